@@ -1,0 +1,50 @@
+export const FAILURE_KINDS = [
+  "invalid",
+  "unauthenticated",
+  "denied",
+  "missing",
+  "conflict",
+  "too_large",
+  "too_often",
+  "broken",
+  "aborted",
+  "unavailable",
+  "failed",
+] as const;
+
+/** Why something did not work. HTTP statuses and exit codes derive from it. */
+export type FailureKind = typeof FAILURE_KINDS[number];
+
+/** Problems by field name. */
+export type FieldMessages = Record<string, string[]>;
+
+/** An error whose message is written for the person who has to act on it. */
+export class Failure extends Error {
+  override readonly name = "Failure";
+
+  constructor(readonly kind: FailureKind, message: string, readonly messages?: FieldMessages) {
+    super(message);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function kindOf(error: unknown): FailureKind {
+  return error instanceof Failure ? error.kind : "failed";
+}
+
+/** The same kind of failure, with the context that only the caller knows in front. */
+export function withContext(context: string, error: unknown): Failure {
+  const messages = error instanceof Failure ? error.messages : undefined;
+  return new Failure(kindOf(error), `${context}: ${messageOf(error)}`, messages);
+}
+
+/** An `invalid` failure whose message lists every field's problems. */
+export function invalidFields(subject: string, messages: FieldMessages): Failure {
+  const lines = Object.entries(messages).flatMap(([field, texts]) =>
+    texts.map((text) => field === "schema" ? text : `${field}: ${text}`)
+  );
+  return new Failure("invalid", `${subject}: ${lines.join("; ")}`, messages);
+}

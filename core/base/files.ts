@@ -1,0 +1,75 @@
+import { statfs } from "node:fs/promises";
+import { basename, dirname, join } from "./path.ts";
+
+export function isNotFound(error: unknown): boolean {
+  return error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory;
+}
+
+/** The result of a file operation, or undefined where the file does not exist. */
+export function unlessAbsent<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch (error) {
+    if (isNotFound(error)) return undefined;
+    throw error;
+  }
+}
+
+/** `unlessAbsent` for an asynchronous operation. */
+export function whenPresent<T>(operation: Promise<T>): Promise<T | undefined> {
+  return operation.catch((error) => isNotFound(error) ? undefined : Promise.reject(error));
+}
+
+export function exists(path: string): boolean {
+  return unlessAbsent(() => Deno.statSync(path)) !== undefined;
+}
+
+export function writeAll(file: { writeSync(bytes: Uint8Array): number }, bytes: Uint8Array): void {
+  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
+}
+
+/** Makes the creation, renaming or removal of a folder's entries survive a power cut. */
+export function syncFolder(path: string): void {
+  // Windows cannot open a folder, and journals its entries anyway.
+  if (Deno.build.os === "windows") return;
+  using folder = Deno.openSync(path);
+  folder.syncSync();
+}
+
+/** Creates a folder and its missing parents, durably. */
+export function makeFolder(path: string): void {
+  if (exists(path)) return;
+  makeFolder(dirname(path));
+  Deno.mkdirSync(path, { recursive: true });
+  syncFolder(dirname(path));
+}
+
+/** Replaces a file in one step: a reader, or a crash, sees the old content or the new. */
+export function replaceFile(path: string, content: string | Uint8Array, mode = 0o644): void {
+  const draft = `${path}.${Deno.pid}.draft`;
+  {
+    using file = Deno.openSync(draft, { write: true, create: true, truncate: true, mode });
+    writeAll(file, typeof content === "string" ? new TextEncoder().encode(content) : content);
+    file.syncDataSync();
+  }
+  Deno.renameSync(draft, path);
+  syncFolder(dirname(path));
+}
+
+/** Resolves the symbolic links of a path whose last parts need not exist yet. */
+export async function realPathOf(path: string): Promise<string> {
+  const real = await whenPresent(Deno.realPath(path));
+  if (real !== undefined || dirname(path) === path) return real ?? path;
+  return join(await realPathOf(dirname(path)), basename(path));
+}
+
+/** Bytes that we may still write on the disk that holds, or would hold, `path`. */
+export async function freeBytes(path: string): Promise<number> {
+  try {
+    const { bavail, bsize } = await statfs(path);
+    return bavail * bsize;
+  } catch (error) {
+    if (dirname(path) === path) throw error;
+    return await freeBytes(dirname(path));
+  }
+}

@@ -1,0 +1,52 @@
+import { Topic } from "./async.ts";
+import { printable } from "./text.ts";
+import { isoTime } from "./time.ts";
+
+export type LogLevel = "DEBUG" | "INFO" | "WARNING" | "ERROR";
+export type LogFormat = "text" | "json";
+
+export interface LogRecord {
+  epoch: number;
+  timestamp: string;
+  /** The part that speaks: app, actor, hardware, writer and so on. */
+  type: string;
+  level: LogLevel;
+  message: string;
+}
+
+const REMEMBERED_RECORDS = 2000;
+
+/** The program's log. It prints nothing itself; `printLog` and the API listen to it. */
+export class Log {
+  readonly records = new Topic<LogRecord>();
+  readonly recent: LogRecord[] = [];
+
+  write(level: LogLevel, type: string, message: string): void {
+    const now = new Date();
+    const record = { epoch: now.getTime() / 1000, timestamp: isoTime(now), type, level, message };
+    if (this.recent.push(record) > REMEMBERED_RECORDS) this.recent.shift();
+    this.records.emit(record);
+  }
+
+  info(type: string, message: string): void {
+    this.write("INFO", type, message);
+  }
+
+  warn(type: string, message: string): void {
+    this.write("WARNING", type, message);
+  }
+
+  error(type: string, message: string): void {
+    this.write("ERROR", type, message);
+  }
+}
+
+/** Prints each record as one line on standard error. */
+export function printLog(log: Log, format: LogFormat, levels?: readonly LogLevel[]): void {
+  log.records.listen((record) => {
+    if (levels && !levels.includes(record.level)) return;
+    const { timestamp, level, type, message } = record;
+    const text = `${timestamp.slice(0, 19).replace("T", " ")} ${level.padEnd(7)} ${type}: ${printable(message)}`;
+    console.error("%s", format === "json" ? JSON.stringify(record) : text);
+  });
+}

@@ -1,0 +1,7 @@
+// The entry of Gimlet's own child processes. Each role loads only its own code, to start quickly and stay small.
+const role = Deno.args[0];
+
+if (role === "--role=sandbox") await (await import("./sandbox/supervisor.ts")).supervise();
+else if (role === "--role=writer") await (await import("./saving/writer-process.ts")).serveWriter();
+else if (role === "--role=reader") await (await import("./saving/reader-process.ts")).serveReader();
+else throw new Error(`Unknown role ${role}.`);

@@ -1,0 +1,25 @@
+/**
+ * All that a plugin may import, as "gimlet". Every name here is kept working in later releases.
+ * @module
+ */
+
+export * as v from "valibot";
+
+export { defineActor } from "./plugin/api/actor.ts";
+export type { ActorContext, FormContext, SelectedObject } from "./plugin/api/actor.ts";
+export { defineParameters, parameter } from "./plugin/api/parameters.ts";
+export type { StepContext } from "./plugin/api/parameters.ts";
+export { defineSession } from "./plugin/api/session.ts";
+export { defineComponent } from "./plugin/api/component.ts";
+export type { ComponentContext } from "./plugin/api/component.ts";
+export { ErrorReply, MessageReply, paginated, reply } from "./plugin/api/routes.ts";
+export { defineDriver } from "./plugin/api/driver.ts";
+export type { DetectorDriver, MotorDriver, ShutterDriver } from "./plugin/api/driver.ts";
+export { definePolicy } from "./plugin/api/policy.ts";
+export type { PolicyContext } from "./plugin/api/policy.ts";
+export { device, readOnly, refuse, strictString, unit } from "./plugin/api/fields.ts";
+
+export type { Hardware } from "./plugin/services/hardware.ts";
+export type { Scan, ScanFeed, Scans } from "./plugin/services/scans.ts";
+export type { Saving } from "./plugin/services/saving.ts";
+export type { Metadata } from "./plugin/services/metadata.ts";

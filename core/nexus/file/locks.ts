@@ -1,0 +1,83 @@
+// Who may write a file. Readers are never kept out: h5py's own lock for reading is shared, and so is ours.
+import { Failure } from "../../base/errors.ts";
+import { makeFolder, syncFolder, unlessAbsent } from "../../base/files.ts";
+import { basename, dirname, join } from "../../base/path.ts";
+
+export function redoLogPath(path: string): string {
+  return join(dirname(path), `.${basename(path)}.redo`);
+}
+
+/** Names the process that holds an exclusive lock on a file, where the system tells. */
+function lockHolder(file: Deno.FsFile): string {
+  try {
+    const lock = new RegExp(`FLOCK +\\w+ +WRITE +(\\d+) +\\w+:\\w+:${file.statSync().ino} `);
+    const pid = lock.exec(Deno.readTextFileSync("/proc/locks"))![1];
+    const command = Deno.readTextFileSync(`/proc/${pid}/cmdline`).replace(/[\0\s]+/g, " ").trim();
+    return `process ${pid} (${command.length > 120 ? `${command.slice(0, 120)}…` : command})`;
+  } catch {
+    return "a process on this or another machine";
+  }
+}
+
+function isStillAt(file: Deno.FsFile, path: string): boolean {
+  const [open, named] = [file.statSync(), unlessAbsent(() => Deno.statSync(path))];
+  return named !== undefined && named.ino === open.ino && named.dev === open.dev;
+}
+
+/** A file and its redo log, held against other writers. The system lets go when the process dies. */
+export class LockedFile {
+  readonly data: Deno.FsFile;
+  readonly log: Deno.FsFile;
+
+  constructor(readonly path: string) {
+    using cleanUp = new DisposableStack();
+    const open = (name: string): Deno.FsFile =>
+      cleanUp.use(Deno.openSync(name, { read: true, write: true, create: true }));
+    makeFolder(dirname(path));
+
+    // The log's lock keeps out other Gimlets. It counts only if the last holder has not just removed that log.
+    do {
+      this.log = open(redoLogPath(path));
+      if (this.log.tryLockSync(true)) continue;
+      const remedy = "Stop it, or save to another dataset.";
+      throw new Failure("conflict", `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
+    } while (!isStillAt(this.log, redoLogPath(path)));
+    cleanUp.defer(() => this.#removeLogIfBlank());
+
+    this.data = open(path);
+    if (!this.data.tryLockSync(false)) {
+      const remedy = "Close it there, or save to another dataset.";
+      throw new Failure("conflict", `${path} is open for writing in ${lockHolder(this.data)}. ${remedy}`);
+    }
+    syncFolder(dirname(path));
+    cleanUp.move();
+  }
+
+  /** Writes to a file that was removed or replaced would succeed, and be lost. */
+  checkInPlace(): void {
+    if (!isStillAt(this.data, this.path)) throw new Error("It was removed or replaced, or its disk is gone.");
+  }
+
+  /** Lets go. The log stays unless the file is known to be whole without it. */
+  release(finished: boolean): void {
+    try {
+      if (finished) this.#removeLog();
+      else this.#removeLogIfBlank();
+    } finally {
+      this.data.close();
+      this.log.close();
+    }
+  }
+
+  #removeLog(): void {
+    if (!isStillAt(this.log, redoLogPath(this.path))) return;
+    Deno.removeSync(redoLogPath(this.path));
+    syncFolder(dirname(this.path));
+  }
+
+  #removeLogIfBlank(): void {
+    try {
+      if (this.log.statSync().size === 0) this.#removeLog();
+    } catch { /* A blank log does no harm, and the caller is reporting the disk's trouble. */ }
+  }
+}

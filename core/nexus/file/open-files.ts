@@ -1,0 +1,136 @@
+import { Failure, messageOf } from "../../base/errors.ts";
+import { diskFile } from "./disk-file.ts";
+import { Hdf5File } from "./hdf5-file.ts";
+import type { Hdf5Library } from "./library.ts";
+import { LockedFile } from "./locks.ts";
+import { Transaction } from "./transaction.ts";
+
+function diskFailure(path: string, error: unknown): Failure {
+  if (error instanceof Failure) return error;
+  const cause = messageOf(error).replace(/ \(os error \d+\).*/s, ".");
+  return new Failure("unavailable", `Cannot write ${path}: ${cause}`);
+}
+
+/** A NeXus file that is open for writing. Nothing that is done to it shows on the disk until `commit`. */
+export class OpenFile {
+  readonly h5: Hdf5File;
+  /** How many scans are using it. */
+  users = 0;
+
+  #locked: LockedFile;
+  #transaction: Transaction;
+  #listings = new Map<string, Set<string>>();
+  #closed = false;
+
+  constructor(private readonly library: Hdf5Library, readonly path: string, warn: (message: string) => void) {
+    using undo = new DisposableStack();
+    this.#locked = undo.adopt(new LockedFile(path), (locked) => locked.release(false));
+    this.#transaction = new Transaction(diskFile(this.#locked.data), diskFile(this.#locked.log));
+    if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
+    library.virtualFiles.set(path, this.#transaction);
+    undo.defer(() => library.virtualFiles.delete(path));
+    this.h5 = new Hdf5File(library, path);
+    undo.move();
+  }
+
+  get closed(): boolean {
+    return this.#closed;
+  }
+
+  /** The names in a group. Whoever adds one to the file adds it here. */
+  listing(group: string, isNew = false): Set<string> {
+    if (!this.#listings.has(group)) this.#listings.set(group, new Set(isNew ? [] : this.h5.names(group)));
+    return this.#listings.get(group)!;
+  }
+
+  /** Forgets the listings below the root, so that a file that stays open for many scans does not gather them. */
+  forgetListings(): void {
+    for (const group of this.#listings.keys()) if (group) this.#listings.delete(group);
+  }
+
+  /** Runs changes to the file. If the disk fails, the file is closed as it was at the last commit. */
+  change<T>(changes: () => T): T {
+    this.#guarded(() => this.#transaction.check());
+    try {
+      return changes();
+    } finally {
+      this.#guarded(() => this.#transaction.check());
+    }
+  }
+
+  commit(growing: boolean): void {
+    this.#guarded(() => {
+      this.#transaction.check();
+      this.h5.flush();
+      this.#locked.checkInPlace();
+      this.#transaction.commit(growing || this.users > 1);
+    });
+  }
+
+  /** Commits, and leaves nothing beside the file. */
+  close(): void {
+    if (this.#closed) return;
+    this.#guarded(() => {
+      this.#closed = true;
+      this.h5.close();
+      this.#locked.checkInPlace();
+      this.#transaction.finish();
+    });
+    this.#letGo(true);
+  }
+
+  /** Closes the file as it was at the last commit. */
+  abandon(reason: unknown): void {
+    this.#transaction.abandon(reason);
+    if (this.library.virtualFiles.get(this.path) !== this.#transaction) return;
+    try {
+      if (!this.#closed) this.h5.close();
+    } catch { /* What it tried to write is being thrown away. */ }
+    this.#closed = true;
+    this.#letGo(false);
+  }
+
+  #letGo(finished: boolean): void {
+    this.library.virtualFiles.delete(this.path);
+    this.#locked.release(finished);
+  }
+
+  #guarded(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.abandon(error);
+      throw diskFailure(this.path, error);
+    }
+  }
+}
+
+/** The files that a writer has open. Scans that run at once share them. */
+export class OpenFiles {
+  #files = new Map<string, OpenFile>();
+
+  constructor(private readonly library: Hdf5Library, private readonly warn: (message: string) => void) {}
+
+  /** Opens, repairs or creates a file. Each `acquire` needs its `release`. */
+  acquire(path: string): OpenFile {
+    let file = this.#files.get(path);
+    try {
+      if (!file || file.closed) this.#files.set(path, file = new OpenFile(this.library, path, this.warn));
+    } catch (error) {
+      throw diskFailure(path, error);
+    }
+    file.users++;
+    return file;
+  }
+
+  release(file: OpenFile): void {
+    if (--file.users > 0) return file.forgetListings();
+    if (this.#files.get(file.path) === file) this.#files.delete(file.path);
+    file.close();
+  }
+
+  /** Drops what is not committed, and lets go of the file at once. */
+  abandon(path: string, reason: unknown): void {
+    this.#files.get(path)?.abandon(reason);
+  }
+}

@@ -1,0 +1,79 @@
+// The few bytes of the HDF5 file format that we write ourselves, because h5wasm offers no way to set them.
+import { lookup3 } from "./lookup3.ts";
+
+const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
+const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
+const ROOT_ADDRESS = 96;
+
+/** Entries that the root keeps in its own header. Beyond them HDF5 moves the list to a B-tree. */
+export const COMPACT_ENTRIES = 500;
+const ROOT_MESSAGE_BYTES = 14_000;
+
+function view(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** Where a superblock with 8-byte addresses states the end of the file. */
+function endField(head: Uint8Array): number | undefined {
+  if (head.length < 56 || !SIGNATURE.every((byte, index) => head[index] === byte)) return undefined;
+  const version = head[8]!;
+  return head[version < 2 ? 13 : 9] === 8 ? [40, 44, 28, 28][version] : undefined;
+}
+
+/** The end of the file as its first bytes state it, unless the file has a form that we do not know. */
+export function statedEnd(head: Uint8Array): number | undefined {
+  const field = endField(head);
+  return field === undefined ? undefined : Number(view(head).getBigUint64(field, true));
+}
+
+/** States another end, and clears the "open for writing" flags that would turn readers away. */
+export function restateEnd(head: Uint8Array, end: number): void {
+  const field = endField(head);
+  if (field === undefined) return;
+  view(head).setBigUint64(field, BigInt(end), true);
+  if (head[8]! < 2) return;
+  head[11] = 0;
+  view(head).setUint32(44, lookup3(head.subarray(0, 44)), true);
+}
+
+/**
+ * An HDF5 file with nothing in it, whose root tracks the order of its entries and has room for them in its header.
+ * A reader loads that header once, when it opens the file, so later scans cannot change the list under it.
+ */
+export function emptyFile(): Uint8Array {
+  const bytes: number[] = [];
+  const put = (size: number, ...values: (number | bigint)[]): void => {
+    for (const value of values) for (let i = 0n; i < size; i++) bytes.push(Number((BigInt(value) >> (8n * i)) & 0xffn));
+  };
+  const message = (type: number, size: number, flags: number): void => {
+    put(1, type);
+    put(2, size);
+    put(1, flags);
+  };
+  const messagesStart = ROOT_ADDRESS + 12;
+  const checksumAt = messagesStart + ROOT_MESSAGE_BYTES;
+
+  // Superblock, version 0, with the root's symbol table entry.
+  put(1, ...SIGNATURE, 0, 0, 0, 0, 0, 8, 8, 0);
+  put(2, 4, 16, 0, 0);
+  put(8, 0, UNDEFINED_ADDRESS, checksumAt + 4, UNDEFINED_ADDRESS, 0, ROOT_ADDRESS, 0, 0, 0);
+
+  // Object header, version 2. Its flags: a 2-byte size, and limits for compact attributes.
+  put(1, ...new TextEncoder().encode("OHDR"), 2, 0x11);
+  put(2, 64, 32, ROOT_MESSAGE_BYTES);
+  // Link info: creation order is tracked and indexed.
+  message(0x02, 34, 0);
+  put(1, 0, 3);
+  put(8, 0, UNDEFINED_ADDRESS, UNDEFINED_ADDRESS, UNDEFINED_ADDRESS);
+  // Group info: the limits for compact links.
+  message(0x0a, 6, 1);
+  put(1, 0, 1);
+  put(2, COMPACT_ENTRIES, 6);
+  // Free space.
+  message(0x00, checksumAt - bytes.length - 4, 0);
+
+  const file = new Uint8Array(checksumAt + 4);
+  file.set(bytes);
+  view(file).setUint32(checksumAt, lookup3(file.subarray(ROOT_ADDRESS, checksumAt)), true);
+  return file;
+}

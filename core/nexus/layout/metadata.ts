@@ -1,0 +1,78 @@
+// Nested plain values as NeXus groups and fields, in the notation that BLISS's users know from silx.
+import { isRecord, toJson } from "../../base/json.ts";
+import {
+  type Attributes,
+  group,
+  type GroupNode,
+  literal,
+  softLink,
+  type TreeNode,
+  tryLiteral,
+} from "../../model/tree.ts";
+import { linkName, Names } from "./names.ts";
+
+/** The classes of groups whose names say what they are. Any other gets NXcollection. */
+const CLASS_BY_NAME: Record<string, string> = { instrument: "NXinstrument", sample: "NXsample", user: "NXuser" };
+
+function hasContent(value: unknown): boolean {
+  if (!isRecord(value)) return value !== null && value !== undefined;
+  return Object.entries(value).some(([key, item]) => !/^@?NX_class$/.test(key) && hasContent(item));
+}
+
+function link(target: string): TreeNode {
+  const [file = "", path] = target.split("::");
+  return path === undefined ? softLink(file) : { type: "external_link", file, target: path };
+}
+
+function mergeChild(target: GroupNode, name: string, key: string, value: unknown): void {
+  const present = target.children.get(name);
+  const original: Attributes = name === key ? {} : { original_name: literal(key) };
+  if (isRecord(value)) {
+    const child = present ?? group(Object.hasOwn(CLASS_BY_NAME, name) ? CLASS_BY_NAME[name]! : "NXcollection");
+    if (child.type !== "group") return;
+    Object.assign(child.attributes, original);
+    target.children.set(name, child);
+    mergeMetadata(child, value, present !== undefined);
+  } else if (!present || present.type === "dataset") {
+    // A list of mixed or ragged values has no HDF5 form, and is kept as JSON.
+    const stored = tryLiteral(value) ?? literal(toJson(value));
+    target.children.set(name, { type: "dataset", attributes: { ...present?.attributes, ...original }, value: stored });
+  }
+}
+
+/**
+ * Adds `values` to a group. `@name` is an attribute of the group, `field@name` one of a field, and `>name` a link.
+ * Measured data is never replaced, and with `keepClass` neither is the group's class.
+ */
+export function mergeMetadata(target: GroupNode, values: Record<string, unknown>, keepClass = false): void {
+  const given = Object.entries(values)
+    .map(([key, value]) => [key === "NX_class" ? "@NX_class" : key, value] as const)
+    .filter(([, value]) => hasContent(value));
+  const unchanged = given.map(([key]) => key).filter((key) => linkName(key) === key);
+  const altered = new Names(unchanged, linkName);
+  const nameOf = (key: string): string => linkName(key) === key ? key : altered.for(key);
+
+  for (const [key, value] of given.filter(([key]) => !key.includes("@"))) {
+    if (!key.startsWith(">")) mergeChild(target, nameOf(key), key, value);
+    else if (!target.children.has(nameOf(key.slice(1)))) target.children.set(nameOf(key.slice(1)), link(String(value)));
+  }
+  for (const [key, value] of given.filter(([key]) => key.includes("@"))) {
+    const [field, name] = [key.slice(0, key.lastIndexOf("@")), key.slice(key.lastIndexOf("@") + 1)];
+    const owner = field ? target.children.get(nameOf(field)) : target;
+    const classed = String(target.attributes.NX_class?.data) !== "NXcollection";
+    if (!owner || !("attributes" in owner) || !name || (keepClass && classed && key === "@NX_class")) continue;
+    owner.attributes[name] = tryLiteral(value) ?? literal(toJson(value));
+  }
+}
+
+/** The catalogue's flat `Sample_name` and `SampleEnvironment_name` fields, as the content of `sample`. */
+export function sampleFields(snapshot: Record<string, unknown>): Record<string, unknown> {
+  const sample: Record<string, unknown> = {};
+  for (const [key, value] of Object.entries(snapshot)) {
+    const [, part, field] = /^Sample([A-Za-z]*)_(.+)$/.exec(key) ?? [];
+    if (field === undefined || part === "Positioners") continue;
+    if (!part) sample[field] = value;
+    else Object.assign(sample[part.toLowerCase()] ??= {}, { [field]: value });
+  }
+  return sample;
+}

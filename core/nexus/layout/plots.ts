@@ -1,0 +1,106 @@
+import { elementCount } from "../../model/dtype.ts";
+import { pointFormat, type ScanDocument } from "../../model/scan.ts";
+import { attributes, dataset, group, type GroupNode, type Literal, softLink, type TreeNode } from "../../model/tree.ts";
+import type { Entry, PlacedChannel } from "./channels.ts";
+
+/** A map is a copy of the points, made in memory. */
+const MAX_GRID_POINTS = 50_000_000;
+
+interface Axis {
+  name: string;
+  node: TreeNode;
+}
+
+interface Mesh {
+  /** Slowest first. */
+  axes: Axis[];
+  shape: number[];
+  backAndForth: boolean;
+}
+
+function meshOf({ channels }: Entry): Mesh | undefined {
+  const motors = channels.filter(({ positioner, info }) => positioner && info.axis_points && info.axis_id !== undefined)
+    .sort((a, b) => b.info.axis_id! - a.info.axis_id!);
+  const shape = motors.map(({ info }) => info.axis_points!);
+  if (motors.length < 2 || elementCount(shape) > MAX_GRID_POINTS) return undefined;
+  const axes = motors.map(({ link, unit, info: { start = 0, stop = 1, axis_points: length = 1 } }) => {
+    const positions = Float64Array.from({ length }, (_, i) => start + (stop - start) * i / Math.max(1, length - 1));
+    return { name: link, node: dataset(positions, { units: unit }) };
+  });
+  return { axes, shape, backAndForth: motors.at(-1)!.info.axis_kind === "backnforth" };
+}
+
+function indices(length: number): Literal {
+  return { shape: [length], data: BigInt64Array.from({ length }, (_, index) => BigInt(index)) };
+}
+
+/** An undefined axis is a dimension that is plotted against its index. */
+function nxdata(signals: Axis[], axes: (Axis | undefined)[], interpretation?: string): GroupNode {
+  const [main, ...others] = signals.map(({ name }) => name);
+  const children = [...signals, ...axes].flatMap((item) => item ? [[item.name, item.node] as const] : []);
+  return group("NXdata", Object.fromEntries(children), {
+    signal: main,
+    auxiliary_signals: others.length ? others : undefined,
+    axes: axes.map((axis) => axis?.name ?? "."),
+    interpretation,
+    ...Object.fromEntries(axes.flatMap((axis, index) => axis ? [[`${axis.name}_indices`, BigInt(index)]] : [])),
+  });
+}
+
+function mapPlot(signals: PlacedChannel[], { axes, shape, backAndForth }: Mesh): GroupNode {
+  const grids = signals.map(({ link, path, stream, unit }): Axis => {
+    const marks = attributes({ units: unit, interpretation: "image" });
+    return { name: link, node: { type: "grid", attributes: marks, source: path, stream, shape, backAndForth } };
+  });
+  return nxdata(grids, axes, "image");
+}
+
+function flatPlot(signals: PlacedChannel[], against: PlacedChannel | undefined): GroupNode {
+  const linked = ({ link, path }: PlacedChannel): Axis => ({ name: link, node: softLink(path) });
+  const detectorAxes = signals[0]!.pointShape.map((length, index) =>
+    length > 0 ? { name: `datadim${index}`, node: dataset(indices(length)) } : undefined
+  );
+  return nxdata(signals.map(linked), [against && linked(against), ...detectorAxes]);
+}
+
+/** The chosen channels, or else the main data of every detector, or else whatever the entry has. */
+function signalsOf(scan: ScanDocument, channels: PlacedChannel[], isMesh: boolean): PlacedChannel[] {
+  const chosen = (scan.info.display_extra?.plotselect ?? [])
+    .flatMap((name) => channels.find(({ stream, link }) => stream === name || link === name) ?? []);
+  const detectors = channels.filter(({ positioner, stream }) => !positioner && !stream.startsWith("timer:"));
+  const signals = [chosen.filter(({ positioner }) => !positioner), detectors.filter(({ principal }) => principal)]
+    .concat([detectors, channels.slice(-1)]).find((candidates) => candidates.length > 0) ?? [];
+  const isScalar = ({ pointShape }: PlacedChannel): boolean => pointShape.length === 0;
+  const forMap = isMesh && !signals.some(isScalar) ? detectors.filter(isScalar).slice(0, 1) : [];
+  return [...new Set([...signals, ...forMap])];
+}
+
+/** The entry's NXdata groups, one for each kind of signal. `plotselect` is the default one, or a link to it. */
+export function plotsOf(
+  scan: ScanDocument,
+  entry: Entry,
+  isPresent: (channel: PlacedChannel) => boolean,
+): Record<string, TreeNode> {
+  const isNumeric = ({ stream, pointShape }: PlacedChannel): boolean =>
+    pointShape.length > 0 || pointFormat(scan.streams[stream]!) !== undefined;
+  const channels = entry.channels.filter((channel) => isPresent(channel) && isNumeric(channel));
+  const mesh = meshOf(entry);
+  const signals = signalsOf(scan, channels, mesh !== undefined);
+  const against = mesh ? undefined : channels.find((channel) => channel.positioner && !signals.includes(channel));
+  const typeOf = ({ deviceType, pointShape }: PlacedChannel): string => deviceType || `unknown${pointShape.length}D`;
+
+  const kinds = [...Map.groupBy(signals, (signal) => `${typeOf(signal)} ${signal.pointShape}`).values()]
+    .sort(([a], [b]) => a!.pointShape.length - b!.pointShape.length);
+  const plots = kinds.map((kind) => {
+    const sameType = kinds.filter(([other]) => typeOf(other!) === typeOf(kind[0]!));
+    const name = `plotselect_${typeOf(kind[0]!).replace(/\W/g, "_")}`;
+    return {
+      name: sameType.length > 1 ? `${name}${sameType.indexOf(kind) + 1}` : name,
+      plot: mesh && kind[0]!.pointShape.length === 0 ? mapPlot(kind, mesh) : flatPlot(kind, against),
+    };
+  });
+  const main = mesh ? plots[0] : plots.at(-1);
+  if (!main || plots.length === 1) return main ? { plotselect: main.plot } : {};
+  const named = Object.fromEntries(plots.map(({ name, plot }) => [name, plot]));
+  return { ...named, plotselect: softLink(`/${entry.name}/${main.name}`) };
+}

@@ -1,0 +1,189 @@
+import { isDeepStrictEqual } from "node:util";
+import { Failure } from "../../base/errors.ts";
+import type { Compression } from "../../config/app.ts";
+import { type DataEvent, pointFormat, type StreamDefinition } from "../../model/scan.ts";
+import { type Attributes, type GroupNode, literal, type TreeNode } from "../../model/tree.ts";
+import type { OpenFile } from "../file/open-files.ts";
+import { foldGrid } from "./grid.ts";
+import { StreamDataset } from "./stream-dataset.ts";
+
+export interface TreeOptions {
+  streams: Record<string, StreamDefinition>;
+  compression: Compression;
+  /** An earlier attempt may have written part of this scan. */
+  resume: boolean;
+  warn(message: string): void;
+}
+
+export type Stage = "running" | "closing" | "closed";
+
+/** Readers take this name to mean that everything else is there, so it is written in a commit of its own. */
+const LAST_NAME = "end_time";
+
+/** Attributes of the root that follow the newest scan. The others stay as the first scan left them. */
+const FOLLOWING_ATTRIBUTES = ["default", "file_update_time"];
+
+interface Attached {
+  dataset: StreamDataset;
+  stream: string;
+}
+
+/** Brings one file in line with one scan's tree. Writing a tree again, even after a crash, adds nothing twice. */
+export class TreeWriter {
+  #written = new Map<string, TreeNode>();
+  #attached = new Map<string, Attached>();
+  #byStream = new Map<string, StreamDataset[]>();
+
+  constructor(readonly file: OpenFile, private readonly options: TreeOptions) {}
+
+  /** Connects the tree's streams to their datasets, and refuses an entry that belongs to another scan. */
+  attach(group: GroupNode, path = "", present = true): void {
+    for (const [name, node] of group.children) {
+      const child = `${path}/${name}`;
+      const exists = present && this.file.listing(path).has(name);
+      if (node.type === "group") this.attach(node, child, exists && this.#claimGroup(child, node));
+      else if (node.type === "stream" && !this.#attached.has(child)) this.#attachStream(child, node, exists);
+    }
+  }
+
+  add(event: DataEvent): void {
+    for (const dataset of this.#byStream.get(event.stream) ?? []) dataset.add(event);
+  }
+
+  seal(stream: string, count: number): void {
+    for (const dataset of this.#byStream.get(stream) ?? []) dataset.expect(count);
+  }
+
+  /** Writes the streams that have gathered enough points, without committing. */
+  spill(tree: GroupNode): void {
+    const full = [...this.#attached.values()].filter(({ dataset }) => dataset.wantsWriting);
+    if (full.some(({ dataset }) => !dataset.exists)) this.#writeGroup(tree, "", false, "running");
+    for (const { dataset } of full) dataset.write(false);
+  }
+
+  /** Writes the tree and all waiting points, without committing. */
+  write(tree: GroupNode, stage: Stage): void {
+    this.#writeGroup(tree, "", false, stage);
+    for (const [path, { dataset, stream }] of this.#attached) {
+      if (dataset.exists) dataset.write(true);
+      if (dataset.exists && dataset.gaps.length) this.#markGaps(path, stream, dataset.gaps.splice(0));
+    }
+  }
+
+  #claimGroup(path: string, node: GroupNode): boolean {
+    if (this.#written.has(path)) return true;
+    const start = node.children.get("start_time");
+    const ours = start?.type === "dataset" && Array.isArray(start.value.data) ? start.value.data[0] : undefined;
+    if (!this.file.h5.isGroup(path)) throw this.#taken(path);
+    const known = ours !== undefined && this.file.listing(path).has("start_time");
+    if (known && this.file.h5.readText(`${path}/start_time`) !== ours) throw this.#taken(path);
+    return true;
+  }
+
+  #taken(path: string): Failure {
+    return new Failure("invalid", `${this.file.path} already has ${path} from another scan, and it was left as it is.`);
+  }
+
+  #attachStream(path: string, node: TreeNode & { type: "stream" }, exists: boolean): void {
+    const { streams, compression, resume } = this.options;
+    const definition = Object.hasOwn(streams, node.stream) ? streams[node.stream] : undefined;
+    if (!definition) {
+      throw new Failure("invalid", `${path} is to hold the stream ${node.stream}, which the scan lacks.`);
+    }
+    if (exists && !resume) throw this.#taken(path);
+    const dataset = new StreamDataset(this.file.h5, path, definition, compression, node.expectedPoints);
+    if (exists) dataset.resume();
+    this.#attached.set(path, { dataset, stream: node.stream });
+    this.#byStream.set(node.stream, [...this.#byStream.get(node.stream) ?? [], dataset]);
+  }
+
+  #writeGroup(group: GroupNode, path: string, isNew: boolean, stage: Stage): void {
+    const names = this.file.listing(path, isNew);
+    const before = this.#written.get(path);
+    this.#writeAttributes(path, group.attributes, isNew, stage);
+    this.#written.set(path, group);
+
+    for (const [name, node] of group.children) {
+      const child = `${path}/${name}`;
+      if (name === LAST_NAME && stage === "closing") continue;
+      const exists = names.has(name);
+      if (node.type === "group" && (!exists || (this.#written.get(child) ?? node).type === "group")) {
+        if (!exists) this.file.h5.createGroup(child);
+        names.add(name);
+        this.#writeGroup(node, child, !exists, stage);
+      } else if (exists ? this.#update(child, node, stage) : this.#create(child, node, stage)) {
+        names.add(name);
+        if ("attributes" in node) this.#writeAttributes(child, node.attributes, !exists, stage);
+        this.#written.set(child, node);
+      }
+    }
+    for (const name of before?.type === "group" ? before.children.keys() : []) {
+      if (!group.children.has(name) && names.has(name)) this.#cannotChange(`${path}/${name}`);
+    }
+  }
+
+  /** Returns whether the node now exists. */
+  #create(path: string, node: TreeNode, stage: Stage): boolean {
+    const { h5 } = this.file;
+    if (node.type === "dataset") h5.createDataset(path, node.value);
+    else if (node.type === "soft_link") h5.createSoftLink(path, node.target);
+    else if (node.type === "external_link") h5.createExternalLink(path, node.file, node.target);
+    else if (node.type === "grid") {
+      const { dataset } = this.#attached.get(node.source)!;
+      dataset.write(true);
+      const { dtype } = pointFormat(this.options.streams[node.stream]!)!;
+      const points = dataset.rows ? h5.readNumbers(node.source, dtype, [0], [dataset.rows]) : [];
+      h5.createDataset(path, foldGrid(points, node.shape, node.backAndForth));
+    } else if (node.type === "stream") {
+      const dataset = this.#attached.get(path)?.dataset;
+      if (!dataset || (!dataset.hasPoints && node.expectedPoints === undefined)) return false;
+      dataset.create(stage !== "running");
+    }
+    return true;
+  }
+
+  /** Returns whether the file now has the node as it is given. */
+  #update(path: string, node: TreeNode, stage: Stage): boolean {
+    const before = this.#written.get(path);
+    if (node.type === "dataset" && (before ?? node).type === "dataset") {
+      // A replay of the scan's start must not undo what an earlier attempt wrote of its end.
+      if (!before && stage === "running") return false;
+      if (before?.type === "dataset" && isDeepStrictEqual(before.value, node.value)) return true;
+      return this.file.h5.overwriteDataset(path, node.value) || this.#cannotChange(path);
+    }
+    const same = !before || ("attributes" in node ? before.type === node.type : isDeepStrictEqual(before, node));
+    return same || this.#cannotChange(path);
+  }
+
+  #cannotChange(path: string): false {
+    this.options.warn(`${path} in ${this.file.path} cannot be removed or replaced, and keeps its first form.`);
+    return false;
+  }
+
+  #writeAttributes(path: string, attributes: Attributes, isNew: boolean, stage: Stage): void {
+    const written = this.#written.get(path);
+    const before = written && "attributes" in written ? written.attributes : {};
+    const changed = Object.entries(attributes).filter(([name, value]) => !isDeepStrictEqual(before[name], value));
+    const dropped = Object.keys(before).filter((name) => !(name in attributes));
+    if (changed.length + dropped.length === 0) return;
+    const present = isNew ? [] : this.file.h5.attributeNames(path);
+    for (const name of dropped) if (present.includes(name)) this.file.h5.deleteAttribute(path, name);
+    for (const [name, value] of changed) {
+      if (present.includes(name)) {
+        if (path ? !written && stage === "running" : !FOLLOWING_ATTRIBUTES.includes(name)) continue;
+        this.file.h5.deleteAttribute(path, name);
+      }
+      this.file.h5.createAttribute(path, name, value);
+    }
+  }
+
+  /** Each gap gets an attribute of its own, so that one from an earlier attempt stays. */
+  #markGaps(path: string, stream: string, gaps: [number, number][]): void {
+    let number = this.file.h5.attributeNames(path).filter((name) => name.startsWith("missing_points")).length;
+    for (const [start, stop] of gaps) {
+      const name = number++ ? `missing_points_${number}` : "missing_points";
+      this.file.h5.createAttribute(path, name, literal([BigInt(start), BigInt(stop)]));
+      this.options.warn(`Points ${start} to ${stop - 1} of ${stream} were lost before they could be saved.`);
+    }
+  }
+}

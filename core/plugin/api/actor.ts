@@ -1,0 +1,104 @@
+import type * as v from "valibot";
+import type { DataFiles } from "../services/data-files.ts";
+import type { Hardware } from "../services/hardware.ts";
+import type { DataCollectionFields, Metadata } from "../services/metadata.ts";
+import type { Saving } from "../services/saving.ts";
+import type { ScanMetadata } from "../services/scan-metadata.ts";
+import type { Scans } from "../services/scans.ts";
+import type { Storage } from "../services/storage.ts";
+import { type Awaitable, branded } from "./definition.ts";
+
+/** A point or region that is selected on the sample image. Lengths are in nanometres, as in ISPyB. */
+export interface SelectedObject {
+  subsampleid?: number;
+  type?: string;
+  x: number;
+  y: number;
+  x2?: number | null;
+  y2?: number | null;
+}
+
+/** What the hooks of a form get. They may read the hardware, and cannot move it. */
+export interface FormContext {
+  objects: readonly SelectedObject[];
+  hardware: Hardware;
+  storage: Storage;
+}
+
+export type Frozen<T> = T extends (...args: never[]) => unknown ? T
+  : T extends object ? { readonly [K in keyof T]: Frozen<T[K]> }
+  : T;
+
+export interface ActorContext<Args = Record<string, unknown>, Extras = Record<string, unknown>> extends FormContext {
+  args: Frozen<Args>;
+  /** What the component that launched the actor has added, functions included. */
+  extras: Extras;
+  /** What the site's controls session shares. */
+  controls: Record<string, unknown>;
+  scans: Scans;
+  scanMetadata: ScanMetadata;
+  saving: Saving;
+  metadata: Metadata;
+  files: DataFiles;
+  /** Aborts when the actor is told to stop. It then has a second to end. */
+  signal: AbortSignal;
+  /** Waits, and throws if the actor is aborted meanwhile. */
+  sleep(seconds: number): Promise<void>;
+  /** Reports how far the actor is, from 0 to 1. */
+  progress(fraction: number, message?: string): void;
+  /** Sets a value for the component's callbacks. The name of an argument is refused. */
+  set(name: string, value: unknown): void;
+  updateDataCollection(fields: DataCollectionFields): Promise<void>;
+}
+
+/** Messages by field name. One under `schema` concerns the whole form. */
+export type FieldNotes = Record<string, string | string[] | undefined | false>;
+
+type Presets<Input> = Record<string, Partial<Input>>;
+type Hook<Args, Result> = (args: Frozen<Args>, context: FormContext) => Awaitable<Result>;
+type AnyObject = v.GenericSchema<Record<string, unknown>>;
+type Nothing = Record<never, never>;
+
+export interface ActorDefinition<
+  Input = Record<string, unknown>,
+  Args = Input,
+  Calculated = Nothing,
+  Extras = Record<string, unknown>,
+> {
+  title?: string;
+  description?: string;
+  tags?: string[];
+  /** The arguments: a `v.object`. Without it the actor takes none. */
+  schema?: v.GenericSchema<Input, Args>;
+  /** Checks and types `extras`. */
+  extras?: v.GenericSchema<unknown, Extras>;
+  /** The experiment type of its data collection, "experiment" by default. With null, none is recorded. */
+  metatype?: string | null;
+  /** Each key can be used as `{metadata_<key>}` in the site's `saving_metadata`. */
+  additionalMetadata?: Record<string, string | number>;
+  /** Logs each validation of the form. */
+  debug?: boolean;
+  /** The order of the form's fields, their groups by title, and hints for a client's widgets by field. */
+  layout?: { order?: string[]; groups?: Record<string, string[]>; ui?: Record<string, Record<string, unknown>> };
+  presets?: Presets<NoInfer<Input>> | ((context: FormContext) => Awaitable<Presets<NoInfer<Input>>>);
+  /** Keeps a preset in the plugin's own way. Without it, Gimlet keeps it. */
+  savePreset?(name: string, data: Partial<Input>, context: FormContext): Awaitable<void>;
+  /** Errors, which block submission. */
+  validate?: Hook<Args, FieldNotes | undefined>;
+  warnings?: Hook<Args, FieldNotes | undefined>;
+  /** Shown in the form, and computed again for `args` when the actor runs. */
+  calculated?: Hook<Args, Calculated>;
+  /** In seconds. */
+  timeEstimate?: Hook<Args, number | null | undefined>;
+  run(context: ActorContext<Omit<Args, keyof Calculated> & Calculated, Extras>): unknown;
+}
+
+/** Defines an actor: a job with a form, a route and a place in the queue. Export it as the file's default. */
+export function defineActor<
+  Input extends v.InferInput<AnyObject> = Nothing,
+  Args extends v.InferInput<AnyObject> = Nothing,
+  Calculated extends object = Nothing,
+  Extras = Record<string, unknown>,
+>(definition: ActorDefinition<Input, Args, Calculated, Extras>): ActorDefinition<Input, Args, Calculated, Extras> {
+  return branded("actor", definition);
+}

@@ -1,0 +1,52 @@
+import type * as v from "valibot";
+import type { Actors } from "../services/actors.ts";
+import type { DataFiles } from "../services/data-files.ts";
+import type { Hardware } from "../services/hardware.ts";
+import type { Metadata } from "../services/metadata.ts";
+import type { Saving } from "../services/saving.ts";
+import type { ScanFeed } from "../services/scans.ts";
+import type { Storage } from "../services/storage.ts";
+import { type Awaitable, branded } from "./definition.ts";
+import type { RequestContext, Route, RouteBuilder } from "./routes.ts";
+
+export interface ComponentContext<Config = Record<string, unknown>> {
+  config: Config;
+  hardware: Hardware;
+  saving: Saving;
+  metadata: Metadata;
+  scans: ScanFeed;
+  files: DataFiles;
+  storage: Storage;
+  actors: Actors;
+  /** Sends an event to every client in the component's Socket.IO namespace. */
+  emit(event: string, payload?: unknown): Promise<void>;
+  /** Calls one of another component's `methods`. */
+  call(component: string, method: string, input?: unknown): Promise<unknown>;
+}
+
+export interface ComponentDefinition<Config = Record<string, unknown>> {
+  /** The keys of its YAML file, beside `permissions`, `limits` and `actors`. */
+  config?: v.GenericSchema<unknown, Config>;
+  /** Keys of the config that clients can read at /api/config. */
+  exportConfig?: (keyof NoInfer<Config> & string)[];
+  /** The part of the URL after /api. The default is the folder's name. */
+  baseUrl?: string;
+  /** The default is the base URL. */
+  namespace?: string;
+  /** The actors that it cannot do without. `actors` in its YAML file maps each to a file, by default its namesake. */
+  actors?: string[];
+  routes?(route: RouteBuilder<Config>): Route[];
+  /** Answers clients' Socket.IO events. What a handler returns is the acknowledgement. */
+  on?: Record<string, (payload: unknown, context: RequestContext<Config, unknown, unknown>) => unknown>;
+  /** What other components can call. */
+  methods?: Record<string, (input: unknown, context: ComponentContext<Config>) => unknown>;
+  /** Runs when the component is loaded. One that has it stays loaded, so it can leave tasks running. */
+  setup?(context: ComponentContext<Config>): Awaitable<void>;
+}
+
+/** Defines a component: routes, events and config around a folder of actors. Export it from `component.ts`. */
+export function defineComponent<Config = Record<never, never>>(
+  definition: ComponentDefinition<Config>,
+): ComponentDefinition<Config> {
+  return branded("component", definition);
+}

@@ -1,0 +1,13 @@
+import type { Hardware } from "../services/hardware.ts";
+import type { ScanMetadata } from "../services/scan-metadata.ts";
+import { type Awaitable, branded } from "./definition.ts";
+
+export interface SessionDefinition {
+  /** Runs before every actor, in its sandbox and with its grants. What it returns is the actor's `controls`. */
+  setup(context: { hardware: Hardware; scanMetadata: ScanMetadata }): Awaitable<Record<string, unknown> | void>;
+}
+
+/** Defines the site's controls session, which `controls_session` in app.yml names. */
+export function defineSession<D extends SessionDefinition>(definition: D & SessionDefinition): D {
+  return branded("session", definition);
+}

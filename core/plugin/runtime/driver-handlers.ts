@@ -1,0 +1,117 @@
+import { within } from "../../base/async.ts";
+import { Failure, withContext } from "../../base/errors.ts";
+import { isRecord } from "../../base/json.ts";
+import type { DeviceType } from "../../config/hardware.ts";
+import { bytesOf } from "../../model/dtype.ts";
+import type { DetectorDriver, DriverDefinition, MotorDriver, ShutterDriver } from "../api/driver.ts";
+import type { Loader } from "./loader.ts";
+import { checkSettings } from "./settings.ts";
+
+type Device = MotorDriver & DetectorDriver & ShutterDriver;
+
+interface LoadCall {
+  file: string;
+  options: unknown;
+  devices: Record<string, { type: DeviceType; settings: unknown }>;
+}
+
+interface AcquireCall {
+  names: string[];
+  seconds: number;
+  /** Counts up to so many times, as long as that is quick. It saves a fast scan most of its round trips. */
+  repeat: number;
+  /** How long one detector may take beyond the count time. */
+  patience: number;
+}
+
+const REPEAT_FOR_MS = 10;
+const REPEAT_UP_TO_BYTES = 1 << 20;
+
+export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {
+  let driver: DriverDefinition;
+  let options: unknown;
+  let shared: Promise<unknown> | undefined;
+  const configured = new Map<string, { type: DeviceType; settings: unknown }>();
+  const connected = new Map<string, Device>();
+
+  function device(name: string): Device {
+    if (!connected.has(name)) throw new Failure("unavailable", "It is not connected.");
+    return connected.get(name)!;
+  }
+
+  async function load(call: LoadCall): Promise<unknown> {
+    driver = await loader.load("driver", call.file);
+    const checked = checkSettings(driver.options, call.options, ["options"]);
+    options = checked.value;
+    for (const [name, { type, settings }] of Object.entries(call.devices)) {
+      const own = checkSettings(driver[type]?.settings, settings, ["devices", name]);
+      configured.set(name, { type, settings: own.value });
+      const unsupported = { path: ["devices", name, "type"], message: `This driver has no ${type}.` };
+      checked.problems.push(...driver[type] ? own.problems : [unsupported]);
+    }
+    return checked.problems;
+  }
+
+  async function connect({ name }: { name: string }, signal: AbortSignal): Promise<unknown> {
+    const old = connected.get(name);
+    connected.delete(name);
+    await Promise.try(() => old?.close?.()).catch(() => {});
+    shared ??= Promise.try(() => driver.setup?.(options));
+    shared.catch(() => shared = undefined);
+    const { type, settings } = configured.get(name)!;
+    const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as Device;
+    // The agent gave up on this attempt, and may already have made another.
+    if (signal.aborted) return void await made.close?.();
+    connected.set(name, made);
+    return { data: made.data, extras: made.extras, metadata: made.metadata };
+  }
+
+  /** One count of one detector, by channel. The arrays are copied where they are gathered: a driver may reuse them. */
+  async function count(name: string, call: AcquireCall, signal: AbortSignal): Promise<Record<string, unknown>> {
+    const answer = device(name).acquire(call.seconds, signal);
+    const late = `No answer within ${call.patience} s of the count time.`;
+    const value = answer instanceof Promise
+      ? await within((call.seconds + call.patience) * 1000, answer, late)
+      : answer;
+    const channels = isRecord(value) ? value : { data: value };
+    return call.repeat > 1 && Object.values(channels).some((item) => typeof item === "object")
+      ? structuredClone(channels)
+      : channels;
+  }
+
+  async function acquire(call: AcquireCall, signal: AbortSignal): Promise<unknown> {
+    const points: { at: number; values: Record<string, unknown>[] }[] = [];
+    const start = performance.now();
+    let [bytes, failed] = [0, ""];
+    try {
+      do {
+        const at = performance.now() - start;
+        const values = await Promise.all(
+          call.names.map((name) =>
+            count(name, call, signal).catch((error) => (failed ||= name, Promise.reject(error)))
+          ),
+        );
+        points.push({ at, values });
+        for (const { data } of values) if (ArrayBuffer.isView(data)) bytes += bytesOf(data).length;
+      } while (points.length < call.repeat && bytes < REPEAT_UP_TO_BYTES && performance.now() - start < REPEAT_FOR_MS);
+      return { points };
+    } catch (error) {
+      return { points, failure: { device: failed, message: withContext(failed, loader.explain(error)).message } };
+    }
+  }
+
+  return {
+    "driver.load": load,
+    "driver.connect": connect,
+    "driver.acquire": acquire,
+    "driver.read": ({ name }: { name: string }) => device(name).read ? device(name).read() : device(name).check?.(),
+    "driver.move": async ({ name, target }: { name: string; target: number }, signal) => {
+      await device(name).move(target, signal);
+      return await device(name).read();
+    },
+    "driver.stop": async ({ name }: { name: string }) => void await device(name).stop(),
+    "driver.set": async ({ name, open }: { name: string; open: boolean }) => void await device(name).set(open),
+    "driver.prepare": ({ name, scan }: { name: string; scan: never }) => device(name).prepare?.(scan),
+    "driver.finish": async ({ name }: { name: string }) => void await device(name).finish?.(),
+  };
+}

@@ -1,0 +1,105 @@
+// An actor's form: its description, and the check of what was filled in.
+import * as v from "valibot";
+import type { FieldMessages } from "../../base/errors.ts";
+import { byField, problemsOf, type SchemaShape } from "../../base/issues.ts";
+import { deepFreeze } from "../../base/json.ts";
+import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from "../api/actor.ts";
+import { hardwareOf } from "../services/hardware.ts";
+import { hostOf } from "../services/host.ts";
+import { storageOf } from "../services/storage.ts";
+import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys } from "./fields.ts";
+
+export interface FormCall {
+  file: string;
+  host: unknown;
+  devices: KnownDevice[];
+  configLabel: string;
+  objects: SelectedObject[];
+}
+
+export interface Checked {
+  errors: FieldMessages;
+  warnings: Record<string, string>;
+  calculated: Record<string, unknown>;
+  estimate: number | null;
+  /** With defaults and calculated values. Undefined unless the fields pass the schema. */
+  args?: Record<string, unknown>;
+}
+
+export function schemaOf(actor: ActorDefinition): v.GenericSchema<Record<string, unknown>> {
+  const schema = actor.schema ?? v.object({});
+  if (!(schema as SchemaShape).entries || schema.async) throw new Error("An actor's schema must be a v.object({ … }).");
+  return schema;
+}
+
+export function formContext({ host, objects }: FormCall): FormContext {
+  return { objects: deepFreeze(objects), hardware: hardwareOf(hostOf(host)), storage: storageOf(hostOf(host)) };
+}
+
+function listed(notes: FieldNotes | undefined): FieldMessages {
+  const given = Object.entries(notes ?? {}).map(([field, note]) => [field, note ? [note].flat().map(String) : []]);
+  return Object.fromEntries(given.filter(([, texts]) => texts!.length > 0));
+}
+
+/** With `partial`, fields that are still empty are no error. */
+export async function checkArguments(
+  actor: ActorDefinition,
+  call: FormCall,
+  data: Record<string, unknown>,
+  partial = false,
+): Promise<Checked> {
+  const schema = schemaOf(actor);
+  const fields = (schema as SchemaShape).entries!;
+  // A client sends calculated values back with the rest. They are known only once they have been computed again.
+  const open = (schema as SchemaShape).type === "loose_object";
+  const known = open ? data : Object.fromEntries(Object.entries(data).filter(([key]) => Object.hasOwn(fields, key)));
+  const parsed = v.safeParse(schema, known);
+  const problems = [
+    ...problemsOf(parsed.issues ?? [], schema).filter(({ absent }) => !(partial && absent)),
+    ...deviceProblems(schema, parsed.output, call.devices, call.configLabel),
+  ];
+  const strangers = (calculated: object): FieldMessages =>
+    byField(
+      unknownKeys(open ? schema : { ...schema, type: "object" }, data).filter(({ path }) => !(path[0]! in calculated)),
+    );
+  if (!parsed.success || problems.length) {
+    const unknown = partial && actor.calculated ? {} : strangers({});
+    return { errors: { ...unknown, ...byField(problems) }, warnings: {}, calculated: {}, estimate: null };
+  }
+
+  const [args, context] = [deepFreeze(parsed.output), formContext(call)];
+  const errors = listed(await actor.validate?.(args, context));
+  // The other hooks may rely on what `validate` rules out, so their errors count only when it has passed.
+  const attempt = async <T>(hook: () => T): Promise<Awaited<T> | undefined> => {
+    try {
+      return await hook();
+    } catch (error) {
+      if (Object.keys(errors).length === 0) throw error;
+    }
+  };
+  const calculated = { ...await attempt(() => actor.calculated?.(args, context)) };
+  const warnings = Object.entries(listed(await attempt(() => actor.warnings?.(args, context))));
+  const estimate = await attempt(() => actor.timeEstimate?.(args, context));
+  return {
+    errors: { ...strangers(calculated), ...errors },
+    warnings: Object.fromEntries(warnings.map(([field, texts]) => [field, texts.join(" ")])),
+    calculated,
+    estimate: typeof estimate === "number" && estimate >= 0 && Number.isFinite(estimate) ? estimate : null,
+    args: deepFreeze({ ...args, ...calculated }),
+  };
+}
+
+export async function describeActor(actor: ActorDefinition, call: FormCall): Promise<unknown> {
+  const { jsonSchemaOf } = await import("../../base/json-schema.ts");
+  if (typeof actor.run !== "function") throw new Error("An actor needs a run function.");
+  const choices = (type: string): string[] =>
+    devicesOfType(call.devices, type).filter(({ granted }) => granted).map(({ name }) => name);
+  return {
+    title: actor.title,
+    description: actor.description,
+    tags: actor.tags,
+    layout: actor.layout,
+    schema: jsonSchemaOf(schemaOf(actor), { draft7: true, choices }),
+    presets: typeof actor.presets === "function" ? await actor.presets(formContext(call)) : actor.presets,
+  };
+}

@@ -1,0 +1,63 @@
+import { Failure, kindOf, messageOf } from "../../base/errors.ts";
+import { KIND, type PluginKind } from "../api/definition.ts";
+import { Refusal } from "../services/host.ts";
+
+const DEFINERS: Record<PluginKind, string> = {
+  actor: "defineActor",
+  component: "defineComponent",
+  driver: "defineDriver",
+  policy: "definePolicy",
+  session: "defineSession",
+};
+
+function fileUrl(path: string): string {
+  const url = new URL("file:///");
+  url.pathname = path.replaceAll("%", "%25").replaceAll("\\", "/");
+  return url.href;
+}
+
+/** Imports plugin files, and words their errors with the plugin's own file and line. */
+export class Loader {
+  #siteUrl = "";
+  #folderUrls: string[] = [];
+
+  begin(siteRoot: string, codeFolders: string[]): void {
+    this.#siteUrl = `${fileUrl(siteRoot)}/`;
+    this.#folderUrls = codeFolders.map((folder) => `${fileUrl(folder)}/`);
+  }
+
+  async load<Definition>(kind: PluginKind, path: string): Promise<Definition> {
+    const label = this.#label(fileUrl(path));
+    let exported;
+    try {
+      exported = (await import(fileUrl(path))).default;
+    } catch (error) {
+      throw new Failure("broken", this.#locate(error, label));
+    }
+    if (exported?.[KIND] === kind) return exported;
+    const helper = kind === "actor" ? " If it is a helper, start its name with _." : "";
+    throw new Failure("broken", `${label}:1: It must have \`export default ${DEFINERS[kind]}({ … })\`.${helper}`);
+  }
+
+  /** A failure of our own making, such as a refused argument, needs no place in the code. */
+  explain(error: unknown): Failure {
+    if (error instanceof Failure && !(error instanceof Refusal)) return error;
+    return new Failure(kindOf(error), this.#locate(error), error instanceof Failure ? error.messages : undefined);
+  }
+
+  #label(url: string): string {
+    return decodeURIComponent(url.startsWith(this.#siteUrl) ? url.slice(this.#siteUrl.length) : url)
+      .replace(/^.*\/snapshots\/[^/]+\/[^/]+\//, "plugins/");
+  }
+
+  #locate(error: unknown, fallback?: string): string {
+    const plain = error instanceof Error && !["Error", "Failure", "TypeError"].includes(error.name);
+    const text = (plain ? `${error.name}: ${error.message}` : messageOf(error)).split(/\n\s+(?:at |\|)/)[0]!.trim()
+      .replace(/^(TypeError: )+/, "").replaceAll(this.#siteUrl, "");
+    const trace = error instanceof Error ? `${error.message}\n${error.stack}` : "";
+    const place = [...trace.matchAll(/(file:\/\/\S+?):(\d+):\d+/g)]
+      .find(([, url]) => this.#folderUrls.some((folder) => url!.startsWith(folder)));
+    const where = place ? `${this.#label(place[1]!)}:${place[2]}` : fallback;
+    return where ? `${where}: ${text}` : text;
+  }
+}

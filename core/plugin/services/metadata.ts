@@ -1,0 +1,29 @@
+import type { DataCollection, DataCollectionFields, Sample, Subsample, SubsampleFields } from "../../model/records.ts";
+import type { Host } from "./host.ts";
+
+export type { DataCollectionFields };
+
+/** The records of the user's beamline session, with ISPyB's field names. It needs the `metadata` service. */
+export interface Metadata {
+  samples(): Promise<Sample[]>;
+  sample(sampleid: number): Promise<Sample | undefined>;
+  addSample(fields: { name: string; comments?: string }): Promise<Sample>;
+  subsamples(filter?: { sampleid?: number }): Promise<Subsample[]>;
+  subsample(subsampleid: number): Promise<Subsample | undefined>;
+  addSubsample(fields: SubsampleFields): Promise<Subsample>;
+  removeSubsample(subsampleid: number): Promise<void>;
+  dataCollections(filter?: { sampleid?: number; subsampleid?: number }): Promise<DataCollection[]>;
+}
+
+export function metadataOf(host: Host): Metadata {
+  return {
+    samples: async () => await host("metadata.samples"),
+    sample: async (sampleid) => await host("metadata.sample", { sampleid }),
+    addSample: async (fields) => await host("metadata.addSample", fields),
+    subsamples: async (filter) => await host("metadata.subsamples", filter),
+    subsample: async (subsampleid) => await host("metadata.subsample", { subsampleid }),
+    addSubsample: async (fields) => await host("metadata.addSubsample", fields),
+    removeSubsample: async (subsampleid) => await host("metadata.removeSubsample", { subsampleid }),
+    dataCollections: async (filter) => await host("metadata.dataCollections", filter),
+  };
+}

@@ -1,0 +1,15 @@
+import type { Host } from "./host.ts";
+
+/** Small values that a component and its actors share, and that survive restarts. */
+export interface Storage {
+  get<T = unknown>(key: string): Promise<T | undefined>;
+  /** Setting undefined removes the key. */
+  set(key: string, value: unknown): Promise<void>;
+}
+
+export function storageOf(host: Host): Storage {
+  return {
+    get: async (key) => await host("storage.get", { key }),
+    set: async (key, value) => await host("storage.set", { key, value }),
+  };
+}

@@ -1,0 +1,58 @@
+// The first code in a sandbox's Worker. The runtime's permissions confine the plugin; nothing here does.
+import "../mod.ts";
+import { Failure } from "../base/errors.ts";
+import { Peer } from "../wire/peer.ts";
+import { actorHandlers } from "./runtime/actor-handlers.ts";
+import { componentHandlers } from "./runtime/component-handlers.ts";
+import { driverHandlers } from "./runtime/driver-handlers.ts";
+import { Loader } from "./runtime/loader.ts";
+import { captureOutput } from "./runtime/output.ts";
+import { policyHandlers } from "./runtime/policy-handlers.ts";
+
+const BEAT_MS = 250;
+
+const scope = self as unknown as Worker & { close(): void };
+const post = scope.postMessage.bind(scope);
+const loader = new Loader();
+const aborting = new AbortController();
+
+const handlers: Record<string, (call: never, signal: AbortSignal) => unknown> = {
+  ...actorHandlers(loader, aborting.signal),
+  ...componentHandlers(loader),
+  ...driverHandlers(loader),
+  ...policyHandlers(loader),
+  begin({ siteRoot, codeFolders }: { siteRoot: string; codeFolders: string[] }) {
+    loader.begin(siteRoot, codeFolders);
+    // A Worker that computes without a pause cannot beat, and the agent then ends it.
+    setInterval(() => peer.notify("beat"), BEAT_MS);
+  },
+};
+
+const peer: Peer = new Peer({
+  send: (frame) => post(frame, [frame.buffer]),
+  onCall: (method, params, signal) => handlers[method]!(params as never, signal),
+  onNote: (_abort, reason) => aborting.abort(new Failure("aborted", String(reason))),
+  explain: (error) => loader.explain(error),
+});
+scope.onmessage = ({ data }) => peer.receive(data);
+
+function fatal(error: unknown): void {
+  // After an abort every call that the plugin did not await is refused, and that is no fault of its own.
+  if (!aborting.signal.aborted) peer.notify("fatal", loader.explain(error).message);
+}
+addEventListener("error", (event) => (event.preventDefault(), fatal(event.error ?? event.message)));
+addEventListener("unhandledrejection", (event) => (event.preventDefault(), fatal(event.reason)));
+
+// Left alone, these would end the Worker in silence, and its caller would wait for the next missed beat.
+function exit(): never {
+  const error = new Error("It tried to exit. Return, or throw an error.");
+  fatal(error);
+  throw error;
+}
+Object.defineProperty(Deno, "exit", { value: exit });
+process.exit = scope.close = exit;
+
+// The Cache API writes to the disk without asking for a permission.
+for (const name of ["caches", "CacheStorage", "Cache"]) Reflect.deleteProperty(globalThis, name);
+
+captureOutput((text) => peer.notify("output", text));

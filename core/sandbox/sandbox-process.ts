@@ -1,0 +1,51 @@
+import { ChildProcess } from "../wire/child-process.ts";
+import { encodeControl, isControl } from "./control.ts";
+import type { Enclosure } from "./grants.ts";
+
+/** Bounds whatever the runtime leaks from one Worker to the next. */
+const WORKERS_PER_PROCESS = 100;
+
+/** A sandbox's process. It holds one Worker at a time. */
+export class SandboxProcess {
+  readonly child: ChildProcess;
+  /** The key of the enclosure that the present Worker was started in. */
+  key = "";
+  /** Receives the present Worker's frames. */
+  onFrame?: (frame: Uint8Array) => void;
+  onEnd?: (reason: string) => void;
+
+  #workers = 0;
+  #starting: ((started: boolean) => void)[] = [];
+  #ended = false;
+  #dedicated: boolean;
+
+  constructor(enclosure: Enclosure) {
+    this.#dedicated = enclosure.processFlags !== undefined;
+    this.child = new ChildProcess("sandbox", enclosure.processFlags);
+    this.child.onFrame = (frame) => {
+      if (isControl(frame)) this.#starting.shift()?.(true);
+      else if (this.#starting.length === 0) this.onFrame?.(frame);
+    };
+    this.child.ended.then((reason) => {
+      this.#ended = true;
+      for (const settle of this.#starting.splice(0)) settle(false);
+      this.onEnd?.(reason);
+    });
+    this.startWorker(enclosure);
+  }
+
+  /** Only Linux lets the supervisor see that a Worker's thread has ended. */
+  get reusable(): boolean {
+    return Deno.build.os === "linux" && !this.#ended && !this.#dedicated && this.#workers < WORKERS_PER_PROCESS;
+  }
+
+  /** Replaces the Worker with a fresh one. Resolves to false if the process ended instead. */
+  startWorker({ key, setup }: Enclosure): Promise<boolean> {
+    if (this.#ended) return Promise.resolve(false);
+    this.key = key;
+    this.#workers++;
+    this.onFrame = undefined;
+    this.child.send(encodeControl({ control: "start", setup }));
+    return new Promise((settle) => this.#starting.push(settle));
+  }
+}

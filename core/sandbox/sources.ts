@@ -1,0 +1,73 @@
+import { createHash } from "node:crypto";
+import { unlessAbsent } from "../base/files.ts";
+import { dirname, isWithin, join, resolve } from "../base/path.ts";
+
+/** The SHA-256 of each file that makes up a plugin, by path. A file that is imported but absent has "". */
+export type Sources = Map<string, string>;
+
+interface Known {
+  stamp: string;
+  hash: string;
+  imports: string[];
+  /** It imports a name that is computed, so any file near it may be part of it. */
+  openEnded: boolean;
+}
+
+/** File times are coarse on some disks: a file this young could change again without a new time. */
+const SETTLED_MS = 3000;
+const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'](\.\.?\/[^"'\n]+)["']/g;
+const CODE_FILE = /\.([cm]?[jt]s|json|wasm)$/;
+
+export function sha256(content: string | Uint8Array): string {
+  return createHash("sha256").update(content).digest("hex");
+}
+
+export function fingerprint(sources: Sources): string {
+  return sha256(JSON.stringify([...sources].sort()));
+}
+
+function codeFilesIn(folder: string): string[] {
+  return (unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? []).flatMap(({ name, isDirectory }) => {
+    if (isDirectory) return codeFilesIn(join(folder, name));
+    return CODE_FILE.test(name) ? [join(folder, name)] : [];
+  });
+}
+
+/** Tells which code a plugin consists of at this moment, its imported helpers included. */
+export class SourceIndex {
+  #known = new Map<string, Known>();
+
+  /** Files outside `folders` are left out: the sandbox refuses to import them. */
+  of(entries: string[], folders: string[]): Sources {
+    const sources: Sources = new Map();
+    const pending = [...entries];
+    for (let path; (path = pending.pop()) !== undefined;) {
+      const candidate = path;
+      if (sources.has(path) || !folders.some((folder) => isWithin(folder, candidate))) continue;
+      const known = this.#read(path);
+      sources.set(path, known?.hash ?? "");
+      pending.push(...known?.openEnded ? folders.flatMap(codeFilesIn) : known?.imports ?? []);
+    }
+    return sources;
+  }
+
+  #read(path: string): Known | undefined {
+    const stat = unlessAbsent(() => Deno.statSync(path));
+    if (!stat?.isFile) return undefined;
+    const changed = Math.max(stat.mtime?.getTime() ?? Infinity, stat.ctime?.getTime() ?? 0);
+    const stamp = `${stat.ino} ${stat.size} ${changed}`;
+    const before = this.#known.get(path);
+    if (before?.stamp === stamp) return before;
+    const bytes = unlessAbsent(() => Deno.readFileSync(path));
+    if (!bytes) return undefined;
+    const text = new TextDecoder().decode(bytes);
+    const known = {
+      stamp: Date.now() - changed > SETTLED_MS ? stamp : "",
+      hash: sha256(bytes),
+      imports: [...text.matchAll(RELATIVE_IMPORT)].map(([, name]) => resolve(dirname(path), name!)),
+      openEnded: /\bimport\s*\((?!\s*["'][^"']*["']\s*[,)])/.test(text),
+    };
+    this.#known.set(path, known);
+    return known;
+  }
+}

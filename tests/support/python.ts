@@ -1,0 +1,50 @@
+import { shipped } from "../../core/base/install.ts";
+
+/** The interpreter that has the peers. `deno task test` installs it, and names it here. */
+export const PYTHON = Deno.env.get("GIMLET_TEST_PYTHON") ?? shipped(".cache/peers/bin/python");
+
+function command(args, options) {
+  return new Deno.Command(PYTHON, { args, cwd: shipped("tests/peers"), stdout: "piped", ...options });
+}
+
+/** Runs a script of tests/peers to its end, and returns what it printed. Throws if it fails. */
+export async function python(script, ...args) {
+  const { success, stdout, stderr } = await command([script, ...args.map(String)], { stderr: "piped" }).output();
+  const [output, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+  if (!success) throw new Error(`${script} failed:\n${output}\n${errors}`);
+  return output;
+}
+
+/** Runs a script that prints JSON. */
+export async function pythonJson(script, ...args) {
+  return JSON.parse(await python(script, ...args));
+}
+
+/** Starts a script that goes on beside the test. It should end when its input does; disposing of it kills it. */
+export function startPython(script, ...args) {
+  const child = command(["-u", script, ...args.map(String)], { stdin: "piped", stderr: "inherit" }).spawn();
+  const [input, output] = [child.stdin.getWriter(), child.stdout.pipeThrough(new TextDecoderStream()).getReader()];
+  let text = "";
+  return {
+    pid: child.pid,
+    send: (line) => input.write(new TextEncoder().encode(`${line}\n`)),
+    /** The next line that it prints. */
+    async line() {
+      while (!text.includes("\n")) {
+        const { value, done } = await output.read();
+        if (done) throw new Error(`${script} ended early. ${text}`);
+        text += value;
+      }
+      const line = text.slice(0, text.indexOf("\n"));
+      text = text.slice(line.length + 1);
+      return line;
+    },
+    async [Symbol.asyncDispose]() {
+      await input.close().catch(() => {});
+      const timer = setTimeout(() => child.kill("SIGKILL"), 2000);
+      await child.status;
+      clearTimeout(timer);
+      await output.cancel();
+    },
+  };
+}
