@@ -1,0 +1,89 @@
+// Links, virtual datasets and external storage make the library open files by itself. Every opening passes here.
+import { isWithin, resolve } from "../../base/path.ts";
+import type { Hdf5Library } from "../file/library.ts";
+
+interface FileSystem {
+  open(path: string, flags: number | string, mode?: number): unknown;
+  fstat(fd: number): { dev: number };
+  cwd(): string;
+  ErrnoError: new (code: number) => Error;
+}
+
+/** Emscripten's ENOENT. */
+const NO_SUCH_FILE = 44;
+
+/** The library looks for a linked file in the current folder too. What a file holds must not depend on that. */
+const NOWHERE = "/.no-current-folder";
+
+/** The files that the library asked for during one request, by their real paths. */
+export class Visit {
+  /** When each opened file was last changed, as it was on opening. */
+  readonly opened = new Map<string, number>();
+  readonly absent = new Set<string>();
+  readonly unadmitted = new Set<string>();
+
+  /** Without `admitted`, any file may be opened. */
+  constructor(private readonly admitted?: ReadonlySet<string>) {}
+
+  /** The path to open in place of `path`, if any. */
+  pass(path: string): string | undefined {
+    let real = resolve(path);
+    let stat: Deno.FileInfo | undefined;
+    try {
+      stat = Deno.statSync(real = Deno.realPathSync(path));
+    } catch { /* It counts as absent. */ }
+    if (this.admitted && !this.admitted.has(real)) this.unadmitted.add(real);
+    else if (!stat?.isFile) this.absent.add(real);
+    else {
+      if (!this.opened.has(real)) this.opened.set(real, Number(stat.mtime));
+      return real;
+    }
+  }
+
+  /** Whether a file was changed since it was opened, or less than `ms` before `time`. */
+  sawChange(time: number, ms: number): boolean {
+    return [...this.opened].some(([path, changed]) => {
+      try {
+        return Math.abs(time - changed) < ms || Number(Deno.statSync(path).mtime) !== changed;
+      } catch {
+        return true;
+      }
+    });
+  }
+}
+
+export class Gate {
+  #visit?: Visit;
+  #visits = 0;
+
+  /** Outside `during`, the library works as before, so a writer may share it. */
+  constructor({ module }: Hdf5Library) {
+    const fs = module.FS as unknown as FileSystem;
+    const { open, fstat, cwd } = fs;
+    const filterFolders = module.get_plugin_search_paths();
+    fs.cwd = () => this.#visit ? NOWHERE : cwd();
+    fs.open = (path, flags, mode) => {
+      if (!this.#visit || filterFolders.some((folder) => isWithin(folder, path))) return open(path, flags, mode);
+      const real = path.startsWith(NOWHERE) ? undefined : this.#visit.pass(path);
+      if (real === undefined) throw new fs.ErrnoError(NO_SUCH_FILE);
+      return open(real, flags, mode);
+    };
+    // The library shares its cache between openings of one device and inode. Should an error ever leave a file
+    // open, a device number for each visit keeps that cache from answering later requests.
+    fs.fstat = (fd) => {
+      const stat = fstat(fd);
+      if (this.#visit) stat.dev = (stat.dev + this.#visits) % 2 ** 31;
+      return stat;
+    };
+  }
+
+  during<T>(visit: Visit, work: () => T): T {
+    this.#visit = visit;
+    this.#visits++;
+    try {
+      return work();
+    } finally {
+      this.#visit = undefined;
+    }
+  }
+}

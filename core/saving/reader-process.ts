@@ -1,0 +1,25 @@
+// The "reader" child: it holds the HDF5 library, so that a large or damaged file never stalls the agent.
+// A child runs without the lock file. The filters' folder is then found only if both are imported, in this order.
+import "h5wasm/node";
+import "h5wasm-plugins";
+import { Hdf5Reader, type Query } from "../nexus/reading/hdf5-reader.ts";
+import { listenToParent, sendToParent } from "../wire/parent.ts";
+import { Peer } from "../wire/peer.ts";
+
+export interface ReaderCall {
+  query: Query;
+  /** The only files that may be opened, by their real paths. Without it, any may. */
+  admitted?: string[];
+}
+
+export function serveReader(): Promise<never> {
+  const loading = Hdf5Reader.load();
+  const peer = new Peer({
+    send: sendToParent,
+    onCall: async (_method, params) => {
+      const { query, admitted } = params as ReaderCall;
+      return await (await loading).answer(query, admitted && new Set(admitted));
+    },
+  });
+  return listenToParent((frame) => peer.receive(frame));
+}
