@@ -136,7 +136,9 @@ export function plotMap(
   const position = (pixel: number, pixels: number, [first, last] = [0, pixels - 1]): string => {
     const digits = digitsFor({ low: Math.min(first, last), high: Math.max(first, last) });
     const share = pixel / Math.max(1, pixels - 1);
-    return formatNumber(first * (1 - share) + last * share, digits);
+    const value = first * (1 - share) + last * share;
+    // Rounding leaves a motor's zero at 1e-17 or so.
+    return formatNumber(Math.abs(value) < Math.abs(last - first) * 1e-9 ? 0 : value, digits);
   };
 
   // A character is about twice as high as wide. Few pixels each get a whole number of characters.

@@ -44,6 +44,8 @@ export interface DatasetFacts {
   dtype: ElementKind;
   /** About how much memory an element takes once it is read. */
   itemBytes: number;
+  /** Whether rows can be added. */
+  growable: boolean;
   attrs?: [string, Value][];
 }
 

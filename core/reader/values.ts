@@ -26,3 +26,27 @@ export function joined(parts: Block["data"][]): Block["data"] {
   parts.reduce((at, part) => (whole.set(part as Float64Array, at), at + part.length), 0);
   return whole as NumberArray;
 }
+
+export type Attributes = Readonly<Record<string, Value>>;
+
+export function attributesOf(entries: [string, Value][] = []): Attributes {
+  return Object.fromEntries(entries);
+}
+
+/** Goes through several datasets in step, until the shortest ends. */
+export async function* zip<T = Value>(...sources: AsyncIterable<unknown>[]): AsyncGenerator<T[], void> {
+  const iterators = sources.map((source) => source[Symbol.asyncIterator]());
+  try {
+    while (iterators.length > 0) {
+      const row: T[] = [];
+      for (const iterator of iterators) {
+        const { done, value } = await iterator.next();
+        if (done) return;
+        row.push(value as T);
+      }
+      yield row;
+    }
+  } finally {
+    await Promise.all(iterators.map((iterator) => iterator.return?.()));
+  }
+}

@@ -56,7 +56,6 @@ export class Gate {
   #visit?: Visit;
   #visits = 0;
 
-  /** Outside `during`, the library works as before, so a writer may share it. */
   constructor({ module }: Hdf5Library) {
     const fs = module.FS as unknown as FileSystem;
     const { open, fstat, cwd } = fs;

@@ -51,10 +51,9 @@ export function look(file: OpenFile, { path, names, attrs }: Look): Sight {
   const common = { attrs: attrs ? file.attributes(path) : undefined };
   if (kind === "group") return { scan, node: { kind, ...common, names: names ? file.names(path) : undefined } };
   const type = file.describe(path);
-  return {
-    scan,
-    node: { kind, ...common, shape: type.shape, dtype: kindOfElement(type), itemBytes: itemBytesOf(type) },
-  };
+  const { shape, maxshape } = type;
+  const growable = (maxshape?.[0] ?? 0) > (shape?.[0] ?? 0);
+  return { scan, node: { kind, ...common, shape, growable, dtype: kindOfElement(type), itemBytes: itemBytesOf(type) } };
 }
 
 function datasetAt(file: OpenFile, path: string): Metadata {

@@ -1,10 +1,18 @@
+import type { Backend } from "../../reader/backend.ts";
+import { type DataFile, openWith } from "../../reader/group.ts";
+import type { OpenOptions } from "../../reader/session.ts";
+import { zip } from "../../reader/values.ts";
 import type { Host } from "./host.ts";
 
 /** Saved files below the data roots. It needs the `data` service. */
 export interface DataFiles {
-  open(path: string): Promise<unknown>;
+  /** Opens an HDF5 file by its whole path, to read it as with h5py. */
+  open(path: string, options?: OpenOptions): Promise<DataFile>;
+  /** Goes through several datasets in step, until the shortest ends. */
+  zip: typeof zip;
 }
 
 export function dataFilesOf(host: Host): DataFiles {
-  return { open: async (path) => await host("data.open", { path }) };
+  const backend = ((request: unknown) => host("data.read", request)) as Backend;
+  return { open: (path, options) => openWith(backend, path, options), zip };
 }
