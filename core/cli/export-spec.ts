@@ -14,6 +14,11 @@ function specText(text: string): string {
 
 const specName = (name: string): string => specText(name) || "_";
 
+/** silx drops a space that comes just before a line's last character, unless another follows. */
+function nameList(names: string[]): string {
+  return names.join("  ") + (/ .$/.test(names.at(-1)!) ? " " : "");
+}
+
 /** silx skips a word in a spectrum, which shifts the channels after it. These forms keep their place. */
 const NOT_FINITE: Record<string, string> = { "nan": "-nan", "inf": "1e999", "-inf": "-1e999" };
 
@@ -57,7 +62,7 @@ async function header(root: DataFile, entry: Group, columns: Channel[], spectra:
   return [
     `#F ${specText(root.filename)}`,
     ...date ? [`#E ${epoch}`, `#D ${date}`] : [],
-    ...inLines([...positions.keys()], MOTORS_PER_LINE).map((line, index) => `#O${index} ${line.join("  ")}`),
+    ...inLines([...positions.keys()], MOTORS_PER_LINE).map((line, index) => `#O${index} ${nameList(line)}`),
     "",
     `#S ${number}  ${specText(await textAt(entry, "title") ?? "") || "scan"}`,
     ...date ? [`#D ${date}`] : [],
@@ -68,7 +73,7 @@ async function header(root: DataFile, entry: Group, columns: Channel[], spectra:
       : [],
     ...spectra.map((spectrum) => `#@CHANN ${widthOf(spectrum)} 0 ${widthOf(spectrum) - 1} 1`),
     `#N ${names.length}`,
-    `#L ${names.join("  ")}`,
+    `#L ${nameList(names)}`,
   ];
 }
 

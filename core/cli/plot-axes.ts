@@ -7,6 +7,7 @@ export interface Extent {
 
 export function formatNumber(value: number, digits = 5): string {
   const rounded = Number(value.toPrecision(digits));
+  if (!Number.isFinite(rounded)) return value.toPrecision(digits);
   const size = Math.abs(rounded);
   return size !== 0 && (size < 1e-4 || size >= 10 ** Math.max(digits, 7)) ? rounded.toExponential() : String(rounded);
 }
@@ -30,9 +31,9 @@ export function extentOf(values: ArrayLike<number>): Extent | undefined {
 
 /** Gives room to values that are all the same. */
 export function widened({ low, high }: Extent): Extent {
-  if (high > low) return { low, high };
-  const margin = Math.abs(low) / 10 || 1;
-  return { low: low - margin, high: high + margin };
+  if (high / 2 > low / 2) return { low, high };
+  const margin = Math.abs(low) > 1e-300 ? Math.abs(low) / 10 : 1;
+  return { low: Math.max(low - margin, -Number.MAX_VALUE), high: Math.min(high + margin, Number.MAX_VALUE) };
 }
 
 /** Where a value lies, from 0 to 1. Halving keeps the widest extents finite. */
@@ -48,7 +49,9 @@ export function ticks(extent: Extent, most: number): { value: number; text: stri
   const step = power * ([1, 2, 2.5, 5].find((factor) => factor * power >= rough * 0.999) ?? 10);
   const first = Math.ceil(low / step - 1e-9);
   const count = Math.min(most, Math.floor(high / step + 1e-9) - first + 1);
-  const values = count >= 2 ? Array.from({ length: count }, (_, index) => (first + index) * step) : [low, high];
+  const values = count >= 2 && step > 0 && Number.isFinite(first)
+    ? Array.from({ length: count }, (_, index) => (first + index) * step)
+    : [low, high];
   return values.map((value) => ({ value, text: formatNumber(value, digitsFor(extent)) }));
 }
 

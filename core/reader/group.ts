@@ -115,7 +115,7 @@ export class Group implements AsyncIterable<string> {
 }
 
 /** The root group. It holds no file open, so closing only ends the waits and refuses further reads. */
-export class DataFile extends Group implements Disposable, AsyncDisposable {
+export class DataFile extends Group implements Disposable {
   readonly filename: string;
 
   #session: Session;
@@ -131,10 +131,6 @@ export class DataFile extends Group implements Disposable, AsyncDisposable {
 
   [Symbol.dispose](): void {
     this.close();
-  }
-
-  [Symbol.asyncDispose](): Promise<void> {
-    return Promise.resolve(this.close());
   }
 }
 

@@ -41,7 +41,7 @@ export class Locator {
     if (!scan || progress === "finished" || !session.limaNames.includes(DETECTOR.exec(path)?.[1] ?? "")) {
       return { node, progress, parts: [] };
     }
-    const names = [...new Set([...node?.names ?? [], "data"])].sort();
+    const names = [...new Set([...node?.names ?? [], "data"])];
     return { node: { kind: "group", attrs: node?.attrs, names }, progress, parts: [] };
   }
 

@@ -34,17 +34,17 @@ export function attributesOf(entries: [string, Value][] = []): Attributes {
 }
 
 /** Goes through several datasets in step, until the shortest ends. */
-export async function* zip<T = Value>(...sources: AsyncIterable<unknown>[]): AsyncGenerator<T[], void> {
+export async function* zip<Row = Value[]>(...sources: AsyncIterable<unknown>[]): AsyncGenerator<Row, void> {
   const iterators = sources.map((source) => source[Symbol.asyncIterator]());
   try {
     while (iterators.length > 0) {
-      const row: T[] = [];
+      const row: unknown[] = [];
       for (const iterator of iterators) {
         const { done, value } = await iterator.next();
         if (done) return;
-        row.push(value as T);
+        row.push(value);
       }
-      yield row;
+      yield row as Row;
     }
   } finally {
     await Promise.all(iterators.map((iterator) => iterator.return?.()));

@@ -69,7 +69,8 @@ export class FileReader {
 
   #call(call: ReaderCall): Promise<Outcome> {
     const error = (): Failure => {
-      this.#process.stop("A read took too long.");
+      // After this failure has been given to the caller, and before the next call's turn.
+      queueMicrotask(() => this.#process.stop("A read took too long."));
       const cause = `Reading ${call.query.file} took more than ${this.deadlineMs / 1000} s`;
       return new Failure("unavailable", `${cause}. Check that its disk answers, and that the file is not damaged.`);
     };

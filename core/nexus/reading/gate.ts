@@ -1,16 +1,19 @@
 // Links, virtual datasets and external storage make the library open files by itself. Every opening passes here.
 import { isWithin, resolve } from "../../base/path.ts";
 import type { Hdf5Library } from "../file/library.ts";
+import { isEndlessHeap } from "./heap-check.ts";
 
 interface FileSystem {
   open(path: string, flags: number | string, mode?: number): unknown;
+  read(stream: { position: number }, heap: Int8Array, offset: number, length: number, position?: number): number;
+  stat(path: string, dontFollow?: boolean): { dev: number };
   fstat(fd: number): { dev: number };
   cwd(): string;
   ErrnoError: new (code: number) => Error;
 }
 
-/** Emscripten's ENOENT. */
-const NO_SUCH_FILE = 44;
+/** Emscripten's ENOENT and EIO. */
+const [NO_SUCH_FILE, UNREADABLE] = [44, 29];
 
 /** The library looks for a linked file in the current folder too. What a file holds must not depend on that. */
 const NOWHERE = "/.no-current-folder";
@@ -21,6 +24,8 @@ export class Visit {
   readonly opened = new Map<string, number>();
   readonly absent = new Set<string>();
   readonly unadmitted = new Set<string>();
+  /** Why a read was refused, if one was. */
+  damage?: string;
 
   /** Without `admitted`, any file may be opened. */
   constructor(private readonly admitted?: ReadonlySet<string>) {}
@@ -58,7 +63,7 @@ export class Gate {
 
   constructor({ module }: Hdf5Library) {
     const fs = module.FS as unknown as FileSystem;
-    const { open, fstat, cwd } = fs;
+    const { open, read, stat, fstat, cwd } = fs;
     const filterFolders = module.get_plugin_search_paths();
     fs.cwd = () => this.#visit ? NOWHERE : cwd();
     fs.open = (path, flags, mode) => {
@@ -69,10 +74,21 @@ export class Gate {
     };
     // The library shares its cache between openings of one device and inode. Should an error ever leave a file
     // open, a device number for each visit keeps that cache from answering later requests.
-    fs.fstat = (fd) => {
-      const stat = fstat(fd);
-      if (this.#visit) stat.dev = (stat.dev + this.#visits) % 2 ** 31;
-      return stat;
+    const renumbered = (facts: { dev: number }): { dev: number } =>
+      this.#visit ? Object.assign(facts, { dev: (facts.dev + this.#visits) % 2 ** 31 }) : facts;
+    fs.stat = (path, dontFollow) => renumbered(stat(path, dontFollow));
+    fs.fstat = (fd) => renumbered(fstat(fd));
+    fs.read = (stream, heap, offset, length, position) => {
+      const at = position ?? stream.position;
+      const count = read(stream, heap, offset, length, position);
+      const whole = (size: number): Uint8Array => {
+        const bytes = new Int8Array(size);
+        read(stream, bytes, 0, size, at);
+        return new Uint8Array(bytes.buffer);
+      };
+      if (!this.#visit || !isEndlessHeap(new Uint8Array(heap.buffer, offset, count), whole)) return count;
+      this.#visit.damage = "the part that holds its texts is incomplete";
+      throw new fs.ErrnoError(UNREADABLE);
     };
   }
 

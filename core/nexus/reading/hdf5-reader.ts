@@ -48,7 +48,7 @@ function explain(error: unknown, path: string, visit: Visit): Failure {
     }
   }
   const remedy = "If it is being written, try again; if not, it is damaged.";
-  return new Failure("broken", `${path} cannot be read (${messageOf(error)}). ${remedy}`);
+  return new Failure("broken", `${path} cannot be read (${visit.damage ?? messageOf(error)}). ${remedy}`);
 }
 
 /** Answers queries about files that others may be writing. No file stays open between two of them. */

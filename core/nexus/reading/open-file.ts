@@ -1,5 +1,6 @@
 import type { Metadata } from "h5wasm/node";
 import { Failure, messageOf } from "../../base/errors.ts";
+import { basename, dirname, isAbsolute } from "../../base/path.ts";
 import { formatBytes, quote } from "../../base/text.ts";
 import { elementCount } from "../../model/dtype.ts";
 import { type Block, MAX_REQUEST_BYTES, type Span, type Value } from "../../reader/backend.ts";
@@ -10,17 +11,15 @@ import type { Visit } from "./gate.ts";
 
 /** The library's own filters have numbers below this. */
 const FIRST_PLUGIN_FILTER = 256;
+
+/** The filters that are known to work with this h5wasm. ZFP, for one, needs a function that it lacks. */
 const FILTER_FILES: Record<number, string> = {
   307: "bz2",
   32000: "lzf",
   32001: "blosc",
   32004: "lz4",
   32008: "bshuf",
-  32013: "zfp",
   32015: "zstd",
-  32019: "jpeg",
-  32022: "bitgroom",
-  32023: "bitround",
   32026: "blosc2",
 };
 
@@ -59,8 +58,33 @@ export class OpenFile implements Disposable {
     }
   }
 
-  externalLink(path: string): { filename?: string; obj_path?: string } {
-    return this.library.run((h5) => h5.get_external_link(this.#id, path));
+  /** Where an external link leads. Like the library, it looks beside this file for one that has moved. */
+  externalLink(path: string): { file: string; path: string } | undefined {
+    const { filename, obj_path } = this.library.run((h5) => h5.get_external_link(this.#id, path));
+    if (!filename) return undefined;
+    const inner = isAbsolute(filename) ? basename(filename) : filename;
+    const folders = [this.path, this.visit.pass(this.path) ?? this.path].map((file) => dirname(file));
+    const places = [...isAbsolute(filename) ? [filename] : [], ...folders.map((folder) => `${folder}/${inner}`)];
+    return { file: places.find((place) => this.visit.pass(place)) ?? places[0]!, path: obj_path };
+  }
+
+  /**
+   * Works on an existing node in the file that holds it. Through an external link, the library would look for an
+   * attribute's text, or a reference's target, in the file that holds the link.
+   */
+  atHome<T>(path: string, work: (file: OpenFile, path: string) => T): T {
+    const names = path.split("/").filter((name) => name && name !== ".");
+    for (let depth = 1; depth <= names.length && this.visit.opened.size > 1; depth++) {
+      const [parent, rest] = [names.slice(0, depth - 1), names.slice(depth)];
+      const here = `/${names.slice(0, depth).join("/")}`;
+      const soft = this.library.run((h5) => h5.get_symbolic_link(this.#id, here));
+      if (soft) return this.atHome([...soft.startsWith("/") ? [] : parent, soft, ...rest].join("/"), work);
+      const link = this.externalLink(here);
+      if (!link) continue;
+      using other = new OpenFile(this.library, this.visit, link.file);
+      return other.atHome([link.path, ...rest].join("/"), work);
+    }
+    return work(this, `/${names.join("/")}`);
   }
 
   names(path: string): string[] {

@@ -1,7 +1,7 @@
 // What can be asked of one open file.
 import type { Metadata } from "h5wasm/node";
 import { Failure } from "../../base/errors.ts";
-import { dirname, resolve } from "../../base/path.ts";
+import { resolve } from "../../base/path.ts";
 import { quote } from "../../base/text.ts";
 import { elementCount, type NumberArray, viewAs } from "../../model/dtype.ts";
 import { type Block, type Look, type Progress, type Read, type Sight, SLICE_BYTES } from "../../reader/backend.ts";
@@ -35,11 +35,11 @@ function progressOf(file: OpenFile, entry: string): Progress {
 function scanOf(file: OpenFile, path: string): Sight["scan"] {
   const name = path.split("/")[1];
   if (!name || file.kind(`/${name}`) !== "group") return undefined;
-  const { filename, obj_path: target } = file.externalLink(`/${name}`);
+  const link = file.externalLink(`/${name}`);
   return {
     progress: progressOf(file, `/${name}`),
-    file: filename ? resolve(dirname(file.path), filename) : file.path,
-    name: target?.replace(/^\/+/, "") ?? name,
+    file: resolve(link?.file ?? file.path),
+    name: link?.path.replace(/^\/+/, "") ?? name,
   };
 }
 
@@ -48,7 +48,7 @@ export function look(file: OpenFile, { path, names, attrs }: Look): Sight {
   const scan = scanOf(file, path);
   const kind = file.kind(path);
   if (!kind) return { scan };
-  const common = { attrs: attrs ? file.attributes(path) : undefined };
+  const common = { attrs: attrs ? file.atHome(path, (home, path) => home.attributes(path)) : undefined };
   if (kind === "group") return { scan, node: { kind, ...common, names: names ? file.names(path) : undefined } };
   const type = file.describe(path);
   const { shape, maxshape } = type;
@@ -65,7 +65,7 @@ export function read(file: OpenFile, { path, spans }: Read): Block["data"] {
   const type = datasetAt(file, path);
   const fits = type.shape?.length === spans.length &&
     spans.every(({ start, count, step }, axis) => count === 0 || start + (count - 1) * step < type.shape![axis]!);
-  if (fits) return file.read(path, type, spans);
+  if (fits) return file.atHome(path, (home, path) => home.read(path, type, spans));
   throw new Failure("invalid", `The selection is outside ${quote(path)}, whose shape is (${type.shape?.join(", ")}).`);
 }
 
