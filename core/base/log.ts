@@ -42,9 +42,9 @@ export class Log {
 }
 
 /** Prints each record as one line on standard error. */
-export function printLog(log: Log, format: LogFormat, levels?: readonly LogLevel[]): void {
+export function printLog(log: Log, format: LogFormat, wanted: (record: LogRecord) => boolean = () => true): void {
   log.records.listen((record) => {
-    if (levels && !levels.includes(record.level)) return;
+    if (!wanted(record)) return;
     const { timestamp, level, type, message } = record;
     const text = `${timestamp.slice(0, 19).replace("T", " ")} ${level.padEnd(7)} ${type}: ${printable(message)}`;
     console.error("%s", format === "json" ? JSON.stringify(record) : text);

@@ -1,15 +1,6 @@
-import { printable } from "../base/text.ts";
+import { csvCell } from "../base/csv.ts";
 import { numberText, pointsOf, widthOf } from "./export-table.ts";
 import { type Channel, isNumeric } from "./scan-file.ts";
-
-/** Text as one cell. A spreadsheet would run one that starts like a formula, so that gets an apostrophe in front. */
-export function csvCell(text: string): string {
-  const plain = printable(text, "\n");
-  const inert = /^\s*[=+\-@＝＋－＠]/.test(plain) ? `'${plain}` : plain;
-  // Where the list separator is a semicolon, a spreadsheet starts a new cell at one, whatever the quotes around it.
-  const whole = inert.replace(/;(?=[\s"]*[=+\-@])/g, ";'");
-  return /[",;\n]|^\s|\s$/.test(whole) ? `"${whole.replaceAll('"', '""')}"` : whole;
-}
 
 export function fitsCsv({ data }: Channel): boolean {
   return data.ndim <= 2 && (isNumeric(data) || data.dtype === "string");

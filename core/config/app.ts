@@ -29,6 +29,7 @@ export const AppConfig = v.strictObject({
     values: v.nullish(v.record(v.string(), v.unknown()), {}),
     data_root: v.optional(v.string(), "data"),
     other_roots: list(v.string()),
+    follow_records: v.optional(v.boolean(), false),
     compression: v.optional(v.picklist(COMPRESSIONS), "gzip"),
     min_free_mb: v.optional(Megabytes, 200),
     journal_min_free_mb: v.optional(Megabytes, 200),

@@ -6,6 +6,7 @@ import { quote, suggest } from "../base/text.ts";
 import { AppConfig } from "./app.ts";
 import { ComponentList } from "./components.ts";
 import { HardwareConfig } from "./hardware.ts";
+import { Layouts } from "./layouts.ts";
 import { ConfigFailure, linesOf, YamlFile } from "./yaml-file.ts";
 
 export interface SiteOptions {
@@ -81,6 +82,7 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   const [app, appFile] = read("app.yml", AppConfig, "beamline: unknown");
   const [hardware, hardwareFile] = read("hardware.yml", HardwareConfig);
   read("components.yml", ComponentList);
+  read("layouts.yml", Layouts);
   problems.push(...hardwareFile.failure(deviceProblems(hardware)).lines);
   if (app.controls_session && !exists(join(root, "plugins", "_shared", app.controls_session))) {
     const message = `There is no file plugins/_shared/${app.controls_session}.`;

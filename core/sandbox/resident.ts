@@ -15,6 +15,8 @@ export interface Lease<State> {
   sandbox: Sandbox;
   state: State;
   release(): void;
+  /** Another lease on the same Worker, for work that outlasts this one. */
+  extend(): Lease<State>;
 }
 
 /** The code and settings that a call must see. */
@@ -51,18 +53,7 @@ export class Resident<State> {
 
   /** `load` prepares a fresh Worker. If it fails the Worker is dropped, and the next call starts anew. */
   lease(wanted: Wanted, load: (sandbox: Sandbox) => Promise<State>): Promise<Lease<State>> {
-    return this.#loading.take(async () => {
-      const generation = await this.#upToDate(wanted, load);
-      generation.cancelIdle?.();
-      generation.users++;
-      let released = false;
-      const release = (): void => {
-        if (released) return;
-        released = true;
-        if (--generation.users === 0) this.#rest(generation);
-      };
-      return { sandbox: generation.sandbox, state: generation.state, release };
-    });
+    return this.#loading.take(async () => this.#leaseOf(await this.#upToDate(wanted, load)));
   }
 
   async use<T>(
@@ -84,6 +75,18 @@ export class Resident<State> {
     this.#current = undefined;
     generation?.cancelIdle?.();
     if (generation?.users === 0) generation.sandbox.release();
+  }
+
+  #leaseOf(generation: Generation<State>): Lease<State> {
+    generation.cancelIdle?.();
+    generation.users++;
+    let released = false;
+    const release = (): void => {
+      if (released) return;
+      released = true;
+      if (--generation.users === 0) this.#rest(generation);
+    };
+    return { sandbox: generation.sandbox, state: generation.state, release, extend: () => this.#leaseOf(generation) };
   }
 
   #rest(generation: Generation<State>): void {

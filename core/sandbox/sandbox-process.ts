@@ -21,7 +21,7 @@ export class SandboxProcess {
 
   constructor(enclosure: Enclosure) {
     this.#dedicated = enclosure.processFlags !== undefined;
-    this.child = new ChildProcess("sandbox", enclosure.processFlags);
+    this.child = new ChildProcess("sandbox", { permissionFlags: enclosure.processFlags, cwd: enclosure.spec.siteRoot });
     this.child.onFrame = (frame) => {
       if (isControl(frame)) this.#starting.shift()?.(true);
       else if (this.#starting.length === 0) this.onFrame?.(frame);

@@ -14,6 +14,8 @@ export interface SandboxCall {
   limit?: "call_seconds" | "run_seconds" | "cleanup_seconds";
   /** Time that the call may rightly take on top of that, such as a count time. */
   extraSeconds?: number;
+  /** Ends the sandbox if the call is late. Set it where no other call would be cut short by that. */
+  fatal?: boolean;
 }
 
 /** One Worker, from the moment that it is given to a plugin. Everything that it sends is checked before use. */
@@ -61,10 +63,10 @@ export class Sandbox {
 
   async call(method: string, params: unknown, options: SandboxCall = {}): Promise<unknown> {
     const { limits, configLabel } = this.enclosure.spec;
-    const { limit = "call_seconds", extraSeconds = 0, signal } = options;
+    const { limit = "call_seconds", extraSeconds = 0, signal, fatal } = options;
     const seconds = limits[limit] + extraSeconds;
     const late = `No answer within ${Number(seconds.toFixed(1))} s (limits.${limit} in ${configLabel}).`;
-    const deadline = { ms: seconds * 1000, error: () => new Failure("unavailable", late) };
+    const deadline = { ms: seconds * 1000, error: () => fatal ? this.kill(late) : new Failure("unavailable", late) };
     try {
       await this.#ready;
       return await this.#peer.call(method, params, { signal, deadline });

@@ -1,7 +1,4 @@
 // The "reader" child: it holds the HDF5 library, so that a large or damaged file never stalls the agent.
-// A child runs without the lock file. The filters' folder is then found only if both are imported, in this order.
-import "h5wasm/node";
-import "h5wasm-plugins";
 import { Hdf5Reader, type Query } from "../nexus/reading/hdf5-reader.ts";
 import { listenToParent, sendToParent } from "../wire/parent.ts";
 import { Peer } from "../wire/peer.ts";

@@ -1,7 +1,7 @@
 // A journal is a header and then records. Each record is one synced batch of a scan's events.
 import { crc32 } from "node:zlib";
 import { Failure } from "../base/errors.ts";
-import type { ScanEvent } from "../model/scan.ts";
+import type { DataEvent, ScanEvent } from "../model/scan.ts";
 import { decode, encode } from "../wire/codec.ts";
 
 export const JOURNAL_VERSION = 1;
@@ -12,6 +12,7 @@ const MAGIC = "GIMLETJL";
 const RECORD_MARK = 0x4345_5247;
 const RECORD_HEAD_BYTES = 12;
 const SEARCH_BYTES = 1 << 20;
+const SHORT_READ_BYTES = 1 << 16;
 
 export function encodeHeader(): Uint8Array {
   const header = new Uint8Array(HEADER_BYTES);
@@ -59,6 +60,25 @@ export class JournalReader implements Disposable {
     }
   }
 
+  /**
+   * One stream's events in the record at `position`, without reading the rest of it: a counter beside a camera would
+   * else cost all the frames. The checksum is not checked, so this is for display and never for saving.
+   */
+  async peek(stream: string, wanted: (event: DataEvent) => boolean): Promise<DataEvent[] | undefined> {
+    const head = new DataView((await this.#read(this.position, 16)).buffer);
+    if (head.getUint32(0, true) !== RECORD_MARK) return undefined;
+    const [frameLength, jsonLength] = [head.getUint32(8, true), head.getUint32(12, true)];
+    const arraysAt = this.position + 16 + Math.ceil(jsonLength / 8) * 8;
+    const json = new TextDecoder().decode(await this.#read(this.position + 16, Math.min(jsonLength, frameLength)));
+    this.position += 8 + frameLength;
+    const found: DataEvent[] = [];
+    for (const event of JSON.parse(json)) {
+      if (event.type !== "data" || event.stream !== stream || !wanted(event)) continue;
+      found.push({ ...event, payload: await this.#read(arraysAt + event.payload.at, event.payload.length) });
+    }
+    return found;
+  }
+
   async #checkVersion(): Promise<void> {
     const header = await this.#read(0, HEADER_BYTES);
     const known = new TextDecoder().decode(header.subarray(0, 8)) === MAGIC;
@@ -89,7 +109,7 @@ export class JournalReader implements Disposable {
     this.#file.seekSync(position, Deno.SeekMode.Start);
     // A short read from the page cache is quicker here than in the thread pool; a long one would hold others up.
     const read = (into: Uint8Array): Promise<number | null> | number | null =>
-      length > RECORD_HEAD_BYTES ? this.#file.read(into) : this.#file.readSync(into);
+      length > SHORT_READ_BYTES ? this.#file.read(into) : this.#file.readSync(into);
     for (let filled = 0, count; filled < length && (count = await read(bytes.subarray(filled)));) filled += count;
     return bytes;
   }

@@ -1,13 +1,17 @@
-import { Bell, Topic } from "../base/async.ts";
+import { Bell, sleep, Topic } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { makeFolder, syncFolder, unlessAbsent, whenPresent } from "../base/files.ts";
 import { join } from "../base/path.ts";
-import { closes, type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
+import { closes, type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
 import { encodeHeader, encodeRecord, HEADER_BYTES, JournalReader } from "./journal-format.ts";
+import { JournalIndex } from "./journal-index.ts";
 import { tail, Watermark } from "./journal-tail.ts";
 import type { ScanSink, ScanStreams } from "./streams.ts";
 
 const SUFFIX = ".journal";
+
+/** A long read lets other work in after so many records. */
+const RECORDS_PER_TURN = 200;
 
 /** What a journal from an earlier run holds. */
 export interface Found {
@@ -22,6 +26,7 @@ export interface Found {
 /** The scans of one site, each in an append-only file until it is safe elsewhere. */
 export class Journal implements ScanStreams {
   #synced = new Map<string, Watermark>();
+  #indexes = new Map<string, JournalIndex>();
   #created = new Topic<string>();
 
   constructor(readonly folder: string) {
@@ -52,6 +57,8 @@ export class Journal implements ScanStreams {
   create(key: string): ScanSink {
     const synced = this.#synced.get(key) ?? new Watermark();
     this.#synced.set(key, synced);
+    const index = this.#indexes.get(key) ?? new JournalIndex();
+    this.#indexes.set(key, index);
     let file: Deno.FsFile | undefined;
     return {
       write: async (events) => {
@@ -72,7 +79,9 @@ export class Journal implements ScanStreams {
           throw new Failure("unavailable", `Cannot write the journal in ${this.folder}: ${messageOf(error)}`);
         }
         if (events.some(closes)) file.close();
-        synced.raise(parts.reduce((end, part) => end + part.length, start));
+        const end = parts.reduce((end, part) => end + part.length, start);
+        index.note(events, end);
+        synced.raise(end);
         if (start === 0) this.#created.emit(key);
       },
     };
@@ -82,6 +91,28 @@ export class Journal implements ScanStreams {
   read(key: string, signal?: AbortSignal): AsyncGenerator<ScanEvent[]> {
     const synced = this.watermark(key);
     return tail(new JournalReader(this.pathOf(key)), synced, signal);
+  }
+
+  /** The events that hold a stream's points from `start` towards `stop`, as far as they fit in about `maxBytes`. */
+  async slice(key: string, stream: string, start: number, stop: number, maxBytes: number): Promise<DataEvent[]> {
+    const limit = this.watermark(key).bytes;
+    using reader = new JournalReader(this.pathOf(key));
+    reader.position = this.#indexes.get(key)!.offsetOf(stream, start);
+    const found: DataEvent[] = [];
+    for (
+      let [bytes, next, records] = [0, start, 1];
+      reader.position < limit && next < stop && bytes < maxBytes;
+      records++
+    ) {
+      const events = await reader.peek(stream, ({ index, count }) => index + count > start && index < stop);
+      if (!events) break;
+      for (const event of events) {
+        found.push(event);
+        [bytes, next] = [bytes + event.payload.length, event.index + event.count];
+      }
+      if (records % RECORDS_PER_TURN === 0) await sleep(0);
+    }
+    return found;
   }
 
   watch(from: "now" | "start", signal?: AbortSignal): Promise<AsyncIterable<string>> {
@@ -106,7 +137,10 @@ export class Journal implements ScanStreams {
     using reader = new JournalReader(this.pathOf(key));
     const size = Deno.statSync(reader.path).size;
     const found: Found = { closed: false, counts: {}, sealed: new Set(), damaged: reader.damaged };
+    const index = new JournalIndex();
+    this.#indexes.set(key, index);
     for (let events; (events = await reader.next(size));) {
+      index.note(events, reader.position);
       for (const event of events) {
         if (event.type === "state") [found.scan, found.closed] = [event.scan, event.state === ScanState.CLOSED];
         else if (event.type === "seal") found.sealed.add(event.stream);
@@ -121,15 +155,20 @@ export class Journal implements ScanStreams {
   }
 
   async remove(key: string): Promise<void> {
-    this.#synced.delete(key);
+    this.#forget(key);
     await whenPresent(Deno.remove(this.pathOf(key)));
   }
 
   /** Takes a damaged journal out of use, and keeps it for a person to look at. Returns its new path. */
   setAside(key: string): string {
-    this.#synced.delete(key);
+    this.#forget(key);
     const kept = `${this.pathOf(key)}.damaged`;
     unlessAbsent(() => Deno.renameSync(this.pathOf(key), kept));
     return kept;
+  }
+
+  #forget(key: string): void {
+    this.#synced.delete(key);
+    this.#indexes.delete(key);
   }
 }

@@ -1,5 +1,5 @@
 import { messageOf } from "../base/errors.ts";
-import { type ChildRole, spawnSelf } from "../base/install.ts";
+import { type ChildRole, type SpawnOptions, spawnSelf } from "../base/install.ts";
 import { FrameSplitter } from "./frames.ts";
 
 const REMEMBERED_ERROR_TEXT = 2000;
@@ -20,8 +20,8 @@ export class ChildProcess {
   #killedFor?: string;
   #errorText = "";
 
-  constructor(role: ChildRole, permissionFlags?: string[]) {
-    this.#process = spawnSelf(role, permissionFlags);
+  constructor(role: ChildRole, options?: SpawnOptions) {
+    this.#process = spawnSelf(role, options);
     this.#process.ref();
     this.#input = this.#process.stdin.getWriter();
     this.ended = this.#watch();

@@ -38,9 +38,10 @@ export class LockedFile {
     // The log's lock keeps out other Gimlets. It counts only if the last holder has not just removed that log.
     do {
       this.log = open(redoLogPath(path));
-      if (this.log.tryLockSync(true)) continue;
-      const remedy = "Stop it, or save to another dataset.";
-      throw new Failure("conflict", `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
+      if (!this.log.tryLockSync(true)) {
+        const remedy = "Stop it, or save to another dataset.";
+        throw new Failure("conflict", `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
+      }
     } while (!isStillAt(this.log, redoLogPath(path)));
     cleanUp.defer(() => this.#removeLogIfBlank());
 

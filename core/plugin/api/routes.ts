@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { LaunchOptions } from "../services/actors.ts";
+import type { SelectedObject } from "./actor.ts";
 import type { ComponentContext } from "./component.ts";
 import type { Awaitable } from "./definition.ts";
 
@@ -93,8 +94,10 @@ export interface ActorRouteOptions<Config, Params> extends Guards, Omit<LaunchOp
   params?: v.GenericSchema<unknown, Params>;
   /** Answers only when the actor has ended, with its `result`. */
   wait?: boolean;
-  /** Gets the checked arguments, and may return other `args`, and `extras` for the actor. */
-  preprocess?(context: RequestContext<Config, Params, Args>): Awaitable<Pick<LaunchOptions, "args" | "extras"> | void>;
+  /** Gets the checked arguments as `input`. It may return `args` that replace some, and `extras` for the actor. */
+  preprocess?(
+    context: RequestContext<Config, Params, Args> & { sampleid?: number; objects: SelectedObject[] },
+  ): Awaitable<Pick<LaunchOptions, "args" | "extras"> | void>;
 }
 
 export type Method = "get" | "post" | "put" | "patch" | "delete";

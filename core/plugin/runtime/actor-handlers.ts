@@ -67,7 +67,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     scans: scansOf(host, gatherer),
     saving: savingOf(host),
     metadata: metadataOf(host),
-    files: dataFilesOf(host),
+    files: dataFilesOf(host, signal),
     sleep: (seconds) => sleep(seconds * 1000, signal),
     progress(fraction, message) {
       if (fraction < 1 && message === undefined && performance.now() - reported < PROGRESS_EVERY_MS) return;

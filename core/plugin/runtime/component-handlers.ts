@@ -3,6 +3,7 @@ import { Failure } from "../../base/errors.ts";
 import { parseOrRefuse, type SchemaShape } from "../../base/issues.ts";
 import { deepFreeze } from "../../base/json.ts";
 import { ORDERING, PAGING, SEARCH } from "../../base/listing.ts";
+import type { SelectedObject } from "../api/actor.ts";
 import type { ComponentContext, ComponentDefinition } from "../api/component.ts";
 import { Reply, type RequestContext, type Route, routeBuilder } from "../api/routes.ts";
 import { actorsOf } from "../services/actors.ts";
@@ -23,6 +24,16 @@ interface UserCall {
   host: unknown;
   user: { name: string; staff: boolean; permissions: string[] };
   session: Request["session"];
+}
+
+interface RequestCall extends UserCall {
+  index: number;
+  params: unknown;
+  input: Config;
+  /** For an actor: its arguments as they were sent, what they apply to, and the mode that the request asked for. */
+  given?: Config;
+  selection?: { sampleid?: number; objects: SelectedObject[] };
+  mode?: "append" | "next";
 }
 
 /** A route's own input with the common parameters that it asked for. Unknown keys are dropped. */
@@ -98,15 +109,23 @@ export function componentHandlers(loader: Loader): Record<string, (call: never) 
     };
   }
 
-  async function request(call: UserCall & { index: number; params: unknown; input: Config; mode?: "append" | "next" }) {
+  async function request(call: RequestCall): Promise<Reply | undefined> {
     const route = routes[call.index]!;
     const params = v.safeParse(route.options.params ?? v.unknown(), call.params);
     if (!params.success) return undefined;
     if ("actor" in route) {
       const { preprocess, mode, onStart, onSuccess, onError, onRemove } = route.options;
       const context = requestOf(call, params.output, call.input);
-      const { args = call.input, extras } = await preprocess?.(context) ?? {};
-      const options = { args, extras, mode: call.mode ?? mode, onStart, onSuccess, onError, onRemove };
+      const { args, extras } = await preprocess?.({ ...context, ...call.selection! }) ?? {};
+      const options = {
+        args: { ...call.selection, ...call.given, ...args },
+        extras,
+        mode: call.mode ?? mode,
+        onStart,
+        onSuccess,
+        onError,
+        onRemove,
+      };
       return new Reply(200, { uid: await context.actors.launch(route.actor, options) });
     }
     const input = parseOrRefuse(inputOf(route) ?? v.object({}), call.input, "The request is not valid");

@@ -12,7 +12,8 @@ export interface DataFiles {
   zip: typeof zip;
 }
 
-export function dataFilesOf(host: Host): DataFiles {
+/** `signal` ends the waits of every file that is opened without one of its own. */
+export function dataFilesOf(host: Host, signal?: AbortSignal): DataFiles {
   const backend = ((request: unknown) => host("data.read", request)) as Backend;
-  return { open: (path, options) => openWith(backend, path, options), zip };
+  return { open: (path, options) => openWith(backend, path, { signal, ...options }), zip };
 }

@@ -1,0 +1,32 @@
+import type { Origin } from "../access/origin.ts";
+import type { PluginSpec } from "../sandbox/grants.ts";
+import type { LiveScan } from "../scan/live-scan.ts";
+import type { RemoteFunction } from "../wire/codec.ts";
+import type { Run } from "./run.ts";
+
+/** A plugin that asks for the agent's services, and on whose behalf. */
+export interface Caller {
+  /** The name of its folder. */
+  plugin: string;
+  spec: PluginSpec;
+  origin: Origin;
+  /** Aborts whatever it has asked for. */
+  signal: AbortSignal;
+  /** Throws unless it may move hardware and change the queue at this moment. */
+  requireControl(): void;
+  /** Set for an actor that is running, and for its clean-up. */
+  run?: Run;
+  /** Set for a component. It keeps this version of it loaded until the returned function is called. */
+  hold?(): () => void;
+  /** Set inside a sequence, which is told of each scan. */
+  onScan?(scan: LiveScan): void;
+}
+
+/** Makes the one function through which a caller reaches the agent. */
+export type HostFor = (caller: Caller) => RemoteFunction;
+
+export function isGranted(spec: PluginSpec, device: string): boolean {
+  return spec.permissions.hardware.some((pattern) =>
+    pattern.endsWith("*") ? device.startsWith(pattern.slice(0, -1)) : pattern === device
+  );
+}

@@ -1,0 +1,164 @@
+import * as v from "valibot";
+import type { Origin } from "../access/origin.ts";
+import { Turns } from "../base/async.ts";
+import type { JsonSchema } from "../base/coerce.ts";
+import { Failure, kindOf, messageOf } from "../base/errors.ts";
+import { toJson } from "../base/json.ts";
+import type { Log } from "../base/log.ts";
+import type { Hardware } from "../hardware/hardware.ts";
+import { outputTo, parseAnswer } from "../sandbox/answers.ts";
+import type { PluginSpec } from "../sandbox/grants.ts";
+import { Resident, type Sandboxes } from "../sandbox/resident.ts";
+import type { Store } from "../store/store.ts";
+import type { RemoteFunction } from "../wire/codec.ts";
+import { type HostFor, isGranted } from "./caller.ts";
+import type { SelectedObject } from "./item.ts";
+import type { ActorFile } from "./plugin-folders.ts";
+
+const IDLE_MS = 20_000;
+export const MAX_PRESETS = 200;
+export const MAX_PRESET_CHARACTERS = 100_000;
+
+const Values = v.record(v.string(), v.unknown());
+
+const Description = v.object({
+  title: v.optional(v.string()),
+  description: v.optional(v.string()),
+  tags: v.optional(v.array(v.string()), []),
+  layout: v.optional(
+    v.object({
+      order: v.optional(v.array(v.string()), []),
+      groups: v.optional(v.record(v.string(), v.array(v.string())), {}),
+      ui: v.optional(v.record(v.string(), Values), {}),
+    }),
+    {},
+  ),
+  schema: v.pipe(
+    v.looseObject({ properties: v.optional(v.record(v.string(), Values), {}) }),
+    v.transform((s) => s as JsonSchema),
+  ),
+  presets: v.optional(v.record(v.string(), Values), {}),
+});
+export type ActorDescription = v.InferOutput<typeof Description>;
+
+const Checked = v.object({
+  errors: v.record(v.string(), v.array(v.string())),
+  warnings: v.record(v.string(), v.string()),
+  calculated: Values,
+  estimate: v.nullable(v.number()),
+  args: v.optional(Values),
+  debug: v.optional(v.boolean()),
+});
+export type Checked = v.InferOutput<typeof Checked>;
+
+/** What each call into an actor's file carries. */
+export function formCall(
+  file: string,
+  spec: PluginSpec,
+  hardware: Hardware,
+  host: RemoteFunction,
+  objects: SelectedObject[],
+): object {
+  const devices = [...hardware.devices.values()].map(({ name, type }) => ({
+    name,
+    type,
+    granted: isGranted(spec, name),
+  }));
+  return { file, host, devices, objects, configLabel: spec.configLabel };
+}
+
+/** Describes actors and checks their arguments, in a sandbox that each folder's actors share. */
+export class Forms {
+  #sandboxes = new Map<string, { resident: Resident<void>; turns: Turns }>();
+
+  constructor(
+    private readonly sandboxes: Sandboxes,
+    private readonly hardware: Hardware,
+    private readonly store: Store,
+    private readonly hostFor: HostFor,
+    private readonly log: Log,
+  ) {}
+
+  /** The presets that users have saved come after the actor's own, and win over them. */
+  async describe(actor: ActorFile, origin: Origin): Promise<ActorDescription> {
+    const answer = await this.#call(actor, origin, "actor.describe", [], {});
+    const described = parseAnswer(
+      Description,
+      answer,
+      `The definition of ${actor.folder.name}/${actor.name} is not valid`,
+    );
+    return { ...described, presets: { ...described.presets, ...Object.fromEntries(this.#presets(actor).entries()) } };
+  }
+
+  async check(
+    actor: ActorFile,
+    origin: Origin,
+    data: object,
+    objects: SelectedObject[],
+    partial: boolean,
+  ): Promise<Checked> {
+    const answer = await this.#call(actor, origin, "actor.check", objects, { data, partial });
+    const checked = parseAnswer(Checked, answer, "The actor's hooks gave something that is not valid");
+    const { errors, warnings, calculated, estimate, debug } = checked;
+    const facts = { data, objects, errors, warnings, calculated, estimate };
+    if (debug) {
+      this.log.write("DEBUG", "actor", `${actor.folder.name}/${actor.name} checked ${toJson(facts).slice(0, 5000)}`);
+    }
+    return checked;
+  }
+
+  async savePreset(actor: ActorFile, origin: Origin, name: string, data: Record<string, unknown>): Promise<void> {
+    if (toJson(data).length > MAX_PRESET_CHARACTERS) {
+      throw new Failure("too_large", `A preset may hold ${MAX_PRESET_CHARACTERS} characters at most.`);
+    }
+    if (await this.#call(actor, origin, "actor.savePreset", [], { name, data })) return;
+    const presets = this.#presets(actor);
+    if (presets.count() >= MAX_PRESETS && !presets.get(name)) {
+      throw new Failure("conflict", `An actor may have ${MAX_PRESETS} saved presets. Remove one first.`);
+    }
+    presets.set(name, data);
+  }
+
+  removePreset(actor: ActorFile, name: string): void {
+    if (!this.#presets(actor).get(name)) throw new Failure("missing", "No preset of that name has been saved.");
+    this.#presets(actor).set(name, undefined);
+  }
+
+  #presets({ folder, name }: ActorFile) {
+    return this.store.shelf<Record<string, unknown>>(`presets ${folder.name}/${name}`);
+  }
+
+  /** Calls take turns, so that a file that hangs its sandbox fails no call but its own. */
+  #call(
+    { folder, name, path }: ActorFile,
+    origin: Origin,
+    method: string,
+    objects: SelectedObject[],
+    params: object,
+  ): Promise<unknown> {
+    const { spec } = folder;
+    if (!this.#sandboxes.has(folder.name)) {
+      const options = { idleMs: () => IDLE_MS, onOutput: outputTo(this.log, "actor", folder.name) };
+      this.#sandboxes.set(folder.name, { resident: new Resident(this.sandboxes, options), turns: new Turns() });
+    }
+    const { resident, turns } = this.#sandboxes.get(folder.name)!;
+    const requireControl = (): never => {
+      throw new Failure("denied", "The hooks of a form may read the hardware, and only `run` may change anything.");
+    };
+    return turns.take(() =>
+      resident.use({ spec, files: [path] }, () => Promise.resolve(), ({ sandbox }) => {
+        const host = this.hostFor({ plugin: folder.name, spec, origin, signal: sandbox.ended, requireControl });
+        return sandbox.call(method, { ...formCall(path, spec, this.hardware, host, objects), ...params }, {
+          fatal: true,
+        });
+      })
+    ).catch((error) => {
+      if (kindOf(error) !== "failed") throw error;
+      const message = messageOf(error);
+      throw new Failure(
+        "broken",
+        message.startsWith("plugins/") ? message : `plugins/${folder.name}/${name}.ts: ${message}`,
+      );
+    });
+  }
+}

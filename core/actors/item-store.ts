@@ -1,0 +1,44 @@
+import type { Page, Rows } from "../base/listing.ts";
+import { listing, type Scope, visibleIn } from "../records/scope.ts";
+import type { Store } from "../store/store.ts";
+import { decodeText, encodeText } from "../wire/codec.ts";
+import type { Item, ItemStatus } from "./item.ts";
+
+type Row = { body: string };
+const itemOf = ({ body }: Row): Item => decodeText(body);
+
+/** The queue's items on disk, waiting or long ended. */
+export class ItemStore {
+  constructor(private readonly store: Store) {}
+
+  save(...items: Item[]): void {
+    const sql = "INSERT INTO items (uid, status, sessionid, body) VALUES (?, ?, ?, ?) " +
+      "ON CONFLICT DO UPDATE SET status = excluded.status, body = excluded.body";
+    this.store.transaction(() => {
+      for (const item of items) this.store.run(sql, item.uid, item.status, item.origin.sessionid, encodeText(item));
+    });
+  }
+
+  remove(items: Item[]): void {
+    this.store.transaction(() => items.forEach(({ uid }) => this.store.run("DELETE FROM items WHERE uid = ?", uid)));
+  }
+
+  get(uid: string): Item | undefined {
+    const row = this.store.get<Row>("SELECT body FROM items WHERE uid = ?", uid);
+    return row && itemOf(row);
+  }
+
+  withStatus(status: ItemStatus): Item[] {
+    return this.store.all<Row>("SELECT body FROM items WHERE status = ?", status).map(itemOf);
+  }
+
+  /** The items that have ended, newest first. */
+  history(scope: Scope, page: Page): Rows<Item> {
+    const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
+    const { total, rows } = this.store.page<Row>(
+      listing("body", "items", [ended, visibleIn(scope)], ["id"], { order: "desc" }),
+      page,
+    );
+    return { total, rows: rows.map(itemOf) };
+  }
+}

@@ -1,0 +1,99 @@
+import * as v from "valibot";
+import type { Origin } from "../access/origin.ts";
+import { Id } from "../model/records.ts";
+
+export const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;
+export type ItemStatus = typeof ITEM_STATUSES[number];
+
+export const MODES = ["append", "first", "next", "beside"] as const;
+export type Mode = typeof MODES[number];
+
+const Coordinate = v.pipe(v.number(), v.finite());
+
+export const SelectedObject = v.looseObject({
+  subsampleid: v.optional(Id),
+  x: Coordinate,
+  y: Coordinate,
+  x2: v.nullish(Coordinate),
+  y2: v.nullish(Coordinate),
+});
+export type SelectedObject = v.InferOutput<typeof SelectedObject>;
+
+/** The component of the items that the queue carries out itself: `sleep` and `pause`. */
+export const BUILT_IN = "queue";
+
+/** One job of the queue, from its submission into the history. It is stored as it is here. */
+export interface Item {
+  uid: string;
+  component: string;
+  name: string;
+  status: ItemStatus;
+  mode: Mode;
+  /** Its rank among the waiting items. */
+  order: number;
+  origin: Origin;
+  /** The arguments as they were submitted, which the actor checks again when it runs. */
+  given: Record<string, unknown>;
+  /** With defaults and calculated values. */
+  args: Record<string, unknown>;
+  objects: SelectedObject[];
+  sample: { sampleid: number; name: string } | null;
+  extras: Record<string, unknown>;
+  /** Its extras have functions, which live only as long as the agent does. */
+  needsLauncher: boolean;
+  created: number;
+  started: number | null;
+  ended: number | null;
+  estimate: number | null;
+  progress: number | null;
+  message: string | null;
+  result: unknown;
+  error: string | null;
+  stdout: string;
+  values: Record<string, unknown>;
+  scans: { scanid: number; filename: string | null; entry: string }[];
+  /** The motors that it has moved, which are stopped if it does not finish. */
+  motors: string[];
+  datacollectionid: number | null;
+}
+
+export type Submission =
+  & Pick<Item, "component" | "name" | "mode" | "origin" | "given" | "args" | "estimate">
+  & Partial<Pick<Item, "objects" | "sample" | "extras" | "needsLauncher">>;
+
+export function hasEnded({ status }: Item): boolean {
+  return status !== "queued" && status !== "running";
+}
+
+const Anything = v.record(v.string(), v.unknown());
+
+export const ItemView = v.object({
+  uid: v.string(),
+  name: v.string(),
+  component: v.string(),
+  status: v.picklist(ITEM_STATUSES),
+  user: v.string(),
+  args: Anything,
+  objects: v.array(Anything),
+  sampleid: v.nullable(Id),
+  sample: v.nullable(v.string()),
+  created: v.number(),
+  started: v.nullable(v.number()),
+  ended: v.nullable(v.number()),
+  estimate: v.nullable(v.number()),
+  progress: v.nullable(v.number()),
+  message: v.nullable(v.string()),
+  result: v.unknown(),
+  error: v.nullable(v.string()),
+  stdout: v.string(),
+  values: Anything,
+  scans: v.array(v.object({ scanid: Id, filename: v.nullable(v.string()), entry: v.string() })),
+  datacollectionid: v.nullable(Id),
+});
+export type ItemView = v.InferOutput<typeof ItemView>;
+
+export function viewOf(item: Item): ItemView {
+  const shown = Object.keys(ItemView.entries).map((key) => [key, item[key as keyof Item]]);
+  const { sampleid = null, name: sample = null } = item.sample ?? {};
+  return { ...Object.fromEntries(shown), user: item.origin.user, sampleid, sample, result: item.result ?? null };
+}

@@ -1,0 +1,100 @@
+// Builds the parts of an agent and hands them to each other.
+import { Baton } from "../access/baton.ts";
+import { Clients } from "../access/clients.ts";
+import { Logins } from "../access/logins.ts";
+import { People } from "../access/people.ts";
+import { Cleanup } from "../actors/cleanup.ts";
+import { Forms } from "../actors/forms.ts";
+import { ItemStore } from "../actors/item-store.ts";
+import { Launcher } from "../actors/launcher.ts";
+import { PluginFolders } from "../actors/plugin-folders.ts";
+import { Queue } from "../actors/queue.ts";
+import { Runner } from "../actors/runner.ts";
+import type { Log } from "../base/log.ts";
+import { join } from "../base/path.ts";
+import { Components } from "../components/components.ts";
+import type { Site } from "../config/site.ts";
+import { Hardware } from "../hardware/hardware.ts";
+import { Audit } from "../records/audit.ts";
+import { BlSessions } from "../records/blsessions.ts";
+import { DataCollections } from "../records/data-collections.ts";
+import { Samples } from "../records/samples.ts";
+import { SandboxPool } from "../sandbox/pool.ts";
+import { SourceIndex } from "../sandbox/sources.ts";
+import { DataRoots } from "../saving/data-roots.ts";
+import { FileReader } from "../saving/file-reader.ts";
+import { LocalWriter } from "../saving/local-writer.ts";
+import { Policy } from "../saving/policy.ts";
+import { Saving } from "../saving/saving.ts";
+import { Custody } from "../scan/custody.ts";
+import { ScanBook } from "../scan/scan-book.ts";
+import { ScanReader } from "../scan/scan-reader.ts";
+import { componentServices } from "../services/component-services.ts";
+import { Dispatcher } from "../services/dispatcher.ts";
+import { hardwareServices } from "../services/hardware-services.ts";
+import { runServices } from "../services/run-services.ts";
+import { scanServices } from "../services/scan-services.ts";
+import { recordServices, savingServices, storageServices } from "../services/site-services.ts";
+import { Store } from "../store/store.ts";
+import { Journal } from "../streams/journal.ts";
+
+export type Agent = ReturnType<typeof buildAgent>;
+
+/** Nothing runs yet: `startAgent` does that. `serving` says that the agent will live long enough to want spares. */
+export function buildAgent(site: Site, log: Log, serving: boolean) {
+  const { app } = site;
+  const store = new Store(site.state);
+  const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex() };
+  const hardware = new Hardware(site, sandboxes, log);
+  const dispatcher = new Dispatcher(hardware);
+  const { hostFor } = dispatcher;
+
+  const journal = new Journal(join(site.state, "journal"));
+  const roots = new DataRoots(
+    site.dataRoots,
+    app.saving.stall_seconds,
+    "Choose a path below one, or add to saving.other_roots.",
+  );
+  const writer = new LocalWriter(app.saving, journal, log);
+  const policy = new Policy(site, roots, sandboxes, log);
+  const saving = new Saving(app.saving.policy, policy, roots, writer, store);
+  const files = new FileReader();
+  const book = new ScanBook(store);
+  const custody = new Custody(journal, writer, book, log);
+  const reader = new ScanReader(book, journal, files);
+
+  const audit = new Audit(store);
+  const blsessions = new BlSessions(store);
+  const samples = new Samples(store);
+  const collections = new DataCollections(store);
+  const people = new People(store);
+  const clients = new Clients(store, people);
+  const logins = new Logins(people, clients, audit, app.access.login_hours * 3600);
+  const baton = new Baton(app.access, clients, audit);
+
+  const folders = new PluginFolders(site);
+  const items = new ItemStore(store);
+  const queue = new Queue(items, store.shelf("queue"), log);
+  const forms = new Forms(sandboxes, hardware, store, hostFor, log);
+  const launcher = new Launcher(forms, queue, samples, log);
+  const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor);
+  const runner = new Runner({ site, folders, sandboxes, hardware, items, queue, cleanup, collections, hostFor });
+  const components = new Components(folders, sandboxes, store.shelf("components"), hostFor, log);
+
+  dispatcher.add({
+    ...hardwareServices(hardware),
+    ...scanServices({ app, journal, book, custody, hardware, saving, writer }, reader, collections, hostFor),
+    ...runServices(app, cleanup, collections, saving),
+    ...savingServices(saving, roots, files),
+    ...recordServices(samples, collections),
+    ...storageServices(store),
+    ...componentServices(folders, components, launcher, queue),
+  });
+
+  return {
+    ...{ site, log, store, sandboxes, hardware },
+    ...{ journal, roots, writer, policy, saving, files, book, custody, reader },
+    ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
+    ...{ folders, items, queue, forms, launcher, runner, components },
+  };
+}

@@ -1,0 +1,115 @@
+import type { Command, Flag } from "./command.ts";
+
+const SITE: Record<string, Flag> = {
+  site: { value: "DIR", help: "The folder with config/, plugins/ and policies/ (default: the current one)" },
+};
+
+const SITE_AND_DATA: Record<string, Flag> = {
+  ...SITE,
+  "data-root": { value: "DIR", help: "Where data goes (default: data/ in the site)" },
+};
+
+const JSON_FLAG: Record<string, Flag> = { json: { help: "Print JSON" } };
+const LOG_FORMAT: Record<string, Flag> = {
+  "log-format": { value: "text|json", help: "The form of the log on standard error" },
+};
+
+export const COMMANDS: Record<string, Command> = {
+  demo: {
+    usage: "",
+    summary: "Scan the simulated sample, plot the peak, and name the NeXus file.",
+    words: [0, 0],
+    flags: { "data-root": { value: "DIR", help: "Where data goes (default: ./data)" } },
+    load: async () => (await import("./demo.ts")).demo,
+  },
+  init: {
+    usage: "DIR",
+    summary: "Write a working site, with a simulated beamline.",
+    words: [1, 1],
+    flags: {},
+    load: async () => (await import("./init.ts")).init,
+  },
+  serve: {
+    usage: "",
+    summary: "Run the agent.",
+    words: [0, 0],
+    flags: {
+      ...SITE_AND_DATA,
+      port: { value: "N", help: "The port (default: 8080, or http.port in app.yml; 0 takes a free one)" },
+      host: { value: "H", help: "The address to listen on (default: 127.0.0.1)" },
+      ...LOG_FORMAT,
+    },
+    load: async () => (await import("./serve.ts")).serve,
+  },
+  run: {
+    usage: "ACTOR [key=value…]",
+    summary: "Run one actor to its end, through the site's agent if one is running. Lists are comma-separated.",
+    words: [1, Infinity],
+    flags: { ...SITE_AND_DATA, json: { help: "Print the finished item as JSON" } },
+    load: async () => (await import("./run.ts")).run,
+  },
+  check: {
+    usage: "",
+    summary: "Load all config and plugins, and report every problem at once.",
+    words: [0, 0],
+    flags: SITE_AND_DATA,
+    load: async () => (await import("./check.ts")).check,
+  },
+  saving: {
+    usage: "[proposal|sample|collection|dataset [NAME] | end-proposal | set key=value…]",
+    summary: "Show or change where scans are saved.",
+    words: [0, Infinity],
+    flags: { ...SITE_AND_DATA, description: { value: "TEXT", help: "Of the new sample or dataset" }, ...JSON_FLAG },
+    load: async () => (await import("./saving.ts")).saving,
+  },
+  show: {
+    usage: "FILE [ENTRY]",
+    summary: "List a file's scans, or show one with a plot.",
+    words: [1, 2],
+    flags: { follow: { help: "Go on as the file grows" } },
+    load: async () => {
+      const { show } = await import("./show.ts");
+      return ({ words: [file, entry], flags }) => show(file!, entry, { follow: Boolean(flags.follow) });
+    },
+  },
+  export: {
+    usage: "FILE ENTRY",
+    summary: "Write a scan as CSV or SPEC.",
+    words: [2, 2],
+    flags: {
+      format: { value: "csv|spec", help: "The default follows the output's extension, or else is csv" },
+      output: { value: "PATH", help: "A new file (default: standard output)" },
+    },
+    load: async () => {
+      const [{ exportScan }, { choiceOf }] = await Promise.all([import("./export.ts"), import("./command.ts")]);
+      return ({ words: [file, entry], flags: { format, output } }) =>
+        exportScan(file!, entry!, { format: choiceOf("format", format, ["csv", "spec"]), output });
+    },
+  },
+  user: {
+    usage: "add NAME | passwd NAME | list | remove NAME",
+    summary: "Manage who can log in. A password is asked for, or read from standard input.",
+    words: [1, 2],
+    flags: {
+      ...SITE,
+      staff: { help: "May take the baton, and sees every beamline session" },
+      fullname: { value: "TEXT", help: "The name that others see" },
+      permissions: { value: "A,B", help: "Named permissions, for the routes of components" },
+    },
+    load: async () => (await import("./people.ts")).user,
+  },
+  token: {
+    usage: "add USER LABEL | list | revoke ID",
+    summary: "Manage the tokens of scripts.",
+    words: [1, 3],
+    flags: { ...SITE, days: { value: "N", help: "How long it lasts (default: until it is revoked)" } },
+    load: async () => (await import("./people.ts")).token,
+  },
+  session: {
+    usage: "add PROPOSAL [USER…] | list | join SESSION USER… | leave SESSION USER…",
+    summary: "Manage beamline sessions and their members.",
+    words: [1, Infinity],
+    flags: { ...SITE, days: { value: "N", help: "How long a new session lasts from now (default: 7)" } },
+    load: async () => (await import("./people.ts")).session,
+  },
+};

@@ -1,0 +1,56 @@
+import type { ItemView } from "../actors/item.ts";
+import { writeAll } from "../base/files.ts";
+import { printable } from "../base/text.ts";
+import { onInterrupt } from "./command.ts";
+import type { Connection } from "./connection.ts";
+
+const BAR_WIDTH = 30;
+const REFRESH_SECONDS = 0.1;
+
+export interface Display {
+  /** Prints the actor's output as it comes. */
+  output: boolean;
+  /** Draws a bar. Where standard error is no terminal, "always" prints it a few times. */
+  bar: "terminal" | "always";
+}
+
+function barOf({ progress, message, status }: ItemView): string {
+  if (status === "queued") return "Waiting for the item that is running.";
+  const filled = Math.round((progress ?? 0) * BAR_WIDTH);
+  const bar = `${"█".repeat(filled)}${"░".repeat(BAR_WIDTH - filled)} ${
+    String(Math.floor((progress ?? 0) * 100)).padStart(3)
+  }%`;
+  return progress === null ? "" : `${bar} ${printable(message ?? "")}`.trimEnd();
+}
+
+/** Follows an item to its end. Ctrl-C aborts it, and the wait then goes on through its clean-up. */
+export async function follow(agent: Connection, uid: string, display: Display): Promise<ItemView> {
+  const write = (stream: typeof Deno.stderr, text: string): void => writeAll(stream, new TextEncoder().encode(text));
+  const terminal = Deno.stderr.isTerminal();
+  const stop = onInterrupt(() =>
+    void agent.call("POST", "/queue/kill", { uid }).catch(() => agent.call("DELETE", `/queue/${uid}`)).catch(() => {})
+  );
+  try {
+    for (let [printed, quarter] = ["", -1];;) {
+      const item = await agent.call<ItemView>("GET", `/queue/${uid}?wait=true&timeout=${REFRESH_SECONDS}`);
+      const ended = item.status !== "queued" && item.status !== "running";
+      if (terminal) write(Deno.stderr, "\r\x1b[K");
+      if (display.output && item.stdout !== printed) {
+        // A long output has its middle cut out, so what is new is found from the end of what was printed.
+        const seen = item.stdout.startsWith(printed)
+          ? printed.length
+          : item.stdout.lastIndexOf(printed.slice(-200)) + 200;
+        write(Deno.stdout, printable(item.stdout.slice(seen), "\n\t"));
+        printed = item.stdout;
+      }
+      const reached = Math.floor((item.progress ?? -1) * 4);
+      if (terminal && (!ended || display.bar === "always")) {
+        write(Deno.stderr, barOf(item).slice(0, 78) + (ended ? "\n" : ""));
+      } else if (!terminal && display.bar === "always" && reached > quarter) write(Deno.stderr, `${barOf(item)}\n`);
+      quarter = Math.max(quarter, reached);
+      if (ended) return item;
+    }
+  } finally {
+    stop();
+  }
+}

@@ -1,0 +1,38 @@
+import { Failure } from "../base/errors.ts";
+import { exists } from "../base/files.ts";
+import { shipped } from "../base/install.ts";
+import { join, pathToFileURL, resolve } from "../base/path.ts";
+import { type Invocation, say } from "./command.ts";
+
+const TEMPLATE = ["config", "plugins", "policies"];
+
+function copyFolder(from: string, to: string): void {
+  Deno.mkdirSync(to, { recursive: true });
+  for (const { name, isDirectory } of Deno.readDirSync(from)) {
+    if (isDirectory) copyFolder(join(from, name), join(to, name));
+    else Deno.writeFileSync(join(to, name), Deno.readFileSync(join(from, name)));
+  }
+}
+
+/** Writes the shipped config, plugins and policies. Nothing that is there is overwritten. */
+export function writeSite(folder: string): void {
+  const taken = [...TEMPLATE, "deno.json"].filter((name) => exists(join(folder, name)));
+  if (taken.length) {
+    throw new Failure("invalid", `${folder} has ${taken.join(", ")} already. Choose a new or empty folder.`);
+  }
+  for (const name of TEMPLATE) copyFolder(shipped(name), join(folder, name));
+  const { imports } = JSON.parse(Deno.readTextFileSync(shipped("deno.json")));
+  const editor = {
+    imports: { ...imports, gimlet: pathToFileURL(shipped("core/mod.ts")).href },
+    exclude: ["data", "state"],
+  };
+  Deno.writeTextFileSync(join(folder, "deno.json"), `${JSON.stringify(editor, null, 2)}\n`);
+  if (!exists(join(folder, ".gitignore"))) Deno.writeTextFileSync(join(folder, ".gitignore"), "/data/\n/state/\n");
+}
+
+export function init({ words: [folder] }: Invocation): Promise<void> {
+  writeSite(resolve(folder!));
+  say(`${resolve(folder!)} is a site with a simulated beamline. In that folder, try:\n`);
+  say("  gimlet run ascan motor=samx start=-1 stop=1 intervals=20 count_time=0.05 detectors=diode1\n  gimlet serve");
+  return Promise.resolve();
+}

@@ -1,0 +1,65 @@
+import { newSecret } from "../access/clients.ts";
+import { buildAgent } from "../agent/agent.ts";
+import { startAgent, stopAgent } from "../agent/lifecycle.ts";
+import { watchPlugins } from "../agent/watch.ts";
+import { Log, printLog } from "../base/log.ts";
+import { buildApp } from "../http/app.ts";
+import { SiteLock } from "../store/site-lock.ts";
+import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
+import { openSite, siteOptions } from "./site.ts";
+
+export async function serve(invocation: Invocation): Promise<void> {
+  const { flags } = invocation;
+  const log = new Log();
+  printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
+  const site = await openSite(siteOptions(invocation));
+  const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
+  const interrupted = Promise.withResolvers<void>();
+  // A second Ctrl-C changes nothing: cutting a clean-up short is what it would take a kill to do.
+  onInterrupt(
+    () => (log.info("app", "Stopping: aborting what runs, cleaning up and closing the files."), interrupted.resolve()),
+  );
+  // A bug of ours in one request must not end a scan.
+  addEventListener(
+    "unhandledrejection",
+    (event) => (event.preventDefault(), log.error("app", String(event.reason?.stack ?? event.reason))),
+  );
+
+  await using running = new AsyncDisposableStack();
+  const lock = running.adopt(SiteLock.take(site.state), (lock) => lock.release());
+  const agent = buildAgent(site, log, true);
+  let started = false;
+  running.defer(() => stopAgent(agent, started));
+  // The server's code loads while the first sandboxes start.
+  const [{ listen, isLoopback }] = await Promise.all([import("../http/server.ts"), startAgent(agent)]);
+  started = true;
+
+  const localToken = newSecret();
+  for (const token of [localToken, Deno.env.get("GIMLET_TOKEN")]) if (token) agent.clients.acceptAsOperator(token);
+  const server = await listen(agent, buildApp(agent), host, port);
+  running.defer(() => server.close());
+  // Whoever waits for an item hears how it ended before the port closes.
+  running.defer(async () => (await agent.queue.close(), await new Promise((resolve) => setTimeout(resolve, 10))));
+  running.defer(watchPlugins(agent, () => server.sockets.broadcast("/app", "reloader", { type: "plugins" })));
+  lock.announce({
+    url: server.url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, "//127.0.0.1:"),
+    token: localToken,
+    data_root: site.dataRoots[0],
+  });
+
+  // After a restart nothing moves until a person says so. A site's first start has nothing to be careful of.
+  const history = agent.store.shelf<boolean>("agent");
+  if (!history.get("served") && !agent.queue.held) agent.queue.setRunning(true);
+  history.set("served", true);
+  if (!isLoopback(host) && !site.app.http.tls) {
+    log.warn(
+      "app",
+      `Serving on ${host} without TLS: passwords and tokens cross the network as plain text. Set http.tls in app.yml.`,
+    );
+  }
+  say(`listening on ${server.url}`);
+  if (agent.people.list().length === 0) {
+    say(`There are no users yet. This link logs in once, as staff: ${server.url}/#code=${agent.logins.issueCode()}`);
+  }
+  await interrupted.promise;
+}

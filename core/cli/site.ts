@@ -1,0 +1,15 @@
+import { inspectSite, type Site, type SiteOptions } from "../config/site.ts";
+import { ConfigFailure } from "../config/yaml-file.ts";
+import type { Invocation } from "./command.ts";
+import { findProblems } from "./problems.ts";
+
+export function siteOptions({ flags }: Pick<Invocation, "flags">): SiteOptions {
+  return { site: flags.site ?? ".", dataRoot: flags["data-root"] };
+}
+
+/** Reads a site. If its config is wrong, the plugins are checked too, so that all problems come at once. */
+export async function openSite(options: SiteOptions): Promise<Site> {
+  const { site, problems } = inspectSite(options);
+  if (problems.length) throw new ConfigFailure((await findProblems(options)).problems);
+  return site;
+}

@@ -1,0 +1,56 @@
+// What a driver may answer.
+import * as v from "valibot";
+import { DTYPES, elementCount } from "../model/dtype.ts";
+
+const MAX_POINT_ELEMENTS = 2 ** 27;
+
+export const ChannelSpec = v.object({
+  dtype: v.optional(v.picklist(DTYPES), "float64"),
+  shape: v.optional(
+    v.pipe(
+      v.array(v.pipe(v.number(), v.integer(), v.minValue(1))),
+      v.maxLength(8),
+      v.check(
+        (shape) => elementCount(shape) <= MAX_POINT_ELEMENTS,
+        `A point has ${MAX_POINT_ELEMENTS} numbers at most.`,
+      ),
+    ),
+    [],
+  ),
+  unit: v.optional(v.string()),
+});
+export type ChannelSpec = v.InferOutput<typeof ChannelSpec>;
+
+export const Description = v.object({
+  data: v.optional(ChannelSpec, {}),
+  extras: v.optional(v.record(v.pipe(v.string(), v.regex(/^(?!(data|signal|spectrum|image)$)\w+$/)), ChannelSpec), {}),
+  metadata: v.optional(v.record(v.string(), v.unknown()), {}),
+});
+export type Description = v.InferOutput<typeof Description>;
+
+export const MotorReading = v.object({
+  position: v.pipe(v.number(), v.finite()),
+  moving: v.optional(v.boolean(), false),
+  limits: v.optional(v.tuple([v.number(), v.number()])),
+  unit: v.optional(v.string()),
+  dial: v.optional(v.number()),
+  velocity: v.optional(v.number()),
+  acceleration: v.optional(v.number()),
+  fault: v.optional(v.string()),
+});
+export type MotorReading = v.InferOutput<typeof MotorReading>;
+
+export const ShutterState = v.picklist(["OPEN", "CLOSED", "MOVING", "FAULT"]);
+export type ShutterState = v.InferOutput<typeof ShutterState>;
+
+export const OwnFiles = v.optional(v.object({
+  file: v.string(),
+  dataPath: v.string(),
+  framesPerFile: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1))),
+}));
+export type OwnFiles = v.InferOutput<typeof OwnFiles>;
+
+export const Counts = v.object({
+  points: v.array(v.object({ at: v.number(), values: v.array(v.record(v.string(), v.unknown())) })),
+  failure: v.optional(v.object({ device: v.string(), message: v.string() })),
+});

@@ -1,0 +1,86 @@
+import { Hono } from "hono";
+import type { Agent } from "../agent/agent.ts";
+import { Failure } from "../base/errors.ts";
+import { openApiDocument, operationsOf } from "./openapi.ts";
+import { answerPluginRequest } from "./plugin-routes.ts";
+import { referencePage } from "./reference-page.ts";
+import { errorResponse } from "./responses.ts";
+import { Anything, type Route, route, serve } from "./route.ts";
+import { loginRoutes, peopleRoutes } from "./routes/access.ts";
+import { formRoutes } from "./routes/forms.ts";
+import { hardwareRoutes } from "./routes/hardware.ts";
+import { queueRoutes } from "./routes/queue.ts";
+import { recordRoutes } from "./routes/records.ts";
+import { savingRoutes, writingMonitor } from "./routes/saving.ts";
+import { scanDataRoutes } from "./routes/scan-data.ts";
+import { scanRoutes } from "./routes/scans.ts";
+import { sessionRoutes } from "./routes/sessions.ts";
+import { statusRoutes } from "./routes/status.ts";
+
+export type App = Hono<{ Bindings: { address: string } }>;
+
+/** Answers a GET outside the API, or declines with undefined. */
+export type Pages = (request: Request) => Promise<Response | undefined>;
+
+function coreRoutes(agent: Agent): Route[] {
+  const writing = writingMonitor(agent);
+  const { beamline } = agent.site.app;
+  const groups = [
+    loginRoutes,
+    peopleRoutes,
+    sessionRoutes,
+    recordRoutes,
+    hardwareRoutes,
+    queueRoutes,
+    formRoutes,
+    scanRoutes,
+    scanDataRoutes,
+  ];
+  const routes: Route[] = [
+    ...groups.flatMap((group) => group(agent)),
+    ...savingRoutes(agent, writing),
+    ...statusRoutes(agent, writing),
+    route({
+      method: "get",
+      path: "/api/openapi.json",
+      summary: "This API in OpenAPI 3.1. With a token it includes the routes of plugins",
+      access: "public",
+      output: Anything,
+      handle: async ({ origin }) => openApiDocument(await operationsOf(agent, routes, origin), beamline),
+    }),
+    route({
+      method: "get",
+      path: "/api/docs",
+      summary: "The same as a page",
+      access: "public",
+      output: "text/html",
+      handle: async ({ origin }) =>
+        await referencePage(await operationsOf(agent, routes, origin), beamline, origin !== undefined),
+    }),
+  ];
+  return routes;
+}
+
+export function buildApp(agent: Agent, pages?: Pages): App {
+  const app: App = new Hono({ strict: false });
+  for (const definition of coreRoutes(agent)) {
+    const handler = serve(agent, definition);
+    app.on(
+      definition.method,
+      definition.path,
+      (c) => handler({ request: c.req.raw, address: c.env.address }, c.req.param()),
+    );
+  }
+  app.all("/api/*", (c) => answerPluginRequest(agent, c.req.raw));
+  app.all("*", async (c) => {
+    const page = c.req.method === "GET" || c.req.method === "HEAD" ? await pages?.(c.req.raw) : undefined;
+    return page ?? errorResponse(new Failure("missing", "There is nothing here. The API is described at /api/docs."));
+  });
+  app.onError((error, c) => {
+    if (!(error instanceof Failure) && !c.req.raw.signal.aborted) {
+      agent.log.error("app", `${c.req.method} ${c.req.path}: ${error.stack}`);
+    }
+    return errorResponse(error);
+  });
+  return app;
+}

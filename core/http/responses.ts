@@ -1,0 +1,73 @@
+import { Failure, type FailureKind, kindOf, messageOf } from "../base/errors.ts";
+import { toJson } from "../base/json.ts";
+
+/** Daiquiri's client logs its user out at a 401, so nothing but a bad token may give one. */
+const STATUS: Record<FailureKind, number> = {
+  invalid: 400,
+  unauthenticated: 401,
+  denied: 403,
+  missing: 404,
+  conflict: 409,
+  aborted: 409,
+  too_large: 413,
+  broken: 422,
+  too_often: 429,
+  failed: 500,
+  unavailable: 503,
+};
+
+/** No answer of the API is a page, whatever text it carries. */
+export const SAFE_HEADERS = {
+  "cache-control": "no-store",
+  "x-content-type-options": "nosniff",
+  "content-security-policy": "default-src 'none'; frame-ancestors 'none'",
+};
+
+export function respond(
+  body: BodyInit | null,
+  type: string,
+  status = 200,
+  headers: Record<string, string> = {},
+): Response {
+  return new Response(body, { status, headers: { ...SAFE_HEADERS, "content-type": type, ...headers } });
+}
+
+export function json(body: unknown, status = 200, headers?: Record<string, string>): Response {
+  return respond([204, 205, 304].includes(status) ? null : toJson(body ?? {}), "application/json", status, headers);
+}
+
+export function errorResponse(error: unknown): Response {
+  const kind = kindOf(error);
+  const messages = error instanceof Failure ? error.messages : undefined;
+  const headers: Record<string, string> = {};
+  if (kind === "unauthenticated") headers["www-authenticate"] = "Bearer";
+  if (kind === "too_often") headers["retry-after"] = /in (\d+) s/.exec(messageOf(error))?.[1] ?? "1";
+  // The rest of the body is not read, so the connection cannot carry another request.
+  if (kind === "too_large") headers.connection = "close";
+  return json({ error: messageOf(error), messages }, STATUS[kind], headers);
+}
+
+/** A body that is made only as fast as the client takes it. `open` gets a signal that aborts when the client leaves. */
+export function streamed(open: (signal: AbortSignal) => AsyncGenerator<string>): ReadableStream<Uint8Array> {
+  const left = new AbortController();
+  const texts = open(left.signal);
+  return new ReadableStream({
+    async pull(controller): Promise<void> {
+      const { done, value } = await texts.next().catch((error) =>
+        left.signal.aborted ? { done: true, value: "" } : Promise.reject(error)
+      );
+      if (left.signal.aborted) return;
+      if (done) controller.close();
+      else controller.enqueue(new TextEncoder().encode(value));
+    },
+    cancel: () => left.abort(),
+  });
+}
+
+/** Offers a download. The name stays text, whatever characters it has. */
+export function attachment(name: string): Record<string, string> {
+  const encoded = encodeURIComponent(name.toWellFormed()).replace(/['()*]/g, (c) => `%${c.charCodeAt(0).toString(16)}`);
+  return {
+    "content-disposition": `attachment; filename="${name.replace(/[^\w.-]/g, "_")}"; filename*=UTF-8''${encoded}`,
+  };
+}

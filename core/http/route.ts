@@ -1,0 +1,123 @@
+import * as v from "valibot";
+import type { Client } from "../access/clients.ts";
+import { type Origin, originOf } from "../access/origin.ts";
+import type { Agent } from "../agent/agent.ts";
+import { coercePairs, type JsonSchema } from "../base/coerce.ts";
+import { Failure } from "../base/errors.ts";
+import { parseOrRefuse } from "../base/issues.ts";
+import { toJson } from "../base/json.ts";
+import { jsonSchemaOf } from "../base/json-schema.ts";
+import { MAX_PUBLIC_BODY_BYTES, readJson } from "./body.ts";
+import { json } from "./responses.ts";
+
+/** Who may call a route: anyone, anyone who has logged in, the holder of the baton, or staff. */
+export type Access = "public" | "user" | "control" | "staff";
+
+export interface Identity {
+  client: Client;
+  origin: Origin;
+}
+
+export interface Incoming {
+  request: Request;
+  /** The address of the other end of the connection. */
+  address: string;
+}
+
+interface Call<Params, Query, Body> extends Incoming {
+  params: Params;
+  query: Query;
+  body: Body;
+}
+
+type Schema<Output> = v.GenericSchema<unknown, Output>;
+
+/** One route of Gimlet's own. Its guards, its checks and its place in the OpenAPI document all come from this. */
+export interface Route<A extends Access = Access, Params = unknown, Query = unknown, Body = unknown> {
+  method: "get" | "post" | "put" | "patch" | "delete";
+  /** In full, with `:name` for a parameter. */
+  path: string;
+  summary: string;
+  access: A;
+  params?: Schema<Params>;
+  query?: Schema<Query>;
+  body?: Schema<Body>;
+  /** The body of a success: a schema of JSON, or else the media type. */
+  output: v.GenericSchema | string;
+  /** Keeps a frequent or private change out of the audit log. */
+  quiet?: boolean;
+  handle(call: Call<Params, Query, Body> & (A extends "public" ? Partial<Identity> : Identity)): unknown;
+}
+
+export function route<A extends Access, Params, Query, Body>(definition: Route<A, Params, Query, Body>): Route {
+  return definition as unknown as Route;
+}
+
+export const Message = v.object({ message: v.string() });
+export const Anything = v.record(v.string(), v.unknown());
+export const Wait = v.object({ wait: v.optional(v.boolean(), false) });
+
+export function rowsOf(row: v.GenericSchema): v.GenericSchema {
+  return v.object({ total: v.number(), rows: v.array(row) });
+}
+
+export function identify({ clients, blsessions, baton }: Agent, request: Request): Identity | undefined {
+  const token = /^Bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+  const client = token === undefined ? undefined : clients.byToken(token);
+  if (client) baton.touch(client);
+  return client && { client, origin: originOf(client, blsessions) };
+}
+
+/** Returns who is asking, or throws why they may not. */
+export function guard(agent: Agent, request: Request, access: Exclude<Access, "public">): Identity {
+  const identity = identify(agent, request);
+  if (!identity) {
+    const sent = request.headers.has("authorization") ? "The token is wrong, revoked or expired" : "There is no token";
+    throw new Failure("unauthenticated", `${sent}. Log in, and send the header "Authorization: Bearer <token>".`);
+  }
+  if (access === "staff" && !identity.origin.staff) throw new Failure("denied", "Only staff may do this.");
+  if (access === "control") agent.baton.require(identity.client);
+  return identity;
+}
+
+/** What is noted of a request. Secrets are left out. */
+export function auditDetail(body: unknown): string {
+  const text = toJson(body && { ...body, password: undefined });
+  return text === "{}" || text === "null" ? "" : text;
+}
+
+/** Makes the handler of a route, which takes the request and the texts of its path parameters. */
+export function serve(
+  agent: Agent,
+  definition: Route,
+): (incoming: Incoming, texts: Record<string, string>) => Promise<Response> {
+  const { method, access, quiet } = definition;
+  const schemas: Partial<Record<"params" | "query", JsonSchema>> = {};
+  const typed = (part: "params" | "query", pairs: Iterable<[string, string]>): unknown =>
+    coercePairs(schemas[part] ??= jsonSchemaOf(definition[part]!), pairs);
+
+  return async (incoming, texts) => {
+    const { request } = incoming;
+    const url = new URL(request.url);
+    const identity = access === "public" ? identify(agent, request) : guard(agent, request, access);
+    const params = definition.params && v.safeParse(definition.params, typed("params", Object.entries(texts)));
+    if (params?.success === false) throw new Failure("missing", `There is nothing at ${url.pathname.slice(0, 200)}.`);
+    const query = definition.query &&
+      parseOrRefuse(definition.query, typed("query", url.searchParams), "The query is not valid");
+    const given = definition.body && await readJson(request, identity ? undefined : MAX_PUBLIC_BODY_BYTES);
+    const body = definition.body && parseOrRefuse(definition.body, given, "The request is not valid");
+    // The baton may have changed hands while a slow body came in.
+    if (access === "control") agent.baton.require(identity!.client);
+
+    const answer = await definition.handle({ ...incoming, ...identity!, params: params?.output, query, body });
+    if (method !== "get" && identity && !quiet) {
+      try {
+        agent.audit.note(identity.origin.user, `${request.method} ${url.pathname}`, auditDetail(body));
+      } catch (error) {
+        // What was asked has been done, and a stop above all must not be reported as failed.
+        agent.log.error("app", `The audit log cannot be written: ${error}`);
+      }
+    }
+    return answer instanceof Response ? answer : json(answer);
+  };
+}

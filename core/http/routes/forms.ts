@@ -1,0 +1,130 @@
+import * as v from "valibot";
+import type { ActorFile } from "../../actors/plugin-folders.ts";
+import type { Agent } from "../../agent/agent.ts";
+import { Failure } from "../../base/errors.ts";
+import { allRows } from "../../base/listing.ts";
+import { quote, suggest } from "../../base/text.ts";
+import { Line } from "../../model/records.ts";
+import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
+import { formView } from "../form-view.ts";
+import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
+
+const Named = v.object({ name: v.string() });
+const text = v.nullable(v.string());
+
+export const ActorRow = v.object({
+  ...{ component: v.string(), actor: v.string(), schema: v.string(), url: text },
+  ...{ title: text, description: text, tags: v.array(v.string()), error: text },
+});
+
+function viewOf({ schema, url, description, error }: DescribedActor): Record<string, unknown> {
+  return description ? formView(schema, url, description) : { exception: error, traceback: error };
+}
+
+export function formRoutes(agent: Agent): Route[] {
+  const { folders, forms, launcher } = agent;
+
+  async function find(name: string): Promise<IndexedActor> {
+    const actors = await indexActors(agent);
+    const found = actors.find(({ schema }) => schema === name);
+    if (found) return found;
+    throw new Failure(
+      "missing",
+      `There is no form ${quote(name)}. ${suggest(name, actors.map(({ schema }) => schema))}`,
+    );
+  }
+
+  async function fileOf(name: string): Promise<ActorFile> {
+    const { component, actor } = await find(name);
+    return folders.actor(component, actor);
+  }
+
+  return [
+    route({
+      method: "get",
+      path: "/api/actors",
+      summary: "Every actor. With `load=false` none is loaded, so titles and errors are left out",
+      access: "user",
+      query: v.object({ load: v.optional(v.boolean(), true) }),
+      output: rowsOf(ActorRow),
+      async handle({ origin, query }) {
+        const actors = await indexActors(agent);
+        return allRows(
+          (query.load ? await describeActors(agent, actors, origin) : actors as DescribedActor[]).map(actorRow),
+        );
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/schema",
+      summary: "Every actor's form, by name",
+      access: "user",
+      output: v.record(v.string(), Anything),
+      handle: async ({ origin }) =>
+        Object.fromEntries(
+          (await describeActors(agent, await indexActors(agent), origin)).map((actor) => [actor.schema, viewOf(actor)]),
+        ),
+    }),
+    route({
+      method: "get",
+      path: "/api/schema/:name",
+      summary: "One form: JSON Schema with hints beside it, or `exception` if the actor does not load",
+      access: "user",
+      params: Named,
+      output: Anything,
+      handle: async ({ params, origin }) =>
+        viewOf((await describeActors(agent, [await find(params.name)], origin))[0]!),
+    }),
+    route({
+      method: "post",
+      path: "/api/schema/validate/:name",
+      summary: "Check a form that may be half filled",
+      access: "user",
+      quiet: true,
+      params: Named,
+      body: v.object({ data: v.optional(Anything, {}) }),
+      output: v.object({
+        errors: v.record(v.string(), v.array(v.string())),
+        warnings: v.record(v.string(), v.string()),
+        calculated: Anything,
+        time_estimate: v.nullable(v.number()),
+      }),
+      async handle({ params, body, origin }) {
+        const { args, objects } = launcher.select(body.data, origin);
+        const { errors, warnings, calculated, estimate } = await forms.check(
+          await fileOf(params.name),
+          origin,
+          args,
+          objects,
+          true,
+        );
+        return { errors, warnings, calculated, time_estimate: estimate };
+      },
+    }),
+    route({
+      method: "post",
+      path: "/api/schema/preset/:name",
+      summary: "Save a form's values as a preset",
+      access: "user",
+      params: Named,
+      body: v.object({ preset: v.pipe(Line, v.trim(), v.nonEmpty("Give the preset a name.")), data: Anything }),
+      output: Message,
+      async handle({ params, body, origin }) {
+        await forms.savePreset(await fileOf(params.name), origin, body.preset, launcher.select(body.data, origin).args);
+        return { message: "The preset is saved." };
+      },
+    }),
+    route({
+      method: "delete",
+      path: "/api/schema/preset/:name",
+      summary: "Remove a saved preset",
+      access: "user",
+      params: Named,
+      query: v.object({ preset: v.string() }),
+      output: Message,
+      handle: async (
+        { params, query },
+      ) => (forms.removePreset(await fileOf(params.name), query.preset), { message: "Removed." }),
+    }),
+  ];
+}

@@ -1,0 +1,61 @@
+import { createServer, type Server } from "node:http";
+import type { AddressInfo } from "node:net";
+import { getRequestListener } from "@hono/node-server";
+import type { Agent } from "../agent/agent.ts";
+import { Failure, messageOf } from "../base/errors.ts";
+import { resolve } from "../base/path.ts";
+import type { App } from "./app.ts";
+import { Sockets } from "./sockets.ts";
+
+export interface Listening {
+  url: string;
+  sockets: Sockets;
+  close(): Promise<void>;
+}
+
+export function isLoopback(host: string): boolean {
+  return host === "localhost" || host === "::1" || /^127(\.\d+){3}$/.test(host);
+}
+
+async function create({ site }: Agent, listener: Parameters<typeof createServer>[1]): Promise<Server> {
+  const { tls } = site.app.http;
+  if (!tls) return createServer(listener);
+  try {
+    const [cert, key] = [tls.cert, tls.key].map((path) => Deno.readTextFileSync(resolve(site.root, path)));
+    const { createSecureContext } = await import("node:tls");
+    createSecureContext({ cert, key });
+    return (await import("node:https")).createServer({ cert, key }, listener) as unknown as Server;
+  } catch (error) {
+    throw site.appFile.failure([{
+      path: ["http", "tls"],
+      message: `Name two PEM files that can be read. ${messageOf(error)}`,
+    }]);
+  }
+}
+
+/** Serves the API and Socket.IO on one port. */
+export async function listen(agent: Agent, app: App, host: string, port: number): Promise<Listening> {
+  const listener = getRequestListener(
+    (request, { incoming }) => app.fetch(request, { address: incoming.socket.remoteAddress ?? "unknown" }),
+    { overrideGlobalObjects: false },
+  );
+  const server = await create(agent, listener);
+  await new Promise<void>((resolve, reject) => server.once("error", reject).listen(port, host, resolve)).catch(
+    (error) => {
+      const cause = error.code === "EADDRINUSE" ? "another program is using that port" : messageOf(error);
+      throw new Failure("invalid", `Cannot listen on ${host}:${port}: ${cause}. Choose another with --port or --host.`);
+    },
+  );
+  const sockets = new Sockets(agent, server);
+  const scheme = agent.site.app.http.tls ? "https" : "http";
+  return {
+    url: `${scheme}://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
+    sockets,
+    close(): Promise<void> {
+      sockets.close();
+      const closed = new Promise<void>((resolve) => server.close(() => resolve()));
+      server.closeAllConnections();
+      return closed;
+    },
+  };
+}

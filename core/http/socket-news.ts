@@ -1,0 +1,91 @@
+// What the agent tells its Socket.IO clients, in the namespaces and shapes of Daiquiri.
+import type { Origin } from "../access/origin.ts";
+import type { Agent } from "../agent/agent.ts";
+import { startTimer } from "../base/async.ts";
+import type { DeviceView } from "../hardware/device.ts";
+import { ScanBook } from "../scan/scan-book.ts";
+import { progressOf } from "./routes/scans.ts";
+
+export const CORE_NAMESPACES = ["/", "/app", "/hardware", "/metadata", "/queue", "/saving", "/scans", "/session"];
+
+/** Fast news is thinned to this pace. Only what is displayed is thinned: each event has the latest state. */
+const THIN_MS = 100;
+
+/** Daiquiri's clients take an actor's output whole each time, so only its end is sent. */
+const OUTPUT_CHARACTERS = 20_000;
+
+export type Broadcast = (namespace: string, event: string, payload: unknown, to?: (origin: Origin) => boolean) => void;
+
+export function deviceEvents({ id, properties, online, locked, error }: DeviceView): [string, object][] {
+  return [["change", { id, data: properties }], ["online", { id, state: online, error }], ["locked", {
+    id,
+    state: locked,
+  }]];
+}
+
+/** Forwards the agent's news. Returns the function that stops it. */
+export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
+  const { baton, hardware, queue, book, saving, samples, log } = agent;
+  const pending = new Map<string, { send(): void; cancel(): void }>();
+  function thinned(key: string, send: () => void): void {
+    const cancel = pending.get(key)?.cancel ?? startTimer(THIN_MS, () => flush(key));
+    pending.set(key, { send, cancel });
+  }
+  function flush(key: string): void {
+    const news = pending.get(key);
+    pending.delete(key);
+    news?.cancel();
+    news?.send();
+  }
+
+  const shown = new Map([...hardware.devices.values()].map((device) => [device.name, deviceEvents(device.view())]));
+  const stops = [
+    baton.news.listen((news) => broadcast("/session", "message", news)),
+    hardware.changes.listen(({ now }) =>
+      thinned(`device ${now.id}`, () => {
+        const [before, events] = [shown.get(now.id)!, deviceEvents(now)];
+        shown.set(now.id, events);
+        events.forEach((event, i) =>
+          JSON.stringify(event) === JSON.stringify(before[i]) || broadcast("/hardware", ...event)
+        );
+      })
+    ),
+    queue.news.listen(({ type, item }) => {
+      if (!item) return broadcast("/queue", "message", { type: "queue_changed" });
+      const { uid, name, status } = item;
+      if (type === "output") {
+        return thinned(
+          `output ${uid}`,
+          () => broadcast("/queue", "actor_output", { uuid: uid, output: item.stdout.slice(-OUTPUT_CHARACTERS) }),
+        );
+      }
+      if (type === "progress") {
+        return thinned(
+          `progress ${uid}`,
+          () => broadcast("/queue", "actor_progress", { uid, progress: item.progress, message: item.message }),
+        );
+      }
+      for (const kind of ["output", "progress"]) flush(`${kind} ${uid}`);
+      const what = type === "ended" ? status : type;
+      broadcast("/queue", "message", { type: `actor_${what}`, message: `${name} ${what}`, uid });
+    }),
+    book.news.listen(({ type, scan }) => {
+      const { scanid, title } = scan;
+      const send = (event: string, payload: object): void =>
+        broadcast("/scans", event, { scanid, ...payload }, ({ visible }) => ScanBook.shows(scan, visible));
+      if (type === "new_data") {
+        return thinned(`scan ${scanid}`, () => send(type, { progress: progressOf(scan), points: scan.points }));
+      }
+      flush(`scan ${scanid}`);
+      send(type, { title, status: scan.status });
+    }),
+    saving.changes.listen((view) => broadcast("/saving", "change", view)),
+    samples.changes.listen((change) =>
+      broadcast("/metadata", "message", { type: change.type }, ({ visible }) => ScanBook.shows(change, visible))
+    ),
+    log.records.listen((record) =>
+      broadcast("/app", "log_record", record, ({ staff }) => staff || record.level === "ERROR")
+    ),
+  ];
+  return () => [...stops, ...[...pending.values()].map(({ cancel }) => cancel)].forEach((stop) => stop());
+}

@@ -1,0 +1,137 @@
+import type { Server as HttpServer } from "node:http";
+import { type Namespace, Server, type Socket } from "socket.io";
+import { originOf } from "../access/origin.ts";
+import type { Agent } from "../agent/agent.ts";
+import { Failure, messageOf } from "../base/errors.ts";
+import { toJson } from "../base/json.ts";
+import { quote, suggest } from "../base/text.ts";
+import { checkDepth } from "./body.ts";
+import { askerOf } from "./plugin-routes.ts";
+import type { Identity } from "./route.ts";
+import { type Broadcast, CORE_NAMESPACES, deviceEvents, forwardNews } from "./socket-news.ts";
+
+export const MAX_EVENT_BYTES = 1_000_000;
+export const MAX_EVENTS_IN_FLIGHT = 100;
+
+/** A client that is this far behind is cut off. It gets the whole state again when it comes back. */
+const MAX_UNSENT_PACKETS = 2000;
+const RECHECK_MS = 2000;
+
+/** Daiquiri's client knows a refused login by this text. */
+const REFUSAL = "Invalid Session";
+
+function tokenOf({ handshake: { auth, query, headers } }: Socket): string {
+  return String(auth.token ?? query.token ?? /^Bearer +(\S+)$/i.exec(headers.authorization ?? "")?.[1] ?? "");
+}
+
+/** Socket.IO on the API's port: Gimlet's namespaces, and one for each component. */
+export class Sockets {
+  #io: Server;
+  #namespaces = new Map<string, Namespace>();
+  #identities = new Map<Socket, Identity>();
+  #stops: (() => void)[];
+
+  constructor(private readonly agent: Agent, server: HttpServer) {
+    this.#io = new Server(server, { serveClient: false, maxHttpBufferSize: MAX_EVENT_BYTES });
+    for (const name of CORE_NAMESPACES) this.#serve(this.#io.of(name));
+    this.#io.on("new_namespace", (namespace) => this.#serve(namespace));
+    this.#io.of((name, _auth, next) => {
+      agent.components.find("namespace", name.slice(1)).then(
+        (surface) => next(null, surface !== undefined),
+        () => next(null, false),
+      );
+    });
+    const recheck = setInterval(
+      () => [...this.#identities.keys()].forEach((socket) => this.#identify(socket) ?? socket.disconnect()),
+      RECHECK_MS,
+    );
+    this.#stops = [
+      () => clearInterval(recheck),
+      forwardNews(agent, this.broadcast),
+      agent.components.events.listen(({ namespace, event, payload }) =>
+        this.broadcast(`/${namespace}`, event, payload)
+      ),
+    ];
+  }
+
+  broadcast: Broadcast = (namespace, event, payload, to) => {
+    const sockets = [...this.#namespaces.get(namespace)?.sockets.values() ?? []];
+    const plain = sockets.length ? JSON.parse(toJson(payload)) : undefined;
+    for (const socket of sockets) {
+      const identity = this.#identities.get(socket);
+      if ((socket.conn as unknown as { writeBuffer: unknown[] }).writeBuffer.length > MAX_UNSENT_PACKETS) {
+        socket.conn.close(true);
+      } else if (identity && (to?.(identity.origin) ?? true)) socket.emit(event, plain);
+    }
+  };
+
+  close(): void {
+    for (const stop of this.#stops) stop();
+    this.#io.engine.close();
+  }
+
+  /** Looks the token up anew. An open socket renews its client's lease on the baton. */
+  #identify(socket: Socket): Identity | undefined {
+    const { clients, blsessions, baton } = this.agent;
+    const client = clients.byToken(tokenOf(socket));
+    if (!client) return void this.#identities.delete(socket);
+    baton.touch(client);
+    const identity = { client, origin: originOf(client, blsessions) };
+    if (socket.connected) this.#identities.set(socket, identity);
+    return identity;
+  }
+
+  #serve(namespace: Namespace): void {
+    this.#namespaces.set(namespace.name, namespace);
+    namespace.use((socket, next) => next(this.#identify(socket) ? undefined : new Error(REFUSAL)));
+    namespace.on("connection", (socket) => {
+      this.#identify(socket);
+      socket.on("disconnect", () => this.#identities.delete(socket));
+      if (CORE_NAMESPACES.includes(namespace.name)) this.#sendState(socket);
+      else this.#listen(socket);
+    });
+  }
+
+  /** A client that comes back after a break must not be left with an old screen. */
+  #sendState(socket: Socket): void {
+    const { name } = socket.nsp;
+    if (name === "/queue" || name === "/session") socket.emit("message", { type: "connected" });
+    if (name !== "/hardware") return;
+    for (const device of this.agent.hardware.devices.values()) {
+      for (const event of deviceEvents(device.view())) socket.emit(...event);
+    }
+  }
+
+  #listen(socket: Socket): void {
+    let inFlight = 0;
+    socket.onAny(async (event: unknown, ...args: unknown[]) => {
+      const acknowledge = typeof args.at(-1) === "function" ? args.pop() as (answer: unknown) => void : undefined;
+      try {
+        if (++inFlight > MAX_EVENTS_IN_FLIGHT) {
+          throw new Failure("too_often", `${MAX_EVENTS_IN_FLIGHT} events are waiting already.`);
+        }
+        const answer = await this.#deliver(socket, String(event), args[0]);
+        acknowledge?.(JSON.parse(toJson(answer)));
+      } catch (error) {
+        if (acknowledge) acknowledge({ error: messageOf(error) });
+        else socket.emit("error_message", { event: String(event), error: messageOf(error) });
+      } finally {
+        inFlight--;
+      }
+    });
+  }
+
+  async #deliver(socket: Socket, event: string, payload: unknown): Promise<unknown> {
+    const { components } = this.agent;
+    const identity = this.#identify(socket);
+    if (!identity) throw new Failure("unauthenticated", REFUSAL);
+    checkDepth(toJson(payload));
+    const surface = await components.find("namespace", socket.nsp.name.slice(1));
+    if (!surface?.events.includes(event)) {
+      throw surface?.broken ??
+        new Failure("missing", `Nothing listens for ${quote(event)}. ${suggest(event, surface?.events ?? [])}`);
+    }
+    using loaded = await components.load(surface.name);
+    return await loaded.call("component.event", { event, payload }, askerOf(this.agent, identity));
+  }
+}

@@ -1,0 +1,92 @@
+import { Bell, sleep } from "../base/async.ts";
+import { messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import type { ScanDocument } from "../model/scan.ts";
+import type { LocalWriter } from "../saving/local-writer.ts";
+import { SaveJob } from "../saving/save-job.ts";
+import type { Journal } from "../streams/journal.ts";
+import type { ScanBook, ScanRecord } from "./scan-book.ts";
+
+/** Scans that are not saved can be read until so many newer ones have pushed them out. */
+const UNSAVED_SCANS_KEPT = 20;
+
+/** A copy of the scans beyond this machine. */
+export interface Relay {
+  /** Resolves when the other side has the whole scan. It tries for as long as that takes. */
+  publish(key: string): Promise<void>;
+  /** Follows the saving of a scan by an external writer, to its end. */
+  follow(job: SaveJob): Promise<void>;
+}
+
+/** Keeps each scan's journal until everything that needs the scan has it, and no longer. */
+export class Custody {
+  /** The savings that have not ended, by the scan's key. */
+  readonly jobs = new Map<string, { job: SaveJob; scan: ScanRecord }>();
+  /** Scans that could not be saved, or not whole, and whose journals are kept. */
+  readonly troubles: string[] = [];
+  readonly changed = new Bell();
+  relay?: Relay;
+
+  #unsaved: string[] = [];
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly writer: LocalWriter,
+    private readonly book: ScanBook,
+    private readonly log: Log,
+  ) {}
+
+  /** Takes charge of a scan whose journal has begun. Returns its saving, if it is to be saved. */
+  keep(scan: ScanRecord, { info }: ScanDocument, found?: { damaged: boolean }): SaveJob | undefined {
+    const saved = scan.writer?.state === "saved";
+    const job = scan.filename && !saved ? this.#startSaving(scan, info.data_writer, found !== undefined) : undefined;
+    if (job) this.jobs.set(scan.key, { job, scan });
+    this.#see(scan, job, found?.damaged ?? false)
+      .catch((error) => this.log.warn("writer", `The journal of scan ${scan.scanid} is kept: ${messageOf(error)}`));
+    return job;
+  }
+
+  /** Resolves when no scan is being written: each is saved, or else waits for something outside. */
+  async quiet(signal?: AbortSignal): Promise<void> {
+    for (const { job } of [...this.jobs.values()]) await job.changed.until(() => job.state !== "writing", signal);
+    // What is left to do for a saved scan is a few steps that wait for nothing.
+    await sleep(0);
+  }
+
+  report(trouble: string): void {
+    this.troubles.push(trouble);
+    this.log.error("writer", trouble);
+  }
+
+  #startSaving({ key, filename }: ScanRecord, writer: string | undefined, resume: boolean): SaveJob {
+    // An external writer that can no longer be reached must not cost a scan that is being recovered.
+    if (writer !== "external" || !this.relay) return this.writer.save(key, filename!, resume);
+    const job = new SaveJob(key, filename!, this.journal.watermark(key));
+    this.relay.follow(job).catch((error) => job.enter("waiting", messageOf(error)));
+    return job;
+  }
+
+  async #see(scan: ScanRecord, job: SaveJob | undefined, damaged: boolean): Promise<void> {
+    const published = this.relay?.publish(scan.key);
+    published?.catch(() => {});
+    await job?.changed.until(() => job.ended);
+    await this.book.changed.until(() => scan.status !== "RUNNING");
+    if (job) {
+      this.book.update(Object.assign(scan, { writer: job.status() }));
+      this.jobs.delete(scan.key);
+      this.changed.ring();
+    }
+    if (job?.state === "failed") {
+      const remedy = `Its journal ${this.journal.pathOf(scan.key)} is kept, and is tried again at the next start.`;
+      return this.report(`Scan ${scan.entry} is not saved in ${scan.filename}. ${job.error} ${remedy}`);
+    }
+    await published;
+    if (damaged) {
+      const kept = this.journal.setAside(scan.key);
+      this.report(
+        `Scan ${scan.entry} of ${scan.filename} lacks points: its journal was damaged, and is kept as ${kept}.`,
+      );
+    } else if (scan.filename) await this.journal.remove(scan.key);
+    else if (this.#unsaved.push(scan.key) > UNSAVED_SCANS_KEPT) await this.journal.remove(this.#unsaved.shift()!);
+  }
+}

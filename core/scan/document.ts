@@ -1,0 +1,109 @@
+// The description that a scan is published with, as a BLISS would write it.
+import { VERSION } from "../base/install.ts";
+import { isoTime } from "../base/time.ts";
+import type { AppConfig } from "../config/app.ts";
+import type { Device } from "../hardware/device.ts";
+import type { Positions, ScanDocument, ScanInfo } from "../model/scan.ts";
+import { entriesOf } from "../nexus/layout/channels.ts";
+import { FRAMES_PATH } from "../nexus/layout/layout.ts";
+import { nexusName } from "../nexus/layout/names.ts";
+import type { Allotment } from "../saving/saving.ts";
+import { type Chain, chainInfo, channelsOf, streamsOf } from "./chain.ts";
+
+export interface Outline {
+  type: string;
+  title: string;
+  chain: Chain;
+  comments: string[];
+  /** Short names of the channels to plot. */
+  plot?: string[];
+  info: ScanInfo;
+}
+
+/** A number, and for a scan that is saved the rest of its place. */
+export type Place = Pick<Allotment, "number"> & Partial<Allotment>;
+
+export function imagesPathOf({ location }: Place, device: string): string | undefined {
+  if (!location || location.writer === "null") return undefined;
+  // Without the detector's name in the path, two detectors would share a file.
+  const path = location.imagesPath + (location.imagesPath.includes("{img_acq_device}") ? "" : "{img_acq_device}_");
+  return path.replaceAll("{img_acq_device}", device);
+}
+
+export function positionsOf(motors: Device[], when: "start" | "end"): ScanInfo["positioners"] {
+  const map = (pick: (motor: Device) => Positions[string]): Positions =>
+    Object.fromEntries(motors.map((motor) => [motor.name, pick(motor)]));
+  return {
+    [`positioners_${when}`]: map(({ reading }) => reading!.position),
+    [`positioners_dial_${when}`]: map(({ reading }) => reading!.dial ?? reading!.position),
+    ...when === "start" && { positioners_units: map(({ unit }) => unit ?? null) as Record<string, string | null> },
+  };
+}
+
+/** Tells each stream's readers where its points will be in the files. */
+function backByFiles(scan: ScanDocument, chain: Chain, place: Place): void {
+  const paths = new Map(entriesOf(scan).flatMap(({ channels }) => channels.map(({ stream, path }) => [stream, path])));
+  const frameFiles = new Set<string>();
+  for (const { stream, framesOf, definition } of channelsOf(chain)) {
+    if (definition) continue;
+    let frames = framesOf && `${imagesPathOf(place, nexusName(framesOf))}0000.h5`;
+    if (frames && frameFiles.has(frames.toLowerCase())) frames = undefined;
+    if (frames) frameFiles.add(frames.toLowerCase());
+    const where = frames
+      ? { file_path: frames, data_path: FRAMES_PATH }
+      : { file_path: scan.info.filename, data_path: paths.get(stream)!.slice(1) };
+    Object.assign(scan.streams[stream]!.info, { plugin: "hdf5_fallback", save: true, ...where });
+  }
+}
+
+export function documentOf(key: string, outline: Outline, place: Place, app: AppConfig): ScanDocument {
+  const { type, title, chain, comments, plot = [] } = outline;
+  const { number, location, policy = "None" } = place;
+  const save = location !== undefined && location.writer !== "null";
+  const channels = channelsOf(chain);
+  const now = isoTime();
+  const scan: ScanDocument = {
+    key,
+    id: {
+      name: type,
+      number,
+      data_policy: policy,
+      session: app.session,
+      proposal: location?.proposal ?? null,
+      collection: location?.collection ?? null,
+      dataset: location?.dataset ?? null,
+      path: save ? location.filename : null,
+    },
+    streams: streamsOf(chain),
+    info: {
+      type,
+      title,
+      name: `${number}_${type}`,
+      scan_nb: number,
+      start_time: now,
+      npoints: 0,
+      save,
+      data_writer: location?.writer ?? "null",
+      data_policy: policy,
+      filename: save ? location.filename : null,
+      images_path: save ? location.imagesPath : null,
+      session_name: app.session,
+      publisher: "gimlet",
+      publisher_version: VERSION,
+      writer_options: { chunk_options: {}, separate_scan_files: null },
+      scan_meta_categories: ["positioners", "nexuswriter"],
+      comments: comments.map((message) => ({ date: now, message })),
+      dataset_metadata_snapshot: location?.metadata ?? {},
+      display_extra: { plotselect: plot.flatMap((name) => channels.find((c) => c.name === name)?.stream ?? []) },
+      nexuswriter: {
+        instrument_info: { name: app.instrument ?? app.beamline, "name@short_name": app.beamline },
+        masterfiles: location?.masterFiles ?? {},
+        devices: Object.fromEntries(channels.flatMap(({ stream, naming }) => naming ? [[stream, naming]] : [])),
+      },
+      ...chainInfo(chain),
+      ...outline.info,
+    },
+  };
+  if (save) backByFiles(scan, chain, place);
+  return scan;
+}

@@ -1,0 +1,136 @@
+import { sleep } from "../base/async.ts";
+import { Failure, kindOf, messageOf } from "../base/errors.ts";
+import { freeBytes } from "../base/files.ts";
+import { formatBytes } from "../base/text.ts";
+import { isoTime } from "../base/time.ts";
+import type { AppConfig } from "../config/app.ts";
+import type { ScanDocument } from "../model/scan.ts";
+import type { SaveJob } from "../saving/save-job.ts";
+import type { Journal } from "../streams/journal.ts";
+import { type Points, Publisher } from "../streams/publisher.ts";
+import type { Custody } from "./custody.ts";
+import { MAX_COMMENTS } from "./requests.ts";
+import type { ScanBook, ScanRecord } from "./scan-book.ts";
+
+const CLOSE_RETRY_MS = 1000;
+
+export interface LiveParts {
+  app: AppConfig;
+  journal: Journal;
+  book: ScanBook;
+  custody: Custody;
+}
+
+/** Refuses to go on when the journal's disk is nearly full, while there is still room to close the scan. */
+export async function checkJournalRoom({ journal, app }: Pick<LiveParts, "journal" | "app">): Promise<void> {
+  const [free, needed] = [await freeBytes(journal.folder), app.saving.journal_min_free_mb * 1e6];
+  if (free >= needed) return;
+  const amounts = `${formatBytes(free)} free, and must keep ${formatBytes(needed)} (saving.journal_min_free_mb)`;
+  throw new Failure("unavailable", `The disk of the journal, ${journal.folder}, is full: it has ${amounts}.`);
+}
+
+/** A scan between its start and its close. */
+export class LiveScan {
+  job?: SaveJob;
+  #trouble?: { error: unknown };
+  #open = true;
+
+  private constructor(
+    private readonly parts: LiveParts,
+    private readonly publisher: Publisher,
+    readonly record: ScanRecord,
+  ) {}
+
+  static async start(
+    parts: LiveParts,
+    scan: ScanDocument,
+    origin: Pick<ScanRecord, "item" | "sessionid">,
+  ): Promise<LiveScan> {
+    const { book, journal, custody } = parts;
+    const publisher = new Publisher(journal.create(scan.key), scan);
+    const live = new LiveScan(parts, publisher, book.add(scan, origin));
+    try {
+      await publisher.start();
+    } catch (error) {
+      await journal.remove(scan.key);
+      book.discard(live.record.scanid);
+      throw error;
+    }
+    publisher.onStored = () => live.#onStored();
+    book.announce(live.record);
+    live.job = custody.keep(live.record, scan);
+    return live;
+  }
+
+  get document(): ScanDocument {
+    return this.publisher.scan;
+  }
+
+  add(points: readonly Points[]): void {
+    if (!this.#open) throw new Failure("invalid", "The scan has ended. Await every emit before its body returns.");
+    this.publisher.add(points);
+  }
+
+  comment(message: string): void {
+    const comments = this.document.info.comments!;
+    if (comments.length >= MAX_COMMENTS) throw new Failure("too_large", `A scan may have ${MAX_COMMENTS} comments.`);
+    comments.push({ date: isoTime(), message });
+  }
+
+  /** Waits while the journal or a working writer is behind. Throws if the scan must stop. */
+  async room(signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    await this.publisher.room(signal);
+    const { job } = this;
+    const limit = this.parts.app.saving.max_lag_mb * 1e6;
+    if (job) await job.changed.until(() => job.state !== "writing" || job.backlog <= limit, signal);
+    if (job?.state === "failed") throw new Failure("unavailable", `The scan cannot be saved. ${job.error}`);
+    if (this.#trouble) throw this.#trouble.error;
+  }
+
+  /** Stores the last points, and refuses any more. */
+  async stop(): Promise<void> {
+    this.#open = false;
+    await this.publisher.flush();
+  }
+
+  /** Closes the scan as a success, or else with the reason in a note. */
+  async close(failure?: { error: unknown }): Promise<void> {
+    const { info } = this.document;
+    const reason = failure && messageOf(failure.error);
+    const aborted = kindOf(failure?.error) === "aborted";
+    if (failure) {
+      info.comments!.push({ date: isoTime(), message: `The scan ${aborted ? "was aborted" : "failed"}: ${reason}` });
+    }
+    info.end_reason = !failure ? "SUCCESS" : aborted ? "USER_ABORT" : "FAILURE";
+    info.end_time = isoTime();
+    const closing = async (): Promise<void> => {
+      await this.publisher.close();
+      this.parts.book.end(this.record, this.document, reason ?? null);
+    };
+    try {
+      await closing();
+    } catch (error) {
+      this.#closeLater(closing);
+      throw failure?.error ?? error;
+    }
+  }
+
+  /** The journal's disk has refused the close. If it never takes it, the next start closes the scan. */
+  async #closeLater(closing: () => Promise<void>): Promise<void> {
+    this.job?.enter("waiting", `The journal in ${this.parts.journal.folder} cannot be written.`);
+    while (this.record.status === "RUNNING") {
+      await sleep(CLOSE_RETRY_MS);
+      await closing().catch(() => {});
+    }
+  }
+
+  #onStored(): void {
+    this.parts.book.advance(this.record, this.publisher.stored);
+    if (!this.#open) return;
+    checkJournalRoom(this.parts).catch((error) => {
+      const waiting = this.job?.error ? ` The file could not take the points either: ${this.job.error}` : "";
+      this.#trouble ??= { error: new Failure("unavailable", messageOf(error) + waiting) };
+    });
+  }
+}

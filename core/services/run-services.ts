@@ -1,0 +1,118 @@
+import * as v from "valibot";
+import type { Cleanup } from "../actors/cleanup.ts";
+import type { Item } from "../actors/item.ts";
+import { Failure } from "../base/errors.ts";
+import type { AppConfig } from "../config/app.ts";
+import { DataCollectionFields, Line } from "../model/records.ts";
+import type { DataCollections } from "../records/data-collections.ts";
+import type { Saving } from "../saving/saving.ts";
+import { encodeText } from "../wire/codec.ts";
+import { service, type Services } from "./service.ts";
+
+const MAX_VALUES_CHARACTERS = 1_000_000;
+
+function checkSize(value: unknown, what: string): void {
+  if (encodeText(value).length <= MAX_VALUES_CHARACTERS) return;
+  throw new Failure("too_large", `${what} may hold ${MAX_VALUES_CHARACTERS} characters at most.`);
+}
+
+/** Fills in `saving_metadata`. A template that names something which this run lacks is left out. */
+function catalogueFields(templates: Record<string, string>, item: Item, additional: object): Record<string, string> {
+  const { name, origin, sample, args } = item;
+  const known = new Map<string, unknown>([
+    ...Object.entries({
+      ...args,
+      actor: name,
+      user: origin.user,
+      sampleid: sample?.sampleid,
+      sample_name: sample?.name,
+    }),
+    ...Object.entries({ proposal: origin.session?.proposal, session: origin.session?.session }),
+    ...Object.entries(additional).map(([key, value]) => [`metadata_${key}`, value] as const),
+  ]);
+  const complete = Object.entries(templates)
+    .filter(([, template]) => [...template.matchAll(/\{(\w+)\}/g)].every(([, key]) => known.get(key!) !== undefined));
+  return Object.fromEntries(complete.map(([field, template]) => [
+    field.replace(/^dataset_/, ""),
+    template.replace(/\{(\w+)\}/g, (_all, key: string) => String(known.get(key))),
+  ]));
+}
+
+/** Points the saving at the item's beamline session and sample, where it is not there already. */
+async function followRecords(saving: Saving, { origin, sample }: Item): Promise<void> {
+  const proposal = origin.session?.proposal;
+  if (proposal && (await saving.view()).proposal !== proposal) await saving.command("proposal", { name: proposal });
+  if (sample && (await saving.view()).sample !== sample.name) await saving.command("sample", { name: sample.name });
+}
+
+/** What a running actor tells the agent about itself. */
+export function runServices(app: AppConfig, cleanup: Cleanup, collections: DataCollections, saving: Saving): Services {
+  return {
+    "run.begin": service({
+      only: "actor",
+      params: v.object({
+        args: v.record(v.string(), v.unknown()),
+        metatype: v.nullable(Line),
+        additionalMetadata: v.optional(v.record(v.string(), v.union([v.string(), v.number()])), {}),
+      }),
+      async handle({ args, metatype, additionalMetadata }, { run }) {
+        const { item } = run!;
+        item.args = args;
+        run!.catalogueFields = catalogueFields(app.saving_metadata, item, additionalMetadata);
+        if (metatype === null || item.datacollectionid) return;
+        if (app.saving.follow_records) await followRecords(saving, item);
+        const group = {
+          sessionid: item.origin.sessionid,
+          sampleid: item.sample?.sampleid ?? null,
+          experimenttype: metatype,
+        };
+        item.datacollectionid = collections.begin(group, item.objects[0]?.subsampleid ?? null);
+      },
+    }),
+    "run.recordStep": service({
+      only: "actor",
+      params: v.object({ path: v.array(v.union([v.string(), v.number()])) }),
+      handle: ({ path }, { run }) => cleanup.record(run!, path),
+    }),
+    "run.saveForStep": service({
+      only: "actor",
+      afterAbort: true,
+      params: v.object({ step: v.number(), saved: v.unknown() }),
+      handle: (
+        { step, saved },
+        { run },
+      ) => (checkSize(saved, "What `before` returns"), cleanup.attach(run!, step, saved)),
+    }),
+    "run.progress": service({
+      only: "actor",
+      params: v.object({ fraction: v.pipe(v.number(), v.finite()), message: v.optional(v.string()) }),
+      handle({ fraction, message }, { run }) {
+        run!.reportsProgress = true;
+        run!.report(fraction, message?.slice(0, 1000));
+      },
+    }),
+    "run.set": service({
+      only: "actor",
+      afterAbort: true,
+      params: v.object({ name: v.string(), value: v.optional(v.unknown()) }),
+      handle({ name, value }, { run }) {
+        const values = { ...run!.item.values, [name]: value };
+        try {
+          checkSize(values, "The values that an actor sets");
+          run!.item.values = values;
+        } catch (error) {
+          // The actor does not wait for the answer, so its output is the only place to say so.
+          run!.print(`[${name} was not set. ${(error as Error).message}]\n`);
+        }
+      },
+    }),
+    "run.updateDataCollection": service({
+      only: "actor",
+      afterAbort: true,
+      params: DataCollectionFields,
+      handle(fields, { run }) {
+        if (run!.item.datacollectionid) collections.update(run!.item.datacollectionid, fields);
+      },
+    }),
+  };
+}

@@ -1,0 +1,151 @@
+import * as v from "valibot";
+import type { Caller, HostFor } from "../actors/caller.ts";
+import type { Run } from "../actors/run.ts";
+import { toJson } from "../base/json.ts";
+import { basename, dirname, relative } from "../base/path.ts";
+import { Id } from "../model/records.ts";
+import type { DataCollections } from "../records/data-collections.ts";
+import { fingerprint } from "../sandbox/sources.ts";
+import { customScan, sequenceScan } from "../scan/custom-scan.ts";
+import type { LiveScan } from "../scan/live-scan.ts";
+import { pathOf } from "../scan/path.ts";
+import type { RecorderParts, ScanContext } from "../scan/recorder.ts";
+import { CustomRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
+import { type ScanRecord, summaryOf } from "../scan/scan-book.ts";
+import type { ScanReader } from "../scan/scan-reader.ts";
+import { stepScan } from "../scan/step-scan.ts";
+import type { RemoteFunction } from "../wire/codec.ts";
+import { requireService } from "./dispatcher.ts";
+import { cursor, service, type Services } from "./service.ts";
+
+export const Callable = v.custom<RemoteFunction>((value) => typeof value === "function", "Expected a function.");
+const Index = v.pipe(v.number(), v.integer(), v.minValue(0));
+
+/** An item lists every scan that it made, but is stored anew for the first ones alone, which keeps a long run linear. */
+const SCANS_STORED_AT_ONCE = 100;
+
+/** The content of an entry's `actor` group: enough to find the code that made the scan, and to run it again. */
+function provenanceOf({ item, code: { file, spec, sources } }: Run): Record<string, unknown> {
+  return {
+    "@NX_class": "NXcollection",
+    name: item.name,
+    component: item.component,
+    arguments: toJson(item.args),
+    source: relative(spec.siteRoot, file).replaceAll("\\", "/"),
+    source_sha256: sources.get(file),
+    all_sources_sha256: fingerprint(new Map([...sources].map(([path, hash]) => [relative(spec.siteRoot, path), hash]))),
+    user: item.origin.user,
+    uid: item.uid,
+  };
+}
+
+export function scanServices(
+  parts: RecorderParts,
+  reader: ScanReader,
+  collections: DataCollections,
+  hostFor: HostFor,
+): Services {
+  const { book } = parts;
+
+  function onStart(scan: LiveScan, caller: Caller): void {
+    const run = caller.run!;
+    const { scanid, filename, entry } = scan.record;
+    if (scan.job) run.jobs.push(scan.job);
+    if (run.item.scans.push({ scanid, filename, entry }) <= SCANS_STORED_AT_ONCE) run.save();
+    caller.onScan?.(scan);
+    if (run.item.datacollectionid && filename && run.jobs.length === 1) {
+      const where = { imagedirectory: dirname(filename), filetemplate: basename(filename) };
+      const fields = { datacollectionnumber: scanid, ...where, imagecontainersubpath: `${entry}/measurement` };
+      collections.update(run.item.datacollectionid, fields, true);
+    }
+    const stop = book.news.listen(({ type, scan: record }) => {
+      if (record !== scan.record) return;
+      if (type === "end_scan") stop();
+      else if (!run.reportsProgress && record.npoints) run.report(record.points / record.npoints);
+    });
+  }
+
+  function contextOf(caller: Caller, gather: RemoteFunction | undefined): ScanContext {
+    const run = caller.run!;
+    return {
+      ...{ owner: run.owner, signal: caller.signal, item: run.item.uid, sessionid: caller.origin.sessionid },
+      ...{ provenance: provenanceOf(run), catalogueFields: run.catalogueFields, gather },
+      onStart: (scan) => onStart(scan, caller),
+    };
+  }
+
+  /** An actor may always read the scans that it made. */
+  function readable(scanid: number, caller: Caller): ScanRecord {
+    if (caller.run?.item.scans.some((own) => own.scanid === scanid)) return book.get(scanid);
+    requireService(caller, "data");
+    return book.get(scanid, caller.origin.visible);
+  }
+
+  const making = { only: "actor", control: true, awaited: true } as const;
+  const gather = v.optional(Callable);
+  return {
+    "scans.step": service({
+      ...making,
+      params: v.object({ request: StepRequest, gather }),
+      devices: ({ request }) => [...pathOf(request).motors, ...request.detectors],
+      handle: async ({ request, gather }, caller) =>
+        summaryOf(await stepScan(parts, contextOf(caller, gather), request)),
+    }),
+    "scans.custom": service({
+      ...making,
+      params: v.object({ request: CustomRequest, gather, body: Callable }),
+      handle: async ({ request, gather, body }, caller) =>
+        summaryOf(await customScan(parts, contextOf(caller, gather), request, body)),
+    }),
+    "scans.sequence": service({
+      ...making,
+      params: v.object({ request: SequenceRequest, gather, body: Callable }),
+      handle: async ({ request, gather, body }, caller) =>
+        summaryOf(
+          await sequenceScan(
+            parts,
+            contextOf(caller, gather),
+            request,
+            (onScan) => body(hostFor({ ...caller, onScan })),
+          ),
+        ),
+    }),
+    "scans.get": service({
+      params: v.object({ scanid: Id }),
+      handle: ({ scanid }, caller) => summaryOf(readable(scanid, caller)),
+    }),
+    "scans.read": service({
+      params: v.object({ scanid: Id, channel: v.string(), start: Index, stop: v.union([Index, v.literal(Infinity)]) }),
+      afterAbort: true,
+      handle: ({ scanid, channel, start, stop }, caller) => reader.read(readable(scanid, caller), channel, start, stop),
+    }),
+    "scans.events": service({
+      params: v.object({
+        scanid: Id,
+        from: v.optional(v.picklist(["start", "now"]), "start"),
+        channels: v.optional(v.array(v.string())),
+      }),
+      handle: (options, caller) =>
+        cursor(caller, (signal) => reader.events(readable(options.scanid, caller).scanid, options, signal)),
+    }),
+    "scans.watch": service({
+      params: v.object({
+        from: v.optional(v.picklist(["start", "now"]), "now"),
+        types: v.optional(v.array(v.string())),
+      }),
+      grant: "data",
+      handle: ({ from, types }, caller) =>
+        cursor(caller, async function* (signal) {
+          for await (
+            const news of reader.watch(
+              from === "now" ? book.lastId : 0,
+              { types, visible: caller.origin.visible },
+              signal,
+            )
+          ) {
+            yield news.map(({ type, scan }) => ({ type, scan: summaryOf(scan) }));
+          }
+        }),
+    }),
+  };
+}

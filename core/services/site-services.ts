@@ -1,0 +1,125 @@
+// The saving, the records, the saved files and a plugin's own storage.
+import * as v from "valibot";
+import type { Caller } from "../actors/caller.ts";
+import { Failure } from "../base/errors.ts";
+import { Id, SampleFields, SubsampleFields } from "../model/records.ts";
+import type { SavingState } from "../plugin/services/saving.ts";
+import type { DataCollections } from "../records/data-collections.ts";
+import type { Samples } from "../records/samples.ts";
+import type { DataRoots } from "../saving/data-roots.ts";
+import type { FileReader } from "../saving/file-reader.ts";
+import type { Saving, SavingView } from "../saving/saving.ts";
+import type { Store } from "../store/store.ts";
+import { encodeText } from "../wire/codec.ts";
+import { service, type Services } from "./service.ts";
+
+const Values = v.record(v.string(), v.unknown());
+const Key = v.pipe(v.string(), v.maxLength(255));
+
+export const MAX_STORED_KEYS = 1000;
+export const MAX_STORED_CHARACTERS = 1_000_000;
+
+/** A plugin gets a list whole, up to this many rows. */
+const WHOLE = { page: 1, per_page: 100_000 };
+
+function stateOf(view: SavingView): SavingState {
+  const { proposal, sample, dataset, filename, writer, values, properties, exists } = view;
+  return {
+    ...{ proposal: proposal ?? undefined, sample: sample ?? undefined, dataset: dataset ?? undefined },
+    ...{ rootPath: view.root_path, filename, dataPath: view.data_path, imagesPath: view.images_path },
+    ...{ writer, values, properties, exists: { rootPath: exists.root_path, filename: exists.filename } },
+  };
+}
+
+export function savingServices(saving: Saving, roots: DataRoots, files: FileReader): Services {
+  const changing = { grant: "saving", control: true } as const;
+  return {
+    "saving.get": service({ params: v.unknown(), handle: async () => stateOf(await saving.view()) }),
+    "saving.set": service({
+      ...changing,
+      params: v.object({ values: Values }),
+      handle: async ({ values }) => stateOf(await saving.set(values)),
+    }),
+    "saving.command": service({
+      ...changing,
+      params: v.object({ name: v.string(), args: Values }),
+      handle: async ({ name, args }) => stateOf(await saving.command(name, args)),
+    }),
+    "saving.makeFolder": service({ ...changing, params: v.unknown(), handle: () => saving.makeFolder() }),
+    "data.read": service({
+      grant: "data",
+      params: v.unknown(),
+      handle: (params) => files.request(params, async (file) => void await roots.admit(file)),
+    }),
+  };
+}
+
+export function recordServices(samples: Samples, collections: DataCollections): Services {
+  const grant = "metadata";
+  const filter = v.object({ sampleid: v.optional(Id), subsampleid: v.optional(Id) });
+  const [sample, subsample] = [v.object({ sampleid: Id }), v.object({ subsampleid: Id })];
+  return {
+    "metadata.samples": service({
+      grant,
+      params: v.unknown(),
+      handle: (_, { origin }) => samples.list(origin, WHOLE).rows,
+    }),
+    "metadata.sample": service({
+      grant,
+      params: sample,
+      handle: ({ sampleid }, { origin }) => samples.find(origin, sampleid),
+    }),
+    "metadata.addSample": service({
+      grant,
+      params: SampleFields,
+      handle: (fields, { origin }) => samples.add(origin, fields),
+    }),
+    "metadata.subsamples": service({
+      grant,
+      params: filter,
+      handle: (query, { origin }) => samples.listSubsamples(origin, { ...query, ...WHOLE }).rows,
+    }),
+    "metadata.subsample": service({
+      grant,
+      params: subsample,
+      handle: ({ subsampleid }, { origin }) => samples.findSubsample(origin, subsampleid),
+    }),
+    "metadata.addSubsample": service({
+      grant,
+      params: SubsampleFields,
+      handle: (fields, { origin }) => samples.addSubsample(origin, fields),
+    }),
+    "metadata.removeSubsample": service({
+      grant,
+      params: subsample,
+      handle: ({ subsampleid }, { origin }) => samples.removeSubsample(origin, subsampleid),
+    }),
+    "metadata.dataCollections": service({
+      grant,
+      params: filter,
+      handle: (query, { origin }) => collections.list(origin, { ...query, ...WHOLE }).rows,
+    }),
+  };
+}
+
+export function storageServices(store: Store): Services {
+  const shelfOf = ({ plugin }: Caller) => store.shelf(`plugin ${plugin}`);
+  return {
+    "storage.get": service({
+      params: v.object({ key: Key }),
+      afterAbort: true,
+      handle: ({ key }, caller) => shelfOf(caller).get(key),
+    }),
+    "storage.set": service({
+      params: v.object({ key: Key, value: v.optional(v.unknown()) }),
+      afterAbort: true,
+      handle({ key, value }, caller) {
+        const shelf = shelfOf(caller);
+        const full = value !== undefined && shelf.count() >= MAX_STORED_KEYS && shelf.get(key) === undefined;
+        if (!full && encodeText(value).length <= MAX_STORED_CHARACTERS) return shelf.set(key, value);
+        const limits = `${MAX_STORED_KEYS} values of up to ${MAX_STORED_CHARACTERS} characters each`;
+        throw new Failure("too_large", `A plugin's storage holds ${limits}. Write larger data to a granted folder.`);
+      },
+    }),
+  };
+}

@@ -1,0 +1,82 @@
+// `deno task test`: installs the Python peers, checks format, lint and types, runs every test, and prints the counts.
+import { createHash } from "node:crypto";
+import { exists } from "../core/base/files.ts";
+import { shipped } from "../core/base/install.ts";
+import { dirname, join } from "../core/base/path.ts";
+
+const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
+const counts = { passed: 0, failed: 0, skipped: 0 };
+
+async function run(command, args, env = {}) {
+  const options = { args, env, cwd: shipped(), stdin: "null", stdout: "inherit", stderr: "inherit" };
+  return (await new Deno.Command(command, options).output()).success;
+}
+
+async function check(name, command, ...args) {
+  const passed = await run(command, args);
+  console.log(`${name} ... ${passed ? "ok" : "FAILED"}`);
+  counts[passed ? "passed" : "failed"]++;
+}
+
+/** The peers live in a cache of the user's, under a name that changes with their list. */
+async function installPeers() {
+  const requirements = shipped("tests/peers/requirements.txt");
+  const stamp = createHash("sha256").update(Deno.readFileSync(requirements)).digest("hex").slice(0, 12);
+  const cache = Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache");
+  const folder = join(cache, "gimlet", `peers-${stamp}`);
+  const python = join(folder, "bin", "python");
+  if (exists(join(folder, "complete")) && exists(python)) return python;
+  console.log(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
+  const installed = await run("python3", ["-m", "venv", "--clear", folder]) &&
+    await run(python, ["-m", "pip", "install", "--quiet", "-r", requirements]);
+  if (!installed) {
+    throw new Error("The peers could not be installed. They need Python 3.10 or later, with venv and pip.");
+  }
+  Deno.writeTextFileSync(join(folder, "complete"), "");
+  return python;
+}
+
+/** Counts the cases in Deno's JUnit report, and names those that were skipped. */
+async function runTests(args, env) {
+  const report = Deno.makeTempFileSync({ suffix: ".xml" });
+  const passed = await run(Deno.execPath(), [
+    "test",
+    "-A",
+    "--no-check",
+    "--parallel",
+    `--junit-path=${report}`,
+    ...args,
+  ], env);
+  const failedBefore = counts.failed;
+  for (
+    const [, name, inside = ""] of Deno.readTextFileSync(report).matchAll(
+      /<testcase name="([^"]*)"[^>]*?(?:\/>|>(.*?)<\/testcase>)/gs,
+    )
+  ) {
+    const skipped = inside.includes("<skipped");
+    if (skipped) console.log(`Skipped: ${name}`);
+    // In CI nothing may be missing, so a skip is a failure there.
+    counts[
+      /<(failure|error)/.test(inside) || (skipped && Deno.env.get("CI")) ? "failed" : skipped ? "skipped" : "passed"
+    ]++;
+  }
+  if (!passed && counts.failed === failedBefore) counts.failed++;
+  Deno.removeSync(report);
+}
+
+const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers();
+const env = { GIMLET_TEST_PYTHON: python };
+const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
+
+if (Deno.args.length) await runTests(Deno.args, env);
+else {
+  await check("deno fmt", deno, "fmt", "--check", "--quiet");
+  await check("deno lint", deno, "lint", "--quiet");
+  await check("deno check", deno, "check", "--quiet", "--frozen", ...SOURCE);
+  await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests");
+  await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests");
+  await runTests(["tests"], env);
+}
+
+console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);
+Deno.exit(counts.failed ? 1 : 0);

@@ -1,0 +1,189 @@
+// Real sites, and the real command run on them.
+import assert from "node:assert/strict";
+import { shipped } from "../../core/base/install.ts";
+import { dirname, join } from "../../core/base/path.ts";
+import { writeSite } from "../../core/cli/init.ts";
+import { tempFolder, until } from "./basics.ts";
+
+/** GIMLET_TEST_EXECUTABLE runs the tests on a built Gimlet, with an empty environment, in place of the source. */
+const EXECUTABLE = Deno.env.get("GIMLET_TEST_EXECUTABLE");
+export const COMMAND = EXECUTABLE ? [EXECUTABLE] : [Deno.execPath(), "run", "-A", "--quiet", shipped("main.ts")];
+
+export const TOKEN = "a-token-for-tests";
+
+/** Starts the command, and gathers what it prints. Disposing of it kills it. */
+export function start(args, { cwd, env = {}, input } = {}) {
+  const child = new Deno.Command(COMMAND[0], {
+    args: [...COMMAND.slice(1), ...args],
+    cwd,
+    clearEnv: Boolean(EXECUTABLE),
+    env: { NO_COLOR: "1", ...env },
+    stdin: input === undefined ? "null" : "piped",
+    stdout: "piped",
+    stderr: "piped",
+  }).spawn();
+  const process = { pid: child.pid, stdout: "", stderr: "", code: undefined };
+  const gather = async (name) => {
+    for await (const text of child[name].pipeThrough(new TextDecoderStream())) process[name] += text;
+  };
+  const fed = input === undefined ? undefined : new Blob([input]).stream().pipeTo(child.stdin).catch(() => {});
+  /** Resolves to `{code, stdout, stderr}`. */
+  process.ended = Promise.all([child.status, gather("stdout"), gather("stderr"), fed]).then(([{ code }]) => {
+    process.code = code;
+    return { code, stdout: process.stdout, stderr: process.stderr };
+  });
+  process.signal = (signal) => {
+    try {
+      child.kill(signal);
+    } catch { /* It has ended. */ }
+  };
+  process.kill = (signal = "SIGKILL") => (process.signal(signal), process.ended);
+  process[Symbol.asyncDispose] = () => process.kill();
+  return process;
+}
+
+/** Runs the command to its end. */
+export function gimlet(args, options) {
+  return start(args, options).ended;
+}
+
+/** The ids of a process's children. */
+export function childrenOf(pid) {
+  return [...Deno.readDirSync(`/proc/${pid}/task`)].flatMap(({ name }) => {
+    try {
+      return Deno.readTextFileSync(`/proc/${pid}/task/${name}/children`).split(" ").filter(Boolean).map(Number);
+    } catch {
+      return [];
+    }
+  });
+}
+
+export function isAlive(pid) {
+  try {
+    return !/\) Z /.test(Deno.readTextFileSync(`/proc/${pid}/stat`));
+  } catch {
+    return false;
+  }
+}
+
+/** Calls the API as the holder of `token`. Paths are below /api. */
+export function clientOf(url, token) {
+  const raw = (method, path, body) =>
+    fetch(`${url}/api${path}`, {
+      method,
+      headers: token ? { authorization: `Bearer ${token}` } : {},
+      body: body === undefined || typeof body === "string" ? body : JSON.stringify(body),
+    });
+  /** Gives `{status, body}`, whatever the status. */
+  async function call(method, path, body) {
+    const response = await raw(method, path, body);
+    const isJson = response.headers.get("content-type") === "application/json";
+    return { status: response.status, body: isJson ? await response.json() : await response.text() };
+  }
+  const succeeding = (method) => async (path, body) => {
+    const answer = await call(method, path, body);
+    assert.ok(answer.status < 300, `${method} ${path} gave ${answer.status}: ${JSON.stringify(answer.body)}`);
+    return answer.body;
+  };
+  const [get, post, put, patch, remove] = ["GET", "POST", "PUT", "PATCH", "DELETE"].map(succeeding);
+  /** Runs `component/actor`, and gives its item however it ended. */
+  const run = (actor, args = {}) => post(`/${actor}?wait=true`, args);
+  return {
+    ...{ token, raw, call, get, post, put, patch, delete: remove, run },
+    /** The same, for a run that must finish. */
+    async finish(actor, args) {
+      const item = await run(actor, args);
+      assert.equal(item.status, "finished", item.error);
+      return item;
+    },
+    start: async (actor, args = {}) => (await post(`/${actor}`, args)).uid,
+    ended: (uid) => get(`/queue/${uid}?wait=true`),
+    /** Waits until the item has printed `text`. */
+    printed: (uid, text) => until(async () => (await get(`/queue/${uid}`)).stdout.includes(text), `the output ${text}`),
+    takeBaton: () => post("/session/current/control"),
+  };
+}
+
+async function serve(site, { args = [], env = {}, baton = true, port = 0 }) {
+  const process = start(["serve", "--port", String(port), ...args], {
+    cwd: site,
+    env: { GIMLET_TOKEN: TOKEN, ...env },
+  });
+  const url = await until(() => {
+    if (process.code !== undefined) throw new Error(`The agent ended with ${process.code}:\n${process.stderr}`);
+    return /listening on (\S+)\n/.exec(process.stdout)?.[1];
+  }, "the agent to listen");
+  const staff = clientOf(url, TOKEN);
+  const agent = {
+    ...staff,
+    url,
+    process,
+    stop: () => process.kill("SIGTERM"),
+    /** Kills the agent alone, and waits until its children have noticed. */
+    async kill() {
+      const children = process.code === undefined && isAlive(process.pid) ? childrenOf(process.pid) : [];
+      await process.kill();
+      await until(() => !children.some(isAlive), "the agent's children to end");
+    },
+    /** Adds a user, with a beamline session if `proposal` is given, and gives a client that has logged in. */
+    async login(login, { proposal, ...fields } = {}) {
+      const password = `${login}'s password`;
+      await staff.post("/users", { login, password, ...fields });
+      const client = clientOf(
+        url,
+        (await clientOf(url).post("/authenticator/login", { username: login, password })).token,
+      );
+      const session = proposal && await staff.post("/metadata/sessions", { proposal, members: [login] });
+      if (session) await client.post("/metadata/sessions/select", { session: session.session });
+      return Object.assign(client, { password, session });
+    },
+  };
+  return { agent, ready: baton ? staff.takeBaton() : undefined };
+}
+
+/** A site as `gimlet init` writes it, with `files` added by path. Disposing of it kills its agents, and removes it. */
+export async function makeSite(files = {}) {
+  const folder = tempFolder();
+  const agents = [];
+  if (EXECUTABLE) assert.equal((await gimlet(["init", folder.path])).code, 0);
+  else writeSite(folder.path);
+  const site = {
+    path: folder.path,
+    at: (...parts) => join(folder.path, ...parts),
+    read: (path) => Deno.readTextFileSync(site.at(path)),
+    write(path, content) {
+      Deno.mkdirSync(dirname(site.at(path)), { recursive: true });
+      Deno.writeFileSync(site.at(path), typeof content === "string" ? new TextEncoder().encode(content) : content);
+    },
+    gimlet: (...args) => gimlet(args, { cwd: folder.path }),
+    /** Starts an agent on a free port, and gives a client of it that is staff and has the baton. */
+    async serve(options = {}) {
+      const { agent, ready } = await serve(folder.path, options);
+      agents.push(agent);
+      await ready;
+      return agent;
+    },
+    async [Symbol.asyncDispose]() {
+      for (const agent of agents) await agent.kill();
+      folder[Symbol.dispose]();
+    },
+  };
+  for (const [path, content] of Object.entries(files)) site.write(path, content);
+  return site;
+}
+
+/** The source of an actor whose `run` has this body, with its context as `context` and its common parts by name. */
+export function actor(body, more = "") {
+  return `import { defineActor, device, v } from "gimlet";
+export default defineActor({ ${more}
+  async run(context) { const { args, hardware, scans, sleep } = context;
+${body}
+  },
+});
+`;
+}
+
+/** A file of docs/examples. */
+export function example(path) {
+  return Deno.readTextFileSync(shipped("docs/examples", path));
+}
