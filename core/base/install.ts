@@ -1,16 +1,60 @@
-// How this copy of Gimlet finds its own files and starts itself again: from source, or as a compiled binary.
-import { fileURLToPath, join, resolve } from "./path.ts";
+// How this copy of Gimlet finds its own files and starts itself again: from source, packed, or compiled.
+import { dirname, fileURLToPath, join, pathToFileURL, resolve } from "./path.ts";
 
 export const VERSION = "0.1.0";
+
+/**
+ * "packed" is the folder that the file from `deno task pack` unpacks. It has the layout of a checkout, with bundles
+ * in place of the modules. Those that hold this file are two folders deep, as it is.
+ */
+export const FORM: "source" | "packed" | "compiled" = Deno.build.standalone
+  ? "compiled"
+  : import.meta.url.endsWith(".js")
+  ? "packed"
+  : "source";
+
+/** Where each program starts, in a checkout and in the packed folder. `api` is what plugins import as "gimlet". */
+export const ENTRIES = {
+  main: { source: "main.ts", packed: "core/cli/main.js" },
+  child: { source: "core/child.ts", packed: "core/sandbox/child.js" },
+  worker: { source: "core/plugin/worker.ts", packed: "core/plugin/worker.js" },
+  api: { source: "core/mod.ts", packed: "core/mod.js" },
+} as const;
+
+/** Files that only a built Gimlet has. */
+export const BUILT = { filters: "filters", importMap: "imports.json", editorTypes: "dist/editor-types.json" } as const;
+
+/** The folders that `init` copies. */
+export const SITE_TEMPLATE = ["config", "plugins", "policies"];
+
+/** A packed Gimlet takes no config from the folders around it, and has every module that it needs. */
+export const PACKED_FLAGS = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--unstable-lazy-dynamic-imports"];
 
 /** A file or folder that ships with Gimlet, such as `plugins`. */
 export function shipped(...parts: string[]): string {
   return join(fileURLToPath(new URL("../..", import.meta.url)), ...parts);
 }
 
+function entry(name: keyof typeof ENTRIES): string {
+  return shipped(ENTRIES[name][FORM === "packed" ? "packed" : "source"]);
+}
+
+/** The folder of HDF5's compression filters. */
+export function filterFolder(): string {
+  if (FORM === "packed") return shipped(BUILT.filters);
+  return join(dirname(fileURLToPath(import.meta.resolve("h5wasm-plugins"))), "plugins");
+}
+
+/** The words with which another program starts this Gimlet, from any folder. */
+export function ownCommand(): [string, ...string[]] {
+  if (FORM === "compiled") return [Deno.execPath()];
+  if (FORM === "packed") return [resolve(Deno.env.get("GIMLET_PACKED_FILE") ?? "gimlet")];
+  return [Deno.execPath(), "run", "-A", "--quiet", "--frozen", "--config", shipped("deno.json"), entry("main")];
+}
+
 /** Whether a child can be given runtime flags. Those of a compiled binary are fixed. */
 export function takesRuntimeFlags(): boolean {
-  return !Deno.build.standalone;
+  return FORM !== "compiled";
 }
 
 /** The parts that run in processes of their own. */
@@ -26,8 +70,10 @@ const RUNTIME_VARIABLES = ["DENO_DIR", "XDG_CACHE_HOME", "HOME", "LOCALAPPDATA",
 
 /** Starts this same program in one of its roles, with an environment that holds nothing of the operator's. */
 export function spawnSelf(role: ChildRole, { permissionFlags = ["-A"], cwd }: SpawnOptions = {}): Deno.ChildProcess {
-  const offline = ["--cached-only", "--no-remote", "--no-prompt", "--frozen", "--quiet"];
-  const runtime = ["run", ...permissionFlags, ...offline, "--config", shipped("deno.json"), shipped("core/child.ts")];
+  const modules = FORM === "packed"
+    ? [...PACKED_FLAGS, "--unstable-worker-options", "--import-map", pathToFileURL(shipped(BUILT.importMap)).href]
+    : ["--cached-only", "--no-remote", "--frozen", "--config", shipped("deno.json")];
+  const runtime = ["run", ...permissionFlags, "--no-prompt", "--quiet", ...modules, entry("child")];
   const absolute = (name: string, value: string): string => name === "DENO_DIR" ? resolve(value) : value;
   const inherited = [...RUNTIME_VARIABLES, "NPM_CONFIG_REGISTRY", "npm_config_registry"]
     .flatMap((name) => Deno.env.has(name) ? [[name, absolute(name, Deno.env.get(name)!)] as const] : []);
@@ -35,7 +81,7 @@ export function spawnSelf(role: ChildRole, { permissionFlags = ["-A"], cwd }: Sp
     args: [...takesRuntimeFlags() ? runtime : [], `--role=${role}`],
     cwd,
     clearEnv: true,
-    env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1" },
+    env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", DENO_NO_PACKAGE_JSON: "1" },
     // Ctrl-C must reach the agent alone: it needs its drivers and its writer to clean up.
     detached: true,
     stdin: "piped",

@@ -29,6 +29,35 @@ export const COMMANDS: Record<string, Command> = {
     flags: {},
     load: async () => (await import("./init.ts")).init,
   },
+  new: {
+    usage: "actor|component|driver|policy NAME",
+    summary: "Write a working plugin to start from. An actor goes in samplescan, unless it is named COMPONENT/NAME.",
+    words: [2, 2],
+    flags: SITE,
+    load: async () => (await import("./new.ts")).newPlugin,
+  },
+  types: {
+    usage: "",
+    summary: "Renew the types that an editor uses in a site. Do so after an upgrade.",
+    words: [0, 0],
+    flags: SITE,
+    load: async () => (await import("./editor-types.ts")).types,
+  },
+  service: {
+    usage: "",
+    summary: "Print a systemd unit. It runs `gimlet serve`, or `gimlet writer`, with the options that you give here.",
+    words: [0, 0],
+    get flags(): Record<string, Flag> {
+      return {
+        writer: { help: "Run the writer, which may then write below --data-root alone" },
+        user: { value: "NAME", help: "The account to run as (default: yours)" },
+        ...COMMANDS.writer?.flags,
+        ...COMMANDS.serve!.flags,
+        redis: { value: "URL", help: "Without a password. One with a password goes in the unit's EnvironmentFile" },
+      };
+    },
+    load: async () => (await import("./service.ts")).service,
+  },
   serve: {
     usage: "",
     summary: "Run the agent.",

@@ -1,10 +1,9 @@
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { shipped } from "../base/install.ts";
-import { join, pathToFileURL, resolve } from "../base/path.ts";
+import { shipped, SITE_TEMPLATE } from "../base/install.ts";
+import { join, resolve } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
-
-const TEMPLATE = ["config", "plugins", "policies"];
+import { EDITOR_CONFIGS, writeEditorTypes } from "./editor-types.ts";
 
 function copyFolder(from: string, to: string): void {
   Deno.mkdirSync(to, { recursive: true });
@@ -14,19 +13,14 @@ function copyFolder(from: string, to: string): void {
   }
 }
 
-/** Writes the shipped config, plugins and policies. Nothing that is there is overwritten. */
+/** Writes the shipped config, plugins and policies, and an editor's files. Nothing that is there is overwritten. */
 export function writeSite(folder: string): void {
-  const taken = [...TEMPLATE, "deno.json"].filter((name) => exists(join(folder, name)));
+  const taken = [...SITE_TEMPLATE, ...Object.keys(EDITOR_CONFIGS)].filter((name) => exists(join(folder, name)));
   if (taken.length) {
     throw new Failure("invalid", `${folder} has ${taken.join(", ")} already. Choose a new or empty folder.`);
   }
-  for (const name of TEMPLATE) copyFolder(shipped(name), join(folder, name));
-  const { imports } = JSON.parse(Deno.readTextFileSync(shipped("deno.json")));
-  const editor = {
-    imports: { ...imports, gimlet: pathToFileURL(shipped("core/mod.ts")).href },
-    exclude: ["data", "state"],
-  };
-  Deno.writeTextFileSync(join(folder, "deno.json"), `${JSON.stringify(editor, null, 2)}\n`);
+  for (const name of SITE_TEMPLATE) copyFolder(shipped(name), join(folder, name));
+  writeEditorTypes(folder);
   if (!exists(join(folder, ".gitignore"))) Deno.writeTextFileSync(join(folder, ".gitignore"), "/data/\n/state/\n");
 }
 

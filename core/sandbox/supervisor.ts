@@ -3,6 +3,9 @@ import { sleep, Turns } from "../base/async.ts";
 import { listenToParent, sendToParent } from "../wire/parent.ts";
 import { decodeControl, encodeControl, isControl, type WorkerSetup } from "./control.ts";
 
+// A packed Gimlet has a bundle in the module's place.
+const WORKER = import.meta.url.endsWith(".js") ? "../plugin/worker.js" : "../plugin/worker.ts";
+
 const MEMORY_CHECK_MS = 50;
 const THREAD_END_MS = 500;
 
@@ -44,7 +47,7 @@ async function endWorker(worker: Worker): Promise<void> {
 function startWorker({ permissions, env }: WorkerSetup): Worker {
   for (const name of Object.keys(Deno.env.toObject())) if (name !== "TZ") Deno.env.delete(name);
   for (const [name, value] of Object.entries(env)) if (value !== undefined) Deno.env.set(name, value);
-  const worker = new Worker(new URL("../plugin/worker.ts", import.meta.url), {
+  const worker = new Worker(new URL(WORKER, import.meta.url), {
     type: "module",
     deno: { permissions: { ...permissions, env: Object.keys(env), run: false, ffi: false, sys: false, import: false } },
   });

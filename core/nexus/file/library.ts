@@ -1,6 +1,6 @@
 // The HDF5 library in WebAssembly, with its file I/O and its error output passed through us.
 import type { Module as H5Module } from "h5wasm/node";
-import { dirname, fileURLToPath, join } from "../../base/path.ts";
+import { filterFolder } from "../../base/install.ts";
 
 /** What the library may do to a file that we stand in for. */
 export interface VirtualFile {
@@ -40,7 +40,7 @@ export class Hdf5Library {
   #scratch = { pointer: 0, size: 0 };
 
   private constructor(readonly module: typeof H5Module) {
-    const filters = join(dirname(fileURLToPath(import.meta.resolve("h5wasm-plugins"))), "plugins");
+    const filters = filterFolder();
     module.insert_plugin_search_path(filters, 0);
     this.#intercept(module.FS as unknown as FileSystem, filters);
   }

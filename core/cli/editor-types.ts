@@ -1,0 +1,103 @@
+// What an editor needs to complete and check "gimlet" in a site, with no network and no checkout.
+import { Failure } from "../base/errors.ts";
+import { exists, unlessAbsent } from "../base/files.ts";
+import { BUILT, ENTRIES, FORM, shipped, VERSION } from "../base/install.ts";
+import { dirname, fileURLToPath, join, relative, resolve, sep } from "../base/path.ts";
+import { type Invocation, say } from "./command.ts";
+
+const FOLDER = ".gimlet/types";
+const API = `./${FOLDER}/${ENTRIES.api.source}`;
+const IMPORT = /^((?:import|export)\b[^;"]*?\bfrom |import )"([^"]+)"/gm;
+
+/** The copies are there for their types: a site's own compiler options must not find fault with them. */
+const HEADER = `// @ts-nocheck: from Gimlet ${VERSION}, for editors only. \`gimlet types\` replaces this file.\n`;
+
+/** `deno types` leaves these to Node's declarations, which only Deno's own checker has. */
+const FROM_NODE = `
+declare module "node:*";
+declare var Buffer: any, process: any;
+declare function setTimeout(callback: (...args: any[]) => void, ms?: number, ...args: any[]): any;
+declare function setInterval(callback: (...args: any[]) => void, ms?: number, ...args: any[]): any;
+declare function clearTimeout(timer: unknown): void;
+declare function clearInterval(timer: unknown): void;
+`;
+
+const STRICT = { strict: true, noUncheckedIndexedAccess: true };
+
+/** Deno reads the first, and TypeScript's own server the second. */
+export const EDITOR_CONFIGS = {
+  "deno.json": {
+    imports: { gimlet: API },
+    compilerOptions: STRICT,
+    lock: false,
+    exclude: [".gimlet", "data", "state"],
+    fmt: { lineWidth: 120 },
+  },
+  "tsconfig.json": {
+    compilerOptions: {
+      ...{ ...STRICT, target: "esnext", lib: ["esnext"], module: "preserve", moduleResolution: "bundler" },
+      ...{ allowImportingTsExtensions: true, allowJs: true, noEmit: true, skipLibCheck: true },
+      paths: { gimlet: [API] },
+    },
+    include: ["plugins", "policies", `${FOLDER}/deno.d.ts`],
+  },
+};
+
+function runtimeTypes(): string {
+  const { success, stdout } = new Deno.Command(Deno.execPath(), { args: ["types"] }).outputSync();
+  if (!success) throw new Failure("failed", "`deno types` failed, so the site would have no types.");
+  return new TextDecoder().decode(stdout).replace(/^\/\/\/ <reference .*\n/gm, "");
+}
+
+/** The modules behind "gimlet", with valibot's and the runtime's declarations, by path. It needs the checkout. */
+export function gatherEditorTypes(): Record<string, string> {
+  const valibot = fileURLToPath(import.meta.resolve("valibot")).replace(/\.mjs$/, ".d.mts");
+  const files: Record<string, string> = {
+    "deno.d.ts": HEADER + runtimeTypes() + FROM_NODE,
+    "valibot.d.ts": HEADER + Deno.readTextFileSync(valibot),
+  };
+  const way = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
+  const modules = new Set([shipped(ENTRIES.api.source)]);
+  for (const module of modules) {
+    const source = Deno.readTextFileSync(module).replace(IMPORT, (statement, start: string, name: string) => {
+      if (name.startsWith(".")) modules.add(resolve(dirname(module), name));
+      return name === "valibot" ? `${start}"${way(dirname(module), shipped("valibot.d.ts"))}"` : statement;
+    });
+    files[way(shipped(), module)] = HEADER + source;
+  }
+  return files;
+}
+
+/** Replaces the site's types, and writes each editor config that it lacks. */
+export function writeEditorTypes(site: string): void {
+  const files: Record<string, string> = FORM === "source"
+    ? gatherEditorTypes()
+    : JSON.parse(Deno.readTextFileSync(shipped(BUILT.editorTypes)));
+  unlessAbsent(() => Deno.removeSync(join(site, FOLDER), { recursive: true }));
+  for (const [path, content] of Object.entries(files)) {
+    Deno.mkdirSync(dirname(join(site, FOLDER, path)), { recursive: true });
+    Deno.writeTextFileSync(join(site, FOLDER, path), content);
+  }
+  for (const [name, config] of Object.entries(EDITOR_CONFIGS)) {
+    if (!exists(join(site, name))) Deno.writeTextFileSync(join(site, name), `${JSON.stringify(config, null, 2)}\n`);
+  }
+}
+
+export function types({ flags }: Invocation): Promise<void> {
+  const site = siteFolder(flags.site);
+  writeEditorTypes(site);
+  say(`${join(site, FOLDER)} has the types of Gimlet ${VERSION}.`);
+  for (const name of Object.keys(EDITOR_CONFIGS)) {
+    if (Deno.readTextFileSync(join(site, name)).includes(API)) continue;
+    say(`Your ${name} does not use them. Map "gimlet" to "${API}" in it, or remove it and run this again.`);
+  }
+  return Promise.resolve();
+}
+
+/** The site that a command names. Its config is not read, so this works while that has mistakes. */
+export function siteFolder(named = "."): string {
+  const site = resolve(named);
+  if (["app.yml", "app.yaml"].some((name) => exists(join(site, "config", name)))) return site;
+  const remedy = "Name a site with --site DIR, or make one with `gimlet init DIR`.";
+  throw new Failure("invalid", `${site} is not a site: it has no config/app.yml. ${remedy}`);
+}

@@ -1,0 +1,109 @@
+// `gimlet service`: works out what `serve` or `writer` needs, and prints a systemd unit that allows no more.
+import { userInfo } from "node:os";
+import { PluginFolders } from "../actors/plugin-folders.ts";
+import { Failure } from "../base/errors.ts";
+import { exists } from "../base/files.ts";
+import { FORM, ownCommand } from "../base/install.ts";
+import { isWithin, resolve } from "../base/path.ts";
+import { printable, quote } from "../base/text.ts";
+import { COMPRESSIONS } from "../config/app.ts";
+import { choiceOf, complain, type Invocation, numberOf, say } from "./command.ts";
+import { COMMANDS } from "./commands.ts";
+import { openSite, siteOptions } from "./site.ts";
+import { type Service, unitText } from "./systemd.ts";
+
+type Flags = Invocation["flags"];
+type Role = Omit<Service, "user">;
+
+/** Beyond the plugins' clean-up: a minute for the writer to finish, and as much again to spare. */
+const CLOSING_SECONDS = 120;
+
+/** An actor may owe several `after` steps, and each has the whole of its `cleanup_seconds`. */
+const CLEANUP_STEPS = 4;
+
+const SECRETS = { serve: "/etc/gimlet/agent.env", writer: "/etc/gimlet/writer.env" };
+
+/** The command that the unit runs, with the options that were given for it. */
+function commandOf(name: keyof typeof SECRETS, flags: Flags): string[] {
+  const options = Object.entries(flags).filter(([, value]) => value !== undefined).map(([flag, value]) => {
+    const known = COMMANDS[name]?.flags[flag];
+    if (!known) throw new Failure("invalid", `\`gimlet ${name}\` has no option --${flag}. Leave it out.`);
+    if (!known.value) return `--${flag}`;
+    return `--${flag}=${["DIR", "FILE", "PATH"].includes(known.value) ? resolve(value!) : value}`;
+  });
+  return [...ownCommand(), name, ...options];
+}
+
+function refusePassword(redis: string | undefined, secrets: string): void {
+  if (redis === undefined) return;
+  const url = URL.parse(redis);
+  if (!url || !/^[a-z+]+:\//.test(redis)) throw new Failure("invalid", "Write --redis as a URL: redis://HOST:PORT.");
+  if (!url.password && !url.username && !/pass/i.test(url.search)) return;
+  const remedy = `Leave out --redis, and put GIMLET_REDIS_URL=URL in ${secrets}, with mode 600.`;
+  throw new Failure("invalid", `Anyone can read a unit, so it must not hold a password. ${remedy}`);
+}
+
+async function agentRole(flags: Flags): Promise<Role> {
+  refusePassword(flags.redis, SECRETS.serve);
+  const site = await openSite(siteOptions({ flags }));
+  const folders = new PluginFolders(site);
+  const components = folders.names().map((name) => folders.get(name).spec);
+  const grants = [...components, site.app.saving, ...Object.values(site.hardware.controllers)]
+    .flatMap(({ permissions }) => permissions.write.map((path) => resolve(site.root, path)));
+  const cleanup = Math.max(0, ...components.map(({ limits }) => limits.cleanup_seconds));
+  const port = numberOf("port", flags.port, 0, 65535) ?? site.app.http.port;
+  return {
+    description: `Gimlet agent of ${site.app.beamline}`,
+    command: commandOf("serve", { ...flags, site: site.root }),
+    environment: {},
+    environmentFile: SECRETS.serve,
+    needs: [site.root],
+    writable: [site.root, ...[...site.dataRoots, ...grants].filter((path) => !isWithin(site.root, path))],
+    stopSeconds: Math.ceil(CLEANUP_STEPS * cleanup) + CLOSING_SECONDS,
+    privilegedPort: port > 0 && port < 1024,
+  };
+}
+
+function writerRole({ redis, "data-root": dataRoot, ...flags }: Flags): Role {
+  refusePassword(redis, SECRETS.writer);
+  if (!dataRoot) {
+    throw new Failure(
+      "invalid",
+      "The unit lets the writer write below one folder alone. Name it with --data-root DIR.",
+    );
+  }
+  if (!redis) complain(`Put GIMLET_REDIS_URL=URL in ${SECRETS.writer}, with mode 600.`);
+  return {
+    description: "Gimlet NeXus writer",
+    command: commandOf("writer", { ...flags, "data-root": COMMANDS.writer?.flags["data-root"] && dataRoot }),
+    environment: redis ? { GIMLET_REDIS_URL: redis } : {},
+    environmentFile: SECRETS.writer,
+    needs: [resolve(dataRoot)],
+    writable: [resolve(dataRoot)],
+    stopSeconds: CLOSING_SECONDS,
+    privilegedPort: false,
+  };
+}
+
+function userOf(named: string | undefined): string {
+  const user = named ?? Deno.env.get("SUDO_USER") ?? userInfo().username;
+  if (/^\w[\w.@-]{0,254}$/.test(user)) return user;
+  throw new Failure("invalid", `${quote(user)} is not the name of an account. Name one with --user.`);
+}
+
+export async function service({ flags: { writer, user: named, ...flags } }: Invocation): Promise<void> {
+  choiceOf("log-format", flags["log-format"], ["text", "json"]);
+  choiceOf("compression", flags.compression, COMPRESSIONS);
+  const user = userOf(named);
+  const role = writer ? writerRole(flags) : await agentRole(flags);
+  say(unitText({ ...role, user }));
+  for (const path of role.writable.filter((path) => !exists(path))) {
+    complain(`${printable(path)} does not exist, and the service may not create it. Create it, for ${user}.`);
+  }
+  if (user === "root") complain("The service would run as root. Name another account with --user.");
+  if (FORM === "source") {
+    complain(
+      "It runs this checkout, and downloads its packages at its first start. An installed Gimlet needs neither.",
+    );
+  }
+}
