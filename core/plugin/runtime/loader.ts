@@ -10,6 +10,23 @@ const DEFINERS: Record<PluginKind, string> = {
   session: "defineSession",
 };
 
+/** How the runtime refuses `npm:`, `jsr:`, a URL and a bare name. Its own advice is to download the package. */
+const NOT_LOCAL = new RegExp(
+  [
+    "npm specifiers were requested",
+    "--cached-only is specified",
+    "--no-remote is specified",
+    "Could not find (npm package|constraint)",
+    "The lockfile is out of date",
+    "JSR package manifest",
+    "Requires import access",
+    'Import "[^"]*" not a dependency',
+  ].join("|"),
+);
+
+const VENDOR_IT = 'A plugin can import only "gimlet", node: modules and files, and nothing is downloaded. ' +
+  "Put the library in plugins/_shared/ as an ES module, and import it by its relative path.";
+
 function fileUrl(path: string): string {
   const url = new URL("file:///");
   url.pathname = path.replaceAll("%", "%25").replaceAll("\\", "/");
@@ -58,6 +75,7 @@ export class Loader {
     const place = [...trace.matchAll(/(file:\/\/\S+?):(\d+):\d+/g)]
       .find(([, url]) => this.#folderUrls.some((folder) => url!.startsWith(folder)));
     const where = place ? `${this.#label(place[1]!)}:${place[2]}` : fallback;
-    return where ? `${where}: ${text}` : text;
+    const reason = error instanceof TypeError && NOT_LOCAL.test(error.message) ? VENDOR_IT : text;
+    return where ? `${where}: ${reason}` : reason;
   }
 }
