@@ -73,6 +73,9 @@ else {
   await check("deno fmt", deno, "fmt", "--check", "--quiet");
   await check("deno lint", deno, "lint", "--quiet");
   await check("deno check", deno, "check", "--quiet", "--frozen", ...SOURCE);
+  // The console has a config of its own, with the browser's types and libraries.
+  const browser = ["task", "--quiet", "--config", "core/console/browser/deno.json", "check"];
+  await check("the console's format, lint and types", deno, ...browser);
   await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests");
   await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests");
   await runTests(["tests"], env);

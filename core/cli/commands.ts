@@ -66,6 +66,7 @@ export const COMMANDS: Record<string, Command> = {
       ...SITE_AND_DATA,
       port: { value: "N", help: "The port (default: 8080, or http.port in app.yml; 0 takes a free one)" },
       host: { value: "H", help: "The address to listen on (default: 127.0.0.1)" },
+      ui: { value: "DIR", help: "Serve Daiquiri's client from this folder at /, and the console at /console/" },
       ...LOG_FORMAT,
     },
     load: async () => (await import("./serve.ts")).serve,
@@ -74,7 +75,11 @@ export const COMMANDS: Record<string, Command> = {
     usage: "ACTOR [key=value…]",
     summary: "Run one actor to its end, through the site's agent if one is running. Lists are comma-separated.",
     words: [1, Infinity],
-    flags: { ...SITE_AND_DATA, json: { help: "Print the finished item as JSON" } },
+    flags: {
+      ...SITE_AND_DATA,
+      json: { help: "Print the finished item as JSON" },
+      "dry-run": { help: "Use stand-ins for the devices, and report the moves, limit violations and time" },
+    },
     load: async () => (await import("./run.ts")).run,
   },
   check: {

@@ -4,6 +4,7 @@ import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
 import { Log, printLog } from "../base/log.ts";
 import { buildApp } from "../http/app.ts";
+import { CONSOLE_PATH, pagesOf } from "../http/pages.ts";
 import { SiteLock } from "../store/site-lock.ts";
 import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
 import { openSite, siteOptions } from "./site.ts";
@@ -14,6 +15,7 @@ export async function serve(invocation: Invocation): Promise<void> {
   printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
   const site = await openSite(siteOptions(invocation));
   const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
+  const pages = pagesOf(log, flags.ui);
   const interrupted = Promise.withResolvers<void>();
   // A second Ctrl-C changes nothing: cutting a clean-up short is what it would take a kill to do.
   onInterrupt(
@@ -36,7 +38,7 @@ export async function serve(invocation: Invocation): Promise<void> {
 
   const localToken = newSecret();
   for (const token of [localToken, Deno.env.get("GIMLET_TOKEN")]) if (token) agent.clients.acceptAsOperator(token);
-  const server = await listen(agent, buildApp(agent), host, port);
+  const server = await listen(agent, buildApp(agent, pages), host, port);
   running.defer(() => server.close());
   // Whoever waits for an item hears how it ended before the port closes.
   running.defer(async () => (await agent.queue.close(), await new Promise((resolve) => setTimeout(resolve, 10))));
@@ -59,7 +61,8 @@ export async function serve(invocation: Invocation): Promise<void> {
   }
   say(`listening on ${server.url}`);
   if (agent.people.list().length === 0) {
-    say(`There are no users yet. This link logs in once, as staff: ${server.url}/#code=${agent.logins.issueCode()}`);
+    const link = `${server.url}${flags.ui === undefined ? "/" : CONSOLE_PATH}#code=${agent.logins.issueCode()}`;
+    say(`There are no users yet. This link logs in once, as staff: ${link}`);
   }
   await interrupted.promise;
 }

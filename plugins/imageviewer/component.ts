@@ -15,7 +15,8 @@ const Config = v.strictObject({
 type Context = ComponentContext<v.InferOutput<typeof Config>>;
 
 const Id = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(Number.MAX_SAFE_INTEGER));
-const Tile = v.object({ ...Placement.entries, index: v.number() });
+/** `taken` is in Unix seconds. It tells a tile from the one that an earlier mosaic had at its index. */
+const Tile = v.object({ ...Placement.entries, index: v.number(), taken: v.number() });
 type Tile = v.InferOutput<typeof Tile>;
 const Real = v.pipe(v.number(), v.finite());
 const Shape = v.object({
@@ -129,7 +130,7 @@ export default defineComponent({
           const { png, placement } = await snap(context, config.white);
           await Deno.mkdir(`${config.tiles}/${sampleid}`, { recursive: true });
           await Deno.writeFile(`${config.tiles}/${sampleid}/${tiles.length}.png`, png);
-          tiles.push({ ...placement, index: tiles.length });
+          tiles.push({ ...placement, index: tiles.length, taken: Date.now() / 1000 });
           await storage.set(`tiles ${sampleid}`, tiles);
           await emit("message", { type: "tiles" });
           return placement;

@@ -1,0 +1,118 @@
+// The state of the beamline as the agent last told it, and what this user is looking at.
+import { computed, signal } from "@preact/signals";
+import { createContext } from "preact";
+import { useContext } from "preact/hooks";
+import { messageOf } from "../../base/errors.ts";
+import type { Api } from "./api.ts";
+import { kept } from "./kept.ts";
+import { Latest } from "./latest.ts";
+import type * as wire from "./wire.ts";
+
+export const PAGE_ROWS = 50;
+const MAX_NOTICES = 4;
+const PATIENCE_MS = 6000;
+
+export type View = "scans" | "sample" | "log" | "people" | "api";
+
+export class Beamline {
+  readonly connection = signal<"connecting" | "up" | "lost">("connecting");
+  /** These count the times that the connection came up, that plugins changed and that samples did. */
+  readonly epoch = signal(0);
+  readonly pluginChanges = signal(0);
+  readonly sampleChanges = signal(0);
+  readonly notices = signal<string[]>([]);
+  readonly log = signal<wire.LogRecord[]>([]);
+
+  readonly view = kept<View>("view", "scans");
+  /** The name of the form that is open, and values that someone wants put into it. */
+  readonly form = kept("form", "AscanSchema");
+  readonly offered = signal<{ form: string; values: wire.Values } | undefined>(undefined);
+  /** Without a choice, the plot follows the newest scan. */
+  readonly chosenScan = signal<number | undefined>(undefined);
+  readonly overlays = signal<number[]>([]);
+  readonly selectedMarks = signal<{ id: number; label: string }[]>([]);
+  readonly scanPage = signal(1);
+  readonly historyPage = signal(1);
+
+  readonly me = this.#latest<wire.Client>(() => "/session/current");
+  readonly user = this.#latest<{ login: string; is_staff: boolean }>(() => "/metadata/users/current");
+  readonly clients = this.#latest<wire.Rows<wire.Client>>(() => "/session");
+  readonly sessions = this.#latest<wire.Rows<wire.BlSession>>(() => "/metadata/sessions");
+  readonly samples = this.#latest<wire.Rows<{ sampleid: number; name: string }>>(() => "/metadata/samples");
+  readonly hardware = this.#latest<wire.Rows<wire.Device>>(() => "/hardware");
+  readonly groups = this.#latest<wire.Rows<{ name: string; objects: string[] }>>(() => "/hardware/groups");
+  readonly actors = this.#latest<wire.Rows<wire.Actor>>(() => "/actors");
+  readonly exported = this.#latest<Record<string, wire.Values | undefined>>(() => "/config");
+  readonly saving = this.#latest<wire.Saving>(() => "/saving");
+  readonly queue = this.#latest<wire.Queue>(() => "/queue");
+  readonly history = this.#latest<wire.Rows<wire.Item>>(() =>
+    `/queue/history?page=${this.historyPage}&per_page=${PAGE_ROWS}`
+  );
+  readonly scans = this.#latest<wire.Rows<wire.Scan>>(() => `/scans?page=${this.scanPage}&per_page=${PAGE_ROWS}`);
+  readonly writing = new Latest(() => this.api.get<wire.Writing>("/saving/writer", AbortSignal.timeout(PATIENCE_MS)));
+
+  /** What was pushed. It is kept apart from what was fetched, which may arrive later and be older. */
+  readonly deviceNews = signal<Record<string, Partial<wire.Device>>>({});
+  readonly itemNews = signal<Record<string, Partial<wire.Item>>>({});
+  readonly scanNews = signal<Record<number, number>>({});
+
+  readonly devices = computed(() =>
+    this.hardware.value?.rows.map((device) => ({ ...device, ...this.deviceNews.value[device.id] })) ?? []
+  );
+  readonly shownScan = computed(() => this.chosenScan.value ?? this.scans.value?.rows[0]?.scanid);
+  readonly holder = computed(() => this.clients.value?.rows.find(({ operator }) => operator));
+  readonly hasBaton = computed(() => !!this.me.value && this.holder.value?.sessionid === this.me.value.sessionid);
+
+  constructor(readonly api: Api) {}
+
+  #latest<T>(path: () => string): Latest<T> {
+    return new Latest(() => this.api.get<T>(path()));
+  }
+
+  refreshAll(): void {
+    for (const part of Object.values(this)) if (part instanceof Latest) part.refresh();
+    this.epoch.value++;
+  }
+
+  pointsOf({ scanid, points }: wire.Scan): number {
+    return Math.max(points, this.scanNews.value[scanid] ?? 0);
+  }
+
+  /** The attributes of a button that needs the baton. */
+  needsBaton(title?: string): { disabled: boolean; title?: string } {
+    return this.hasBaton.value ? { disabled: false, title } : { disabled: true, title: "This needs the baton" };
+  }
+
+  followNewest(): void {
+    [this.chosenScan.value, this.scanPage.value] = [undefined, 1];
+    this.scans.refresh();
+  }
+
+  showScan(scanid: number): void {
+    this.chosenScan.value = scanid;
+    this.view.value = "scans";
+  }
+
+  /** A notice stays until it is dismissed: nobody may have been looking. */
+  notify(text: string): void {
+    this.notices.value = [...this.notices.value.filter((other) => other !== text), text].slice(-MAX_NOTICES);
+  }
+
+  /** Shows the reason if the work fails. */
+  async attempt(work: Promise<unknown>): Promise<void> {
+    await work.catch((error) => this.notify(messageOf(error)));
+  }
+
+  /** One motor after the other. The agent answers each when it has accepted the move. */
+  async move(positions: Record<string, number>): Promise<void> {
+    for (const [motor, value] of Object.entries(positions)) {
+      await this.api.post(`/hardware/${encodeURIComponent(motor)}`, { function: "move", value });
+    }
+  }
+}
+
+export const BeamlineContext = createContext<Beamline | undefined>(undefined);
+
+export function useBeamline(): Beamline {
+  return useContext(BeamlineContext)!;
+}

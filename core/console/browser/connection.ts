@@ -1,0 +1,99 @@
+// Keeps a Beamline true: by the agent's news while the connection stands, and by asking for everything when it returns.
+import type { Signal } from "@preact/signals";
+import { Manager, type Socket } from "socket.io-client";
+import type { Beamline } from "./beamline.ts";
+import type { Latest } from "./latest.ts";
+import type { Device, LogRecord } from "./wire.ts";
+
+/** The writer's state is not pushed. Asking for it also finds a dead line long before the socket would. */
+const POLL_MS = 2000;
+export const LOG_LINES = 500;
+
+function patch<T>(news: Signal<Record<string, Partial<T>>>, key: string, change: Partial<T>): void {
+  news.value = { ...news.value, [key]: { ...news.value[key], ...change } };
+}
+
+function refreshing(...parts: Pick<Latest<unknown>, "refresh">[]): () => void {
+  return () => parts.forEach((part) => part.refresh());
+}
+
+function listen(line: Beamline, open: (namespace: string) => Socket): void {
+  open("/session").on("message", ({ type, sessionid }) => {
+    line.clients.refresh();
+    if (type === "deny_control" && sessionid === line.me.value?.sessionid) {
+      line.notify("Your request for the baton was denied.");
+    }
+  });
+  open("/hardware")
+    .on("change", ({ id, data }) => patch<Device>(line.deviceNews, id, { properties: data }))
+    .on("online", ({ id, state, error }) => patch<Device>(line.deviceNews, id, { online: state, error }))
+    .on("locked", ({ id, state }) => patch<Device>(line.deviceNews, id, { locked: state }));
+  open("/queue")
+    .on("message", ({ type, uid }) => {
+      line.queue.refresh();
+      if (!uid || type === "actor_added" || type === "actor_started") return;
+      line.history.refresh();
+      const { [uid as string]: _ended, ...others } = line.itemNews.value;
+      line.itemNews.value = others;
+    })
+    .on("actor_output", ({ uuid, output }) => patch(line.itemNews, uuid, { stdout: output }))
+    .on("actor_progress", ({ uid, progress, message }) => patch(line.itemNews, uid, { progress, message }));
+  open("/scans")
+    .on("new_scan", refreshing(line.scans, line.saving))
+    .on("new_data", ({ scanid, points }) => line.scanNews.value = { ...line.scanNews.value, [scanid]: points })
+    .on("end_scan", refreshing(line.scans));
+  open("/saving").on("change", refreshing(line.saving));
+  open("/metadata").on("message", () => (line.samples.refresh(), line.sampleChanges.value++));
+  open("/app")
+    .on("reloader", () => (refreshing(line.actors, line.exported)(), line.pluginChanges.value++))
+    .on("log_record", (record: LogRecord) => {
+      line.log.value = [...line.log.value, record].slice(-LOG_LINES);
+      if (record.level === "ERROR") line.notify(record.message);
+    });
+}
+
+/** Returns the function that ends it. */
+export function connect(line: Beamline): () => void {
+  const manager = new Manager({
+    transports: ["websocket", "polling"],
+    tryAllTransports: true,
+    reconnectionDelayMax: 2000,
+  });
+  const sockets: Socket[] = [];
+
+  function judge(): void {
+    const up = sockets.every(({ connected }) => connected) && !line.writing.error;
+    const before = line.connection.value;
+    if (up && before !== "up") {
+      line.itemNews.value = line.scanNews.value = {};
+      line.refreshAll();
+    }
+    if (up || before === "up") line.connection.value = up ? "up" : "lost";
+  }
+
+  listen(line, (namespace) => {
+    const socket = manager.socket(namespace, { auth: { token: line.api.token } });
+    sockets.push(socket);
+    return socket.on("connect", judge).on("disconnect", judge);
+  });
+
+  async function poll(): Promise<void> {
+    await line.writing.refresh();
+    if (line.connection.value === "connecting") line.connection.value = "lost";
+    judge();
+    if (line.writing.error) return;
+    // The library does not come back by itself to a namespace that the agent has closed.
+    for (const socket of sockets) if (!socket.active) socket.connect();
+    if (line.queue.value?.current) line.queue.refresh();
+    for (const part of [line.me, line.clients, line.queue, line.scans, line.hardware]) if (part.error) part.refresh();
+  }
+  let polling: Promise<void> | undefined;
+  const timer = setInterval(() => polling ??= poll().finally(() => polling = undefined), POLL_MS);
+  // A token that has expired is found out at once.
+  line.me.refresh();
+
+  return () => {
+    clearInterval(timer);
+    for (const socket of sockets.splice(0)) socket.off().disconnect();
+  };
+}

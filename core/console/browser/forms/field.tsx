@@ -1,0 +1,142 @@
+import type { VNode } from "preact";
+import { useId } from "preact/hooks";
+import type { JsonSchema } from "../../../base/coerce.ts";
+import { isRecord } from "../../../base/json.ts";
+import { brief, capitalised } from "../format.ts";
+import { Button, Problem, toggled } from "../parts.tsx";
+import type { Verdict } from "../wire.ts";
+import { kindOf } from "./values.ts";
+
+const PLACEHOLDERS: Record<string, string> = { list: "Separated by commas", json: "JSON" };
+
+interface FieldProps {
+  /** With dots between the names of groups, as the agent names a field in its messages. */
+  path: string;
+  schema: JsonSchema;
+  draft: unknown;
+  verdict: Verdict;
+  onEdit(draft: unknown): void;
+}
+
+export function titleOf(path: string, { title }: JsonSchema = {}): string {
+  const name = path.split(".").at(-1)!;
+  return title && title !== name ? String(title) : capitalised(name);
+}
+
+/** Whether a message about `key` is shown at the field `path` or inside it. */
+export function concerns(path: string, key: string): boolean {
+  return key === path || key.startsWith(`${path}.`);
+}
+
+function Notes({ id, verdict, own }: { id: string; verdict: Verdict; own(key: string): boolean }): VNode | null {
+  const errors = Object.entries(verdict.errors).flatMap(([key, texts]) => own(key) ? texts : []);
+  const warnings = Object.entries(verdict.warnings).flatMap(([key, text]) => own(key) ? text : []);
+  if (!errors.length && !warnings.length) return null;
+  return (
+    <div id={id} class="notes">
+      <Problem text={errors.join(" ")} />
+      {warnings.length > 0 && <p class="warning" role="status">{warnings.join(" ")}</p>}
+    </div>
+  );
+}
+
+function Group({ path, schema, draft, verdict, onEdit }: FieldProps): VNode {
+  const id = useId();
+  const inner = isRecord(draft) ? draft : {};
+  const fields = Object.entries(schema.properties!);
+  const own = (key: string): boolean =>
+    concerns(path, key) && !fields.some(([name]) => concerns(`${path}.${name}`, key));
+  return (
+    <fieldset>
+      <legend>{titleOf(path, schema)}</legend>
+      <div class="fields">
+        {fields.map(([name, field]) => (
+          <Field
+            key={name}
+            path={`${path}.${name}`}
+            schema={field}
+            draft={inner[name]}
+            verdict={verdict}
+            onEdit={(value) => onEdit({ ...inner, [name]: value })}
+          />
+        ))}
+        <Notes id={id} verdict={verdict} own={own} />
+      </div>
+    </fieldset>
+  );
+}
+
+function Choices({ path, schema, draft, onEdit }: FieldProps): VNode {
+  const chosen = Array.isArray(draft) ? draft : [];
+  return (
+    <div class="chips" role="group" aria-label={titleOf(path, schema)}>
+      {schema.items!.enum!.map((choice) => (
+        <Button
+          key={String(choice)}
+          pressed={chosen.includes(choice)}
+          onClick={() => onEdit(toggled(chosen, choice))}
+        >
+          {String(choice)}
+        </Button>
+      ))}
+    </div>
+  );
+}
+
+export function Field(props: FieldProps): VNode {
+  const { path, schema, draft, verdict, onEdit } = props;
+  const id = useId();
+  const kind = kindOf(schema);
+  if (kind === "group") return <Group {...props} />;
+  const own = (key: string): boolean => concerns(path, key);
+  const text = typeof draft === "string" ? draft : "";
+  const common = {
+    id,
+    name: path,
+    "aria-invalid": Object.keys(verdict.errors).some(own),
+    "aria-describedby": `${id}-notes`,
+  };
+  const typed = {
+    ...common,
+    value: text,
+    placeholder: PLACEHOLDERS[kind],
+    onInput: (event: { currentTarget: { value: string } }) => onEdit(event.currentTarget.value),
+  };
+  function control(): VNode {
+    if (schema.readOnly) return <output id={id}>{brief(verdict.calculated[path] ?? schema.default ?? "–")}</output>;
+    if (kind === "choices") return <Choices {...props} />;
+    if (kind === "check") {
+      return (
+        <input
+          type="checkbox"
+          {...common}
+          checked={draft === true}
+          onChange={() => onEdit(draft !== true)}
+        />
+      );
+    }
+    if (kind === "json") return <textarea rows={2} spellcheck={false} {...typed} />;
+    if (kind !== "choice") return <input autocomplete="off" autocapitalize="none" {...typed} />;
+    return (
+      <select {...common} value={text} onChange={(event) => onEdit(event.currentTarget.value)}>
+        {[...new Set(["", ...schema.enum!.map(String), text])].map((choice) => (
+          <option key={choice} value={choice}>{choice || "–"}</option>
+        ))}
+      </select>
+    );
+  }
+  const wide = ["choices", "list", "json", "text"].includes(kind) || schema.description;
+  return (
+    <>
+      <div class={`field ${wide ? "wide" : ""} ${kind}`}>
+        <label for={id}>
+          {titleOf(path, schema)}
+          {!!schema.unit && <span class="unit">{` (${schema.unit})`}</span>}
+        </label>
+        {control()}
+        {!!schema.description && <small>{String(schema.description)}</small>}
+      </div>
+      <Notes id={`${id}-notes`} verdict={verdict} own={own} />
+    </>
+  );
+}

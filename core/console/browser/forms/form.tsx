@@ -1,0 +1,142 @@
+import { useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useEffect, useRef } from "preact/hooks";
+import type { JsonSchema } from "../../../base/coerce.ts";
+import { messageOf } from "../../../base/errors.ts";
+import { Refusal } from "../api.ts";
+import { useBeamline } from "../beamline.ts";
+import { brief, duration, withUnit } from "../format.ts";
+import { useKept } from "../kept.ts";
+import { Button, Problem, submitting } from "../parts.tsx";
+import type { Actor, FormView, Values, Verdict } from "../wire.ts";
+import { concerns, Field, titleOf } from "./field.tsx";
+import { Presets } from "./presets.tsx";
+import { completed, draftOf, valueOf } from "./values.ts";
+
+const PAUSE_MS = 200;
+const NO_VERDICT: Verdict = { errors: {}, warnings: {}, calculated: {}, time_estimate: null };
+
+/** The agent's verdict on the newest values. A reply about older ones is dropped, however late it comes. */
+function useVerdict(form: string, data: Values, view: FormView): Verdict {
+  const { api } = useBeamline();
+  const verdict = useSignal(NO_VERDICT);
+  useEffect(() => {
+    let newest = true;
+    const timer = setTimeout(async () => {
+      const reply = await api.post<Verdict>(`/schema/validate/${form}`, { data })
+        .catch((error) => ({ ...NO_VERDICT, errors: { schema: [messageOf(error)] } }));
+      if (newest) verdict.value = reply;
+    }, PAUSE_MS);
+    return () => (newest = false, clearTimeout(timer));
+  }, [JSON.stringify(data), view]);
+  return verdict.value;
+}
+
+/** The schema without the two fields that say how to submit it, which this form fills in itself. */
+function ownFields(schema: JsonSchema): JsonSchema {
+  const { sampleid: _sample, enqueue: _enqueue, ...properties } = schema.properties!;
+  return { ...schema, properties };
+}
+
+export function Form({ actor, view, reload }: { actor: Actor; view: FormView; reload(): Promise<void> }): VNode {
+  const line = useBeamline();
+  const name = actor.schema;
+  const schema = ownFields(view.definitions[name]!);
+  const fields = schema.properties!;
+  const stored = useKept<Values>(`values ${line.user.value?.login} ${actor.component}/${actor.actor}`, {});
+  const draft = completed(schema, stored.value);
+  const values = valueOf(schema, draft) as Values;
+  const marks = actor.component === "imageviewer" || line.view.value === "sample" ? line.selectedMarks.value : [];
+  const data = marks.length ? { ...values, subsampleid: marks.map(({ id }) => id) } : values;
+
+  const checked = useVerdict(name, data, view);
+  const outcome = useSignal<{ of: string; done?: string; refusal?: Refusal } | undefined>(undefined);
+  const { done, refusal } = outcome.value?.of === JSON.stringify(data) ? outcome.value : {};
+  const verdict = { ...checked, errors: { ...checked.errors, ...refusal?.messages } };
+  const sending = useRef(false);
+
+  const fill = (values: Values): void => void (stored.value = draftOf(schema, values) as Values);
+  const offered = line.offered.value;
+  useEffect(() => {
+    if (offered?.form !== name) return;
+    fill(offered.values);
+    line.offered.value = undefined;
+  }, [offered]);
+
+  async function submit(enqueue: boolean): Promise<void> {
+    if (sending.current) return;
+    const of = JSON.stringify(data);
+    [sending.current, outcome.value] = [true, undefined];
+    try {
+      await line.api.post(view.url!, { ...data, enqueue });
+      const paused = line.queue.value?.running ? "" : ", which is paused";
+      outcome.value = { of, done: enqueue ? `Added to the queue${paused}.` : "Sent to run next." };
+      line.followNewest();
+    } catch (error) {
+      outcome.value = { of, refusal: error instanceof Refusal ? error : new Refusal(0, messageOf(error)) };
+    }
+    sending.current = false;
+  }
+
+  const drawn = Object.keys(fields).filter((key) => view.uischema[key]?.["ui:widget"] !== "hidden");
+  const field = (key: string): VNode | false =>
+    drawn.includes(key) && (
+      <Field
+        key={key}
+        path={key}
+        schema={fields[key]!}
+        draft={draft[key]}
+        verdict={verdict}
+        onEdit={(value) => stored.value = { ...stored.value, [key]: value }}
+      />
+    );
+  const elsewhere = <T,>(notes: Record<string, T>): [string, T][] =>
+    Object.entries(notes).filter(([key]) => !drawn.some((path) => concerns(path, key)));
+  const about = (key: string, text: string): string =>
+    key === "schema" ? text : `${titleOf(key, fields[key])}: ${text}`;
+  const facts = Object.entries(verdict.calculated).filter(([key]) => !fields[key]?.readOnly)
+    .map(([key, value]) => [titleOf(key, fields[key]), withUnit(brief(value), fields[key]?.unit as string)]);
+  if (verdict.time_estimate !== null) facts.push(["Time", `about ${duration(verdict.time_estimate)}`]);
+  if (marks.length) facts.unshift(["On", marks.map(({ label }) => label).join(", ")]);
+
+  return (
+    <form class="actor" aria-label={actor.title ?? actor.actor} onSubmit={submitting(() => submit(true))}>
+      <div class="body stack">
+        {!!schema.description && <p class="faint">{String(schema.description)}</p>}
+        <Presets form={name} presets={view.presets} values={values} onChoose={fill} onChange={reload} />
+        <div class="fields">
+          {view.uigroups.map((group) =>
+            typeof group === "string"
+              ? field(group)
+              : Object.entries(group).map(([title, members]) => (
+                <fieldset key={title}>
+                  <legend>{title}</legend>
+                  <div class={`fields of-${members.length}`}>{members.map(field)}</div>
+                </fieldset>
+              ))
+          )}
+        </div>
+      </div>
+      <div class="foot stack">
+        {elsewhere(checked.errors).map(([key, texts]) => <Problem key={key} text={about(key, texts.join(" "))} />)}
+        {elsewhere(verdict.warnings).map(([key, text]) => <p key={key} class="warning">{about(key, text)}</p>)}
+        <dl class="facts">
+          {facts.map(([title, text]) => (
+            <div key={title}>
+              <dt>{title}</dt>
+              <dd>{text}</dd>
+            </div>
+          ))}
+        </dl>
+        <Problem text={refusal?.message} />
+        <div class="row">
+          <button type="submit" class="primary" {...line.needsBaton()}>Add to queue</button>
+          <Button {...line.needsBaton("Run it next, even while the queue is paused")} onClick={() => submit(false)}>
+            Run now
+          </Button>
+        </div>
+        <p class="faint outcome" role="status">{line.hasBaton.value ? done : "Running this needs the baton."}</p>
+      </div>
+    </form>
+  );
+}

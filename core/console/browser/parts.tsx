@@ -1,0 +1,114 @@
+// Small parts that every panel uses.
+import type { ComponentChildren, VNode } from "preact";
+import { PAGE_ROWS } from "./beamline.ts";
+
+const TONES: Record<string, string[]> = {
+  good: ["ready", "finished", "idle"],
+  busy: ["moving", "running", "writing", "in use"],
+  warn: ["aborted", "interrupted", "paused", "waiting", "stalled", "open", "warning"],
+  bad: ["fault", "failed", "offline", "held", "error"],
+};
+
+/** A state in words, which its colour only repeats. */
+export function Badge({ state }: { state: string }): VNode {
+  const word = state.toLowerCase();
+  return <span class={`badge ${Object.keys(TONES).find((tone) => TONES[tone]!.includes(word)) ?? ""}`}>{word}</span>;
+}
+
+export function Problem({ text }: { text?: string | null }): VNode | null {
+  return text ? <p class="problem" role="alert">{text}</p> : null;
+}
+
+interface ButtonProps {
+  onClick(): unknown;
+  children: ComponentChildren;
+  class?: string;
+  /** The name of a button whose face does not say enough. */
+  label?: string;
+  title?: string;
+  disabled?: boolean;
+  pressed?: boolean;
+}
+
+export function Button({ label, title = label, pressed, onClick, ...rest }: ButtonProps): VNode {
+  return (
+    <button
+      type="button"
+      aria-label={label}
+      aria-pressed={pressed}
+      title={title}
+      onClick={() => onClick()}
+      {...rest}
+    />
+  );
+}
+
+interface ChoiceProps<T> {
+  label: string;
+  value: T;
+  choices: readonly T[];
+  onChoose(choice: T): void;
+}
+
+export function Choice<T extends string>({ label, value, choices, onChoose }: ChoiceProps<T>): VNode {
+  return (
+    <label class="inline">
+      {label}
+      <select aria-label={label} value={value} onChange={(event) => onChoose(event.currentTarget.value as T)}>
+        {choices.map((choice) => <option key={choice} value={choice}>{choice}</option>)}
+      </select>
+    </label>
+  );
+}
+
+export function Segments<T extends string>({ label, value, choices, onChoose }: ChoiceProps<T>): VNode {
+  return (
+    <div class="segments" role="group" aria-label={label}>
+      {choices.map((choice) => (
+        <Button key={choice} pressed={choice === value} onClick={() => onChoose(choice)}>{choice}</Button>
+      ))}
+    </div>
+  );
+}
+
+export function Check({ label, checked, disabled, onChange }: {
+  label: string;
+  checked: boolean;
+  disabled?: boolean;
+  onChange(checked: boolean): void;
+}): VNode {
+  return (
+    <label class="inline">
+      <input type="checkbox" checked={checked} disabled={disabled} onChange={() => onChange(!checked)} />
+      {label}
+    </label>
+  );
+}
+
+export function Pager(
+  { page, total = 0, onPage }: { page: number; total?: number; onPage(page: number): void },
+): VNode | null {
+  if (total <= PAGE_ROWS && page === 1) return null;
+  return (
+    <div class="row pager">
+      <Button disabled={page === 1} onClick={() => onPage(page - 1)}>Newer</Button>
+      <span class="faint">{page} of {Math.ceil(total / PAGE_ROWS)}</span>
+      <Button disabled={page * PAGE_ROWS >= total} onClick={() => onPage(page + 1)}>Older</Button>
+    </div>
+  );
+}
+
+/** Handles a form's submission in place of the browser, with its named fields. */
+export function submitting(
+  handle: (fields: FormData, form: HTMLFormElement) => unknown,
+): (event: Event & { currentTarget: HTMLFormElement }) => void {
+  return (event) => {
+    event.preventDefault();
+    handle(new FormData(event.currentTarget), event.currentTarget);
+  };
+}
+
+/** A list with the item if it lacked it, and without if it had it. */
+export function toggled<T>(list: readonly T[], item: T): T[] {
+  return list.includes(item) ? list.filter((other) => other !== item) : [...list, item];
+}

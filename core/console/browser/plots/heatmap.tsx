@@ -1,0 +1,198 @@
+import { useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useMemo, useRef } from "preact/hooks";
+import type uPlot from "uplot";
+import { figure } from "../format.ts";
+import { useKept } from "../kept.ts";
+import { Button, Check, Choice } from "../parts.tsx";
+import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
+import { paint, type ScaleName, SCALES } from "./colours.ts";
+import { extentOf, type Numbers, type Span } from "./numbers.ts";
+
+const BAR_WIDTH = 84;
+const MOST_OBLONG = 4;
+
+/** Values row by row. `x` and `y` are where the middles of the first and the last cell are. */
+export interface Grid {
+  values: Numbers;
+  columns: number;
+  rows: number;
+  x: Span;
+  y: Span;
+}
+
+export interface Cell {
+  x: number;
+  y: number;
+  value: number;
+}
+
+interface HeatmapProps {
+  grid: Grid;
+  labels: [string, string];
+  /** A frame's first row is at the top, and its pixels are square. */
+  frame?: boolean;
+  marked?: Cell;
+  onPick?(index: number): void;
+}
+
+export function cellOf({ values, columns, rows, x, y }: Grid, index: number): Cell {
+  const along = ([first, last]: Span, step: number, count: number): number =>
+    first + (last - first) * step / Math.max(1, count - 1);
+  return {
+    x: along(x, index % columns, columns),
+    y: along(y, Math.floor(index / columns), rows),
+    value: values[index]!,
+  };
+}
+
+/** From the outer edge of the first cell to that of the last. */
+function edgesOf([first, last]: Span, count: number): Span {
+  const half = (last - first) / Math.max(1, count - 1) / 2 || 0.5;
+  return [first - half, last + half];
+}
+
+function indexAt(plot: uPlot, { x, y, columns, rows }: Grid): number | undefined {
+  const { left = -1, top = -1 } = plot.cursor;
+  const step = (at: number, [from, to]: Span, count: number): number => Math.floor((at - from) / (to - from) * count);
+  const column = step(plot.posToVal(left, "x"), edgesOf(x, columns), columns);
+  const row = step(plot.posToVal(top, "y"), edgesOf(y, rows), rows);
+  return left >= 0 && column >= 0 && column < columns && row >= 0 && row < rows ? row * columns + column : undefined;
+}
+
+function draw(plot: uPlot, picture: OffscreenCanvas, grid: Grid, marked?: Cell): void {
+  const { ctx, bbox } = plot;
+  const [left, right] = edgesOf(grid.x, grid.columns).map((x) => plot.valToPos(x, "x", true)) as Span;
+  const [top, bottom] = edgesOf(grid.y, grid.rows).map((y) => plot.valToPos(y, "y", true)) as Span;
+  ctx.save();
+  ctx.beginPath();
+  ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+  ctx.clip();
+  ctx.save();
+  ctx.imageSmoothingEnabled = Math.abs(right - left) < grid.columns;
+  ctx.transform(right - left, 0, 0, bottom - top, left, top);
+  ctx.drawImage(picture, 0, 0, 1, 1);
+  ctx.restore();
+  for (const [strokeStyle, width] of marked ? [["#000", 3.5], ["#fff", 1.5]] as const : []) {
+    ctx.beginPath();
+    ctx.arc(
+      plot.valToPos(marked!.x, "x", true),
+      plot.valToPos(marked!.y, "y", true),
+      9 * devicePixelRatio,
+      0,
+      2 * Math.PI,
+    );
+    Object.assign(ctx, { strokeStyle, lineWidth: width * devicePixelRatio }).stroke();
+  }
+  ctx.restore();
+}
+
+function ColourBar(
+  { scale, range: [low, high], log, height }: { scale: ScaleName; range: Span; log: boolean; height: number },
+): VNode {
+  const at = (share: number): string => figure(log ? low * (high / low) ** share : low + (high - low) * share, 3);
+  return (
+    <div class="colour-bar" style={{ height: `${height}px`, marginTop: `${MARGINS.top}px` }}>
+      <i style={{ background: `linear-gradient(to top, #${SCALES[scale].join(", #")})` }} />
+      <div>{[1, 0.75, 0.5, 0.25, 0].map((share) => <span key={share}>{at(share)}</span>)}</div>
+    </div>
+  );
+}
+
+export function Heatmap({ grid, labels, frame, marked, onPick }: HeatmapProps): VNode {
+  const [box, holder] = [useRef<HTMLDivElement>(null), useRef<HTMLDivElement>(null)];
+  const [roomWidth, roomHeight] = useSize(box);
+  const scale = useKept<ScaleName>("colours", "viridis");
+  const log = useKept(frame ? "log frames" : "log maps", false);
+  const typed = useSignal(["", ""]);
+  const zoom = useSignal<[Span, Span] | undefined>(undefined);
+  const pointed = useSignal<number | undefined>(undefined);
+
+  const { picture, range } = useMemo(() => {
+    const floor = log.value ? 0 : -Infinity;
+    const range = (extentOf(grid.values, floor) ?? [1, 1])
+      .map((own, end) => parseFloat(typed.value[end]!) > floor ? parseFloat(typed.value[end]!) : own) as Span;
+    const [image, picture] = [new ImageData(grid.columns, grid.rows), new OffscreenCanvas(grid.columns, grid.rows)];
+    paint(image, grid.values, range, scale.value, log.value);
+    picture.getContext("2d")!.putImageData(image, 0, 0);
+    return { picture, range };
+  }, [grid, scale.value, log.value, typed.value]);
+
+  const [x, y] = zoom.value ?? [extentOf(edgesOf(grid.x, grid.columns))!, extentOf(edgesOf(grid.y, grid.rows))!];
+  const aspect = Math.min(MOST_OBLONG, Math.max(1 / MOST_OBLONG, (x[1] - x[0]) / (y[1] - y[0])));
+  const [extraWidth, extraHeight] = [MARGINS.left + MARGINS.right, MARGINS.top + MARGINS.bottom];
+  const height = Math.max(40, Math.min(roomHeight - extraHeight, (roomWidth - BAR_WIDTH - extraWidth) / aspect));
+  const newest = useNewest({ x, y, picture, grid, marked, onPick });
+  const data = useMemo((): uPlot.AlignedData => [x, y], [picture, zoom.value, marked?.x, marked?.y]);
+
+  usePlot(holder, [roomWidth && height * aspect + extraWidth, height + extraHeight], labels.join(), () => ({
+    axes: axesOf(labels, false),
+    scales: {
+      x: { time: false, range: () => newest.current.x },
+      y: { dir: frame ? -1 : 1, range: () => newest.current.y },
+    },
+    cursor: { points: { show: false }, drag: { x: true, y: true, setScale: false, dist: 6 } },
+    series: [{}, { paths: () => null, points: { show: false } }],
+    hooks: {
+      init: [(plot) =>
+        plot.over.addEventListener("click", () => {
+          const index = indexAt(plot, newest.current.grid);
+          if (index !== undefined) newest.current.onPick?.(index);
+        })],
+      draw: [(plot) => draw(plot, newest.current.picture, newest.current.grid, newest.current.marked)],
+      setCursor: [(plot) => void (pointed.value = indexAt(plot, newest.current.grid))],
+      setSelect: [(plot) => {
+        const { left, top, width, height } = plot.select;
+        const span = (from: number, length: number, axis: string): Span =>
+          extentOf([from, from + length].map((at) => plot.posToVal(at, axis)))!;
+        if (width > 3 && height > 3) zoom.value = [span(left, width, "x"), span(top, height, "y")];
+        plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
+      }],
+    },
+  }), data);
+
+  const cell = pointed.value === undefined ? undefined : cellOf(grid, pointed.value);
+  return (
+    <>
+      <div class="row legend">
+        <Choice
+          label="Colours"
+          value={scale.value}
+          choices={Object.keys(SCALES) as ScaleName[]}
+          onChoose={(name) => scale.value = name}
+        />
+        <Check label="Log" checked={log.value} onChange={(on) => log.value = on} />
+        {["Min", "Max"].map((label, end) => (
+          <label key={label} class="inline">
+            {label}
+            <input
+              class="short"
+              placeholder="auto"
+              value={typed.value[end]}
+              onInput={(event) => typed.value = typed.value.with(end, event.currentTarget.value)}
+            />
+          </label>
+        ))}
+        {cell && (
+          <span>
+            {figure(cell.x, 5)}, {figure(cell.y, 5)}: <b>{Number.isNaN(cell.value) ? "–" : figure(cell.value)}</b>
+          </span>
+        )}
+        <span class="end" />
+        {zoom.value && <Button onClick={() => zoom.value = undefined}>Show all</Button>}
+      </div>
+      <div
+        class="plot"
+        ref={box}
+        role="img"
+        aria-label={`A map over ${labels.join(" and ")}`}
+        onDblClick={() => zoom.value = undefined}
+      >
+        <div class="map">
+          <div ref={holder} />
+          <ColourBar scale={scale.value} range={range} log={log.value} height={height} />
+        </div>
+      </div>
+    </>
+  );
+}

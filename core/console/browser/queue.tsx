@@ -1,0 +1,119 @@
+import { useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useBeamline } from "./beamline.ts";
+import { duration } from "./format.ts";
+import { Badge, Button, Check, Pager, Problem, Segments, submitting } from "./parts.tsx";
+import { EndedItem, RunningItem, WaitingItem } from "./queue-items.tsx";
+import type { Queue } from "./wire.ts";
+
+function More({ queue }: { queue: Queue }): VNode {
+  const line = useBeamline();
+  const { api } = line;
+  const needs = line.needsBaton();
+  const clear = (): unknown =>
+    confirm(`Remove all ${queue.stack.length} waiting items?`) && line.attempt(api.call("DELETE", "/queue"));
+  return (
+    <details class="menu">
+      <summary>More</summary>
+      <div class="panel stack">
+        <Check
+          label="Pause after a failure"
+          checked={queue.pause_on_fail}
+          disabled={needs.disabled}
+          onChange={(value) => line.attempt(api.call("PATCH", "/queue", { setting: "pause_on_fail", value }))}
+        />
+        <form
+          class="row"
+          onSubmit={submitting((fields) =>
+            line.attempt(api.post("/queue/sleep", { time: Number(fields.get("time")) }))
+          )}
+        >
+          <button type="submit" {...needs}>Add a wait</button>
+          <input name="time" type="number" min="0" step="any" defaultValue="60" aria-label="Seconds to wait" required />
+          {" "}
+          s
+        </form>
+        <Button {...needs} onClick={() => line.attempt(api.post("/queue/pause"))}>Add a pause</Button>
+        <Button class="danger" disabled={needs.disabled || !queue.stack.length} onClick={clear}>
+          Remove all waiting
+        </Button>
+      </div>
+    </details>
+  );
+}
+
+function History(): VNode {
+  const { history, historyPage } = useBeamline();
+  return (
+    <>
+      <ol aria-label="History">{history.value?.rows.map((item) => <EndedItem key={item.uid} item={item} />)}</ol>
+      {history.value?.total === 0 && <p class="empty">Nothing has run yet.</p>}
+      <Pager
+        page={historyPage.value}
+        total={history.value?.total}
+        onPage={(page) => (historyPage.value = page, history.refresh())}
+      />
+    </>
+  );
+}
+
+function Coming({ queue: { current, beside, stack } }: { queue: Queue }): VNode {
+  const { history, historyPage } = useBeamline();
+  const running = [...current ? [current] : [], ...beside];
+  const last = !current && historyPage.value === 1 && history.value?.rows[0];
+  return (
+    <>
+      <ol aria-label="Running">{running.map((item) => <RunningItem key={item.uid} item={item} />)}</ol>
+      <ol aria-label="Waiting">
+        {stack.map((item, index) => (
+          <WaitingItem key={item.uid} item={item} index={index} last={index === stack.length - 1} />
+        ))}
+      </ol>
+      {!running.length && !stack.length && <p class="empty">Nothing is waiting.</p>}
+      {last && (
+        <>
+          <h2>Last to end</h2>
+          <ol aria-label="Last to end">
+            <EndedItem key={last.uid} item={last} open />
+          </ol>
+        </>
+      )}
+    </>
+  );
+}
+
+export function QueuePanel(): VNode | null {
+  const line = useBeamline();
+  const tab = useSignal("Queue");
+  const queue = line.queue.value;
+  if (!queue) return null;
+  const { running, held, current, estimate, stack } = queue;
+  function show(name: string): void {
+    [tab.value, line.historyPage.value] = [name, 1];
+    line.history.refresh();
+  }
+  return (
+    <>
+      <div class="bar">
+        <Segments label="Queue or history" value={tab.value} choices={["Queue", "History"]} onChoose={show} />
+        <Badge state={held ? "held" : !running ? "paused" : current ? "running" : "idle"} />
+        <span class="end" />
+        <Button
+          class={running ? "" : "primary"}
+          {...line.needsBaton(running ? "Let the running item end, and start no other" : "Run the waiting items")}
+          onClick={() => line.attempt(line.api.call("PUT", "/queue", { state: !running }))}
+        >
+          {running ? "Pause" : "Start"}
+        </Button>
+        <More queue={queue} />
+      </div>
+      <div class="body">
+        <Problem text={held && `${held} Check the hardware, then start the queue.`} />
+        {tab.value === "Queue" ? <Coming queue={queue} /> : <History />}
+      </div>
+      {(current || stack.length > 0) && (
+        <p class="foot faint">{stack.length} waiting{estimate > 0 && `, about ${duration(estimate)} left in all`}</p>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,179 @@
+import { useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
+import { useBeamline } from "../beamline.ts";
+import { figure } from "../format.ts";
+import { useLatest } from "../latest.ts";
+import { Button, Problem, Segments, submitting } from "../parts.tsx";
+import { extentOf } from "../plots/numbers.ts";
+import type { Mark, Rows } from "../wire.ts";
+import { useCamera, useTiles } from "./pictures.ts";
+import { NM_PER_MM, type Placement, type Point, type ShownMark, Stage, type Tool, TOOLS } from "./stage.tsx";
+
+const HINTS: Record<Tool, string> = {
+  Region: "Drag to draw a region",
+  Point: "Click to mark a point",
+  "Move here": "Click to bring a place into the beam",
+  Pan: "Drag to look around",
+};
+
+function around(pictures: Placement[]): Placement {
+  const [left, right] = extentOf(pictures.flatMap(({ x, width }) => [x - width / 2, x + width / 2])) ?? [-5, 5];
+  const [bottom, top] = extentOf(pictures.flatMap(({ y, height }) => [y - height / 2, y + height / 2])) ?? [-5, 5];
+  return { x: (left + right) / 2, y: (bottom + top) / 2, width: right - left, height: top - bottom };
+}
+
+function MarkRow({ mark, onToggle }: { mark: ShownMark; onToggle(): void }): VNode {
+  const line = useBeamline();
+  const { subsampleid, label, selected, x, y, x2, y2 } = mark;
+  const mm = (nm: number): string => figure(nm / NM_PER_MM, 3);
+  const middle = { x: (x + (x2 ?? x)) / 2, y: (y + (y2 ?? y)) / 2 };
+  return (
+    <li class="row">
+      <label class="inline grow">
+        <input type="checkbox" checked={selected} onChange={onToggle} />
+        <b>{label}</b>
+        {typeof x2 === "number" ? `${mm(Math.abs(x2 - x))} × ${mm(Math.abs(y2! - y))}` : `${mm(x)}, ${mm(y)}`} mm
+      </label>
+      <Button
+        class="quiet"
+        {...line.needsBaton(`Bring ${label} into the beam`)}
+        onClick={() => line.attempt(line.api.post("/imageviewer/move", middle))}
+      >
+        Go
+      </Button>
+      <Button
+        class="quiet"
+        label={`Remove ${label}`}
+        onClick={() => line.attempt(line.api.call("DELETE", `/imageviewer/objects/${subsampleid}`))}
+      >
+        ×
+      </Button>
+    </li>
+  );
+}
+
+/** The way to a region without a pointer. */
+function Corners({ onRegion }: { onRegion(from: Point, to: Point): void }): VNode {
+  const corner = (fields: FormData, end: string): Point => ({
+    x: Number(fields.get(`x ${end}`)),
+    y: Number(fields.get(`y ${end}`)),
+  });
+  return (
+    <details>
+      <summary>Type a region</summary>
+      <form
+        class="fields of-2"
+        onSubmit={submitting((fields) => onRegion(corner(fields, "from"), corner(fields, "to")))}
+      >
+        {["x from", "x to", "y from", "y to"].map((name) => (
+          <label key={name} class="field">
+            {name} (mm)<input name={name} type="number" step="any" required />
+          </label>
+        ))}
+        <button type="submit">Add region</button>
+      </form>
+    </details>
+  );
+}
+
+/** Marks belong to the record that has the name of the sample that is being saved. The first mark makes that record. */
+export function SampleView(): VNode {
+  const line = useBeamline();
+  const { api, selectedMarks } = line;
+  const { x: motorX = "", y: motorY = "" } = (line.exported.value?.imageviewer?.motors ?? {}) as Record<string, string>;
+  const name = line.saving.value?.sample ?? "sample";
+  const sampleid = line.samples.value?.rows.findLast((sample) => sample.name === name)?.sampleid;
+  const [tool, field] = [useSignal<Tool>("Region"), useSignal<Placement | undefined>(undefined)];
+  const camera = useCamera([motorX, motorY]);
+  const pictures = [...useTiles(sampleid), ...camera.value ? [camera.value] : []];
+  const stored = useLatest(
+    async () => sampleid ? (await api.get<Rows<Mark>>(`/imageviewer/objects?sampleid=${sampleid}`)).rows : [],
+    sampleid,
+    [line.sampleChanges.value, line.epoch.value],
+  );
+  const labelOf = ({ subsampleid, x2 }: Mark): string => `${typeof x2 === "number" ? "R" : "P"}${subsampleid}`;
+  const marks = (stored.value ?? []).map((mark) => ({
+    ...mark,
+    label: labelOf(mark),
+    selected: selectedMarks.value.some(({ id }) => id === mark.subsampleid),
+  }));
+  const select = (marks: Mark[]): void =>
+    void (selectedMarks.value = marks.map((mark) => ({ id: mark.subsampleid, label: labelOf(mark) })));
+  useEffect(() => void (stored.value && select(marks.filter(({ selected }) => selected))), [stored.value]);
+
+  const nanometres = ({ x, y }: Point): Point => ({ x: Math.round(x * NM_PER_MM), y: Math.round(y * NM_PER_MM) });
+  async function add(from: Point, to?: Point): Promise<void> {
+    const id = sampleid ?? (await api.post<{ sampleid: number }>("/metadata/samples", { name })).sampleid;
+    const { x: x2, y: y2 } = to ? nanometres(to) : {} as Partial<Point>;
+    const mark = await api.post<Mark>("/imageviewer/objects", {
+      sampleid: id,
+      type: to ? "roi" : "poi",
+      ...nanometres(from),
+      x2,
+      y2,
+    });
+    await line.samples.refresh();
+    await stored.refresh();
+    select([mark]);
+    const actors = line.actors.value?.rows.filter(({ component }) => component === "imageviewer") ?? [];
+    const scan = actors.find(({ actor }) => actor === "roiscan");
+    if (to && scan && !actors.some(({ schema }) => schema === line.form.value)) line.form.value = scan.schema;
+  }
+  function onClick(at: Point): void {
+    if (tool.value === "Point") line.attempt(add(at));
+    if (tool.value === "Move here") line.attempt(api.post("/imageviewer/move", nanometres(at)));
+  }
+  const onRegion = (from: Point, to: Point): Promise<void> => line.attempt(add(from, to));
+
+  const shown = field.value ?? around(pictures);
+  const zoom = (by: number): void =>
+    void (field.value = { ...shown, width: shown.width / by, height: shown.height / by });
+  const [x, y] = [motorX, motorY].map((motor) =>
+    line.devices.value.find(({ id }) => id === motor)?.properties.position
+  );
+  return (
+    <>
+      <div class="bar">
+        <Segments label="Tool" value={tool.value} choices={TOOLS} onChoose={(choice) => tool.value = choice} />
+        <span class="faint hint">{HINTS[tool.value]}</span>
+        <span class="end" />
+        <Button label="Zoom out" onClick={() => zoom(1 / 1.5)}>−</Button>
+        <Button label="Zoom in" onClick={() => zoom(1.5)}>+</Button>
+        <Button onClick={() => field.value = undefined}>Fit</Button>
+        <Button onClick={camera.refresh}>New picture</Button>
+      </div>
+      <Problem text={camera.error ?? stored.error} />
+      <div class="sample">
+        <Stage
+          field={shown}
+          pictures={pictures}
+          marks={marks}
+          beam={typeof x === "number" && typeof y === "number" ? { x, y } : undefined}
+          tool={tool.value}
+          onClick={onClick}
+          onRegion={onRegion}
+          onField={(moved) => field.value = moved}
+        />
+        <div class="body stack">
+          <h3>Marks on {name}</h3>
+          <ul aria-label="Marks">
+            {marks.map((mark) => (
+              <MarkRow
+                key={mark.subsampleid}
+                mark={mark}
+                onToggle={() => select(marks.filter((other) => other.selected !== (other === mark)))}
+              />
+            ))}
+          </ul>
+          <p class="faint">
+            {marks.length
+              ? "The Run panel works on those that are ticked."
+              : "Draw a region, then scan it from the Run panel."}
+          </p>
+          <Corners onRegion={onRegion} />
+        </div>
+      </div>
+    </>
+  );
+}

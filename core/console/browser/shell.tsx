@@ -1,0 +1,142 @@
+import type { ComponentChildren, VNode } from "preact";
+import { useEffect, useErrorBoundary } from "preact/hooks";
+import { messageOf } from "../../base/errors.ts";
+import { Baton, BatonRequest, SessionChoice } from "./baton.tsx";
+import { useBeamline, type View } from "./beamline.ts";
+import { Devices } from "./devices.tsx";
+import { RunPanel } from "./forms/run-panel.tsx";
+import { LogView } from "./log.tsx";
+import { Button, Choice, Problem } from "./parts.tsx";
+import { People } from "./people.tsx";
+import { QueuePanel } from "./queue.tsx";
+import { Reference } from "./reference.tsx";
+import { SampleView } from "./sample/view.tsx";
+import { SavingBar } from "./saving.tsx";
+import { ScanTable } from "./scans/table.tsx";
+import { ScanViewer } from "./scans/viewer.tsx";
+import { THEMES, useTheme } from "./theme.ts";
+
+const VIEWS: Record<View, [string, () => VNode]> = {
+  scans: ["Plot", ScanViewer],
+  sample: ["Sample image", SampleView],
+  log: ["Log", LogView],
+  people: ["People", People],
+  api: ["API", Reference],
+};
+
+/** A fault in one panel must not take the Stop buttons of the others with it. */
+function Panel({ name, label, children }: { name: string; label: string; children: ComponentChildren }): VNode {
+  const [error, retry] = useErrorBoundary((error) => console.error(error));
+  return (
+    <section class={`panel ${name}`} aria-label={label}>
+      {!error ? children : (
+        <div class="stack body">
+          <Problem text={`This panel cannot be drawn: ${messageOf(error)}`} />
+          <Button onClick={retry}>Try again</Button>
+        </div>
+      )}
+    </section>
+  );
+}
+
+function StopEverything(): VNode {
+  const line = useBeamline();
+  const stop = (): Promise<void> => line.attempt(line.api.post("/stop"));
+  useEffect(() => {
+    const onKey = (event: KeyboardEvent): unknown => event.ctrlKey && event.key === "." && stop();
+    addEventListener("keydown", onKey);
+    return () => removeEventListener("keydown", onKey);
+  }, []);
+  const title = "Pause the queue, abort what runs and stop every motor (Ctrl+.)";
+  return <Button class="stop-all" title={title} onClick={stop}>Stop everything</Button>;
+}
+
+function Notices(): VNode {
+  const { notices } = useBeamline();
+  return (
+    <div class="notices">
+      {notices.value.map((text) => (
+        <div key={text} class="notice" role="alert">
+          <span>{text}</span>
+          <Button
+            class="quiet"
+            label="Dismiss"
+            onClick={() => notices.value = notices.value.filter((other) => other !== text)}
+          >
+            ×
+          </Button>
+        </div>
+      ))}
+    </div>
+  );
+}
+
+export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }): VNode {
+  const line = useBeamline();
+  const theme = useTheme();
+  const staff = line.user.value?.is_staff;
+  const offered = { scans: true, sample: !!line.exported.value?.imageviewer, log: true, people: staff, api: true };
+  const views = (Object.keys(VIEWS) as View[]).filter((view) => offered[view]);
+  const view = views.includes(line.view.value) ? line.view.value : "scans";
+  const [label, Shown] = VIEWS[view];
+  return (
+    <div class={`shell ${line.connection.value}`}>
+      <div class="top">
+        <header>
+          <h1>
+            <img src="/console/icon.svg" alt="" />
+            {title}
+          </h1>
+          <nav aria-label="Views">
+            {views.map((name) => (
+              <Button key={name} pressed={name === view} onClick={() => line.view.value = name}>
+                {VIEWS[name][0]}
+              </Button>
+            ))}
+          </nav>
+          <Baton />
+          <details class="menu">
+            <summary>{line.me.value?.data.fullname ?? "…"}</summary>
+            <div class="panel stack">
+              <Choice
+                label="Theme"
+                value={theme.choice.value}
+                choices={THEMES}
+                onChoose={(choice) => theme.choice.value = choice}
+              />
+              <Button onClick={onLogOut}>Log out</Button>
+            </div>
+          </details>
+          <StopEverything />
+        </header>
+        {line.connection.value === "lost" && (
+          <p class="banner bad" role="alert">
+            The connection to the agent is lost. What you see may be out of date. Trying again…
+          </p>
+        )}
+        <BatonRequest />
+      </div>
+      <SavingBar>
+        <SessionChoice />
+      </SavingBar>
+      <main class={`work view-${view}`}>
+        <Panel name="devices" label="Devices">
+          <Devices />
+        </Panel>
+        <Panel key={view} name="view" label={label}>
+          <Shown />
+        </Panel>
+        <Panel name="run" label="Run">
+          <RunPanel />
+        </Panel>
+        <Panel name="scans" label="Scans">
+          <ScanTable />
+        </Panel>
+        <Panel name="queue" label="Queue">
+          <QueuePanel />
+        </Panel>
+      </main>
+      <Notices />
+    </div>
+  );
+}
