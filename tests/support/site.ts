@@ -6,8 +6,13 @@ import { writeSite } from "../../core/cli/init.ts";
 import { tempFolder, until } from "./basics.ts";
 
 /** GIMLET_TEST_EXECUTABLE runs the tests on a built Gimlet, with an empty environment, in place of the source. */
-const EXECUTABLE = Deno.env.get("GIMLET_TEST_EXECUTABLE");
-export const COMMAND = EXECUTABLE ? [EXECUTABLE] : [Deno.execPath(), "run", "-A", "--quiet", shipped("main.ts")];
+let EXECUTABLE = Deno.env.get("GIMLET_TEST_EXECUTABLE");
+export let COMMAND = EXECUTABLE ? [EXECUTABLE] : [Deno.execPath(), "run", "-A", "--quiet", shipped("main.ts")];
+
+/** The same for one test file, from now on. */
+export function useExecutable(path) {
+  [EXECUTABLE, COMMAND] = [path, [path]];
+}
 
 export const TOKEN = "a-token-for-tests";
 

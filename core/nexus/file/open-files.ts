@@ -8,7 +8,10 @@ import { Transaction } from "./transaction.ts";
 function diskFailure(path: string, error: unknown): Failure {
   if (error instanceof Failure) return error;
   const cause = messageOf(error).replace(/ \(os error \d+\).*/s, ".");
-  return new Failure("unavailable", `Cannot write ${path}: ${cause}`);
+  const remedy = cause.startsWith("HDF5")
+    ? ". It is damaged, or no HDF5 file: move it away, or use another dataset."
+    : "";
+  return new Failure("unavailable", `Cannot write ${path}: ${cause}${remedy}`);
 }
 
 /** A NeXus file that is open for writing. Nothing that is done to it shows on the disk until `commit`. */
@@ -16,6 +19,8 @@ export class OpenFile {
   readonly h5: Hdf5File;
   /** How many scans are using it. */
   users = 0;
+  /** The scans that have begun and are not yet in it, oldest first, each with the way to put it there. */
+  readonly newcomers = new Map<object, () => void>();
 
   #locked: LockedFile;
   #transaction: Transaction;

@@ -3,6 +3,7 @@ import { lookup3 } from "./lookup3.ts";
 
 const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
 const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
+const ROOT_ENTRY = 56;
 const ROOT_ADDRESS = 96;
 
 /** Entries that the root keeps in its own header. Beyond them HDF5 moves the list to a B-tree. */
@@ -26,12 +27,23 @@ export function statedEnd(head: Uint8Array): number | undefined {
   return field === undefined ? undefined : Number(view(head).getBigUint64(field, true));
 }
 
+/**
+ * HDF5 reads the root's header on opening only if the superblock says that the root has a symbol table, to see whether
+ * that is still so. Saying it makes a reader's list of entries agree with the end of the file that it has seen.
+ */
+function loadRootAtOpen(head: Uint8Array): void {
+  const isOurs = head[8] === 0 && new TextDecoder().decode(head.subarray(ROOT_ADDRESS, ROOT_ADDRESS + 4)) === "OHDR";
+  if (!isOurs || view(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
+  view(head).setUint32(ROOT_ENTRY + 16, 1, true);
+  head.fill(0xff, ROOT_ENTRY + 24, ROOT_ADDRESS);
+}
+
 /** States another end, and clears the "open for writing" flags that would turn readers away. */
 export function restateEnd(head: Uint8Array, end: number): void {
   const field = endField(head);
   if (field === undefined) return;
   view(head).setBigUint64(field, BigInt(end), true);
-  if (head[8]! < 2) return;
+  if (head[8]! < 2) return loadRootAtOpen(head);
   head[11] = 0;
   view(head).setUint32(44, lookup3(head.subarray(0, 44)), true);
 }

@@ -69,8 +69,8 @@ export class ScanSaver {
     for (const [path, tree] of this.#trees) {
       if (!this.#writers.has(path)) this.#link(path, tree);
       else {
-        if (this.#visible) this.#commit(path, "closing");
         const writer = this.#writers.get(path)!;
+        if (this.#visible || writer.file.users > 1) this.#commit(path, "closing");
         writer.file.change(() => writer.write(tree, "closed"));
         if (writer.file.users > 1) writer.file.commit(true);
         this.#writers.delete(path);
@@ -81,9 +81,10 @@ export class ScanSaver {
 
   /** Lets go of the files that are still held, after a failure. */
   release(): void {
-    for (const { file } of this.#writers.values()) {
+    for (const writer of this.#writers.values()) {
       try {
-        this.files.release(file);
+        writer.detach();
+        this.files.release(writer.file);
       } catch (error) {
         this.options.warn(messageOf(error));
       }

@@ -37,11 +37,20 @@ export class TreeWriter {
   constructor(readonly file: OpenFile, private readonly options: TreeOptions) {}
 
   /** Connects the tree's streams to their datasets, and refuses an entry that belongs to another scan. */
-  attach(group: GroupNode, path = "", present = true): void {
+  attach(tree: GroupNode): void {
+    this.#attachGroup(tree, "", true);
+    if (this.#written.size === 0) this.file.newcomers.set(this, () => this.#writeGroup(tree, "", false, "running"));
+  }
+
+  detach(): void {
+    this.file.newcomers.delete(this);
+  }
+
+  #attachGroup(group: GroupNode, path: string, present: boolean): void {
     for (const [name, node] of group.children) {
       const child = `${path}/${name}`;
       const exists = present && this.file.listing(path).has(name);
-      if (node.type === "group") this.attach(node, child, exists && this.#claimGroup(child, node));
+      if (node.type === "group") this.#attachGroup(node, child, exists && this.#claimGroup(child, node));
       else if (node.type === "stream" && !this.#attached.has(child)) this.#attachStream(child, node, exists);
     }
   }
@@ -57,17 +66,29 @@ export class TreeWriter {
   /** Writes the streams that have gathered enough points, without committing. */
   spill(tree: GroupNode): void {
     const full = [...this.#attached.values()].filter(({ dataset }) => dataset.wantsWriting);
-    if (full.some(({ dataset }) => !dataset.exists)) this.#writeGroup(tree, "", false, "running");
+    if (full.some(({ dataset }) => !dataset.exists)) this.#writeRoot(tree, "running");
     for (const { dataset } of full) dataset.write(false);
   }
 
   /** Writes the tree and all waiting points, without committing. */
   write(tree: GroupNode, stage: Stage): void {
-    this.#writeGroup(tree, "", false, stage);
+    this.#writeRoot(tree, stage);
     for (const [path, { dataset, stream }] of this.#attached) {
       if (dataset.exists) dataset.write(true);
       if (dataset.exists && dataset.gaps.length) this.#markGaps(path, stream, dataset.gaps.splice(0));
     }
+  }
+
+  /** Readers list entries in the order of their creation, so scans that began earlier go in first. */
+  #writeRoot(tree: GroupNode, stage: Stage): void {
+    for (const [writer, enter] of this.file.newcomers.has(this) ? this.file.newcomers : []) {
+      this.file.newcomers.delete(writer);
+      if (writer === this) break;
+      try {
+        enter();
+      } catch { /* That scan meets its error again when it writes for itself. */ }
+    }
+    this.#writeGroup(tree, "", false, stage);
   }
 
   #claimGroup(path: string, node: GroupNode): boolean {

@@ -10,6 +10,7 @@ import { metadataOf } from "../services/metadata.ts";
 import { savingOf } from "../services/saving.ts";
 import { newScanMetadata } from "../services/scan-metadata.ts";
 import { scansOf } from "../services/scans.ts";
+import { followDryRunClock } from "./dry-run.ts";
 import { parameterSteps } from "./fields.ts";
 import { checkArguments, describeActor, type FormCall, formContext, schemaOf } from "./forms.ts";
 import type { Loader } from "./loader.ts";
@@ -41,7 +42,8 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
   if (!args || Object.keys(errors).length) throw invalidFields("The arguments are not valid", errors);
   const extras = actor.extras ? parseOrRefuse(actor.extras, call.extras, "The extras are not valid") : call.extras;
   const { metatype = "experiment", additionalMetadata } = actor;
-  await host("run.begin", { args, metatype, additionalMetadata });
+  const begun = await host<{ dryRun: boolean } | undefined>("run.begin", { args, metatype, additionalMetadata });
+  const drySleep = begun?.dryRun ? await followDryRunClock(host) : undefined;
 
   const form = formContext(call);
   const { scanMetadata, gatherer } = newScanMetadata();
@@ -68,7 +70,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     saving: savingOf(host),
     metadata: metadataOf(host),
     files: dataFilesOf(host, signal),
-    sleep: (seconds) => sleep(seconds * 1000, signal),
+    sleep: drySleep ?? ((seconds) => sleep(seconds * 1000, signal)),
     progress(fraction, message) {
       if (fraction < 1 && message === undefined && performance.now() - reported < PROGRESS_EVERY_MS) return;
       reported = performance.now();

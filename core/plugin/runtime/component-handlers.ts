@@ -135,7 +135,7 @@ export function componentHandlers(loader: Loader): Record<string, (call: never) 
   return {
     "component.load": async (call: { file: string; config: Config }) => {
       component = await loader.load("component", call.file);
-      const { value, problems } = checkSettings(component.config, call.config);
+      const { value, problems } = checkSettings(component.config, call.config, [], ["permissions", "limits", "actors"]);
       config = deepFreeze(value as Config);
       routes = component.routes?.(routeBuilder() as never) ?? [];
       return {

@@ -44,7 +44,12 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     const checked = checkSettings(driver.options, call.options, ["options"]);
     options = checked.value;
     for (const [name, { type, settings }] of Object.entries(call.devices)) {
-      const own = checkSettings(driver[type]?.settings, settings, ["devices", name]);
+      const own = checkSettings(driver[type]?.settings, settings, ["devices", name], [
+        "title",
+        "unit",
+        "limits",
+        "move_timeout",
+      ]);
       configured.set(name, { type, settings: own.value });
       const unsupported = { path: ["devices", name, "type"], message: `This driver has no ${type}.` };
       checked.problems.push(...driver[type] ? own.problems : [unsupported]);
@@ -79,7 +84,11 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
       : channels;
   }
 
-  async function acquire(call: AcquireCall, signal: AbortSignal): Promise<unknown> {
+  async function acquire(call: AcquireCall, aborted: AbortSignal): Promise<unknown> {
+    // When one detector fails or hangs, all are told to stop counting.
+    const givenUp = new AbortController();
+    const { signal } = givenUp;
+    aborted.addEventListener("abort", () => givenUp.abort(aborted.reason));
     const points: { at: number; values: Record<string, unknown>[] }[] = [];
     const start = performance.now();
     let [bytes, failed] = [0, ""];
@@ -96,6 +105,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
       } while (points.length < call.repeat && bytes < REPEAT_UP_TO_BYTES && performance.now() - start < REPEAT_FOR_MS);
       return { points };
     } catch (error) {
+      givenUp.abort(error);
       return { points, failure: { device: failed, message: withContext(failed, loader.explain(error)).message } };
     }
   }
@@ -110,7 +120,8 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
       return await device(name).read();
     },
     "driver.stop": async ({ name }: { name: string }) => void await device(name).stop(),
-    "driver.set": async ({ name, open }: { name: string; open: boolean }) => void await device(name).set(open),
+    "driver.set": async ({ name, open }: { name: string; open: boolean }, signal) =>
+      void await device(name).set(open, signal),
     "driver.prepare": ({ name, scan }: { name: string; scan: never }) => device(name).prepare?.(scan),
     "driver.finish": async ({ name }: { name: string }) => void await device(name).finish?.(),
   };

@@ -1,0 +1,102 @@
+import assert from "node:assert/strict";
+import { exists } from "../../core/base/files.ts";
+import { tempFolder, until } from "../support/basics.ts";
+import { dump } from "../support/hdf5.ts";
+import { pythonJson } from "../support/python.ts";
+import { actor, gimlet, makeSite, start } from "../support/site.ts";
+
+Deno.test("the demo scans, plots and names a file that h5py and silx open", async () => {
+  using folder = tempFolder();
+  const { code, stdout, stderr } = await gimlet(["demo"], { cwd: folder.path });
+  assert.equal(code, 0, stderr);
+  assert.match(stderr, /█+ 100%/);
+  assert.match(stdout, /[⠁-⣿][^]*Peak at samx \(mm\) = 0\.[23]/);
+  const [, file] = /^Scan 1\.1 is in (.*)$/m.exec(stdout);
+  assert.ok(file.startsWith(`${folder.path}/data/`));
+  assert.equal((await dump(file))["1.1/measurement/diode1"].length, 61);
+  assert.equal((await pythonJson("default_plots.py", file))["/"].kind, "curve");
+  assert.match((await gimlet(["show", file])).stdout, /1\.1 +ascan samx -1\.5 1\.5 60/);
+});
+
+Deno.test("help, the version, and calls that are wrong", async () => {
+  using folder = tempFolder();
+  const cases = [
+    [["--help"], 0, /Usage: gimlet COMMAND[^]*serve[^]*check/],
+    [["run", "--help"], 0, /Usage: gimlet run ACTOR[^]*--json/],
+    [["--version"], 0, /^gimlet \d+\.\d+\.\d+\n$/],
+    [["serv"], 2, /Did you mean "serve"/],
+    [["serve", "--prot", "1"], 2, /Did you mean "--port"/],
+    [["init"], 2, /gimlet init DIR/],
+    [["check"], 2, /is not a site.*gimlet init DIR/],
+    [["init", "a site"], 0, /is a site with a simulated beamline/],
+    [["init", "a site"], 2, /already/],
+    [["check", "--site", "a site"], 0, /No problem found in 9 devices/],
+  ];
+  for (const [args, code, expected] of cases) {
+    const ended = await gimlet(args, { cwd: folder.path });
+    assert.equal(ended.code, code, ended.stderr);
+    assert.match(code ? ended.stderr : ended.stdout, expected);
+  }
+  assert.ok(!exists(`${folder.path}/a site/state`), "a check changes nothing");
+});
+
+Deno.test("gimlet run", async (t) => {
+  using elsewhere = tempFolder();
+  await using site = await makeSite({
+    "plugins/samplescan/fail.ts": actor('console.log("so far"); throw new Error("no luck");'),
+  });
+
+  await t.step("reads its arguments by the schema, and saves below the data root that it is given", async () => {
+    const words = ["motor=samx", "start=-0.1", "stop=0.1", "intervals=2", "count_time=0", "detectors=diode1,mca1"];
+    const { code, stdout, stderr } = await site.gimlet(
+      "run",
+      "ascan",
+      ...words,
+      "--json",
+      "--data-root",
+      elsewhere.path,
+    );
+    assert.equal(code, 0, stderr);
+    const { status, args, scans: [{ filename }] } = JSON.parse(stdout);
+    assert.deepEqual([status, args.start, args.detectors], ["finished", -0.1, ["diode1", "mca1"]]);
+    assert.ok(filename.startsWith(`${elsewhere.path}/id00/`) && exists(filename));
+  });
+
+  await t.step("exits with 1 for a run that failed, and 2 for a bad call", async () => {
+    const cases = [
+      [["fail"], 1, /fail\.ts:4: no luck/],
+      [["lopscan"], 2, /Did you mean "loopscan"/],
+      [["loopscan", "npoints=1,5"], 2, /npoints: Expected a number, but got "1,5"/],
+      [["loopscan", "npoints", "3"], 2, /key=value/],
+    ];
+    for (const [words, code, expected] of cases) {
+      const ended = await site.gimlet("run", ...words);
+      assert.equal(ended.code, code);
+      assert.match(ended.stderr, expected);
+      assert.equal(ended.stdout, code === 1 ? "so far\n" : "");
+    }
+  });
+
+  const agent = await site.serve({ baton: false });
+
+  await t.step("goes through the running agent, and gives the baton back", async () => {
+    const { uid } = JSON.parse(
+      (await site.gimlet("run", "samplescan/loopscan", "npoints=2", "count_time=0", "--json")).stdout,
+    );
+    assert.equal((await agent.get(`/queue/${uid}`)).status, "finished");
+    assert.equal((await agent.get("/session/current")).operator, false);
+  });
+
+  await t.step("is aborted by Ctrl-C", async () => {
+    await using running = start(["run", "timescan", "count_time=0.01"], { cwd: site.path });
+    await until(async () => (await agent.get("/scans/status")).scanid);
+    const { code, stderr } = await running.kill("SIGINT");
+    assert.deepEqual([code, (await agent.get("/scans")).rows[0].status], [1, "ABORTED"]);
+    assert.match(stderr, /was aborted/);
+  });
+
+  await t.step("does not take the baton from a person", async () => {
+    await (await agent.login("visitor", { proposal: "hg1" })).takeBaton();
+    assert.match((await site.gimlet("run", "ct")).stderr, /visitor has the baton/);
+  });
+});

@@ -1,0 +1,178 @@
+import assert from "node:assert/strict";
+import { bytesOf } from "../../core/model/dtype.ts";
+import { numericStream } from "../../core/model/scan.ts";
+import { Hdf5Library } from "../../core/nexus/file/library.ts";
+import { OpenFiles } from "../../core/nexus/file/open-files.ts";
+import { layout } from "../../core/nexus/layout/layout.ts";
+import { Names, shortestNames } from "../../core/nexus/layout/names.ts";
+import { ScanSaver } from "../../core/nexus/writer/scan-saver.ts";
+import { seeded, tempFolder } from "../support/basics.ts";
+import { dump } from "../support/hdf5.ts";
+import { python, pythonJson } from "../support/python.ts";
+import { BLISS_FILE, recordedScans } from "../support/recording.ts";
+
+const library = await Hdf5Library.load();
+const files = new OpenFiles(library, assert.fail);
+const saver = (options) => new ScanSaver(files, { compression: "gzip", resume: false, warn: assert.fail, ...options });
+
+function save(events, { live = false, ...options } = {}) {
+  const saving = saver(options);
+  try {
+    for (const event of events) {
+      saving.take([event]);
+      if (live) saving.commit();
+    }
+    saving.finish();
+  } finally {
+    saving.release();
+  }
+}
+
+function scanOf(filename, number, streams, data) {
+  const scan = {
+    key: "K",
+    id: { name: "test", number },
+    streams,
+    info: { filename, start_time: `2026-01-01T00:00:0${number % 10}+00:00` },
+  };
+  return [{ type: "state", state: 1, scan }, ...data, { type: "state", state: 4, scan }];
+}
+
+const points = (stream, index, count, array, shape) => ({
+  type: "data",
+  stream,
+  index,
+  count,
+  payload: bytesOf(array),
+  shape,
+});
+
+for (const live of [false, true]) {
+  Deno.test(`scans recorded from BLISS give BLISS's file, ${live ? "committed at each event" : "saved at once"}`, async () => {
+    using root = tempFolder();
+    const scans = recordedScans(root.path);
+    for (const events of scans) save(events, { live });
+    const { filename, nexuswriter } = scans[0][0].scan.info;
+    assert.equal(await python("compare.py", BLISS_FILE, filename), "0 differences\n");
+    assert.deepEqual([...Deno.readDirSync(filename.replace(/\/[^/]*$/, ""))].map(({ name }) => name), ["lyso_ref.h5"]);
+    assert.equal(
+      (await dump(nexuswriter.masterfiles.proposal, "lyso_ref_3.1")).title,
+      "ascan sx 0.00000 1.00000 4 0.01",
+    );
+    if (live) return;
+    const plots = await pythonJson("default_plots.py", filename);
+    assert.deepEqual(plots["5.1"], { kind: "image", signal: "diode1", shape: [3, 4], axes: ["sy", "sx"] });
+  });
+}
+
+Deno.test("a scan that is saved again from any point on adds nothing twice", async () => {
+  using root = tempFolder();
+  const random = seeded(4);
+  const scans = recordedScans(root.path);
+  for (const events of scans) {
+    for (const resume of [false, true]) {
+      const attempt = saver({ resume });
+      attempt.take(events.slice(0, 2 + random.below(events.length - 2)));
+      attempt.commit();
+      attempt.release();
+    }
+    save(events, { resume: true, live: true });
+    save(events, { resume: true, live: true });
+  }
+  assert.equal(await python("compare.py", BLISS_FILE, scans[0][0].scan.info.filename), "0 differences\n");
+});
+
+Deno.test("an entry of another scan is refused, and left as it is", async () => {
+  using root = tempFolder();
+  const [path, streams] = [`${root.path}/a.h5`, { x: numericStream("float64", []) }];
+  save(scanOf(path, 1, streams, [points("x", 0, 1, Float64Array.of(1))]));
+  const other = scanOf(path, 1, streams, [points("x", 0, 2, Float64Array.of(2, 3))]);
+  other[0].scan.info.start_time = "2027-01-01T00:00:00+00:00";
+  assert.throws(() => save(other, { resume: true }), /already has \/1\.1 from another scan/);
+  assert.deepEqual((await dump(path))["1.1/measurement/x"], [1]);
+});
+
+Deno.test("a file that is not HDF5 is refused, and left as it is", () => {
+  using root = tempFolder();
+  const path = `${root.path}/notes.h5`;
+  Deno.writeTextFileSync(path, "my notes");
+  assert.throws(() => save(scanOf(path, 1, {}, [])), /Cannot write .*notes\.h5/);
+  assert.equal(Deno.readTextFileSync(path), "my notes");
+  assert.equal([...Deno.readDirSync(root.path)].length, 1);
+});
+
+Deno.test("points of any block size, with gaps and varying shapes, land where they belong", async () => {
+  using root = tempFolder();
+  const random = seeded(5);
+  const [path, expected, warnings] = [`${root.path}/a.h5`, {}, []];
+  for (let number = 1; number <= 12; number++) {
+    const [events, rows] = [[], []];
+    const varies = number % 2;
+    for (let block = 0; block < 12; block++) {
+      if (random.next() < 0.15) rows.push(...random.list(3, () => []));
+      const [count, width] = [1 + random.below(6), varies ? random.below(6) : 3];
+      const values = Float32Array.from({ length: count * width }, () => random.below(1000));
+      events.push(points("x", rows.length, count, values, varies ? [width] : undefined));
+      for (let row = 0; row < count; row++) rows.push([...values.subarray(row * width, (row + 1) * width)]);
+    }
+    const widest = Math.max(...rows.map(({ length }) => length));
+    expected[number] = rows.map((row) => [...row, ...Array(widest - row.length).fill("nan")]);
+    save(scanOf(path, number, { x: numericStream("float32", [varies ? -1 : 3]) }, events), {
+      live: number % 3,
+      warn: (text) => warnings.push(text),
+    });
+  }
+  const file = await dump(path);
+  for (const [number, rows] of Object.entries(expected)) assert.deepEqual(file[`${number}.1/measurement/x`], rows);
+  assert.equal(
+    Object.keys(file).filter((key) => /instrument\/x\/data@missing_points/.test(key)).length,
+    warnings.length,
+  );
+  assert.match(warnings[0], /Points \d+ to \d+ of x were lost/);
+});
+
+Deno.test("each compression is read back by h5py", async () => {
+  using root = tempFolder();
+  const frames = Uint16Array.from({ length: 2000 * 400 }, (_, index) => index % 7);
+  for (
+    const [compression, filters] of [["none", []], ["gzip", ["gzip"]], ["blosc", ["32001"]], ["bitshuffle", ["32008"]]]
+  ) {
+    const path = `${root.path}/${compression}.h5`;
+    save(scanOf(path, 1, { x: numericStream("uint16", [400]) }, [points("x", 0, 2000, frames)]), { compression });
+    assert.deepEqual((await dump(path))["1.1/measurement/x#"], { shape: [2000, 400], dtype: "uint16", filters });
+    if (compression !== "none") {
+      assert.equal(await python("compare.py", `${root.path}/none.h5`, path), "0 differences\n");
+    }
+  }
+});
+
+Deno.test("a file keeps its scans in their order when the root outgrows its header", async () => {
+  using root = tempFolder();
+  const path = `${root.path}/many.h5`;
+  const held = files.acquire(path);
+  for (let number = 1; number <= 520; number++) held.h5.createGroup(`/${number}.1`);
+  files.release(held);
+  save(scanOf(path, 521, {}, []));
+  assert.deepEqual((await dump(path))[""], Array.from({ length: 521 }, (_, index) => `${index + 1}.1`));
+});
+
+Deno.test("the layout is a pure function", () => {
+  for (const events of recordedScans("/nowhere")) {
+    const { scan } = events.at(-1);
+    const [before, progress] = [structuredClone(scan), { state: 4, counts: {}, last: {} }];
+    assert.deepEqual(layout(scan, progress, assert.fail), layout(scan, progress, assert.fail));
+    assert.deepEqual(scan, before);
+  }
+});
+
+Deno.test("names never collide, and are always safe", () => {
+  const random = seeded(6);
+  for (let round = 0; round < 500; round++) {
+    const originals = [...new Set(random.list(12, () => random.list(4, () => random.pick([..."a/_:2 .é"])).join("")))];
+    const [names, short] = [new Names(["a"]), shortestNames(originals)];
+    const given = originals.map((original) => names.for(original));
+    assert.equal(new Set([...given, "a"]).size, originals.length + 1);
+    assert.ok(given.every((name) => /^\w+$/.test(name)));
+    assert.ok(originals.every((original) => original.endsWith(short.get(original))));
+  }
+});

@@ -1,0 +1,8 @@
+import assert from "node:assert/strict";
+import { runKills } from "./kills.ts";
+
+Deno.test("25 kills at random moments lose no point that was shown", async () => {
+  const tally = await runKills(25, 2);
+  console.log(JSON.stringify(tally));
+  assert.ok(tally.agent + tally.both > 0 && tally.writer > 0 && tally["points shown"] > 0);
+});
