@@ -67,8 +67,11 @@ export class Cleanup {
     const stops = await Promise.allSettled(
       motors.map((motor) => stopMotor(this.hardware, motor, "the end of its actor")),
     );
-    return stops.flatMap((stop) =>
-      stop.status === "rejected" ? `A motor could not be stopped: ${messageOf(stop.reason)}` : []
+    // A motor that was lost while it stood still is no danger, and so no reason to hold the queue.
+    return stops.flatMap((stop, index) =>
+      stop.status === "rejected" && !motors[index]!.knownAtRest
+        ? `A motor could not be stopped: ${messageOf(stop.reason)}`
+        : []
     );
   }
 

@@ -12,6 +12,8 @@ import { Queue } from "../actors/queue.ts";
 import { Runner } from "../actors/runner.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
+import { Catalogue } from "../catalogue/catalogue.ts";
+import { Ledger } from "../catalogue/ledger.ts";
 import { Components } from "../components/components.ts";
 import type { Site } from "../config/site.ts";
 import { Hardware } from "../hardware/hardware.ts";
@@ -34,18 +36,26 @@ import { Dispatcher } from "../services/dispatcher.ts";
 import { hardwareServices } from "../services/hardware-services.ts";
 import { runServices } from "../services/run-services.ts";
 import { scanServices } from "../services/scan-services.ts";
+import type { Services } from "../services/service.ts";
 import { recordServices, savingServices, storageServices } from "../services/site-services.ts";
 import { Store } from "../store/store.ts";
 import { Journal } from "../streams/journal.ts";
 
 export type Agent = ReturnType<typeof buildAgent>;
 
+/** What a dry run puts in the place of the real parts. */
+export interface Substitutes {
+  hardware?: Hardware;
+  folders?: PluginFolders;
+  services?(real: Services): Services;
+}
+
 /** Nothing runs yet: `startAgent` does that. `serving` says that the agent will live long enough to want spares. */
-export function buildAgent(site: Site, log: Log, serving: boolean) {
+export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: Substitutes = {}) {
   const { app } = site;
   const store = new Store(site.state);
   const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex() };
-  const hardware = new Hardware(site, sandboxes, log);
+  const hardware = substitutes.hardware ?? new Hardware(site, sandboxes, log);
   const dispatcher = new Dispatcher(hardware);
   const { hostFor } = dispatcher;
 
@@ -56,12 +66,15 @@ export function buildAgent(site: Site, log: Log, serving: boolean) {
     "Choose a path below one, or add to saving.other_roots.",
   );
   const writer = new LocalWriter(app.saving, journal, log);
-  const policy = new Policy(site, roots, sandboxes, log);
+  const ledger = new Ledger(store, roots);
+  const policy = new Policy(site, roots, (folder) => ledger.isClosed(folder), sandboxes, log);
   const saving = new Saving(app.saving.policy, policy, roots, writer, store);
   const files = new FileReader();
   const book = new ScanBook(store);
   const custody = new Custody(journal, writer, book, log);
   const reader = new ScanReader(book, journal, files);
+
+  const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, custody });
 
   const audit = new Audit(store);
   const blsessions = new BlSessions(store);
@@ -72,7 +85,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean) {
   const logins = new Logins(people, clients, audit, app.access.login_hours * 3600);
   const baton = new Baton(app.access, clients, audit);
 
-  const folders = new PluginFolders(site);
+  const folders = substitutes.folders ?? new PluginFolders(site);
   const items = new ItemStore(store);
   const queue = new Queue(items, store.shelf("queue"), log);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
@@ -81,7 +94,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean) {
   const runner = new Runner({ site, folders, sandboxes, hardware, items, queue, cleanup, collections, hostFor });
   const components = new Components(folders, sandboxes, store.shelf("components"), hostFor, log);
 
-  dispatcher.add({
+  const services = {
     ...hardwareServices(hardware),
     ...scanServices({ app, journal, book, custody, hardware, saving, writer }, reader, collections, hostFor),
     ...runServices(app, cleanup, collections, saving),
@@ -89,11 +102,12 @@ export function buildAgent(site: Site, log: Log, serving: boolean) {
     ...recordServices(samples, collections),
     ...storageServices(store),
     ...componentServices(folders, components, launcher, queue),
-  });
+  };
+  dispatcher.add(substitutes.services?.(services) ?? services);
 
   return {
     ...{ site, log, store, sandboxes, hardware },
-    ...{ journal, roots, writer, policy, saving, files, book, custody, reader },
+    ...{ journal, roots, writer, policy, saving, files, book, custody, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
     ...{ folders, items, queue, forms, launcher, runner, components },
   };

@@ -51,7 +51,7 @@ export class Connection implements AsyncDisposable {
   }
 }
 
-function toRunning(site: Site, { url, token, pid }: Required<AgentAddress>): Connection {
+export function toRunning(site: Site, { url, token, pid }: Required<AgentAddress>): Connection {
   const { tls } = site.app.http;
   // The certificate names the machine and not its loopback address, so it is pinned, and the name is not checked.
   const send: Send = (path, init) =>

@@ -65,11 +65,12 @@ export async function runActor(
 export async function run(invocation: Invocation): Promise<number> {
   const { words: [name, ...words], flags: { json } } = invocation;
   const pairs = pairsOf(words);
-  await using agent = await connect(
-    await openSite(siteOptions(invocation)),
-    invocation.flags["data-root"] !== undefined,
-  );
-  const item = await runActor(agent, name!, pairs, { output: !json, bar: "terminal" });
+  const site = await openSite(siteOptions(invocation));
+  const runOn = (agent: Connection): Promise<ItemView> =>
+    runActor(agent, name!, pairs, { output: !json, bar: "terminal" });
+  if (invocation.flags["dry-run"]) return await (await import("./dry-run.ts")).dryRun(site, runOn, Boolean(json));
+  await using agent = await connect(site, invocation.flags["data-root"] !== undefined);
+  const item = await runOn(agent);
   if (json) say(toJson(item, 2));
   else {
     for (const { filename, entry } of item.scans) {

@@ -54,3 +54,4 @@ export const Counts = v.object({
   points: v.array(v.object({ at: v.number(), values: v.array(v.record(v.string(), v.unknown())) })),
   failure: v.optional(v.object({ device: v.string(), message: v.string() })),
 });
+export type Counts = v.InferOutput<typeof Counts>;

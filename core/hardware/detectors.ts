@@ -1,10 +1,10 @@
 import { Failure, withContext } from "../base/errors.ts";
 import { elementCount, type NumberArray, toNumberArray } from "../model/dtype.ts";
 import { parseAnswer } from "../sandbox/answers.ts";
-import { type ChannelSpec, Counts, OwnFiles } from "./answers.ts";
-import type { Link } from "./controller.ts";
+import { type ChannelSpec, OwnFiles } from "./answers.ts";
 import type { Device, Owner } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
+import type { Link } from "./link.ts";
 
 export interface DetectorChannel {
   device: Device;
@@ -106,7 +106,10 @@ export class Detectors {
     const began = performance.now();
     const repeat = this.links.size === 1 ? most : 1;
     const answers = await Promise.all(
-      [...this.links].map(([link, devices]) => this.#ask(link, devices, seconds, repeat, signal)),
+      [...this.links].map(async ([link, devices]) => ({
+        devices,
+        ...await link.acquire(devices, seconds, repeat, signal),
+      })),
     );
     const whole = Math.min(repeat, ...answers.map(({ points }) => points.length));
     for (let index = 0; index < whole; index++) {
@@ -122,21 +125,6 @@ export class Detectors {
     }
     const failure = answers.find(({ failure }) => failure)?.failure;
     if (failure) throw new Failure("unavailable", failure.message);
-  }
-
-  async #ask(link: Link, devices: Device[], seconds: number, repeat: number, signal: AbortSignal) {
-    const names = devices.map(({ name }) => name);
-    try {
-      // The driver's side gives up first, since only it can tell which detector hangs.
-      const params = { names, seconds, repeat, patience: link.patience };
-      const answer = await link.sandbox.call("driver.acquire", params, { signal, extraSeconds: seconds + 2 });
-      const counts = parseAnswer(Counts, answer, "The count is not valid");
-      const failed = devices.find(({ name }) => name === counts.failure?.device);
-      if (failed) link.reconnectLater(failed);
-      return { devices, ...counts };
-    } catch (error) {
-      throw signal.aborted ? signal.reason : withContext(names.join(", "), error);
-    }
   }
 
   #linkOf(device: Device): Link {

@@ -1,4 +1,3 @@
-import { Failure } from "../base/errors.ts";
 import type { DeviceConfig, DeviceType } from "../config/hardware.ts";
 import type { Description, MotorReading, ShutterState } from "./answers.ts";
 
@@ -36,6 +35,11 @@ export class Device {
   move?: AbortController;
   counting = false;
 
+  /** Set from a command to move until the motor has been seen at rest. */
+  #sent = false;
+  /** Counts the starts and ends of moves, which make a reading that was asked for earlier out of date. */
+  #era = 0;
+
   constructor(readonly name: string, readonly config: DeviceConfig, readonly controller: string) {}
 
   get type(): DeviceType {
@@ -60,13 +64,39 @@ export class Device {
     return this.move || this.reading?.moving ? "MOVING" : "READY";
   }
 
-  checkTarget(target: number): void {
+  /** Whether the motor was standing still when it was last seen, and has been sent nowhere since. */
+  get knownAtRest(): boolean {
+    return this.reading?.moving === false && !this.#sent;
+  }
+
+  depart(): void {
+    this.#sent = true;
+    this.#era++;
+  }
+
+  arrive(reading: MotorReading): void {
+    [this.reading, this.#sent] = [reading, false];
+    this.#era++;
+  }
+
+  /** Call it before asking for a reading. A slow answer from on the way must not replace the position of arrival. */
+  expectReading(): (reading: MotorReading) => void {
+    // At the start of a move a controller may still say that the motor stands still.
+    const [era, driven] = [this.#era, this.move?.signal.aborted === false];
+    return (reading) => {
+      if (era !== this.#era) return;
+      this.reading = reading;
+      if (!driven) this.#sent = false;
+    };
+  }
+
+  /** What is wrong with a target, if it is past a limit. */
+  objectionTo(target: number): string | undefined {
     const [low, high] = this.limits;
     const shown = (value: number): string => `${Number(value.toPrecision(10))}${this.unit ? ` ${this.unit}` : ""}`;
-    if (this.reading?.fault) throw new Failure("unavailable", `${this.name} cannot move: ${this.reading.fault}`);
     if (target >= low && target <= high && Number.isFinite(target)) return;
     const limits = `its limits are ${shown(low)} to ${shown(high)}`;
-    throw new Failure("invalid", `${this.name} cannot move to ${shown(target)}: ${limits}.`);
+    return `${this.name} cannot move to ${shown(target)}: ${limits}.`;
   }
 
   view(): DeviceView {
@@ -86,9 +116,12 @@ export class Device {
   #properties(): Record<string, unknown> {
     if (this.type === "shutter") return { state: this.shutterState ?? "FAULT" };
     const unit = this.unit ?? null;
-    if (this.type !== "motor") return { unit, dtype: this.description.data.dtype, shape: this.description.data.shape };
+    const { data: { dtype, shape }, extras } = this.description;
+    if (this.type !== "motor") return { unit, dtype, shape, extras };
     const { position = null, velocity = null, acceleration = null } = this.reading ?? {};
-    const limits = this.limits.map((limit) => Number.isFinite(limit) ? limit : null);
-    return { position, state: [this.motorState], unit, limits, velocity, acceleration, display_digits: 4 };
+    const [limits, controller_limits] = [this.limits, this.reading?.limits ?? [-Infinity, Infinity]]
+      .map((pair) => pair.map((limit) => Number.isFinite(limit) ? limit : null));
+    const state = [this.motorState];
+    return { position, state, unit, limits, controller_limits, velocity, acceleration, display_digits: 4 };
   }
 }

@@ -1,4 +1,4 @@
-import { sleep, Topic, within } from "../base/async.ts";
+import { sleep, startTimer, Topic, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -6,8 +6,10 @@ import type { DeviceType } from "../config/hardware.ts";
 import type { Site } from "../config/site.ts";
 import { linesOf } from "../config/yaml-file.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
-import { Controller, type Link } from "./controller.ts";
+import { Controller } from "./controller.ts";
 import { Device, type DeviceView, type Owner } from "./device.ts";
+import { LastSeen } from "./last-seen.ts";
+import type { Link } from "./link.ts";
 
 const POLL_MS = 1000;
 
@@ -28,9 +30,14 @@ export class Hardware {
   #published = new Map<string, DeviceView>();
   #closing = new AbortController();
 
-  constructor(site: Site, sandboxes: Sandboxes, private readonly log: Log) {
+  #lastSeen: LastSeen;
+
+  /** Without `sandboxes` it has no controllers, and nothing that could load a driver. */
+  constructor(site: Site, sandboxes: Sandboxes | undefined, private readonly log: Log) {
+    this.#lastSeen = new LastSeen(site.state, log);
+    const changed = (device: Device): void => this.publish(device);
     for (const [name, config] of Object.entries(site.hardware.controllers)) {
-      this.#controllers.set(name, new Controller(name, config, site, sandboxes, log, (device) => this.publish(device)));
+      if (sandboxes) this.#controllers.set(name, new Controller(name, config, site, sandboxes, log, changed));
       for (const [id, device] of Object.entries(config.devices)) this.devices.set(id, new Device(id, device, name));
     }
     for (const device of this.devices.values()) this.#published.set(device.name, device.view());
@@ -48,6 +55,7 @@ export class Hardware {
 
   /** Keeps the devices' state up to date, and reconnects those that are offline. */
   startPolling(): void {
+    this.changes.listen(({ now }) => this.#lastSeen.note(now));
     for (const controller of this.#controllers.values()) this.#poll(controller).catch(() => {});
   }
 
@@ -57,6 +65,8 @@ export class Hardware {
     const moving = [...this.devices.values()].filter(({ move }) => move);
     for (const { move } of moving) move?.abort(new Failure("aborted", "Gimlet is shutting down."));
     while (moving.some(({ move }) => move)) await sleep(10);
+    for (const motor of moving) this.#lastSeen.note(motor.view());
+    this.#lastSeen.store();
   }
 
   get(name: string, types?: readonly DeviceType[]): Device {
@@ -99,6 +109,12 @@ export class Hardware {
     return motors.filter(({ offlineBecause }) => !offlineBecause);
   }
 
+  checkTarget(motor: Device, target: number): void {
+    if (motor.reading?.fault) throw new Failure("unavailable", `${motor.name} cannot move: ${motor.reading.fault}`);
+    const objection = motor.objectionTo(target);
+    if (objection) throw new Failure("invalid", objection);
+  }
+
   /** Takes all of the devices for `owner`, or none. */
   claim(devices: readonly Device[], owner: Owner): void {
     const taken = devices.find((device) => device.owner && device.owner !== owner);
@@ -125,11 +141,19 @@ export class Hardware {
 
   async setShutter(device: Device, open: boolean): Promise<void> {
     using link = await this.link(device);
+    await link.connect(device);
+    const [seconds, late] = [device.config.move_timeout ?? link.patience, new AbortController()];
+    const complaint = `${device.name} did not ${
+      open ? "open" : "close"
+    } within ${seconds} s. Its move_timeout sets that.`;
+    const cancel = startTimer(seconds * 1000, () => late.abort(new Failure("unavailable", complaint)));
     try {
-      await link.call(device, "driver.set", { open });
+      await link.call(device, "driver.set", { open }, { signal: late.signal, extraSeconds: seconds });
     } catch (error) {
       link.reconnectLater(device);
       throw error;
+    } finally {
+      cancel();
     }
     await link.refresh(device);
   }
@@ -155,11 +179,12 @@ export class Hardware {
       await sleep(pause, this.#closing.signal);
       pause = POLL_MS;
       try {
-        const link = await controller.link();
+        // It is let go at once, or devices that take turns to time out would keep an edited driver from ever loading.
+        using link = await controller.link();
         // Each device has its own pace, so that one that hangs does not hold up news of the others.
         const reads = devices.filter((device) => !device.counting && !device.move && !asking.has(device))
           .map((device) => (asking.add(device), link.refresh(device).finally(() => asking.delete(device))));
-        Promise.allSettled(reads).then(() => link[Symbol.dispose]());
+        Promise.allSettled(reads);
       } catch (error) {
         for (const device of devices) this.#markOffline(device, error);
         pause = RELOAD_MS;

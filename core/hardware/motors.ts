@@ -2,9 +2,9 @@ import { abortable, sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/answers.ts";
 import { MotorReading } from "./answers.ts";
-import type { Link } from "./controller.ts";
 import type { Device, Owner } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
+import type { Link } from "./link.ts";
 
 const WATCH_MS = 100;
 const UNKNOWN_MOVE_SECONDS = 3600;
@@ -53,7 +53,7 @@ export class Motors {
   }
 
   check(targets: readonly (number | undefined)[]): void {
-    targets.forEach((target, index) => target === undefined || this.devices[index]!.checkTarget(target));
+    targets.forEach((target, index) => target === undefined || this.hardware.checkTarget(this.devices[index]!, target));
   }
 
   /** Moves the motors that have a target. If one fails or is stopped, all of them are stopped. */
@@ -87,16 +87,20 @@ export class Motors {
   }
 
   async #drive(motor: Device, link: Link, target: number, move: AbortController): Promise<void> {
+    // A motor that cannot even be connected has been sent nowhere.
+    await link.connect(motor);
+    move.signal.throwIfAborted();
+    motor.depart();
     const arrived = new AbortController();
     this.#watch(motor, link, arrived.signal).catch((error) => arrived.signal.aborted || move.abort(error));
     try {
       const options = { signal: move.signal, extraSeconds: timeoutOf(motor, target) };
       const answer = await link.call(motor, "driver.move", { target }, options);
-      motor.reading = parseAnswer(MotorReading, answer, `The reading of ${motor.name} is not valid`);
+      motor.arrive(parseAnswer(MotorReading, answer, `The reading of ${motor.name} is not valid`));
     } finally {
       arrived.abort("arrived");
     }
-    if (motor.reading.fault) throw new Failure("unavailable", `${motor.name}: ${motor.reading.fault}`);
+    if (motor.reading!.fault) throw new Failure("unavailable", `${motor.name}: ${motor.reading!.fault}`);
   }
 
   /** Shows the position while a motor travels, and notices a controller that has gone silent. */

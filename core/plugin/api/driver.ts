@@ -67,8 +67,8 @@ export interface DetectorDriver extends Connected {
 
 export interface ShutterDriver extends Connected {
   read(): Awaitable<"OPEN" | "CLOSED" | "MOVING" | "FAULT">;
-  /** Resolves when the shutter is there. */
-  set(open: boolean): Awaitable<void>;
+  /** Resolves when the shutter is there. `signal` aborts when Gimlet has given up waiting. */
+  set(open: boolean, signal: AbortSignal): Awaitable<void>;
 }
 
 interface DeviceContext<Options, Shared> {

@@ -1,0 +1,41 @@
+// An agent for one dry run. It has the site's plugins and config, and none of its means to change anything.
+import { type PluginFolder, PluginFolders } from "../actors/plugin-folders.ts";
+import type { Log } from "../base/log.ts";
+import type { Confinement } from "../config/fields.ts";
+import type { Site } from "../config/site.ts";
+import type { Sighting } from "../hardware/last-seen.ts";
+import { StandIns } from "../hardware/stand-ins.ts";
+import { dryRunServices } from "../services/dry-run-services.ts";
+import { type Agent, buildAgent } from "./agent.ts";
+
+export interface DryAgent {
+  agent: Agent;
+  standIns: StandIns;
+  /** Set `blind` to hide the motors' limits from the actor's form. */
+  form: { blind: boolean };
+}
+
+function harmless<T extends Confinement>(confined: T): T {
+  return { ...confined, permissions: { ...confined.permissions, net: [], write: [] } };
+}
+
+class HarmlessFolders extends PluginFolders {
+  override get(name: string): PluginFolder {
+    const folder = super.get(name);
+    return { ...folder, spec: harmless(folder.spec) };
+  }
+}
+
+/** `state` is an empty folder. The queue runs, and no component, catalogue or polling is started. */
+export function startDryAgent(real: Site, state: string, known: ReadonlyMap<string, Sighting>, log: Log): DryAgent {
+  const site = { ...real, state, app: { ...real.app, icat: undefined, saving: harmless(real.app.saving) } };
+  const form = { blind: false };
+  const standIns = new StandIns(site, log, known);
+  const agent = buildAgent(site, log, false, {
+    hardware: standIns,
+    folders: new HarmlessFolders(site),
+    services: (services) => dryRunServices(services, standIns, form),
+  });
+  agent.queue.open((item, signal) => agent.runner.execute(item, signal));
+  return { agent, standIns, form };
+}

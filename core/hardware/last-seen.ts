@@ -1,0 +1,74 @@
+// What was last seen of each device, kept in state/devices.json for the dry runs that have no agent to ask.
+import * as v from "valibot";
+import { startTimer } from "../base/async.ts";
+import { messageOf } from "../base/errors.ts";
+import { replaceFile } from "../base/files.ts";
+import type { Log } from "../base/log.ts";
+import { join } from "../base/path.ts";
+import { isoTime } from "../base/time.ts";
+import { DEVICE_TYPES } from "../config/hardware.ts";
+import { Description, ShutterState } from "./answers.ts";
+import type { DeviceView } from "./device.ts";
+
+const FILE = "devices.json";
+const STORE_EVERY_MS = 10_000;
+
+const Limit = v.nullable(v.number());
+
+/** The part of a device's view that a stand-in needs. */
+export const Sighting = v.object({
+  id: v.string(),
+  type: v.picklist(DEVICE_TYPES),
+  time: v.optional(v.string()),
+  properties: v.object({
+    position: v.nullish(v.number()),
+    controller_limits: v.optional(v.tuple([Limit, Limit])),
+    velocity: v.nullish(v.number()),
+    acceleration: v.nullish(v.number()),
+    unit: v.nullish(v.string()),
+    state: v.optional(v.union([ShutterState, v.array(v.string())])),
+    dtype: Description.entries.data.wrapped.entries.dtype,
+    shape: Description.entries.data.wrapped.entries.shape,
+    extras: Description.entries.extras,
+  }),
+});
+export type Sighting = v.InferOutput<typeof Sighting>;
+
+const Stored = v.object({ version: v.literal(1), devices: v.array(Sighting) });
+
+/** The file is only a memory aid, so one that is absent, damaged or from a newer Gimlet counts as empty. */
+export function readLastSeen(state: string): Sighting[] {
+  try {
+    return v.parse(Stored, JSON.parse(Deno.readTextFileSync(join(state, FILE)))).devices;
+  } catch {
+    return [];
+  }
+}
+
+export class LastSeen {
+  #unstored = new Map<string, DeviceView>();
+  #cancel?: () => void;
+
+  constructor(private readonly state: string, private readonly log: Log) {}
+
+  note(view: DeviceView): void {
+    if (!view.online) return;
+    this.#unstored.set(view.id, view);
+    this.#cancel ??= startTimer(STORE_EVERY_MS, () => this.store());
+  }
+
+  store(): void {
+    this.#cancel?.();
+    this.#cancel = undefined;
+    if (this.#unstored.size === 0) return;
+    const older = readLastSeen(this.state).filter(({ id }) => !this.#unstored.has(id));
+    const time = isoTime();
+    const newer = [...this.#unstored.values()].map(({ id, type, properties }) => ({ id, type, time, properties }));
+    this.#unstored.clear();
+    try {
+      replaceFile(join(this.state, FILE), JSON.stringify({ version: 1, devices: [...older, ...newer] }));
+    } catch (error) {
+      this.log.warn("hardware", `Dry runs will start from older positions: ${messageOf(error)}`);
+    }
+  }
+}

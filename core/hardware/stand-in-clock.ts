@@ -1,0 +1,44 @@
+import { setImmediate } from "node:timers/promises";
+import { abortable } from "../base/async.ts";
+
+/** The time of a dry run. It jumps to the end of the shortest wait, so waits that overlap are counted once. */
+export class StandInClock {
+  /** Seconds since the start. */
+  now = 0;
+  /**
+   * Tells the actor the time. Its answer comes after whatever else the actor was asking for at that moment, such as the
+   * second move of a `Promise.all`.
+   */
+  tell: (now: number) => unknown = () => {};
+
+  #waits = new Set<{ until: number; wake(): void }>();
+  #running = false;
+
+  async wait(seconds: number, signal?: AbortSignal): Promise<void> {
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const wait = { until: this.now + seconds, wake: resolve };
+    this.#waits.add(wait);
+    if (!this.#running) this.#run();
+    await abortable(promise, signal).finally(() => this.#waits.delete(wait));
+  }
+
+  async #run(): Promise<void> {
+    this.#running = true;
+    while (this.#waits.size) {
+      await this.#catchUp();
+      const until = Math.min(...[...this.#waits].map(({ until }) => until));
+      if (until === Infinity) break;
+      this.now = until;
+      Promise.try(this.tell, until).catch(() => {});
+      for (const wait of this.#waits) if (wait.until === until && this.#waits.delete(wait)) wait.wake();
+    }
+    this.#running = false;
+  }
+
+  /** Lets our answers go out, and the requests that follow from them come in. */
+  async #catchUp(): Promise<void> {
+    await setImmediate();
+    await Promise.try(this.tell, this.now).catch(() => {});
+    await setImmediate();
+  }
+}
