@@ -1,0 +1,16 @@
+controllers:
+  ioc:
+    driver: epics
+    options:
+      addresses: ["127.0.0.1:5064"]
+    permissions:
+      net: ["127.0.0.1:5064", "127.0.0.1:0"] # the IOC, and our own UDP socket
+    devices:
+      slit: { type: motor, pv: "BL:m1", limits: [-8, 50] }
+      table: { type: motor, pv: "BL:m2", tolerance: 0.01 }
+      current: { type: counter, pv: "BL:current" }
+      i0: { type: counter, pv: "BL:scaler:S1", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
+      i1: { type: counter, pv: "BL:scaler:S2", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
+      spectrum: { type: mca, pv: "BL:spectrum" }
+      eye: { type: camera, pv: "BL:image", width: 800, height: 600, unsigned: true }
+      blade: { type: shutter, pv: "BL:shutter:state", set_pv: "BL:shutter:demand" }
