@@ -12,11 +12,12 @@ layouts:
             children:
               - type: hardwaregroup
                 title: Motors
+                style: { flex: 0 0 auto }
                 ids:
                   - { id: samx, step: 0.1, steps: [0.01, 0.1, 1] }
                   - { id: samy, step: 0.1, steps: [0.01, 0.1, 1] }
                   - { id: omega, step: 1, steps: [0.1, 1, 10] }
-              - type: newscanbutton
+              - { type: newscanbutton, style: { flex: 0 0 auto } }
               - type: scantable
           - type: col
             children:

@@ -17,6 +17,7 @@ export const MEDIA_TYPES: Record<string, string | undefined> = {
   ".jpg": "image/jpeg",
   ".gif": "image/gif",
   ".ico": "image/x-icon",
+  ".mp3": "audio/mpeg",
   ".woff": "font/woff",
   ".woff2": "font/woff2",
   ".ttf": "font/ttf",

@@ -51,7 +51,7 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
       })
     ),
     queue.news.listen(({ type, item }) => {
-      if (!item) return broadcast("/queue", "message", { type: "queue_changed" });
+      if (!item) return broadcast("/queue", "message", { type: "queue_changed", message: "The queue changed" });
       const { uid, name, status } = item;
       if (type === "output") {
         return thinned(
@@ -81,7 +81,12 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     }),
     saving.changes.listen((view) => broadcast("/saving", "change", view)),
     samples.changes.listen((change) =>
-      broadcast("/metadata", "message", { type: change.type }, ({ visible }) => ScanBook.shows(change, visible))
+      broadcast(
+        "/metadata",
+        "message",
+        { type: change.type === "samples" ? "sample" : "subsample" },
+        ({ visible }) => ScanBook.shows(change, visible),
+      )
     ),
     log.records.listen((record) =>
       broadcast("/app", "log_record", record, ({ staff }) => staff || record.level === "ERROR")

@@ -95,7 +95,7 @@ export class Sockets {
   /** A client that comes back after a break must not be left with an old screen. */
   #sendState(socket: Socket): void {
     const { name } = socket.nsp;
-    if (name === "/queue" || name === "/session") socket.emit("message", { type: "connected" });
+    if (name === "/queue" || name === "/session") socket.emit("message", { type: "connected", message: "Up to date" });
     if (name !== "/hardware") return;
     for (const device of this.agent.hardware.devices.values()) {
       for (const event of deviceEvents(device.view())) socket.emit(...event);

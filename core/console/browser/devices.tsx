@@ -11,7 +11,8 @@ import type { Device } from "./wire.ts";
 const STEPS = ["0.0001", "0.001", "0.01", "0.1", "1", "10", "90"];
 
 function stateOf({ online, locked, properties: { state } }: Device): string {
-  return !online ? "offline" : [state].flat()[0] ?? (locked ? "in use" : "ready");
+  const [own = "READY"] = [state].flat();
+  return !online ? "offline" : locked && own === "READY" ? "in use" : own;
 }
 
 /** A refusal shows on the device's own card. */

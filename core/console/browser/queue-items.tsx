@@ -3,7 +3,7 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { type Beamline, useBeamline } from "./beamline.ts";
 import { brief, clock, duration } from "./format.ts";
 import { Badge, Button, Problem } from "./parts.tsx";
-import type { Actor, Item } from "./wire.ts";
+import type { Actor, Item, Values } from "./wire.ts";
 
 function actorOf(line: Beamline, { component, name }: Item): Actor | undefined {
   return line.actors.value?.rows.find((actor) => actor.component === component && actor.actor === name);
@@ -15,12 +15,20 @@ async function runAgain(line: Beamline, item: Item, url: string): Promise<void> 
   await line.api.post(url, { ...args, sampleid, objects, enqueue: true });
 }
 
+function argumentsOf({ args, sample }: Item): Values {
+  const { sampleid: _id, sample: _name, ...own } = args;
+  return sample ? own : args;
+}
+
+/** A row has room for the values alone, as in a scan's title. */
 function Name({ item }: { item: Item }): VNode {
   const line = useBeamline();
-  const { sampleid: _id, sample: _name, ...own } = item.args;
-  const text = [item.sample && `on ${item.sample}`, brief(item.sample ? own : item.args)].filter(Boolean).join(" ");
+  const values = Object.entries(argumentsOf(item)).map(([key, value]) =>
+    typeof value === "boolean" ? value && key : brief(value)
+  );
+  const text = [...values, item.sample && `on ${item.sample}`].filter(Boolean).join(" ");
   return (
-    <span class="name" title={`${item.component}/${item.name} ${text}, by ${item.user}`}>
+    <span class="name" title={`${item.component}/${item.name} ${brief(item.args)}, by ${item.user}`}>
       <b>{actorOf(line, item)?.title ?? item.name}</b> <span class="faint">{text}</span>
     </span>
   );
@@ -97,6 +105,7 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
         </summary>
         <div class="stack">
           {status === "aborted" ? <p class="faint">{error}</p> : <Problem text={error} />}
+          <p class="faint">{brief(argumentsOf(item))}</p>
           {result !== null && <p>Result: {brief(result)}</p>}
           <Output text={item.stdout} />
           <div class="row wrap">

@@ -20,6 +20,7 @@ export interface Client {
 
 export interface BlSession {
   session: string;
+  proposal: string;
   startdate: number;
   enddate: number;
   active: boolean;

@@ -6,7 +6,7 @@ import { allRows } from "../../base/listing.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { Line } from "../../model/records.ts";
 import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
-import { formView } from "../form-view.ts";
+import { formView, sampleForms } from "../form-view.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 
 const Named = v.object({ name: v.string() });
@@ -57,13 +57,13 @@ export function formRoutes(agent: Agent): Route[] {
     route({
       method: "get",
       path: "/api/schema",
-      summary: "Every actor's form, by name",
+      summary: "Every actor's form, and those of samples, by name",
       access: "user",
       output: v.record(v.string(), Anything),
-      handle: async ({ origin }) =>
-        Object.fromEntries(
-          (await describeActors(agent, await indexActors(agent), origin)).map((actor) => [actor.schema, viewOf(actor)]),
-        ),
+      async handle({ origin }) {
+        const actors = await describeActors(agent, await indexActors(agent), origin);
+        return { ...sampleForms(), ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
+      },
     }),
     route({
       method: "get",
@@ -72,8 +72,11 @@ export function formRoutes(agent: Agent): Route[] {
       access: "user",
       params: Named,
       output: Anything,
-      handle: async ({ params, origin }) =>
-        viewOf((await describeActors(agent, [await find(params.name)], origin))[0]!),
+      async handle({ params: { name }, origin }) {
+        const isActor = (await indexActors(agent)).some(({ schema }) => schema === name);
+        if (!isActor && Object.hasOwn(sampleForms(), name)) return sampleForms()[name];
+        return viewOf((await describeActors(agent, [await find(name)], origin))[0]!);
+      },
     }),
     route({
       method: "post",

@@ -28,14 +28,17 @@ export function concerns(path: string, key: string): boolean {
   return key === path || key.startsWith(`${path}.`);
 }
 
-function Notes({ id, verdict, own }: { id: string; verdict: Verdict; own(key: string): boolean }): VNode | null {
+/** They name their field, since several fields may share the row above them. */
+function Notes(
+  { id, title, verdict, own }: { id: string; title: string; verdict: Verdict; own(key: string): boolean },
+): VNode | null {
   const errors = Object.entries(verdict.errors).flatMap(([key, texts]) => own(key) ? texts : []);
   const warnings = Object.entries(verdict.warnings).flatMap(([key, text]) => own(key) ? text : []);
   if (!errors.length && !warnings.length) return null;
   return (
     <div id={id} class="notes">
-      <Problem text={errors.join(" ")} />
-      {warnings.length > 0 && <p class="warning" role="status">{warnings.join(" ")}</p>}
+      <Problem text={errors.length ? `${title}: ${errors.join(" ")}` : undefined} />
+      {warnings.length > 0 && <p class="warning" role="status">{title}: {warnings.join(" ")}</p>}
     </div>
   );
 }
@@ -49,7 +52,7 @@ function Group({ path, schema, draft, verdict, onEdit }: FieldProps): VNode {
   return (
     <fieldset>
       <legend>{titleOf(path, schema)}</legend>
-      <div class="fields">
+      <div class="fields listed">
         {fields.map(([name, field]) => (
           <Field
             key={name}
@@ -60,7 +63,7 @@ function Group({ path, schema, draft, verdict, onEdit }: FieldProps): VNode {
             onEdit={(value) => onEdit({ ...inner, [name]: value })}
           />
         ))}
-        <Notes id={id} verdict={verdict} own={own} />
+        <Notes id={id} title={titleOf(path, schema)} verdict={verdict} own={own} />
       </div>
     </fieldset>
   );
@@ -125,10 +128,10 @@ export function Field(props: FieldProps): VNode {
       </select>
     );
   }
-  const wide = ["choices", "list", "json", "text"].includes(kind) || schema.description;
+  const wide = ["choices", "list", "json"].includes(kind);
   return (
     <>
-      <div class={`field ${wide ? "wide" : ""} ${kind}`}>
+      <div class={`field ${wide ? "wide" : ""} ${kind === "check" ? "check" : ""}`}>
         <label for={id}>
           {titleOf(path, schema)}
           {!!schema.unit && <span class="unit">{` (${schema.unit})`}</span>}
@@ -136,7 +139,7 @@ export function Field(props: FieldProps): VNode {
         {control()}
         {!!schema.description && <small>{String(schema.description)}</small>}
       </div>
-      <Notes id={`${id}-notes`} verdict={verdict} own={own} />
+      <Notes id={`${id}-notes`} title={titleOf(path, schema)} verdict={verdict} own={own} />
     </>
   );
 }

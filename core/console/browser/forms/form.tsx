@@ -104,7 +104,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
       <div class="body stack">
         {!!schema.description && <p class="faint">{String(schema.description)}</p>}
         <Presets form={name} presets={view.presets} values={values} onChoose={fill} onChange={reload} />
-        <div class="fields">
+        <div class="fields listed">
           {view.uigroups.map((group) =>
             typeof group === "string"
               ? field(group)

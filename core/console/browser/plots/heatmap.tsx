@@ -1,5 +1,5 @@
 import { useSignal } from "@preact/signals";
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useMemo, useRef } from "preact/hooks";
 import type uPlot from "uplot";
 import { figure } from "../format.ts";
@@ -34,6 +34,8 @@ interface HeatmapProps {
   frame?: boolean;
   marked?: Cell;
   onPick?(index: number): void;
+  /** More controls, in front of those of the colours. */
+  children?: ComponentChildren;
 }
 
 export function cellOf({ values, columns, rows, x, y }: Grid, index: number): Cell {
@@ -99,7 +101,7 @@ function ColourBar(
   );
 }
 
-export function Heatmap({ grid, labels, frame, marked, onPick }: HeatmapProps): VNode {
+export function Heatmap({ grid, labels, frame, marked, onPick, children }: HeatmapProps): VNode {
   const [box, holder] = [useRef<HTMLDivElement>(null), useRef<HTMLDivElement>(null)];
   const [roomWidth, roomHeight] = useSize(box);
   const scale = useKept<ScaleName>("colours", "viridis");
@@ -154,7 +156,8 @@ export function Heatmap({ grid, labels, frame, marked, onPick }: HeatmapProps): 
   const cell = pointed.value === undefined ? undefined : cellOf(grid, pointed.value);
   return (
     <>
-      <div class="row legend">
+      <div class="row wrap tools">
+        {children}
         <Choice
           label="Colours"
           value={scale.value}
@@ -174,7 +177,7 @@ export function Heatmap({ grid, labels, frame, marked, onPick }: HeatmapProps): 
           </label>
         ))}
         {cell && (
-          <span>
+          <span class="readout">
             {figure(cell.x, 5)}, {figure(cell.y, 5)}: <b>{Number.isNaN(cell.value) ? "–" : figure(cell.value)}</b>
           </span>
         )}

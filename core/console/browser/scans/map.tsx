@@ -59,23 +59,20 @@ export function MapView({ scan }: { scan: ScanInDetail }): VNode {
     `${name} ${withUnit(figure(Number(at.toFixed(10))), unit)}`;
   return (
     <>
-      <div class="row wrap tools">
-        <Choice
-          label="Signal"
-          value={signal.name}
-          choices={signals.map(({ name }) => name)}
-          onChoose={(name) => chosen.value = name}
-        />
-        <span class="faint">{signal.unit}</span>
-        <span class="faint end hint">Click to pick a point, drag to zoom</span>
-      </div>
       <Problem text={error} />
       <Heatmap
         grid={grid}
         labels={[labelOf(fast), labelOf(slow)]}
         marked={cell}
         onPick={(index) => picked.value = index}
-      />
+      >
+        <Choice
+          label="Signal"
+          value={signal.name}
+          choices={signals.map(({ name }) => name)}
+          onChoose={(name) => chosen.value = name}
+        />
+      </Heatmap>
       <div class="foot row wrap findings">
         {cell && (
           <>
@@ -83,13 +80,15 @@ export function MapView({ scan }: { scan: ScanInDetail }): VNode {
               <div>
                 <dt>{picked.value === undefined ? "Peak" : "Picked point"} of {signal.name}</dt>
                 <dd>
-                  {Number.isNaN(cell.value) ? "No value" : figure(cell.value, 5)} at {place(fast, cell.x)},{" "}
-                  {place(slow, cell.y)}
+                  {Number.isNaN(cell.value) ? "No value" : withUnit(figure(cell.value, 5), signal.unit)} at{" "}
+                  {place(fast, cell.x)}, {place(slow, cell.y)}
                 </dd>
               </div>
             </dl>
             <span class="end" />
-            {picked.value !== undefined && <Button onClick={() => picked.value = undefined}>Back to the peak</Button>}
+            {picked.value === undefined
+              ? <span class="faint">Click to pick a point</span>
+              : <Button onClick={() => picked.value = undefined}>Back to the peak</Button>}
             <Button
               {...line.needsBaton()}
               onClick={() => line.attempt(line.move({ [fast.name]: cell.x, [slow.name]: cell.y }))}
