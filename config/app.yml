@@ -17,6 +17,10 @@ saving:
 saving_metadata:
   dataset_definition: "{metadata_definition}"
 
+# Registers each dataset that is closed with the ESRF's catalogue.
+# icat:
+#   brokers: [broker1.example.org:61613, broker2.example.org:61613]
+
 # Readouts in the header of Daiquiri's client.
 monitor:
   - { name: Omega, value: omega.position, unit: deg }

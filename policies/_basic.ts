@@ -20,7 +20,7 @@ const Values = v.objectWithRest({
 
 type Context = PolicyContext<v.InferOutput<typeof Values>>;
 
-/** A key that is computed at each use. It gets the other keys. */
+/** A key that is computed at each use. It gets the other keys, and takes the place of a value of the same name. */
 export type ComputedKey = (keys: Record<string, unknown>) => string | number | Promise<string | number>;
 
 /** They are known only when a scan starts, and stand in a path as `{key}` until then. */
@@ -31,7 +31,7 @@ async function allKeys(
   { values, site, now }: Context,
   computed: Record<string, ComputedKey>,
 ): Promise<Record<string, unknown>> {
-  const fixed = [...READ_ONLY, ...Object.keys(computed)].find((key) => key in values);
+  const fixed = READ_ONLY.find((key) => key in values);
   if (fixed) refuse(`${fixed} is computed, and cannot be set.`);
   const { session, beamline, userName } = site;
   const keys: Record<string, unknown> = { ...values, session, beamline, date: formatDate(values.date_format, now) };

@@ -92,15 +92,9 @@ async function sessionIn(within: string, { state, now, list }: Context): Promise
   };
 }
 
-/** A name that no folder has yet, so that a dataset which has been used is never opened again. */
-async function datasetIn(
-  within: string,
-  collection: string,
-  { state, values, list }: Context,
-): Promise<State["dataset"]> {
-  const { dataset, wanted } = state as State;
-  if (dataset?.within === within) return dataset;
-  const folders = await list(within);
+/** The name that was asked for, or else the next one, among those that none of `folders` has. */
+function freeName(folders: string[], collection: string, { state, values }: Context): string {
+  const { wanted } = state as State;
   const highest = (start: string): number =>
     folders.filter((folder) =>
       sameName(folder.slice(0, start.length), start) && /^\d{4,9}$/.test(folder.slice(start.length))
@@ -108,15 +102,32 @@ async function datasetIn(
       .reduce((most, folder) => Math.max(most, Number(folder.slice(start.length))), 0);
   const isFree = (name: string): boolean => !folders.some((folder) => sameName(folder, `${collection}_${name}`));
 
+  const numbered = (prefix: string, least: number): string => {
+    let number = Math.max(least, highest(`${collection}_${prefix}`) + 1);
+    while (!isFree(prefix + fourDigits(number))) number++;
+    return prefix + fourDigits(number);
+  };
+
   if (wanted === undefined || /^\d{1,9}$/.test(wanted)) {
     const asked = wanted && fourDigits(Number(wanted));
-    return { within, name: asked && isFree(asked) ? asked : fourDigits(highest(`${collection}_`) + 1) };
+    return asked && isFree(asked) ? asked : numbered("", 1);
   }
-  if (isFree(wanted) && !values.enforce_dataset_suffix) return { within, name: wanted };
-  return {
-    within,
-    name: `${wanted}_${fourDigits(Math.max(highest(`${collection}_${wanted}_`), isFree(wanted) ? 0 : 1) + 1)}`,
-  };
+  if (isFree(wanted) && !values.enforce_dataset_suffix) return wanted;
+  return numbered(`${wanted}_`, isFree(wanted) ? 1 : 2);
+}
+
+/** A dataset that has been used is never opened again, even if its folder has been archived since. */
+async function datasetIn(within: string, collection: string, context: Context): Promise<State["dataset"]> {
+  const { dataset } = context.state as State;
+  const isClosed = (name: string): Promise<boolean> => context.isClosed(`${within}/${collection}_${name}`);
+  if (dataset?.within === within && !await isClosed(dataset.name)) return dataset;
+  if (await context.isClosed(within)) refuse(`${within} belongs to a dataset that is closed. Choose another sample.`);
+  const taken = [...await context.list(within), `${proposalOf(context)}_${collection}.h5`];
+  while (true) {
+    const name = freeName(taken, collection, context);
+    if (!await isClosed(name)) return { within, name };
+    taken.push(`${collection}_${name}`);
+  }
 }
 
 function newCollection(
@@ -169,6 +180,9 @@ export default definePolicy({
     const proposalFolder = `${root}/${proposal}/${beamline}`;
     const session = version ? await sessionIn(proposalFolder, context) : undefined;
     const rawFolder = session ? `${proposalFolder}/${session.name}${RAW_FOLDERS[version]}` : proposalFolder;
+    if (sameName(collection, `${proposal}_${beamline}.h5`)) {
+      refuse(`The proposal's master file is called ${collection}. Try "${collection.slice(0, -3)}".`);
+    }
     const dataset = (await datasetIn(`${rawFolder}/${collection}`, collection, context))!;
     const rootPath = `${dataset.within}/${collection}_${dataset.name}`;
     const description = [sampleDescription, datasetDescription && `(${datasetDescription})`].filter(Boolean).join(" ");

@@ -1,5 +1,5 @@
 import { statfs } from "node:fs/promises";
-import { basename, dirname, join } from "./path.ts";
+import { basename, dirname, isAbsolute, join } from "./path.ts";
 
 export function isNotFound(error: unknown): boolean {
   return error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory;
@@ -60,7 +60,11 @@ export function replaceFile(path: string, content: string | Uint8Array, mode = 0
 export async function realPathOf(path: string): Promise<string> {
   const real = await whenPresent(Deno.realPath(path));
   if (real !== undefined || dirname(path) === path) return real ?? path;
-  return join(await realPathOf(dirname(path)), basename(path));
+  const parent = await realPathOf(dirname(path));
+  // A file that is created through a link to nothing appears where the link points.
+  const target = await Deno.readLink(path).catch(() => undefined);
+  if (target === undefined) return join(parent, basename(path));
+  return await realPathOf(isAbsolute(target) ? target : `${parent}/${target}`);
 }
 
 /** Bytes that we may still write on the disk that holds, or would hold, `path`. */

@@ -15,6 +15,14 @@ function isTimeZone(name: string): boolean {
   }
 }
 
+const Broker = v.pipe(
+  v.string(),
+  v.check(
+    (text) => /^([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i.test(text) && URL.canParse(`tcp://${text}`),
+    "Write a host or host:port, without tcp://.",
+  ),
+);
+
 /** `config/app.yml` */
 export const AppConfig = v.strictObject({
   beamline: PlainName,
@@ -38,6 +46,16 @@ export const AppConfig = v.strictObject({
     ...CONFINEMENT,
   }),
   saving_metadata: v.nullish(v.record(v.string(), v.string()), {}),
+  icat: v.nullish(v.strictObject({
+    brokers: v.pipe(v.array(Broker), v.nonEmpty("Name at least one broker.")),
+    queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),
+    timeout_seconds: v.optional(Positive, 5),
+  })),
+  redis: section({
+    url: v.optional(v.string()),
+    keep_hours: v.optional(v.pipe(v.number(), v.minValue(0.01), v.maxValue(100_000)), 24),
+    follow: v.nullish(v.array(v.string()), ["*"]),
+  }),
   http: section({
     host: v.optional(v.string(), "127.0.0.1"),
     port: v.optional(Port, 8080),

@@ -30,8 +30,9 @@ export class DataRoots {
     return (await this.#patiently(folder, whenPresent(reading())) ?? []).map(({ name }) => name);
   }
 
+  /** A link counts, wherever it leads. */
   async exists(path: string): Promise<boolean> {
-    return await this.#patiently(path, whenPresent(Deno.stat(path))) !== undefined;
+    return await this.#patiently(path, whenPresent(Deno.lstat(path))) !== undefined;
   }
 
   #patiently<T>(path: string, operation: Promise<T>): Promise<T> {

@@ -34,8 +34,14 @@ export type Location = v.InferOutput<typeof Location>;
 const Located = v.object({ location: Location, policy: v.string(), values: Values, properties: Values });
 export type Located = v.InferOutput<typeof Located> & { dataRoot: string };
 
-function wallTime(format: Intl.DateTimeFormat | undefined): Record<string, number> {
-  const now = new Date();
+export interface LocateOptions {
+  /** Also computes the properties. */
+  describe?: boolean;
+  /** The moment that the policy takes for now. */
+  at?: Date;
+}
+
+function wallTime(format: Intl.DateTimeFormat | undefined, now: Date): Record<string, number> {
   if (format) return Object.fromEntries(format.formatToParts(now).map(({ type, value }) => [type, Number(value)]));
   const [year, month, day] = [now.getFullYear(), now.getMonth() + 1, now.getDate()];
   return { year, month, day, hour: now.getHours(), minute: now.getMinutes(), second: now.getSeconds() };
@@ -56,7 +62,14 @@ export class Policy {
   #clock?: Intl.DateTimeFormat;
   #userName = userName();
 
-  constructor(private readonly site: Site, private readonly roots: DataRoots, sandboxes: Sandboxes, log: Log) {
+  constructor(
+    private readonly site: Site,
+    private readonly roots: DataRoots,
+    /** Whether a folder is that of a closed dataset, or lies in one. */
+    readonly isClosed: (folder: string) => Promise<boolean>,
+    sandboxes: Sandboxes,
+    log: Log,
+  ) {
     const { policy, permissions, limits } = site.app.saving;
     this.#resident = new Resident(sandboxes, { idleMs: () => IDLE_MS, onOutput: outputTo(log, "saving", policy) });
     const codeFolders = [join(site.root, "policies"), join(site.root, "plugins", "_shared")];
@@ -90,8 +103,12 @@ export class Policy {
     this.#resident.retire();
   }
 
-  async locate(stored: PolicyState, scan: { name?: string; number?: number }, describe = false): Promise<Located> {
-    const answer = await this.#call("policy.locate", stored, { scan, describe });
+  async locate(
+    stored: PolicyState,
+    scan: { name?: string; number?: number },
+    { describe = false, at }: LocateOptions,
+  ): Promise<Located> {
+    const answer = await this.#call("policy.locate", stored, { scan, describe }, at);
     const located = parseAnswer(Located, answer, "The policy's location is not valid");
     const { location } = located;
     const [dataRoot] = await Promise.all(
@@ -113,7 +130,7 @@ export class Policy {
     return parseAnswer(Change, answer ?? {}, `The policy's answer to ${name} is not valid`);
   }
 
-  async #call(method: string, { values, state }: PolicyState, params: object = {}): Promise<unknown> {
+  async #call(method: string, { values, state }: PolicyState, params: object = {}, at = new Date()): Promise<unknown> {
     const { app, appFile, dataRoots } = this.site;
     const [file] = this.#wanted.files;
     if (!exists(file!)) {
@@ -123,7 +140,11 @@ export class Policy {
       values: { ...app.saving.values, ...values },
       state,
       site: { beamline: app.beamline, session: app.session, dataRoot: dataRoots[0], userName: this.#userName },
-      now: wallTime(this.#clock),
+      now: wallTime(this.#clock, at),
+      isClosed: async (folder: unknown) => {
+        await this.roots.admit(String(folder));
+        return await this.isClosed(resolve(String(folder)));
+      },
       list: (folder: unknown) => this.roots.list(String(folder)),
     };
     const options = { extraSeconds: app.saving.stall_seconds, fatal: true };

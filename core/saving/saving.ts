@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import { extname } from "../base/path.ts";
+import { dirname, extname } from "../base/path.ts";
 import type { Shelf, Store } from "../store/store.ts";
 import { encodeText } from "../wire/codec.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "./local-writer.ts";
-import type { Located, Location, Policy, PolicyState } from "./policy.ts";
+import type { Located, LocateOptions, Location, Policy, PolicyState } from "./policy.ts";
 
 const MAX_STATE_CHARACTERS = 100_000;
 
@@ -46,6 +46,10 @@ function changed(stored: PolicyState, change: Partial<PolicyState>): PolicyState
 export class Saving {
   /** Where scans go now. It fires at each look, whether or not that has changed. */
   readonly settled = new Topic<Location>();
+  /** A scan that will be saved has got its place. Like `settled`, it fires inside the store's transaction. */
+  readonly allotted = new Topic<{ key: string; location: Location; settled: Location }>();
+  /** The scan with this key had a place, and did not start. */
+  readonly withdrawn = new Topic<string>();
   /** A user has changed something. */
   readonly changes = new Topic<SavingView>();
 
@@ -72,7 +76,7 @@ export class Saving {
   }
 
   view(): Promise<SavingView> {
-    return this.#turns.take(async () => this.#viewOf(await this.#settle(this.#stored(), true)));
+    return this.#turns.take(async () => this.#viewOf(await this.#settle(this.#stored(), { describe: true })));
   }
 
   /** A value that is set to null returns to its default. */
@@ -85,7 +89,8 @@ export class Saving {
   }
 
   async makeFolder(): Promise<string> {
-    const { root_path } = await this.view();
+    const { root_path, filename } = await this.view();
+    await this.#refuseClosed(filename);
     await Deno.mkdir(root_path, { recursive: true });
     return root_path;
   }
@@ -93,9 +98,14 @@ export class Saving {
   /** Takes one more than the highest number that is stored or in the file, so that no entry is ever reused. */
   allot(key: string, name: string, signal: AbortSignal): Promise<Allotment> {
     return this.#turns.take(async () => {
-      const scope = (await this.#settle(this.#stored(), false)).location.filename;
+      // One moment serves for the whole decision, or the month could change half-way through it.
+      const at = new Date();
+      const settled = (await this.#settle(this.#stored(), { at })).location;
+      // The files of one folder share its scanNNNN folders, and so they share their numbers.
+      const scope = settled.rootPath;
       for (let number = (this.#numbers.get(scope) ?? 0) + 1, held = "";;) {
-        const { location, policy, dataRoot } = await this.policy.locate(this.#stored(), { name, number });
+        const { location, policy, dataRoot } = await this.policy.locate(this.#stored(), { name, number }, { at });
+        if (location.writer !== "null") await this.#refuseClosed(location.filename);
         if (location.writer === "nexus" && location.filename !== held) {
           if (this.lastFile !== location.filename) this.#lastFile.set("last_file", location.filename);
           const highest = await this.writer.reserve(key, held = location.filename, dataRoot, signal);
@@ -106,13 +116,27 @@ export class Saving {
         }
         // No writer of ours makes the folder, and its being there is what marks a dataset's name as used.
         if (location.writer === "external") await Deno.mkdir(location.rootPath, { recursive: true });
-        this.#numbers.set(scope, number);
+        this.store.transaction(() => {
+          this.#numbers.set(scope, number);
+          if (location.writer !== "null") this.allotted.emit({ key, location, settled });
+        });
         return { number, policy, location };
       }
     }).catch((error) => {
-      if (this.writer.pid !== undefined) this.writer.release(key);
+      this.withdraw(key);
       throw error;
     });
+  }
+
+  async existing(paths: string[]): Promise<string[]> {
+    const found = await Promise.all(paths.map((path) => this.roots.exists(path)));
+    return paths.filter((_, index) => found[index]);
+  }
+
+  /** Gives up the place of a scan that will not start. */
+  withdraw(key: string): void {
+    if (this.writer.pid !== undefined) this.writer.release(key);
+    this.withdrawn.emit(key);
   }
 
   /** Scans that are not saved are numbered apart. */
@@ -129,15 +153,17 @@ export class Saving {
   #change(decide: (stored: PolicyState) => Partial<PolicyState> | Promise<PolicyState>): Promise<SavingView> {
     return this.#turns.take(async () => {
       const stored = this.#stored();
-      const view = await this.#viewOf(await this.#settle(changed(stored, await decide(stored)), true));
+      const candidate = changed(stored, await decide(stored));
+      const view = await this.#viewOf(await this.#settle(candidate, { describe: true, mustBeOpen: true }));
       this.changes.emit(view);
       return view;
     });
   }
 
   /** Stores a state only once the policy has made a good location of it, so a refused change changes nothing. */
-  async #settle(candidate: PolicyState, describe: boolean): Promise<Located> {
-    const located = await this.policy.locate(candidate, {}, describe);
+  async #settle(candidate: PolicyState, options: LocateOptions & { mustBeOpen?: boolean }): Promise<Located> {
+    const located = await this.policy.locate(candidate, {}, options);
+    if (options.mustBeOpen) await this.#refuseClosed(located.location.filename);
     const settled = changed(candidate, located.location);
     if (encodeText(settled).length > MAX_STATE_CHARACTERS) {
       throw new Failure("too_large", `The saving values may hold ${MAX_STATE_CHARACTERS} characters at most.`);
@@ -147,6 +173,11 @@ export class Saving {
       this.settled.emit(located.location);
     });
     return located;
+  }
+
+  async #refuseClosed(filename: string): Promise<void> {
+    if (!await this.policy.isClosed(dirname(filename))) return;
+    throw new Failure("conflict", `${dirname(filename)} belongs to a dataset that is closed. Choose another folder.`);
   }
 
   async #viewOf({ location, policy, values, properties }: Located): Promise<SavingView> {

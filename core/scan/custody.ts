@@ -1,4 +1,4 @@
-import { Bell, sleep } from "../base/async.ts";
+import { Bell, sleep, Topic } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { ScanDocument } from "../model/scan.ts";
@@ -12,10 +12,16 @@ const UNSAVED_SCANS_KEPT = 20;
 
 /** A copy of the scans beyond this machine. */
 export interface Relay {
+  /** Why the other side cannot be reached, while it cannot. */
+  readonly error: string | null;
+  /** How many scans are on their way. */
+  readonly backlog: number;
   /** Resolves when the other side has the whole scan. It tries for as long as that takes. */
   publish(key: string): Promise<void>;
   /** Follows the saving of a scan by an external writer, to its end. */
   follow(job: SaveJob): Promise<void>;
+  /** Gives what is on its way a moment to arrive. The rest stays in the journal. */
+  close(): Promise<void>;
 }
 
 /** Keeps each scan's journal until everything that needs the scan has it, and no longer. */
@@ -25,6 +31,8 @@ export class Custody {
   /** Scans that could not be saved, or not whole, and whose journals are kept. */
   readonly troubles: string[] = [];
   readonly changed = new Bell();
+  /** A scan's saving has ended, well or badly. */
+  readonly released = new Topic<ScanRecord>();
   relay?: Relay;
 
   #unsaved: string[] = [];
@@ -39,6 +47,8 @@ export class Custody {
   /** Takes charge of a scan whose journal has begun. Returns its saving, if it is to be saved. */
   keep(scan: ScanRecord, { info }: ScanDocument, found?: { damaged: boolean }): SaveJob | undefined {
     const saved = scan.writer?.state === "saved";
+    // Another publisher's scan is only being followed: it is neither saved nor published by us.
+    if (info.mirror_of) return void this.#keepForReaders(scan);
     const job = scan.filename && !saved ? this.#startSaving(scan, info.data_writer, found !== undefined) : undefined;
     if (job) this.jobs.set(scan.key, { job, scan });
     this.#see(scan, job, found?.damaged ?? false)
@@ -74,6 +84,7 @@ export class Custody {
     if (job) {
       this.book.update(Object.assign(scan, { writer: job.status() }));
       this.jobs.delete(scan.key);
+      this.released.emit(scan);
       this.changed.ring();
     }
     if (job?.state === "failed") {
@@ -87,6 +98,11 @@ export class Custody {
         `Scan ${scan.entry} of ${scan.filename} lacks points: its journal was damaged, and is kept as ${kept}.`,
       );
     } else if (scan.filename) await this.journal.remove(scan.key);
-    else if (this.#unsaved.push(scan.key) > UNSAVED_SCANS_KEPT) await this.journal.remove(this.#unsaved.shift()!);
+    else await this.#keepForReaders(scan);
+  }
+
+  async #keepForReaders(scan: ScanRecord): Promise<void> {
+    await this.book.changed.until(() => scan.status !== "RUNNING");
+    if (this.#unsaved.push(scan.key) > UNSAVED_SCANS_KEPT) await this.journal.remove(this.#unsaved.shift()!);
   }
 }

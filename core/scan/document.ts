@@ -20,8 +20,8 @@ export interface Outline {
   info: ScanInfo;
 }
 
-/** A number, and for a scan that is saved the rest of its place. */
-export type Place = Pick<Allotment, "number"> & Partial<Allotment>;
+/** A number, and for a scan that is saved the rest of its place. `taken` are files of frames that exist already. */
+export type Place = Pick<Allotment, "number"> & Partial<Allotment> & { taken?: string[] };
 
 export function imagesPathOf({ location }: Place, device: string): string | undefined {
   if (!location || location.writer === "null") return undefined;
@@ -40,13 +40,23 @@ export function positionsOf(motors: Device[], when: "start" | "end"): ScanInfo["
   };
 }
 
-/** Tells each stream's readers where its points will be in the files. */
+function framesFile(place: Place, detector: string): string {
+  return `${imagesPathOf(place, nexusName(detector))}0000.h5`;
+}
+
+/** The files that a saved scan wants for its frames. */
+export function framesFilesOf(chain: Chain, place: Place): string[] {
+  if (!place.location || place.location.writer === "null") return [];
+  return channelsOf(chain).flatMap(({ framesOf }) => framesOf ? [framesFile(place, framesOf)] : []);
+}
+
+/** Tells each stream's readers where its points will be. Frames whose own file is taken go into the scan's. */
 function backByFiles(scan: ScanDocument, chain: Chain, place: Place): void {
   const paths = new Map(entriesOf(scan).flatMap(({ channels }) => channels.map(({ stream, path }) => [stream, path])));
-  const frameFiles = new Set<string>();
+  const frameFiles = new Set(place.taken?.map((path) => path.toLowerCase()));
   for (const { stream, framesOf, definition } of channelsOf(chain)) {
     if (definition) continue;
-    let frames = framesOf && `${imagesPathOf(place, nexusName(framesOf))}0000.h5`;
+    let frames = framesOf && framesFile(place, framesOf);
     if (frames && frameFiles.has(frames.toLowerCase())) frames = undefined;
     if (frames) frameFiles.add(frames.toLowerCase());
     const where = frames

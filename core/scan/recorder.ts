@@ -11,7 +11,7 @@ import type { Saving } from "../saving/saving.ts";
 import { newKey } from "../streams/scan-key.ts";
 import { encodeText, type RemoteFunction } from "../wire/codec.ts";
 import { channelsOf } from "./chain.ts";
-import { documentOf, type Outline, type Place, positionsOf } from "./document.ts";
+import { documentOf, framesFilesOf, type Outline, type Place, positionsOf } from "./document.ts";
 import { checkJournalRoom, type LiveParts, LiveScan } from "./live-scan.ts";
 import type { Described } from "./requests.ts";
 import type { ScanRecord } from "./scan-book.ts";
@@ -85,7 +85,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
 }
 
 async function begin(parts: RecorderParts, context: ScanContext, course: Course): Promise<LiveScan> {
-  const { saving, writer, hardware, custody, app } = parts;
+  const { saving, hardware, custody, app } = parts;
   const { type, request: { save = type !== "ct", comments, plot }, names } = course;
   const stranger = plot?.find((name) => !names.includes(name));
   if (stranger) {
@@ -104,7 +104,8 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
       );
     }
     const outline = { ...await course.outline(place), type, comments, plot };
-    const scan = documentOf(key, outline, place, app);
+    const taken = await saving.existing(framesFilesOf(outline.chain, place));
+    const scan = documentOf(key, outline, { ...place, taken }, app);
     scan.info.positioners = positionsOf(motors, "start");
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));
@@ -114,7 +115,7 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
     context.signal.throwIfAborted();
     return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.sessionid });
   } catch (error) {
-    if (place.location?.writer === "nexus") writer.release(key);
+    if (place.location) saving.withdraw(key);
     throw error;
   }
 }

@@ -28,6 +28,17 @@ export const WritingView = v.object({
 });
 export type WritingView = v.InferOutput<typeof WritingView>;
 
+const CatalogueView = v.object({
+  datasets: v.array(v.object({ root_path: v.string(), state: v.picklist(["open", "closing"]), error: text })),
+  icat: v.object({
+    ...{ configured: v.boolean(), error: text, sent: v.number() },
+    waiting: v.array(v.object({
+      kind: v.picklist(["investigation", "dataset"]),
+      ...{ proposal: v.string(), root_path: v.string(), queued_time: v.string() },
+    })),
+  }),
+});
+
 /** Status must answer while a disk does not. */
 const FREE_SPACE_MS = 250;
 
@@ -58,7 +69,7 @@ export function writingMonitor({ custody, writer, site, journal, saving }: Agent
   };
 }
 
-export function savingRoutes({ saving }: Agent, writing: () => Promise<WritingView>): Route[] {
+export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promise<WritingView>): Route[] {
   const changing = { access: "control", output: SavingView } as const;
   const Description = v.optional(v.string());
   const name = v.nullish(v.union([v.string(), v.number()]));
@@ -95,6 +106,14 @@ export function savingRoutes({ saving }: Agent, writing: () => Promise<WritingVi
       access: "user",
       output: WritingView,
       handle: writing,
+    }),
+    route({
+      method: "get",
+      path: "/api/saving/catalogue",
+      summary: "The datasets that have no manifest yet, and the messages that wait for ICAT",
+      access: "staff",
+      output: CatalogueView,
+      handle: () => catalogue.view(),
     }),
     command("proposal", "Start a proposal. Without a name, the month's default one", v.strictObject({ name })),
     route({

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
+import { Failure } from "../../base/errors.ts";
 import { PAGING } from "../../base/listing.ts";
 import { toJson } from "../../base/json.ts";
 import { DTYPES } from "../../model/dtype.ts";
@@ -62,7 +63,14 @@ async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unkno
   while (true) {
     const quiet = Promise.withResolvers<undefined>();
     const timer = setTimeout(() => quiet.resolve(undefined), KEEP_ALIVE_MS);
-    const step = await Promise.race([next, quiet.promise]).finally(() => clearTimeout(timer));
+    let step: IteratorResult<T[]> | undefined;
+    try {
+      step = await Promise.race([next, quiet.promise]).finally(() => clearTimeout(timer));
+    } catch (error) {
+      // The status has long been sent, so the reason can only be the last line.
+      if (error instanceof Failure) return yield `${toJson({ type: "error", error: error.message })}\n`;
+      throw error;
+    }
     if (step?.done) return;
     yield step ? step.value.map((item) => `${toJson(shape(item))}\n`).join("") : "\n";
     if (step) (next = batches.next()).catch(() => {});

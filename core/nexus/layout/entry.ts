@@ -100,7 +100,7 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
   });
   if (tree.children.has("plotselect")) Object.assign(tree.attributes, attributes({ default: "plotselect" }));
   mergeMetadata(tree, { sample: sampleFields(info.dataset_metadata_snapshot ?? {}) });
-  mergeMetadata(tree, userMetadata(scan));
+  mergeMetadata(tree, userMetadata(scan), false, `/${entry.name}`);
   tree.children.delete("end_time");
   if (closed) tree.children.set("end_time", dataset(String(info.end_time ?? info.start_time ?? "")));
   return tree;

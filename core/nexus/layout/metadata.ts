@@ -19,12 +19,20 @@ function hasContent(value: unknown): boolean {
   return Object.entries(value).some(([key, item]) => !/^@?NX_class$/.test(key) && hasContent(item));
 }
 
-function link(target: string): TreeNode {
+/** HDF5 knows no `..`, so a link that climbs is made absolute from `at`, the path of its group. */
+function link(target: string, at: string | undefined): TreeNode {
   const [file = "", path] = target.split("::");
-  return path === undefined ? softLink(file) : { type: "external_link", file, target: path };
+  if (path !== undefined) return { type: "external_link", file, target: path };
+  if (at === undefined || !file.startsWith("../")) return softLink(file);
+  const parts: string[] = [];
+  for (const part of `${at}/${file}`.split("/")) {
+    if (part === "..") parts.pop();
+    else if (part) parts.push(part);
+  }
+  return softLink(`/${parts.join("/")}`);
 }
 
-function mergeChild(target: GroupNode, name: string, key: string, value: unknown): void {
+function mergeChild(target: GroupNode, name: string, key: string, value: unknown, at: string | undefined): void {
   const present = target.children.get(name);
   const original: Attributes = name === key ? {} : { original_name: literal(key) };
   if (isRecord(value)) {
@@ -32,7 +40,7 @@ function mergeChild(target: GroupNode, name: string, key: string, value: unknown
     if (child.type !== "group") return;
     Object.assign(child.attributes, original);
     target.children.set(name, child);
-    mergeMetadata(child, value, present !== undefined);
+    mergeMetadata(child, value, present !== undefined, at && `${at}/${name}`);
   } else if (!present || present.type === "dataset") {
     // A list of mixed or ragged values has no HDF5 form, and is kept as JSON.
     const stored = tryLiteral(value) ?? literal(toJson(value));
@@ -44,7 +52,12 @@ function mergeChild(target: GroupNode, name: string, key: string, value: unknown
  * Adds `values` to a group. `@name` is an attribute of the group, `field@name` one of a field, and `>name` a link.
  * Measured data is never replaced, and with `keepClass` neither is the group's class.
  */
-export function mergeMetadata(target: GroupNode, values: Record<string, unknown>, keepClass = false): void {
+export function mergeMetadata(
+  target: GroupNode,
+  values: Record<string, unknown>,
+  keepClass = false,
+  at?: string,
+): void {
   const given = Object.entries(values)
     .map(([key, value]) => [key === "NX_class" ? "@NX_class" : key, value] as const)
     .filter(([, value]) => hasContent(value));
@@ -53,8 +66,10 @@ export function mergeMetadata(target: GroupNode, values: Record<string, unknown>
   const nameOf = (key: string): string => linkName(key) === key ? key : altered.for(key);
 
   for (const [key, value] of given.filter(([key]) => !key.includes("@"))) {
-    if (!key.startsWith(">")) mergeChild(target, nameOf(key), key, value);
-    else if (!target.children.has(nameOf(key.slice(1)))) target.children.set(nameOf(key.slice(1)), link(String(value)));
+    if (!key.startsWith(">")) mergeChild(target, nameOf(key), key, value, at);
+    else if (!target.children.has(nameOf(key.slice(1)))) {
+      target.children.set(nameOf(key.slice(1)), link(String(value), at));
+    }
   }
   for (const [key, value] of given.filter(([key]) => key.includes("@"))) {
     const [field, name] = [key.slice(0, key.lastIndexOf("@")), key.slice(key.lastIndexOf("@") + 1)];

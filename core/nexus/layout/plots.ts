@@ -41,7 +41,8 @@ function nxdata(signals: Axis[], axes: (Axis | undefined)[], interpretation?: st
   return group("NXdata", Object.fromEntries(children), {
     signal: main,
     auxiliary_signals: others.length ? others : undefined,
-    axes: axes.map((axis) => axis?.name ?? "."),
+    // Validators refuse the "." that stands for no axis. Where the points have none, the rest are indices anyway.
+    axes: axes[0] ? axes.map((axis) => axis?.name ?? ".") : undefined,
     interpretation,
     ...Object.fromEntries(axes.flatMap((axis, index) => axis ? [[`${axis.name}_indices`, BigInt(index)]] : [])),
   });
@@ -86,7 +87,10 @@ export function plotsOf(
   const channels = entry.channels.filter((channel) => isPresent(channel) && isNumeric(channel));
   const mesh = meshOf(entry);
   const signals = signalsOf(scan, channels, mesh !== undefined);
-  const against = mesh ? undefined : channels.find((channel) => channel.positioner && !signals.includes(channel));
+  // The spectra and frames of a mesh are in one row, which no motor orders and the clock does.
+  const against = channels.find((channel) =>
+    (mesh ? channel.stream === "timer:elapsed_time" : channel.positioner) && !signals.includes(channel)
+  );
   const typeOf = ({ deviceType, pointShape }: PlacedChannel): string => deviceType || `unknown${pointShape.length}D`;
 
   const kinds = [...Map.groupBy(signals, (signal) => `${typeOf(signal)} ${signal.pointShape}`).values()]

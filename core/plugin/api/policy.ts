@@ -10,6 +10,8 @@ export interface PolicyContext<Values> {
   now: { year: number; month: number; day: number; hour: number; minute: number; second: number };
   /** The names in a folder below the data roots. There are none in a folder that does not exist. */
   list(folder: string): Promise<string[]>;
+  /** Whether a folder is that of a closed dataset, even one that has been moved away since. It takes no more scans. */
+  isClosed(folder: string): Promise<boolean>;
 }
 
 /** What a command or `locate` wants stored. A key that is set to undefined returns to its default. */
