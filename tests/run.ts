@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { exists } from "../core/base/files.ts";
 import { shipped } from "../core/base/install.ts";
 import { dirname, join } from "../core/base/path.ts";
+import { copyAlone } from "./packaging/support.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const counts = { passed: 0, failed: 0, skipped: 0 };
@@ -16,6 +17,7 @@ async function check(name, command, ...args) {
   const passed = await run(command, args);
   console.log(`${name} ... ${passed ? "ok" : "FAILED"}`);
   counts[passed ? "passed" : "failed"]++;
+  return passed;
 }
 
 /** The peers live in a cache of the user's, under a name that changes with their list. */
@@ -78,7 +80,13 @@ else {
   await check("the console's format, lint and types", deno, ...browser);
   await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests");
   await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests");
-  await runTests(["tests"], env);
+  const built = await check("deno task pack", deno, "task", "--quiet", "pack");
+  using packed = built ? copyAlone(shipped("dist/gimlet")) : undefined;
+  await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed?.path ?? "" });
+  if (packed) {
+    console.log("\nThe end-to-end tests again, on dist/gimlet alone in a folder, with an empty environment:");
+    await runTests(["tests/end-to-end"], { ...env, GIMLET_TEST_EXECUTABLE: packed.path });
+  }
 }
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);

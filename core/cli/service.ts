@@ -23,66 +23,68 @@ const CLEANUP_STEPS = 4;
 
 const SECRETS = { serve: "/etc/gimlet/agent.env", writer: "/etc/gimlet/writer.env" };
 
-/** The command that the unit runs, with the options that were given for it. */
-function commandOf(name: keyof typeof SECRETS, flags: Flags): string[] {
-  const options = Object.entries(flags).filter(([, value]) => value !== undefined).map(([flag, value]) => {
-    const known = COMMANDS[name]?.flags[flag];
-    if (!known) throw new Failure("invalid", `\`gimlet ${name}\` has no option --${flag}. Leave it out.`);
-    if (!known.value) return `--${flag}`;
-    return `--${flag}=${["DIR", "FILE", "PATH"].includes(known.value) ? resolve(value!) : value}`;
-  });
-  return [...ownCommand(), name, ...options];
-}
+/** Where BLISS saves at the ESRF. */
+const WRITER_ROOT = "/data";
 
-function refusePassword(redis: string | undefined, secrets: string): void {
-  if (redis === undefined) return;
-  const url = URL.parse(redis);
-  if (!url || !/^[a-z+]+:\//.test(redis)) throw new Failure("invalid", "Write --redis as a URL: redis://HOST:PORT.");
-  if (!url.password && !url.username && !/pass/i.test(url.search)) return;
-  const remedy = `Leave out --redis, and put GIMLET_REDIS_URL=URL in ${secrets}, with mode 600.`;
-  throw new Failure("invalid", `Anyone can read a unit, so it must not hold a password. ${remedy}`);
+/** What the unit runs. Redis goes in the environment, so that the file of secrets can override it. */
+function launch(
+  name: keyof typeof SECRETS,
+  { redis, ...flags }: Flags,
+): Pick<Role, "command" | "environment" | "environmentFile"> {
+  if (redis !== undefined && /@|[?&]password=/.test(redis)) {
+    const remedy = `Leave out --redis, and put GIMLET_REDIS_URL=URL in ${SECRETS[name]}, with mode 600.`;
+    throw new Failure("invalid", `Anyone can read a unit, so it must not hold a password. ${remedy}`);
+  }
+  if (redis !== undefined && !/^(rediss?|unix):\/\//.test(redis)) {
+    throw new Failure("invalid", "Write --redis as a URL that starts with redis://, rediss:// or unix://.");
+  }
+  const options = Object.entries(flags).flatMap(([flag, given]) => {
+    const known = COMMANDS[name]!.flags[flag];
+    if (!known) throw new Failure("invalid", `\`gimlet ${name}\` has no option --${flag}. Leave it out.`);
+    const values = given!.split("\0");
+    if (values.length > 1 && !known.repeats) throw new Failure("invalid", `\`gimlet ${name}\` takes --${flag} once.`);
+    return values.map((value) =>
+      known.value ? `--${flag}=${known.value === "DIR" ? resolve(value) : value}` : `--${flag}`
+    );
+  });
+  return {
+    command: [...ownCommand(), name, ...options],
+    environment: redis ? { GIMLET_REDIS_URL: redis } : {},
+    environmentFile: SECRETS[name],
+  };
 }
 
 async function agentRole(flags: Flags): Promise<Role> {
-  refusePassword(flags.redis, SECRETS.serve);
   const site = await openSite(siteOptions({ flags }));
   const folders = new PluginFolders(site);
   const components = folders.names().map((name) => folders.get(name).spec);
   const grants = [...components, site.app.saving, ...Object.values(site.hardware.controllers)]
     .flatMap(({ permissions }) => permissions.write.map((path) => resolve(site.root, path)));
   const cleanup = Math.max(0, ...components.map(({ limits }) => limits.cleanup_seconds));
-  const port = numberOf("port", flags.port, 0, 65535) ?? site.app.http.port;
   return {
     description: `Gimlet agent of ${site.app.beamline}`,
-    command: commandOf("serve", { ...flags, site: site.root }),
-    environment: {},
-    environmentFile: SECRETS.serve,
+    ...launch("serve", { ...flags, site: site.root }),
     needs: [site.root],
     writable: [site.root, ...[...site.dataRoots, ...grants].filter((path) => !isWithin(site.root, path))],
     stopSeconds: Math.ceil(CLEANUP_STEPS * cleanup) + CLOSING_SECONDS,
-    privilegedPort: port > 0 && port < 1024,
+    port: numberOf("port", flags.port, 0, 65535) ?? site.app.http.port,
   };
 }
 
-function writerRole({ redis, "data-root": dataRoot, ...flags }: Flags): Role {
-  refusePassword(redis, SECRETS.writer);
-  if (!dataRoot) {
-    throw new Failure(
-      "invalid",
-      "The unit lets the writer write below one folder alone. Name it with --data-root DIR.",
-    );
-  }
-  if (!redis) complain(`Put GIMLET_REDIS_URL=URL in ${SECRETS.writer}, with mode 600.`);
-  return {
+function writerRole(flags: Flags): Role {
+  const given = flags["data-root"] ?? WRITER_ROOT;
+  const roots = given.split("\0").map((root) => resolve(root));
+  const role = {
     description: "Gimlet NeXus writer",
-    command: commandOf("writer", { ...flags, "data-root": COMMANDS.writer?.flags["data-root"] && dataRoot }),
-    environment: redis ? { GIMLET_REDIS_URL: redis } : {},
-    environmentFile: SECRETS.writer,
-    needs: [resolve(dataRoot)],
-    writable: [resolve(dataRoot)],
+    ...launch("writer", { ...flags, "data-root": given }),
+    needs: roots,
+    writable: roots,
     stopSeconds: CLOSING_SECONDS,
-    privilegedPort: false,
+    port: numberOf("port", flags.port, 0, 65535),
   };
+  if (!flags["data-root"]) complain(`It may write below ${WRITER_ROOT} alone. Name other folders with --data-root.`);
+  if (!flags.redis) complain(`Put GIMLET_REDIS_URL=URL in ${SECRETS.writer}, with mode 600.`);
+  return role;
 }
 
 function userOf(named: string | undefined): string {

@@ -15,7 +15,8 @@ export interface Service {
   /** All else is read-only. One that is absent does not keep it from starting. */
   writable: string[];
   stopSeconds: number;
-  privilegedPort: boolean;
+  /** The one that it listens on. */
+  port?: number;
 }
 
 const HARDENING = [
@@ -42,7 +43,7 @@ function commandLine(command: string[]): string {
 
 export function unitText(service: Service): string {
   const { user, command, writable, needs } = service;
-  const capabilities = service.privilegedPort ? "CAP_NET_BIND_SERVICE" : "";
+  const capabilities = service.port && service.port < 1024 ? "CAP_NET_BIND_SERVICE" : "";
   // A private /tmp would hide what the service needs there.
   const hidden = [...command, ...writable].some((path) =>
     path.startsWith("/") && TEMPORARY.some((folder) => isWithin(folder, path))

@@ -1,10 +1,11 @@
 // What the ways of building Gimlet share.
 import { Failure, messageOf } from "../base/errors.ts";
-import { shipped } from "../base/install.ts";
-import { join, resolve } from "../base/path.ts";
+import { shipped, SITE_TEMPLATE } from "../base/install.ts";
+import { join, relative, resolve } from "../base/path.ts";
+import { buildConsole, BUILT, needsBuild } from "../console/build.ts";
 import { type Command, commandHelp, complain, type Invocation, parseInvocation, say } from "../cli/command.ts";
 
-export const CONSOLE = "core/console/built";
+export const CONSOLE = relative(shipped(), BUILT);
 
 /** Runs a program in the checkout, and returns its output. What it says on standard error is shown only if it fails. */
 export async function execute(program: string, args: string[]): Promise<string> {
@@ -18,12 +19,10 @@ export function deno(...args: string[]): Promise<string> {
   return execute(Deno.execPath(), args);
 }
 
-/** Builds the browser console, and returns the folders that hold it. */
-export async function buildConsole(): Promise<string[]> {
-  const { tasks } = JSON.parse(Deno.readTextFileSync(shipped("deno.json")));
-  if (!tasks.console) return [];
-  await deno("task", "--quiet", "console");
-  return [CONSOLE];
+/** The folders that Gimlet reads as data, with the console in them up to date. */
+export async function prepareData(): Promise<string[]> {
+  if (needsBuild()) await buildConsole();
+  return [...SITE_TEMPLATE, CONSOLE];
 }
 
 /** The files below a folder, by their paths within it, in a fixed order. */

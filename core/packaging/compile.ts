@@ -1,10 +1,10 @@
 // `deno task compile`: an executable from `deno compile`, for any system that Deno supports.
 import { replaceFile } from "../base/files.ts";
-import { BUILT, ENTRIES, shipped, SITE_TEMPLATE } from "../base/install.ts";
+import { BUILT, ENTRIES, shipped } from "../base/install.ts";
 import { dirname, join } from "../base/path.ts";
 import { choiceOf, say } from "../cli/command.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
-import { buildConsole, callerPath, deno, runTask } from "./build.ts";
+import { callerPath, deno, prepareData, runTask } from "./build.ts";
 
 export const TARGETS = [
   "x86_64-unknown-linux-gnu",
@@ -21,7 +21,7 @@ export async function prepareCompile(output: string, target?: string): Promise<s
   // What no import leads to: the Worker and its plugins' API, the filters, and the files that are read as data.
   const included = [
     ...[ENTRIES.worker.source, ENTRIES.api.source, "npm:h5wasm-plugins"],
-    ...[BUILT.editorTypes, ...SITE_TEMPLATE, ...await buildConsole()],
+    ...[BUILT.editorTypes, ...await prepareData()],
   ];
   return [
     ...["compile", "-A", "--no-prompt", "--frozen", "--exclude-unused-npm", "--output", output],

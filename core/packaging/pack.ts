@@ -28,8 +28,8 @@ function launcher(id: string, files: string[]): string {
   return script.replace(/@([A-Z]+)@/g, (_all, name: string) => values[name]!);
 }
 
-/** Writes the file, and returns the name of the folder that it unpacks to. `level` is gzip's. */
-export async function pack(output: string, level = DEFAULT_LEVEL): Promise<string> {
+/** `level` is gzip's. */
+export async function pack(output: string, level = DEFAULT_LEVEL): Promise<void> {
   if (Deno.build.os !== "linux") throw new Failure("invalid", "Only Linux can pack. Use `deno task compile`.");
   using cleanup = new DisposableStack();
   const work = Deno.makeTempDirSync({ prefix: "gimlet-pack-" });
@@ -52,7 +52,6 @@ export async function pack(output: string, level = DEFAULT_LEVEL): Promise<strin
     createWriteStream(draft, { flags: "a" }),
   );
   Deno.renameSync(draft, output);
-  return id;
 }
 
 if (import.meta.main) {

@@ -2,13 +2,19 @@
 import { cpSync } from "node:fs";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { BUILT, ENTRIES, filterFolder, shipped, SITE_TEMPLATE } from "../base/install.ts";
+import { BUILT, ENTRIES, filterFolder, shipped } from "../base/install.ts";
 import { dirname, join } from "../base/path.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
-import { buildConsole, deno } from "./build.ts";
+import { deno, prepareData } from "./build.ts";
 
 /** The Deno executable. `ps` and `top` show this name. */
 export const RUNTIME = "gimlet-runtime";
+
+/** Each has a config, and so npm packages, of its own. */
+const PROGRAMS = [
+  ["deno.json", ENTRIES.main.source],
+  ["core/console/browser/deno.json", "core/console/browser/main.tsx"],
+] as const;
 
 interface NpmPackage {
   name: string;
@@ -27,8 +33,14 @@ async function bundle(folder: string, ...entries: typeof ENTRIES[keyof typeof EN
 
 /** The licences of the npm packages, which must travel with their code. */
 async function notices(): Promise<string> {
-  const graph = JSON.parse(await deno("info", "--json", "--frozen", ENTRIES.main.source));
-  const texts = Object.values<NpmPackage>(graph.npmPackages).map(({ name, version, localPath }) => {
+  const packages: Record<string, NpmPackage> = {};
+  for (const [config, entry] of PROGRAMS) {
+    Object.assign(
+      packages,
+      JSON.parse(await deno("info", "--json", "--frozen", "--config", config, entry)).npmPackages,
+    );
+  }
+  const texts = Object.values(packages).map(({ name, version, localPath }) => {
     const files = exists(localPath) ? [...Deno.readDirSync(localPath)].map((file) => file.name).sort() : [];
     const licences = files.filter((file) => /^(licen[cs]e|copying|notice)/i.test(file));
     return [`==== ${name} ${version}`, ...licences.map((file) => Deno.readTextFileSync(join(localPath, file)))];
@@ -47,7 +59,7 @@ export async function stage(folder: string): Promise<void> {
   const copy = (from: string, to: string): void =>
     cpSync(from, join(folder, to), { recursive: true, dereference: true });
 
-  for (const path of [...SITE_TEMPLATE, ...await buildConsole()]) copy(shipped(path), path);
+  for (const path of await prepareData()) copy(shipped(path), path);
   await bundle(folder, ENTRIES.main);
   // Apart from the agent, the children are spared its CommonJS loader and the parts of shared modules that only it uses.
   await bundle(folder, ENTRIES.child);

@@ -1,0 +1,33 @@
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { BUILT, filterFolder, shipped, SITE_TEMPLATE } from "../../core/base/install.ts";
+import { join } from "../../core/base/path.ts";
+import { CONSOLE, filesIn } from "../../core/packaging/build.ts";
+import { prepareCompile } from "../../core/packaging/compile.ts";
+import { tempFolder } from "../support/basics.ts";
+import { succeed } from "./support.ts";
+
+// With Deno standing in for the runtime that `deno compile` would download, the result cannot be run. It still holds
+// all that would be embedded.
+Deno.test("`deno compile` passes its type check, and embeds every file that Gimlet reads", async () => {
+  using folder = tempFolder();
+  const output = join(folder.path, "gimlet");
+  const options = { cwd: shipped(), env: { DENORT_BIN: Deno.execPath() } };
+  const { stderr: listing } = await succeed(Deno.execPath(), await prepareCompile(output), options);
+  for (const name of ["h5wasm/", "h5wasm-plugins/", "valibot/", "socket.io/"]) assert.ok(listing.includes(name), name);
+
+  const { buffer, byteOffset, length } = Deno.readFileSync(output);
+  const executable = Buffer.from(buffer, byteOffset, length);
+  const below = (path) => filesIn(path).map((file) => join(path, file));
+  const files = [
+    ...["core/child.ts", "core/sandbox/supervisor.ts", "core/plugin/worker.ts", "core/mod.ts"].map((file) =>
+      shipped(file)
+    ),
+    ...["core/saving/writer-process.ts", "core/saving/reader-process.ts", BUILT.editorTypes].map((file) =>
+      shipped(file)
+    ),
+    ...[...SITE_TEMPLATE, CONSOLE].flatMap((path) => below(shipped(path))),
+    ...below(filterFolder()),
+  ];
+  assert.deepEqual(files.filter((path) => !executable.includes(Deno.readFileSync(path))), []);
+});
