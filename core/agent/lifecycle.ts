@@ -45,7 +45,7 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
 }
 
 /** Clears up after the last run, and lets the queue run. The caller holds the site's lock. */
-export async function startAgent(agent: Agent): Promise<void> {
+export async function startAgent(agent: Agent, redisUrl?: string): Promise<void> {
   const { site, log, hardware, queue, runner, saving, writer, store } = agent;
   // The hardware comes first: an open shutter does harm with each second, and a journal does not.
   const safe = runner.recover();
@@ -63,8 +63,11 @@ export async function startAgent(agent: Agent): Promise<void> {
   }
   const crashed = store.shelf<boolean>("agent").get("running");
   store.shelf<boolean>("agent").set("running", true);
+  const followOthers = redisUrl ? await (await import("./redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
+  followOthers?.();
   if (crashed && saving.lastFile) writer.repair(saving.lastFile);
+  agent.catalogue.start();
   hardware.startPolling();
   queue.open((item, signal) => runner.execute(item, signal));
   await agent.components.start();
@@ -78,6 +81,8 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
   await within(SHUTDOWN_WRITING_MS, custody.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && custody.jobs.size === 0) store.shelf<boolean>("agent").set("running", undefined);
+  await custody.relay?.close();
+  await agent.catalogue.close();
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);
   store.close();

@@ -5,6 +5,8 @@ import { quote, suggest } from "../base/text.ts";
 export interface Flag {
   /** What stands for its value in the help. Without it the flag takes none. */
   value?: string;
+  /** It may be given several times. The values are then joined by null characters. */
+  repeats?: boolean;
   help: string;
 }
 
@@ -41,7 +43,8 @@ export function parseInvocation(name: string, command: Command, args: string[]):
       throw refuse(`${token.rawName} needs a value: ${flag.value}.`);
     }
     if (!flag.value && token.value !== undefined) throw refuse(`${token.rawName} takes no value.`);
-    invocation.flags[token.name] = token.value ?? "true";
+    const earlier = flag.repeats ? invocation.flags[token.name] : undefined;
+    invocation.flags[token.name] = earlier === undefined ? token.value ?? "true" : `${earlier}\0${token.value}`;
   }
   const [{ length }, [fewest, most]] = [invocation.words, command.words];
   if (length < fewest || length > most) throw refuse(`Write it as: gimlet ${name} ${command.usage}`.trimEnd() + ".");

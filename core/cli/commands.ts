@@ -49,10 +49,11 @@ export const COMMANDS: Record<string, Command> = {
     words: [0, 0],
     get flags(): Record<string, Flag> {
       return {
-        writer: { help: "Run the writer, which may then write below --data-root alone" },
+        writer: { help: "Run `gimlet writer` in place of `gimlet serve`" },
         user: { value: "NAME", help: "The account to run as (default: yours)" },
-        ...COMMANDS.writer?.flags,
+        ...COMMANDS.writer!.flags,
         ...COMMANDS.serve!.flags,
+        "data-root": { value: "DIR", repeats: true, help: "Where data goes. A writer takes several (default: /data)" },
         redis: { value: "URL", help: "Without a password. One with a password goes in the unit's EnvironmentFile" },
       };
     },
@@ -66,6 +67,10 @@ export const COMMANDS: Record<string, Command> = {
       ...SITE_AND_DATA,
       port: { value: "N", help: "The port (default: 8080, or http.port in app.yml; 0 takes a free one)" },
       host: { value: "H", help: "The address to listen on (default: 127.0.0.1)" },
+      redis: {
+        value: "URL",
+        help: "Publish scans there, and follow others' (default: GIMLET_REDIS_URL, or redis.url)",
+      },
       ui: { value: "DIR", help: "Serve Daiquiri's client from this folder at /, and the console at /console/" },
       ...LOG_FORMAT,
     },
@@ -81,6 +86,26 @@ export const COMMANDS: Record<string, Command> = {
       "dry-run": { help: "Use stand-ins for the devices, and report the moves, limit violations and time" },
     },
     load: async () => (await import("./run.ts")).run,
+  },
+  writer: {
+    usage: "--redis URL",
+    summary: "Save the scans that are published in Redis. It needs no site, and several can share the work.",
+    words: [0, 0],
+    flags: {
+      redis: { value: "URL", help: "redis://, rediss:// or unix:// (default: GIMLET_REDIS_URL)" },
+      session: { value: "NAME", help: "Save this BLISS session's scans alone" },
+      compression: { value: "gzip|blosc|bitshuffle|none", help: "For spectra and frames (default: gzip)" },
+      "data-root": { value: "DIR", repeats: true, help: "Write only below this folder. It can be given several times" },
+      from: {
+        value: "start|now",
+        help: "Where the first writer ever begins (default: the scans that Redis still has)",
+      },
+      "lease-seconds": { value: "N", help: "How soon a dead writer's files are taken over (default: 15)" },
+      port: { value: "N", help: "Serve /api/health and /metrics" },
+      host: { value: "H", help: "The address for those (default: 127.0.0.1)" },
+      ...LOG_FORMAT,
+    },
+    load: async () => (await import("./writer.ts")).writer,
   },
   check: {
     usage: "",

@@ -7,6 +7,7 @@ import { resolve } from "../base/path.ts";
 import type { Site } from "../config/site.ts";
 import { type AgentAddress, SiteLock } from "../store/site-lock.ts";
 import { complain } from "./command.ts";
+import { redisUrlOf } from "./site.ts";
 
 const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
 const LOCK_POLL_MS = 100;
@@ -106,7 +107,7 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   const [agent, token] = [buildAgent(site, log, false), newSecret()];
   let started = false;
   closing.defer(() => stopAgent(agent, started));
-  await startAgent(agent);
+  await startAgent(agent, redisUrlOf(site));
   started = true;
   agent.clients.acceptAsOperator(token);
   const app = buildApp(agent);

@@ -20,6 +20,7 @@ export async function demo({ flags }: Invocation): Promise<void> {
   const folder = Deno.makeTempDirSync({ prefix: "gimlet-demo-" });
   using _folder = { [Symbol.dispose]: () => Deno.removeSync(folder, { recursive: true }) };
   writeSite(folder);
+  Deno.env.delete("GIMLET_REDIS_URL");
   say(`Scanning a simulated sample, as this would:\n  gimlet run ascan ${ARGUMENTS.join(" ")}\n`);
   await using agent = await connect(await openSite({ site: folder, dataRoot: flags["data-root"] ?? "data" }));
   const { error, scans: [scan] } = await runActor(agent, "ascan", pairsOf(ARGUMENTS), { output: false, bar: "always" });

@@ -7,7 +7,7 @@ import { buildApp } from "../http/app.ts";
 import { CONSOLE_PATH, pagesOf } from "../http/pages.ts";
 import { SiteLock } from "../store/site-lock.ts";
 import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
-import { openSite, siteOptions } from "./site.ts";
+import { openSite, redisUrlOf, siteOptions } from "./site.ts";
 
 export async function serve(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
@@ -33,7 +33,10 @@ export async function serve(invocation: Invocation): Promise<void> {
   let started = false;
   running.defer(() => stopAgent(agent, started));
   // The server's code loads while the first sandboxes start.
-  const [{ listen, isLoopback }] = await Promise.all([import("../http/server.ts"), startAgent(agent)]);
+  const [{ listen }] = await Promise.all([
+    import("../http/server.ts"),
+    startAgent(agent, flags.redis ?? redisUrlOf(site)),
+  ]);
   started = true;
 
   const localToken = newSecret();
@@ -53,12 +56,7 @@ export async function serve(invocation: Invocation): Promise<void> {
   const history = agent.store.shelf<boolean>("agent");
   if (!history.get("served") && !agent.queue.held) agent.queue.setRunning(true);
   history.set("served", true);
-  if (!isLoopback(host) && !site.app.http.tls) {
-    log.warn(
-      "app",
-      `Serving on ${host} without TLS: passwords and tokens cross the network as plain text. Set http.tls in app.yml.`,
-    );
-  }
+
   say(`listening on ${server.url}`);
   if (agent.people.list().length === 0) {
     const link = `${server.url}${flags.ui === undefined ? "/" : CONSOLE_PATH}#code=${agent.logins.issueCode()}`;

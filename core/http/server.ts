@@ -13,8 +13,9 @@ export interface Listening {
   close(): Promise<void>;
 }
 
-export function isLoopback(host: string): boolean {
-  return host === "localhost" || host === "::1" || /^127(\.\d+){3}$/.test(host);
+export function plainTextWarning(host: string, hasTls: boolean): string | undefined {
+  if (hasTls || host === "localhost" || host === "::1" || /^127(\.\d+){3}$/.test(host)) return undefined;
+  return `Serving on ${host} without TLS: passwords and tokens cross the network as plain text. Set http.tls in app.yml.`;
 }
 
 async function create({ site }: Agent, listener: Parameters<typeof createServer>[1]): Promise<Server> {
@@ -46,6 +47,8 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
       throw new Failure("invalid", `Cannot listen on ${host}:${port}: ${cause}. Choose another with --port or --host.`);
     },
   );
+  const warning = plainTextWarning(host, Boolean(agent.site.app.http.tls));
+  if (warning) agent.log.warn("app", warning);
   const sockets = new Sockets(agent, server);
   const scheme = agent.site.app.http.tls ? "https" : "http";
   return {

@@ -22,7 +22,16 @@ export type TreeNode =
   | { type: "stream"; attributes: Attributes; stream: string; expectedPoints?: number }
   /** A copy of the flat dataset at `source`, folded into `shape` and padded with NaN. */
   | { type: "grid"; attributes: Attributes; source: string; stream: string; shape: number[]; backAndForth: boolean }
+  /** A copy of raw bytes that lie in other files. */
+  | {
+    type: "binary_copy";
+    attributes: Attributes;
+    numpyType: string;
+    shape: number[];
+    parts: { file: string; offset: number; size: number }[];
+  }
   | { type: "soft_link"; target: string }
+  | { type: "hard_link"; target: string }
   | { type: "external_link"; file: string; target: string };
 
 /** Trees by absolute file path, in the order in which the files must be completed. */
@@ -49,7 +58,13 @@ export function tryLiteral(value: unknown): Literal | undefined {
   if (all("number")) return { shape, data: Float64Array.from(items as number[]) };
   if (all("string")) return { shape, data: items as string[] };
   if (all("boolean")) return { shape, data: Int8Array.from(items, Number) };
-  if (!items.every((item) => typeof item === "bigint" || Number.isInteger(item))) return undefined;
+  if (!all("bigint", "number", "boolean")) return undefined;
+  // A float among integers makes all of them floats, unless that would cost one of them digits.
+  const exact = items.every((item) => Number.isSafeInteger(Number(item)) || typeof item === "number");
+  if (exact && !all("bigint", "boolean")) return { shape, data: Float64Array.from(items, Number) };
+  if (!items.every((item) => typeof item !== "number" || Number.isInteger(item))) {
+    return { shape, data: Float64Array.from(items, Number) };
+  }
   const whole = items.map((item) => BigInt(item as number));
   return {
     shape,

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { abortable, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
+import { dirname } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { Hardware } from "../hardware/hardware.ts";
@@ -106,6 +107,10 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
     const outline = { ...await course.outline(place), type, comments, plot };
     const taken = await saving.existing(framesFilesOf(outline.chain, place));
     const scan = documentOf(key, outline, { ...place, taken }, app);
+    // blisswriter expects the folders of a scan's files to be there.
+    for (const file of place.location?.writer === "external" ? framesFilesOf(outline.chain, place) : []) {
+      await Deno.mkdir(dirname(file), { recursive: true });
+    }
     scan.info.positioners = positionsOf(motors, "start");
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));

@@ -160,7 +160,7 @@ Deno.test("the layout is a pure function", () => {
   for (const events of recordedScans("/nowhere")) {
     const { scan } = events.at(-1);
     const [before, progress] = [structuredClone(scan), { state: 4, counts: {}, last: {} }];
-    assert.deepEqual(layout(scan, progress, assert.fail), layout(scan, progress, assert.fail));
+    assert.deepEqual(layout(scan, progress), layout(scan, progress));
     assert.deepEqual(scan, before);
   }
 });

@@ -29,7 +29,7 @@ function withoutNames(writing: WritingView): WritingView {
   return { ...writing, scans, pid: null, troubles: writing.troubles.map(() => "See /api/saving/writer.") };
 }
 
-function metricsOf({ queue, hardware, book }: Agent, writing: WritingView): Metric[] {
+function metricsOf({ queue, hardware, book, custody: { relay } }: Agent, writing: WritingView): Metric[] {
   const each = (pick: (scan: WritingView["scans"][number]) => number | null): Metric["values"] =>
     writing.scans.map((scan) => [{ scanid: scan.scanid }, pick(scan)]);
   const states = WritingView.entries.state.options;
@@ -61,6 +61,8 @@ function metricsOf({ queue, hardware, book }: Agent, writing: WritingView): Metr
       help: "Scans whose journals are kept because they could not be saved whole.",
       values: writing.troubles.length,
     },
+    { name: "redis_up", help: "1 unless publishing to Redis is failing.", values: relay ? Number(!relay.error) : null },
+    { name: "redis_unpublished_scans", help: "Scans that Redis does not have whole.", values: relay?.backlog ?? null },
     { name: "data_free_bytes", help: "Free space on the data disk.", values: writing.free_bytes },
     { name: "journal_free_bytes", help: "Free space on the journal's disk.", values: writing.journal_free_bytes },
     {
@@ -106,15 +108,18 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
         version: v.string(),
         offline_devices: v.number(),
         queue_held: v.boolean(),
+        redis: v.nullable(v.object({ up: v.boolean(), unpublished_scans: v.number() })),
         writer: WritingView,
       }),
       async handle({ origin }) {
         const writer = await writing();
         const offline = [...hardware.devices.values()].filter(({ offlineBecause }) => offlineBecause).length;
         const full = (writer.free_bytes ?? 0) < site.app.saving.min_free_mb * 1e6;
-        const well = !offline && !queue.held && !full && !writer.troubles.length &&
+        const { relay } = agent.custody;
+        const redis = relay ? { up: !relay.error, unpublished_scans: relay.backlog } : null;
+        const well = !relay?.error && !offline && !queue.held && !full && !writer.troubles.length &&
           ["idle", "writing"].includes(writer.state);
-        const facts = { version: VERSION, offline_devices: offline, queue_held: queue.held !== null };
+        const facts = { version: VERSION, offline_devices: offline, queue_held: queue.held !== null, redis };
         return { status: well ? "ok" : "degraded", ...facts, writer: origin?.staff ? writer : withoutNames(writer) };
       },
     }),

@@ -28,6 +28,13 @@ export function typeOfDtype(dtype: Dtype): ElementType {
   return { type, size: itemSize(dtype), signed: !dtype.startsWith("u") };
 }
 
+/** The compound that h5py reads as a complex number. */
+export function complexType(dtype: Dtype): ElementType {
+  const part = typeOfDtype(dtype);
+  const members = [{ ...part, name: "r", offset: 0 }, { ...part, name: "i", offset: part.size }];
+  return { type: CLASS.compound, size: 2 * part.size, compound_type: { nmembers: 2, members } };
+}
+
 export function textType(): ElementType {
   return { type: CLASS.string, size: POINTER_BYTES, vlen: true, cset: UTF8 };
 }

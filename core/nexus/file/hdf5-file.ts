@@ -1,7 +1,7 @@
 import type { Compression } from "../../config/app.ts";
 import { bytesOf, type Dtype, elementCount, itemSize, type NumberArray, viewAs } from "../../model/dtype.ts";
 import type { Literal } from "../../model/tree.ts";
-import { type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
+import { complexType, type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
 import type { Hdf5Library } from "./library.ts";
 
 const UNLIMITED = 0xffff_ffff_ffff_ffffn;
@@ -19,6 +19,8 @@ const FILTERS: Record<Compression, { id: number; settings: number[]; plugin?: st
 export interface GrowingDataset {
   /** Undefined for texts. */
   dtype: Dtype | undefined;
+  /** Each element is two numbers of that type. */
+  complex?: boolean;
   shape: number[];
   chunks: number[];
   compression: Compression;
@@ -30,8 +32,15 @@ const big = (numbers: readonly number[]): bigint[] => numbers.map(BigInt);
 export class Hdf5File {
   #id: bigint;
 
-  constructor(private readonly library: Hdf5Library, path: string) {
-    this.#id = library.run((h5) => h5.open(path, h5.H5F_ACC_RDWR, false, -1, -1));
+  constructor(private readonly library: Hdf5Library, private readonly file: string) {
+    this.#id = this.#open();
+  }
+
+  /** Lets `edit` change the file's bytes while the library holds nothing of them. */
+  whileClosed(edit: () => void): void {
+    this.close();
+    edit();
+    this.#id = this.#open();
   }
 
   names(group: string): string[] {
@@ -57,6 +66,10 @@ export class Hdf5File {
 
   createSoftLink(path: string, target: string): void {
     this.library.run((h5) => h5.create_soft_link(this.#id, target, path));
+  }
+
+  createHardLink(path: string, target: string): void {
+    this.library.run((h5) => h5.create_hard_link(this.#id, target, path));
   }
 
   createExternalLink(path: string, file: string, target: string): void {
@@ -90,11 +103,11 @@ export class Hdf5File {
   }
 
   /** Creates a dataset without rows, in which every dimension can grow. */
-  createGrowing(path: string, { dtype, shape, chunks, compression }: GrowingDataset): void {
+  createGrowing(path: string, { dtype, complex, shape, chunks, compression }: GrowingDataset): void {
     const filter = FILTERS[compression];
     this.useFilter(compression);
     const metadata = {
-      ...this.#metadata(dtype ? typeOfDtype(dtype) : textType(), [0, ...shape]),
+      ...this.#metadata(!dtype ? textType() : complex ? complexType(dtype) : typeOfDtype(dtype), [0, ...shape]),
       maxshape: chunks.map(() => UNLIMITED),
       chunks: big(chunks),
       compression: filter.id,
@@ -149,6 +162,10 @@ export class Hdf5File {
 
   close(): void {
     this.library.run((h5) => h5.close_file(this.#id));
+  }
+
+  #open(): bigint {
+    return this.library.run((h5) => h5.open(this.file, h5.H5F_ACC_RDWR, false, -1, -1));
   }
 
   #writeBlock(path: string, start: number[], shape: number[], pointer: bigint): void {

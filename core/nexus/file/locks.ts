@@ -7,6 +7,12 @@ export function redoLogPath(path: string): string {
   return join(dirname(path), `.${basename(path)}.redo`);
 }
 
+export class HeldByGimlet extends Failure {
+  constructor(readonly path: string, message: string) {
+    super("conflict", message);
+  }
+}
+
 /** Names the process that holds an exclusive lock on a file, where the system tells. */
 function lockHolder(file: Deno.FsFile): string {
   try {
@@ -40,7 +46,7 @@ export class LockedFile {
       this.log = open(redoLogPath(path));
       if (!this.log.tryLockSync(true)) {
         const remedy = "Stop it, or save to another dataset.";
-        throw new Failure("conflict", `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
+        throw new HeldByGimlet(path, `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
       }
     } while (!isStillAt(this.log, redoLogPath(path)));
     cleanUp.defer(() => this.#removeLogIfBlank());

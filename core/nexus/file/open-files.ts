@@ -3,6 +3,7 @@ import { diskFile } from "./disk-file.ts";
 import { Hdf5File } from "./hdf5-file.ts";
 import type { Hdf5Library } from "./library.ts";
 import { LockedFile } from "./locks.ts";
+import { canUnlink, successorOf, unlink } from "./root-links.ts";
 import { Transaction } from "./transaction.ts";
 
 function diskFailure(path: string, error: unknown): Failure {
@@ -21,6 +22,9 @@ export class OpenFile {
   users = 0;
   /** The scans that have begun and are not yet in it, oldest first, each with the way to put it there. */
   readonly newcomers = new Map<object, () => void>();
+
+  /** Throws if the right to write has been lost. It is asked before each change, and each commit. */
+  guard?: () => void;
 
   #locked: LockedFile;
   #transaction: Transaction;
@@ -53,6 +57,16 @@ export class OpenFile {
     for (const group of this.#listings.keys()) if (group) this.#listings.delete(group);
   }
 
+  /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */
+  replaceInRoot(name: string, build: (name: string) => void): boolean {
+    this.h5.flush();
+    if (!canUnlink(this.#transaction, name)) return false;
+    build(successorOf(name));
+    this.h5.whileClosed(() => unlink(this.#transaction, name));
+    this.#listings.clear();
+    return true;
+  }
+
   /** Runs changes to the file. If the disk fails, the file is closed as it was at the last commit. */
   change<T>(changes: () => T): T {
     this.#guarded(() => this.#transaction.check());
@@ -68,6 +82,7 @@ export class OpenFile {
       this.#transaction.check();
       this.h5.flush();
       this.#locked.checkInPlace();
+      this.guard?.();
       this.#transaction.commit(growing || this.users > 1);
     });
   }
@@ -79,6 +94,7 @@ export class OpenFile {
       this.#closed = true;
       this.h5.close();
       this.#locked.checkInPlace();
+      this.guard?.();
       this.#transaction.finish();
     });
     this.#letGo(true);
@@ -102,6 +118,7 @@ export class OpenFile {
 
   #guarded(work: () => void): void {
     try {
+      this.guard?.();
       work();
     } catch (error) {
       this.abandon(error);
@@ -117,7 +134,8 @@ export class OpenFiles {
   constructor(private readonly library: Hdf5Library, private readonly warn: (message: string) => void) {}
 
   /** Opens, repairs or creates a file. Each `acquire` needs its `release`. */
-  acquire(path: string): OpenFile {
+  acquire(path: string, guard?: () => void): OpenFile {
+    guard?.();
     let file = this.#files.get(path);
     try {
       if (!file || file.closed) this.#files.set(path, file = new OpenFile(this.library, path, this.warn));
@@ -125,6 +143,7 @@ export class OpenFiles {
       throw diskFailure(path, error);
     }
     file.users++;
+    file.guard = guard;
     return file;
   }
 
@@ -132,10 +151,5 @@ export class OpenFiles {
     if (--file.users > 0) return file.forgetListings();
     if (this.#files.get(file.path) === file) this.#files.delete(file.path);
     file.close();
-  }
-
-  /** Drops what is not committed, and lets go of the file at once. */
-  abandon(path: string, reason: unknown): void {
-    this.#files.get(path)?.abandon(reason);
   }
 }

@@ -4,7 +4,10 @@ import { lookup3 } from "./lookup3.ts";
 const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
 const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
 const ROOT_ENTRY = 56;
-const ROOT_ADDRESS = 96;
+export const ROOT_ADDRESS = 96;
+
+/** An object header of version 2. Its flags: a 2-byte size, and limits for compact attributes. */
+export const ROOT_PREFIX = [...new TextEncoder().encode("OHDR"), 2, 0x11];
 
 /** Entries that the root keeps in its own header. Beyond them HDF5 moves the list to a B-tree. */
 export const COMPACT_ENTRIES = 500;
@@ -32,7 +35,7 @@ export function statedEnd(head: Uint8Array): number | undefined {
  * that is still so. Saying it makes a reader's list of entries agree with the end of the file that it has seen.
  */
 function loadRootAtOpen(head: Uint8Array): void {
-  const isOurs = head[8] === 0 && new TextDecoder().decode(head.subarray(ROOT_ADDRESS, ROOT_ADDRESS + 4)) === "OHDR";
+  const isOurs = head[8] === 0 && ROOT_PREFIX.every((byte, index) => head[ROOT_ADDRESS + index] === byte);
   if (!isOurs || view(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
   view(head).setUint32(ROOT_ENTRY + 16, 1, true);
   head.fill(0xff, ROOT_ENTRY + 24, ROOT_ADDRESS);
@@ -70,8 +73,7 @@ export function emptyFile(): Uint8Array {
   put(2, 4, 16, 0, 0);
   put(8, 0, UNDEFINED_ADDRESS, checksumAt + 4, UNDEFINED_ADDRESS, 0, ROOT_ADDRESS, 0, 0, 0);
 
-  // Object header, version 2. Its flags: a 2-byte size, and limits for compact attributes.
-  put(1, ...new TextEncoder().encode("OHDR"), 2, 0x11);
+  put(1, ...ROOT_PREFIX);
   put(2, 64, 32, ROOT_MESSAGE_BYTES);
   // Link info: creation order is tracked and indexed.
   message(0x02, 34, 0);

@@ -86,7 +86,7 @@ export function derivedTrees(scan: ScanDocument, progress: ScanProgress): FileTr
 }
 
 /** The trees that a scan publishes in `h5maps`, or else BLISS's layout. Our own `h5maps` are for other writers. */
-export function layout(scan: ScanDocument, progress: ScanProgress, warn: (message: string) => void): FileTrees {
-  const published = scan.info.h5maps && scan.info.publisher !== "gimlet";
-  return published ? publishedTrees(scan, progress, warn) : derivedTrees(scan, progress);
+export function layout(scan: ScanDocument, progress: ScanProgress): FileTrees {
+  const published = Object.keys(scan.info.h5maps ?? {}).length > 0 && scan.info.publisher !== "gimlet";
+  return published ? publishedTrees(scan, progress) : derivedTrees(scan, progress);
 }

@@ -1,11 +1,15 @@
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
 import { type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
-import { type FileTrees, type GroupNode, walk } from "../../model/tree.ts";
+import type { FileTrees, GroupNode } from "../../model/tree.ts";
+import { HeldByGimlet } from "../file/locks.ts";
 import type { OpenFiles } from "../file/open-files.ts";
 import { layout } from "../layout/layout.ts";
 import type { ScanProgress } from "../layout/progress.ts";
 import { type Stage, TreeWriter } from "./tree-writer.ts";
+
+const MASTER_TRIES = 25;
+const MASTER_WAIT_MS = 20;
 
 export interface SaveOptions {
   compression: Compression;
@@ -13,12 +17,14 @@ export interface SaveOptions {
   resume: boolean;
   /** Throws if the file must not be written. It is asked before a file is opened. */
   admit?(path: string): void;
+  /** Throws once the right to write has been lost. */
+  guard?(): void;
   warn(message: string): void;
 }
 
 /** A master file holds links alone. It is shared with other datasets, so it is opened only for a moment. */
 function holdsOnlyLinks(tree: GroupNode): boolean {
-  return [...walk(tree)].every(([, node]) => node.type === "external_link");
+  return [...tree.children.values()].every((node) => node.type === "external_link");
 }
 
 /** Turns the events of one scan into its files. */
@@ -111,7 +117,7 @@ export class ScanSaver {
 
   #plan(): void {
     if (!this.#scan) throw new Failure("invalid", "The scan has no description.");
-    this.#trees = layout(this.#scan, this.#progress, this.options.warn);
+    this.#trees = layout(this.#scan, this.#progress);
     for (const path of this.#trees.keys()) this.options.admit?.(path);
     for (const [path, tree] of this.#trees) {
       if (!this.#writers.has(path) && !holdsOnlyLinks(tree)) this.#writers.set(path, this.#open(path));
@@ -121,7 +127,10 @@ export class ScanSaver {
   }
 
   #open(path: string): TreeWriter {
-    return new TreeWriter(this.files.acquire(path), { ...this.options, streams: this.#scan!.streams });
+    return new TreeWriter(this.files.acquire(path, this.options.guard), {
+      ...this.options,
+      streams: this.#scan!.streams,
+    });
   }
 
   #commit(path: string, stage: Stage): void {
@@ -131,7 +140,7 @@ export class ScanSaver {
   }
 
   /** A master file that cannot be written costs a link, and must not cost the scan. */
-  #link(path: string, tree: GroupNode): void {
+  #link(path: string, tree: GroupNode, triesLeft = MASTER_TRIES): void {
     try {
       const writer = this.#open(path);
       try {
@@ -140,6 +149,12 @@ export class ScanSaver {
         this.files.release(writer.file);
       }
     } catch (error) {
+      this.options.guard?.();
+      if (error instanceof HeldByGimlet && triesLeft > 1) {
+        // The writer of another dataset has it for a moment. Nothing else can run in the middle of finishing a scan.
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, MASTER_WAIT_MS);
+        return this.#link(path, tree, triesLeft - 1);
+      }
       this.options.warn(`The scan is saved, but a master file lacks its link. ${messageOf(error)}`);
     }
   }

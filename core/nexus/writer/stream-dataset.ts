@@ -1,9 +1,11 @@
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
 import { bytesOf, type Dtype, elementCount, itemSize, toNumberArray } from "../../model/dtype.ts";
-import { type DataEvent, pointFormat, type StreamDefinition } from "../../model/scan.ts";
+import { nativeType } from "../../model/numpy.ts";
+import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
 import type { Hdf5File } from "../file/hdf5-file.ts";
 
+const TEXT_REFERENCE_BYTES = 16;
 const SCALAR_CHUNK_POINTS = 16_384;
 const ARRAY_CHUNK_BYTES = 1 << 20;
 const COMPRESS_ABOVE_BYTES = 1 << 20;
@@ -14,8 +16,12 @@ const UNKNOWN_LENGTH = 512;
 /** Points are gathered up to this size, since each write opens and closes the dataset. */
 const GATHER_BYTES = 512 << 10;
 
+/** A larger jump in a stream's index is taken for a mistake, and not filled in. */
+const MAX_GAP_POINTS = 1e9;
+
 /** The most that is filled in at once. */
 const FILL_BYTES = 4 << 20;
+const MAX_FILLED_NUMBERS = 50_000_000;
 
 /** Carries the points of one stream into one dataset. A point that the dataset already has is skipped. */
 export class StreamDataset {
@@ -24,6 +30,8 @@ export class StreamDataset {
 
   /** Undefined for JSON, which is stored as texts. */
   #dtype?: Dtype;
+  #complex: boolean;
+  #elementBytes: number;
   #declared: number[];
   #shape: number[];
   #rows = 0;
@@ -40,15 +48,11 @@ export class StreamDataset {
     private readonly compression: Compression,
     private readonly expectedPoints?: number,
   ) {
-    const format = pointFormat(definition);
-    if (!format && definition.encoding.type !== "json") {
-      throw new Failure(
-        "invalid",
-        `${path} has the encoding ${JSON.stringify(definition.encoding)}, which is unknown.`,
-      );
-    }
-    this.#dtype = format?.dtype;
-    this.#declared = format?.shape ?? [];
+    const { encoding } = definition;
+    const type = encoding.type === "numeric" ? nativeType(encoding.dtype_str) : undefined;
+    [this.#dtype, this.#complex] = [type?.dtype, type?.parts === 2];
+    this.#elementBytes = type ? itemSize(type.dtype) * type.parts : TEXT_REFERENCE_BYTES;
+    this.#declared = encoding.type === "numeric" ? encoding.shape : [];
     this.#shape = this.#declared.map((length) => Math.max(length, 0));
   }
 
@@ -77,7 +81,7 @@ export class StreamDataset {
 
   add(event: DataEvent): void {
     const pointBytes = event.payload.length / event.count;
-    if (this.#dtype && pointBytes !== elementCount(event.shape ?? this.#declared) * itemSize(this.#dtype)) {
+    if (this.#dtype && pointBytes !== elementCount(event.shape ?? this.#declared) * this.#elementBytes) {
       throw new Failure("invalid", `Point ${event.index} of ${event.stream} does not have the declared shape.`);
     }
     const known = Math.max(0, this.#next - event.index);
@@ -92,6 +96,9 @@ export class StreamDataset {
   /** Notes that the stream has at least `count` points, whether we saw them or not. */
   expect(count: number): void {
     if (count <= this.#next) return;
+    if (count - this.#next > MAX_GAP_POINTS) {
+      throw new Failure("invalid", `${this.path} would have a gap of over ${MAX_GAP_POINTS} points.`);
+    }
     this.gaps.push([this.#next, count]);
     this.#next = count;
   }
@@ -99,7 +106,7 @@ export class StreamDataset {
   /** Creates the dataset. `complete` says that no more points will come, so that its chunks can fit them. */
   create(complete: boolean): void {
     const shape = this.#widest().map((length) => Math.max(length, 1));
-    const pointBytes = elementCount(shape) * (this.#dtype ? itemSize(this.#dtype) : 16);
+    const pointBytes = elementCount(shape) * this.#elementBytes;
     const expected = Math.max(1, this.#next, complete ? 0 : this.expectedPoints || UNKNOWN_LENGTH);
     const most = shape.length ? Math.max(1, Math.floor(ARRAY_CHUNK_BYTES / pointBytes)) : SCALAR_CHUNK_POINTS;
     // Equal chunks waste no space at the end. Scalars are mostly noise, which costs time to compress and gains little.
@@ -108,6 +115,7 @@ export class StreamDataset {
     const compress = shape.length > 0 && expected * pointBytes > COMPRESS_ABOVE_BYTES;
     this.h5.createGrowing(this.path, {
       dtype: this.#dtype,
+      complex: this.#complex,
       shape: this.#shape,
       chunks: [this.#chunkRows, ...shape],
       compression: compress ? this.compression : "none",
@@ -180,7 +188,9 @@ export class StreamDataset {
   /** Writes NaN from `corner` on, in the given rows. Integers are left at HDF5's own filling, which is 0. */
   #fill(start: number, stop: number, corner: number[]): void {
     const shape = this.#shape.map((length, axis) => length - corner[axis]!);
-    if (!this.#dtype?.startsWith("float") || shape.includes(0)) return;
+    // A vast gap is left as a hole, which reads as 0. Its attribute says what is missing all the same.
+    const vast = (stop - start) * elementCount(shape) > MAX_FILLED_NUMBERS;
+    if (!this.#dtype?.startsWith("float") || this.#complex || shape.includes(0) || vast) return;
     const step = Math.ceil(FILL_BYTES / 8 / elementCount(shape));
     for (let row = start; row < stop; row += step) {
       const block = [Math.min(step, stop - row), ...shape];

@@ -2,8 +2,9 @@ import { isDeepStrictEqual } from "node:util";
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
 import { type DataEvent, pointFormat, type StreamDefinition } from "../../model/scan.ts";
-import { type Attributes, type GroupNode, literal, type TreeNode } from "../../model/tree.ts";
+import { type Attributes, type GroupNode, literal, type TreeNode, walk } from "../../model/tree.ts";
 import type { OpenFile } from "../file/open-files.ts";
+import { copyOfBinary } from "./binary-copy.ts";
 import { foldGrid } from "./grid.ts";
 import { StreamDataset } from "./stream-dataset.ts";
 
@@ -12,8 +13,12 @@ export interface TreeOptions {
   compression: Compression;
   /** An earlier attempt may have written part of this scan. */
   resume: boolean;
+  admit?(path: string): void;
   warn(message: string): void;
 }
+
+/** The file has this very scan, finished, from a writer that we know nothing of. */
+export class AlreadySaved extends Error {}
 
 export type Stage = "running" | "closing" | "closed";
 
@@ -31,6 +36,10 @@ interface Attached {
 /** Brings one file in line with one scan's tree. Writing a tree again, even after a crash, adds nothing twice. */
 export class TreeWriter {
   #written = new Map<string, TreeNode>();
+  /** The children of the root that this writer has made. */
+  #founded = new Set<string>();
+  /** What the file has in a form that the tree no longer has. */
+  #outdated = new Set<string>();
   #attached = new Map<string, Attached>();
   #byStream = new Map<string, StreamDataset[]>();
 
@@ -77,6 +86,42 @@ export class TreeWriter {
       if (dataset.exists) dataset.write(true);
       if (dataset.exists && dataset.gaps.length) this.#markGaps(path, stream, dataset.gaps.splice(0));
     }
+    if (stage !== "closed") return;
+    for (const [name, paths] of Map.groupBy(this.#outdated, (path) => path.split("/")[1]!)) {
+      if (this.#rebuild(tree, name)) continue;
+      this.options.warn(
+        `${paths.join(", ")} in ${this.file.path} cannot be removed or replaced, and keep their first form.`,
+      );
+    }
+  }
+
+  /** Nothing below the root can be removed, so a whole entry is written anew, around the streams that it has. */
+  #rebuild(tree: GroupNode, name: string): boolean {
+    const filled = [...this.#attached].filter(([path, { dataset }]) => dataset.exists && path.split("/")[1] === name)
+      .map(([path]) => path);
+    const nodes = new Map(walk(tree));
+    const isShared = ([path, { type }]: [string, TreeNode]): boolean =>
+      type === "group" && path.split("/")[1] === name &&
+      [...this.file.listing(path)].some((child) => !this.#written.has(`${path}/${child}`));
+    if (
+      !this.#founded.has(`/${name}`) || [...this.#written].some(isShared) ||
+      filled.some((path) => nodes.get(path)?.type !== "stream")
+    ) return false;
+    const reusing = (children: Iterable<[string, TreeNode]>, path: string): [string, TreeNode][] =>
+      [...children].flatMap(([key, node]): [string, TreeNode][] => {
+        const target = `${path}/${key}`;
+        if (node.type === "group") return [[key, { ...node, children: new Map(reusing(node.children, target)) }]];
+        return node.type !== "stream"
+          ? [[key, node]]
+          : filled.includes(target)
+          ? [[key, { type: "hard_link", target }]]
+          : [];
+      });
+    return this.file.replaceInRoot(name, (successor) => {
+      const entries = reusing([...tree.children].filter(([key]) => key === name), "");
+      const children = new Map(entries.map(([, node]) => [successor, node]));
+      new TreeWriter(this.file, this.options).write({ type: "group", attributes: {}, children }, "closed");
+    });
   }
 
   /** Readers list entries in the order of their creation, so scans that began earlier go in first. */
@@ -98,6 +143,9 @@ export class TreeWriter {
     if (!this.file.h5.isGroup(path)) throw this.#taken(path);
     const known = ours !== undefined && this.file.listing(path).has("start_time");
     if (known && this.file.h5.readText(`${path}/start_time`) !== ours) throw this.#taken(path);
+    if (known && !this.options.resume && this.file.listing(path).has(LAST_NAME)) {
+      throw new AlreadySaved(`${path} is saved already.`);
+    }
     return true;
   }
 
@@ -124,10 +172,15 @@ export class TreeWriter {
     this.#writeAttributes(path, group.attributes, isNew, stage);
     this.#written.set(path, group);
 
-    for (const [name, node] of group.children) {
+    for (const [name, given] of group.children) {
       const child = `${path}/${name}`;
-      if (name === LAST_NAME && stage === "closing") continue;
+      if (given.type === "binary_copy" && stage !== "closed") continue;
+      const node = given.type === "binary_copy"
+        ? copyOfBinary(given, this.options.admit ?? (() => {}), this.options.warn)
+        : given;
+      if (name === LAST_NAME && stage !== "closed") continue;
       const exists = names.has(name);
+      if (!exists && !path) this.#founded.add(child);
       if (node.type === "group" && (!exists || (this.#written.get(child) ?? node).type === "group")) {
         if (!exists) this.file.h5.createGroup(child);
         names.add(name);
@@ -148,6 +201,7 @@ export class TreeWriter {
     const { h5 } = this.file;
     if (node.type === "dataset") h5.createDataset(path, node.value);
     else if (node.type === "soft_link") h5.createSoftLink(path, node.target);
+    else if (node.type === "hard_link") h5.createHardLink(path, node.target);
     else if (node.type === "external_link") h5.createExternalLink(path, node.file, node.target);
     else if (node.type === "grid") {
       const { dataset } = this.#attached.get(node.source)!;
@@ -177,7 +231,7 @@ export class TreeWriter {
   }
 
   #cannotChange(path: string): false {
-    this.options.warn(`${path} in ${this.file.path} cannot be removed or replaced, and keeps its first form.`);
+    this.#outdated.add(path);
     return false;
   }
 

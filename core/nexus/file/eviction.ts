@@ -1,0 +1,36 @@
+import { Failure } from "../../base/errors.ts";
+import { syncFolder, whenPresent } from "../../base/files.ts";
+import { dirname } from "../../base/path.ts";
+import { redoLogPath } from "./locks.ts";
+
+async function stampOf(paths: string[]): Promise<string> {
+  const stats = await Promise.all(paths.map((path) => whenPresent(Deno.stat(path))));
+  return JSON.stringify(stats.map((stat) => stat && [stat.ino, stat.size, stat.mtime]));
+}
+
+/**
+ * Takes a file from a writer that holds it and has lost the right to, as a paused one has. No check can stop the
+ * write that it was paused just before, so the file and its redo log are replaced by copies: whatever it still writes
+ * goes to files that no longer have a name.
+ */
+export async function evictWriter(path: string): Promise<void> {
+  // The log is replaced last. Its lock keeps other writers out until the file is ours.
+  const originals = [path, redoLogPath(path)];
+  const copies = ["file", "log"].map((part) => `${redoLogPath(path)}.${part}.copy`);
+  const before = await stampOf(originals);
+  try {
+    for (const [index, copy] of copies.entries()) {
+      // A writer that was paused as it opened the file may have the log alone.
+      await whenPresent(Deno.copyFile(originals[index]!, copy));
+      using file = await Deno.open(copy, { write: true, create: true });
+      await file.sync();
+    }
+    if (await stampOf(originals) !== before) {
+      throw new Failure("conflict", `${path} is still being written by its last owner.`);
+    }
+    copies.forEach((copy, index) => Deno.renameSync(copy, originals[index]!));
+    syncFolder(dirname(path));
+  } finally {
+    await Promise.all(copies.map((copy) => whenPresent(Deno.remove(copy))));
+  }
+}

@@ -1,0 +1,185 @@
+import { Bell } from "../base/async.ts";
+import { kindOf, messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import type { Compression } from "../config/app.ts";
+import { type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
+import { evictWriter } from "../nexus/file/eviction.ts";
+import { HeldByGimlet } from "../nexus/file/locks.ts";
+import type { OpenFiles } from "../nexus/file/open-files.ts";
+import { saveScan } from "../nexus/writer/save-scan.ts";
+import { AlreadySaved } from "../nexus/writer/tree-writer.ts";
+import type { Lease } from "./lease.ts";
+import { patiently } from "./link.ts";
+import type { RedisStreams } from "./streams.ts";
+import { type Outcome, outcomeOf, WorkBoard } from "./work-board.ts";
+
+const LOOK_MS = 100;
+
+export interface OwnerParts {
+  streams: RedisStreams;
+  board: WorkBoard;
+  files: OpenFiles;
+  log: Log;
+  compression: Compression;
+  /** Throws for a file that must not be written. */
+  admit(path: string): void;
+  /** The scans that this writer is saving, for its health and metrics. */
+  active: Map<string, Outcome & { path: string }>;
+  onEnd(outcome: Outcome): void;
+}
+
+/** A scan is ours if it asks for an external writer, or says nothing of a writer and brings its own trees. */
+function isForUs({ info }: ScanDocument): boolean {
+  if (info.save === false) return false;
+  return info.data_writer ? info.data_writer === "external" : Object.keys(info.h5maps ?? {}).length > 0;
+}
+
+/** Saves the scans of one file, for as long as it has the file's lease. */
+export class FileOwner {
+  readonly changed = new Bell();
+  #running = new Map<string, Promise<void>>();
+  #signal: AbortSignal;
+
+  constructor(
+    private readonly parts: OwnerParts,
+    private readonly lease: Lease,
+    private readonly stopping: AbortSignal,
+  ) {
+    this.#signal = AbortSignal.any([lease.signal, stopping]);
+  }
+
+  async run(): Promise<void> {
+    const { board, log } = this.parts;
+    const { path, token } = this.lease;
+    try {
+      while (true) {
+        const busy = new Set(this.#running.keys());
+        const fresh = (await patiently(() => board.tickets(path), this.#signal)).filter((ticket) => !busy.has(ticket));
+        for (const ticket of fresh) await this.#begin(ticket);
+        if (fresh.length) continue;
+        if (this.#running.size) await this.changed.next(this.#signal, LOOK_MS);
+        else if (await patiently(() => board.giveBack(path, token, false), this.#signal)) return;
+      }
+    } catch (error) {
+      await Promise.allSettled(this.#running.values());
+      if (this.stopping.aborted) await board.giveBack(path, token, true).catch(() => {});
+      else log.warn("writer", messageOf(error));
+    } finally {
+      this.lease.lose();
+    }
+  }
+
+  /** Resolves when the scan is done, or is waiting for its publisher. So a backlog is saved in order, one at a time. */
+  #begin(ticket: string): Promise<void> {
+    this.#signal.throwIfAborted();
+    const { promise, resolve } = Promise.withResolvers<void>();
+    const saving = this.#handle(ticket, resolve).catch(() => this.lease.lose()).finally(() => {
+      this.#running.delete(ticket);
+      resolve();
+      this.changed.ring();
+    });
+    this.#running.set(ticket, saving);
+    return promise;
+  }
+
+  async #handle(ticket: string, onLive: () => void): Promise<void> {
+    const { streams, board, log, active, onEnd } = this.parts;
+    const [key, { path, token }] = [WorkBoard.keyOf(ticket), this.lease];
+    const report = async (outcome: Outcome | undefined, done: boolean): Promise<void> => {
+      if (!await board.report(path, token, ticket, outcome, done)) this.lease.lose();
+      this.lease.check();
+    };
+    const earlier = await patiently(() => outcomeOf(streams.link, key), this.#signal);
+    const outcome: Outcome = { state: "writing", writer: board.writer, points: 0, warnings: earlier?.warnings ?? [] };
+    let ours = earlier?.state !== "saved" && earlier?.state !== "failed";
+    try {
+      active.set(key, Object.assign(outcome, { path }));
+      ours &&= await this.#save(key, outcome, earlier !== undefined, () => report(outcome, false), onLive);
+      outcome.state = "saved";
+    } catch (error) {
+      this.#signal.throwIfAborted();
+      if (error instanceof AlreadySaved) outcome.state = "saved";
+      else Object.assign(outcome, { state: "failed", error: messageOf(error) });
+    } finally {
+      active.delete(key);
+    }
+    await patiently(() => report(ours ? outcome : undefined, true), this.lease.signal);
+    if (!ours) return;
+    onEnd(outcome);
+    if (outcome.state === "saved") {
+      log.info("writer", `The scan ${key} is saved in ${path}, with ${outcome.points} points.`);
+    } else log.error("writer", `The scan ${key} is not saved in ${path}. ${outcome.error}`);
+  }
+
+  /** Returns false for a scan that is not ours to save. It tries again for as long as the trouble may pass. */
+  #save(
+    key: string,
+    outcome: Outcome,
+    resume: boolean,
+    report: () => Promise<void>,
+    onLive: () => void,
+  ): Promise<boolean> {
+    const { streams, files, compression, admit, log } = this.parts;
+    const warn = (message: string): void => {
+      if (outcome.warnings.includes(message) || outcome.warnings.length >= 50) return;
+      outcome.warnings.push(message);
+      log.warn("writer", `The scan ${key}: ${message}`);
+    };
+    const attempt = async (): Promise<boolean> => {
+      const over = new AbortController();
+      const batches = streams.read(key, AbortSignal.any([this.#signal, over.signal]), {
+        onCaughtUp: onLive,
+        onBrokenStream: warn,
+      });
+      try {
+        const opening = await untilPrepared(batches);
+        if (!opening.scan || !isForUs(opening.scan)) return false;
+        // Whoever comes after us must know that the file may have part of this scan.
+        const resuming = resume;
+        await report();
+        resume = true;
+        const onCommit = (points: number): void => {
+          Object.assign(outcome, { state: "writing", points, error: undefined });
+          onLive();
+          report().catch(() => {});
+        };
+        const options = { compression, resume: resuming, admit, warn, onCommit, guard: () => this.lease.check() };
+        outcome.points = await saveScan(prepended(opening.events, batches), files, options);
+        outcome.error = undefined;
+        return true;
+      } finally {
+        over.abort();
+      }
+    };
+    return patiently(attempt, this.#signal, async (error) => {
+      if (error instanceof HeldByGimlet && this.lease.usurped) {
+        log.warn("writer", `The last owner of ${error.path} still has it open, so it is replaced by a copy.`);
+        this.lease.check();
+        return await evictWriter(error.path).catch((failure) =>
+          kindOf(failure) === "conflict" ? undefined : warn(messageOf(failure))
+        );
+      }
+      Object.assign(outcome, { state: "waiting", error: messageOf(error) });
+      warn(`${messageOf(error)} It is tried again.`);
+      await report().catch(() => {});
+    });
+  }
+}
+
+/** Reads up to the state that says what a scan is. One that was closed before it was prepared has no description. */
+async function untilPrepared(
+  batches: AsyncGenerator<ScanEvent[]>,
+): Promise<{ scan?: ScanDocument; events: ScanEvent[] }> {
+  const events: ScanEvent[] = [];
+  for (let step; !(step = await batches.next()).done;) {
+    events.push(...step.value);
+    const prepared = step.value.find((event) => event.type === "state" && event.state === ScanState.PREPARED);
+    if (prepared?.type === "state") return { scan: prepared.scan, events };
+  }
+  return { events };
+}
+
+async function* prepended(first: ScanEvent[], rest: AsyncGenerator<ScanEvent[]>): AsyncGenerator<ScanEvent[]> {
+  yield first;
+  yield* rest;
+}

@@ -1,0 +1,101 @@
+import assert from "node:assert/strict";
+import { ItemStore } from "../../core/actors/item-store.ts";
+import { Queue } from "../../core/actors/queue.ts";
+import { Log } from "../../core/base/log.ts";
+import { Store } from "../../core/store/store.ts";
+import { seeded, tempFolder, until } from "../support/basics.ts";
+import { actor, makeSite } from "../support/site.ts";
+
+const JOB = actor(
+  'console.log("began"); if (args.wait) await sleep(600); if (args.fail) throw new Error("failed as asked");',
+  "schema: v.object({ tag: v.string(), wait: v.optional(v.boolean()), fail: v.optional(v.boolean()) }), timeEstimate: () => 10,",
+);
+
+Deno.test("the queue", async (t) => {
+  await using site = await makeSite({ "plugins/jobs/job.ts": JOB });
+  let agent = await site.serve();
+  const append = (tag, more) => agent.start("jobs/job", { tag, enqueue: true, ...more });
+  const waiting = async () => (await agent.get("/queue")).stack.map(({ args, name }) => args.tag ?? name);
+  const history = async (count) => (await agent.get("/queue/history")).rows.slice(0, count).reverse();
+
+  await t.step("runs at a site's first start, and keeps what is appended while it is paused", async () => {
+    assert.equal((await agent.ended(await append("first"))).status, "finished");
+    await agent.put("/queue", { state: false });
+    for (const tag of "abcd") await append(tag);
+    const { running, ready, current, estimate } = await agent.get("/queue");
+    assert.deepEqual([await waiting(), running, ready, current, estimate], [[..."abcd"], false, true, null, 40]);
+  });
+
+  await t.step("runs an item that is not enqueued even while it is paused, and nothing else", async () => {
+    await agent.finish("jobs/job", { tag: "now" });
+    assert.deepEqual(await waiting(), [..."abcd"]);
+  });
+
+  await t.step("is reordered and edited, and stays so through a kill", async () => {
+    const [a, b, , d] = (await agent.get("/queue")).stack.map(({ uid }) => uid);
+    await agent.post("/queue/move", { uid: d, position: 0 });
+    await agent.post("/queue/move", { uid: a, position: 99 });
+    await agent.delete(`/queue/${b}`);
+    await agent.post("/queue/sleep", { time: 0.05 });
+    await agent.post("/queue/pause");
+    await append("e");
+    await agent.kill();
+    agent = await site.serve();
+    assert.deepEqual(await waiting(), ["d", "c", "a", "sleep", "pause", "e"]);
+    assert.equal((await agent.call("GET", `/queue/${b}`)).status, 404);
+  });
+
+  await t.step("runs its items in order, one at a time, up to a pause", async () => {
+    await agent.put("/queue", { state: true });
+    await until(() => agent.get("/queue").then(({ running, current }) => !running && !current));
+    const ran = (await history(6)).filter(({ args }) => args.tag !== "now").sort((a, b) => a.started - b.started);
+    assert.deepEqual(ran.map(({ args, name }) => args.tag ?? name), ["d", "c", "a", "sleep", "pause"]);
+    assert.ok(ran.every(({ started }, index) => index === 0 || started >= ran[index - 1].ended));
+    assert.deepEqual([await waiting(), (await agent.get("/queue?status=Finished")).all[0].name], [["e"], "pause"]);
+    await agent.delete("/queue");
+    assert.deepEqual(await waiting(), []);
+  });
+
+  await t.step("pauses on a failure, unless it is told not to", async () => {
+    const [failing, next] = [await append("bad", { fail: true }), await append("next")];
+    await agent.put("/queue", { state: true });
+    assert.equal((await agent.ended(failing)).status, "failed");
+    assert.deepEqual([(await agent.get("/queue")).running, await waiting()], [false, ["next"]]);
+    await agent.patch("/queue", { setting: "pause_on_fail", value: false });
+    await agent.post("/queue/move", { uid: await append("bad", { fail: true }), position: 0 });
+    await agent.put("/queue", { state: true });
+    assert.equal((await agent.ended(next)).status, "finished");
+  });
+
+  await t.step("starts nothing more after an abort", async () => {
+    const uid = await append("long", { wait: true });
+    await agent.printed(uid, "began");
+    await agent.start("jobs/job", { tag: "urgent" });
+    assert.equal((await agent.call("POST", "/queue/move", { uid, position: 1 })).status, 409);
+    await agent.post("/queue/kill");
+    assert.deepEqual([(await agent.ended(uid)).error, await waiting(), (await agent.get("/queue")).running], [
+      "Aborted by operator.",
+      ["urgent"],
+      false,
+    ]);
+  });
+});
+
+Deno.test("any sequence of changes leaves the stored order equal to the one that was answered", () => {
+  using folder = tempFolder();
+  const store = new Store(folder.path);
+  const open = () => new Queue(new ItemStore(store), store.shelf("queue"), new Log());
+  const [queue, random] = [open(), seeded(11)];
+  const uids = ({ waiting }) => waiting.map(({ uid }) => uid);
+  for (let step = 0; step < 400; step++) {
+    const choice = queue.waiting.length < 3 ? 0 : step > 300 ? 3 : random.below(3);
+    if (choice === 0) {
+      queue.add({ mode: random.pick(["append", "first", "next"]), origin: { sessionid: null }, args: {} });
+    } else if (choice === 1) queue.move(random.pick(uids(queue)), random.below(queue.waiting.length + 1));
+    // Moving to one place again and again halves the gap there until it has no digits left.
+    else if (choice === 3) queue.move(uids(queue).at(-1), 1);
+    else queue.remove(random.pick(uids(queue)));
+    assert.deepEqual(uids(open()), uids(queue));
+  }
+  store.close();
+});
