@@ -1,9 +1,8 @@
 // `deno task test`: installs the Python peers, checks format, lint and types, runs every test, and prints the counts.
-import { createHash } from "node:crypto";
-import { exists } from "../core/base/files.ts";
 import { shipped } from "../core/base/install.ts";
 import { dirname, join } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
+import { installPeers } from "./support/install-peers.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const counts = { passed: 0, failed: 0, skipped: 0 };
@@ -18,24 +17,6 @@ async function check(name, command, ...args) {
   console.log(`${name} ... ${passed ? "ok" : "FAILED"}`);
   counts[passed ? "passed" : "failed"]++;
   return passed;
-}
-
-/** The peers live in a cache of the user's, under a name that changes with their list. */
-async function installPeers() {
-  const requirements = shipped("tests/peers/requirements.txt");
-  const stamp = createHash("sha256").update(Deno.readFileSync(requirements)).digest("hex").slice(0, 12);
-  const cache = Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache");
-  const folder = join(cache, "gimlet", `peers-${stamp}`);
-  const python = join(folder, "bin", "python");
-  if (exists(join(folder, "complete")) && exists(python)) return python;
-  console.log(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
-  const installed = await run("python3", ["-m", "venv", "--clear", folder]) &&
-    await run(python, ["-m", "pip", "install", "--quiet", "-r", requirements]);
-  if (!installed) {
-    throw new Error("The peers could not be installed. They need Python 3.10 or later, with venv and pip.");
-  }
-  Deno.writeTextFileSync(join(folder, "complete"), "");
-  return python;
 }
 
 /** Counts the cases in Deno's JUnit report, and names those that were skipped. */
@@ -66,7 +47,7 @@ async function runTests(args, env) {
   Deno.removeSync(report);
 }
 
-const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers();
+const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers("requirements.txt");
 const env = { GIMLET_TEST_PYTHON: python };
 const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
 

@@ -50,7 +50,7 @@ Deno.test("components", async (t) => {
     assert.equal((await visitor.get("/logbook/2")).text, "aligned");
     assert.deepEqual((await visitor.call("GET", "/logbook/9")).body, { error: "There is no such note." });
     assert.match((await visitor.call("GET", "/logbook/two")).body.error, /There is no route/);
-    const texts = async (query) =>
+    const texts = (query) =>
       visitor.get(`/logbook?${query}`).then(({ total, rows }) => [total, ...rows.map(({ text }) => text)]);
     assert.deepEqual(await texts("per_page=2&page=2"), [3, "beam is lost"]);
     assert.deepEqual(await texts("order_by=text&order=desc&s=beam"), [2, "beam is lost", "beam is back"]);

@@ -10,14 +10,15 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-import redis
 from blissdata import DataStore
-from blissdata.h5map import HDF5Item
 from blissdata.exceptions import EndOfStream
+from blissdata.h5map import HDF5Item
 from blissdata.streams import StreamDefinition
 from blissdata.streams.default import Stream
 from blissdata.streams.encoding.json import JsonStreamEncoder
 from blissdata.streams.lima import LimaStream
+
+import redis
 
 action, url, *arguments = sys.argv[1:]
 store = DataStore(url)
@@ -52,21 +53,33 @@ def every_kind(path):
     columns = [["n", [1, 2]], ["x", inline("float32", [0.5, "nan"])], ["name", ["a", "é"]]]
     columns += [["inner", {"type": "compound", "columns": [["b", encoded(np.array([7, 8], "u1"))]]}]]
     values = {
-        **{"text": "é漢", "empty": "", "texts": [["a", "b"], ["c", ""]], "whole": 1, "real": 1.0, "truth": True},
-        **{"wholes": [[1, 2], [3, 2**62]], "reals": [1, 2.5], "round": [1.0, 2.0], "truths": [True, False], "none": []},
+        "text": "é漢",
+        "empty": "",
+        "texts": [["a", "b"], ["c", ""]],
+        "whole": 1,
+        "real": 1.0,
+        "truth": True,
+        "wholes": [[1, 2], [3, 2**62]],
+        "reals": [1, 2.5],
+        "round": [1.0, 2.0],
+        "truths": [True, False],
+        "none": [],
         **{
             name: inline(name, [0, 1, 127]) for name in ["int8", "uint8", "int16", "uint16", "int32", "uint32", "int64"]
         },
-        **{
-            "uint64": inline("uint64", 2**64 - 1),
-            "bool": inline("bool", [1, 0]),
-            "float16": inline("float16", [0.1, 2]),
-        },
-        **{"float32": inline("float32", [[0.1], ["-inf"]]), "float64": inline("float64", "nan")},
-        **{"complex64": inline("complex64", ["(1+2j)", "-3j", 4]), "complex128": inline("complex128", "(1e-3-2e+5j)")},
-        **{"bytes": encoded(np.arange(6, dtype="<u2"), shape=[2, 3]), "flat": encoded(np.arange(3, dtype="<f4"))},
-        **{"swapped": encoded(np.arange(4, dtype=">i4"), shape=[-1, 2]), "scalar": encoded(np.array(2.5), shape=[])},
-        **{"phases": encoded(np.array([1j, 2], "<c16")), "table": {"type": "compound", "columns": columns}},
+        "uint64": inline("uint64", 2**64 - 1),
+        "bool": inline("bool", [1, 0]),
+        "float16": inline("float16", [0.1, 2]),
+        "float32": inline("float32", [[0.1], ["-inf"]]),
+        "float64": inline("float64", "nan"),
+        "complex64": inline("complex64", ["(1+2j)", "-3j", 4]),
+        "complex128": inline("complex128", "(1e-3-2e+5j)"),
+        "bytes": encoded(np.arange(6, dtype="<u2"), shape=[2, 3]),
+        "flat": encoded(np.arange(3, dtype="<f4")),
+        "swapped": encoded(np.arange(4, dtype=">i4"), shape=[-1, 2]),
+        "scalar": encoded(np.array(2.5), shape=[]),
+        "phases": encoded(np.array([1j, 2], "<c16")),
+        "table": {"type": "compound", "columns": columns},
     }
     points = {
         "counts": np.arange(5, dtype="u8") + 2**63,

@@ -1,0 +1,28 @@
+// `deno task bench [PART…]`: measures Gimlet beside its peers, and prints the table of docs/performance.md.
+import { cpus, totalmem } from "node:os";
+import { shipped } from "../../core/base/install.ts";
+import { installPeers } from "../support/install-peers.ts";
+import control from "./control.ts";
+import frames from "./frames.ts";
+import growth from "./growth.ts";
+import saving from "./saving.ts";
+
+const PARTS = { ...saving, ...control, ...frames, ...growth };
+
+async function peer(script, ...args) {
+  const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
+    await installPeers("requirements.txt", "requirements-control.txt");
+  const options = { args: [script, ...args], cwd: shipped("tests/peers"), stderr: "inherit" };
+  const { success, stdout } = await new Deno.Command(python, options).output();
+  if (!success) throw new Error(`${script} failed.`);
+  return JSON.parse(new TextDecoder().decode(stdout).trim().split("\n").at(-1));
+}
+
+const unknown = Deno.args.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) {
+  console.error(`There is no part ${unknown}. The parts are ${Object.keys(PARTS).join(", ")}.`);
+  Deno.exit(2);
+}
+console.log(`${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB\n`);
+console.log("| Work | Gimlet | Beside | Ratio | Target | |\n| - | - | - | - | - | - |");
+for (const name of Deno.args.length ? Deno.args : Object.keys(PARTS)) await PARTS[name](peer);

@@ -1,0 +1,30 @@
+import { createHash } from "node:crypto";
+import { exists } from "../../core/base/files.ts";
+import { shipped } from "../../core/base/install.ts";
+import { join } from "../../core/base/path.ts";
+
+async function run(command, ...args) {
+  return (await new Deno.Command(command, { args, stdin: "null", stdout: "inherit", stderr: "inherit" }).output())
+    .success;
+}
+
+/**
+ * Gives a Python that has the packages of these lists in tests/peers. It lives in a cache of the user's, under a name
+ * that changes with the lists.
+ */
+export async function installPeers(...lists) {
+  const paths = lists.map((list) => shipped("tests/peers", list));
+  const stamp = paths.reduce((hash, path) => hash.update(Deno.readFileSync(path)), createHash("sha256")).digest("hex");
+  const cache = Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache");
+  const folder = join(cache, "gimlet", `peers-${stamp.slice(0, 12)}`);
+  const python = join(folder, "bin", "python");
+  if (exists(join(folder, "complete")) && exists(python)) return python;
+  console.log(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
+  const installed = await run("python3", "-m", "venv", "--clear", folder) &&
+    await run(python, "-m", "pip", "install", "--quiet", ...paths.flatMap((path) => ["-r", path]));
+  if (!installed) {
+    throw new Error("The peers could not be installed. They need Python 3.10 or later, with venv and pip.");
+  }
+  Deno.writeTextFileSync(join(folder, "complete"), "");
+  return python;
+}
