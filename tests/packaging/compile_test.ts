@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Buffer } from "node:buffer";
+import { readFileSync } from "node:fs";
 import { BUILT, filterFolder, shipped, SITE_TEMPLATE } from "../../core/base/install.ts";
 import { join } from "../../core/base/path.ts";
 import { CONSOLE, filesIn } from "../../core/packaging/build.ts";
@@ -9,15 +9,18 @@ import { succeed } from "./support.ts";
 
 // With Deno standing in for the runtime that `deno compile` would download, the result cannot be run. It still holds
 // all that would be embedded.
-Deno.test("`deno compile` passes its type check, and embeds every file that Gimlet reads", async () => {
+Deno.test("`deno compile` embeds every file that Gimlet reads", async () => {
   using folder = tempFolder();
   const output = join(folder.path, "gimlet");
   const options = { cwd: shipped(), env: { DENORT_BIN: Deno.execPath() } };
-  const { stderr: listing } = await succeed(Deno.execPath(), await prepareCompile(output), options);
+  // `deno task test` has just checked the types of these same modules.
+  const args = (await prepareCompile(output)).toSpliced(1, 0, "--no-check");
+  const { stderr: listing } = await succeed(Deno.execPath(), args, options);
   for (const name of ["h5wasm/", "h5wasm-plugins/", "valibot/", "socket.io/"]) assert.ok(listing.includes(name), name);
 
-  const { buffer, byteOffset, length } = Deno.readFileSync(output);
-  const executable = Buffer.from(buffer, byteOffset, length);
+  // As text, because a string is searched far more quickly than a Buffer.
+  const textOf = (path) => readFileSync(path, "latin1");
+  const executable = textOf(output);
   const below = (path) => filesIn(path).map((file) => join(path, file));
   const files = [
     ...["core/child.ts", "core/sandbox/supervisor.ts", "core/plugin/worker.ts", "core/mod.ts"].map((file) =>
@@ -29,5 +32,5 @@ Deno.test("`deno compile` passes its type check, and embeds every file that Giml
     ...[...SITE_TEMPLATE, CONSOLE].flatMap((path) => below(shipped(path))),
     ...below(filterFolder()),
   ];
-  assert.deepEqual(files.filter((path) => !executable.includes(Deno.readFileSync(path))), []);
+  assert.deepEqual(files.filter((path) => !executable.includes(textOf(path))), []);
 });
