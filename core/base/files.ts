@@ -1,5 +1,6 @@
 import { statfs } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join } from "./path.ts";
+import { writeAll } from "./write-all.ts";
 
 export function isNotFound(error: unknown): boolean {
   return error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory;
@@ -22,10 +23,6 @@ export function whenPresent<T>(operation: Promise<T>): Promise<T | undefined> {
 
 export function exists(path: string): boolean {
   return unlessAbsent(() => Deno.statSync(path)) !== undefined;
-}
-
-export function writeAll(file: { writeSync(bytes: Uint8Array): number }, bytes: Uint8Array): void {
-  for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
 }
 
 /** Makes the creation, renaming or removal of a folder's entries survive a power cut. */

@@ -2,7 +2,7 @@
 import { Clients } from "../access/clients.ts";
 import { NewUser, Password, People } from "../access/people.ts";
 import { Failure } from "../base/errors.ts";
-import { writeAll } from "../base/files.ts";
+import { writeAll } from "../base/write-all.ts";
 import { parseOrRefuse } from "../base/issues.ts";
 import { printable, quote, suggest } from "../base/text.ts";
 import { isoTime, unixNow } from "../base/time.ts";

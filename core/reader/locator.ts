@@ -1,5 +1,5 @@
 // Finds what a path stands for: a node of the file, or frames in the files that Lima's naming leads to.
-import { dirname, resolve } from "../base/path.ts";
+
 import type { DatasetFacts, GroupFacts, Look, Progress, Sight } from "./backend.ts";
 import { isPassing, type Session } from "./session.ts";
 
@@ -52,7 +52,8 @@ export class Locator {
       const fields: Record<string, string> = { scan: fourDigits(Number(number)), index: fourDigits(index), name };
       const [way, path] = this.session.limaTemplate.split("::")
         .map((text) => text.replace(/\{(scan|index|name)\}/g, (_, field) => fields[field]!)) as [string, string];
-      const file = resolve(dirname(scan.file), way);
+      // This code is in every sandbox, where loading a path library would slow each start.
+      const file = way.startsWith("/") ? way : scan.file.replace(/[^/\\]*$/, "") + way;
       try {
         const { node } = await this.session.look({ file, path, attrs });
         return node?.kind === "dataset" ? { node, part: { file, path, rows: node.shape?.[0] ?? 0 } } : undefined;

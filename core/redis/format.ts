@@ -132,7 +132,7 @@ export function writeDocument(scan: ScanDocument): string {
     info: replaceSavedParts(scan.info, (value, [part]) => part === "h5maps" ? value : asFloats(value)),
     state_stream: { pk: pkOf(), encoding: null, info: null },
     data_streams: Object.fromEntries(
-      Object.entries(scan.streams).map(([name, stream]) => [name, { pk: pkOf(name), ...stream }]),
+      Object.entries(scan.streams).map(([name, stream]) => [name, { ...stream, pk: pkOf(name) }]),
     ),
   }, (_key, value: unknown) => typeof value === "bigint" ? rawJSON(String(value)) : value);
 }

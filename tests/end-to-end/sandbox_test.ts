@@ -151,6 +151,7 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
   });
   const agent = await site.serve();
   const children = () => childrenOf(agent.process.pid);
+  await until(async () => (await agent.get("/health")).offline_devices === 0);
 
   async function contained(work) {
     const state = { answers: 0, going: true };
@@ -174,8 +175,14 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
   const cases = {
     "spins": ["for (;;);", /computed for 2 s without a pause.*limits\.busy_seconds/],
     "spins on promises": ["for (;;) await null;", /without a pause/],
-    "allocates objects": ["for (const all = [];;) all.push(new Array(1e5).fill(1.5));", /memory.*limits\.memory_mb/],
-    "allocates buffers": ["for (const all = [];;) all.push(new Uint8Array(1e7).fill(1));", /more than its 300 MB/],
+    "allocates objects": [
+      "for (const all = [];; await sleep(0)) all.push(new Array(2e6).fill(1.5));",
+      /memory.*limits\.memory_mb/,
+    ],
+    "allocates buffers": [
+      "for (const all = [];; await sleep(0)) all.push(new Uint8Array(1e7).fill(1));",
+      /more than its 300 MB/,
+    ],
     "exits": ["Deno.exit(0);", /try\.ts:4: It tried to exit/],
     "exits as in Node": ['(await import("node:process")).exit(0);', /exit|pause/],
     "kills its process": ['process.kill(process.pid, "SIGKILL"); await sleep(60);', /killed by SIGKILL/],
@@ -210,6 +217,7 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
     }));
 
   await t.step("floods its output", async () => {
+    site.write("config/wild.yml", "limits: { busy_seconds: 60 }");
     site.write(
       "plugins/wild/try.ts",
       actor('for (let i = 0; i < 50_000; i++) console.log("line", i, "x".repeat(200));'),

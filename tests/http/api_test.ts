@@ -18,7 +18,7 @@ const PUBLIC = [
   "GET /docs",
 ];
 const STAFF =
-  /^(\w+ \/(users|audit)|GET \/logging$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
+  /^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
 const BATON = new RegExp(
   "^(?!GET|POST /queue/kill)\\w+ /(queue|saving|samplescan|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
 );
@@ -167,6 +167,7 @@ Deno.test("the API", async (t) => {
     // A launch with `wait`, or a subscription, would not end. A launch is tried on an actor that ends at once.
     const endless =
       "^(GET /api/scans/events$|GET /api/queue/\\{uid\\}|POST /api/(samplescan/|tour/|imageviewer/(roiscan|mosaic))|DELETE /api/(authenticator/login|session/current/control))";
+    site.write("config/quick.yml", "permissions: { hardware: [samx] }");
     site.write(
       "plugins/quick/none.ts",
       actor(

@@ -151,7 +151,10 @@ export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
       path: "/api/tokens",
       summary: "Make a token for a script. It is shown this once",
       access: "user",
-      body: v.strictObject({ label: Line, days: v.optional(v.pipe(v.number(), v.gtValue(0), v.maxValue(36_500))) }),
+      body: v.strictObject({
+        label: Line,
+        days: v.optional(v.pipe(v.number(), v.minValue(0.001), v.maxValue(36_500))),
+      }),
       output: v.object({ ...TokenView.entries, token: v.string() }),
       handle({ client: { user, kind }, body: { label, days } }) {
         // Else revoking a stolen token would leave its offspring.

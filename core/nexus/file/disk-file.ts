@@ -1,4 +1,4 @@
-import { writeAll } from "../../base/files.ts";
+import { writeAll } from "../../base/write-all.ts";
 
 /** All the I/O that a transaction needs. Tests put a disk behind it that loses what was not synced. */
 export interface DiskFile {

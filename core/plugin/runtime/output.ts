@@ -1,7 +1,11 @@
-import { format } from "node:util";
-
 const MAX_TEXTS_PER_SECOND = 2000;
 const MAX_CHARACTERS_PER_SECOND = 1_000_000;
+
+/** Node's formatter is slow to load, and most calls print plain text or nothing. */
+function format(parts: unknown[]): string {
+  const plain = parts.length === 1 && typeof parts[0] === "string";
+  return plain ? parts[0] as string : process.getBuiltinModule("node:util").format(...parts);
+}
 
 /** Sends what the plugin prints to `send` at once, so that nothing is lost if it then hangs. A flood is thinned. */
 export function captureOutput(send: (text: string) => void): void {
@@ -17,7 +21,7 @@ export function captureOutput(send: (text: string) => void): void {
   };
 
   for (const level of ["log", "info", "debug", "warn", "error", "trace", "dir", "table"] as const) {
-    console[level] = (...parts: unknown[]): void => print(`${format(...parts)}\n`);
+    console[level] = (...parts: unknown[]): void => print(`${format(parts)}\n`);
   }
   // The process's own standard output carries the sandbox's messages.
   for (const stream of [Deno.stdout, Deno.stderr]) {
