@@ -8,7 +8,7 @@ layouts:
       - type: row
         children:
           - type: col
-            xs: 5
+            xs: 6
             children:
               - type: hardwaregroup
                 title: Motors

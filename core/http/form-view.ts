@@ -27,18 +27,22 @@ function drawable(schema: JsonSchema, name?: string): JsonSchema {
   return name === undefined ? field : { title: name, ...field };
 }
 
-/** The forms with which Daiquiri's client adds and edits a sample. An actor's form of the same name wins. */
-export function sampleForms(): Record<string, unknown> {
-  const text = (title: string): JsonSchema => ({ type: "string", title });
-  const sample = { type: "object", required: ["name"], properties: { name: text("Name"), comments: text("Comments") } };
-  return Object.fromEntries(["NewSampleSchema", "SampleSchema"].map((name) => [name, {
-    $ref: `#/definitions/${name}`,
-    definitions: { [name]: sample },
+/** The form with which Daiquiri's client adds a sample. An actor's form of the same name wins. */
+export const SAMPLE_FORMS: Record<string, unknown> = {
+  NewSampleSchema: {
+    $ref: "#/definitions/NewSampleSchema",
+    definitions: {
+      NewSampleSchema: {
+        type: "object",
+        required: ["name"],
+        properties: { name: { type: "string", title: "Name" }, comments: { type: "string", title: "Comments" } },
+      },
+    },
     url: "/metadata/samples",
     method: "post",
     uischema: {},
-  }]));
-}
+  },
+};
 
 /** `url` is where it is submitted, without `/api`. */
 export function formView(name: string, url: string | undefined, actor: ActorDescription): Record<string, unknown> {

@@ -66,6 +66,7 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
         );
       }
       for (const kind of ["output", "progress"]) flush(`${kind} ${uid}`);
+      if (type === "ended" && item.datacollectionid) broadcast("/metadata", "message", { type: "datacollection" });
       const what = type === "ended" ? status : type;
       broadcast("/queue", "message", { type: `actor_${what}`, message: `${name} ${what}`, uid });
     }),

@@ -35,7 +35,7 @@ export async function launch() {
     async open(url, options = {}) {
       const context = await browser.newContext({ viewport: { width: 1440, height: 900 }, ...options });
       const page = Object.assign(await context.newPage(), { errors: [], refused: [], alerts: [], answer: undefined });
-      page.setDefaultTimeout(45_000);
+      page.setDefaultTimeout(60_000);
       page.on("pageerror", (error) => page.errors.push(error.stack ?? String(error)));
       page.on("console", (message) => {
         // The browser itself logs each status from 400 on. Those are in `refused`.

@@ -10,6 +10,7 @@ const TALKER = actor(
 
 browserTest("a whole experiment in the console", async (t, open) => {
   await using site = await makeSite({ "plugins/samplescan/talker.ts": TALKER });
+  site.write("config/hardware.yml", site.read("config/hardware.yml").replace("velocity: 180", "velocity: 0.1"));
   const agent = await site.serve({ baton: false });
   const position = async (motor) => (await agent.get(`/hardware/${motor}`)).properties.position;
   const link = await until(() => /http\S+#code=\S+/.exec(agent.process.stdout)?.[0]);
@@ -45,6 +46,8 @@ browserTest("a whole experiment in the console", async (t, open) => {
   });
 
   await t.step("names a sample, after a name that is refused", async () => {
+    await press(saving, "Save under hg123");
+    await sees(saving, "/hg123/");
     await enter(saving.getByLabel("Sample"), HOSTILE);
     await sees(saving, `The sample "${HOSTILE}" cannot be used`);
     await enter(saving.getByLabel("Sample"), "grains");
@@ -60,6 +63,17 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await sees(samx, "ready");
     await press(samx, "Step samx down");
     await sees(samx, "1.4000");
+  });
+
+  await t.step("stops a slow motor, and opens the shutter", async () => {
+    const [omega, shutter] = ["omega", "shutter"].map((name) => page.getByRole("group", { name, exact: true }));
+    await enter(omega.getByLabel("Move omega to"), "300");
+    await sees(omega, "moving");
+    await press(omega, "Stop omega");
+    await sees(omega, "ready");
+    assert.ok(await position("omega") < 300);
+    await press(shutter, "Open");
+    await sees(shutter, /^open$/);
   });
 
   await t.step("meets a validation error and a warning, and a refused form stays as it was", async () => {

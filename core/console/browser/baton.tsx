@@ -18,6 +18,8 @@ export function Baton(): VNode {
     );
   const giveUp = (): Promise<void> => line.attempt(api.call("DELETE", CONTROL));
   const who = hasBaton.value ? "You have" : `${holder?.data.fullname ?? "Nobody"} has`;
+  const elsewhere = !hasBaton.value && holder?.data.username === line.me.value?.data.username;
+  const more = asked ? ", and has been asked" : elsewhere ? " elsewhere" : "";
   const [action, act] = hasBaton.value
     ? ["Give up", giveUp]
     : asked
@@ -25,7 +27,7 @@ export function Baton(): VNode {
     : [holder && !line.user.value?.is_staff ? "Ask for the baton" : "Take the baton", ask];
   return (
     <div class={`baton ${hasBaton.value ? "mine" : ""}`}>
-      <span role="status">{line.clients.value ? `${who} the baton${asked ? ", and has been asked" : ""}` : "…"}</span>
+      <span role="status">{line.clients.value ? `${who} the baton${more}` : "…"}</span>
       <Button class={act === ask ? "primary" : ""} onClick={act}>{action}</Button>
     </div>
   );

@@ -30,7 +30,7 @@ export class Beamline {
   /** Without a choice, the plot follows the newest scan. */
   readonly chosenScan = signal<number | undefined>(undefined);
   readonly overlays = signal<number[]>([]);
-  readonly selectedMarks = signal<{ id: number; label: string }[]>([]);
+  readonly selectedMarks = signal<{ id: number; label: string; sample: string }[]>([]);
   readonly scanPage = signal(1);
   readonly historyPage = signal(1);
 
@@ -60,6 +60,7 @@ export class Beamline {
     this.hardware.value?.rows.map((device) => ({ ...device, ...this.deviceNews.value[device.id] })) ?? []
   );
   readonly shownScan = computed(() => this.chosenScan.value ?? this.scans.value?.rows[0]?.scanid);
+  readonly sample = computed(() => this.saving.value?.sample ?? "sample");
   readonly holder = computed(() => this.clients.value?.rows.find(({ operator }) => operator));
   readonly hasBaton = computed(() => !!this.me.value && this.holder.value?.sessionid === this.me.value.sessionid);
 

@@ -1,5 +1,6 @@
 // Small parts that every panel uses.
 import type { ComponentChildren, VNode } from "preact";
+import { useEffect, useRef } from "preact/hooks";
 import { PAGE_ROWS } from "./beamline.ts";
 
 const TONES: Record<string, string[]> = {
@@ -95,6 +96,23 @@ export function Pager(
       <span class="faint">{page} of {Math.ceil(total / PAGE_ROWS)}</span>
       <Button disabled={page * PAGE_ROWS >= total} onClick={() => onPage(page + 1)}>Older</Button>
     </div>
+  );
+}
+
+/** It closes at Escape, and at a press anywhere else. */
+export function Menu({ label, children }: { label: string; children: ComponentChildren }): VNode {
+  const box = useRef<HTMLDetailsElement>(null);
+  const close = (): void => void (box.current!.open = false);
+  useEffect(() => {
+    const onPress = ({ target }: Event): unknown => box.current?.contains(target as Node) === false && close();
+    addEventListener("pointerdown", onPress);
+    return () => removeEventListener("pointerdown", onPress);
+  }, []);
+  return (
+    <details class="menu" ref={box} onKeyDown={({ key }) => key === "Escape" && close()}>
+      <summary>{label}</summary>
+      <div class="panel stack">{children}</div>
+    </details>
   );
 }
 

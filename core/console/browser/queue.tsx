@@ -2,7 +2,7 @@ import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useBeamline } from "./beamline.ts";
 import { duration } from "./format.ts";
-import { Badge, Button, Check, Pager, Problem, Segments, submitting } from "./parts.tsx";
+import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from "./parts.tsx";
 import { EndedItem, RunningItem, WaitingItem } from "./queue-items.tsx";
 import type { Queue } from "./wire.ts";
 
@@ -13,32 +13,25 @@ function More({ queue }: { queue: Queue }): VNode {
   const clear = (): unknown =>
     confirm(`Remove all ${queue.stack.length} waiting items?`) && line.attempt(api.call("DELETE", "/queue"));
   return (
-    <details class="menu">
-      <summary>More</summary>
-      <div class="panel stack">
-        <Check
-          label="Pause after a failure"
-          checked={queue.pause_on_fail}
-          disabled={needs.disabled}
-          onChange={(value) => line.attempt(api.call("PATCH", "/queue", { setting: "pause_on_fail", value }))}
-        />
-        <form
-          class="row"
-          onSubmit={submitting((fields) =>
-            line.attempt(api.post("/queue/sleep", { time: Number(fields.get("time")) }))
-          )}
-        >
-          <button type="submit" {...needs}>Add a wait</button>
-          <input name="time" type="number" min="0" step="any" defaultValue="60" aria-label="Seconds to wait" required />
-          {" "}
-          s
-        </form>
-        <Button {...needs} onClick={() => line.attempt(api.post("/queue/pause"))}>Add a pause</Button>
-        <Button class="danger" disabled={needs.disabled || !queue.stack.length} onClick={clear}>
-          Remove all waiting
-        </Button>
-      </div>
-    </details>
+    <Menu label="More">
+      <Check
+        label="Pause after a failure"
+        checked={queue.pause_on_fail}
+        disabled={needs.disabled}
+        onChange={(value) => line.attempt(api.call("PATCH", "/queue", { setting: "pause_on_fail", value }))}
+      />
+      <form
+        class="row"
+        onSubmit={submitting((fields) => line.attempt(api.post("/queue/sleep", { time: Number(fields.get("time")) })))}
+      >
+        <button type="submit" {...needs}>Add a wait</button>
+        <input name="time" type="number" min="0" step="any" defaultValue="60" aria-label="Seconds to wait" required /> s
+      </form>
+      <Button {...needs} onClick={() => line.attempt(api.post("/queue/pause"))}>Add a pause</Button>
+      <Button class="danger" disabled={needs.disabled || !queue.stack.length} onClick={clear}>
+        Remove all waiting
+      </Button>
+    </Menu>
   );
 }
 

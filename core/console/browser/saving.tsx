@@ -51,11 +51,10 @@ export function SavingBar({ children }: { children: ComponentChildren }): VNode 
   const line = useBeamline();
   const { saving, writing } = line;
   const problem = useSignal<string | undefined>(undefined);
-  // The agent saves each run under the proposal of its user's session, and a new proposal forgets the sample.
+  // Selecting a session does not move the saving, and nobody should find their data under the last visitor's name.
   const own = line.sessions.value?.rows.find(({ session }) => session === line.me.value?.data.blsession)?.proposal;
   const due = saving.value?.proposal && saving.value.proposal !== own ? own : undefined;
   async function start(part: Part, name?: string): Promise<boolean> {
-    if (due && part !== "proposal" && !await start("proposal", due)) return false;
     problem.value = await line.api.post(`/saving/${part}`, { name }).then(() => undefined, messageOf);
     await saving.refresh();
     return !problem.value;
@@ -81,8 +80,8 @@ export function SavingBar({ children }: { children: ComponentChildren }): VNode 
       <Writer />
       {due && line.hasBaton.value && (
         <p class="row warning due">
-          Your scans will be saved under {due}, the proposal of your session.
-          <Button onClick={() => start("proposal", due)}>Start {due} now</Button>
+          This is not the proposal of your session.
+          <Button onClick={() => start("proposal", due)}>Save under {due}</Button>
         </p>
       )}
       {[problem.value, line.connection.value === "up" ? saving.error : "", ...troubles].map((text, index) => (

@@ -6,7 +6,7 @@ import { useBeamline, type View } from "./beamline.ts";
 import { Devices } from "./devices.tsx";
 import { RunPanel } from "./forms/run-panel.tsx";
 import { LogView } from "./log.tsx";
-import { Button, Choice, Problem } from "./parts.tsx";
+import { Button, Choice, Menu, Problem } from "./parts.tsx";
 import { People } from "./people.tsx";
 import { QueuePanel } from "./queue.tsx";
 import { Reference } from "./reference.tsx";
@@ -95,18 +95,15 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
             ))}
           </nav>
           <Baton />
-          <details class="menu">
-            <summary>{line.me.value?.data.fullname ?? "…"}</summary>
-            <div class="panel stack">
-              <Choice
-                label="Theme"
-                value={theme.choice.value}
-                choices={THEMES}
-                onChoose={(choice) => theme.choice.value = choice}
-              />
-              <Button onClick={onLogOut}>Log out</Button>
-            </div>
-          </details>
+          <Menu label={line.me.value?.data.fullname ?? "…"}>
+            <Choice
+              label="Theme"
+              value={theme.choice.value}
+              choices={THEMES}
+              onChoose={(choice) => theme.choice.value = choice}
+            />
+            <Button onClick={onLogOut}>Log out</Button>
+          </Menu>
           <StopEverything />
         </header>
         {line.connection.value === "lost" && (

@@ -6,7 +6,7 @@ import { allRows } from "../../base/listing.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { Line } from "../../model/records.ts";
 import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
-import { formView, sampleForms } from "../form-view.ts";
+import { formView, SAMPLE_FORMS } from "../form-view.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 
 const Named = v.object({ name: v.string() });
@@ -57,12 +57,12 @@ export function formRoutes(agent: Agent): Route[] {
     route({
       method: "get",
       path: "/api/schema",
-      summary: "Every actor's form, and those of samples, by name",
+      summary: "Every actor's form, and that of a new sample, by name",
       access: "user",
       output: v.record(v.string(), Anything),
       async handle({ origin }) {
         const actors = await describeActors(agent, await indexActors(agent), origin);
-        return { ...sampleForms(), ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
+        return { ...SAMPLE_FORMS, ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
       },
     }),
     route({
@@ -74,7 +74,7 @@ export function formRoutes(agent: Agent): Route[] {
       output: Anything,
       async handle({ params: { name }, origin }) {
         const isActor = (await indexActors(agent)).some(({ schema }) => schema === name);
-        if (!isActor && Object.hasOwn(sampleForms(), name)) return sampleForms()[name];
+        if (!isActor && Object.hasOwn(SAMPLE_FORMS, name)) return SAMPLE_FORMS[name];
         return viewOf((await describeActors(agent, [await find(name)], origin))[0]!);
       },
     }),

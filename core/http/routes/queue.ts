@@ -35,6 +35,11 @@ function listed(item: Item): ItemView {
   return { ...view, args, stdout: view.stdout.slice(-LISTED_OUTPUT_CHARACTERS), result: small ? view.result : null };
 }
 
+/** Daiquiri's client knows two ways to end, and would show any other as "Queued". */
+function finishedOrFailed(item: Item): ItemView {
+  return { ...listed(item), status: item.status === "finished" ? "finished" : "failed" };
+}
+
 function secondsLeft({ estimate, started, progress }: Item): number {
   const elapsed = started === null ? 0 : unixNow() - started;
   // Once a tenth is done, the pace so far says more than the estimate.
@@ -80,12 +85,12 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
     route({
       method: "get",
       path: "/api/queue",
-      summary: "The queue. With any `status`, `all` is the history instead",
+      summary: "The queue. With any `status`, `all` is the history instead, each item as finished or failed",
       access: "user",
       query: v.object({ status: v.optional(v.string()), ...PAGING }),
       output: QueueView,
       handle: ({ query, origin }) =>
-        query.status ? { ...view(), all: items.history(origin, query).rows.map(listed) } : view(),
+        query.status ? { ...view(), all: items.history(origin, query).rows.map(finishedOrFailed) } : view(),
     }),
     route({
       ...changing,

@@ -46,7 +46,8 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const stored = useKept<Values>(`values ${line.user.value?.login} ${actor.component}/${actor.actor}`, {});
   const draft = completed(schema, stored.value);
   const values = valueOf(schema, draft) as Values;
-  const marks = actor.component === "imageviewer" || line.view.value === "sample" ? line.selectedMarks.value : [];
+  const onMarks = actor.component === "imageviewer" || line.view.value === "sample";
+  const marks = line.selectedMarks.value.filter(({ sample }) => onMarks && sample === line.sample.value);
   const data = marks.length ? { ...values, subsampleid: marks.map(({ id }) => id) } : values;
 
   const checked = useVerdict(name, data, view);
@@ -56,6 +57,9 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const sending = useRef(false);
 
   const fill = (values: Values): void => void (stored.value = draftOf(schema, values) as Values);
+  // A preset may leave open what has no default, such as the motor.
+  const load = (preset: Values): void =>
+    fill({ ...Object.fromEntries(schema.required?.map((key) => [key, values[key]]) ?? []), ...preset });
   const offered = line.offered.value;
   useEffect(() => {
     if (offered?.form !== name) return;
@@ -103,7 +107,14 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
     <form class="actor" aria-label={actor.title ?? actor.actor} onSubmit={submitting(() => submit(true))}>
       <div class="body stack">
         {!!schema.description && <p class="faint">{String(schema.description)}</p>}
-        <Presets form={name} presets={view.presets} values={values} onChoose={fill} onChange={reload} />
+        <Presets
+          form={name}
+          presets={view.presets}
+          values={values}
+          onChoose={load}
+          onReset={() => fill({})}
+          onChange={reload}
+        />
         <div class="fields listed">
           {view.uigroups.map((group) =>
             typeof group === "string"

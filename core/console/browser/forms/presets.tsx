@@ -10,10 +10,11 @@ interface PresetsProps {
   /** What a new preset would hold. */
   values: Values;
   onChoose(values: Values): void;
+  onReset(): void;
   onChange(): Promise<void>;
 }
 
-export function Presets({ form, presets, values, onChoose, onChange }: PresetsProps): VNode {
+export function Presets({ form, presets, values, onChoose, onReset, onChange }: PresetsProps): VNode {
   const line = useBeamline();
   const last = useSignal("");
   const path = `/schema/preset/${form}`;
@@ -40,7 +41,7 @@ export function Presets({ form, presets, values, onChoose, onChange }: PresetsPr
       {Object.hasOwn(presets, last.value) && (
         <Button label={`Remove the preset ${last.value}`} onClick={remove}>×</Button>
       )}
-      <Button title="Return to the defaults" onClick={() => onChoose({})}>Reset</Button>
+      <Button title="Return to the defaults" onClick={onReset}>Reset</Button>
     </div>
   );
 }

@@ -25,12 +25,15 @@ export function draftOf(schema: JsonSchema, given?: unknown): unknown {
       Object.entries(schema.properties!).map(([key, field]) => [key, draftOf(field, inner[key])]),
     );
   }
-  if (value === undefined || value === null) return undefined;
+  // An empty field stands for the default, so an empty list needs to be spelt out only where that is something else.
+  const blank = kind === "list" && String(value) === "" && String(schema.default) === "";
+  if (value === undefined || value === null || blank) return undefined;
   if (kind === "check" || kind === "choices") return value;
   // A comma inside an item would split it.
   const plain = kind === "list" && Array.isArray(value) && value.every((item) => /^[^\s,[]([^,]*[^\s,])?$/.test(item));
-  if (plain) return value.join(", ");
-  return kind === "json" || typeof value === "object" ? JSON.stringify(value) : String(value);
+  if (plain && value.length) return value.join(", ");
+  const typed = typeof value === "string" && (kind !== "json" || coerceText(schema, value) === value);
+  return typed ? value : JSON.stringify(value);
 }
 
 /** Undefined for a field that is empty. Text that does not fit stays text, and the agent says what is wrong with it. */

@@ -7,7 +7,7 @@ import { figure } from "../format.ts";
 import { colour, useTheme } from "../theme.ts";
 
 /** The room that the axes take, in pixels. */
-export const MARGINS = { left: 76, bottom: 48, top: 10, right: 18 };
+export const MARGINS = { left: 76, bottom: 48, top: 10, right: 28 };
 const LABEL_SIZE = 18;
 
 export function axesOf(labels: [string, string], grid: boolean): uPlot.Axis[] {

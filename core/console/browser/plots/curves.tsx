@@ -30,12 +30,15 @@ interface CurvesProps {
 function aligned(curves: Curve[], span: Span, columns: number, log: boolean): uPlot.AlignedData {
   const rows = new Map<string, (number | null | undefined)[]>();
   for (const [place, { x, y }] of curves.entries()) {
+    const kept = thinned(x, y, span, columns);
+    // On a log scale uPlot draws 0 below the axis, but it needs one value that is more to make a scale at all.
+    const drawable = !log || kept.some((index) => y[index]! > 0);
     let [previous, repeats] = [NaN, 0];
-    for (const index of thinned(x, y, span, columns)) {
+    for (const index of kept) {
       [repeats, previous] = [x[index] === previous ? repeats + 1 : 0, x[index]!];
       const key = `${previous} ${repeats}`;
       if (!rows.has(key)) rows.set(key, [previous]);
-      rows.get(key)![place + 1] = Number.isFinite(y[index]) && (!log || y[index]! > 0) ? y[index] : null;
+      rows.get(key)![place + 1] = drawable && Number.isFinite(y[index]) ? y[index] : null;
     }
   }
   const sorted = [...rows.values()].sort((a, b) => a[0]! - b[0]!);

@@ -82,7 +82,7 @@ export function SampleView(): VNode {
   const line = useBeamline();
   const { api, selectedMarks } = line;
   const { x: motorX = "", y: motorY = "" } = (line.exported.value?.imageviewer?.motors ?? {}) as Record<string, string>;
-  const name = line.saving.value?.sample ?? "sample";
+  const name = line.sample.value;
   const sampleid = line.samples.value?.rows.findLast((sample) => sample.name === name)?.sampleid;
   const [tool, field] = [useSignal<Tool>("Region"), useSignal<Placement | undefined>(undefined)];
   const camera = useCamera([motorX, motorY]);
@@ -99,8 +99,12 @@ export function SampleView(): VNode {
     selected: selectedMarks.value.some(({ id }) => id === mark.subsampleid),
   }));
   const select = (marks: Mark[]): void =>
-    void (selectedMarks.value = marks.map((mark) => ({ id: mark.subsampleid, label: labelOf(mark) })));
-  useEffect(() => void (stored.value && select(marks.filter(({ selected }) => selected))), [stored.value]);
+    void (selectedMarks.value = marks.map((mark) => ({ id: mark.subsampleid, label: labelOf(mark), sample: name })));
+  // A mark that someone has removed is no longer selected.
+  useEffect(() => {
+    const exists = (id: number): boolean => stored.value?.some(({ subsampleid }) => subsampleid === id) ?? true;
+    selectedMarks.value = selectedMarks.value.filter(({ id }) => exists(id));
+  }, [stored.value]);
 
   const nanometres = ({ x, y }: Point): Point => ({ x: Math.round(x * NM_PER_MM), y: Math.round(y * NM_PER_MM) });
   async function add(from: Point, to?: Point): Promise<void> {

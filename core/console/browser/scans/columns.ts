@@ -10,6 +10,11 @@ import type { Scan } from "../wire.ts";
 /** A browser's tab has room for a few channels of this length. */
 export const MAX_POINTS = 10_000_000;
 
+/** Drawing takes longer as a scan grows, so its news is fetched less often: five times a second at a million points. */
+const PAUSE_MS_PER_POINT = 1e-4;
+
+const NONE = new Float64Array(0);
+
 /** As many of the points from `start` to `stop` as the agent gives at once, as one flat array. */
 export async function readPoints(
   api: Api,
@@ -33,6 +38,7 @@ class Column {
   constructor(private readonly scanid: number, private readonly channel: string) {}
 
   async upTo(api: Api, points: number): Promise<Float64Array> {
+    if (this.#length < points) await new Promise((resolve) => setTimeout(resolve, this.#length * PAUSE_MS_PER_POINT));
     while (this.#length < points) {
       const more = await readPoints(api, this.scanid, this.channel, this.#length, points);
       // A channel may have a pace of its own, and fewer points than its scan.
@@ -78,6 +84,8 @@ export function useColumns(wanted: [Scan, string][]): Columns {
   }
   const state = [...points].map(([key, { scan, count }]) => [key, count, scan.status]).join();
   const { value, error } = useLatest(load, undefined, [state, line.epoch.value]);
-  const get = useMemo(() => (scan: Scan, channel: string): Numbers => value?.get(keyOf(scan, channel)) ?? [], [value]);
+  const get = useMemo(() => (scan: Scan, channel: string): Numbers => value?.get(keyOf(scan, channel)) ?? NONE, [
+    value,
+  ]);
   return { get, error };
 }

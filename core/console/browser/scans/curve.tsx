@@ -29,7 +29,7 @@ export function PeakFacts(
   const line = useBeamline();
   const motor = line.hardware.value?.rows.find(({ id, type }) => type === "motor" && id === x?.name)?.id;
   const centre = half && (half.span[0] + half.span[1]) / 2;
-  const length = (value: number): string => withUnit(figure(value, 5), x?.unit);
+  const length = (value: number): string => withUnit(Number.isInteger(value) ? String(value) : figure(value), x?.unit);
   const mover = (to: string, position: number): VNode => (
     <Button
       {...line.needsBaton()}
