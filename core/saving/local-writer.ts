@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { sleep } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
@@ -7,9 +8,11 @@ import type { AppConfig } from "../config/app.ts";
 import type { Journal } from "../streams/journal.ts";
 import { HelperProcess } from "../wire/helper-process.ts";
 import { SaveJob } from "./save-job.ts";
-import type { ProgressNote, ReserveCall, SaveCall } from "./writer-messages.ts";
+import { shareJob } from "./shared-job.ts";
+import type { ProgressNote, ReserveCall, SaveCall, Share } from "./writer-messages.ts";
 
 const IDLE_MS = 60_000;
+const MAX_PROCESSES = 8;
 const WATCH_MS = 250;
 const LONGEST_RETRY_MS = 2000;
 
@@ -21,11 +24,13 @@ const START_ALLOWANCE_MS = 20_000;
 
 /** The agent's side of its writer process: it starts it, follows it, and tries again until a scan is saved. */
 export class LocalWriter {
-  readonly jobs = new Map<string, SaveJob>();
   /** How often the process has died with work in hand. */
   restarts = 0;
 
+  #jobs = new Map<string, SaveJob>();
   #process: HelperProcess;
+  /** Further processes, which compress the frames of further cameras. */
+  #sides: LocalWriter[] = [];
   #closing = new AbortController();
 
   constructor(
@@ -45,11 +50,6 @@ export class LocalWriter {
     return this.#process.pid;
   }
 
-  /** Starts the process ahead of need, so that a scan does not wait for HDF5 to load. */
-  warmUp(): void {
-    if (this.pid === undefined) this.#process.call("ready").catch(() => {});
-  }
-
   /** Checks the disk, takes the file, and returns the highest scan number in it. */
   async reserve(key: string, path: string, dataRoot: string, signal: AbortSignal): Promise<number> {
     const { stall_seconds: seconds, min_free_mb } = this.settings;
@@ -61,7 +61,7 @@ export class LocalWriter {
       try {
         return await this.#process.call<number>("reserve", call, { signal, deadline: { ms, error } });
       } catch (thrown) {
-        if (messageOf(thrown) === stalled && this.jobs.size === 0) this.#process.stop("It was stalled.");
+        if (messageOf(thrown) === stalled && this.#jobs.size === 0) this.#process.stop("It was stalled.");
         if (this.pid !== undefined) this.release(key);
         if (this.pid !== undefined || attempt === 3 || signal.aborted || messageOf(thrown) === stalled) throw thrown;
       }
@@ -77,26 +77,37 @@ export class LocalWriter {
   }
 
   /** Saves a scan from its journal. The job ends as `saved`, or as `failed` if trying again cannot help. */
-  save(key: string, filename: string, resume: boolean): SaveJob {
-    const job = new SaveJob(key, filename, this.journal.watermark(key));
-    this.jobs.set(key, job);
-    const watch = setInterval(() => this.#watch(job), WATCH_MS);
-    this.#run(job, resume).catch((error) => job.enter("waiting", messageOf(error))).finally(() => {
-      clearInterval(watch);
-      this.jobs.delete(key);
-    });
-    return job;
+  save(key: string, filename: string, framesFiles: string[], resume: boolean): SaveJob {
+    const newJob = (readable = this.journal.watermark(key)): SaveJob => new SaveJob(key, filename, readable);
+    const most = this.settings.compression === "none" ? 1 : Math.min(MAX_PROCESSES, availableParallelism());
+    const [, ...shares] = Map.groupBy(framesFiles, (_, index) => index % most).values();
+    if (shares.length === 0) return this.#start(newJob(), {}, resume);
+    const sides = shares.map((only, index) =>
+      (this.#sides[index] ??= new LocalWriter(this.settings, this.journal, this.log)).#start(newJob(), { only }, resume)
+    );
+    const except = shares.flat();
+    return shareJob(newJob(), sides, (readable, signal) => this.#start(newJob(readable), { except }, resume, signal));
   }
 
   async close(): Promise<void> {
     this.#closing.abort(new Failure("unavailable", "Gimlet stopped. The scan is saved at its next start."));
-    await this.#process.close();
+    await Promise.all([this.#process.close(), ...this.#sides.map((side) => side.close())]);
   }
 
-  async #run(job: SaveJob, resume: boolean): Promise<void> {
+  #start(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): SaveJob {
+    this.#jobs.set(job.key, job);
+    const watch = setInterval(() => this.#watch(job), WATCH_MS);
+    this.#run(job, share, resume, signal).catch((error) => job.enter("waiting", messageOf(error))).finally(() => {
+      clearInterval(watch);
+      this.#jobs.delete(job.key);
+    });
+    return job;
+  }
+
+  async #run(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): Promise<void> {
     for (let pause = 50;; [pause, resume] = [Math.min(2 * pause, LONGEST_RETRY_MS), true]) {
       try {
-        const points = await this.#attempt(job, resume);
+        const points = await this.#attempt(job, share, resume, signal);
         if (job.state !== "writing") this.log.info("writer", `${job.filename} has caught up.`);
         job.note({ taken: job.synced.bytes, committed: job.synced.bytes, points });
         return job.enter("saved");
@@ -112,10 +123,11 @@ export class LocalWriter {
     }
   }
 
-  async #attempt(job: SaveJob, resume: boolean): Promise<number> {
+  async #attempt(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): Promise<number> {
     const { key, filename, synced } = job;
     const { compression } = this.settings;
     const call: SaveCall = {
+      ...share,
       key,
       filename,
       resume,
@@ -124,7 +136,7 @@ export class LocalWriter {
       synced: synced.bytes,
     };
     job.heard = performance.now() + (this.pid === undefined ? START_ALLOWANCE_MS : 0);
-    const saving = this.#process.call<number>("save", call);
+    const saving = this.#process.call<number>("save", call, { signal });
     const over = new AbortController();
     (async () => {
       for (let told = synced.bytes;; this.#process.notify("advance", { key, synced: told = synced.bytes })) {
@@ -148,7 +160,7 @@ export class LocalWriter {
   }
 
   #onProgress(progress: ProgressNote): void {
-    const job = this.jobs.get(progress.key);
+    const job = this.#jobs.get(progress.key);
     if (!job?.note(progress) || job.ended) return;
     if (job.state !== "writing") {
       this.log.info("writer", `${job.filename} is being written again.`);
@@ -161,6 +173,6 @@ export class LocalWriter {
   }
 
   #onWarning({ key, message }: { key?: string; message: string }): void {
-    if (this.jobs.get(key ?? "")?.warn(message) ?? true) this.log.warn("writer", message);
+    if (this.#jobs.get(key ?? "")?.warn(message) ?? true) this.log.warn("writer", message);
   }
 }

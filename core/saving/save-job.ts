@@ -41,6 +41,10 @@ export class SaveJob {
     return this.state === "saved" || this.state === "failed";
   }
 
+  get progress(): Omit<ProgressNote, "key"> {
+    return this.#progress;
+  }
+
   /** Bytes that the writer has yet to read. */
   get backlog(): number {
     return this.synced.bytes - this.#progress.taken;

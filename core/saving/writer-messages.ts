@@ -9,7 +9,13 @@ export interface ReserveCall {
   minFreeBytes: number;
 }
 
-export interface SaveCall {
+/** Which of a scan's files one process writes: those named, or all others. */
+export interface Share {
+  only?: string[];
+  except?: string[];
+}
+
+export interface SaveCall extends Share {
   key: string;
   journal: string;
   /** How much of the journal is synced. `advance` notes raise it. */

@@ -52,7 +52,8 @@ class Writer {
     this.#synced.get(key)?.raise(synced);
   }
 
-  async save({ key, journal, synced, filename, resume, compression }: SaveCall, signal: AbortSignal): Promise<number> {
+  async save(call: SaveCall, signal: AbortSignal): Promise<number> {
+    const { key, journal, synced, filename, resume, compression, only, except } = call;
     // An empty mount point looks just like this, and a file written under it would vanish at the next mount.
     if (!exists(dirname(filename))) {
       throw new Failure("unavailable", `The folder ${dirname(filename)} is gone. Mount its disk, or create it again.`);
@@ -80,8 +81,9 @@ class Writer {
       report();
     };
     const warn = (message: string): void => this.peer.notify("warning", { key, message });
+    const takes = (path: string): boolean => only?.includes(path) ?? !except?.includes(path);
     try {
-      return await saveScan(events(), this.files, { compression, resume, warn, onCommit });
+      return await saveScan(events(), this.files, { compression, resume, takes, warn, onCommit });
     } finally {
       over.abort();
       this.#synced.delete(key);

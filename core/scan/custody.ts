@@ -1,7 +1,8 @@
-import { Bell, sleep, Topic } from "../base/async.ts";
+import { sleep, Topic } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import type { ScanDocument } from "../model/scan.ts";
+import { framesFileOf } from "../nexus/layout/layout.ts";
 import type { LocalWriter } from "../saving/local-writer.ts";
 import { SaveJob } from "../saving/save-job.ts";
 import type { Journal } from "../streams/journal.ts";
@@ -30,7 +31,7 @@ export class Custody {
   readonly jobs = new Map<string, { job: SaveJob; scan: ScanRecord }>();
   /** Scans that could not be saved, or not whole, and whose journals are kept. */
   readonly troubles: string[] = [];
-  readonly changed = new Bell();
+
   /** A scan's saving has ended, well or badly. */
   readonly released = new Topic<ScanRecord>();
   relay?: Relay;
@@ -45,11 +46,11 @@ export class Custody {
   ) {}
 
   /** Takes charge of a scan whose journal has begun. Returns its saving, if it is to be saved. */
-  keep(scan: ScanRecord, { info }: ScanDocument, found?: { damaged: boolean }): SaveJob | undefined {
+  keep(scan: ScanRecord, document: ScanDocument, found?: { damaged: boolean }): SaveJob | undefined {
     const saved = scan.writer?.state === "saved";
     // Another publisher's scan is only being followed: it is neither saved nor published by us.
-    if (info.mirror_of) return void this.#keepForReaders(scan);
-    const job = scan.filename && !saved ? this.#startSaving(scan, info.data_writer, found !== undefined) : undefined;
+    if (document.info.mirror_of) return void this.#keepForReaders(scan);
+    const job = scan.filename && !saved ? this.#startSaving(scan, document, found !== undefined) : undefined;
     if (job) this.jobs.set(scan.key, { job, scan });
     this.#see(scan, job, found?.damaged ?? false)
       .catch((error) => this.log.warn("writer", `The journal of scan ${scan.scanid} is kept: ${messageOf(error)}`));
@@ -68,9 +69,12 @@ export class Custody {
     this.log.error("writer", trouble);
   }
 
-  #startSaving({ key, filename }: ScanRecord, writer: string | undefined, resume: boolean): SaveJob {
+  #startSaving({ key, filename }: ScanRecord, document: ScanDocument, resume: boolean): SaveJob {
     // An external writer that can no longer be reached must not cost a scan that is being recovered.
-    if (writer !== "external" || !this.relay) return this.writer.save(key, filename!, resume);
+    if (document.info.data_writer !== "external" || !this.relay) {
+      const framesFiles = Object.keys(document.streams).flatMap((stream) => framesFileOf(document, stream) ?? []);
+      return this.writer.save(key, filename!, framesFiles, resume);
+    }
     const job = new SaveJob(key, filename!, this.journal.watermark(key));
     this.relay.follow(job).catch((error) => job.enter("waiting", messageOf(error)));
     return job;
@@ -85,7 +89,6 @@ export class Custody {
       this.book.update(Object.assign(scan, { writer: job.status() }));
       this.jobs.delete(scan.key);
       this.released.emit(scan);
-      this.changed.ring();
     }
     if (job?.state === "failed") {
       const remedy = `Its journal ${this.journal.pathOf(scan.key)} is kept, and is tried again at the next start.`;

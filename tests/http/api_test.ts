@@ -36,7 +36,9 @@ Deno.test("the API", async (t) => {
     assert.ok(operations.length > 100);
     // Logging out comes last, and an actor is never launched, since the visitor never gets the baton.
     for (
-      const { method, path, security } of operations.sort((a, b) => a.path.includes("login") - b.path.includes("login"))
+      const { method, path, security } of operations.sort((a, b) =>
+        a.path.endsWith("/login") - b.path.endsWith("/login")
+      )
     ) {
       const name = `${method} ${path.replace("/api", "")}`;
       const ask = async (token) => {

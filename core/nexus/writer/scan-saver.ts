@@ -15,6 +15,8 @@ export interface SaveOptions {
   compression: Compression;
   /** An earlier attempt may have written part of this scan. */
   resume: boolean;
+  /** False for a file of the scan that another process writes. */
+  takes?(path: string): boolean;
   /** Throws if the file must not be written. It is asked before a file is opened. */
   admit?(path: string): void;
   /** Throws once the right to write has been lost. */
@@ -117,7 +119,9 @@ export class ScanSaver {
 
   #plan(): void {
     if (!this.#scan) throw new Failure("invalid", "The scan has no description.");
-    this.#trees = layout(this.#scan, this.#progress);
+    this.#trees = new Map(
+      [...layout(this.#scan, this.#progress)].filter(([path]) => this.options.takes?.(path) ?? true),
+    );
     for (const path of this.#trees.keys()) this.options.admit?.(path);
     for (const [path, tree] of this.#trees) {
       if (!this.#writers.has(path) && !holdsOnlyLinks(tree)) this.#writers.set(path, this.#open(path));
