@@ -28,7 +28,21 @@ const Shape = v.object({
 });
 const StoredShape = v.object({ ...Shape.entries, subsampleid: Id, sampleid: Id, type: v.string() });
 
-async function snap({ config, hardware }: Context, white?: number): Promise<{ png: Uint8Array; placement: Placement }> {
+interface Snapshot {
+  png: Uint8Array;
+  placement: Placement;
+}
+
+let lastSnapshot: Promise<unknown> = Promise.resolve();
+
+/** The camera serves one caller at a time. Viewers take turns, so that none fails another, or a mosaic. */
+function snap(context: Context, white?: number): Promise<Snapshot> {
+  const snapshot = lastSnapshot.then(() => snapNow(context, white));
+  lastSnapshot = snapshot.catch(() => {});
+  return snapshot;
+}
+
+async function snapNow({ config, hardware }: Context, white?: number): Promise<Snapshot> {
   const [x, y] = await Promise.all([
     hardware.motor(config.motors.x).position(),
     hardware.motor(config.motors.y).position(),

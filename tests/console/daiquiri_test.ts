@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { python } from "../support/python.ts";
 import { makeSite } from "../support/site.ts";
-import { browserTest, enter, logIn, press, sees } from "./browser.ts";
+import { browserTest, enter, press, sees } from "./browser.ts";
 
 /** Gimlet has no chat and no tomography, and the client asks for a scan's status before the login. */
 const UNANSWERED = /^(404 \w+ \/api\/(chat|tomo\/scaninfo)|401 GET \/api\/scans\/status)$/;

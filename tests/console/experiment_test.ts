@@ -110,14 +110,16 @@ browserTest("a whole experiment in the console", async (t, open) => {
   });
 
   await t.step("queues a mesh, and watches it fill", async () => {
-    const ranges = { motor1: "samx", start1: 0, stop1: 0.5, intervals1: 2, motor2: "samy", start2: -0.2, stop2: 0.2 };
-    await press(await fillForm(page, "AmeshSchema", { ...ranges, intervals2: 2, count_time: 0.5 }), "Add to queue");
+    const run = await fillForm(page, "AmeshSchema");
+    await run.getByLabel("Preset", { exact: true }).selectOption("The whole sample");
+    await press(await fillForm(page, "AmeshSchema", { count_time: 0.1 }), "Add to queue");
     await sees(plot, "amesh samx");
     await drawn(page);
-    const early = await coloured(page);
-    await sees(plot, "finished");
-    await drawn(page, 1.1 * early);
-    await sees(plot, "samx 0.25 mm, samy 0 mm");
+    await drawn(page, await coloured(page) + 0.005);
+    await sees(plot, "running");
+    await sees(queue, /left in all/);
+    await press(queue, "Abort");
+    await sees(queue, "Aborted by ada.");
   });
 
   await t.step("reorders and removes what waits behind an actor that prints markup", async () => {

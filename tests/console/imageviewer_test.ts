@@ -53,6 +53,10 @@ Deno.test("the imageviewer", async (t) => {
     assertShowsGrain(Uint8Array.fromBase64(png), place);
   });
 
+  await t.step("serves viewers who ask at the same moment", async () => {
+    await Promise.all([ada, stranger, ada, stranger].map((client) => client.get("/imageviewer/view")));
+  });
+
   await t.step("keeps objects, for the sample's own session", async () => {
     const { subsampleid } = await mark(0, 0, 1, 1);
     const list = (client) => client.get(`/imageviewer/objects?sampleid=${sampleid}`);
