@@ -25,6 +25,18 @@ const SYNTAX_REMEDIES: Record<string, string> = {
   MULTIPLE_DOCS: "A config file holds one document. Remove the second `---`.",
 };
 
+/** What comes along when text is copied from a web page, and which the parser's own errors do not name. */
+const PASTED: [RegExp, string][] = [
+  [/^(\s*|[^#"']*[:-])[\u00a0\u202f\u3000]/, "This line has a no-break or wide space. Replace it with a plain one."],
+  [/^```/, "Remove this line: ``` belongs to the page that the text was copied from."],
+];
+
+function pastingMistakes(label: string, text: string): string[] {
+  return text.split("\n").flatMap((line, index) =>
+    PASTED.filter(([sign]) => sign.test(line)).map(([, remedy]) => `${label}:${index + 1}: ${remedy}`)
+  );
+}
+
 /** A parsed YAML file that can still tell which line a key came from. */
 export class YamlFile {
   readonly data: unknown;
@@ -37,7 +49,10 @@ export class YamlFile {
     const errors = this.#document.errors.map(({ pos, code, message }) =>
       `${label}:${this.#lines.linePos(pos[0]).line}: ${SYNTAX_REMEDIES[code] ?? `${message}.`}`
     );
-    if (errors.length) throw new ConfigFailure([...new Set(errors)]);
+    if (errors.length) {
+      const pasted = pastingMistakes(label, text);
+      throw new ConfigFailure(pasted.length ? pasted : [...new Set(errors)]);
+    }
     try {
       this.data = this.#document.toJS({ maxAliasCount: 1000 }) ?? {};
     } catch (error) {

@@ -6,6 +6,9 @@ import type { Device, Owner } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
 import type { Link } from "./link.ts";
 
+/** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
+const BRIEF_USE_MS = 5000;
+
 export interface DetectorChannel {
   device: Device;
   /** "data" for the main channel, or else the name of an extra one. */
@@ -59,6 +62,10 @@ export class Detectors {
   }
 
   static async open(hardware: Hardware, devices: readonly Device[], owner: Owner): Promise<Detectors> {
+    const until = performance.now() + (owner.brief ? 0 : BRIEF_USE_MS);
+    while (devices.some((device) => device.owner?.brief) && performance.now() < until) {
+      await hardware.freed.next(undefined, until - performance.now());
+    }
     using held = new DisposableStack();
     const busy = devices.find((device) => device.counting && device.owner === owner);
     if (busy) throw new Failure("conflict", `${busy.name} is still counting. Await one count before the next.`);

@@ -5,6 +5,8 @@ import type { Description, MotorReading, ShutterState } from "./answers.ts";
 export interface Owner {
   /** For messages, such as "the actor samplescan/ascan". */
   label: string;
+  /** It wants a detector for a moment only, so a scan waits for it rather than fail. */
+  brief?: boolean;
   /** Told before a motor first moves for this owner. */
   onFirstMove?(motor: string): void;
 }

@@ -98,11 +98,6 @@ export class Policy {
     }
   }
 
-  /** Gives the policy's memory back until it is next needed. */
-  rest(): void {
-    this.#resident.retire();
-  }
-
   async locate(
     stored: PolicyState,
     scan: { name?: string; number?: number },

@@ -1,5 +1,6 @@
 // The "reader" child: it holds the HDF5 library, so that a large or damaged file never stalls the agent.
 import { Hdf5Reader, type Query } from "../nexus/reading/hdf5-reader.ts";
+import { dieWithParent } from "../wire/lifeline.ts";
 import { listenToParent, sendToParent } from "../wire/parent.ts";
 import { Peer } from "../wire/peer.ts";
 
@@ -18,5 +19,6 @@ export function serveReader(): Promise<never> {
       return await (await loading).answer(query, admitted && new Set(admitted));
     },
   });
+  dieWithParent();
   return listenToParent((frame) => peer.receive(frame));
 }

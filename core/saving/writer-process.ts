@@ -10,6 +10,7 @@ import { type OpenFile, OpenFiles } from "../nexus/file/open-files.ts";
 import { saveScan } from "../nexus/writer/save-scan.ts";
 import { JournalReader } from "../streams/journal-format.ts";
 import { tail, Watermark } from "../streams/journal-tail.ts";
+import { dieWithParent } from "../wire/lifeline.ts";
 import { listenToParent, sendToParent } from "../wire/parent.ts";
 import { Peer } from "../wire/peer.ts";
 import type { ProgressNote, ReserveCall, SaveCall } from "./writer-messages.ts";
@@ -105,6 +106,7 @@ export async function serveWriter(): Promise<never> {
   });
   const files = new OpenFiles(await Hdf5Library.load(), (message) => peer.notify("warning", { message }));
   const writer = new Writer(files, peer);
+  dieWithParent();
   addEventListener("unhandledrejection", ({ reason }) => console.error("%s", messageOf(reason)));
   return listenToParent((frame) => peer.receive(frame));
 }

@@ -12,7 +12,7 @@ const named = ({ name }: { name: string }): string[] => [name];
 export function hardwareServices(hardware: Hardware): Services {
   /** An actor keeps its motors until it ends. A component has them for one call. */
   async function owning<T>(caller: Caller, work: (owner: Owner) => Promise<T>): Promise<T> {
-    const owner = caller.run?.owner ?? { label: `the component ${caller.plugin}` };
+    const owner = caller.run?.owner ?? { label: `the component ${caller.plugin}`, brief: true };
     return await work(owner).finally(() => caller.run ?? hardware.release(owner));
   }
 

@@ -31,6 +31,8 @@ Deno.test("config that was saved on Windows reads the same as a clean one", asyn
     read((text) => Buffer.from(text, "latin1")).problems[0],
     /^config\/app\.yml:\d\d: .*Save the file as UTF-8/,
   );
+  assert.match(read((text) => text.replace("session: ", "session:\u00a0")).problems[0], /app\.yml:\d: .*no-break/);
+  assert.match(read((text) => `\`\`\`yaml\n${text}\`\`\`\n`).problems[0], /app\.yml:1: Remove this line/);
 });
 
 Deno.test("any text is decoded from each of those forms", () => {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { crc32, inflateSync } from "node:zlib";
+import { until } from "../support/basics.ts";
 import { makeSite } from "../support/site.ts";
 
 /** Checks a grey PNG's chunks, and gives its size and the place of its brightest pixel. */
@@ -55,6 +56,16 @@ Deno.test("the imageviewer", async (t) => {
 
   await t.step("serves viewers who ask at the same moment", async () => {
     await Promise.all([ada, stranger, ada, stranger].map((client) => client.get("/imageviewer/view")));
+  });
+
+  await t.step("makes a scan wait for a picture that is being taken, and not fail", async () => {
+    const config = site.read("config/imageviewer.yml");
+    site.write("config/imageviewer.yml", config.replace(/^exposure: .*/m, "exposure: 2"));
+    const view = ada.get("/imageviewer/view");
+    await until(async () => (await ada.get("/hardware/cam1")).locked);
+    await ada.finish("samplescan/ct", { count_time: 0, detectors: ["cam1"] });
+    assert.ok((await view).png);
+    site.write("config/imageviewer.yml", config);
   });
 
   await t.step("keeps objects, for the sample's own session", async () => {
