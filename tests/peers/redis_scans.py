@@ -10,6 +10,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import redis
 from blissdata import DataStore
 from blissdata.exceptions import EndOfStream
 from blissdata.h5map import HDF5Item
@@ -17,8 +18,6 @@ from blissdata.streams import StreamDefinition
 from blissdata.streams.default import Stream
 from blissdata.streams.encoding.json import JsonStreamEncoder
 from blissdata.streams.lima import LimaStream
-
-import redis
 
 action, url, *arguments = sys.argv[1:]
 store = DataStore(url)

@@ -6,9 +6,15 @@ import sys
 import h5py
 
 
+def read_whole(_name, node):
+    dict(node.attrs)
+    if isinstance(node, h5py.Dataset):
+        node[()]
+
+
 def rows_of(path):
     with h5py.File(path) as file:
-        file.visititems(lambda _, node: [dict(node.attrs), isinstance(node, h5py.Dataset) and node[()]] and None)
+        file.visititems(read_whole)
         rows = file["rows"][()] if "rows" in file else []
         assert all((row == index).all() for index, row in enumerate(rows)), path
         return len(rows)

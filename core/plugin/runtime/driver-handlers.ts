@@ -27,6 +27,10 @@ interface AcquireCall {
 const REPEAT_FOR_MS = 10;
 const REPEAT_UP_TO_BYTES = 1 << 20;
 
+function detached(channels: Record<string, unknown>): Record<string, unknown> {
+  return Object.values(channels).some((item) => typeof item === "object") ? structuredClone(channels) : { ...channels };
+}
+
 export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {
   let driver: DriverDefinition;
   let options: unknown;
@@ -71,17 +75,14 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     return { data: made.data, extras: made.extras, metadata: made.metadata };
   }
 
-  /** One count of one detector, by channel. The arrays are copied where they are gathered: a driver may reuse them. */
+  /** One count of one detector, by channel. */
   async function count(name: string, call: AcquireCall, signal: AbortSignal): Promise<Record<string, unknown>> {
     const answer = device(name).acquire(call.seconds, signal);
     const late = `No answer within ${call.patience} s of the count time.`;
     const value = answer instanceof Promise
       ? await within((call.seconds + call.patience) * 1000, answer, late)
       : answer;
-    const channels = isRecord(value) ? value : { data: value };
-    return call.repeat > 1 && Object.values(channels).some((item) => typeof item === "object")
-      ? structuredClone(channels)
-      : channels;
+    return isRecord(value) ? value : { data: value };
   }
 
   async function acquire(call: AcquireCall, aborted: AbortSignal): Promise<unknown> {
@@ -94,6 +95,9 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     let [bytes, failed] = [0, ""];
     try {
       do {
+        // A driver may reuse its arrays for the next count.
+        const last = points.at(-1);
+        if (last) last.values = last.values.map(detached);
         const at = performance.now() - start;
         const values = await Promise.all(
           call.names.map((name) =>
