@@ -8,7 +8,9 @@ Deno.test("a fresh clone of the last commit, on a machine that has fetched nothi
   using folder = tempFolder();
   const [clone, cache, site] = ["a clone", "deno", "site"].map((name) => join(folder.path, name));
   await succeed("git", ["clone", "--quiet", "--depth=1", pathToFileURL(shipped()).href, clone]);
-  const deno = (cwd, ...args) => succeed(Deno.execPath(), args, { cwd, env: { DENO_DIR: cache } });
+  // The task that runs the tests has set INIT_CWD, and a task within it would keep that.
+  const deno = (cwd, ...args) =>
+    succeed("env", ["-u", "INIT_CWD", Deno.execPath(), ...args], { cwd, env: { DENO_DIR: cache } });
   const scan = ["run", "loopscan", "npoints=10", "count_time=0", "detectors=cam1", "--json"];
 
   await t.step("runs from source, though its children may fetch nothing", async () => {

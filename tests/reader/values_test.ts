@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { unlessAbsent } from "../../core/base/files.ts";
 import { openFile } from "../../core/reader.ts";
 import { seeded, tempFolder } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
@@ -84,7 +85,9 @@ Deno.test("a damaged file fails with a remedy, and leaves nothing open or stale"
   using folder = tempFolder();
   const [path, whole, { below }] = [`${folder.path}/damaged.h5`, Deno.readFileSync(BLISS_FILE), seeded(3)];
   const title = async () => await (await (await openFile(path)).dataset("1.1/title")).read();
-  const openFiles = () => Deno.build.os === "linux" ? [...Deno.readDirSync("/proc/self/fd")].length : 0;
+  // Tests that run beside this one share the process, so only this file's descriptors are counted.
+  const isOurs = ({ name }) => unlessAbsent(() => Deno.readLinkSync(`/proc/self/fd/${name}`))?.startsWith(path);
+  const openFiles = () => Deno.build.os === "linux" ? [...Deno.readDirSync("/proc/self/fd")].filter(isOurs).length : 0;
   const replace = (bytes) => (Deno.writeFileSync(path, bytes), Deno.utimeSync(path, 1000, 1000));
   replace(whole);
   await title();
