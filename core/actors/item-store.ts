@@ -35,10 +35,13 @@ export class ItemStore {
   /** The items that have ended, newest first. */
   history(scope: Scope, page: Page): Rows<Item> {
     const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
-    const { total, rows } = this.store.page<Row>(
-      listing("body", "items", [ended, visibleIn(scope)], ["id"], { order: "desc" }),
-      page,
-    );
+    const visible = visibleIn(scope);
+    // SQLite counts a whole table by its pages, but checks a condition row by row.
+    const known = visible[1] === undefined
+      ? this.store.count("items") - this.store.count("items WHERE status IN ('queued', 'running')")
+      : undefined;
+    const selection = listing("body", "items", [ended, visible], ["id"], { order: "desc" });
+    const { total, rows } = this.store.page<Row>(selection, page, known);
     return { total, rows: rows.map(itemOf) };
   }
 }

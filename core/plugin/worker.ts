@@ -43,14 +43,15 @@ function fatal(error: unknown): void {
 addEventListener("error", (event) => (event.preventDefault(), fatal(event.error ?? event.message)));
 addEventListener("unhandledrejection", (event) => (event.preventDefault(), fatal(event.reason)));
 
-// Left alone, these would end the Worker in silence, and its caller would wait for the next missed beat.
+// Left alone, these would end the Worker in silence, and its caller would wait for the next missed beat. Node's
+// `process.exit` goes through the first.
 function exit(): never {
   const error = new Error("It tried to exit. Return, or throw an error.");
   fatal(error);
   throw error;
 }
 Object.defineProperty(Deno, "exit", { value: exit });
-process.exit = scope.close = exit;
+scope.close = exit;
 
 // The Cache API writes to the disk without asking for a permission.
 for (const name of ["caches", "CacheStorage", "Cache"]) Reflect.deleteProperty(globalThis, name);

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import { Failure, messageOf } from "../base/errors.ts";
 import { type ScanEvent, ScanState } from "../model/scan.ts";
 import { type Entry, fieldOf, readDocument, readEntry, SCAN_PREFIX, SEAL_ID, type StoredScan } from "./format.ts";
@@ -33,6 +34,8 @@ export class RedisScanReader {
   /** The last id that was read, for each stream that is not yet sealed. */
   #cursors = new Map<string, string>();
   #count = 2;
+  /** The last read was a full one, so more is waiting. */
+  #behind = false;
 
   constructor(
     private readonly link: RedisLink,
@@ -47,6 +50,8 @@ export class RedisScanReader {
       for (let batch; (batch = await next);) {
         // Redis prepares the next batch while this one is being used.
         (next = this.#step()).catch(() => {});
+        // The request leaves only on a turn of the event loop, which the batch's user may not give for a while.
+        if (this.#behind) await new Promise((resolve) => setImmediate(resolve));
         if (batch.length) yield batch;
       }
     } finally {
@@ -57,6 +62,7 @@ export class RedisScanReader {
   /** The next events, or undefined after the last. */
   async #step(): Promise<ScanEvent[] | undefined> {
     if (this.#state === ScanState.CLOSED) return undefined;
+    if (this.#behind) return this.#take(await this.#ask<Reply>(this.#xread(), true));
     const states = await this.#ask<Entry[]>(["XRANGE", this.stored.stateKey, `(${this.#stateId}`, "+"]);
     const upcoming = states.map((entry) => ({
       id: entry[0].toString(),
@@ -65,12 +71,17 @@ export class RedisScanReader {
     const events: ScanEvent[] = [];
     // The states that end a scan are told after its last point.
     const opening = upcoming.filter(({ state }) => state < ScanState.STOPPED);
-    if (opening.length) events.push(...await this.#enter(opening));
+    // The document is fetched after the states, so that it is at least as new as they are.
+    if (opening.length) await this.#reload();
+    if (opening.length) events.push(...this.#enter(opening));
     const closing = upcoming.slice(opening.length);
 
     const data = this.#cursors.size ? this.#take(await this.#ask<Reply>(this.#xread(), true)) : [];
     events.push(...data);
-    if (closing.length && (data.length === 0 || this.#cursors.size === 0)) events.push(...await this.#enter(closing));
+    if (closing.length && (data.length === 0 || this.#cursors.size === 0)) {
+      if (opening.length === 0) await this.#reload();
+      events.push(...this.#enter(closing));
+    }
     if (events.length) return events;
 
     this.hooks.onCaughtUp?.();
@@ -79,9 +90,7 @@ export class RedisScanReader {
     return this.#take(reply);
   }
 
-  /** The document is fetched after the states, so that it is at least as new as they are. */
-  async #enter(states: { id: string; state: number }[]): Promise<ScanEvent[]> {
-    await this.#reload();
+  #enter(states: { id: string; state: number }[]): ScanEvent[] {
     const { id, state } = states.at(-1)!;
     if (!(state in [0, 1, 2, 3, 4])) {
       throw new Failure("invalid", `The scan ${this.stored.scan.key} has the unknown state ${state}.`);
@@ -132,6 +141,7 @@ export class RedisScanReader {
         this.#cursors.delete(key);
       }
     }
+    this.#behind = longest >= this.#count && this.#cursors.size > 0 && this.#state >= ScanState.STARTED;
     if (longest) {
       this.#count = Math.max(1, Math.min(MOST_ENTRIES, 8 * this.#count, Math.floor(longest * READ_BYTES / bytes)));
     }

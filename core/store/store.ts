@@ -54,8 +54,13 @@ export class Store {
     return { id: Number(lastInsertRowid), changes: Number(changes) };
   }
 
-  page<Row>({ columns, from, order, parameters }: Listing, { page, per_page }: Page): Rows<Row> {
-    const { total } = this.get<{ total: number }>(`SELECT count(*) AS total FROM ${from}`, ...parameters)!;
+  count(from: string, ...parameters: Listing["parameters"]): number {
+    return this.get<{ total: number }>(`SELECT count(*) AS total FROM ${from}`, ...parameters)!.total;
+  }
+
+  /** `total` is for a caller that has a quicker way to count. */
+  page<Row>({ columns, from, order, parameters }: Listing, { page, per_page }: Page, total?: number): Rows<Row> {
+    total ??= this.count(from, ...parameters);
     const sql = `SELECT ${columns} FROM ${from} ORDER BY ${order} LIMIT ? OFFSET ?`;
     return { total, rows: this.all<Row>(sql, ...parameters, BigInt(per_page), BigInt((page - 1) * per_page)) };
   }

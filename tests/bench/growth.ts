@@ -2,15 +2,25 @@
 import { DatabaseSync } from "node:sqlite";
 import { actor, makeSite } from "../support/site.ts";
 import { loop, startUp } from "./control.ts";
-import { FLAT, median, medianOf, memoryDuring, milliseconds, report } from "./measure.ts";
+import { FLAT, medianOf, memoryDuring, milliseconds, report } from "./measure.ts";
 
 async function manyScans() {
-  await using site = await makeSite();
+  const filling =
+    'for (let i = 0; i < args.scans; i++) await scans.ct({ countTime: 0, detectors: ["diode1"], save: true });';
+  await using site = await makeSite({
+    "plugins/samplescan/fill.ts": actor(filling, "schema: v.object({ scans: v.number() }),"),
+  });
   const agent = await site.serve();
-  const times = [];
-  while (times.length < 2005) times.push(await milliseconds(() => agent.finish("samplescan/loopscan", loop(1))));
-  const around = (number) => median(times.slice(number - 5, number + 5));
-  report("The 2,000th scan in a file", "ms", around(2000), ["the 10th", around(10)], 2);
+  /** The median of nine scans, after so many more. */
+  async function costAfter(scans) {
+    await agent.finish("samplescan/fill", { scans });
+    return await medianOf(9, () => milliseconds(() => agent.finish("samplescan/loopscan", loop(1))));
+  }
+  // A first file takes the warming up, which would flatter the ratio.
+  await costAfter(50);
+  await agent.post("/saving/dataset");
+  const tenth = await costAfter(5);
+  report("The 2,000th scan in a file", "ms", await costAfter(1981), ["the 10th", tenth], 2);
 }
 
 async function manyRuns() {
@@ -23,9 +33,14 @@ async function manyRuns() {
 }
 
 async function longScan() {
-  await using site = await makeSite();
+  const emitting = `await scans.custom({ channels: { x: {}, y: {} } }, async (scan) => {
+    for (let block = 0; block < 50_000; block++) {
+      await scan.emitBlock({ x: new Float64Array(200).fill(block), y: new Float64Array(200).map(Math.random) });
+    }
+  });`;
+  await using site = await makeSite({ "plugins/bench/long.ts": actor(emitting) });
   const agent = await site.serve();
-  const [early, late] = await memoryDuring(agent.process.pid, () => agent.finish("samplescan/loopscan", loop(1e7)));
+  const [early, late] = await memoryDuring(agent.process.pid, () => agent.finish("bench/long"));
   report("Memory late in 10 million points", "MiB", late, ["early", early], FLAT);
 }
 

@@ -2,7 +2,7 @@
 import { COMMAND } from "../support/site.ts";
 import { FLAT, report } from "./measure.ts";
 
-const ROUNDS = Number(Deno.env.get("GIMLET_BENCH_ROUNDS") ?? 3);
+const ROUNDS = 3;
 const MOST_MEMORY_MB = 300;
 
 /** For each work, the compressions that are raced, with the most time and size that they may take. */

@@ -184,7 +184,7 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
       /more than its 300 MB/,
     ],
     "exits": ["Deno.exit(0);", /try\.ts:4: It tried to exit/],
-    "exits as in Node": ['(await import("node:process")).exit(0);', /exit|pause/],
+    "exits as in Node": ['(await import("node:process")).exit(0);', /It tried to exit/],
     "kills its process": ['process.kill(process.pid, "SIGKILL"); await sleep(60);', /killed by SIGKILL/],
     "throws in a timer": ['setTimeout(() => { throw new Error("late"); }); await sleep(60);', /try\.ts:4: late/],
     "writes over its messages": [
@@ -224,6 +224,11 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
     );
     const { stdout } = await agent.finish("wild/try");
     assert.ok(stdout.startsWith("line 0 ") && stdout.length <= 200_000 && stdout.includes("left out"));
+  });
+
+  await t.step("prints as in Node", async () => {
+    site.write("plugins/wild/try.ts", actor('process.stdout.write("a\\n"); process.stderr.write("b\\n");'));
+    assert.equal((await agent.finish("wild/try")).stdout, "a\nb\n");
   });
 
   await t.step("outstays its time", async () => {

@@ -23,13 +23,9 @@ export function captureOutput(send: (text: string) => void): void {
   for (const level of ["log", "info", "debug", "warn", "error", "trace", "dir", "table"] as const) {
     console[level] = (...parts: unknown[]): void => print(`${format(parts)}\n`);
   }
-  // The process's own standard output carries the sandbox's messages.
+  // The process's own standard output carries the sandbox's messages. Node's `process.stdout` writes through these too.
   for (const stream of [Deno.stdout, Deno.stderr]) {
     const writeSync = (bytes: Uint8Array): number => (print(new TextDecoder().decode(bytes)), bytes.length);
     Object.assign(stream, { writeSync, write: (bytes: Uint8Array) => Promise.resolve(writeSync(bytes)) });
-  }
-  for (const name of ["stdout", "stderr"]) {
-    const write = (text: string | Uint8Array): true => (print(String(text)), true);
-    Object.defineProperty(process, name, { value: { write, isTTY: false }, configurable: true });
   }
 }
