@@ -28,6 +28,8 @@ export class LocalWriter {
   restarts = 0;
 
   #jobs = new Map<string, SaveJob>();
+  /** The files that are taken for scans that have not started, and the process that was first asked for each. */
+  #reserved = new Map<string, { path: string; pid?: number }>();
   #process: HelperProcess;
   /** Further processes, which compress the frames of further cameras. */
   #sides: LocalWriter[] = [];
@@ -59,9 +61,12 @@ export class LocalWriter {
     for (let attempt = 1;; attempt++) {
       const ms = seconds * 1000 + (this.pid === undefined ? START_ALLOWANCE_MS : 0);
       try {
-        return await this.#process.call<number>("reserve", call, { signal, deadline: { ms, error } });
+        const reserving = this.#process.call<number>("reserve", call, { signal, deadline: { ms, error } });
+        if (attempt === 1) this.#reserved.set(key, { path, pid: this.pid });
+        return await reserving;
       } catch (thrown) {
         if (messageOf(thrown) === stalled && this.#jobs.size === 0) this.#process.stop("It was stalled.");
+        if (messageOf(thrown) === stalled) this.#reserved.delete(key);
         if (this.pid !== undefined) this.release(key);
         if (this.pid !== undefined || attempt === 3 || signal.aborted || messageOf(thrown) === stalled) throw thrown;
       }
@@ -69,7 +74,11 @@ export class LocalWriter {
   }
 
   release(key: string): void {
-    this.#process.call("release", key).catch(() => {});
+    const reserved = this.#reserved.get(key);
+    this.#reserved.delete(key);
+    if (this.pid !== undefined) this.#process.call("release", key).catch(() => {});
+    // A writer that died with the file in hand has left a blank redo log beside it.
+    if (reserved && reserved.pid !== this.pid && !this.#closing.signal.aborted) this.repair(reserved.path);
   }
 
   async repair(path: string): Promise<void> {
@@ -78,6 +87,7 @@ export class LocalWriter {
 
   /** Saves a scan from its journal. The job ends as `saved`, or as `failed` if trying again cannot help. */
   save(key: string, filename: string, framesFiles: string[], resume: boolean): SaveJob {
+    this.#reserved.delete(key);
     const newJob = (readable = this.journal.watermark(key)): SaveJob => new SaveJob(key, filename, readable);
     const most = this.settings.compression === "none" ? 1 : Math.min(MAX_PROCESSES, availableParallelism());
     const [, ...shares] = Map.groupBy(framesFiles, (_, index) => index % most).values();

@@ -135,7 +135,7 @@ export class Saving {
 
   /** Gives up the place of a scan that will not start. */
   withdraw(key: string): void {
-    if (this.writer.pid !== undefined) this.writer.release(key);
+    this.writer.release(key);
     this.withdrawn.emit(key);
   }
 

@@ -116,6 +116,8 @@ async function survivesALoss(t, agent, { motor, counter, server, lost }) {
     await server.kill();
     assert.match((await agent.ended(uid)).error, new RegExp(counter));
     assert.equal((await agent.get("/queue")).held, null);
+    // Until its loss has been noticed, it would pass for one that is back.
+    await agent.offline(motor);
     await server.start();
     await agent.online(motor);
   });
