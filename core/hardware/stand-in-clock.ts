@@ -1,6 +1,9 @@
 import { setImmediate } from "node:timers/promises";
 import { abortable } from "../base/async.ts";
 
+/** An actor that polls without a pause never falls quiet, and the time must pass for it all the same. */
+const MAX_CATCH_UPS = 20;
+
 /** The time of a dry run. It jumps to the end of the shortest wait, so waits that overlap are counted once. */
 export class StandInClock {
   /** Seconds since the start. */
@@ -10,6 +13,9 @@ export class StandInClock {
    * second move of a `Promise.all`.
    */
   tell: (now: number) => unknown = () => {};
+
+  /** How many requests the actor has made. Time stands still while this grows. */
+  requests = 0;
 
   #waits = new Set<{ until: number; wake(): void }>();
   #running = false;
@@ -37,8 +43,10 @@ export class StandInClock {
 
   /** Lets our answers go out, and the requests that follow from them come in. */
   async #catchUp(): Promise<void> {
-    await setImmediate();
-    await Promise.try(this.tell, this.now).catch(() => {});
-    await setImmediate();
+    for (let [round, seen] = [0, -1]; seen !== this.requests && round < MAX_CATCH_UPS; round++) {
+      seen = this.requests;
+      await setImmediate();
+      await Promise.try(this.tell, this.now).catch(() => {});
+    }
   }
 }

@@ -99,7 +99,7 @@ export function dryRunServices(real: Services, hardware: StandIns, form: { blind
   const { clock } = hardware;
   const ask = async (name: string, params: unknown, caller: Caller): Promise<object> =>
     await real[name]!.handle(params, caller) as object;
-  return {
+  const services: Services = {
     ...real,
     ...scanServices(real, hardware),
     "run.begin": instead(real["run.begin"], async (params, caller) => {
@@ -125,4 +125,7 @@ export function dryRunServices(real: Services, hardware: StandIns, form: { blind
       async (params, caller) => (await ask("saving.get", params, caller) as { rootPath: string }).rootPath,
     ),
   };
+  const counted = (plain: Service): Service =>
+    instead(plain, (params, caller) => (clock.requests++, plain.handle(params, caller)));
+  return Object.fromEntries(Object.entries(services).map(([name, plain]) => [name, counted(plain)]));
 }

@@ -72,7 +72,7 @@ Deno.test("a dry run", async (t) => {
 
   await t.step("adds up travel, counts and sleeps, and counts what overlaps once", async () => {
     const report = await script(`const [x, y] = [hardware.motor("samx"), hardware.motor("samy")], began = Date.now();
-      await Promise.all([x.move(10), y.move(4).then(() => sleep(100))]);
+      await Promise.all([x.move(10), y.move(4).then(() => y.position()).then(() => y.limits()).then(() => sleep(100))]);
       await hardware.move({ samx: 0, samy: 0 });
       await hardware.detector("diode").acquire(500);
       for (const end = Date.now() + 3500_000; Date.now() < end;) await sleep(1200);

@@ -8,6 +8,11 @@ export async function followDryRunClock(host: Host): Promise<(seconds: number) =
     const real = clock.now.bind(clock);
     clock.now = () => real() + Math.round(skippedMs);
   }
-  await host("run.followClock", { tell: (seconds: number) => void (skippedMs = seconds * 1000) });
+  function tell(seconds: number): Promise<void> {
+    skippedMs = seconds * 1000;
+    // Messages that arrive together are handled together, so an answer at once could overtake what the actor asks next.
+    return new Promise((resolve) => setImmediate(() => resolve()));
+  }
+  await host("run.followClock", { tell });
   return async (seconds) => await host("run.sleep", { seconds: seconds > 0 ? Math.min(seconds, 2 ** 31) : 0 });
 }
