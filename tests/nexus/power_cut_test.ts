@@ -89,12 +89,13 @@ async function record(path) {
   library.virtualFiles.set(path, transaction);
   const h5 = new Hdf5File(library, path);
   h5.createGrowing("/rows", { dtype: "uint32", shape: [WIDTH], chunks: [4, WIDTH], compression: "gzip" });
+  const chunks = h5.chunkWriter("/rows");
   h5.createDataset("/status", literal("STARTING"));
   for (let commit = 0; commit < COMMITS; commit++) {
     const first = commit * ROWS_PER_COMMIT;
     const rows = Uint32Array.from({ length: ROWS_PER_COMMIT * WIDTH }, (_, index) => first + Math.floor(index / WIDTH));
-    h5.resize("/rows", [first + ROWS_PER_COMMIT, WIDTH]);
-    h5.writeNumbers("/rows", [first, 0], [ROWS_PER_COMMIT, WIDTH], [bytesOf(rows)]);
+    chunks.write(first, [bytesOf(rows)]);
+    chunks.finish(first + ROWS_PER_COMMIT);
     h5.createGroup(`/${commit}.1`);
     for (let index = 0; index < 12; index++) h5.createDataset(`/${commit}.1/note${index}`, literal("text ".repeat(40)));
     h5.createAttribute("/", `mark${commit}`, literal(commit));

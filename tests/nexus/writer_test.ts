@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/model/dtype.ts";
 import { numericStream } from "../../core/model/scan.ts";
 import { Hdf5Library } from "../../core/nexus/file/library.ts";
@@ -101,6 +103,55 @@ Deno.test("a file that is not HDF5 is refused, and left as it is", () => {
   assert.equal([...Deno.readDirSync(root.path)].length, 1);
 });
 
+Deno.test("a file whose texts are damaged is refused, and does not hang the writer", () => {
+  using root = tempFolder();
+  const path = `${root.path}/a.h5`;
+  save(scanOf(path, 1, {}, []));
+  const content = Buffer.from(Deno.readFileSync(path));
+  const heap = content.indexOf("GCOL");
+  Deno.writeFileSync(path, content.fill(0, heap + 16, heap + 4096));
+  assert.throws(() => save(scanOf(path, 1, {}, []), { resume: true }), /HDF5: .*heap/);
+});
+
+Deno.test("a large stream is the same in its file, however it is cut, committed and resumed", async () => {
+  using root = tempFolder();
+  const random = seeded(8);
+  const [path, expected, rows, width] = [`${root.path}/a.h5`, {}, 700, 1000];
+  for (const [index, compression] of ["none", "gzip", "blosc", "bitshuffle"].entries()) {
+    const values = Float32Array.from({ length: rows * width }, () => random.below(30));
+    const blocks = [];
+    for (let row = 0, count; row < rows; row += count) {
+      count = Math.min(rows - row, 1 + random.below(random.pick([5, 100])));
+      const block = values.subarray(row * width, (row + count) * width);
+      if (row > 0 && row + count < rows && random.next() < 0.1) block.fill(NaN);
+      else blocks.push(points("x", row, count, block));
+    }
+    const events = scanOf(path, index + 1, { x: numericStream("float32", [width]) }, blocks);
+    for (const [attempt, share] of [0.2, 0.5, 0.7].entries()) {
+      const cut = saver({ compression, resume: attempt > 0, warn() {} });
+      cut.take(events.slice(0, share * events.length));
+      cut.commit();
+      cut.release();
+    }
+    save(events, { compression, resume: true, live: true, warn() {} });
+    expected[`${index + 1}.1/measurement/x`] = crc32(bytesOf(values));
+  }
+  assert.deepEqual(await pythonJson("checksums.py", path, ...Object.keys(expected)), expected);
+});
+
+Deno.test("a slow scan's file is little larger than that of the same scan saved at once", () => {
+  using root = tempFolder();
+  const random = seeded(9);
+  const spectrum = () => Uint32Array.from({ length: 4096 }, () => random.below(30));
+  const spectra = Array.from({ length: 400 }, (_, row) => points("x", row, 1, spectrum()));
+  const [atOnce, slow] = [false, true].map((live) => {
+    const path = `${root.path}/${live}.h5`;
+    save(scanOf(path, 1, { x: numericStream("uint32", [4096]) }, spectra), { live });
+    return Deno.statSync(path).size;
+  });
+  assert.ok(slow < 1.3 * atOnce, `${slow} bytes, beside ${atOnce}`);
+});
+
 Deno.test("points of any block size, with gaps and varying shapes, land where they belong", async () => {
   using root = tempFolder();
   const random = seeded(5);
@@ -135,7 +186,9 @@ Deno.test("each compression is read back by h5py", async () => {
   using root = tempFolder();
   const frames = Uint16Array.from({ length: 2000 * 400 }, (_, index) => index % 7);
   for (
-    const [compression, filters] of [["none", []], ["gzip", ["gzip"]], ["blosc", ["32001"]], ["bitshuffle", ["32008"]]]
+    const [compression, filters] of [["none", []], ["gzip", ["shuffle", "gzip"]], ["blosc", ["32001"]], ["bitshuffle", [
+      "32008",
+    ]]]
   ) {
     const path = `${root.path}/${compression}.h5`;
     save(scanOf(path, 1, { x: numericStream("uint16", [400]) }, [points("x", 0, 2000, frames)]), { compression });

@@ -28,6 +28,10 @@ export function diskFile(file: Deno.FsFile): DiskFile {
   };
 }
 
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
 export function readBytes(file: Pick<DiskFile, "read">, position: number, length: number): Uint8Array {
   const bytes = new Uint8Array(length);
   file.read(bytes, position);

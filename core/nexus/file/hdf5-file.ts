@@ -1,26 +1,34 @@
 import type { Compression } from "../../config/app.ts";
-import { bytesOf, type Dtype, elementCount, itemSize, type NumberArray, viewAs } from "../../model/dtype.ts";
+import { bytesOf, type Dtype, elementCount, viewAs } from "../../model/dtype.ts";
 import type { Literal } from "../../model/tree.ts";
+import { addShuffle, FILTER_ID, makeBloscOptional, ROOMY_DEFLATE } from "./chunk-filters.ts";
+import { ChunkWriter } from "./chunk-writer.ts";
 import { complexType, type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
-import type { Hdf5Library } from "./library.ts";
+import { FreeSpace } from "./free-space.ts";
+import type { Hdf5Library, VirtualFile } from "./library.ts";
+import { littleEndian, MESSAGE, messagesOf } from "./object-header.ts";
+import { isPlainFile, stateTrueEnd } from "./superblock.ts";
 
 const UNLIMITED = 0xffff_ffff_ffff_ffffn;
 
 /** HDF5's number for each filter, its settings, and the file that provides it. */
 const FILTERS: Record<Compression, { id: number; settings: number[]; plugin?: string }> = {
   none: { id: 0, settings: [] },
-  gzip: { id: 1, settings: [1] },
+  gzip: { id: FILTER_ID.deflate, settings: [1] },
   // Byte shuffle, then zstd at level 1.
-  blosc: { id: 32001, settings: [0, 0, 0, 0, 1, 1, 5], plugin: "libH5Zblosc.so" },
+  blosc: { id: FILTER_ID.blosc, settings: [0, 0, 0, 0, 1, 1, 5], plugin: "libH5Zblosc.so" },
   // With LZ4.
-  bitshuffle: { id: 32008, settings: [0, 2], plugin: "libH5Zbshuf.so" },
+  bitshuffle: { id: FILTER_ID.bitshuffle, settings: [0, 2], plugin: "libH5Zbshuf.so" },
 };
 
-export interface GrowingDataset {
+export interface Elements {
   /** Undefined for texts. */
   dtype: Dtype | undefined;
   /** Each element is two numbers of that type. */
   complex?: boolean;
+}
+
+export interface GrowingDataset extends Elements {
   shape: number[];
   chunks: number[];
   compression: Compression;
@@ -28,57 +36,67 @@ export interface GrowingDataset {
 
 const big = (numbers: readonly number[]): bigint[] => numbers.map(BigInt);
 
+function typeOf({ dtype, complex }: Elements): ElementType {
+  return !dtype ? textType() : complex ? complexType(dtype) : typeOfDtype(dtype);
+}
+
 /** The operations that the writer needs on one open HDF5 file. Paths are absolute. */
 export class Hdf5File {
-  #id: bigint;
+  /** Undefined while the library has let go of the file. */
+  #opened?: bigint;
+  #bytes: VirtualFile;
+  #isPlain: boolean;
+  #space = new FreeSpace();
 
+  /** The file must be one of the library's `virtualFiles`. */
   constructor(private readonly library: Hdf5Library, private readonly file: string) {
-    this.#id = this.#open();
+    this.#bytes = library.virtualFiles.get(file)!;
+    this.#isPlain = isPlainFile(this.#bytes);
+    this.#open();
   }
 
-  /** Lets `edit` change the file's bytes while the library holds nothing of them. */
-  whileClosed(edit: () => void): void {
+  /** The file's bytes, which may be changed until the next call that needs the library. */
+  bytes(): VirtualFile {
     this.close();
-    edit();
-    this.#id = this.#open();
+    return this.#bytes;
   }
 
   names(group: string): string[] {
-    return this.library.run((h5) => h5.get_names(this.#id, group || "/", false));
+    return this.#run((h5, id) => h5.get_names(id, group || "/", false));
   }
 
   attributeNames(path: string): string[] {
-    return this.library.run((h5) => h5.get_attribute_names(this.#id, path || "/"));
+    return this.#run((h5, id) => h5.get_attribute_names(id, path || "/"));
   }
 
   isGroup(path: string): boolean {
-    return this.library.run((h5) => h5.get_type(this.#id, path) === h5.H5G_GROUP);
+    return this.#run((h5, id) => h5.get_type(id, path) === h5.H5G_GROUP);
   }
 
   describe(path: string): { shape: number[]; type: number; size: number; vlen: boolean } {
-    const { shape, type, size, vlen } = this.library.run((h5) => h5.get_dataset_metadata(this.#id, path));
+    const { shape, type, size, vlen } = this.#run((h5, id) => h5.get_dataset_metadata(id, path));
     return { shape: shape ?? [], type, size, vlen };
   }
 
   createGroup(path: string): void {
-    this.library.run((h5) => h5.create_group(this.#id, path, false));
+    this.#run((h5, id) => h5.create_group(id, path, false));
   }
 
   createSoftLink(path: string, target: string): void {
-    this.library.run((h5) => h5.create_soft_link(this.#id, target, path));
+    this.#run((h5, id) => h5.create_soft_link(id, target, path));
   }
 
   createHardLink(path: string, target: string): void {
-    this.library.run((h5) => h5.create_hard_link(this.#id, target, path));
+    this.#run((h5, id) => h5.create_hard_link(id, target, path));
   }
 
   createExternalLink(path: string, file: string, target: string): void {
-    this.library.run((h5) => h5.create_external_link(this.#id, file, target, path));
+    this.#run((h5, id) => h5.create_external_link(id, file, target, path));
   }
 
   createDataset(path: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.library.run((h5) => h5.create_dataset(this.#id, path, pointer, this.#metadata(type, value.shape)));
+    this.#run((h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(type, value.shape)));
   }
 
   /** Returns false if the new value has another shape or type, since a dataset cannot be replaced. */
@@ -87,60 +105,74 @@ export class Hdf5File {
     const { pointer, type } = this.#stage(value);
     const sameType = present.type === type.type && (type.vlen ? present.vlen : present.size === type.size);
     if (!sameType || present.shape.join() !== value.shape.join()) return false;
-    this.library.run((h5) => h5.set_dataset_data(this.#id, path, null, null, null, pointer));
+    this.#run((h5, id) => h5.set_dataset_data(id, path, null, null, null, pointer));
     return true;
   }
 
   createAttribute(path: string, name: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.library.run((h5) =>
-      h5.create_attribute(this.#id, path || "/", name, pointer, this.#metadata(type, value.shape))
-    );
+    this.#run((h5, id) => h5.create_attribute(id, path || "/", name, pointer, this.#metadata(type, value.shape)));
   }
 
   deleteAttribute(path: string, name: string): void {
-    this.library.run((h5) => h5.delete_attribute(this.#id, path || "/", name));
+    this.#run((h5, id) => h5.delete_attribute(id, path || "/", name));
   }
 
   /** Creates a dataset without rows, in which every dimension can grow. */
-  createGrowing(path: string, { dtype, complex, shape, chunks, compression }: GrowingDataset): void {
-    const filter = FILTERS[compression];
-    this.useFilter(compression);
+  createGrowing(path: string, dataset: GrowingDataset): void {
+    const { shape, chunks, compression } = dataset;
+    const [filter, type] = [FILTERS[compression], typeOf(dataset)];
+    const shuffled = compression === "gzip" && this.#isPlain;
     const metadata = {
-      ...this.#metadata(!dtype ? textType() : complex ? complexType(dtype) : typeOfDtype(dtype), [0, ...shape]),
+      ...this.#metadata(type, [0, ...shape]),
       maxshape: chunks.map(() => UNLIMITED),
       chunks: big(chunks),
       compression: filter.id,
-      compression_opts: filter.settings,
+      compression_opts: shuffled ? ROOMY_DEFLATE : filter.settings,
     };
-    this.library.run((h5) => h5.create_dataset(this.#id, path, this.library.scratch(0).pointer, metadata));
+    this.library.onlyFilter = filter.plugin;
+    try {
+      this.#run((h5, id) => h5.create_dataset(id, path, this.library.scratch(0).pointer, metadata));
+    } finally {
+      this.library.onlyFilter = undefined;
+    }
+    if (!shuffled && !(compression === "blosc" && this.#isPlain)) return;
+    const address = this.#addressOf(path);
+    const pipeline = messagesOf(this.bytes(), address).find(({ type }) => type === MESSAGE.filters)!;
+    if (shuffled) addShuffle(pipeline.body, type.size);
+    else makeBloscOptional(pipeline.body);
+    pipeline.store();
   }
 
-  useFilter(compression: Compression): void {
-    this.library.onlyFilter = FILTERS[compression].plugin;
+  /** Creates a dataset of numbers that cannot grow, from consecutive pieces of its bytes. */
+  createWhole(path: string, elements: Elements, shape: number[], pieces: readonly Uint8Array[]): void {
+    const pointer = this.#stagePieces(pieces);
+    this.#run((h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(typeOf(elements), shape)));
+  }
+
+  /** The quick way to append to a dataset of numbers, if its form allows it. */
+  chunkWriter(path: string): ChunkWriter | undefined {
+    return this.#isPlain ? ChunkWriter.of(() => this.bytes(), this.#space, this.#addressOf(path)) : undefined;
   }
 
   resize(path: string, shape: number[]): void {
-    this.library.run((h5) => h5.resize_dataset(this.#id, path, big(shape)));
+    this.#run((h5, id) => h5.resize_dataset(id, path, big(shape)));
   }
 
   /** Writes a block of numbers, given as consecutive pieces of its bytes. */
   writeNumbers(path: string, start: number[], shape: number[], pieces: readonly Uint8Array[]): void {
-    const scratch = this.library.scratch(pieces.reduce((sum, piece) => sum + piece.length, 0));
-    const heap = scratch.bytes();
-    pieces.reduce((at, piece) => (heap.set(piece, at), at + piece.length), 0);
-    this.#writeBlock(path, start, shape, scratch.pointer);
+    this.#writeBlock(path, start, shape, this.#stagePieces(pieces));
   }
 
   writeTexts(path: string, start: number, texts: string[]): void {
     this.#writeBlock(path, [start], [texts.length], this.#stage({ shape: [texts.length], data: texts }).pointer);
   }
 
-  readNumbers(path: string, dtype: Dtype, start: number[], shape: number[]): NumberArray {
-    const scratch = this.library.scratch(elementCount(shape) * itemSize(dtype));
+  readBlock(path: string, elementBytes: number, start: number[], shape: number[]): Uint8Array {
+    const scratch = this.library.scratch(elementCount(shape) * elementBytes);
     const steps = big(shape.map(() => 1));
-    this.library.run((h5) => h5.get_dataset_data(this.#id, path, big(shape), big(start), steps, scratch.pointer));
-    return viewAs(dtype, scratch.bytes().slice());
+    this.#run((h5, id) => h5.get_dataset_data(id, path, big(shape), big(start), steps, scratch.pointer));
+    return scratch.bytes().slice();
   }
 
   /** The value of a dataset that holds one text. */
@@ -148,29 +180,48 @@ export class Hdf5File {
     const { shape, type, vlen } = this.describe(path);
     if (shape.length > 0 || type !== textType().type || !vlen) return undefined;
     const scratch = this.library.scratch(4);
-    return this.library.run((h5) => {
-      h5.get_dataset_data(this.#id, path, null, null, null, scratch.pointer);
+    return this.#run((h5, id) => {
+      h5.get_dataset_data(id, path, null, null, null, scratch.pointer);
       const text = h5.UTF8ToString(Number(viewAs("uint32", scratch.bytes())[0]));
-      h5.reclaim_vlen_memory(this.#id, path, "", scratch.pointer);
+      h5.reclaim_vlen_memory(id, path, "", scratch.pointer);
       return text;
     });
   }
 
   flush(): void {
-    this.library.run((h5) => h5.flush(this.#id));
+    if (this.#opened !== undefined) this.#run((h5, id) => h5.flush(id));
   }
 
   close(): void {
-    this.library.run((h5) => h5.close_file(this.#id));
+    const id = this.#opened;
+    this.#opened = undefined;
+    if (id !== undefined) this.library.run((h5) => h5.close_file(id));
   }
 
   #open(): bigint {
-    return this.library.run((h5) => h5.open(this.file, h5.H5F_ACC_RDWR, false, -1, -1));
+    stateTrueEnd(this.#bytes);
+    return this.#opened = this.library.run((h5) => h5.open(this.file, h5.H5F_ACC_RDWR, false, -1, -1));
+  }
+
+  #run<T>(calls: (h5: Hdf5Library["module"], id: bigint) => T): T {
+    const id = this.#opened ?? this.#open();
+    return this.library.run((h5) => calls(h5, id));
+  }
+
+  #addressOf(path: string): number {
+    return littleEndian(Uint8Array.from(this.#run((h5, id) => h5.create_object_reference(id, path))));
+  }
+
+  #stagePieces(pieces: readonly Uint8Array[]): bigint {
+    const scratch = this.library.scratch(pieces.reduce((sum, piece) => sum + piece.length, 0));
+    const heap = scratch.bytes();
+    pieces.reduce((at, piece) => (heap.set(piece, at), at + piece.length), 0);
+    return scratch.pointer;
   }
 
   #writeBlock(path: string, start: number[], shape: number[], pointer: bigint): void {
     const steps = big(shape.map(() => 1));
-    this.library.run((h5) => h5.set_dataset_data(this.#id, path, big(shape), big(start), steps, pointer));
+    this.#run((h5, id) => h5.set_dataset_data(id, path, big(shape), big(start), steps, pointer));
   }
 
   // deno-lint-ignore no-explicit-any

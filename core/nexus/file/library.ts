@@ -1,6 +1,8 @@
 // The HDF5 library in WebAssembly, with its file I/O and its error output passed through us.
 import type { Module as H5Module } from "h5wasm/node";
 import { filterFolder } from "../../base/install.ts";
+import { readBytes } from "./disk-file.ts";
+import { isEndlessHeap } from "./heap-check.ts";
 
 /** What the library may do to a file that we stand in for. */
 export interface VirtualFile {
@@ -84,7 +86,10 @@ export class Hdf5Library {
       const bytes = new Uint8Array(heap.buffer, offset, length);
       const file = this.virtualFiles.get(stream.path);
       if (file) {
-        file[way](bytes, position ?? stream.position);
+        const at = position ?? stream.position;
+        file[way](bytes, at);
+        // Without its signature, a heap that would hang the library is refused by it.
+        if (way === "read" && isEndlessHeap(bytes, (size) => readBytes(file, at, size))) bytes.fill(0);
         if (position === undefined) stream.position += length;
       } else if (stream.fd === STANDARD_ERROR) this.#errorText += new TextDecoder().decode(bytes);
       else return real[way](stream, heap, offset, length, position);

@@ -62,7 +62,7 @@ export class OpenFile {
     this.h5.flush();
     if (!canUnlink(this.#transaction, name)) return false;
     build(successorOf(name));
-    this.h5.whileClosed(() => unlink(this.#transaction, name));
+    unlink(this.h5.bytes(), name);
     this.#listings.clear();
     return true;
   }

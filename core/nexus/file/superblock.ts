@@ -1,8 +1,9 @@
 // The few bytes of the HDF5 file format that we write ourselves, because h5wasm offers no way to set them.
+import { type DiskFile, readBytes, viewOf } from "./disk-file.ts";
 import { lookup3 } from "./lookup3.ts";
 
 const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
-const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
+export const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
 const ROOT_ENTRY = 56;
 export const ROOT_ADDRESS = 96;
 
@@ -12,10 +13,6 @@ export const ROOT_PREFIX = [...new TextEncoder().encode("OHDR"), 2, 0x11];
 /** Entries that the root keeps in its own header. Beyond them HDF5 moves the list to a B-tree. */
 export const COMPACT_ENTRIES = 500;
 const ROOT_MESSAGE_BYTES = 14_000;
-
-function view(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-}
 
 /** Where a superblock with 8-byte addresses states the end of the file. */
 function endField(head: Uint8Array): number | undefined {
@@ -27,7 +24,7 @@ function endField(head: Uint8Array): number | undefined {
 /** The end of the file as its first bytes state it, unless the file has a form that we do not know. */
 export function statedEnd(head: Uint8Array): number | undefined {
   const field = endField(head);
-  return field === undefined ? undefined : Number(view(head).getBigUint64(field, true));
+  return field === undefined ? undefined : Number(viewOf(head).getBigUint64(field, true));
 }
 
 /**
@@ -36,8 +33,8 @@ export function statedEnd(head: Uint8Array): number | undefined {
  */
 function loadRootAtOpen(head: Uint8Array): void {
   const isOurs = head[8] === 0 && ROOT_PREFIX.every((byte, index) => head[ROOT_ADDRESS + index] === byte);
-  if (!isOurs || view(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
-  view(head).setUint32(ROOT_ENTRY + 16, 1, true);
+  if (!isOurs || viewOf(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
+  viewOf(head).setUint32(ROOT_ENTRY + 16, 1, true);
   head.fill(0xff, ROOT_ENTRY + 24, ROOT_ADDRESS);
 }
 
@@ -45,10 +42,24 @@ function loadRootAtOpen(head: Uint8Array): void {
 export function restateEnd(head: Uint8Array, end: number): void {
   const field = endField(head);
   if (field === undefined) return;
-  view(head).setBigUint64(field, BigInt(end), true);
+  viewOf(head).setBigUint64(field, BigInt(end), true);
   if (head[8]! < 2) return loadRootAtOpen(head);
   head[11] = 0;
-  view(head).setUint32(44, lookup3(head.subarray(0, 44)), true);
+  viewOf(head).setUint32(44, lookup3(head.subarray(0, 44)), true);
+}
+
+/** Makes a file state the size that it has. The library must see that end when it opens the file, and no other. */
+export function stateTrueEnd(file: Pick<DiskFile, "read" | "write" | "size">): void {
+  const head = readBytes(file, 0, 64);
+  if ((statedEnd(head) ?? file.size()) === file.size()) return;
+  restateEnd(head, file.size());
+  file.write(head, 0);
+}
+
+/** Whether the superblock is of version 0, with 8-byte addresses and lengths, as in the files that we and h5py make. */
+export function isPlainFile(file: Pick<DiskFile, "read">): boolean {
+  const head = readBytes(file, 0, 64);
+  return endField(head) !== undefined && head[8] === 0 && head[14] === 8;
 }
 
 /**
@@ -88,6 +99,6 @@ export function emptyFile(): Uint8Array {
 
   const file = new Uint8Array(checksumAt + 4);
   file.set(bytes);
-  view(file).setUint32(checksumAt, lookup3(file.subarray(ROOT_ADDRESS, checksumAt)), true);
+  viewOf(file).setUint32(checksumAt, lookup3(file.subarray(ROOT_ADDRESS, checksumAt)), true);
   return file;
 }

@@ -1,6 +1,7 @@
+import { Buffer } from "node:buffer";
 import { type DiskFile, readBytes } from "./disk-file.ts";
 import { applyCommit, logFits, type Patch, readLog, sectorSums, writeLog } from "./redo-log.ts";
-import { emptyFile, restateEnd, statedEnd } from "./superblock.ts";
+import { emptyFile, restateEnd, statedEnd, stateTrueEnd } from "./superblock.ts";
 
 const PAGE = 4096;
 
@@ -41,11 +42,7 @@ export class Transaction {
     if (stated !== undefined && stated > file.size()) throw new Error("It is shorter than its header says.");
     this.#end = this.#committedEnd = replay?.end ?? stated ?? file.size();
     if (stated === undefined) return;
-    if (stated !== this.#end) {
-      const head = readBytes(this, 0, 64);
-      restateEnd(head, this.#end);
-      this.write(head, 0);
-    }
+    stateTrueEnd(this);
     file.resize(Math.max(stated, this.#end + HEADROOM));
   }
 
@@ -166,7 +163,7 @@ export class Transaction {
       const at = page * PAGE;
       const after = held.subarray(0, Math.max(0, limit - at));
       const before = readBytes(this.file, at, after.length);
-      if (page > 0 && after.every((byte, index) => byte === before[index])) continue;
+      if (page > 0 && Buffer.compare(after, before) === 0) continue;
       const last = runs.at(-1);
       if (!last || last.at + last.after.length * PAGE !== at) runs.push({ at, after: [], before: [] });
       runs.at(-1)!.after.push(after);

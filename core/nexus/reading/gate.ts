@@ -1,7 +1,7 @@
 // Links, virtual datasets and external storage make the library open files by itself. Every opening passes here.
 import { isWithin, resolve } from "../../base/path.ts";
 import type { Hdf5Library } from "../file/library.ts";
-import { isEndlessHeap } from "./heap-check.ts";
+import { isEndlessHeap } from "../file/heap-check.ts";
 
 interface FileSystem {
   open(path: string, flags: number | string, mode?: number): unknown;

@@ -1,14 +1,25 @@
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
-import { bytesOf, type Dtype, elementCount, itemSize, toNumberArray } from "../../model/dtype.ts";
+import {
+  bytesOf,
+  type Dtype,
+  elementCount,
+  itemSize,
+  type NumberArray,
+  toNumberArray,
+  viewAs,
+} from "../../model/dtype.ts";
 import { nativeType } from "../../model/numpy.ts";
 import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
+import type { ChunkWriter } from "../file/chunk-writer.ts";
 import type { Hdf5File } from "../file/hdf5-file.ts";
 
 const TEXT_REFERENCE_BYTES = 16;
 const SCALAR_CHUNK_POINTS = 16_384;
 const ARRAY_CHUNK_BYTES = 1 << 20;
-const COMPRESS_ABOVE_BYTES = 1 << 20;
+
+/** A larger dataset of arrays is compressed. */
+const LARGE_BYTES = 1 << 20;
 
 /** What is assumed of a scan that does not say how long it is. */
 const UNKNOWN_LENGTH = 512;
@@ -37,6 +48,7 @@ export class StreamDataset {
   #rows = 0;
   #chunkRows = 1;
   #exists = false;
+  #chunks?: ChunkWriter;
   #waiting: DataEvent[] = [];
   #waitingBytes = 0;
   #next = 0;
@@ -76,7 +88,18 @@ export class StreamDataset {
   resume(): void {
     const [rows = 0, ...shape] = this.h5.describe(this.path).shape;
     [this.#exists, this.#rows, this.#next, this.#shape] = [true, rows, rows, shape];
-    this.h5.useFilter(this.compression);
+    const chunks = this.#isPlainArray ? this.h5.chunkWriter(this.path) : undefined;
+    if (chunks?.format.rowBytes !== elementCount(this.#declared) * this.#elementBytes) return;
+    [this.#chunks, this.#chunkRows] = [chunks, chunks.format.rows];
+    // A chunk is stored whole, so the rows that the last one has already must be at hand.
+    const first = rows - rows % this.#chunkRows;
+    if (first < rows) chunks.write(first, [this.#readRows(first)]);
+  }
+
+  /** All the points of a stream of numbers. */
+  read(): NumberArray {
+    this.write(true);
+    return viewAs(this.#dtype!, this.#rows ? this.#readRows(0) : new Uint8Array());
   }
 
   add(event: DataEvent): void {
@@ -112,14 +135,17 @@ export class StreamDataset {
     // Equal chunks waste no space at the end. Scalars are mostly noise, which costs time to compress and gains little.
     const known = complete || this.expectedPoints;
     this.#chunkRows = known ? Math.ceil(expected / Math.ceil(expected / most)) : Math.min(expected, most);
-    const compress = shape.length > 0 && expected * pointBytes > COMPRESS_ABOVE_BYTES;
-    this.h5.createGrowing(this.path, {
-      dtype: this.#dtype,
-      complex: this.#complex,
-      shape: this.#shape,
-      chunks: [this.#chunkRows, ...shape],
-      compression: compress ? this.compression : "none",
-    });
+    const [elements, large] = [{ dtype: this.#dtype, complex: this.#complex }, expected * pointBytes > LARGE_BYTES];
+    if (complete && !large && this.#isPlainArray && this.#next > 0 && this.gaps.length === 0) {
+      const payloads = this.#takeRun(this.#next).map(({ payload }) => payload);
+      this.h5.createWhole(this.path, elements, [this.#rows = this.#next, ...shape], payloads);
+    } else {
+      const compression = large && shape.length ? this.compression : "none";
+      const chunks = [this.#chunkRows, ...shape];
+      this.h5.createGrowing(this.path, { ...elements, shape: this.#shape, chunks, compression });
+      // A small dataset is not worth the closing of the library's file that this takes.
+      if ((large || expected >= most) && this.#isPlainArray) this.#chunks = this.h5.chunkWriter(this.path);
+    }
     this.#exists = true;
   }
 
@@ -127,12 +153,28 @@ export class StreamDataset {
   write(all: boolean): void {
     const stop = all ? this.#next : this.#next - this.#next % this.#chunkRows;
     if (stop <= this.#rows) return;
-    this.#grow(stop, this.#widest());
+    if (!this.#chunks) this.#grow(stop, this.#widest());
     while (this.#rows < stop) {
       const first = this.#waiting[0]?.index ?? stop;
       if (first > this.#rows) this.#fill(this.#rows, this.#rows = Math.min(first, stop), this.#shape.map(() => 0));
       else this.#writeRun(this.#takeRun(stop));
     }
+    this.#chunks?.finish(stop);
+  }
+
+  /** Its points are numbers, and all of one shape that is not empty. */
+  get #isPlainArray(): boolean {
+    return this.#dtype !== undefined && this.#declared.every((length) => length > 0);
+  }
+
+  #readRows(first: number): Uint8Array {
+    const corner = [first, ...this.#shape.map(() => 0)];
+    return this.h5.readBlock(this.path, this.#elementBytes, corner, [this.#rows - first, ...this.#shape]);
+  }
+
+  #writeNumbers(start: number[], shape: number[], pieces: Uint8Array[]): void {
+    if (this.#chunks) this.#chunks.write(start[0]!, pieces);
+    else this.h5.writeNumbers(this.path, start, shape, pieces);
   }
 
   #widest(): number[] {
@@ -172,7 +214,7 @@ export class StreamDataset {
     const payloads = run.map(({ payload }) => payload);
     if (!this.#dtype) this.h5.writeTexts(this.path, start, payloads.map((bytes) => new TextDecoder().decode(bytes)));
     else if (!shape.includes(0)) {
-      this.h5.writeNumbers(this.path, [start, ...shape.map(() => 0)], [stop - start, ...shape], payloads);
+      this.#writeNumbers([start, ...shape.map(() => 0)], [stop - start, ...shape], payloads);
     }
     this.#pad(start, stop, shape);
     this.#rows = stop;
@@ -195,7 +237,7 @@ export class StreamDataset {
     for (let row = start; row < stop; row += step) {
       const block = [Math.min(step, stop - row), ...shape];
       const filling = toNumberArray(this.#dtype, new Float64Array(elementCount(block)).fill(NaN));
-      this.h5.writeNumbers(this.path, [row, ...corner], block, [bytesOf(filling)]);
+      this.#writeNumbers([row, ...corner], block, [bytesOf(filling)]);
     }
   }
 }

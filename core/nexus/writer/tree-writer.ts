@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
-import { type DataEvent, pointFormat, type StreamDefinition } from "../../model/scan.ts";
+import { type DataEvent, type StreamDefinition } from "../../model/scan.ts";
 import { type Attributes, type GroupNode, literal, type TreeNode, walk } from "../../model/tree.ts";
 import type { OpenFile } from "../file/open-files.ts";
 import { copyOfBinary } from "./binary-copy.ts";
@@ -204,10 +204,7 @@ export class TreeWriter {
     else if (node.type === "hard_link") h5.createHardLink(path, node.target);
     else if (node.type === "external_link") h5.createExternalLink(path, node.file, node.target);
     else if (node.type === "grid") {
-      const { dataset } = this.#attached.get(node.source)!;
-      dataset.write(true);
-      const { dtype } = pointFormat(this.options.streams[node.stream]!)!;
-      const points = dataset.rows ? h5.readNumbers(node.source, dtype, [0], [dataset.rows]) : [];
+      const points = this.#attached.get(node.source)!.dataset.read();
       h5.createDataset(path, foldGrid(points, node.shape, node.backAndForth));
     } else if (node.type === "stream") {
       const dataset = this.#attached.get(path)?.dataset;

@@ -1,11 +1,11 @@
 // HDF5 keeps texts in "global heaps", and walks one by the sizes of its objects. At a size of zero, as in a damaged
 // or half-written heap, it walks on the spot for ever. So we walk each heap before the library does.
 
+import { viewOf } from "./disk-file.ts";
+
 const SIGNATURE = [0x47, 0x43, 0x4f, 0x4c, 1];
 const HEADER_BYTES = 16;
 const LARGEST_CHECKED = 64 << 20;
-
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 
 /** Whether `bytes` are the start of a heap that would hang the library. `whole` reads a heap that is longer. */
 export function isEndlessHeap(bytes: Uint8Array, whole: (size: number) => Uint8Array): boolean {
