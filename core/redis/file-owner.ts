@@ -6,14 +6,19 @@ import { type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
 import { evictWriter } from "../nexus/file/eviction.ts";
 import { HeldByGimlet } from "../nexus/file/locks.ts";
 import type { OpenFiles } from "../nexus/file/open-files.ts";
+import { CommitGroup, type WrittenScan } from "../nexus/writer/commit-group.ts";
 import { saveScan } from "../nexus/writer/save-scan.ts";
 import { AlreadySaved } from "../nexus/writer/tree-writer.ts";
 import type { Lease } from "./lease.ts";
+import { Line } from "./line.ts";
 import { patiently } from "./link.ts";
 import type { RedisStreams } from "./streams.ts";
 import { type Outcome, outcomeOf, WorkBoard } from "./work-board.ts";
 
 const LOOK_MS = 100;
+
+/** So many scans of a backlog are fetched at once, since a short one would else mostly wait for Redis. */
+const FETCHED_AT_ONCE = 8;
 
 export interface OwnerParts {
   streams: RedisStreams;
@@ -39,6 +44,8 @@ export class FileOwner {
   readonly changed = new Bell();
   #running = new Map<string, Promise<void>>();
   #signal: AbortSignal;
+  #line: Line;
+  #group: CommitGroup;
 
   constructor(
     private readonly parts: OwnerParts,
@@ -46,6 +53,8 @@ export class FileOwner {
     private readonly stopping: AbortSignal,
   ) {
     this.#signal = AbortSignal.any([lease.signal, stopping]);
+    this.#line = new Line(this.#signal);
+    this.#group = new CommitGroup(parts.files);
   }
 
   async run(): Promise<void> {
@@ -69,20 +78,20 @@ export class FileOwner {
     }
   }
 
-  /** Resolves when the scan is done, or is waiting for its publisher. So a backlog is saved in order, one at a time. */
-  #begin(ticket: string): Promise<void> {
+  /** A scan leaves the line when it is written, or is waiting for its publisher. So a backlog is saved in order. */
+  async #begin(ticket: string): Promise<void> {
+    await this.#line.shorterThan(FETCHED_AT_ONCE);
     this.#signal.throwIfAborted();
-    const { promise, resolve } = Promise.withResolvers<void>();
-    const saving = this.#handle(ticket, resolve).catch(() => this.lease.lose()).finally(() => {
+    this.#line.join(ticket);
+    const saving = this.#handle(ticket).catch(() => this.lease.lose()).finally(() => {
       this.#running.delete(ticket);
-      resolve();
+      this.#line.leave(ticket);
       this.changed.ring();
     });
     this.#running.set(ticket, saving);
-    return promise;
   }
 
-  async #handle(ticket: string, onLive: () => void): Promise<void> {
+  async #handle(ticket: string): Promise<void> {
     const { streams, board, log, active, onEnd } = this.parts;
     const [key, { path, token }] = [WorkBoard.keyOf(ticket), this.lease];
     const report = async (outcome: Outcome | undefined, done: boolean): Promise<void> => {
@@ -94,7 +103,7 @@ export class FileOwner {
     let ours = earlier?.state !== "saved" && earlier?.state !== "failed";
     try {
       active.set(key, Object.assign(outcome, { path }));
-      ours &&= await this.#save(key, outcome, earlier !== undefined, () => report(outcome, false), onLive);
+      ours &&= await this.#save(ticket, outcome, earlier !== undefined, () => report(outcome, false));
       outcome.state = "saved";
     } catch (error) {
       this.#signal.throwIfAborted();
@@ -112,14 +121,9 @@ export class FileOwner {
   }
 
   /** Returns false for a scan that is not ours to save. It tries again for as long as the trouble may pass. */
-  #save(
-    key: string,
-    outcome: Outcome,
-    resume: boolean,
-    report: () => Promise<void>,
-    onLive: () => void,
-  ): Promise<boolean> {
+  #save(ticket: string, outcome: Outcome, resume: boolean, report: () => Promise<void>): Promise<boolean> {
     const { streams, files, compression, admit, log } = this.parts;
+    const [key, line] = [WorkBoard.keyOf(ticket), this.#line];
     const warn = (message: string): void => {
       if (outcome.warnings.includes(message) || outcome.warnings.length >= 50) return;
       outcome.warnings.push(message);
@@ -127,24 +131,34 @@ export class FileOwner {
     };
     const attempt = async (): Promise<boolean> => {
       const over = new AbortController();
+      // A scan that is prepared keeps its place in the line until the file knows of it.
+      let entering: PromiseWithResolvers<void> | undefined;
       const batches = streams.read(key, AbortSignal.any([this.#signal, over.signal]), {
-        onCaughtUp: onLive,
+        onCaughtUp: () => void Promise.resolve(entering?.promise).then(() => line.leave(ticket)),
         onBrokenStream: warn,
+        turn: () => line.turn(ticket),
       });
       try {
         const opening = await untilPrepared(batches);
         if (!opening.scan || !isForUs(opening.scan)) return false;
+        entering = Promise.withResolvers();
         // Whoever comes after us must know that the file may have part of this scan.
         const resuming = resume;
         await report();
         resume = true;
+        await line.turn(ticket);
         const onCommit = (points: number): void => {
           Object.assign(outcome, { state: "writing", points, error: undefined });
-          onLive();
+          line.leave(ticket);
           report().catch(() => {});
         };
-        const options = { compression, resume: resuming, admit, warn, onCommit, guard: () => this.lease.check() };
-        outcome.points = await saveScan(prepended(opening.events, batches), files, options);
+        const complete = (scan: WrittenScan): Promise<void> => {
+          line.leave(ticket);
+          return this.#group.join(scan).catch((error) => (line.join(ticket), Promise.reject(error)));
+        };
+        const guard = (): void => this.lease.check();
+        const options = { compression, resume: resuming, admit, warn, onCommit, complete, guard };
+        outcome.points = await saveScan(prepended(opening.events, entering.resolve, batches), files, options);
         outcome.error = undefined;
         return true;
       } finally {
@@ -179,7 +193,12 @@ async function untilPrepared(
   return { events };
 }
 
-async function* prepended(first: ScanEvent[], rest: AsyncGenerator<ScanEvent[]>): AsyncGenerator<ScanEvent[]> {
+async function* prepended(
+  first: ScanEvent[],
+  onTaken: () => void,
+  rest: AsyncGenerator<ScanEvent[]>,
+): AsyncGenerator<ScanEvent[]> {
   yield first;
+  onTaken();
   yield* rest;
 }

@@ -19,6 +19,8 @@ export interface ReadHooks {
   onBrokenStream?(message: string): void;
   /** Everything that Redis has so far has been read, and the scan is still open. */
   onCaughtUp?(): void;
+  /** Resolves when the scan is wanted. Until then no more is read than the first entries of a scan of single numbers. */
+  turn?(): Promise<void>;
 }
 
 export async function loadScan(link: RedisLink, key: string): Promise<StoredScan> {
@@ -62,6 +64,7 @@ export class RedisScanReader {
   /** The next events, or undefined after the last. */
   async #step(): Promise<ScanEvent[] | undefined> {
     if (this.#state === ScanState.CLOSED) return undefined;
+    if (this.#state >= 0) await this.hooks.turn?.();
     if (this.#behind) return this.#take(await this.#ask<Reply>(this.#xread(), true));
     const states = await this.#ask<Entry[]>(["XRANGE", this.stored.stateKey, `(${this.#stateId}`, "+"]);
     const upcoming = states.map((entry) => ({
@@ -76,6 +79,10 @@ export class RedisScanReader {
     if (opening.length) events.push(...this.#enter(opening));
     const closing = upcoming.slice(opening.length);
 
+    const { streams } = this.stored.scan;
+    if (Object.values(streams).some(({ encoding }) => encoding.type === "numeric" && encoding.shape.length)) {
+      await this.hooks.turn?.();
+    }
     const data = this.#cursors.size ? this.#take(await this.#ask<Reply>(this.#xread(), true)) : [];
     events.push(...data);
     if (closing.length && (data.length === 0 || this.#cursors.size === 0)) {

@@ -20,6 +20,8 @@ export class OpenFile {
   readonly h5: Hdf5File;
   /** How many scans are using it. */
   users = 0;
+  /** How many commits it has had since it was opened. */
+  commits = 0;
   /** The scans that have begun and are not yet in it, oldest first, each with the way to put it there. */
   readonly newcomers = new Map<object, () => void>();
 
@@ -85,6 +87,7 @@ export class OpenFile {
       this.guard?.();
       this.#transaction.commit(growing || this.users > 1);
     });
+    this.commits++;
   }
 
   /** Commits, and leaves nothing beside the file. */

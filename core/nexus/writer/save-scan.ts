@@ -2,14 +2,14 @@ import { Bell } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { ScanEvent } from "../../model/scan.ts";
 import type { OpenFiles } from "../file/open-files.ts";
+import { COMMIT_EVERY_MS, type WrittenScan } from "./commit-group.ts";
 import { type SaveOptions, ScanSaver } from "./scan-saver.ts";
-
-/** With the journal's own delay, this keeps a point's way to the file well under a second. */
-const COMMIT_EVERY_MS = 400;
 
 export interface SaveHooks {
   /** Called after each commit, with the points that the file now has. */
   onCommit?(points: number): void;
+  /** Takes over the scan's last commit, and resolves when that is made. */
+  complete?(scan: WrittenScan): Promise<void>;
 }
 
 /** Saves one scan from its first event to its last, and commits as it goes. Resolves to its number of points. */
@@ -39,7 +39,10 @@ export async function saveScan(
       if (done) throw new Failure("invalid", "The scan's events end before it was closed.");
       saver.take(value);
     }
-    saver.finish();
+    const { complete } = options;
+    let completing: Promise<void> | undefined;
+    saver.finish(complete && ((scan) => completing = complete(scan)));
+    await completing;
     return saver.points;
   } finally {
     saver.release();

@@ -2,14 +2,12 @@ import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
 import { type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import type { FileTrees, GroupNode } from "../../model/tree.ts";
-import { HeldByGimlet } from "../file/locks.ts";
 import type { OpenFiles } from "../file/open-files.ts";
 import { layout } from "../layout/layout.ts";
 import type { ScanProgress } from "../layout/progress.ts";
-import { type Stage, TreeWriter } from "./tree-writer.ts";
-
-const MASTER_TRIES = 25;
-const MASTER_WAIT_MS = 20;
+import { completeScans, type WrittenScan } from "./commit-group.ts";
+import { holdsOnlyLinks } from "./master-links.ts";
+import { type Stage, type TreeOptions, TreeWriter } from "./tree-writer.ts";
 
 export interface SaveOptions {
   compression: Compression;
@@ -24,11 +22,6 @@ export interface SaveOptions {
   warn(message: string): void;
 }
 
-/** A master file holds links alone. It is shared with other datasets, so it is opened only for a moment. */
-function holdsOnlyLinks(tree: GroupNode): boolean {
-  return [...tree.children.values()].every((node) => node.type === "external_link");
-}
-
 /** Turns the events of one scan into its files. */
 export class ScanSaver {
   #scan?: ScanDocument;
@@ -37,11 +30,8 @@ export class ScanSaver {
   #writers = new Map<string, TreeWriter>();
   #brokenStreams = new Set<string>();
   #uncommitted = false;
-  #visible: boolean;
 
-  constructor(private readonly files: OpenFiles, private readonly options: SaveOptions) {
-    this.#visible = options.resume;
-  }
+  constructor(private readonly files: OpenFiles, private readonly options: SaveOptions) {}
 
   get closed(): boolean {
     return this.#progress.state === ScanState.CLOSED;
@@ -68,22 +58,23 @@ export class ScanSaver {
   commit(): void {
     if (!this.#uncommitted || this.closed) return;
     for (const path of this.#writers.keys()) this.#commit(path, "running");
-    [this.#uncommitted, this.#visible] = [false, this.#visible || this.#writers.size > 0];
+    this.#uncommitted = false;
   }
 
-  /** Completes the files of a closed scan, in their order, and lets go of them. */
-  finish(): void {
+  /** Completes the files of a closed scan, in their order, and lets go of them. The last is left to `complete`. */
+  finish(complete = (scan: WrittenScan): void => completeScans(this.files, [scan])): void {
     this.#plan();
-    for (const [path, tree] of this.#trees) {
-      if (!this.#writers.has(path)) this.#link(path, tree);
-      else {
-        const writer = this.#writers.get(path)!;
-        if (this.#visible || writer.file.users > 1) this.#commit(path, "closing");
-        writer.file.change(() => writer.write(tree, "closed"));
-        if (writer.file.users > 1) writer.file.commit(true);
-        this.#writers.delete(path);
-        this.files.release(writer.file);
-      }
+    const links = [...this.#trees].filter(([path]) => !this.#writers.has(path))
+      .map(([path, tree]) => ({ path, tree, options: this.#treeOptions }));
+    const paths = [...this.#trees.keys()].filter((path) => this.#writers.has(path));
+    if (paths.length === 0) return complete({ links });
+    for (const path of paths) {
+      const writer = this.#writers.get(path)!;
+      if (writer.mayBeSeen) this.#commit(path, "closing");
+      writer.file.change(() => writer.write(this.#trees.get(path)!, "closed"));
+      this.#writers.delete(path);
+      if (path === paths.at(-1)) complete({ file: writer.file, links });
+      else completeScans(this.files, [{ file: writer.file, links: [] }]);
     }
   }
 
@@ -130,36 +121,17 @@ export class ScanSaver {
     }
   }
 
+  get #treeOptions(): SaveOptions & TreeOptions {
+    return { ...this.options, streams: this.#scan!.streams };
+  }
+
   #open(path: string): TreeWriter {
-    return new TreeWriter(this.files.acquire(path, this.options.guard), {
-      ...this.options,
-      streams: this.#scan!.streams,
-    });
+    return new TreeWriter(this.files.acquire(path, this.options.guard), this.#treeOptions);
   }
 
   #commit(path: string, stage: Stage): void {
     const writer = this.#writers.get(path)!;
     writer.file.change(() => writer.write(this.#trees.get(path)!, stage));
     writer.file.commit(true);
-  }
-
-  /** A master file that cannot be written costs a link, and must not cost the scan. */
-  #link(path: string, tree: GroupNode, triesLeft = MASTER_TRIES): void {
-    try {
-      const writer = this.#open(path);
-      try {
-        writer.file.change(() => writer.write(tree, "closed"));
-      } finally {
-        this.files.release(writer.file);
-      }
-    } catch (error) {
-      this.options.guard?.();
-      if (error instanceof HeldByGimlet && triesLeft > 1) {
-        // The writer of another dataset has it for a moment. Nothing else can run in the middle of finishing a scan.
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, MASTER_WAIT_MS);
-        return this.#link(path, tree, triesLeft - 1);
-      }
-      this.options.warn(`The scan is saved, but a master file lacks its link. ${messageOf(error)}`);
-    }
   }
 }

@@ -43,7 +43,15 @@ export class TreeWriter {
   #attached = new Map<string, Attached>();
   #byStream = new Map<string, StreamDataset[]>();
 
+  /** The file's count of commits when this writer first wrote to it. */
+  #firstWrite = Infinity;
+
   constructor(readonly file: OpenFile, private readonly options: TreeOptions) {}
+
+  /** Whether a reader may know the scan already. Any scan's commit shows what the others have written. */
+  get mayBeSeen(): boolean {
+    return this.options.resume || this.file.commits > this.#firstWrite;
+  }
 
   /** Connects the tree's streams to their datasets, and refuses an entry that belongs to another scan. */
   attach(tree: GroupNode): void {
@@ -167,6 +175,7 @@ export class TreeWriter {
   }
 
   #writeGroup(group: GroupNode, path: string, isNew: boolean, stage: Stage): void {
+    this.#firstWrite = Math.min(this.#firstWrite, this.file.commits);
     const names = this.file.listing(path, isNew);
     const before = this.#written.get(path);
     this.#writeAttributes(path, group.attributes, isNew, stage);
