@@ -1,5 +1,6 @@
 import { sleep, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
+import { whenPresent } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { basename, dirname, isWithin } from "../base/path.ts";
 import { isoTime } from "../base/time.ts";
@@ -42,6 +43,12 @@ export interface CatalogueParts {
 export interface CatalogueView {
   datasets: { root_path: string; state: "open" | "closing"; error: string | null }[];
   icat: OutboxView;
+}
+
+/** HDF5 holds an exclusive lock on a file that it has open for writing. A disk without locks cannot tell. */
+async function isOpenForWriting(path: string): Promise<boolean> {
+  using file = await whenPresent(Deno.open(path));
+  return file !== undefined && !await file.tryLock(false).catch(() => true);
 }
 
 /** Finishes each dataset that the policy has left: it waits for the scans, writes the manifest, and tells ICAT. */
@@ -159,12 +166,18 @@ export class Catalogue {
     }
   }
 
-  /** Throws while a file has yet to change: by a scan that is still in its journal, or by a commit that was cut short. */
+  /**
+   * Throws while a file has yet to change: by a scan that is still in its journal, by a commit that was cut short, or
+   * by blisswriter, which goes on writing for a moment after a scan's `end_time`.
+   */
   async #checkWhole(scans: ScanRecord[]): Promise<void> {
     const { journal, roots, writer } = this.parts;
     const unsaved = scans.find(({ key, writer }) => writer?.state !== "saved" && journal.has(key));
     if (unsaved) throw new Failure("unavailable", `Scan ${unsaved.entry} is not in its file.`);
     for (const filename of new Set(scans.map(({ filename }) => filename!))) {
+      if (await isOpenForWriting(filename)) {
+        throw new Failure("conflict", `${filename} is open for writing in another program.`);
+      }
       if (!await roots.exists(redoLogPath(filename))) continue;
       await writer.repair(filename);
       if (await roots.exists(redoLogPath(filename))) throw new Failure("conflict", `${filename} is being written.`);

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { dirname } from "../../core/base/path.ts";
+import { basename, dirname } from "../../core/base/path.ts";
 import { RedisStreams } from "../../core/redis/streams.ts";
+import { MANIFEST, manifestOf, verified } from "../saving/support.ts";
 import { tempFolder, until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { pythonJson, startPython } from "../support/python.ts";
@@ -93,20 +94,40 @@ Deno.test("an agent with Redis", async (t) => {
     assert.deepEqual(await pythonJson("same_content.py", site.at("theirs", filename.split("/").at(-1)), filename), []);
   });
 
-  await t.step("learns from a Gimlet writer whether a scan was saved", async () => {
+  await t.step("learns from a Gimlet writer whether a scan was saved, and closes its dataset only then", async () => {
+    const closing = async (folder) =>
+      (await agent.get("/saving/catalogue")).datasets.find(({ root_path }) => root_path === folder);
     {
+      const { root_path: folder } = await agent.get("/saving");
+      const uid = await agent.start("samplescan/loopscan", quick);
+      await until(async () =>
+        (await agent.get("/scans")).rows.some(({ item, status }) => item === uid && status === "FINISHED")
+      );
+      await agent.post("/saving/dataset");
+      assert.deepEqual([(await closing(folder)).state, exists(`${folder}/${MANIFEST}`)], ["closing", false]);
+
       await using _writer = await startWriter(redis.url);
-      const { scans: [{ scanid, filename, entry }] } = await agent.finish("samplescan/loopscan", quick);
+      const { status, scans: [{ scanid, filename, entry }] } = await agent.ended(uid);
+      assert.equal(status, "finished");
       assert.equal((await dump(filename, entry)).end_reason, "SUCCESS");
       await until(async () => (await agent.get(`/scans/${scanid}`)).writer.points === 3);
+      const manifest = await manifestOf(folder);
+      assert.deepEqual(verified(folder, manifest), [basename(filename), "scan0001/cam1_0000.h5"]);
+      assert.deepEqual(manifest.scans.map(({ entry, points }) => [entry, points]), [["1.1", 3], ["2.1", 6], [
+        "3.1",
+        3,
+      ]]);
     }
     await using _confined = await startWriter(redis.url, "--data-root", "/nowhere", "--lease-seconds", "1");
-    await agent.post("/saving/dataset");
     assert.match(
       (await agent.run("samplescan/loopscan", quick)).error,
       /kept in the journal\. .*outside this writer's data roots/,
     );
     assert.equal(journals(), 1);
+    const { root_path: unsaved } = await agent.get("/saving");
+    await agent.post("/saving/dataset");
+    assert.match(await until(async () => (await closing(unsaved)).error), /Scan 1\.1 is not in its file/);
+    assert.ok(!exists(`${unsaved}/${MANIFEST}`));
   });
 
   await t.step("follows a real BLISS's scans, in a plugin and in the routes", async () => {

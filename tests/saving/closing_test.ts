@@ -1,19 +1,9 @@
 import assert from "node:assert/strict";
-import { createHash } from "node:crypto";
 import { dirname } from "../../core/base/path.ts";
 import { until } from "../support/basics.ts";
 import { startPython } from "../support/python.ts";
 import { actor, makeSite } from "../support/site.ts";
-import { ALL_GRANTS, chained, count, dump, gate, isThere, MANIFEST, manifestOf, refused } from "./support.ts";
-
-/** Checks each file that a manifest lists, and gives their paths. */
-function verified(folder, { files }) {
-  for (const { path, size, sha256 } of files.filter(({ link }) => link === undefined)) {
-    const bytes = Deno.readFileSync(`${folder}/${path}`);
-    assert.deepEqual([size, sha256], [bytes.length, createHash("sha256").update(bytes).digest("hex")], path);
-  }
-  return files.map(({ path }) => path);
-}
+import { ALL_GRANTS, chained, count, dump, gate, isThere, MANIFEST, manifestOf, refused, verified } from "./support.ts";
 
 /** Emits a point, waits for the test, and emits another. */
 const slowScan = (name) =>
@@ -180,6 +170,19 @@ saving_metadata:
     assert.deepEqual(manifest.scans.map(({ status }) => status), ["FINISHED", "FAILED"]);
     assert.deepEqual((await dump(filename))[0]["2.1/measurement/n"], [1]);
     assert.equal((await received()).data.location, root_path);
+  });
+
+  await step("waits for a file that another writer still has open", async () => {
+    const { filename } = await count(agent);
+    await using appending = startPython("viewers.py", "append", filename);
+    await appending.line();
+    await agent.post("/saving/dataset", {});
+    const folder = dirname(filename);
+    await until(async () => isThere(`${folder}/${MANIFEST}`) || (await state()).datasets[0]?.error);
+    assert.ok(!isThere(`${folder}/${MANIFEST}`));
+    assert.match((await state()).datasets[0].error, /is open for writing/);
+    await appending.send("");
+    assert.equal(verified(folder, await manifestOf(folder)).length, 1);
   });
 
   await step("never sends a test proposal, or a dataset without scans", async () => {

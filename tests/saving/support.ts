@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
 import { pythonJson } from "../support/python.ts";
 import { until } from "../support/basics.ts";
 
@@ -41,6 +42,15 @@ export function isThere(path) {
 export async function manifestOf(folder) {
   await until(() => isThere(`${folder}/${MANIFEST}`), `the manifest of ${folder}`);
   return JSON.parse(Deno.readTextFileSync(`${folder}/${MANIFEST}`));
+}
+
+/** Checks each file that a manifest lists, and gives their paths. */
+export function verified(folder, { files }) {
+  for (const { path, size, sha256 } of files.filter(({ link }) => link === undefined)) {
+    const bytes = Deno.readFileSync(`${folder}/${path}`);
+    assert.deepEqual([size, sha256], [bytes.length, createHash("sha256").update(bytes).digest("hex")], path);
+  }
+  return files.map(({ path }) => path);
 }
 
 /** The date on the wall, as `{year, month, day, hour}` in digits. */
