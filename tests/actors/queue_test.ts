@@ -4,15 +4,28 @@ import { Queue } from "../../core/actors/queue.ts";
 import { Log } from "../../core/base/log.ts";
 import { Store } from "../../core/store/store.ts";
 import { seeded, tempFolder, until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, COMMAND, makeSite } from "../support/site.ts";
 
 const JOB = actor(
   'console.log("began"); if (args.wait) await sleep(600); if (args.fail) throw new Error("failed as asked");',
   "schema: v.object({ tag: v.string(), wait: v.optional(v.boolean()), fail: v.optional(v.boolean()) }), timeEstimate: () => 10,",
 );
 
+/** Loaded into the agent. At SIGUSR2 its wall clock jumps by an hour, as when the machine's time is set. */
+const JUMPING_CLOCK = `const now = Date.now;
+Deno.addSignalListener("SIGUSR2", () => { Date.now = () => now() + 3_600_000; console.log("jumped"); });`;
+
+const TIMED = actor(
+  'await scans.timescan({ countTime: 0.01, detectors: ["diode1"], duration: 1800, save: false });',
+  "timeEstimate: () => 1800,",
+);
+
 Deno.test("the queue", async (t) => {
-  await using site = await makeSite({ "plugins/jobs/job.ts": JOB });
+  await using site = await makeSite({
+    "plugins/jobs/job.ts": JOB,
+    "plugins/samplescan/timed.ts": TIMED,
+    "clock.js": JUMPING_CLOCK,
+  });
   let agent = await site.serve();
   const append = (tag, more) => agent.start("jobs/job", { tag, enqueue: true, ...more });
   const waiting = async () => (await agent.get("/queue")).stack.map(({ args, name }) => args.tag ?? name);
@@ -40,7 +53,7 @@ Deno.test("the queue", async (t) => {
     await agent.post("/queue/pause");
     await append("e");
     await agent.kill();
-    agent = await site.serve();
+    agent = await site.serve({ preload: site.at("clock.js") });
     assert.deepEqual(await waiting(), ["d", "c", "a", "sleep", "pause", "e"]);
     assert.equal((await agent.call("GET", `/queue/${b}`)).status, 404);
   });
@@ -78,6 +91,27 @@ Deno.test("the queue", async (t) => {
       ["urgent"],
       false,
     ]);
+  });
+
+  const name = "times a scan, and what is left of its item, whatever the wall clock does";
+  await t.step({
+    name,
+    ignore: COMMAND[0] !== Deno.execPath(),
+    async fn() {
+      await agent.delete("/queue");
+      const uid = await agent.start("samplescan/timed");
+      const points = async () => (await agent.get("/scans")).rows[0]?.points;
+      await until(points);
+      agent.process.signal("SIGUSR2");
+      await until(() => agent.process.stdout.includes("jumped"));
+      const before = await points();
+      await until(async () => await points() > before + 10, "the scan to go on");
+      const { estimate } = await agent.get("/queue");
+      assert.ok(estimate > 900 && estimate < 1800, `${estimate} s are left`);
+      await agent.post("/queue/kill");
+      const { scans: [{ scanid }] } = await agent.ended(uid);
+      assert.ok((await agent.get(`/scans/data/${scanid}`)).data.elapsed_time.data.at(-1) < 900);
+    },
   });
 });
 

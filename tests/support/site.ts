@@ -16,10 +16,10 @@ export function useExecutable(path) {
 
 export const TOKEN = "a-token-for-tests";
 
-/** Starts the command, and gathers what it prints. Disposing of it kills it. */
-export function start(args, { cwd, env = {}, input } = {}) {
+/** Starts the command, and gathers what it prints. Disposing of it kills it. A built Gimlet takes no `preload`. */
+export function start(args, { cwd, env = {}, input, preload } = {}) {
   const child = new Deno.Command(COMMAND[0], {
-    args: [...COMMAND.slice(1), ...args],
+    args: [...COMMAND.slice(1).toSpliced(1, 0, ...preload && !EXECUTABLE ? ["--preload", preload] : []), ...args],
     cwd,
     clearEnv: Boolean(EXECUTABLE),
     env: { NO_COLOR: "1", ...env },
@@ -109,10 +109,11 @@ export function clientOf(url, token) {
   };
 }
 
-async function serve(site, { args = [], env = {}, baton = true, port = 0 }) {
+async function serve(site, { args = [], env = {}, baton = true, port = 0, preload }) {
   const process = start(["serve", "--port", String(port), ...args], {
     cwd: site,
     env: { GIMLET_TOKEN: TOKEN, ...env },
+    preload,
   });
   const url = await until(() => {
     if (process.code !== undefined) throw new Error(`The agent ended with ${process.code}:\n${process.stderr}`);

@@ -4,7 +4,6 @@ import { BUILT_IN, hasEnded, type Item, ItemView, viewOf } from "../../actors/it
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { PAGING } from "../../base/listing.ts";
-import { unixNow } from "../../base/time.ts";
 import { ScanBook } from "../../scan/scan-book.ts";
 import { Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
@@ -40,13 +39,17 @@ function finishedOrFailed(item: Item): ItemView {
   return { ...listed(item), status: item.status === "finished" ? "finished" : "failed" };
 }
 
-function secondsLeft({ estimate, started, progress }: Item): number {
-  const elapsed = started === null ? 0 : unixNow() - started;
+function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
   // Once a tenth is done, the pace so far says more than the estimate.
   return Math.max(0, progress !== null && progress >= 0.1 ? elapsed / progress - elapsed : (estimate ?? 0) - elapsed);
 }
 
 export function queueRoutes({ queue, items }: Agent): Route[] {
+  // An item's `started` is by the wall clock, which may be set while the item runs.
+  const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
+  queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
+  const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
+
   function view(): v.InferOutput<typeof QueueView> {
     const { running, held, current, waiting, active } = queue;
     const inLine = [...current ? [current] : [], ...waiting];
@@ -55,7 +58,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
       beside: active.filter((item) => item !== current).map(listed),
-      estimate: inLine.reduce((sum, item) => sum + secondsLeft(item), 0),
+      estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
     };
   }
 
