@@ -1,11 +1,16 @@
 import { createServer, type Server } from "node:http";
 import type { AddressInfo } from "node:net";
+import type { Duplex } from "node:stream";
 import { getRequestListener } from "@hono/node-server";
 import type { Agent } from "../agent/agent.ts";
+import { startTimer } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { resolve } from "../base/path.ts";
 import type { App } from "./app.ts";
 import { Sockets } from "./sockets.ts";
+
+/** How long WebSockets get for their last messages at a stop. Left alone, one that does not hang up takes 30 s. */
+const FAREWELL_MS = 500;
 
 export interface Listening {
   url: string;
@@ -50,6 +55,8 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
   const warning = plainTextWarning(host, Boolean(agent.site.app.http.tls));
   if (warning) agent.log.warn("app", warning);
   const sockets = new Sockets(agent, server);
+  const upgraded = new Set<Duplex>();
+  server.on("upgrade", (_request, socket) => upgraded.add(socket.once("close", () => upgraded.delete(socket))));
   const scheme = agent.site.app.http.tls ? "https" : "http";
   return {
     url: `${scheme}://${host.includes(":") ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`,
@@ -58,7 +65,7 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
       sockets.close();
       const closed = new Promise<void>((resolve) => server.close(() => resolve()));
       server.closeAllConnections();
-      return closed;
+      return closed.finally(startTimer(FAREWELL_MS, () => upgraded.forEach((socket) => socket.destroy())));
     },
   };
 }

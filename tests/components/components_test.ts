@@ -1,11 +1,35 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { EXAMPLE_COMPONENTS } from "../support/components.ts";
-import { makeSite } from "../support/site.ts";
+import { actor, makeSite } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
 
 const component = (definition) =>
   `import { defineComponent, reply, v } from "gimlet";\nexport default defineComponent({\n${definition}\n});`;
+
+const SHELF = `import { refuse } from "gimlet";\n` + component(`
+  config: v.object({ label: v.string() }),
+  baseUrl: "store",
+  routes: (route) => [
+    route.get("/box", {
+      paged: true,
+      input: v.object({ limit: v.pipe(v.number(), v.description("At most so many")) }),
+      handle: ({ input, config, session, user }) =>
+        ({ input, label: config.label, sessionid: session?.sessionid, reviews: user.can("reviewer") }),
+    }),
+    route.put("/box", { handle: () => ({ by: "put" }) }),
+    route.patch("/box", { handle: () => ({ by: "patch" }) }),
+    route.post("/folder", { handle: async ({ saving }) => (await saving.newSample("boxed"), { path: await saving.makeFolder() }) }),
+    route.post("/flood", { async handle({ emit }) {
+      for (let round = 0; round < 3; round++) await Promise.all(Array.from({ length: 700 }, () => emit("flood")));
+      return {};
+    } }),
+    route.actor("/double", "double", {
+      preprocess: ({ input }) => void (input.n > 9 && refuse("That is too many.")),
+      onSuccess: ({ result }) => console.log("the callback has", result),
+    }),
+  ],
+  on: { where: () => "in the store" },`);
 
 Deno.test("components", async (t) => {
   await using site = await makeSite(EXAMPLE_COMPONENTS);
@@ -48,7 +72,10 @@ Deno.test("components", async (t) => {
   await t.step("have typed paths, and paged, ordered and filtered lists", async () => {
     for (const text of ["aligned", "beam is lost"]) await visitor.post("/logbook", { text });
     assert.equal((await visitor.get("/logbook/2")).text, "aligned");
-    assert.deepEqual((await visitor.call("GET", "/logbook/9")).body, { error: "There is no such note." });
+    assert.deepEqual(await visitor.call("GET", "/logbook/9"), {
+      status: 404,
+      body: { error: "There is no such note." },
+    });
     assert.match((await visitor.call("GET", "/logbook/two")).body.error, /There is no route/);
     const texts = (query) =>
       visitor.get(`/logbook?${query}`).then(({ total, rows }) => [total, ...rows.map(({ text }) => text)]);
@@ -72,7 +99,7 @@ Deno.test("components", async (t) => {
     const heard = (event, id) => socket.hears("/tour", event, ({ uid }) => uid === id);
     const [good, bad] = [await launch(2, "next"), await launch(0, "beside")];
     await heard("start", good);
-    assert.deepEqual((await heard("success", good)).values, { reached: 2 });
+    assert.deepEqual(await heard("success", good), { uid: good, values: { reached: 2 }, result: [], error: null });
     assert.match((await heard("error", bad)).error, /visit_in_steps\.ts:\d+: There is nowhere to go/);
 
     await visitor.put("/queue", { state: false });
@@ -105,6 +132,81 @@ Deno.test("components", async (t) => {
       (await visitor.call("GET", "/tour/state")).body.error,
       /No grant to call notes\. Add it to permissions\.components/,
     );
+  });
+
+  await t.step("read the config file that components.yml names, and answer each verb and a typed query", async () => {
+    site.write("config/cupboard.yml", "label: mapped\npermissions: { services: [saving] }");
+    site.write("config/shelf.yml", "label: namesake");
+    site.write(
+      "config/components.yml",
+      `${site.read("config/components.yml")}  - { type: shelf, config: cupboard.yml }\n`,
+    );
+    site.write("plugins/shelf/double.ts", actor("return 2 * args.n;", "schema: v.object({ n: v.number() }),"));
+    site.write("plugins/shelf/component.ts", SHELF);
+    assert.deepEqual(await visitor.get("/store/box?limit=3&page=2"), {
+      input: { limit: 3, page: 2, per_page: 25 },
+      label: "mapped",
+      sessionid: visitor.session.sessionid,
+      reviews: false,
+    });
+    assert.equal((await reviewer.get("/store/box?limit=3")).reviews, true);
+    assert.equal(await status(visitor, "GET", "/store/box?limit=few"), 400);
+    assert.deepEqual([await visitor.put("/store/box"), await visitor.patch("/store/box")], [{ by: "put" }, {
+      by: "patch",
+    }]);
+  });
+
+  await t.step("have the descriptions of their fields and answers in the OpenAPI document", async () => {
+    const { paths } = await agent.get("/openapi.json");
+    const { responses } = paths["/api/logbook/{noteid}"].get;
+    const { noteid } = responses[200].content["application/json"].schema.properties;
+    assert.deepEqual([noteid.description, responses[404].description], ["The note's number", "There is no such note"]);
+    assert.equal(
+      paths["/api/store/box"].get.parameters.find(({ name }) => name === "limit").schema.description,
+      "At most so many",
+    );
+    const { summary, parameters } = paths["/api/logbook"].get;
+    assert.deepEqual([summary, ...parameters.map(({ name }) => name)], [
+      "The notes",
+      "page",
+      "per_page",
+      "order_by",
+      "order",
+      "s",
+    ]);
+  });
+
+  await t.step("steer the data policy, and make its folder", async () => {
+    const { path } = await visitor.post("/store/folder");
+    assert.match(path, /\/boxed\/boxed_0001$/);
+    assert.ok(Deno.statSync(path).isDirectory);
+  });
+
+  await t.step("can refuse in `preprocess`, and give a route's actor callbacks", async () => {
+    const launched = async () => (await agent.get("/queue/history")).total + (await agent.get("/queue")).all.length;
+    const before = await launched();
+    assert.deepEqual(await visitor.call("POST", "/store/double", { n: 10 }), {
+      status: 400,
+      body: { error: "That is too many." },
+    });
+    assert.equal(await launched(), before);
+    await visitor.post("/store/double", { n: 4 });
+    await until(() => agent.process.stderr.includes("the callback has 8"));
+  });
+
+  await t.step("have their base URL as their namespace, where a client that falls behind is cut off", async () => {
+    await socket.connect(visitor.token, ["/store"]);
+    assert.equal(await socket.call("/store", "where"), "in the store");
+    await socket.connect(visitor.token, ["/news"]);
+
+    // This client polls until it has joined, and then no more.
+    let url = `${agent.url}/socket.io/?EIO=4&transport=polling&token=${visitor.token}`;
+    const poll = async (init) => await (await fetch(url, init)).text();
+    url += `&sid=${JSON.parse((await poll()).slice(1)).sid}`;
+    await poll({ method: "POST", body: "40/store," });
+    assert.match(await poll(), /^40\/store,/);
+    await visitor.post("/store/flood");
+    assert.match(await poll(), /Session ID unknown/);
   });
 
   await t.step(
@@ -172,10 +274,17 @@ Deno.test("components", async (t) => {
     }, "the clock to stop");
   });
 
+  await t.step("do not keep the agent from stopping while a client is on their WebSocket", async () => {
+    assert.ok(await socket.isConnected());
+    agent.process.signal("SIGTERM");
+    // A WebSocket that is merely asked to close has 30 s to do so.
+    await until(() => agent.process.code !== undefined, "the agent to end", 25);
+    assert.equal(agent.process.code, 0);
+  });
+
   await t.step(
     "halt the start when their config does not fit, or an actor is missing, and the fields are named",
     async () => {
-      await agent.stop();
       site.write("config/notes.yml", "heading: 5\nsecrt: a\n");
       site.write("config/tour.yml", "");
       const { code, stderr } = await site.gimlet("serve", "--port", "0");
