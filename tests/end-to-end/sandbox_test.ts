@@ -245,7 +245,9 @@ Deno.test("a plugin that misbehaves fails alone", async (t) => {
     site.write("plugins/wild/try.ts", actor('console.log("spinning"); for (;;);'));
     const aborted = await agent.start("wild/try");
     await agent.printed(aborted, "spinning");
+    assert.equal((await agent.get("/queue")).current.uid, aborted);
     await agent.post("/queue/kill");
+    assert.deepEqual(await agent.post("/stop"), { message: "Everything is stopped." });
     assert.equal((await agent.ended(aborted)).status, "aborted");
 
     await agent.finish("samplescan/loopscan", { npoints: 1, count_time: 0 });
