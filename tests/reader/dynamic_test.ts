@@ -108,6 +108,17 @@ Deno.test("a wait ends at retryTimeout or with the signal", async () => {
   await assert.rejects(open(`${folder.path}/text.h5`, { dynamic: true }), /not an HDF5 file/);
 });
 
+Deno.test("a wait does not look again before retryPeriod has passed", async () => {
+  using folder = tempFolder();
+  const [slow, stop] = [`${folder.path}/slow.h5`, new AbortController()];
+  const waiting = open(slow, { dynamic: true, retryPeriod: 3600, signal: stop.signal });
+  // This outlasts several of the default periods.
+  await assert.rejects(open(`${folder.path}/fast.h5`, { dynamic: true, retryTimeout: 0.15 }), RetryTimeoutError);
+  assert.equal(requests.filter(({ file }) => file === slow).length, 1);
+  stop.abort(new Error("Enough."));
+  await assert.rejects(waiting, /Enough/);
+});
+
 Deno.test("it sees every point once while h5py writes, from before the file exists", async () => {
   await using live = liveFile();
   const writing = live.write("scans", 12, 25);

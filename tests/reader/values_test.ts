@@ -31,6 +31,13 @@ Deno.test("every name, attribute and value of a BLISS file is what h5py reads", 
   const expected = await pythonJson("reader_dump.py", BLISS_FILE);
   assert.equal(expected.children.length, 13);
   assert.deepEqual(await dump(root), expected);
+
+  // The same code reads a finished scan from a dynamic file.
+  using dynamic = await openFile(BLISS_FILE, { dynamic: true, retryTimeout: 60 });
+  const scan = await dynamic.group("3.1");
+  assert.deepEqual(await dump(scan), new Map(expected.children).get("3.1"));
+  const nodes = await Array.fromAsync(scan.values(), ({ name }) => name);
+  assert.deepEqual(nodes, (await scan.keys()).map((name) => `/3.1/${name}`));
 });
 
 Deno.test("types, filters, links and selections are read as h5py reads them", async (t) => {

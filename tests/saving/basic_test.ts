@@ -173,6 +173,7 @@ export default definePolicy({ name: "own", values: v.looseObject({}), locate({ s
   });
 
   await step("runs the example of a policy with commands and state", async () => {
+    await set({ template: "{crystal}", crystal: "quartz" });
     await agent.kill();
     site.write("policies/shifts.ts", example("saving/shifts.ts"));
     site.write("config/app.yml", "beamline: id00\nsaving: { policy: shifts }");
@@ -184,5 +185,14 @@ export default definePolicy({ name: "own", values: v.looseObject({}), locate({ s
     assert.deepEqual(files.map(({ path }) => path), ["frames/1_cam1_0000.h5", "scans.h5"]);
     await refused(agent, "POST", "/saving/commands/next_shift", { team: "A/B" }, /small letters/);
     await refused(agent, "POST", "/saving/sample", {}, /no command "sample"/);
+  });
+
+  await step("keeps each policy's values apart, added keys included", async () => {
+    assert.deepEqual((await agent.get("/saving")).values, { team: "night" });
+    await agent.kill();
+    site.write("config/app.yml", "beamline: id00\nsaving: { policy: basic }");
+    agent = await site.serve();
+    const { root_path, values } = await agent.get("/saving");
+    assert.deepEqual([root_path, values.team], [`${data}/quartz`, undefined]);
   });
 });

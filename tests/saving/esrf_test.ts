@@ -57,7 +57,12 @@ Deno.test("the ESRF's policy", async (t) => {
     await agent.patch("/saving", { inhouse_proposal_prefixes: ["blc"], visitor_data_root: "{data_root}/guests" });
     assert.equal(await folderOf("blc7"), `${data}/idxy/inhouse/blc7`);
     assert.equal(await folderOf("hg1"), `${data}/guests/hg1`);
+    const moved = { inhouse_data_root: "{data_root}/own", tmp_data_root: "{data_root}/scratch/{beamline}" };
+    await agent.patch("/saving", { ...moved, tmp_proposal_prefixes: ["try"] });
+    assert.equal(await folderOf("blc7"), `${data}/own/blc7`);
+    assert.equal(await folderOf("try1"), `${data}/scratch/idxy/try1`);
     await agent.patch("/saving", { inhouse_proposal_prefixes: null, visitor_data_root: null });
+    await agent.patch("/saving", { inhouse_data_root: null, tmp_data_root: null, tmp_proposal_prefixes: null });
   });
 
   await step("offers an unused name again, and gives a used one a suffix", async () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { actor, example, makeSite } from "../support/site.ts";
-import { ALL_GRANTS, dump, namesIn } from "./support.ts";
+import { ALL_GRANTS, count, dump, namesIn } from "./support.ts";
 
 const TIMINGS = actor(`const { scanMetadata } = context;
   const calls = [];
@@ -10,6 +10,9 @@ const TIMINGS = actor(`const { scanMetadata } = context;
       return { title, type: info.type, x: await hardware.motor("samx").position() };
     });
   }
+  const position = async () => ({ x: await hardware.motor("samx").position() });
+  scanMetadata.category("by_default").set("x", position);
+  scanMetadata.category("assigned").set("x", position).timing = "end";
   await hardware.motor("samx").move(0);
   await scans.ascan({ motor: "samx", start: 0.25, stop: 0.5, intervals: 1, countTime: 0, detectors: ["diode1"], title: "timed" });
   return calls;`);
@@ -27,9 +30,13 @@ const NOTATION = actor(`const { scanMetadata } = context;
     ">counts": "../measurement/diode1", matrix: [[1, 2], [3, 4]], words: ["a", "é"], mixed: [1, "a"],
     typed: new Int16Array([1, -2]),
   });
+  scanMetadata.category("xas").set("d", { "@NX_class": "NXsubentry", definition: "NXxas", ">counts": "../measurement/diode1" });
   scanMetadata.category("title").set("t", { a: 1 });
   scanMetadata.category("measurement").set("m", { diode1: 5 });
   return await (await scans.loopscan({ npoints: 2, countTime: 0, detectors: ["diode1"] })).data("diode1");`);
+
+const GAUGE = `import { defineDriver } from "gimlet";
+export default defineDriver({ counter: { connect: () => ({ metadata: { serial: "A-17" }, acquire: () => 3 }) } });`;
 
 Deno.test("scan metadata", async (t) => {
   await using site = await makeSite({
@@ -39,12 +46,17 @@ Deno.test("scan metadata", async (t) => {
     "plugins/samplescan/timings.ts": TIMINGS,
     "plugins/samplescan/notation.ts": NOTATION,
     "plugins/samplescan/move.ts": actor('await hardware.motor("samy").move(0.5);'),
+    "plugins/drivers/gauge.ts": GAUGE,
   });
-  const agent = await site.serve();
+  const gauge = "controllers:\n  gauge: { driver: gauge, devices: { gauge: { type: counter } } }\n";
+  site.write("config/hardware.yml", site.read("config/hardware.yml").replace("controllers:\n", gauge));
+  const began = Date.now();
+  const agent = await site.serve({ env: { TZ: "Pacific/Marquesas" } });
   const items = {};
   for (const name of ["move", "metadata", "timings", "notation", "sequence"]) {
     items[name] = await agent.finish(`samplescan/${name}`);
   }
+  await count(agent, ["gauge"]);
   const [file] = await dump(items.metadata.scans[0].filename);
   const at = (entry, ...paths) => paths.map((path) => file[`${entry}/${path}`]);
   const notes = (entry) => namesIn(file, `${entry}/notes`).map((name) => file[`${entry}/notes/${name}/data`]);
@@ -55,6 +67,16 @@ Deno.test("scan metadata", async (t) => {
     assert.ok(Date.parse(file["1.1/notes/note_01/date"]));
     assert.deepEqual(notes("2.1"), []);
     assert.deepEqual(notes("10.1"), ["The cryostat was off."]);
+  });
+
+  await t.step("has an offset on every time, and the machine's on those of a scan", () => {
+    const times = Object.entries(file).filter(([, value]) => /^\d{4}-\d\d-\d\d[T ]\d/.test(value));
+    assert.ok(times.length > 20);
+    for (const [path, time] of times) {
+      assert.match(time, /[+-]\d\d:\d\d$/, path);
+      assert.ok(Date.parse(time) >= began && Date.parse(time) <= Date.now(), `${path} is ${time}`);
+    }
+    for (const time of at("1.1", "start_time", "end_time", "notes/note_01/date")) assert.match(time, /-09:30$/);
   });
 
   await t.step("adds a value with its unit to a detector's group", () => {
@@ -79,6 +101,7 @@ Deno.test("scan metadata", async (t) => {
   await t.step("gathers each category at its timing", () => {
     assert.deepEqual(items.timings.result, ["start", "prepared", "end"]);
     assert.deepEqual(at("5.1", "at_start/x", "at_end/x"), [0, 0.5]);
+    assert.deepEqual(at("5.1", "by_default/x", "assigned/x"), [0, 0.5]);
     assert.deepEqual(at("5.1", "at_prepared/title", "at_prepared/type"), ["timed", "ascan"]);
   });
 
@@ -101,6 +124,15 @@ Deno.test("scan metadata", async (t) => {
     assert.deepEqual(process, [[[1, 2], [3, 4]], ["a", "é"], '[1,"a"]', [1, -2], items.notation.result]);
   });
 
+  await t.step("can hold an application definition", () => {
+    const found = at("6.1", "xas", "xas/definition", "xas/counts");
+    assert.deepEqual(found, ["NXsubentry", "NXxas", items.notation.result]);
+  });
+
+  await t.step("has what a driver says of its detector", () => {
+    assert.deepEqual(at("11.1/instrument", "gauge", "gauge/serial", "gauge/data"), ["NXdetector", "A-17", [3]]);
+  });
+
   await t.step("costs a note when it fails, and never replaces what was measured", () => {
     assert.equal(notes("6.1").length, 2);
     assert.match(notes("6.1").join("\n"), /category title is missing.*\n.*"failing".*no beam/);
@@ -117,7 +149,7 @@ Deno.test("scan metadata", async (t) => {
   });
 
   await t.step("puts channels of another pace in the entry N.2", () => {
-    assert.deepEqual(namesIn(file).slice(-2), ["10.1", "10.2"]);
+    assert.deepEqual(namesIn(file).slice(-3), ["10.1", "10.2", "11.1"]);
     assert.deepEqual(namesIn(file, "10.1/measurement"), ["absorption", "energy"]);
     assert.deepEqual(at("10.1", "instrument/energy", "plotselect@axes"), ["NXpositioner", ["energy"]]);
     assert.deepEqual(namesIn(file, "10.2/measurement"), ["temperature"]);

@@ -19,6 +19,11 @@ const EXTREMES = actor(`const channels = {
     await scan.emit({ x: -Infinity, big: 3n, low: 4n, row: [5, 6], frame: [[9, 10], [11, 12]] });
   });`);
 
+const NESTED = actor(`await scans.sequence({}, async (inner) => {
+    await inner.loopscan({ npoints: 1, countTime: 0, detectors: ["diode1"] });
+    console.log("counted"); ${gate("end.txt")}
+  });`);
+
 /** Follows one scan from the start and from now, and lists the news of the scans before it. */
 const LISTENER = `import { defineComponent, v } from "gimlet";
 async function gathered(events) {
@@ -38,6 +43,8 @@ export default defineComponent({ routes: (route) => [
     return { first: first.value.type };
   } }),
   route.get("/followed", { handle: async () => ({ logs: await following }) }),
+  route.get("/frame", { handle: async ({ scans }) =>
+    ({ frames: (await (await scans.get(2)).arrays("frame", 1, 2)).map((frame) => [...frame]) }) }),
   route.get("/history", { async handle({ scans }) {
     const log = [];
     for await (const { type, scan } of scans.watch({ from: "start", types: ["custom"] })) {
@@ -76,6 +83,7 @@ Deno.test("subscribing", async (t) => {
     "config/samplescan.yml": ALL_GRANTS,
     "config/listener.yml": "permissions: { services: [data] }",
     "plugins/samplescan/extremes.ts": EXTREMES,
+    "plugins/samplescan/nested.ts": NESTED,
     "plugins/listener/component.ts": LISTENER,
     "plugins/saver/component.ts": example("saving/saver/component.ts"),
     "plugins/outsider/watch.ts": actor("for await (const _ of scans.watch({ from: 'start' })) return;"),
@@ -127,6 +135,7 @@ Deno.test("subscribing", async (t) => {
   await step("gives a plugin the same, if it has the grant", async () => {
     const rest = ["big 1", "big 3", "end_scan FINISHED"];
     assert.deepEqual((await agent.get("/listener/followed")).logs, [["new_node big", `big ${LARGEST}`, ...rest], rest]);
+    assert.deepEqual((await agent.get("/listener/frame")).frames, [[5, 6, 7, 8]]);
     for (const name of ["watch", "peek"]) {
       assert.match((await agent.run(`outsider/${name}`)).error, /No grant to use the data service/);
     }
@@ -148,6 +157,15 @@ Deno.test("subscribing", async (t) => {
     );
     await summary(2);
     assert.equal(site.read("copies/2/row.txt"), "1 -2\n3 4\n5 6\n");
+
+    // A scan that is still open does not hold up one that began after it.
+    const uid = await agent.start("samplescan/nested");
+    await agent.printed(uid, "counted");
+    const [inner, outer] = (await agent.get("/scans")).rows.map(({ scanid }) => scanid);
+    assert.deepEqual([(await summary(inner)).status, isThere(`${copies}/${outer}/scan.json`)], ["FINISHED", false]);
+    site.write("plugins/samplescan/end.txt", "");
+    assert.equal((await summary(outer)).status, "FINISHED");
+    await agent.ended(uid);
   });
 
   await step("feeds the example of a program outside", async () => {
