@@ -38,7 +38,10 @@ export function parseInvocation(name: string, command: Command, args: string[]):
     if (token.kind !== "option") continue;
     const flag = Object.hasOwn(command.flags, token.name) ? command.flags[token.name] : undefined;
     const known = Object.keys(command.flags).map((flag) => `--${flag}`);
-    if (!flag) throw refuse(`There is no option ${quote(token.rawName)}. ${suggest(token.rawName, known)}`);
+    if (!flag) {
+      const pairs = command.usage.includes("key=value") ? " Write an argument as key=value, with no dashes." : "";
+      throw refuse(`There is no option ${quote(token.rawName)}. ${suggest(token.rawName, known)}${pairs}`);
+    }
     if (flag.value && (token.value === undefined || (!token.inlineValue && token.value.startsWith("--")))) {
       throw refuse(`${token.rawName} needs a value: ${flag.value}.`);
     }

@@ -109,7 +109,7 @@ export const COMMANDS: Record<string, Command> = {
   },
   check: {
     usage: "",
-    summary: "Load all config and plugins, and report every problem at once.",
+    summary: "Load all config and plugins, and report their problems at once. It checks no types.",
     words: [0, 0],
     flags: SITE_AND_DATA,
     load: async () => (await import("./check.ts")).check,

@@ -28,5 +28,6 @@ export function init({ words: [folder] }: Invocation): Promise<void> {
   writeSite(resolve(folder!));
   say(`${resolve(folder!)} is a site with a simulated beamline. In that folder, try:\n`);
   say("  gimlet run ascan motor=samx start=-1 stop=1 intervals=20 count_time=0.05 detectors=diode1\n  gimlet serve");
+  say("\nThe beamline's name is part of the data's paths. Set yours in config/app.yml.");
   return Promise.resolve();
 }

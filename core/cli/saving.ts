@@ -38,7 +38,8 @@ export async function saving(invocation: Invocation): Promise<void> {
   const { words: [action, ...words], flags: { json, description } } = invocation;
   const actions = [...STARTERS, "end-proposal", "set"];
   if (action !== undefined && !actions.includes(action)) {
-    throw new Failure("invalid", `There is no action ${quote(action)}. ${suggest(action, actions)}`);
+    const own = "A policy's own command is called with POST /api/saving/commands/NAME.";
+    throw new Failure("invalid", `There is no action ${quote(action)}. ${suggest(action, actions)} ${own}`);
   }
   if (action !== "set" && words.length > 1) throw new Failure("invalid", "Give one name, in quotes if it has spaces.");
   await using agent = await connect(

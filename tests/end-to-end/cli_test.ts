@@ -26,9 +26,11 @@ Deno.test("help, the version, and calls that are wrong", async () => {
     [["--version"], 0, /^gimlet \d+\.\d+\.\d+\n$/],
     [["serv"], 2, /Did you mean "serve"/],
     [["serve", "--prot", "1"], 2, /Did you mean "--port"/],
+    [["run", "ascan", "--motor", "samx"], 2, /no option "--motor".*key=value, with no dashes/],
+    [["saving", "next_shift"], 2, /no action "next_shift".*POST \/api\/saving\/commands/],
     [["init"], 2, /gimlet init DIR/],
     [["check"], 2, /is not a site.*gimlet init DIR/],
-    [["init", "a site"], 0, /is a site with a simulated beamline/],
+    [["init", "a site"], 0, /is a site with a simulated beamline[^]*config\/app\.yml/],
     [["init", "a site"], 2, /already/],
     [["check", "--site", "a site"], 0, /No problem found in 9 devices/],
   ];
