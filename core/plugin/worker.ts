@@ -9,8 +9,6 @@ import { Loader } from "./runtime/loader.ts";
 import { captureOutput } from "./runtime/output.ts";
 import { policyHandlers } from "./runtime/policy-handlers.ts";
 
-const BEAT_MS = 250;
-
 const scope = self as unknown as Worker & { close(): void };
 const post = scope.postMessage.bind(scope);
 const loader = new Loader();
@@ -21,17 +19,19 @@ const handlers: Record<string, (call: never, signal: AbortSignal) => unknown> = 
   ...componentHandlers(loader),
   ...driverHandlers(loader),
   ...policyHandlers(loader),
-  begin({ siteRoot, codeFolders }: { siteRoot: string; codeFolders: string[] }) {
-    loader.begin(siteRoot, codeFolders);
-    // A Worker that computes without a pause cannot beat, and the agent then ends it.
-    setInterval(() => peer.notify("beat"), BEAT_MS);
-  },
+  begin: ({ siteRoot, codeFolders }: { siteRoot: string; codeFolders: string[] }) =>
+    loader.begin(siteRoot, codeFolders),
 };
 
 const peer: Peer = new Peer({
   send: (frame) => post(frame, [frame.buffer]),
   onCall: (method, params, signal) => handlers[method]!(params as never, signal),
-  onNote: (_abort, reason) => aborting.abort(new Failure("aborted", String(reason))),
+  onNote(method, reason) {
+    // A Worker that computes without a pause cannot answer, and the agent then ends it. It has no timer of its own for
+    // this, since the runtime's timers take a third as long to load as a whole Worker.
+    if (method === "ping") peer.notify("beat");
+    else aborting.abort(new Failure("aborted", String(reason)));
+  },
   explain: (error) => loader.explain(error),
 });
 scope.onmessage = ({ data }) => peer.receive(data);

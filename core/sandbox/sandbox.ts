@@ -48,6 +48,7 @@ export class Sandbox {
     this.#ready.catch(() => {});
     // Ticks are counted, not time, so that a pause of the agent is not held against the plugin.
     this.#watch = setInterval(() => {
+      this.#peer.notify("ping");
       if ((this.#silentMs += WATCH_MS) <= limits.busy_seconds * 1000 + WATCH_MS) return;
       this.kill(
         `It computed for ${limits.busy_seconds} s without a pause. Look for an endless loop, ` +
