@@ -36,9 +36,9 @@ export class ItemStore {
   history(scope: Scope, page: Page): Rows<Item> {
     const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
     const visible = visibleIn(scope);
-    // SQLite counts a whole table by its pages, but checks a condition row by row.
+    
     const known = visible[1] === undefined
-      ? this.store.count("items") - this.store.count("items WHERE status IN ('queued', 'running')")
+      ? this.store.sizeOf("items") - this.store.count("items WHERE status IN ('queued', 'running')")
       : undefined;
     const selection = listing("body", "items", [ended, visible], ["id"], { order: "desc" });
     const { total, rows } = this.store.page<Row>(selection, page, known);

@@ -1,6 +1,6 @@
 import { statfs } from "node:fs/promises";
+import { writeAll } from "./bytes.ts";
 import { basename, dirname, isAbsolute, join } from "./path.ts";
-import { writeAll } from "./write-all.ts";
 
 export function isNotFound(error: unknown): boolean {
   return error instanceof Deno.errors.NotFound || error instanceof Deno.errors.NotADirectory;

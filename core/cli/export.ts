@@ -1,7 +1,7 @@
 // `gimlet export FILE ENTRY [--format csv|spec] [--output PATH]`
+import { writeAll } from "../base/bytes.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { isNotFound } from "../base/files.ts";
-import { writeAll } from "../base/write-all.ts";
 import { extname } from "../base/path.ts";
 import { printable, quote } from "../base/text.ts";
 import { openFile } from "../nexus/reading/local.ts";

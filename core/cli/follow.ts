@@ -1,5 +1,5 @@
 import type { ItemView } from "../actors/item.ts";
-import { writeAll } from "../base/write-all.ts";
+import { writeAll } from "../base/bytes.ts";
 import { printable } from "../base/text.ts";
 import { onInterrupt } from "./command.ts";
 import type { Connection } from "./connection.ts";

@@ -1,8 +1,8 @@
 // Users, tokens and beamline sessions. These work on the database itself, whether or not an agent is running.
 import { Clients } from "../access/clients.ts";
 import { NewUser, Password, People } from "../access/people.ts";
+import { writeAll } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
-import { writeAll } from "../base/write-all.ts";
 import { parseOrRefuse } from "../base/issues.ts";
 import { printable, quote, suggest } from "../base/text.ts";
 import { isoTime, unixNow } from "../base/time.ts";

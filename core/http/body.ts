@@ -1,6 +1,6 @@
+import { concatBytes } from "../base/bytes.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { formatBytes } from "../base/text.ts";
-import { concatBytes } from "../model/dtype.ts";
 
 export const MAX_BODY_BYTES = 4_000_000;
 

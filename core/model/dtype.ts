@@ -61,13 +61,6 @@ export function viewAs(dtype: Dtype, bytes: Uint8Array): NumberArray {
   return new (TYPES[dtype][0] as Float64ArrayConstructor)(source.buffer, source.byteOffset, source.length / size);
 }
 
-export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
-  if (parts.length === 1) return parts[0]!;
-  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  parts.reduce((at, part) => (whole.set(part, at), at + part.length), 0);
-  return whole;
-}
-
 function flatten(value: unknown): ArrayLike<unknown> {
   if (ArrayBuffer.isView(value)) return value as Uint8Array;
   if (!Array.isArray(value)) return [value];

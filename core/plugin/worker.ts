@@ -1,6 +1,7 @@
 // The first code in a sandbox's Worker. The runtime's permissions confine the plugin; nothing here does.
 import "../mod.ts";
 import { Failure } from "../base/errors.ts";
+import { transferOf } from "../wire/frames.ts";
 import { Peer } from "../wire/peer.ts";
 import { actorHandlers } from "./runtime/actor-handlers.ts";
 import { componentHandlers } from "./runtime/component-handlers.ts";
@@ -24,7 +25,7 @@ const handlers: Record<string, (call: never, signal: AbortSignal) => unknown> = 
 };
 
 const peer: Peer = new Peer({
-  send: (frame) => post(frame, [frame.buffer]),
+  send: (frame) => post(frame, transferOf(frame)),
   onCall: (method, params, signal) => handlers[method]!(params as never, signal),
   onNote(method, reason) {
     // A Worker that computes without a pause cannot answer, and the agent then ends it. It has no timer of its own for

@@ -1,5 +1,6 @@
 // The main thread of a sandbox process. No plugin code runs here, so it keeps watch while the Worker spins.
 import { sleep, Turns } from "../base/async.ts";
+import { transferOf } from "../wire/frames.ts";
 import { listenToParent, sendToParent } from "../wire/parent.ts";
 import { decodeControl, encodeControl, isControl, type WorkerSetup } from "./control.ts";
 
@@ -74,7 +75,7 @@ export function supervise(): Promise<never> {
 
   return listenToParent((frame) =>
     inOrder.take(async () => {
-      if (!isControl(frame)) return worker?.postMessage(frame, [frame.buffer]);
+      if (!isControl(frame)) return worker?.postMessage(frame, transferOf(frame));
       const control = decodeControl(frame);
       if (control.control !== "start") return;
       if (worker) await endWorker(worker);

@@ -1,9 +1,10 @@
 import { sleep, Turns } from "../base/async.ts";
+import { concatBytes } from "../base/bytes.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { freeBytes } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import type { AppConfig } from "../config/app.ts";
-import { concatBytes, viewAs } from "../model/dtype.ts";
+import { viewAs } from "../model/dtype.ts";
 import { pointFormat, type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
 import { type Literal, walk } from "../model/tree.ts";
 import { toH5maps } from "../nexus/layout/h5map.ts";

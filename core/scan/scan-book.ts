@@ -165,7 +165,8 @@ export class ScanBook {
       order: "scanid DESC",
       parameters: visible ? [JSON.stringify(visible)] : [],
     };
-    const { total, rows } = this.store.page<{ scanid: number; body: string }>(listing, page);
+    const known = visible ? undefined : this.store.sizeOf("scans");
+    const { total, rows } = this.store.page<{ scanid: number; body: string }>(listing, page, known);
     return { total, rows: rows.map((row) => this.#recordOf(row)) };
   }
 

@@ -1,6 +1,7 @@
+import { concatBytes } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 import { quote, suggest } from "../base/text.ts";
-import { concatBytes, elementCount, itemSize, viewAs } from "../model/dtype.ts";
+import { elementCount, itemSize, viewAs } from "../model/dtype.ts";
 import type { ChannelData, ChannelSummary, FeedEvent } from "../model/scan-view.ts";
 import { entriesOf } from "../nexus/layout/channels.ts";
 import { FRAMES_PATH, framesFileOf } from "../nexus/layout/layout.ts";

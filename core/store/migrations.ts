@@ -109,4 +109,13 @@ export const MIGRATIONS: readonly string[] = [
 
   CREATE TABLE audit (id INTEGER PRIMARY KEY, time REAL NOT NULL, user TEXT NOT NULL, action TEXT NOT NULL, detail TEXT NOT NULL);
   `,
+  // 3: the sizes of the two tables that are listed most, since SQLite reads every page to count.
+  `
+  CREATE TABLE sizes (name TEXT PRIMARY KEY, size INTEGER NOT NULL) WITHOUT ROWID;
+  INSERT INTO sizes VALUES ('items', (SELECT count(*) FROM items)), ('scans', (SELECT count(*) FROM scans));
+  CREATE TRIGGER item_added AFTER INSERT ON items BEGIN UPDATE sizes SET size = size + 1 WHERE name = 'items'; END;
+  CREATE TRIGGER item_removed AFTER DELETE ON items BEGIN UPDATE sizes SET size = size - 1 WHERE name = 'items'; END;
+  CREATE TRIGGER scan_added AFTER INSERT ON scans BEGIN UPDATE sizes SET size = size + 1 WHERE name = 'scans'; END;
+  CREATE TRIGGER scan_removed AFTER DELETE ON scans BEGIN UPDATE sizes SET size = size - 1 WHERE name = 'scans'; END;
+  `,
 ];

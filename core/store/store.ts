@@ -58,6 +58,11 @@ export class Store {
     return this.get<{ total: number }>(`SELECT count(*) AS total FROM ${from}`, ...parameters)!.total;
   }
 
+  /** The rows of a table, in a time that does not depend on them. */
+  sizeOf(table: "items" | "scans"): number {
+    return this.get<{ size: number }>("SELECT size FROM sizes WHERE name = ?", table)!.size;
+  }
+
   /** `total` is for a caller that has a quicker way to count. */
   page<Row>({ columns, from, order, parameters }: Listing, { page, per_page }: Page, total?: number): Rows<Row> {
     total ??= this.count(from, ...parameters);

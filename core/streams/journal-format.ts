@@ -1,8 +1,9 @@
 // A journal is a header and then records. Each record is one synced batch of a scan's events.
 import { crc32 } from "node:zlib";
+import { concatBytes } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 import type { DataEvent, ScanEvent } from "../model/scan.ts";
-import { decode, encode } from "../wire/codec.ts";
+import { decode, encodeInPieces } from "../wire/codec.ts";
 
 export const JOURNAL_VERSION = 1;
 export const HEADER_BYTES = 16;
@@ -12,6 +13,7 @@ const MAGIC = "GIMLETJL";
 const RECORD_MARK = 0x4345_5247;
 const RECORD_HEAD_BYTES = 12;
 const SEARCH_BYTES = 1 << 20;
+const JOINED_BYTES = 1 << 17;
 const SHORT_READ_BYTES = 1 << 16;
 
 export function encodeHeader(): Uint8Array {
@@ -21,12 +23,18 @@ export function encodeHeader(): Uint8Array {
   return header;
 }
 
-export function encodeRecord(events: ScanEvent[]): Uint8Array {
-  const record = encode(events, undefined, 8);
-  const head = new DataView(record.buffer);
-  head.setUint32(0, RECORD_MARK, true);
-  head.setUint32(4, crc32(record.subarray(8)), true);
-  return record;
+/** The record in consecutive pieces. Small arrays are joined, to spare writes, and large ones are left where they are. */
+export function encodeRecord(events: ScanEvent[]): Uint8Array[] {
+  const [head, ...arrays] = encodeInPieces(events, undefined, 8);
+  const fields = new DataView(head.buffer);
+  fields.setUint32(0, RECORD_MARK, true);
+  fields.setUint32(4, arrays.reduce((sum, array) => crc32(array, sum), crc32(head.subarray(8))), true);
+  const runs: Uint8Array[][] = [[head]];
+  for (const array of arrays) {
+    if (array.length > JOINED_BYTES) runs.push([array], []);
+    else runs.at(-1)!.push(array);
+  }
+  return runs.map((run) => run.length === 1 ? run[0]! : concatBytes(run));
 }
 
 /** Reads a journal's records. It passes over what is damaged, and says so. */

@@ -63,7 +63,7 @@ export class Journal implements ScanStreams {
     return {
       write: async (events) => {
         const start = synced.bytes;
-        const parts = [...start === 0 ? [encodeHeader()] : [], encodeRecord(events)];
+        const parts = [...start === 0 ? [encodeHeader()] : [], ...encodeRecord(events)];
         try {
           file ??= await Deno.open(this.pathOf(key), { write: true, create: true });
           file.seekSync(start, Deno.SeekMode.Start);

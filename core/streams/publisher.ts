@@ -1,5 +1,5 @@
 import { Bell, startTimer } from "../base/async.ts";
-import { concatBytes } from "../model/dtype.ts";
+import { concatBytes } from "../base/bytes.ts";
 import { type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../model/scan.ts";
 import type { ScanSink } from "./streams.ts";
 

@@ -3,6 +3,7 @@ import { type ChildRole, type SpawnOptions, spawnSelf } from "../base/install.ts
 import { FrameSplitter } from "./frames.ts";
 
 const REMEMBERED_ERROR_TEXT = 2000;
+const READ_BYTES = 1 << 16;
 
 /** A child that does not read its input must not make us hold more than this. */
 const MAX_UNSENT_BYTES = 700_000_000;
@@ -58,7 +59,14 @@ export class ChildProcess {
   async #readFrames(): Promise<void> {
     const splitter = new FrameSplitter((frame) => this.onFrame(frame));
     try {
-      for await (const bytes of this.#process.stdout) splitter.push(bytes);
+      // One buffer serves every read. A new one for each would keep the collector busy during a scan of frames.
+      const reader = this.#process.stdout.getReader({ mode: "byob" });
+      for (let buffer = new ArrayBuffer(READ_BYTES);;) {
+        const { done, value } = await reader.read(new Uint8Array(buffer));
+        if (done) return;
+        splitter.push(value);
+        buffer = value.buffer;
+      }
     } catch (error) {
       this.kill(`It broke the protocol. ${messageOf(error)}`);
     }

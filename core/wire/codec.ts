@@ -1,4 +1,5 @@
 // One encoding for messages, journals and stored values: JSON, with tags for what JSON lacks and arrays kept binary.
+import { concatBytes } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 
 const ARRAYS = {
@@ -105,19 +106,25 @@ function unpack(value: unknown, depth: number, blobs?: Uint8Array, functions?: F
  * arrays at multiples of 8. `headroom` bytes in front are left for the caller.
  */
 export function encode(value: unknown, functions?: FunctionTable, headroom = 0): Uint8Array<ArrayBuffer> {
+  return concatBytes(encodeInPieces(value, functions, headroom)) as Uint8Array<ArrayBuffer>;
+}
+
+/** The same frame in consecutive pieces, whose arrays are not copied. */
+export function encodeInPieces(
+  value: unknown,
+  functions?: FunctionTable,
+  headroom = 0,
+): [Uint8Array, ...Uint8Array[]] {
   const attached: Attachments = { blobs: [], size: 0 };
   const json = new TextEncoder().encode(JSON.stringify(pack(value, 0, attached, functions)) ?? "null");
-  let at = headroom + 8 + aligned(json.length);
-  const frame = new Uint8Array(at + attached.size);
-  const header = new DataView(frame.buffer, headroom);
-  header.setUint32(0, frame.length - headroom, true);
+  const head = new Uint8Array(headroom + 8 + aligned(json.length));
+  const header = new DataView(head.buffer, headroom);
+  header.setUint32(0, head.length - headroom + attached.size, true);
   header.setUint32(4, json.length, true);
-  frame.set(json, headroom + 8);
-  for (const blob of attached.blobs) {
-    frame.set(blob, at);
-    at += aligned(blob.length);
-  }
-  return frame;
+  head.set(json, headroom + 8);
+  const padded = (blob: Uint8Array): Uint8Array[] =>
+    blob.length % 8 ? [blob, new Uint8Array(8 - blob.length % 8)] : [blob];
+  return [head, ...attached.blobs.filter(({ length }) => length > 0).flatMap(padded)];
 }
 
 /** Decodes a frame. Its arrays are views on the frame's memory. */

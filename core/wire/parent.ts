@@ -1,5 +1,5 @@
 // The parent, seen from one of our child processes.
-import { writeAll } from "../base/write-all.ts";
+import { writeAll } from "../base/bytes.ts";
 import { FrameSplitter } from "./frames.ts";
 
 export function sendToParent(frame: Uint8Array): void {

@@ -1,7 +1,9 @@
 // `deno task bench [PART…]`: measures Gimlet beside its peers, and prints the table of docs/performance.md.
 import { cpus, totalmem } from "node:os";
 import { shipped } from "../../core/base/install.ts";
+import { packedGimlet } from "../packaging/support.ts";
 import { installPeers } from "../support/install-peers.ts";
+import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
@@ -25,4 +27,6 @@ if (unknown) {
 }
 console.log(`${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB\n`);
 console.log("| Work | Gimlet | Beside | Ratio | Target | |\n| - | - | - | - | - | - |");
+using packed = await packedGimlet();
+useExecutable(packed.path);
 for (const name of Deno.args.length ? Deno.args : Object.keys(PARTS)) await PARTS[name](peer);

@@ -1,7 +1,8 @@
 // Chunks that we compress and index ourselves, beside what HDF5 makes of them.
 import assert from "node:assert/strict";
 import { crc32 } from "node:zlib";
-import { concatBytes, elementCount, itemSize } from "../../core/model/dtype.ts";
+import { concatBytes } from "../../core/base/bytes.ts";
+import { elementCount, itemSize } from "../../core/model/dtype.ts";
 import { literal } from "../../core/model/tree.ts";
 import { Hdf5Library } from "../../core/nexus/file/library.ts";
 import { OpenFiles } from "../../core/nexus/file/open-files.ts";

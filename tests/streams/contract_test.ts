@@ -1,6 +1,7 @@
 // What every implementation of ScanStreams must do.
 import assert from "node:assert/strict";
-import { bytesOf, concatBytes } from "../../core/model/dtype.ts";
+import { concatBytes } from "../../core/base/bytes.ts";
+import { bytesOf } from "../../core/model/dtype.ts";
 import { numericStream } from "../../core/model/scan.ts";
 import { prepareRedis } from "../../core/redis/prepare.ts";
 import { RedisStreams } from "../../core/redis/streams.ts";

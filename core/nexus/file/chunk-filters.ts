@@ -1,7 +1,6 @@
 // HDF5's filters, done by the runtime's native compressors. Those in WebAssembly are several times slower.
 import { constants, deflateSync, zstdCompressSync } from "node:zlib";
-import { concatBytes } from "../../model/dtype.ts";
-import { viewOf } from "./disk-file.ts";
+import { concatBytes, viewOf } from "../../base/bytes.ts";
 
 export const FILTER_ID = { deflate: 1, shuffle: 2, blosc: 32001, bitshuffle: 32008 } as const;
 

@@ -1,6 +1,7 @@
 // The B-tree (version 1) that says where a dataset's chunks are. Rows only ever come at the end, so only the tree's
 // right edge changes.
-import { readBytes, viewOf } from "./disk-file.ts";
+import { viewOf } from "../../base/bytes.ts";
+import { readBytes } from "./disk-file.ts";
 import type { Bytes } from "./object-header.ts";
 
 const SIGNATURE = [...new TextEncoder().encode("TREE"), 1];

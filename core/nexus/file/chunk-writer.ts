@@ -1,8 +1,8 @@
 // Rows go into a large dataset past the library, since h5wasm has no call that takes a chunk as it is to be stored.
+import { viewOf } from "../../base/bytes.ts";
 import { elementCount } from "../../model/dtype.ts";
 import { type Encode, encoderFor } from "./chunk-filters.ts";
 import { ChunkIndex } from "./chunk-index.ts";
-import { viewOf } from "./disk-file.ts";
 import type { FreeSpace } from "./free-space.ts";
 import { type Bytes, MESSAGE, type Message, messagesOf } from "./object-header.ts";
 import { UNDEFINED_ADDRESS } from "./superblock.ts";

@@ -1,5 +1,4 @@
-import { writeAll } from "../../base/write-all.ts";
-
+import { writeAll } from "../../base/bytes.ts";
 /** All the I/O that a transaction needs. Tests put a disk behind it that loses what was not synced. */
 export interface DiskFile {
   /** Fills `target` from `position` on, with zeros past the end of the file. */
@@ -26,10 +25,6 @@ export function diskFile(file: Deno.FsFile): DiskFile {
     resize: (size) => file.truncateSync(size),
     sync: () => file.syncDataSync(),
   };
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function readBytes(file: Pick<DiskFile, "read">, position: number, length: number): Uint8Array {

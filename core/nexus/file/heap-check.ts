@@ -1,7 +1,7 @@
 // HDF5 keeps texts in "global heaps", and walks one by the sizes of its objects. At a size of zero, as in a damaged
 // or half-written heap, it walks on the spot for ever. So we walk each heap before the library does.
 
-import { viewOf } from "./disk-file.ts";
+import { viewOf } from "../../base/bytes.ts";
 
 const SIGNATURE = [0x47, 0x43, 0x4f, 0x4c, 1];
 const HEADER_BYTES = 16;

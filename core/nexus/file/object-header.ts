@@ -1,5 +1,6 @@
 // The messages in the header of a group or a dataset, for the few changes that h5wasm has no call for.
-import { type DiskFile, readBytes, viewOf } from "./disk-file.ts";
+import { viewOf } from "../../base/bytes.ts";
+import { type DiskFile, readBytes } from "./disk-file.ts";
 import { lookup3 } from "./lookup3.ts";
 
 export const MESSAGE = { nothing: 0x00, shape: 0x01, link: 0x06, layout: 0x08, filters: 0x0b, continuation: 0x10 };

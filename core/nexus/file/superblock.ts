@@ -1,5 +1,6 @@
 // The few bytes of the HDF5 file format that we write ourselves, because h5wasm offers no way to set them.
-import { type DiskFile, readBytes, viewOf } from "./disk-file.ts";
+import { viewOf } from "../../base/bytes.ts";
+import { type DiskFile, readBytes } from "./disk-file.ts";
 import { lookup3 } from "./lookup3.ts";
 
 const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
