@@ -36,7 +36,7 @@ export class ItemStore {
   history(scope: Scope, page: Page): Rows<Item> {
     const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
     const visible = visibleIn(scope);
-    
+
     const known = visible[1] === undefined
       ? this.store.sizeOf("items") - this.store.count("items WHERE status IN ('queued', 'running')")
       : undefined;

@@ -1,5 +1,5 @@
 import { Failure } from "../base/errors.ts";
-import { unlessAbsent } from "../base/files.ts";
+import { pluginEntriesIn, scriptsIn } from "../base/files.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
 import { ComponentConfig, ComponentList } from "../config/components.ts";
@@ -32,15 +32,6 @@ export interface ActorFile {
   folder: PluginFolder;
   name: string;
   path: string;
-}
-
-function namesIn(folder: string): Deno.DirEntry[] {
-  const entries = unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? [];
-  return entries.filter(({ name }) => !/^[_.]/.test(name)).sort((a, b) => a.name < b.name ? -1 : 1);
-}
-
-function scriptsIn(folder: string): string[] {
-  return namesIn(folder).flatMap(({ name }) => /^(.*)(?<!\.d)\.ts$/.exec(name)?.[1] ?? []);
 }
 
 /** Finds components and actors. It looks at the disk at each call, so what is dropped in is there at once. */
@@ -139,7 +130,9 @@ export class PluginFolders {
   }
 
   #folders(): string[] {
-    return namesIn(this.#root).filter(({ name, isFile }) => !isFile && name !== "drivers").map(({ name }) => name);
+    return pluginEntriesIn(this.#root).filter(({ name, isFile }) => !isFile && name !== "drivers").map(({ name }) =>
+      name
+    );
   }
 
   #readList(): YamlFile {

@@ -2,6 +2,7 @@ import { AGENT } from "../access/origin.ts";
 import { within } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { makeFolder } from "../base/files.ts";
+import { quote, suggest } from "../base/text.ts";
 import { ConfigFailure, linesOf } from "../config/yaml-file.ts";
 import { recoverScans } from "../scan/recovery.ts";
 import type { Agent } from "./agent.ts";
@@ -14,6 +15,22 @@ export interface Findings {
   config: string[];
   /** Plugins that do not load. Each fails its own calls alone. */
   code: string[];
+}
+
+/** Grants of devices that do not exist. They do no harm, so they keep no agent from starting. */
+function idleGrants({ folders, hardware }: Agent, folder: string): string[] {
+  const devices = [...hardware.devices.keys()];
+  try {
+    const { spec, configFile } = folders.get(folder);
+    return configFile.failure(spec.permissions.hardware.flatMap((name, index) => {
+      const message = `There is no device ${quote(name)}. ${suggest(name, devices)}`;
+      return name.endsWith("*") || devices.includes(name)
+        ? []
+        : [{ path: ["permissions", "hardware", index], message }];
+    })).lines;
+  } catch (error) {
+    return linesOf(error);
+  }
 }
 
 /** Loads the drivers, the policy and the components, and with `actors` each actor too. Nothing is connected or moved. */
@@ -31,6 +48,7 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
     if (names.length > 1) lines.push(`${names.join(" and ")} both have the base URL ${baseUrl}. Change one.`);
   }
   for (const name of actors ? folders.names() : []) {
+    lines.push(...idleGrants(agent, name));
     for (const actor of folders.actorNames(name)) {
       await Promise.try(() => forms.describe(folders.actor(name, actor), AGENT)).catch((error) =>
         lines.push(...linesOf(error))

@@ -25,6 +25,17 @@ export function exists(path: string): boolean {
   return unlessAbsent(() => Deno.statSync(path)) !== undefined;
 }
 
+/** The entries of a folder of plugins, in order, without helpers and hidden files. */
+export function pluginEntriesIn(folder: string): Deno.DirEntry[] {
+  const entries = unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? [];
+  return entries.filter(({ name }) => !/^[_.]/.test(name)).sort((a, b) => a.name < b.name ? -1 : 1);
+}
+
+/** The names of those that are TypeScript, without their extension. */
+export function scriptsIn(folder: string): string[] {
+  return pluginEntriesIn(folder).flatMap(({ name }) => /^(.*)(?<!\.d)\.ts$/.exec(name)?.[1] ?? []);
+}
+
 /** Makes the creation, renaming or removal of a folder's entries survive a power cut. */
 export function syncFolder(path: string): void {
   // Windows cannot open a folder, and journals its entries anyway.

@@ -20,6 +20,7 @@ export interface SchemaShape {
   item?: SchemaShape;
   value?: SchemaShape;
   options?: unknown[];
+  key?: string;
   pipe?: unknown[];
 }
 
@@ -28,11 +29,19 @@ export function unwrap(schema: SchemaShape): SchemaShape {
   return schema.wrapped ? unwrap(schema.wrapped) : schema;
 }
 
-function schemaAt(schema: SchemaShape | undefined, path: Problem["path"]): SchemaShape | undefined {
+/** The option of a variant that `data` has chosen. Any other schema is itself. */
+function chosen(schema: SchemaShape, data: unknown): SchemaShape {
+  const { type, key = "", options = [] } = schema;
+  const fits = ({ entries }: SchemaShape): boolean =>
+    entries?.[key] !== undefined && safeParse(entries[key] as never, Object(data)[key]).success;
+  return type === "variant" ? (options as SchemaShape[]).find(fits) ?? schema : schema;
+}
+
+function schemaAt(schema: SchemaShape | undefined, path: Problem["path"], data: unknown): SchemaShape | undefined {
   if (!schema) return undefined;
-  const inner = unwrap(schema);
+  const inner = chosen(unwrap(schema), data);
   if (path.length === 0) return inner;
-  return schemaAt(inner.entries?.[path[0]!] ?? inner.item ?? inner.value, path.slice(1));
+  return schemaAt(inner.entries?.[path[0]!] ?? inner.item ?? inner.value, path.slice(1), Object(data)[path[0]!]);
 }
 
 function unknownKey(key: string, known: string[]): string {
@@ -49,18 +58,18 @@ const TYPE_NAMES: Record<string, string> = {
 
 function explain(issue: v.BaseIssue<unknown>, schema: SchemaShape): Problem[] {
   const path = (issue.path ?? []).map(({ key }) => key as string | number);
-  const last = issue.path?.at(-1);
+  const [last, data] = [issue.path?.at(-1), issue.path?.[0].input];
   if (issue.kind === "schema" && last?.origin === "key" && last.type === "object" && issue.type.endsWith("object")) {
     if (issue.expected !== "never") return [{ path, message: "This is required.", absent: true }];
     // valibot names only the first unknown key of an object.
-    const known = Object.keys(schemaAt(schema, path.slice(0, -1))?.entries ?? {});
+    const known = Object.keys(schemaAt(schema, path.slice(0, -1), data)?.entries ?? {});
     const keys = known.length && isRecord(last.input) ? Object.keys(last.input) : [String(last.key)];
     return keys.filter((key) => !known.includes(key)).slice(0, 100)
       .map((key) => ({ path: [...path.slice(0, -1), key], message: unknownKey(key, known) }));
   }
   const received = issue.received.length > 80 ? `${issue.received.slice(0, 80)}…` : issue.received;
   if (!issue.message.startsWith("Invalid ")) return [{ path, message: issue.message }];
-  const options = schemaAt(schema, path)?.options;
+  const options = schemaAt(schema, path, data)?.options;
   if (issue.type === "picklist" && options) {
     return [{ path, message: `${received} is not a choice. ${suggest(String(issue.input), options.map(String))}` }];
   }

@@ -34,7 +34,11 @@ async function dispatch(args: string[]): Promise<number | void> {
   if (!command) {
     throw new Failure("invalid", `There is no command ${quote(name)}. ${suggest(name, Object.keys(COMMANDS))}`);
   }
-  if (rest.includes("--help") || rest.includes("-h")) return say(commandHelp(name, command));
+  const others = rest.filter((word) => word !== "--help" && word !== "-h");
+  if (others.length < rest.length) {
+    if (!command.helpOn || (others[0] ?? "-").startsWith("-")) return say(commandHelp(name, command));
+    return say(await command.helpOn(parseInvocation(name, command, others)));
+  }
   const invocation = parseInvocation(name, command, rest);
   return await (await command.load())(invocation);
 }

@@ -24,6 +24,8 @@ export interface Command {
   flags: Record<string, Flag>;
   /** Each command loads its own code, so that none waits for the others'. It returns the exit status. */
   load(): Promise<(invocation: Invocation) => Promise<number | void>>;
+  /** The help for a command line that has a word before `--help`. */
+  helpOn?(invocation: Invocation): Promise<string>;
 }
 
 export function parseInvocation(name: string, command: Command, args: string[]): Invocation {

@@ -86,6 +86,7 @@ export const COMMANDS: Record<string, Command> = {
       "dry-run": { help: "Use stand-ins for the devices, and report the moves, limit violations and time" },
     },
     load: async () => (await import("./run.ts")).run,
+    helpOn: async (invocation) => await (await import("./actor-help.ts")).actorHelp(invocation),
   },
   writer: {
     usage: "--redis URL",

@@ -37,7 +37,7 @@ function actor(typed: string, site: string): Draft {
   if (name === "component") {
     throw new Failure("invalid", "component.ts is a folder's component, so an actor needs another name.");
   }
-  const next = [`Run it, with no restart:\n  gimlet run ${component}/${name} points=3`];
+  const next = [`Run it, with no restart:\n  gimlet run ${component}/${name} points=3 counters=diode1`];
   if (!exists(join(site, "config", `${component}.yml`))) {
     next.push(`To let it use devices, grant them in config/${component}.yml:\n  permissions:\n    hardware: [diode1]`);
   }

@@ -36,6 +36,17 @@ async function findActor(agent: Connection, name: string): Promise<Listed> {
   throw new Failure("missing", `There is no actor ${quote(name)}. ${suggest(name, known)}`);
 }
 
+/** An actor's route, and its form as JSON Schema. */
+export async function formOf(agent: Connection, name: string): Promise<{ url: string; form: JsonSchema }> {
+  const { schema, url } = await findActor(agent, name);
+  const { definitions, exception } = await agent.call<{ definitions?: Record<string, JsonSchema>; exception?: string }>(
+    "GET",
+    `/schema/${schema}`,
+  );
+  if (!definitions) throw new Failure("broken", exception!);
+  return { url: url!, form: definitions[schema]! };
+}
+
 /** Runs an actor with arguments as they were typed, and returns its item when that has ended. */
 export async function runActor(
   agent: Connection,
@@ -43,19 +54,14 @@ export async function runActor(
   pairs: [string, string][],
   display: Display,
 ): Promise<ItemView> {
-  const { schema, url } = await findActor(agent, name);
-  const form = await agent.call<{ definitions?: Record<string, JsonSchema>; exception?: string }>(
-    "GET",
-    `/schema/${schema}`,
-  );
-  if (!form.definitions) throw new Failure("broken", form.exception!);
+  const { url, form } = await formOf(agent, name);
   const fields = {
     subsampleid: { type: "array", items: { type: "integer" } },
     objects: { type: "array" },
-    ...form.definitions[schema]!.properties,
+    ...form.properties,
   };
   await agent.takeBaton();
-  const { uid } = await agent.call<{ uid: string }>("POST", url!, {
+  const { uid } = await agent.call<{ uid: string }>("POST", url, {
     enqueue: false,
     ...coercePairs({ properties: fields }, pairs, true),
   });

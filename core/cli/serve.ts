@@ -15,6 +15,8 @@ export async function serve(invocation: Invocation): Promise<void> {
   printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
   const site = await openSite(siteOptions(invocation));
   const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
+  // Daiquiri's client has no other way to say where its data goes.
+  site.app.saving.follow_records ??= flags.ui !== undefined;
   const pages = pagesOf(log, flags.ui);
   const interrupted = Promise.withResolvers<void>();
   // A second Ctrl-C changes nothing: cutting a clean-up short is what it would take a kill to do.

@@ -37,7 +37,7 @@ export const AppConfig = v.strictObject({
     values: v.nullish(v.record(v.string(), v.unknown()), {}),
     data_root: v.optional(v.string(), "data"),
     other_roots: list(v.string()),
-    follow_records: v.optional(v.boolean(), false),
+    follow_records: v.optional(v.boolean()),
     compression: v.optional(v.picklist(COMPRESSIONS), "gzip"),
     min_free_mb: v.optional(Megabytes, 200),
     journal_min_free_mb: v.optional(Megabytes, 200),

@@ -1,4 +1,4 @@
-import { exists, unlessAbsent } from "../base/files.ts";
+import { exists, scriptsIn } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -50,8 +50,7 @@ export class Controller {
     const [file] = this.#wanted.files;
     const under = ["controllers", this.name];
     if (!exists(file!)) {
-      const drivers = (unlessAbsent(() => [...Deno.readDirSync(this.#wanted.spec.codeFolders[0]!)]) ?? [])
-        .flatMap(({ name }) => /^([^_].*)\.ts$/.exec(name)?.[1] ?? []);
+      const drivers = scriptsIn(this.#wanted.spec.codeFolders[0]!);
       const message = `plugins/drivers has no ${quote(this.config.driver)}. ${suggest(this.config.driver, drivers)}`;
       throw this.site.hardwareFile.failure([{ path: ["driver"], message }], under);
     }

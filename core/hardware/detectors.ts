@@ -41,6 +41,12 @@ export function toPoints(name: string, { dtype, shape }: ChannelSpec, value: unk
   }
 }
 
+function acquired({ name }: Device, key: string, spec: ChannelSpec, value: unknown): NumberArray {
+  if (value !== undefined) return toPoints(key === "data" ? name : `${name}, ${key}`, spec, value);
+  const remedy = "It must return the value, or { data } and the extra channels by name.";
+  throw new Failure("invalid", `${name}: Its driver's \`acquire\` gave nothing for ${key}. ${remedy}`);
+}
+
 /** Detectors that count together, claimed for one owner and with their drivers held at one version. */
 export class Detectors {
   readonly channels: DetectorChannel[];
@@ -124,9 +130,7 @@ export class Detectors {
         answers.flatMap(({ devices, points }) => devices.map((device, i) => [device, points[index]!.values[i]])),
       );
       const values = this.channels.map(({ device, key, spec, ownFiles }) =>
-        ownFiles
-          ? undefined
-          : toPoints(key === "data" ? device.name : `${device.name}, ${key}`, spec, given.get(device)?.[key])
+        ownFiles ? undefined : acquired(device, key, spec, given.get(device)?.[key])
       );
       take({ began: began + (answers[0]?.points[index]?.at ?? 0), values });
     }

@@ -59,8 +59,12 @@ export class DriverLink implements Link {
     const takeReading = device.expectReading();
     try {
       const answer = await this.lease.sandbox.call("driver.read", { name: device.name });
-      if (device.type === "motor") takeReading(parseAnswer(MotorReading, answer, "Its reading is not valid"));
-      if (device.type === "shutter") device.shutterState = parseAnswer(ShutterState, answer, "Its state is not valid");
+      if (device.type === "motor") {
+        takeReading(parseAnswer(MotorReading, answer, "Its driver's `read` must return { position }"));
+      }
+      if (device.type === "shutter") {
+        device.shutterState = parseAnswer(ShutterState, answer, "Its driver's `read` must return its state");
+      }
       device.offlineBecause = undefined;
       this.changed(device);
     } catch (error) {

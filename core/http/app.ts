@@ -1,6 +1,6 @@
 import { Hono } from "hono";
 import type { Agent } from "../agent/agent.ts";
-import { Failure } from "../base/errors.ts";
+import { Failure, kindOf } from "../base/errors.ts";
 import { openApiDocument, operationsOf } from "./openapi.ts";
 import { answerPluginRequest } from "./plugin-routes.ts";
 import { referencePage } from "./reference-page.ts";
@@ -77,8 +77,11 @@ export function buildApp(agent: Agent, pages?: Pages): App {
     return page ?? errorResponse(new Failure("missing", "There is nothing here. The API is described at /api/docs."));
   });
   app.onError((error, c) => {
-    if (!(error instanceof Failure) && !c.req.raw.signal.aborted) {
-      agent.log.error("app", `${c.req.method} ${c.req.path}: ${error.stack}`);
+    if (kindOf(error) === "failed" && !c.req.raw.signal.aborted) {
+      agent.log.error(
+        "app",
+        `${c.req.method} ${c.req.path}: ${error instanceof Failure ? error.message : error.stack}`,
+      );
     }
     return errorResponse(error);
   });

@@ -63,8 +63,10 @@ class PluginRequest {
     ) {
       return await this.#launch(surface, actor);
     }
-    throw surface.broken ??
-      new Failure("missing", `There is no route ${this.#name()}. /api/docs lists those that there are.`);
+    const other = surface.routes.find((route) => route.method !== method && matchPath(route.path, segments))?.method ??
+      (isActor && segments.length === 1 && method !== "post" ? "post" : undefined);
+    const hint = other ? `That path takes ${other.toUpperCase()}.` : "/api/docs lists those that there are.";
+    throw surface.broken ?? new Failure("missing", `There is no route ${this.#name()}. ${hint}`);
   }
 
   #name(): string {

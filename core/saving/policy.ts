@@ -1,9 +1,10 @@
 import { userInfo } from "node:os";
 import * as v from "valibot";
 import { Failure } from "../base/errors.ts";
-import { exists } from "../base/files.ts";
+import { exists, scriptsIn } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
-import { dirname, isWithin, join, resolve } from "../base/path.ts";
+import { dirname, isAbsolute, isWithin, join, resolve } from "../base/path.ts";
+import { suggest } from "../base/text.ts";
 import type { Site } from "../config/site.ts";
 import { linesOf } from "../config/yaml-file.ts";
 import { outputTo, parseAnswer, Problems } from "../sandbox/answers.ts";
@@ -16,11 +17,13 @@ const Values = v.record(v.string(), v.unknown());
 const Change = v.object({ values: v.optional(Values, {}), state: v.optional(Values, {}) });
 export type PolicyState = v.InferOutput<typeof Change>;
 
+const WholePath = v.pipe(v.string(), v.check(isAbsolute, "It must be a whole path: start it with site.dataRoot."));
+
 const Location = v.object({
   ...Change.entries,
-  rootPath: v.string(),
-  filename: v.pipe(v.string(), v.regex(/\.(h5|hdf5|nx|nxs)$/, "It must end in .h5, .hdf5, .nx or .nxs.")),
-  imagesPath: v.string(),
+  rootPath: WholePath,
+  filename: v.pipe(WholePath, v.regex(/\.(h5|hdf5|nx|nxs)$/, "It must end in .h5, .hdf5, .nx or .nxs.")),
+  imagesPath: WholePath,
   writer: v.optional(v.picklist(["nexus", "null", "external"]), "nexus"),
   masterFiles: v.optional(v.record(v.string(), v.string()), {}),
   proposal: v.optional(v.string()),
@@ -104,7 +107,7 @@ export class Policy {
     { describe = false, at }: LocateOptions,
   ): Promise<Located> {
     const answer = await this.#call("policy.locate", stored, { scan, describe }, at);
-    const located = parseAnswer(Located, answer, "The policy's location is not valid");
+    const located = parseAnswer(Located, answer, `The location from ${this.#label} is not valid`);
     const { location } = located;
     const [dataRoot] = await Promise.all(
       [location.filename, location.rootPath, dirname(`${location.imagesPath}_`), ...Object.values(location.masterFiles)]
@@ -122,14 +125,19 @@ export class Policy {
 
   async command(stored: PolicyState, name: string, args: Record<string, unknown>): Promise<PolicyState> {
     const answer = await this.#call("policy.command", stored, { name, args });
-    return parseAnswer(Change, answer ?? {}, `The policy's answer to ${name} is not valid`);
+    return parseAnswer(Change, answer ?? {}, `The answer of ${this.#label} to ${name} is not valid`);
+  }
+
+  get #label(): string {
+    return `policies/${this.site.app.saving.policy}.ts`;
   }
 
   async #call(method: string, { values, state }: PolicyState, params: object = {}, at = new Date()): Promise<unknown> {
     const { app, appFile, dataRoots } = this.site;
     const [file] = this.#wanted.files;
     if (!exists(file!)) {
-      throw appFile.failure([{ path: ["saving", "policy"], message: `There is no policies/${app.saving.policy}.ts.` }]);
+      const message = `There is no ${this.#label}. ${suggest(app.saving.policy, scriptsIn(dirname(file!)))}`;
+      throw appFile.failure([{ path: ["saving", "policy"], message }]);
     }
     const context = {
       values: { ...app.saving.values, ...values },

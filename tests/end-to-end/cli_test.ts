@@ -79,6 +79,12 @@ Deno.test("gimlet run", async (t) => {
     }
   });
 
+  await t.step("lists an actor's arguments", async () => {
+    const { stdout } = await site.gimlet("run", "ascan", "--help");
+    assert.match(stdout, /motor=samx\|samy\|samz\|omega +Motor\. Required\n/);
+    assert.match(stdout, /count_time=number +Count time in s\. Default: 0\.1\n[^]*beamline\.shutter=shutter/);
+  });
+
   const agent = await site.serve({ baton: false });
 
   await t.step("goes through the running agent, and gives the baton back", async () => {

@@ -7,6 +7,7 @@ import { Hdf5Library } from "../../core/nexus/file/library.ts";
 import { OpenFiles } from "../../core/nexus/file/open-files.ts";
 import { layout } from "../../core/nexus/layout/layout.ts";
 import { Names, shortestNames } from "../../core/nexus/layout/names.ts";
+import { CommitGroup } from "../../core/nexus/writer/commit-group.ts";
 import { ScanSaver } from "../../core/nexus/writer/scan-saver.ts";
 import { seeded, tempFolder } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
@@ -92,6 +93,42 @@ Deno.test("an entry of another scan is refused, and left as it is", async () => 
   other[0].scan.info.start_time = "2027-01-01T00:00:00+00:00";
   assert.throws(() => save(other, { resume: true }), /already has \/1\.1 from another scan/);
   assert.deepEqual((await dump(path))["1.1/measurement/x"], [1]);
+});
+
+Deno.test("two files whose links would have one name are both reached from their master file", async () => {
+  using root = tempFolder();
+  const master = `${root.path}/master.h5`;
+  for (const [folder, resume] of [["a", false], ["a_b", false], ["a_b", true]]) {
+    const events = scanOf(`${root.path}/${folder}/a_b_c.h5`, 1, {}, []);
+    Object.assign(events[0].scan.info, { title: folder, nexuswriter: { masterfiles: { proposal: master } } });
+    save(events, { resume });
+  }
+  const linked = await dump(master);
+  assert.deepEqual(linked[""].map((name) => [name, linked[`${name}/title`]]), [["a_b_c_1.1", "a"], [
+    "a_b_c_1.1_2",
+    "a_b",
+  ]]);
+});
+
+Deno.test("scans that share a commit are all complete, or all told that they are not", async () => {
+  using root = tempFolder();
+  const [path, group] = [`${root.path}/a.h5`, new CommitGroup(files)];
+  const written = (numbers) =>
+    numbers.map((number) => {
+      let complete;
+      const saving = saver();
+      saving.take(scanOf(path, number, {}, []));
+      saving.finish((scan) => complete = group.join(scan));
+      return complete;
+    });
+  await Promise.all(written([1, 2, 3]));
+  assert.deepEqual([(await dump(path))[""], [...Deno.readDirSync(root.path)].length], [["1.1", "2.1", "3.1"], 1]);
+
+  const held = files.acquire(path);
+  const lost = written([4]);
+  held.abandon(new Error("The disk is gone."));
+  await assert.rejects(lost[0], /The disk is gone/);
+  assert.deepEqual((await dump(path))[""], ["1.1", "2.1", "3.1"]);
 });
 
 Deno.test("a file that is not HDF5 is refused, and left as it is", () => {

@@ -28,7 +28,7 @@ Deno.test("writing plugins in a new site", async (t) => {
     const agent = await site.serve();
 
     const [, ...command] = indented(await create("actor", "average")).trim().split(" ");
-    assert.deepEqual(command, ["run", "samplescan/average", "points=3"]);
+    assert.deepEqual(command, ["run", "samplescan/average", "points=3", "counters=diode1"]);
     const item = await agent.finish("samplescan/average", { count_time: 0.01, counters: ["my_box_counter"] });
     assert.deepEqual(item.result, { my_box_counter: 5 });
     assert.match(item.scans[0].filename, /\/data\/\d{4}\/default\/sample\/sample\.h5$/);

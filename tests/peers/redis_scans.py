@@ -203,6 +203,29 @@ def trimmed(path):
     print(scan.key)
 
 
+def backlog(path):
+    """Forty scans of unlike lengths, with spectra in some. The eleventh stays open until a line of input comes."""
+    scans = []
+    for number in range(1, 41):
+        scan = new_scan(path, number)
+        points = np.full((1 + number % 7 * 20, *[3] * (number % 5 == 0)), float(number))
+        values = scan.create_stream(Stream.make_definition("x", "f8", points.shape[1:]))
+        link = {"type": "external_link", "target_file": path, "target_path": f"/{number}.1"}
+        trees = {path: {f"{number}.1": group({"x": stream("x")})}, f"{path}.master": {f"{number}.1": link}}
+        scan.info["h5maps"] = {name: group(children) for name, children in trees.items()}
+        scan.prepare()
+        scan.start()
+        for block in np.array_split(points, min(len(points), 1 + number % 4)):
+            values.send(block)
+            values.join()
+        scans.append(scan)
+        if number != 11:
+            scan.close()
+    print(" ".join(scan.key for scan in scans))
+    sys.stdin.readline()
+    scans[10].close()
+
+
 def follow():
     """Finds the next scan, reads it live by cursor, and then by slice and by search."""
     since = store.get_last_scan_timetag()
@@ -227,4 +250,4 @@ def follow():
     print(json.dumps(facts | {"spectra": spectra.tolist(), "path": scan.path}))
 
 
-{"every_kind": every_kind, "references": references, "trimmed": trimmed, "follow": follow}[action](*arguments)
+{task.__name__: task for task in [every_kind, references, trimmed, backlog, follow]}[action](*arguments)

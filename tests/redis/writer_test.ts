@@ -155,6 +155,23 @@ Deno.test("gimlet writer", async (t) => {
     assert.match(await (await fetch(`${url}/metrics`)).text(), /^gimlet_writer_scans_total\{outcome="saved"\} 3$/m);
   });
 
+  await t.step("saves a backlog in its order, and goes past a scan that is still open", async () => {
+    const path = `${folder.path}/backlog.h5`;
+    writer.signal("SIGSTOP");
+    await using publisher = startPython("redis_scans.py", "backlog", redis.url, path);
+    const keys = (await publisher.line()).split(" ");
+    writer.signal("SIGCONT");
+    await endOf(redis.link, keys.at(-1));
+    await publisher.send("");
+    for (const key of keys) assert.deepEqual((await endOf(redis.link, key)).warnings, []);
+    const [file, master] = await Promise.all([dump(path), dump(`${path}.master`)]);
+    assert.deepEqual(file[""], keys.map((_, index) => `${index + 1}.1`));
+    for (let number = 1; number <= keys.length; number++) {
+      const point = number % 5 ? number : [number, number, number];
+      assert.deepEqual(master[`${number}.1/x`], Array(1 + number % 7 * 20).fill(point));
+    }
+  });
+
   await t.step("goes on after Redis has restarted empty, and stops at SIGTERM", async () => {
     await redis.restart();
     await until(() =>

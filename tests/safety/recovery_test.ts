@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
+import { redoLogPath } from "../../core/nexus/file/locks.ts";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
-import { makeSite } from "../support/site.ts";
+import { actor, makeSite } from "../support/site.ts";
 
 Deno.test("recovery", async (t) => {
   await using site = await makeSite();
@@ -70,5 +71,19 @@ Deno.test("recovery", async (t) => {
     site.write("config/app.yml", `beamline: id00\nsaving: { policy: basic, values: ${JSON.stringify(values)} }`);
     agent = await site.serve();
     assert.equal(await next(), "7.1");
+  });
+
+  await t.step("a writer that dies before its scan has begun leaves nothing beside the file", async () => {
+    const stalling = 'scanMetadata.sample.set("slow", () => (console.log("taken"), sleep(60)));';
+    const scanning = "await scans.loopscan({ npoints: 1, countTime: 0, detectors: [] });";
+    site.write("plugins/samplescan/stall.ts", actor(`context.${stalling} ${scanning}`));
+    const uid = await agent.start("samplescan/stall");
+    await agent.printed(uid, "taken");
+    assert.ok(exists(redoLogPath(filename)));
+    const writer = async () => (await agent.get("/saving/writer")).pid;
+    Deno.kill(await writer(), "SIGKILL");
+    await until(async () => !await writer());
+    await agent.post("/queue/kill");
+    await until(() => !exists(redoLogPath(filename)));
   });
 });

@@ -132,7 +132,9 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
         const stops = await Promise.allSettled(motors.map((motor) => stopMotor(hardware, motor, origin.user)));
         const failures = stops.flatMap((stop) => stop.status === "rejected" ? messageOf(stop.reason) : []);
         if (failures.length) {
-          throw new Failure("unavailable", `Not every motor could be stopped. ${failures.join(" ")}`);
+          const message = `Not every motor could be stopped. ${failures.join(" ")}`;
+          log.error("hardware", message);
+          throw new Failure("unavailable", message);
         }
         return { message: "Everything is stopped." };
       },

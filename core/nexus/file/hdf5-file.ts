@@ -78,6 +78,11 @@ export class Hdf5File {
     return { shape: shape ?? [], type, size, vlen };
   }
 
+  /** The file that an external link leads to. */
+  linkedFile(path: string): string | undefined {
+    return this.#run((h5, id) => h5.get_external_link(id, path)?.filename);
+  }
+
   createGroup(path: string): void {
     this.#run((h5, id) => h5.create_group(id, path, false));
   }

@@ -1,7 +1,7 @@
 import { messageOf } from "../../base/errors.ts";
 import type { GroupNode } from "../../model/tree.ts";
 import { HeldByGimlet } from "../file/locks.ts";
-import type { OpenFiles } from "../file/open-files.ts";
+import type { OpenFile, OpenFiles } from "../file/open-files.ts";
 import { type TreeOptions, TreeWriter } from "./tree-writer.ts";
 
 const TRIES = 25;
@@ -19,12 +19,27 @@ export function holdsOnlyLinks(tree: GroupNode): boolean {
   return [...tree.children.values()].every((node) => node.type === "external_link");
 }
 
+/** Sample `a_b` with dataset `c` gives the same names as `a` with `b_c`. The later one's links get a suffix. */
+function withFreeNames(file: OpenFile, tree: GroupNode): GroupNode {
+  const children = [...tree.children].map(([name, node]) => {
+    const isTaken = (candidate: string): boolean =>
+      node.type === "external_link" && file.listing("").has(candidate) &&
+      (file.h5.linkedFile(`/${candidate}`) ?? node.file) !== node.file;
+    let free = name;
+    for (let number = 2; isTaken(free); number++) free = `${name}_${number}`;
+    return [free, node] as const;
+  });
+  return { ...tree, children: new Map(children) };
+}
+
 function linkInOne(files: OpenFiles, path: string, links: MasterLinks[], triesLeft: number): void {
   const { guard } = links[0]!.options;
   try {
     const file = files.acquire(path, guard);
     try {
-      for (const { tree, options } of links) file.change(() => new TreeWriter(file, options).write(tree, "closed"));
+      for (const { tree, options } of links) {
+        file.change(() => new TreeWriter(file, options).write(withFreeNames(file, tree), "closed"));
+      }
     } finally {
       files.release(file);
     }

@@ -1,7 +1,7 @@
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
 import { type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
-import type { FileTrees, GroupNode } from "../../model/tree.ts";
+import type { FileTrees } from "../../model/tree.ts";
 import type { OpenFiles } from "../file/open-files.ts";
 import { layout } from "../layout/layout.ts";
 import type { ScanProgress } from "../layout/progress.ts";

@@ -4,8 +4,10 @@ import type { Compression } from "../../config/app.ts";
 import { type DataEvent, type StreamDefinition } from "../../model/scan.ts";
 import { type Attributes, type GroupNode, literal, type TreeNode, walk } from "../../model/tree.ts";
 import type { OpenFile } from "../file/open-files.ts";
+import { changeAttributes } from "./attributes.ts";
 import { copyOfBinary } from "./binary-copy.ts";
 import { foldGrid } from "./grid.ts";
+import { aroundStreams } from "./rebuild.ts";
 import { StreamDataset } from "./stream-dataset.ts";
 
 export interface TreeOptions {
@@ -24,9 +26,6 @@ export type Stage = "running" | "closing" | "closed";
 
 /** Readers take this name to mean that everything else is there, so it is written in a commit of its own. */
 const LAST_NAME = "end_time";
-
-/** Attributes of the root that follow the newest scan. The others stay as the first scan left them. */
-const FOLLOWING_ATTRIBUTES = ["default", "file_update_time"];
 
 interface Attached {
   dataset: StreamDataset;
@@ -115,19 +114,9 @@ export class TreeWriter {
       !this.#founded.has(`/${name}`) || [...this.#written].some(isShared) ||
       filled.some((path) => nodes.get(path)?.type !== "stream")
     ) return false;
-    const reusing = (children: Iterable<[string, TreeNode]>, path: string): [string, TreeNode][] =>
-      [...children].flatMap(([key, node]): [string, TreeNode][] => {
-        const target = `${path}/${key}`;
-        if (node.type === "group") return [[key, { ...node, children: new Map(reusing(node.children, target)) }]];
-        return node.type !== "stream"
-          ? [[key, node]]
-          : filled.includes(target)
-          ? [[key, { type: "hard_link", target }]]
-          : [];
-      });
     return this.file.replaceInRoot(name, (successor) => {
-      const entries = reusing([...tree.children].filter(([key]) => key === name), "");
-      const children = new Map(entries.map(([, node]) => [successor, node]));
+      const entry = tree.children.has(name) ? aroundStreams(tree.children.get(name)!, `/${name}`, filled) : undefined;
+      const children = new Map(entry ? [[successor, entry]] : []);
       new TreeWriter(this.file, this.options).write({ type: "group", attributes: {}, children }, "closed");
     });
   }
@@ -244,18 +233,8 @@ export class TreeWriter {
   #writeAttributes(path: string, attributes: Attributes, isNew: boolean, stage: Stage): void {
     const written = this.#written.get(path);
     const before = written && "attributes" in written ? written.attributes : {};
-    const changed = Object.entries(attributes).filter(([name, value]) => !isDeepStrictEqual(before[name], value));
-    const dropped = Object.keys(before).filter((name) => !(name in attributes));
-    if (changed.length + dropped.length === 0) return;
-    const present = isNew ? [] : this.file.h5.attributeNames(path);
-    for (const name of dropped) if (present.includes(name)) this.file.h5.deleteAttribute(path, name);
-    for (const [name, value] of changed) {
-      if (present.includes(name)) {
-        if (path ? !written && stage === "running" : !FOLLOWING_ATTRIBUTES.includes(name)) continue;
-        this.file.h5.deleteAttribute(path, name);
-      }
-      this.file.h5.createAttribute(path, name, value);
-    }
+    const mayBeAhead = !written && stage === "running";
+    changeAttributes(this.file.h5, path, { before, after: attributes, isNew, mayBeAhead });
   }
 
   /** Each gap gets an attribute of its own, so that one from an earlier attempt stays. */

@@ -6,7 +6,7 @@ import type { Saving } from "../services/saving.ts";
 import type { ScanMetadata } from "../services/scan-metadata.ts";
 import type { Scans } from "../services/scans.ts";
 import type { Storage } from "../services/storage.ts";
-import { type Awaitable, branded } from "./definition.ts";
+import { type Awaitable, branded, type Keys } from "./definition.ts";
 
 /** A point or region that is selected on the sample image. Lengths are in nanometres, as in ISPyB. */
 export interface SelectedObject {
@@ -93,6 +93,25 @@ export interface ActorDefinition<
   run(context: ActorContext<Omit<Args, keyof Calculated> & Calculated, Extras>): unknown;
 }
 
+const KEYS: Keys<ActorDefinition> = {
+  run: "required",
+  savePreset: "function",
+  validate: "function",
+  warnings: "function",
+  calculated: "function",
+  timeEstimate: "function",
+  title: "value",
+  description: "value",
+  tags: "value",
+  schema: "value",
+  extras: "value",
+  metatype: "value",
+  additionalMetadata: "value",
+  debug: "value",
+  layout: "value",
+  presets: "value",
+};
+
 /** Defines an actor: a job with a form, a route and a place in the queue. Export it as the file's default. */
 export function defineActor<
   Input extends v.InferInput<AnyObject> = Nothing,
@@ -100,5 +119,5 @@ export function defineActor<
   Calculated extends object = Nothing,
   Extras = Record<string, unknown>,
 >(definition: ActorDefinition<Input, Args, Calculated, Extras>): ActorDefinition<Input, Args, Calculated, Extras> {
-  return branded("actor", definition);
+  return branded("actor", definition, KEYS);
 }

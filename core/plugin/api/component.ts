@@ -6,7 +6,7 @@ import type { Metadata } from "../services/metadata.ts";
 import type { Saving } from "../services/saving.ts";
 import type { ScanFeed } from "../services/scans.ts";
 import type { Storage } from "../services/storage.ts";
-import { type Awaitable, branded } from "./definition.ts";
+import { type Awaitable, branded, type Keys } from "./definition.ts";
 import type { RequestContext, Route, RouteBuilder } from "./routes.ts";
 
 export interface ComponentContext<Config = Record<string, unknown>> {
@@ -44,9 +44,21 @@ export interface ComponentDefinition<Config = Record<string, unknown>> {
   setup?(context: ComponentContext<Config>): Awaitable<void>;
 }
 
+const KEYS: Keys<ComponentDefinition> = {
+  routes: "function",
+  setup: "function",
+  config: "value",
+  exportConfig: "value",
+  baseUrl: "value",
+  namespace: "value",
+  actors: "value",
+  on: "value",
+  methods: "value",
+};
+
 /** Defines a component: routes, events and config around a folder of actors. Export it from `component.ts`. */
 export function defineComponent<Config = Record<never, never>>(
   definition: ComponentDefinition<Config>,
 ): ComponentDefinition<Config> {
-  return branded("component", definition);
+  return branded("component", definition, KEYS);
 }

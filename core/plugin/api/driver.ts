@@ -1,6 +1,6 @@
 import type * as v from "valibot";
 import type { Dtype, NumberArray } from "../../model/dtype.ts";
-import { type Awaitable, branded } from "./definition.ts";
+import { type Awaitable, branded, checkKeys, type Keys } from "./definition.ts";
 
 interface Connected {
   /** Called when the device is given up, before it is connected again. */
@@ -105,9 +105,23 @@ export interface DriverDefinition<
   shutter?: DeviceKind<Shutter, Options, Shared, ShutterDriver>;
 }
 
+const KEYS: Keys<DriverDefinition> = {
+  setup: "function",
+  options: "value",
+  motor: "value",
+  counter: "value",
+  mca: "value",
+  camera: "value",
+  shutter: "value",
+};
+
 /** Defines a driver: the code behind one kind of controller. Export it as the default of a file in plugins/drivers. */
 export function defineDriver<Options, Shared, Motor, Counter, Mca, Camera, Shutter>(
   definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter>,
 ): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter> {
-  return branded("driver", definition);
+  const { options: _options, setup: _setup, ...kinds } = branded("driver", definition, KEYS);
+  for (const [type, kind] of Object.entries(kinds)) {
+    if (kind) checkKeys(`The driver's ${type}`, kind, { connect: "required", settings: "value" });
+  }
+  return definition;
 }

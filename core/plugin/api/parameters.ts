@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import type { Hardware } from "../services/hardware.ts";
-import type { Awaitable } from "./definition.ts";
+import { type Awaitable, checkKeys } from "./definition.ts";
 
 export interface StepContext {
   hardware: Hardware;
@@ -21,6 +21,7 @@ export function parameter<S extends v.GenericSchema, Saved = undefined>(
   schema: S,
   steps: Steps<NonNullable<v.InferOutput<S>>, Saved>,
 ): S {
+  checkKeys("The parameter", steps, { before: "function", after: "function" });
   return { ...schema, steps };
 }
 

@@ -1,5 +1,5 @@
 import type * as v from "valibot";
-import { type Awaitable, branded } from "./definition.ts";
+import { type Awaitable, branded, type Keys } from "./definition.ts";
 
 export interface PolicyContext<Values> {
   values: Values;
@@ -58,7 +58,15 @@ export interface PolicyDefinition<Values = Record<string, unknown>> {
   ): Awaitable<Location & PolicyChange<Values>>;
 }
 
+const KEYS: Keys<PolicyDefinition> = {
+  locate: "required",
+  name: "value",
+  values: "value",
+  properties: "value",
+  commands: "value",
+};
+
 /** Defines a data policy. Export it as the default of a file in policies/. */
 export function definePolicy<Values extends object>(definition: PolicyDefinition<Values>): PolicyDefinition<Values> {
-  return branded("policy", definition);
+  return branded("policy", definition, KEYS);
 }

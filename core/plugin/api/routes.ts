@@ -2,7 +2,7 @@ import * as v from "valibot";
 import type { LaunchOptions } from "../services/actors.ts";
 import type { SelectedObject } from "./actor.ts";
 import type { ComponentContext } from "./component.ts";
-import type { Awaitable } from "./definition.ts";
+import { type Awaitable, checkKeys, type Keys } from "./definition.ts";
 
 export const MessageReply = v.object({ message: v.string() });
 
@@ -123,14 +123,49 @@ export interface RouteBuilder<Config> extends Record<Method, AddRoute<Config>> {
   ): Route;
 }
 
+const COMMON_KEYS = {
+  control: "value",
+  staff: "value",
+  permission: "value",
+  summary: "value",
+  params: "value",
+} as const;
+
+const ROUTE_KEYS: Keys<RouteOptions<unknown, unknown, unknown, boolean, boolean, boolean>> = {
+  ...COMMON_KEYS,
+  handle: "required",
+  input: "value",
+  output: "value",
+  paged: "value",
+  ordered: "value",
+  filtered: "value",
+};
+
+const ACTOR_ROUTE_KEYS: Keys<ActorRouteOptions<unknown, unknown>> = {
+  ...COMMON_KEYS,
+  preprocess: "function",
+  onStart: "function",
+  onSuccess: "function",
+  onError: "function",
+  onRemove: "function",
+  mode: "value",
+  wait: "value",
+};
+
+function checked(route: Route): Route {
+  const keys = "actor" in route ? ACTOR_ROUTE_KEYS : ROUTE_KEYS;
+  checkKeys(`The route ${route.method.toUpperCase()} ${route.path}`, route.options, keys);
+  return route;
+}
+
 export function routeBuilder(): RouteBuilder<unknown> {
-  const add = (method: Method): AddRoute<unknown> => (path, options) => ({ method, path, options } as Route);
+  const add = (method: Method): AddRoute<unknown> => (path, options) => checked({ method, path, options } as Route);
   return {
     get: add("get"),
     post: add("post"),
     put: add("put"),
     patch: add("patch"),
     delete: add("delete"),
-    actor: (path, actor, options = {}) => ({ method: "post", path, actor, options } as Route),
+    actor: (path, actor, options = {}) => checked({ method: "post", path, actor, options } as Route),
   };
 }

@@ -9,5 +9,5 @@ export interface SessionDefinition {
 
 /** Defines the site's controls session, which `controls_session` in app.yml names. */
 export function defineSession<D extends SessionDefinition>(definition: D & SessionDefinition): D {
-  return branded("session", definition);
+  return branded("session", definition, { setup: "required" });
 }

@@ -3,6 +3,7 @@ import { Failure } from "../../base/errors.ts";
 import { parseOrRefuse, type SchemaShape } from "../../base/issues.ts";
 import { deepFreeze } from "../../base/json.ts";
 import { ORDERING, PAGING, SEARCH } from "../../base/listing.ts";
+import { quote, suggest } from "../../base/text.ts";
 import type { SelectedObject } from "../api/actor.ts";
 import type { ComponentContext, ComponentDefinition } from "../api/component.ts";
 import { Reply, type RequestContext, type Route, routeBuilder } from "../api/routes.ts";
@@ -65,6 +66,7 @@ async function describeRoutes(routes: Route[]): Promise<unknown[]> {
 
 function marshal(route: Route & { options: { output?: Record<number, v.GenericSchema> } }, answer: unknown): Reply {
   const { status, body, type } = answer instanceof Reply ? answer : new Reply(200, answer);
+  if (body instanceof Response) throw new Error("A handler cannot return a Response. Return reply(status, body).");
   const schema = type ? undefined : route.options.output?.[status];
   const name = `${route.method.toUpperCase()} ${route.path || "/"}`;
   if (!schema && !type && route.options.output && status < 400) {
@@ -137,6 +139,11 @@ export function componentHandlers(loader: Loader): Record<string, (call: never) 
       component = await loader.load("component", call.file);
       const { value, problems } = checkSettings(component.config, call.config, [], ["permissions", "limits", "actors"]);
       config = deepFreeze(value as Config);
+      const keys = Object.keys((component.config as SchemaShape | undefined)?.entries ?? config ?? {});
+      const stranger = component.exportConfig?.find((key) => !keys.includes(key) && !(key in Object(config)));
+      if (stranger !== undefined) {
+        throw new Error(`exportConfig names ${quote(stranger)}, which the config lacks. ${suggest(stranger, keys)}`);
+      }
       routes = component.routes?.(routeBuilder() as never) ?? [];
       return {
         problems,

@@ -3,6 +3,7 @@ import { Failure, withContext } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import type { DeviceType } from "../../config/hardware.ts";
 import { bytesOf } from "../../model/dtype.ts";
+import { checkFunctions } from "../api/definition.ts";
 import type { DetectorDriver, DriverDefinition, MotorDriver, ShutterDriver } from "../api/driver.ts";
 import type { Loader } from "./loader.ts";
 import { checkSettings } from "./settings.ts";
@@ -23,6 +24,17 @@ interface AcquireCall {
   /** How long one detector may take beyond the count time. */
   patience: number;
 }
+
+const DETECTOR = { acquire: "required" };
+
+/** A device that lacks one is refused at once, and not when a motor has to be stopped. */
+const METHODS: Record<DeviceType, Record<string, string>> = {
+  motor: { read: "required", move: "required", stop: "required" },
+  shutter: { read: "required", set: "required" },
+  counter: DETECTOR,
+  mca: DETECTOR,
+  camera: DETECTOR,
+};
 
 const REPEAT_FOR_MS = 10;
 const REPEAT_UP_TO_BYTES = 1 << 20;
@@ -69,6 +81,12 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     shared.catch(() => shared = undefined);
     const { type, settings } = configured.get(name)!;
     const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as Device;
+    try {
+      checkFunctions(`The ${type} from the driver's \`connect\``, made, METHODS[type]);
+    } catch (error) {
+      await made?.close?.();
+      throw error;
+    }
     // The agent gave up on this attempt, and may already have made another.
     if (signal.aborted) return void await made.close?.();
     connected.set(name, made);

@@ -2,7 +2,8 @@
 import * as v from "valibot";
 import type { FieldMessages } from "../../base/errors.ts";
 import { byField, problemsOf, type SchemaShape } from "../../base/issues.ts";
-import { deepFreeze } from "../../base/json.ts";
+import { deepFreeze, isRecord } from "../../base/json.ts";
+import { quote, suggest } from "../../base/text.ts";
 import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from "../api/actor.ts";
 import { hardwareOf } from "../services/hardware.ts";
 import { hostOf } from "../services/host.ts";
@@ -36,7 +37,11 @@ export function formContext({ host, objects }: FormCall): FormContext {
   return { objects: deepFreeze(objects), hardware: hardwareOf(hostOf(host)), storage: storageOf(hostOf(host)) };
 }
 
-function listed(notes: FieldNotes | undefined): FieldMessages {
+function listed(hook: string, notes: FieldNotes | undefined): FieldMessages {
+  if (!isRecord(notes ?? {})) {
+    const example = 'such as { length: "Too long" }, or nothing';
+    throw new Error(`\`${hook}\` returned ${quote(String(notes))}. It must return messages by field, ${example}.`);
+  }
   const given = Object.entries(notes ?? {}).map(([field, note]) => [field, note ? [note].flat().map(String) : []]);
   return Object.fromEntries(given.filter(([, texts]) => texts!.length > 0));
 }
@@ -68,7 +73,7 @@ export async function checkArguments(
   }
 
   const [args, context] = [deepFreeze(parsed.output), formContext(call)];
-  const errors = listed(await actor.validate?.(args, context));
+  const errors = listed("validate", await actor.validate?.(args, context));
   // The other hooks may rely on what `validate` rules out, so their errors count only when it has passed.
   const attempt = async <T>(hook: () => T): Promise<Awaited<T> | undefined> => {
     try {
@@ -78,7 +83,7 @@ export async function checkArguments(
     }
   };
   const calculated = { ...await attempt(() => actor.calculated?.(args, context)) };
-  const warnings = Object.entries(listed(await attempt(() => actor.warnings?.(args, context))));
+  const warnings = Object.entries(listed("warnings", await attempt(() => actor.warnings?.(args, context))));
   const estimate = await attempt(() => actor.timeEstimate?.(args, context));
   return {
     errors: { ...strangers(calculated), ...errors },
@@ -89,9 +94,20 @@ export async function checkArguments(
   };
 }
 
+/** Calculated values may be placed too, and their names are not known until they are computed. */
+function checkLayout(actor: ActorDefinition): void {
+  const { order = [], groups = {}, ui = {} } = actor.layout ?? {};
+  const fields = Object.keys((schemaOf(actor) as SchemaShape).entries!);
+  const stranger = [...order, ...Object.values(groups).flat(), ...Object.keys(ui)].find((name) =>
+    !fields.includes(name)
+  );
+  if (stranger === undefined || actor.calculated) return;
+  throw new Error(`The layout names ${quote(stranger)}, which is no field. ${suggest(stranger, fields)}`);
+}
+
 export async function describeActor(actor: ActorDefinition, call: FormCall): Promise<unknown> {
   const { jsonSchemaOf } = await import("../../base/json-schema.ts");
-  if (typeof actor.run !== "function") throw new Error("An actor needs a run function.");
+  checkLayout(actor);
   const choices = (type: string): string[] =>
     devicesOfType(call.devices, type).filter(({ granted }) => granted).map(({ name }) => name);
   return {

@@ -1,8 +1,9 @@
+import { Failure, invalidFields } from "../../base/errors.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { ChannelData, FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "../api/definition.ts";
 import type { ChannelSpec, Value } from "../api/driver.ts";
-import { type Host, hostOf, subscribe } from "./host.ts";
+import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
 
 /** A scan that has been made. Its points can be read while it runs, and ever after. */
@@ -144,9 +145,23 @@ export function scanFeedOf(host: Host): ScanFeed {
   };
 }
 
+/** Words a refusal of a scan's options as the plugin wrote them, and not as they were sent. */
+function asWritten(method: string, error: unknown): unknown {
+  const fields = Object.entries(error instanceof Failure ? error.messages ?? {} : {});
+  if (fields.length === 0 || !fields.every(([field]) => field.startsWith("request."))) return error;
+  const own = Object.fromEntries(fields.map(([field, texts]) => [field.slice("request.".length), texts]));
+  const { kind, message, messages } = invalidFields(`The options of scans.${method} are not valid`, own);
+  return new Refusal(kind, message, messages);
+}
+
 export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
-  const step = (type: string) => async (options: object): Promise<Scan> =>
-    scanOf(host, await host("scans.step", { request: { ...options, type }, gather: gatherer() }));
+  const step = (type: string) => async (options: object): Promise<Scan> => {
+    try {
+      return scanOf(host, await host("scans.step", { request: { ...options, type }, gather: gatherer() }));
+    } catch (error) {
+      throw asWritten(type, error);
+    }
+  };
 
   /** An error of the body is thrown here as it was, and not as the agent's report of it. */
   async function withBody<Handle>(method: string, request: object, body: (handle: Handle) => unknown): Promise<Scan> {
@@ -162,7 +177,7 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
     try {
       return scanOf(host, await host(method, { request, gather: gatherer(), body: run }));
     } catch (error) {
-      throw thrown ? thrown.error : error;
+      throw thrown ? thrown.error : asWritten(method.slice("scans.".length), error);
     }
   }
 
