@@ -147,7 +147,7 @@ export default definePolicy({ name: "own", values: v.looseObject({}), locate({ s
       [returning('{ ...fine, filename: root + "/../outside/a.h5" }'), /outside the data roots/],
       [returning('{ ...fine, masterFiles: { all: root + "/door/all.h5" } }'), /outside the data roots/],
       [returning('{ ...fine, filename: root + "/b/a.h5" }'), /must be inside its folder/],
-      [returning("{ rootPath: 3 }"), /location is not valid/],
+      [returning("{ rootPath: 3 }"), /location from policies\/basic\.ts is not valid/],
       [returning("undefined"), /must return a location/],
       [returning(`Deno.readTextFileSync(${JSON.stringify(site.at("config/app.yml"))})`), /read/],
       ["\nconst = ;", /policies\/basic\.ts:2: SyntaxError/],

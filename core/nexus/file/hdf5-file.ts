@@ -48,8 +48,15 @@ export class Hdf5File {
   #isPlain: boolean;
   #space = new FreeSpace();
 
-  /** The file must be one of the library's `virtualFiles`. */
-  constructor(private readonly library: Hdf5Library, private readonly file: string) {
+  /**
+   * The file must be one of the library's `virtualFiles`. The library opens it by its name all the same, so a disk that
+   * goes away can make a later call fail: `onUnreachable` hears of that.
+   */
+  constructor(
+    private readonly library: Hdf5Library,
+    private readonly file: string,
+    private readonly onUnreachable?: (error: Error) => void,
+  ) {
     this.#bytes = library.virtualFiles.get(file)!;
     this.#isPlain = isPlainFile(this.#bytes);
     this.#open();
@@ -208,8 +215,20 @@ export class Hdf5File {
     return this.#opened = this.library.run((h5) => h5.open(this.file, h5.H5F_ACC_RDWR, false, -1, -1));
   }
 
+  #reopen(): bigint {
+    // The library would else write to the disk itself, past any transaction.
+    if (this.library.virtualFiles.get(this.file) !== this.#bytes) throw new Error(`${this.file} is closed.`);
+    try {
+      return this.#open();
+    } catch (cause) {
+      const error = new Error("It was removed, or its disk is gone or read-only.", { cause });
+      this.onUnreachable?.(error);
+      throw error;
+    }
+  }
+
   #run<T>(calls: (h5: Hdf5Library["module"], id: bigint) => T): T {
-    const id = this.#opened ?? this.#open();
+    const id = this.#opened ?? this.#reopen();
     return this.library.run((h5) => calls(h5, id));
   }
 

@@ -40,7 +40,7 @@ export class OpenFile {
     if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
     library.virtualFiles.set(path, this.#transaction);
     undo.defer(() => library.virtualFiles.delete(path));
-    this.h5 = new Hdf5File(library, path);
+    this.h5 = new Hdf5File(library, path, (error) => this.#transaction.abandon(error));
     undo.move();
   }
 
