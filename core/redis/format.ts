@@ -48,6 +48,8 @@ const Published = v.object({
 /** A scan's document, with where its streams are and the number type that each was published in. */
 export interface StoredScan {
   scan: ScanDocument;
+  /** The text that it was read from. */
+  json: string;
   stateKey: string;
   sources: Map<string, { stream: string; numpyType?: string; varies: boolean }>;
 }
@@ -107,7 +109,7 @@ export function readDocument(key: string, json: string): StoredScan {
     }];
   });
   const scan = { key, id, info: replaceSavedParts(info, exact), streams: Object.fromEntries(streams) };
-  return { scan, sources, stateKey: STREAM_PREFIX + state_stream.pk };
+  return { scan, json, sources, stateKey: STREAM_PREFIX + state_stream.pk };
 }
 
 /** Our streams' keys follow from the scan's, so that publishing can go on where it was cut. */

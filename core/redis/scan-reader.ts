@@ -23,9 +23,10 @@ export interface ReadHooks {
   turn?(): Promise<void>;
 }
 
-export async function loadScan(link: RedisLink, key: string): Promise<StoredScan> {
-  const json = await link.call<Uint8Array | null>("JSON.GET", SCAN_PREFIX + key, ".");
-  if (json) return readDocument(key, json.toString());
+/** `known` is given back if the document has not changed, which spares parsing it. */
+export async function loadScan(link: RedisLink, key: string, known?: StoredScan): Promise<StoredScan> {
+  const json = (await link.call<Uint8Array | null>("JSON.GET", SCAN_PREFIX + key, "."))?.toString();
+  if (json) return json === known?.json ? known : readDocument(key, json);
   throw new Failure("missing", `The scan ${key} is no longer in Redis: it has expired, or was deleted.`);
 }
 
@@ -111,7 +112,8 @@ export class RedisScanReader {
   }
 
   async #reload(): Promise<void> {
-    this.stored = await patiently(() => loadScan(this.link, this.stored.scan.key), this.signal, this.hooks.onWait);
+    const load = (): Promise<StoredScan> => loadScan(this.link, this.stored.scan.key, this.stored);
+    this.stored = await patiently(load, this.signal, this.hooks.onWait);
   }
 
   #xread(blocking = false): Command {
