@@ -7,7 +7,7 @@ import { literal } from "../../core/model/tree.ts";
 import { Hdf5Library } from "../../core/nexus/file/library.ts";
 import { OpenFiles } from "../../core/nexus/file/open-files.ts";
 import { seeded, tempFolder } from "../support/basics.ts";
-import { pythonJson } from "../support/python.ts";
+import { pythonJson, startPython } from "../support/python.ts";
 
 const files = new OpenFiles(await Hdf5Library.load(), assert.fail);
 
@@ -64,6 +64,27 @@ Deno.test("rows of every type and shape come back, in blocks of any size and wit
   }
   files.release(file);
   await assertHolds(path, datasets);
+});
+
+Deno.test("a reader that has kept a growing file open gets the right rows or an error, and never others", async () => {
+  using root = tempFolder();
+  const random = seeded(13);
+  for (const compression of ["gzip", "blosc"]) {
+    const file = files.acquire(`${root.path}/${compression}.h5`);
+    file.h5.createGrowing("/rows", { dtype: "uint8", shape: [2000], chunks: [8, 2000], compression });
+    const writer = file.h5.chunkWriter("/rows");
+    await using readers = startPython("stale_readers.py", file.path);
+    let counts;
+    for (let row = 0; row < 40; row++) {
+      writer.write(row, [new Uint8Array(2000).map((_, index) => index ? random.below(20) : row)]);
+      writer.finish(row + 1);
+      file.commit(true);
+      await readers.send("");
+      counts = JSON.parse(await readers.line());
+    }
+    files.release(file);
+    assert.ok(counts.right >= 40 && counts.wrong === 0, `${compression}: ${JSON.stringify(counts)}`);
+  }
 });
 
 Deno.test("an index grows to three levels, with us and the library taking turns", async () => {

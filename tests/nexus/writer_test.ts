@@ -176,7 +176,7 @@ Deno.test("a large stream is the same in its file, however it is cut, committed 
   assert.deepEqual(await pythonJson("checksums.py", path, ...Object.keys(expected)), expected);
 });
 
-Deno.test("a slow scan's file is little larger than that of the same scan saved at once", () => {
+Deno.test("a chunk that is stored again at each commit leaves room for a few chunks unused, and no more", () => {
   using root = tempFolder();
   const random = seeded(9);
   const spectrum = () => Uint32Array.from({ length: 4096 }, () => random.below(30));
@@ -186,7 +186,8 @@ Deno.test("a slow scan's file is little larger than that of the same scan saved 
     save(scanOf(path, 1, { x: numericStream("uint32", [4096]) }, spectra), { live });
     return Deno.statSync(path).size;
   });
-  assert.ok(slow < 1.3 * atOnce, `${slow} bytes, beside ${atOnce}`);
+  // There are seven chunks. The last form, the one before it, and the gap that was too small for either stay behind.
+  assert.ok(slow - atOnce < 3 * atOnce / 7, `${slow} bytes, beside ${atOnce}`);
 });
 
 Deno.test("points of any block size, with gaps and varying shapes, land where they belong", async () => {

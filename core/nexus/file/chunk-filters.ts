@@ -48,7 +48,9 @@ function blosc(chunk: Uint8Array, elementBytes: number, room: Room): Uint8Array 
   const blockBytes = Math.min(chunk.length, BLOSC_BLOCK_BYTES);
   const blocks = Math.ceil(chunk.length / blockBytes);
   const head = new Uint8Array(BLOSC_HEADER_BYTES + 4 * blocks);
-  const options = { chunkSize: OUTPUT_PIECE_BYTES, params: { [constants.ZSTD_c_compressionLevel]: 1 } };
+  // Blosc has no checksum of its own, and zstd's turns a block that was overwritten or damaged into an error.
+  const params = { [constants.ZSTD_c_compressionLevel]: 1, [constants.ZSTD_c_checksumFlag]: 1 };
+  const options = { chunkSize: OUTPUT_PIECE_BYTES, params };
   const parts: Uint8Array[] = [head];
   let end = head.length;
   for (let block = 0; block < blocks; block++) {

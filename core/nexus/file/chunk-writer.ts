@@ -102,7 +102,7 @@ export class ChunkWriter {
 
     const stored = encode?.(chunk, elementBytes) ?? chunk;
     // The earlier form is given up only afterwards, so a reader that still knows it finds it for one more commit.
-    const at = this.space.take(stored.length, file.size());
+    const at = encode ? this.space.take(stored.length, file.size()) : file.size();
     file.write(stored, at);
     index.put({ row, at, size: stored.length }, row + rows);
     if (earlier) this.space.give(earlier.at, earlier.size);

@@ -1,21 +1,35 @@
-/** The room that chunks have left behind in a file when they were stored again, with more rows. */
+/** Over an hour's worth, for a stream that is stored at every commit. */
+const REMEMBERED_STARTS = 10_000;
+
+/**
+ * The room that compressed chunks have left behind in a file when they were stored again, with more rows. No chunk is
+ * put where another began: a reader that still has the old index must meet an error there, and not the wrong rows.
+ */
 export class FreeSpace {
   /** In the order of the file, and never adjacent. */
-  #gaps: { at: number; size: number }[] = [];
+  #gaps: { at: number; end: number }[] = [];
+  #oldStarts = new Set<number>();
 
-  /** A place for `size` bytes in a file that ends at `end`. It may reach beyond that. */
-  take(size: number, end: number): number {
-    const gap = this.#gaps.find((gap) => gap.size >= size || gap.at + gap.size === end);
-    if (!gap) return end;
-    [gap.at, gap.size] = [gap.at + size, gap.size - size];
-    if (gap.size <= 0) this.#gaps.splice(this.#gaps.indexOf(gap), 1);
-    return gap.at - size;
+  /** A place for `size` bytes in a file that ends at `fileEnd`. It may reach beyond that. */
+  take(size: number, fileEnd: number): number {
+    for (const [index, gap] of this.#gaps.entries()) {
+      let at = gap.at;
+      while (this.#oldStarts.has(at)) at++;
+      if (at + size > gap.end && gap.end !== fileEnd) continue;
+      const rests = [{ at: gap.at, end: at }, { at: at + size, end: gap.end }];
+      this.#gaps.splice(index, 1, ...rests.filter(({ at, end }) => at < end));
+      return at;
+    }
+    return fileEnd;
   }
 
   give(at: number, size: number): void {
-    const before = this.#gaps.find((gap) => gap.at + gap.size === at);
+    const before = this.#gaps.find((gap) => gap.end === at);
     const after = this.#gaps.find((gap) => gap.at === at + size);
-    const joined = { at: before?.at ?? at, size: (before?.size ?? 0) + size + (after?.size ?? 0) };
+    const joined = { at: before?.at ?? at, end: after?.end ?? at + size };
     this.#gaps = [...this.#gaps.filter((gap) => gap !== before && gap !== after), joined].sort((a, b) => a.at - b.at);
+    if (this.#oldStarts.add(at).size > REMEMBERED_STARTS) {
+      this.#oldStarts.delete(this.#oldStarts.values().next().value!);
+    }
   }
 }
