@@ -61,8 +61,9 @@ async function costsWith(site, scans) {
   multiplyScans(site.at("state", "gimlet.db"), scans);
   const start = await medianOf(5, () => startUp(site));
   const agent = await site.serve();
+  // So many that the runtime's warming up, in the first hundred or so, does not decide the median.
   const lists = await medianOf(
-    50,
+    1000,
     () => milliseconds(() => agent.get("/scans").then(() => agent.get("/queue/history"))),
   );
   await agent.stop();
