@@ -7,7 +7,7 @@ import { OPERATOR, type People } from "./people.ts";
 const WINDOW_MS = 60_000;
 
 /** Failures in one window. The limit on a name counts for each address, so that nobody can lock another out. */
-export const MAX_FAILURES = { name: 5, address: 30 };
+const MAX_FAILURES = { name: 5, address: 30 };
 const MAX_WAITING = 50;
 
 /** Lets people in by password, or once by the code that the agent prints. */

@@ -16,8 +16,8 @@ import type { SelectedObject } from "./item.ts";
 import type { ActorFile } from "./plugin-folders.ts";
 
 const IDLE_MS = 20_000;
-export const MAX_PRESETS = 200;
-export const MAX_PRESET_CHARACTERS = 100_000;
+const MAX_PRESETS = 200;
+const MAX_PRESET_CHARACTERS = 100_000;
 
 const Values = v.record(v.string(), v.unknown());
 

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import type { Origin } from "../access/origin.ts";
 import { Id } from "../model/records.ts";
 
-export const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;
+const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;
 export type ItemStatus = typeof ITEM_STATUSES[number];
 
 export const MODES = ["append", "first", "next", "beside"] as const;

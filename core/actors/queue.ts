@@ -8,7 +8,7 @@ import { BUILT_IN, hasEnded, type Item, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 
 export const MAX_WAITING = 10_000;
-export const MAX_BESIDE = 32;
+const MAX_BESIDE = 32;
 
 export type QueueNews =
   | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }

@@ -15,7 +15,7 @@ function distance(a: string, b: string): number {
 }
 
 /** The known name that `typed` most likely meant. */
-export function closest(typed: string, known: readonly string[]): string | undefined {
+function closest(typed: string, known: readonly string[]): string | undefined {
   if (typed.length > 100) return undefined;
   const allowed = Math.max(2, Math.floor(typed.length / 3));
   return known

@@ -27,7 +27,7 @@ export function list<S extends v.GenericSchema>(item: S): v.NullishSchema<v.Arra
 
 const Text = v.pipe(v.string(), v.nonEmpty("This must not be empty."));
 
-export const SERVICE_GRANTS = ["saving", "metadata", "data"] as const;
+const SERVICE_GRANTS = ["saving", "metadata", "data"] as const;
 export type ServiceGrant = typeof SERVICE_GRANTS[number];
 
 /** The keys with which an operator confines a plugin. Each grant is empty unless given. */

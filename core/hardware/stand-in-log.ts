@@ -1,7 +1,7 @@
 import type { Device } from "./device.ts";
 
 /** A report lists this many steps and violations, and counts the rest. */
-export const MAX_LISTED = 10_000;
+const MAX_LISTED = 10_000;
 
 type Action =
   | { type: "move"; motor: string; from: number; to: number; unit: string | null }

@@ -13,7 +13,7 @@ import { StandInClock } from "./stand-in-clock.ts";
 import { StandInLog, type Step } from "./stand-in-log.ts";
 
 /** A dry run that has not ended by now is taken to be waiting for something that stand-ins never do. */
-export const MAX_STEPS = 100_000;
+const MAX_STEPS = 100_000;
 
 /** Every detector reads 1: an actor that divides by a reading, or seeks its centre, can go on with that. */
 export function standInPoints({ dtype, shape }: Pick<ChannelSpec, "dtype" | "shape">, points: number): NumberArray {

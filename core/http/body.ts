@@ -2,7 +2,7 @@ import { concatBytes } from "../base/bytes.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { formatBytes } from "../base/text.ts";
 
-export const MAX_BODY_BYTES = 4_000_000;
+const MAX_BODY_BYTES = 4_000_000;
 
 /** What is read from someone who has not logged in. */
 export const MAX_PUBLIC_BODY_BYTES = 16_000;

@@ -17,7 +17,7 @@ const STATUS: Record<FailureKind, number> = {
 };
 
 /** No answer of the API is a page, whatever text it carries. */
-export const SAFE_HEADERS = {
+const SAFE_HEADERS = {
   "cache-control": "no-store",
   "x-content-type-options": "nosniff",
   "content-security-policy": "default-src 'none'; frame-ancestors 'none'",

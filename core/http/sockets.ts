@@ -10,8 +10,8 @@ import { askerOf } from "./plugin-routes.ts";
 import type { Identity } from "./route.ts";
 import { type Broadcast, CORE_NAMESPACES, deviceEvents, forwardNews } from "./socket-news.ts";
 
-export const MAX_EVENT_BYTES = 1_000_000;
-export const MAX_EVENTS_IN_FLIGHT = 100;
+const MAX_EVENT_BYTES = 1_000_000;
+const MAX_EVENTS_IN_FLIGHT = 100;
 
 /** A client that is this far behind is cut off. It gets the whole state again when it comes back. */
 const MAX_UNSENT_PACKETS = 2000;

@@ -39,7 +39,7 @@ export type FileTrees = Map<string, GroupNode>;
 
 export type PlainValue = string | number | bigint | boolean | NumberArray | Literal | PlainValue[];
 
-export function isLiteral(value: unknown): value is Literal {
+function isLiteral(value: unknown): value is Literal {
   return typeof value === "object" && value !== null && "shape" in value && "data" in value;
 }
 

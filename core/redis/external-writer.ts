@@ -11,7 +11,7 @@ import { announcedKey } from "./streams.ts";
 import type { Outcome } from "./work-board.ts";
 
 /** Further files wait for one of these to be finished, or for another writer. */
-export const MAX_OPEN_FILES = 64;
+const MAX_OPEN_FILES = 64;
 
 export interface WriterSettings {
   session?: string;

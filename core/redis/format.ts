@@ -11,7 +11,7 @@ import type { DataEvent, ScanDocument, ScanEvent, ScanInfo, StreamDefinition } f
 export const PROTOCOL = { key: "_PROTOCOL_VERSION_", version: "1" };
 export const HISTORY = { key: "_SCAN_HISTORY_", length: 2048 };
 export const SCAN_PREFIX = "esrf:scan:";
-export const STREAM_PREFIX = "esrf:stream:";
+const STREAM_PREFIX = "esrf:stream:";
 export const SEAL_ID = "18446744073709551615-18446744073709551615";
 
 /** An entry of a Redis stream: its id, and its fields and values in turn. */

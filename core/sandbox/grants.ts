@@ -28,7 +28,7 @@ export interface Enclosure {
 }
 
 /** Granted folders are searched for links before each call, so their size is bounded. */
-export const MAX_GRANTED_ENTRIES = 50_000;
+const MAX_GRANTED_ENTRIES = 50_000;
 
 async function findLinks(folders: string[], configLabel: string): Promise<string[]> {
   const links: string[] = [];

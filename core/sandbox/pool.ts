@@ -5,7 +5,7 @@ import { Sandbox } from "./sandbox.ts";
 import { SandboxProcess } from "./sandbox-process.ts";
 
 const MAX_SPARES = 3;
-export const MAX_SANDBOXES = 100;
+const MAX_SANDBOXES = 100;
 
 /** After this quiet time one spare is kept, and the others give their memory back. */
 const TRIM_AFTER_MS = 5000;

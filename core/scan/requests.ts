@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { ChannelSpec } from "../hardware/answers.ts";
 
 export const MAX_POINTS = 1e9;
-export const MAX_CHANNELS = 2000;
+const MAX_CHANNELS = 2000;
 const A_DAY = 86_400;
 
 const Real = v.pipe(v.number(), v.finite());

@@ -25,7 +25,7 @@ function referenceStream({ spec, ownFiles }: DetectorChannel): StreamDefinition 
   return { encoding: { type: "json" }, info };
 }
 
-export function detectorChannel(channel: DetectorChannel): ChainChannel {
+function detectorChannel(channel: DetectorChannel): ChainChannel {
   const { device, key, spec, ownFiles } = channel;
   const main = key === "data";
   const type = device.type === "counter" ? "samplingcounter" : device.type;

@@ -12,7 +12,7 @@ import { service, type Services } from "./service.ts";
 const Values = v.record(v.string(), v.unknown());
 const callback = v.optional(Callable);
 
-export const MAX_EVENT_CHARACTERS = 1_000_000;
+const MAX_EVENT_CHARACTERS = 1_000_000;
 
 /** Socket.IO gives these names a meaning of its own. */
 const RESERVED_EVENTS = ["connect", "connect_error", "disconnect", "disconnecting", "newListener", "removeListener"];

@@ -16,8 +16,8 @@ import { service, type Services } from "./service.ts";
 const Values = v.record(v.string(), v.unknown());
 const Key = v.pipe(v.string(), v.maxLength(255));
 
-export const MAX_STORED_KEYS = 1000;
-export const MAX_STORED_CHARACTERS = 1_000_000;
+const MAX_STORED_KEYS = 1000;
+const MAX_STORED_CHARACTERS = 1_000_000;
 
 /** A plugin gets a list whole, up to this many rows. */
 const WHOLE = { page: 1, per_page: 100_000 };

@@ -5,7 +5,7 @@ import { Failure } from "../base/errors.ts";
 import type { DataEvent, ScanEvent } from "../model/scan.ts";
 import { decode, encodeInPieces } from "../wire/codec.ts";
 
-export const JOURNAL_VERSION = 1;
+const JOURNAL_VERSION = 1;
 export const HEADER_BYTES = 16;
 const MAGIC = "GIMLETJL";
 

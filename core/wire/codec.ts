@@ -15,7 +15,7 @@ const ARRAYS = {
   Float64Array,
 } as const;
 
-export const MAX_DEPTH = 64;
+const MAX_DEPTH = 64;
 
 /** A function that crosses a process boundary. Its arguments are as untrusted as any message. */
 export type RemoteFunction = (...args: unknown[]) => unknown;

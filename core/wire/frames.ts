@@ -2,7 +2,7 @@ import { Failure } from "../base/errors.ts";
 import { formatBytes } from "../base/text.ts";
 
 /** The largest message between processes: room for a 64-megapixel frame of 32-bit counts. */
-export const MAX_FRAME_BYTES = 320_000_000;
+const MAX_FRAME_BYTES = 320_000_000;
 
 export function checkFrameSize(size: number): void {
   if (size <= MAX_FRAME_BYTES) return;

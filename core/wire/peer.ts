@@ -23,7 +23,7 @@ const Message = v.variant("t", [
 ]);
 type Message = v.InferInput<typeof Message>;
 
-export const MAX_CALLS_IN_FLIGHT = 2000;
+const MAX_CALLS_IN_FLIGHT = 2000;
 
 export interface PeerOptions {
   send(frame: Uint8Array<ArrayBuffer>): void;

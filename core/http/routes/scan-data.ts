@@ -14,7 +14,7 @@ import { type Route, route } from "../route.ts";
 import { ScanId } from "./scans.ts";
 
 /** JSON is made on the API's own thread, so one answer holds this many numbers at most. Binary has no such cost. */
-export const MAX_JSON_NUMBERS = 500_000;
+const MAX_JSON_NUMBERS = 500_000;
 const DEFAULT_PAGE_POINTS = 20_000;
 const CSV_ROWS_AT_ONCE = 2000;
 

@@ -8,7 +8,7 @@ import { Line } from "../../model/records.ts";
 import { BlSession, NewBlSession, Proposal } from "../../records/blsessions.ts";
 import { Anything, type Identity, type Route, route, rowsOf } from "../route.ts";
 
-export const MAX_CACHE_CHARACTERS = 500_000;
+const MAX_CACHE_CHARACTERS = 500_000;
 
 const Named = v.object({ session: v.string() });
 const Cache = v.object({ cache: Anything });

@@ -4,7 +4,7 @@ import { Failure } from "../../base/errors.ts";
 import { decode, encode } from "../../wire/codec.ts";
 import { type DiskFile, readBytes } from "./disk-file.ts";
 
-export const REDO_LOG_VERSION = 1;
+const REDO_LOG_VERSION = 1;
 const MAGIC = "GIMLETRL";
 const HEADER_BYTES = 16;
 
