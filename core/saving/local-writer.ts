@@ -6,13 +6,14 @@ import { dirname } from "../base/path.ts";
 import { formatBytes } from "../base/text.ts";
 import type { AppConfig } from "../config/app.ts";
 import type { Journal } from "../streams/journal.ts";
-import { HelperProcess } from "../wire/helper-process.ts";
+import { HelperEnded, HelperProcess } from "../wire/helper-process.ts";
 import { SaveJob } from "./save-job.ts";
 import { shareJob } from "./shared-job.ts";
 import type { ProgressNote, ReserveCall, SaveCall, Share } from "./writer-messages.ts";
 
 const IDLE_MS = 60_000;
 const MAX_PROCESSES = 8;
+const MAX_ATTEMPTS = 3;
 const WATCH_MS = 250;
 const LONGEST_RETRY_MS = 2000;
 
@@ -28,8 +29,8 @@ export class LocalWriter {
   restarts = 0;
 
   #jobs = new Map<string, SaveJob>();
-  /** The files that are taken for scans that have not started, and the process that was first asked for each. */
-  #reserved = new Map<string, { path: string; pid?: number }>();
+  /** The files that are taken for scans that have not started, by key. */
+  #reserved = new Map<string, string>();
   #process: HelperProcess;
   /** Further processes, which compress the frames of further cameras. */
   #sides: LocalWriter[] = [];
@@ -58,31 +59,35 @@ export class LocalWriter {
     const stalled = `The disk of ${dirname(path)} has not answered for ${seconds} s, so no scan can start.`;
     const error = (): Failure => new Failure("unavailable", stalled);
     const call: ReserveCall = { key, path, dataRoot, minFreeBytes: min_free_mb * 1e6 };
-    for (let attempt = 1;; attempt++) {
-      const ms = seconds * 1000 + (this.pid === undefined ? START_ALLOWANCE_MS : 0);
-      try {
-        const reserving = this.#process.call<number>("reserve", call, { signal, deadline: { ms, error } });
-        if (attempt === 1) this.#reserved.set(key, { path, pid: this.pid });
-        return await reserving;
-      } catch (thrown) {
-        if (messageOf(thrown) === stalled && this.#jobs.size === 0) this.#process.stop("It was stalled.");
-        if (messageOf(thrown) === stalled) this.#reserved.delete(key);
-        if (this.pid !== undefined) this.release(key);
-        if (this.pid !== undefined || attempt === 3 || signal.aborted || messageOf(thrown) === stalled) throw thrown;
-      }
+    this.#reserved.set(key, path);
+    try {
+      return await this.#despiteDeaths(() => {
+        const ms = seconds * 1000 + (this.pid === undefined ? START_ALLOWANCE_MS : 0);
+        return this.#process.call<number>("reserve", call, { signal, deadline: { ms, error } });
+      });
+    } catch (thrown) {
+      if (messageOf(thrown) !== stalled) throw thrown;
+      // A repair would only stall the next writer too.
+      this.#reserved.delete(key);
+      if (this.#jobs.size === 0) this.#process.stop("It was stalled.");
+      throw thrown;
     }
   }
 
+  /** Gives up the file of a scan that will not start. A writer that dies with it in hand leaves a redo log to remove. */
   release(key: string): void {
-    const reserved = this.#reserved.get(key);
+    const path = this.#reserved.get(key);
     this.#reserved.delete(key);
     if (this.pid !== undefined) this.#process.call("release", key).catch(() => {});
-    // A writer that died with the file in hand has left a blank redo log beside it.
-    if (reserved && reserved.pid !== this.pid && !this.#closing.signal.aborted) this.repair(reserved.path);
+    if (path) this.repair(path);
   }
 
   async repair(path: string): Promise<void> {
-    await this.#process.call("repair", path).catch((error) => this.log.warn("writer", messageOf(error)));
+    try {
+      await this.#despiteDeaths(() => this.#process.call("repair", path));
+    } catch (error) {
+      if (!this.#closing.signal.aborted) this.log.warn("writer", messageOf(error));
+    }
   }
 
   /** Saves a scan from its journal. The job ends as `saved`, or as `failed` if trying again cannot help. */
@@ -102,6 +107,17 @@ export class LocalWriter {
   async close(): Promise<void> {
     this.#closing.abort(new Failure("unavailable", "Gimlet stopped. The scan is saved at its next start."));
     await Promise.all([this.#process.close(), ...this.#sides.map((side) => side.close())]);
+  }
+
+  /** Makes a call again, of a new process, if the old one ended before it had answered. */
+  async #despiteDeaths<T>(call: () => Promise<T>): Promise<T> {
+    for (let attempt = 1;; attempt++) {
+      try {
+        return await call();
+      } catch (error) {
+        if (!(error instanceof HelperEnded) || attempt === MAX_ATTEMPTS) throw error;
+      }
+    }
   }
 
   #start(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): SaveJob {

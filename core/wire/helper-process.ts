@@ -11,6 +11,9 @@ export interface HelperOptions {
   onNote?(method: string, params: unknown): void;
 }
 
+/** The process ended, or was stopped, with the call in hand. */
+export class HelperEnded extends Failure {}
+
 /** A process of our own that starts at the first call, and again at the next call after it has died. */
 export class HelperProcess {
   #running?: { child: ChildProcess; peer: Peer };
@@ -59,7 +62,7 @@ export class HelperProcess {
   }
 
   #ended(reason: string): Failure {
-    return new Failure("unavailable", `The ${this.options.role} process ended. ${reason}`);
+    return new HelperEnded("unavailable", `The ${this.options.role} process ended. ${reason}`);
   }
 
   #start(): { child: ChildProcess; peer: Peer } {

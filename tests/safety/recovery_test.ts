@@ -77,13 +77,19 @@ Deno.test("recovery", async (t) => {
     const stalling = 'scanMetadata.sample.set("slow", () => (console.log("taken"), sleep(60)));';
     const scanning = "await scans.loopscan({ npoints: 1, countTime: 0, detectors: [] });";
     site.write("plugins/samplescan/stall.ts", actor(`context.${stalling} ${scanning}`));
-    const uid = await agent.start("samplescan/stall");
-    await agent.printed(uid, "taken");
-    assert.ok(exists(redoLogPath(filename)));
     const writer = async () => (await agent.get("/saving/writer")).pid;
-    Deno.kill(await writer(), "SIGKILL");
-    await until(async () => !await writer());
-    await agent.post("/queue/kill");
-    await until(() => !exists(redoLogPath(filename)));
+    // It dies before the scan is given up, and then as it is being told so.
+    for (const signal of ["SIGKILL", "SIGSTOP"]) {
+      const uid = await agent.start("samplescan/stall");
+      await agent.printed(uid, "taken");
+      assert.ok(exists(redoLogPath(filename)));
+      const pid = await writer();
+      Deno.kill(pid, signal);
+      if (signal === "SIGKILL") await until(async () => !await writer());
+      await agent.post("/queue/kill");
+      await agent.ended(uid);
+      if (signal === "SIGSTOP") Deno.kill(pid, "SIGKILL");
+      await until(() => !exists(redoLogPath(filename)), `no redo log after ${signal}`, 20);
+    }
   });
 });
