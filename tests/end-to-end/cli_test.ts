@@ -10,10 +10,16 @@ Deno.test("the demo scans, plots and names a file that h5py and silx open", asyn
   const { code, stdout, stderr } = await gimlet(["demo"], { cwd: folder.path });
   assert.equal(code, 0, stderr);
   assert.match(stderr, /█+ 100%/);
-  assert.match(stdout, /[⠁-⣿][^]*Peak at samx \(mm\) = 0\.[23]/);
+  const [, peak] = /[⠁-⣿][^]*Peak at samx \(mm\) = (\S+),/.exec(stdout);
   const [, file] = /^Scan 1\.1 is in (.*)$/m.exec(stdout);
   assert.ok(file.startsWith(`${folder.path}/data/`));
-  assert.equal((await dump(file))["1.1/measurement/diode1"].length, 61);
+  const { "measurement/samx": positions, "measurement/diode1": counts } = await dump(file, "1.1");
+  assert.equal(counts.length, 61);
+  // Noise decides which point of the top is the highest, and hardly moves the middle of the upper half.
+  const highest = Math.max(...counts);
+  assert.ok(Math.abs(peak - positions[counts.indexOf(highest)]) < 1e-6, `${peak} is not the highest point`);
+  const upper = positions.filter((_, index) => counts[index] > highest / 2);
+  assert.ok(Math.abs((upper[0] + upper.at(-1)) / 2 - 0.25) < 0.06, `the grain is at 0.25, and not in ${upper}`);
   assert.equal((await pythonJson("default_plots.py", file))["/"].kind, "curve");
   assert.match((await gimlet(["show", file])).stdout, /1\.1 +ascan samx -1\.5 1\.5 60/);
 });
