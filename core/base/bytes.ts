@@ -4,6 +4,11 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
+/** Whether `bytes` hold `mark` from `at` on. */
+export function hasMark(bytes: Uint8Array, mark: readonly number[] | Uint8Array, at = 0): boolean {
+  return mark.every((byte, index) => bytes[at + index] === byte);
+}
+
 /** A single part is given back as it is. */
 export function concatBytes(parts: readonly Uint8Array[]): Uint8Array {
   if (parts.length === 1) return parts[0]!;

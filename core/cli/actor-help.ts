@@ -1,13 +1,11 @@
 // `gimlet run ACTOR --help`: the actor's own arguments, from its form.
 import type { JsonSchema } from "../base/coerce.ts";
 import { printable } from "../base/text.ts";
+import { ENVELOPE } from "../http/form-view.ts";
 import { type Invocation, table } from "./command.ts";
 import { connect } from "./connection.ts";
 import { formOf } from "./run.ts";
 import { openSite, siteOptions } from "./site.ts";
-
-/** Every form has these, and no actor sees them as arguments. */
-const ENVELOPE = ["sampleid", "enqueue"];
 
 function kindOf({ type, items, enum: choices }: JsonSchema): string {
   if (items) return `${kindOf(items)},…`;
@@ -15,13 +13,15 @@ function kindOf({ type, items, enum: choices }: JsonSchema): string {
 }
 
 function rowsOf({ properties = {}, required = [] }: JsonSchema, group = ""): string[][] {
-  return Object.entries(properties).filter(([name]) => group || !ENVELOPE.includes(name)).flatMap(([name, field]) => {
-    if (field.properties) return rowsOf(field, `${group}${name}.`);
-    const meaning = [field.title !== name && field.title, field.unit && `in ${field.unit}`].filter(Boolean).join(" ");
-    const given = String(field.default ?? "");
-    const need = required.includes(name) ? "Required" : given && `Default: ${given}`;
-    return [[`${group}${name}=${kindOf(field)}`, [meaning, field.description, need].filter(Boolean).join(". ")]];
-  });
+  return Object.entries(properties).filter(([name]) => group || !Object.hasOwn(ENVELOPE, name)).flatMap(
+    ([name, field]) => {
+      if (field.properties) return rowsOf(field, `${group}${name}.`);
+      const meaning = [field.title !== name && field.title, field.unit && `in ${field.unit}`].filter(Boolean).join(" ");
+      const given = String(field.default ?? "");
+      const need = required.includes(name) ? "Required" : given && `Default: ${given}`;
+      return [[`${group}${name}=${kindOf(field)}`, [meaning, field.description, need].filter(Boolean).join(". ")]];
+    },
+  );
 }
 
 export async function actorHelp(invocation: Invocation): Promise<string> {

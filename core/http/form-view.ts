@@ -5,7 +5,7 @@ import type { JsonSchema } from "../base/coerce.ts";
 const HIDDEN = { "ui:widget": "hidden", classNames: "hidden-row" };
 
 /** The client drops whatever a form does not declare, so these two are declared, and hidden. */
-const ENVELOPE: Record<string, JsonSchema> = { sampleid: { type: "integer" }, enqueue: { type: "boolean" } };
+export const ENVELOPE: Record<string, JsonSchema> = { sampleid: { type: "integer" }, enqueue: { type: "boolean" } };
 
 export function formName(actor: string): string {
   return `${actor[0]!.toUpperCase()}${actor.slice(1)}Schema`;

@@ -3,7 +3,7 @@ import { decode as decodeMessagePack, encode as encodeMessagePack } from "@msgpa
 import * as v from "valibot";
 import { Failure, messageOf } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/issues.ts";
-import { isRecord } from "../base/json.ts";
+import { isRecord, rawJSON } from "../base/json.ts";
 import { bytesOf, typeString } from "../model/dtype.ts";
 import { nativeNumbers, nativeType } from "../model/numpy.ts";
 import type { DataEvent, ScanDocument, ScanEvent, ScanInfo, StreamDefinition } from "../model/scan.ts";
@@ -17,7 +17,6 @@ export const SEAL_ID = "18446744073709551615-18446744073709551615";
 /** An entry of a Redis stream: its id, and its fields and values in turn. */
 export type Entry = [id: Uint8Array, fields: Uint8Array[]];
 
-const { rawJSON } = JSON as unknown as { rawJSON(text: string): unknown };
 const Plain = v.record(v.string(), v.unknown());
 const text = v.nullish(v.string());
 

@@ -1,4 +1,5 @@
 // What the agent and a sandbox's supervisor say to each other. Every other frame is passed on, unread.
+import { hasMark } from "../base/bytes.ts";
 import { decode, encode } from "../wire/codec.ts";
 
 export interface WorkerSetup {
@@ -19,7 +20,7 @@ export type Control =
 const MARK = new TextEncoder().encode('{"control":');
 
 export function isControl(frame: Uint8Array): boolean {
-  return MARK.every((byte, index) => frame[8 + index] === byte);
+  return hasMark(frame, MARK, 8);
 }
 
 export function encodeControl(control: Control): Uint8Array {

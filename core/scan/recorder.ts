@@ -105,10 +105,11 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
       );
     }
     const outline = { ...await course.outline(place), type, comments, plot };
-    const taken = await saving.existing(framesFilesOf(outline.chain, place));
+    const framesFiles = framesFilesOf(outline.chain, place);
+    const taken = await saving.existing(framesFiles);
     const scan = documentOf(key, outline, { ...place, taken }, app);
     // blisswriter expects the folders of a scan's files to be there.
-    for (const file of place.location?.writer === "external" ? framesFilesOf(outline.chain, place) : []) {
+    for (const file of place.location?.writer === "external" ? framesFiles : []) {
       await Deno.mkdir(dirname(file), { recursive: true });
     }
     scan.info.positioners = positionsOf(motors, "start");

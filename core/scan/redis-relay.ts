@@ -181,10 +181,10 @@ export class RedisRelay implements Relay {
       if (event.type !== "state" || !event.scan.info.save) result.push(event);
       else if (event.state === ScanState.CLOSED) {
         result.push({ ...event, scan: await this.#mapped(event.scan, { ...progress, state: event.state }) });
-      } else {result.push({
-          ...event,
-          scan: opening ??= await this.#mapped(event.scan, { ...progress, state: ScanState.PREPARED }),
-        });}
+      } else {
+        opening ??= await this.#mapped(event.scan, { ...progress, state: ScanState.PREPARED });
+        result.push({ ...event, scan: opening });
+      }
     }
     return result;
   }

@@ -34,7 +34,7 @@ export function encodeRecord(events: ScanEvent[]): Uint8Array[] {
     if (array.length > JOINED_BYTES) runs.push([array], []);
     else runs.at(-1)!.push(array);
   }
-  return runs.map((run) => run.length === 1 ? run[0]! : concatBytes(run));
+  return runs.map(concatBytes);
 }
 
 /** Reads a journal's records. It passes over what is damaged, and says so. */

@@ -1,5 +1,5 @@
 // One encoding for messages, journals and stored values: JSON, with tags for what JSON lacks and arrays kept binary.
-import { concatBytes } from "../base/bytes.ts";
+import { concatBytes, viewOf } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 
 const ARRAYS = {
@@ -130,7 +130,7 @@ export function encodeInPieces(
 /** Decodes a frame. Its arrays are views on the frame's memory. */
 export function decode(frame: Uint8Array, functions?: FunctionTable): unknown {
   if (frame.byteOffset % 8 !== 0) frame = frame.slice();
-  const length = new DataView(frame.buffer, frame.byteOffset, frame.length).getUint32(4, true);
+  const length = viewOf(frame).getUint32(4, true);
   const json = new TextDecoder().decode(frame.subarray(8, 8 + length));
   return unpack(JSON.parse(json), 0, frame.subarray(8 + aligned(length)), functions);
 }

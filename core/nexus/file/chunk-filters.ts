@@ -22,7 +22,7 @@ function shuffle(bytes: Uint8Array, size: number, room: Room): Uint8Array {
   if (size === 1) return bytes;
   const shuffled = room(bytes.length);
   const [from, to, count] = [viewOf(bytes), viewOf(shuffled), bytes.length / size];
-  // Four elements at a time, two bytes of each, which is four times as quick as byte by byte.
+  // Four elements at a time, two bytes of each, which is several times as quick as byte by byte.
   const inFours = size % 2 ? 0 : count - count % 4;
   for (let byte = 0; byte < size; byte += 2) {
     for (let index = 0, at = byte, low = byte * count; index < inFours; index += 4, at += 4 * size) {

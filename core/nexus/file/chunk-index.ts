@@ -1,6 +1,6 @@
 // The B-tree (version 1) that says where a dataset's chunks are. Rows only ever come at the end, so only the tree's
 // right edge changes.
-import { viewOf } from "../../base/bytes.ts";
+import { hasMark, viewOf } from "../../base/bytes.ts";
 import { readBytes } from "./disk-file.ts";
 import type { Bytes } from "./object-header.ts";
 
@@ -80,7 +80,7 @@ export class ChunkIndex {
     this.#nodeBytes = FIELD.entries + ENTRIES_PER_NODE * (this.#keyBytes + 8) + this.#keyBytes;
     for (let at = root; at !== undefined;) {
       const node = new Node(at, readBytes(file, at, this.#nodeBytes), this.#keyBytes);
-      const sound = SIGNATURE.every((byte, index) => node.bytes[index] === byte) && node.used > 0 &&
+      const sound = hasMark(node.bytes, SIGNATURE) && node.used > 0 &&
         node.used <= ENTRIES_PER_NODE && node.level + 1 === (this.#edge[0]?.level ?? node.level + 1);
       if (!sound) throw new Error("HDF5: the index of a dataset's chunks is not valid");
       this.#edge.unshift(node);

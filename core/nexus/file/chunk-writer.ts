@@ -1,5 +1,5 @@
 // Rows go into a large dataset past the library, since h5wasm has no call that takes a chunk as it is to be stored.
-import { viewOf } from "../../base/bytes.ts";
+import { hasMark, viewOf } from "../../base/bytes.ts";
 import { elementCount } from "../../model/dtype.ts";
 import { type Encode, encoderFor } from "./chunk-filters.ts";
 import { ChunkIndex } from "./chunk-index.ts";
@@ -24,7 +24,7 @@ interface ChunkFormat {
 function formatOf(messages: Message[]): ChunkFormat | undefined {
   const [shape, layout, pipeline] = [MESSAGE.shape, MESSAGE.layout, MESSAGE.filters]
     .map((wanted) => messages.find(({ type }) => type === wanted)?.body);
-  if (shape?.[0] !== 2 || !layout || !LAYOUT.start.every((byte, index) => layout[index] === byte)) return undefined;
+  if (shape?.[0] !== 2 || !layout || !hasMark(layout, LAYOUT.start)) return undefined;
   const [rows, ...sizes] = Array.from(
     { length: layout[LAYOUT.rank]! },
     (_, axis) => viewOf(layout).getUint32(LAYOUT.sizes + 4 * axis, true),

@@ -1,4 +1,5 @@
 import { writeAll } from "../../base/bytes.ts";
+
 /** All the I/O that a transaction needs. Tests put a disk behind it that loses what was not synced. */
 export interface DiskFile {
   /** Fills `target` from `position` on, with zeros past the end of the file. */

@@ -1,7 +1,7 @@
 // HDF5 keeps texts in "global heaps", and walks one by the sizes of its objects. At a size of zero, as in a damaged
 // or half-written heap, it walks on the spot for ever. So we walk each heap before the library does.
 
-import { viewOf } from "../../base/bytes.ts";
+import { hasMark, viewOf } from "../../base/bytes.ts";
 
 const SIGNATURE = [0x47, 0x43, 0x4f, 0x4c, 1];
 const HEADER_BYTES = 16;
@@ -9,7 +9,7 @@ const LARGEST_CHECKED = 64 << 20;
 
 /** Whether `bytes` are the start of a heap that would hang the library. `whole` reads a heap that is longer. */
 export function isEndlessHeap(bytes: Uint8Array, whole: (size: number) => Uint8Array): boolean {
-  if (bytes.length < HEADER_BYTES || !SIGNATURE.every((byte, index) => bytes[index] === byte)) return false;
+  if (bytes.length < HEADER_BYTES || !hasMark(bytes, SIGNATURE)) return false;
   const size = viewOf(bytes).getUint32(8, true);
   if (size > LARGEST_CHECKED) return false;
   const heap = viewOf(size <= bytes.length ? bytes : whole(size));

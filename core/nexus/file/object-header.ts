@@ -1,5 +1,5 @@
 // The messages in the header of a group or a dataset, for the few changes that h5wasm has no call for.
-import { viewOf } from "../../base/bytes.ts";
+import { hasMark, viewOf } from "../../base/bytes.ts";
 import { type DiskFile, readBytes } from "./disk-file.ts";
 import { lookup3 } from "./lookup3.ts";
 
@@ -25,7 +25,7 @@ export interface Message {
 export function messagesOf(file: Bytes, address: number): Message[] {
   const prefix = readBytes(file, address, 34);
   const flags = prefix[5]!;
-  if (!SIGNATURE.every((byte, index) => prefix[index] === byte) || flags & FLAG.creationOrder) return [];
+  if (!hasMark(prefix, SIGNATURE) || flags & FLAG.creationOrder) return [];
   const sizeAt = 6 + (flags & FLAG.times ? 16 : 0) + (flags & FLAG.attributeLimits ? 4 : 0);
   const start = sizeAt + (1 << (flags & 3));
   const pieces = new Map([[address, { start, size: start + littleEndian(prefix.subarray(sizeAt, start)) + 4 }]]);

@@ -1,4 +1,5 @@
 // h5wasm cannot remove or rename a link. In the root of a file that we made, the links are plain records, and we can.
+import { hasMark } from "../../base/bytes.ts";
 import { readBytes } from "./disk-file.ts";
 import { type Bytes, littleEndian, MESSAGE, type Message, messagesOf } from "./object-header.ts";
 import { COMPACT_ENTRIES, ROOT_ADDRESS, ROOT_PREFIX } from "./superblock.ts";
@@ -23,7 +24,7 @@ function linkRecord(message: Message): LinkRecord {
 
 /** There are none in a file of another make, or once the root has so many that HDF5 has moved them out. */
 function rootLinks(file: Bytes): Map<string, LinkRecord> {
-  const isOurs = readBytes(file, ROOT_ADDRESS, ROOT_PREFIX.length).every((byte, index) => byte === ROOT_PREFIX[index]);
+  const isOurs = hasMark(readBytes(file, ROOT_ADDRESS, ROOT_PREFIX.length), ROOT_PREFIX);
   const links = isOurs ? messagesOf(file, ROOT_ADDRESS).filter(({ type }) => type === MESSAGE.link) : [];
   return new Map(links.map(linkRecord).map((link) => [new TextDecoder().decode(link.name), link]));
 }

@@ -1,5 +1,5 @@
 // The few bytes of the HDF5 file format that we write ourselves, because h5wasm offers no way to set them.
-import { viewOf } from "../../base/bytes.ts";
+import { hasMark, viewOf } from "../../base/bytes.ts";
 import { type DiskFile, readBytes } from "./disk-file.ts";
 import { lookup3 } from "./lookup3.ts";
 
@@ -17,7 +17,7 @@ const ROOT_MESSAGE_BYTES = 14_000;
 
 /** Where a superblock with 8-byte addresses states the end of the file. */
 function endField(head: Uint8Array): number | undefined {
-  if (head.length < 56 || !SIGNATURE.every((byte, index) => head[index] === byte)) return undefined;
+  if (head.length < 56 || !hasMark(head, SIGNATURE)) return undefined;
   const version = head[8]!;
   return head[version < 2 ? 13 : 9] === 8 ? [40, 44, 28, 28][version] : undefined;
 }
@@ -33,7 +33,7 @@ export function statedEnd(head: Uint8Array): number | undefined {
  * that is still so. Saying it makes a reader's list of entries agree with the end of the file that it has seen.
  */
 function loadRootAtOpen(head: Uint8Array): void {
-  const isOurs = head[8] === 0 && ROOT_PREFIX.every((byte, index) => head[ROOT_ADDRESS + index] === byte);
+  const isOurs = head[8] === 0 && hasMark(head, ROOT_PREFIX, ROOT_ADDRESS);
   if (!isOurs || viewOf(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
   viewOf(head).setUint32(ROOT_ENTRY + 16, 1, true);
   head.fill(0xff, ROOT_ENTRY + 24, ROOT_ADDRESS);

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../config/app.ts";
-import { type DataEvent, type StreamDefinition } from "../../model/scan.ts";
+import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
 import { type Attributes, type GroupNode, literal, type TreeNode, walk } from "../../model/tree.ts";
 import type { OpenFile } from "../file/open-files.ts";
 import { changeAttributes } from "./attributes.ts";
