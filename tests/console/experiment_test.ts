@@ -31,6 +31,8 @@ browserTest("a whole experiment in the console", async (t, open) => {
     }
     await page.getByText("Operator", { exact: true }).click();
     await press(page, "Log out");
+    // Until the page has changed, "User name" and "Password" are those of the form that adds a user.
+    await page.getByRole("button", { name: "Log in", exact: true }).waitFor();
   });
 
   await t.step("a user logs in, and can only stop things until they take the baton", async () => {
