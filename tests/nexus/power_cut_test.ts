@@ -86,8 +86,7 @@ async function record(path) {
     commits.push({ began, done: operations.length, content: contentOf(disk.file, transaction.size()) });
   note(0);
   Deno.writeTextFileSync(path, "");
-  library.virtualFiles.set(path, transaction);
-  const h5 = new Hdf5File(library, path);
+  const h5 = new Hdf5File(library, path, transaction);
   h5.createGrowing("/rows", { dtype: "uint32", shape: [WIDTH], chunks: [4, WIDTH], compression: "gzip" });
   const chunks = h5.chunkWriter("/rows");
   h5.createDataset("/status", literal("STARTING"));

@@ -7,7 +7,7 @@ import type { Bytes } from "./object-header.ts";
 const SIGNATURE = [...new TextEncoder().encode("TREE"), 1];
 const FIELD = { level: 5, used: 6, left: 8, right: 16, entries: 24 };
 
-/** A file with a superblock of version 0 cannot choose another. */
+/** A plain superblock cannot choose another. */
 const ENTRIES_PER_NODE = 64;
 
 /** A chunk, or a node: its first row, and its place in the file. */

@@ -4,8 +4,8 @@ import { elementCount } from "../../model/dtype.ts";
 import { type Encode, encoderFor } from "./chunk-filters.ts";
 import { ChunkIndex } from "./chunk-index.ts";
 import type { FreeSpace } from "./free-space.ts";
+import { UNDEFINED_ADDRESS } from "./group-header.ts";
 import { type Bytes, MESSAGE, type Message, messagesOf } from "./object-header.ts";
-import { UNDEFINED_ADDRESS } from "./superblock.ts";
 
 /** Where the fields are in a shape message of version 2, and in a chunked layout message of version 3. */
 const ROWS_AT = 4;

@@ -1,3 +1,4 @@
+import { dirname } from "../../base/path.ts";
 import type { Compression } from "../../config/app.ts";
 import { bytesOf, type Dtype, elementCount, viewAs } from "../../model/dtype.ts";
 import type { Literal } from "../../model/tree.ts";
@@ -8,6 +9,7 @@ import { FreeSpace } from "./free-space.ts";
 import type { Hdf5Library, VirtualFile } from "./library.ts";
 import { littleEndian, MESSAGE, messagesOf } from "./object-header.ts";
 import { isPlainFile, stateTrueEnd } from "./superblock.ts";
+import { WorkingRoot } from "./working-root.ts";
 
 const UNLIMITED = 0xffff_ffff_ffff_ffffn;
 
@@ -34,6 +36,8 @@ export interface GrowingDataset extends Elements {
   compression: Compression;
 }
 
+type Calls<T> = (h5: Hdf5Library["module"], id: bigint) => T;
+
 const big = (numbers: readonly number[]): bigint[] => numbers.map(BigInt);
 
 function typeOf({ dtype, complex }: Elements): ElementType {
@@ -44,71 +48,87 @@ function typeOf({ dtype, complex }: Elements): ElementType {
 export class Hdf5File {
   /** Undefined while the library has let go of the file. */
   #opened?: bigint;
+  /** Undefined for a file of another make, which the library changes as it is. */
+  #root?: WorkingRoot;
   #bytes: VirtualFile;
   #isPlain: boolean;
   #space = new FreeSpace();
 
   /**
-   * The file must be one of the library's `virtualFiles`. The library opens it by its name all the same, so a disk that
-   * goes away can make a later call fail: `onUnreachable` hears of that.
+   * The library's I/O goes to `bytes` until `detach`. It opens the file by its name all the same, so a disk that goes
+   * away can make a later call fail: `onUnreachable` hears of that.
    */
   constructor(
     private readonly library: Hdf5Library,
     private readonly file: string,
+    bytes: VirtualFile,
     private readonly onUnreachable?: (error: Error) => void,
   ) {
-    this.#bytes = library.virtualFiles.get(file)!;
-    this.#isPlain = isPlainFile(this.#bytes);
-    this.#open();
+    this.#root = WorkingRoot.of(bytes, () => this.#closeLibrary());
+    this.#bytes = this.#root ?? bytes;
+    this.#isPlain = isPlainFile(bytes);
+    library.virtualFiles.set(file, this.#bytes);
+    try {
+      this.#open();
+    } catch (error) {
+      this.detach();
+      throw error;
+    }
   }
 
-  /** The file's bytes, which may be changed until the next call that needs the library. */
-  bytes(): VirtualFile {
-    this.close();
-    return this.#bytes;
+  get isAttached(): boolean {
+    return this.library.virtualFiles.get(this.file) === this.#bytes;
+  }
+
+  detach(): void {
+    this.library.virtualFiles.delete(this.file);
   }
 
   names(group: string): string[] {
-    return this.#run((h5, id) => h5.get_names(id, group || "/", false));
+    if (group || !this.#root) return this.#at(group, (h5, id) => h5.get_names(id, group || "/", false));
+    this.#flushLibrary();
+    return this.#root.names();
   }
 
   attributeNames(path: string): string[] {
-    return this.#run((h5, id) => h5.get_attribute_names(id, path || "/"));
+    return this.#at(path, (h5, id) => h5.get_attribute_names(id, path || "/"));
   }
 
   isGroup(path: string): boolean {
-    return this.#run((h5, id) => h5.get_type(id, path) === h5.H5G_GROUP);
+    return this.#at(path, (h5, id) => h5.get_type(id, path) === h5.H5G_GROUP);
   }
 
   describe(path: string): { shape: number[]; type: number; size: number; vlen: boolean } {
-    const { shape, type, size, vlen } = this.#run((h5, id) => h5.get_dataset_metadata(id, path));
+    const { shape, type, size, vlen } = this.#at(path, (h5, id) => h5.get_dataset_metadata(id, path));
     return { shape: shape ?? [], type, size, vlen };
   }
 
   /** The file that an external link leads to. */
   linkedFile(path: string): string | undefined {
-    return this.#run((h5, id) => h5.get_external_link(id, path)?.filename);
+    return this.#at(path, (h5, id) => h5.get_external_link(id, path)?.filename);
   }
 
   createGroup(path: string): void {
-    this.#run((h5, id) => h5.create_group(id, path, false));
+    this.#create(path, (h5, id) => h5.create_group(id, path, false));
   }
 
   createSoftLink(path: string, target: string): void {
-    this.#run((h5, id) => h5.create_soft_link(id, target, path));
+    this.#create(path, (h5, id) => h5.create_soft_link(id, target, path));
   }
 
   createHardLink(path: string, target: string): void {
+    this.#root?.willChange(dirname(path));
+    this.#root?.reach(path, target);
     this.#run((h5, id) => h5.create_hard_link(id, target, path));
   }
 
   createExternalLink(path: string, file: string, target: string): void {
-    this.#run((h5, id) => h5.create_external_link(id, file, target, path));
+    this.#create(path, (h5, id) => h5.create_external_link(id, file, target, path));
   }
 
   createDataset(path: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.#run((h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(type, value.shape)));
+    this.#create(path, (h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(type, value.shape)));
   }
 
   /** Returns false if the new value has another shape or type, since a dataset cannot be replaced. */
@@ -117,17 +137,19 @@ export class Hdf5File {
     const { pointer, type } = this.#stage(value);
     const sameType = present.type === type.type && (type.vlen ? present.vlen : present.size === type.size);
     if (!sameType || present.shape.join() !== value.shape.join()) return false;
-    this.#run((h5, id) => h5.set_dataset_data(id, path, null, null, null, pointer));
+    this.#at(path, (h5, id) => h5.set_dataset_data(id, path, null, null, null, pointer));
     return true;
   }
 
   createAttribute(path: string, name: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.#run((h5, id) => h5.create_attribute(id, path || "/", name, pointer, this.#metadata(type, value.shape)));
+    this.#root?.willChange(path);
+    this.#at(path, (h5, id) => h5.create_attribute(id, path || "/", name, pointer, this.#metadata(type, value.shape)));
   }
 
   deleteAttribute(path: string, name: string): void {
-    this.#run((h5, id) => h5.delete_attribute(id, path || "/", name));
+    this.#root?.willChange(path);
+    this.#at(path, (h5, id) => h5.delete_attribute(id, path || "/", name));
   }
 
   /** Creates a dataset without rows, in which every dimension can grow. */
@@ -144,13 +166,13 @@ export class Hdf5File {
     };
     this.library.onlyFilter = filter.plugin;
     try {
-      this.#run((h5, id) => h5.create_dataset(id, path, this.library.scratch(0).pointer, metadata));
+      this.#create(path, (h5, id) => h5.create_dataset(id, path, this.library.scratch(0).pointer, metadata));
     } finally {
       this.library.onlyFilter = undefined;
     }
     if (!shuffled && !(compression === "blosc" && this.#isPlain)) return;
     const address = this.#addressOf(path);
-    const pipeline = messagesOf(this.bytes(), address).find(({ type }) => type === MESSAGE.filters)!;
+    const pipeline = messagesOf(this.#rawBytes(), address).find(({ type }) => type === MESSAGE.filters)!;
     if (shuffled) addShuffle(pipeline.body, type.size);
     else makeBloscOptional(pipeline.body);
     pipeline.store();
@@ -159,16 +181,16 @@ export class Hdf5File {
   /** Creates a dataset of numbers that cannot grow, from consecutive pieces of its bytes. */
   createWhole(path: string, elements: Elements, shape: number[], pieces: readonly Uint8Array[]): void {
     const pointer = this.#stagePieces(pieces);
-    this.#run((h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(typeOf(elements), shape)));
+    this.#create(path, (h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(typeOf(elements), shape)));
   }
 
   /** The quick way to append to a dataset of numbers, if its form allows it. */
   chunkWriter(path: string): ChunkWriter | undefined {
-    return this.#isPlain ? ChunkWriter.of(() => this.bytes(), this.#space, this.#addressOf(path)) : undefined;
+    return this.#isPlain ? ChunkWriter.of(() => this.#rawBytes(), this.#space, this.#addressOf(path)) : undefined;
   }
 
   resize(path: string, shape: number[]): void {
-    this.#run((h5, id) => h5.resize_dataset(id, path, big(shape)));
+    this.#at(path, (h5, id) => h5.resize_dataset(id, path, big(shape)));
   }
 
   /** Writes a block of numbers, given as consecutive pieces of its bytes. */
@@ -183,7 +205,7 @@ export class Hdf5File {
   readBlock(path: string, elementBytes: number, start: number[], shape: number[]): Uint8Array {
     const scratch = this.library.scratch(elementCount(shape) * elementBytes);
     const steps = big(shape.map(() => 1));
-    this.#run((h5, id) => h5.get_dataset_data(id, path, big(shape), big(start), steps, scratch.pointer));
+    this.#at(path, (h5, id) => h5.get_dataset_data(id, path, big(shape), big(start), steps, scratch.pointer));
     return scratch.bytes().slice();
   }
 
@@ -192,7 +214,7 @@ export class Hdf5File {
     const { shape, type, vlen } = this.describe(path);
     if (shape.length > 0 || type !== textType().type || !vlen) return undefined;
     const scratch = this.library.scratch(4);
-    return this.#run((h5, id) => {
+    return this.#at(path, (h5, id) => {
       h5.get_dataset_data(id, path, null, null, null, scratch.pointer);
       const text = h5.UTF8ToString(Number(viewAs("uint32", scratch.bytes())[0]));
       h5.reclaim_vlen_memory(id, path, "", scratch.pointer);
@@ -200,14 +222,37 @@ export class Hdf5File {
     });
   }
 
+  /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */
+  replaceInRoot(name: string, build: (name: string) => void): boolean {
+    this.#root?.replace(name, build);
+    return this.#root !== undefined;
+  }
+
+  /** Brings the file's bytes to a whole state, ready for a commit. */
   flush(): void {
-    if (this.#opened !== undefined) this.#run((h5, id) => h5.flush(id));
+    this.#flushLibrary();
+    if (this.#root?.isAhead()) this.#root.publish();
   }
 
   close(): void {
+    this.#closeLibrary();
+    this.flush();
+  }
+
+  #flushLibrary(): void {
+    if (this.#opened !== undefined) this.#run((h5, id) => h5.flush(id));
+  }
+
+  #closeLibrary(): void {
     const id = this.#opened;
     this.#opened = undefined;
     if (id !== undefined) this.library.run((h5) => h5.close_file(id));
+  }
+
+  /** They may be changed until the next call that needs the library. */
+  #rawBytes(): VirtualFile {
+    this.#closeLibrary();
+    return this.#bytes;
   }
 
   #open(): bigint {
@@ -217,7 +262,7 @@ export class Hdf5File {
 
   #reopen(): bigint {
     // The library would else write to the disk itself, past any transaction.
-    if (this.library.virtualFiles.get(this.file) !== this.#bytes) throw new Error(`${this.file} is closed.`);
+    if (!this.isAttached) throw new Error(`${this.file} is closed.`);
     try {
       return this.#open();
     } catch (cause) {
@@ -227,13 +272,23 @@ export class Hdf5File {
     }
   }
 
-  #run<T>(calls: (h5: Hdf5Library["module"], id: bigint) => T): T {
+  #run<T>(calls: Calls<T>): T {
     const id = this.#opened ?? this.#reopen();
     return this.library.run((h5) => calls(h5, id));
   }
 
+  #at<T>(path: string, calls: Calls<T>): T {
+    this.#root?.reach(path);
+    return this.#run(calls);
+  }
+
+  #create(path: string, calls: Calls<unknown>): void {
+    this.#root?.willChange(dirname(path));
+    this.#at(path, calls);
+  }
+
   #addressOf(path: string): number {
-    return littleEndian(Uint8Array.from(this.#run((h5, id) => h5.create_object_reference(id, path))));
+    return littleEndian(Uint8Array.from(this.#at(path, (h5, id) => h5.create_object_reference(id, path))));
   }
 
   #stagePieces(pieces: readonly Uint8Array[]): bigint {
@@ -245,7 +300,7 @@ export class Hdf5File {
 
   #writeBlock(path: string, start: number[], shape: number[], pointer: bigint): void {
     const steps = big(shape.map(() => 1));
-    this.#run((h5, id) => h5.set_dataset_data(id, path, big(shape), big(start), steps, pointer));
+    this.#at(path, (h5, id) => h5.set_dataset_data(id, path, big(shape), big(start), steps, pointer));
   }
 
   // deno-lint-ignore no-explicit-any

@@ -1,25 +1,43 @@
+import { viewOf } from "../../base/bytes.ts";
+
 const rotate = (word: number, bits: number): number => (word << bits) | (word >>> (32 - bits));
 
-/** Bob Jenkins's lookup3 hash, which is HDF5's checksum of its metadata. */
+/** Bob Jenkins's lookup3 hash, which is HDF5's checksum of its metadata. A large root's list passes through it. */
 export function lookup3(bytes: Uint8Array): number {
   const padded = new Uint8Array(Math.ceil(bytes.length / 12) * 12);
   padded.set(bytes);
-  const words = new DataView(padded.buffer);
-  const state = new Int32Array(3).fill(0xdeadbeef + bytes.length);
+  const words = viewOf(padded);
+  let a = (0xdeadbeef + bytes.length) | 0, b = a, c = a;
   for (let at = 0; at < padded.length; at += 12) {
-    for (let lane = 0; lane < 3; lane++) state[lane]! += words.getInt32(at + 4 * lane, true);
+    a = (a + words.getInt32(at, true)) | 0;
+    b = (b + words.getInt32(at + 4, true)) | 0;
+    c = (c + words.getInt32(at + 8, true)) | 0;
     if (at + 12 < padded.length) {
-      [4, 6, 8, 16, 19, 4].forEach((bits, round) => {
-        const [target, next, source] = [round % 3, (round + 1) % 3, (round + 2) % 3];
-        state[target] = (state[target]! - state[source]!) ^ rotate(state[source]!, bits);
-        state[source]! += state[next]!;
-      });
+      a = (a - c) ^ rotate(c, 4), c = (c + b) | 0;
+      b = (b - a) ^ rotate(a, 6), a = (a + c) | 0;
+      c = (c - b) ^ rotate(b, 8), b = (b + a) | 0;
+      a = (a - c) ^ rotate(c, 16), c = (c + b) | 0;
+      b = (b - a) ^ rotate(a, 19), a = (a + c) | 0;
+      c = (c - b) ^ rotate(b, 4), b = (b + a) | 0;
     } else {
-      [14, 11, 25, 16, 4, 14, 24].forEach((bits, round) => {
-        const [target, source] = [(round + 2) % 3, (round + 1) % 3];
-        state[target] = (state[target]! ^ state[source]!) - rotate(state[source]!, bits);
-      });
+      c = (c ^ b) - rotate(b, 14);
+      a = (a ^ c) - rotate(c, 11);
+      b = (b ^ a) - rotate(a, 25);
+      c = (c ^ b) - rotate(b, 16);
+      a = (a ^ c) - rotate(c, 4);
+      b = (b ^ a) - rotate(a, 14);
+      c = (c ^ b) - rotate(b, 24);
     }
   }
-  return state[2]! >>> 0;
+  return c >>> 0;
+}
+
+/** Ends a piece of metadata with the checksum of the rest. */
+export function seal(bytes: Uint8Array): Uint8Array {
+  viewOf(bytes).setUint32(bytes.length - 4, lookup3(bytes.subarray(0, -4)), true);
+  return bytes;
+}
+
+export function isSealed(bytes: Uint8Array): boolean {
+  return viewOf(bytes).getUint32(bytes.length - 4, true) === lookup3(bytes.subarray(0, -4));
 }

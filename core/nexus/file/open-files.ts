@@ -3,7 +3,6 @@ import { diskFile } from "./disk-file.ts";
 import { Hdf5File } from "./hdf5-file.ts";
 import type { Hdf5Library } from "./library.ts";
 import { LockedFile } from "./locks.ts";
-import { canUnlink, successorOf, unlink } from "./root-links.ts";
 import { Transaction } from "./transaction.ts";
 
 function diskFailure(path: string, error: unknown): Failure {
@@ -33,14 +32,12 @@ export class OpenFile {
   #listings = new Map<string, Set<string>>();
   #closed = false;
 
-  constructor(private readonly library: Hdf5Library, readonly path: string, warn: (message: string) => void) {
+  constructor(library: Hdf5Library, readonly path: string, warn: (message: string) => void) {
     using undo = new DisposableStack();
     this.#locked = undo.adopt(new LockedFile(path), (locked) => locked.release(false));
     this.#transaction = new Transaction(diskFile(this.#locked.data), diskFile(this.#locked.log));
     if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
-    library.virtualFiles.set(path, this.#transaction);
-    undo.defer(() => library.virtualFiles.delete(path));
-    this.h5 = new Hdf5File(library, path, (error) => this.#transaction.abandon(error));
+    this.h5 = new Hdf5File(library, path, this.#transaction, (error) => this.#transaction.abandon(error));
     undo.move();
   }
 
@@ -61,12 +58,9 @@ export class OpenFile {
 
   /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */
   replaceInRoot(name: string, build: (name: string) => void): boolean {
-    this.h5.flush();
-    if (!canUnlink(this.#transaction, name)) return false;
-    build(successorOf(name));
-    unlink(this.h5.bytes(), name);
-    this.#listings.clear();
-    return true;
+    const replaced = this.h5.replaceInRoot(name, build);
+    if (replaced) this.#listings.clear();
+    return replaced;
   }
 
   /** Runs changes to the file. If the disk fails, the file is closed as it was at the last commit. */
@@ -106,7 +100,7 @@ export class OpenFile {
   /** Closes the file as it was at the last commit. */
   abandon(reason: unknown): void {
     this.#transaction.abandon(reason);
-    if (this.library.virtualFiles.get(this.path) !== this.#transaction) return;
+    if (!this.h5.isAttached) return;
     try {
       if (!this.#closed) this.h5.close();
     } catch { /* What it tried to write is being thrown away. */ }
@@ -115,7 +109,7 @@ export class OpenFile {
   }
 
   #letGo(finished: boolean): void {
-    this.library.virtualFiles.delete(this.path);
+    this.h5.detach();
     this.#locked.release(finished);
   }
 

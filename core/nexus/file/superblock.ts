@@ -1,19 +1,23 @@
-// The few bytes of the HDF5 file format that we write ourselves, because h5wasm offers no way to set them.
+// The first bytes of an HDF5 file, which we write ourselves, because h5wasm offers no way to set them.
 import { hasMark, viewOf } from "../../base/bytes.ts";
 import { type DiskFile, readBytes } from "./disk-file.ts";
-import { lookup3 } from "./lookup3.ts";
+import { orderedLinks, roomForLinks, UNDEFINED_ADDRESS } from "./group-header.ts";
+import { isSealed, seal } from "./lookup3.ts";
+import { asBytes, firstPiece } from "./object-header.ts";
 
 const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
-export const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
-const ROOT_ENTRY = 56;
-export const ROOT_ADDRESS = 96;
 
-/** An object header of version 2. Its flags: a 2-byte size, and limits for compact attributes. */
-export const ROOT_PREFIX = [...new TextEncoder().encode("OHDR"), 2, 0x11];
+/**
+ * Version 2, with 8-byte addresses and lengths. A reader takes its end and its root in one read, and so always has a
+ * pair that agrees. It takes those of version 0 in two.
+ */
+const OUR_START = [...SIGNATURE, 2, 8, 8];
+const FIELD = { flags: 11, extension: 20, root: 36 };
+const SUPERBLOCK_BYTES = 48;
 
-/** Entries that the root keeps in its own header. Beyond them HDF5 moves the list to a B-tree. */
-export const COMPACT_ENTRIES = 500;
-const ROOT_MESSAGE_BYTES = 14_000;
+/** Follows the superblock of a file that we made, and says that no object lies in the rest of its front. */
+const FRONT_MARK = [...new TextEncoder().encode("GIMLETFR"), 1, 0, 0, 0];
+export const FRONT = { freeFrom: 64, bytes: 4096 };
 
 /** Where a superblock with 8-byte addresses states the end of the file. */
 function endField(head: Uint8Array): number | undefined {
@@ -28,25 +32,14 @@ export function statedEnd(head: Uint8Array): number | undefined {
   return field === undefined ? undefined : Number(viewOf(head).getBigUint64(field, true));
 }
 
-/**
- * HDF5 reads the root's header on opening only if the superblock says that the root has a symbol table, to see whether
- * that is still so. Saying it makes a reader's list of entries agree with the end of the file that it has seen.
- */
-function loadRootAtOpen(head: Uint8Array): void {
-  const isOurs = head[8] === 0 && hasMark(head, ROOT_PREFIX, ROOT_ADDRESS);
-  if (!isOurs || viewOf(head).getBigUint64(ROOT_ENTRY + 8, true) !== BigInt(ROOT_ADDRESS)) return;
-  viewOf(head).setUint32(ROOT_ENTRY + 16, 1, true);
-  head.fill(0xff, ROOT_ENTRY + 24, ROOT_ADDRESS);
-}
-
 /** States another end, and clears the "open for writing" flags that would turn readers away. */
 export function restateEnd(head: Uint8Array, end: number): void {
   const field = endField(head);
   if (field === undefined) return;
   viewOf(head).setBigUint64(field, BigInt(end), true);
-  if (head[8]! < 2) return loadRootAtOpen(head);
-  head[11] = 0;
-  viewOf(head).setUint32(44, lookup3(head.subarray(0, 44)), true);
+  if (head[8]! < 2) return;
+  head[FIELD.flags] = 0;
+  seal(head.subarray(0, SUPERBLOCK_BYTES));
 }
 
 /** Makes a file state the size that it has. The library must see that end when it opens the file, and no other. */
@@ -57,49 +50,39 @@ export function stateTrueEnd(file: Pick<DiskFile, "read" | "write" | "size">): v
   file.write(head, 0);
 }
 
-/** Whether the superblock is of version 0, with 8-byte addresses and lengths, as in the files that we and h5py make. */
-export function isPlainFile(file: Pick<DiskFile, "read">): boolean {
-  const head = readBytes(file, 0, 64);
-  return endField(head) !== undefined && head[8] === 0 && head[14] === 8;
+/** An extension could set other sizes for the B-trees. */
+function hasOurForm(head: Uint8Array): boolean {
+  return hasMark(head, OUR_START) && viewOf(head).getBigUint64(FIELD.extension, true) === UNDEFINED_ADDRESS;
 }
 
-/**
- * An HDF5 file with nothing in it, whose root tracks the order of its entries and has room for them in its header.
- * A reader loads that header once, when it opens the file, so later scans cannot change the list under it.
- */
+/** Whether the superblock is like those that we and h5py make: 8-byte addresses and lengths, and plain B-trees. */
+export function isPlainFile(file: Pick<DiskFile, "read">): boolean {
+  const head = readBytes(file, 0, 64);
+  return hasOurForm(head) || (endField(head) !== undefined && head[8] === 0 && head[14] === 8);
+}
+
+/** The address of the root, if we made the file and its first bytes are whole. */
+export function ownRootAddress(file: Pick<DiskFile, "read">): number | undefined {
+  const head = readBytes(file, 0, 64);
+  const isOurs = hasOurForm(head) && hasMark(head, FRONT_MARK, SUPERBLOCK_BYTES);
+  if (!isOurs || !isSealed(head.subarray(0, SUPERBLOCK_BYTES))) return undefined;
+  return Number(viewOf(head).getBigUint64(FIELD.root, true));
+}
+
+/** Gives a file that we made another root. */
+export function stateRoot(file: Pick<DiskFile, "read" | "write">, address: number): void {
+  const head = readBytes(file, 0, SUPERBLOCK_BYTES);
+  head.set(asBytes(8, address), FIELD.root);
+  file.write(seal(head), 0);
+}
+
+/** An HDF5 file with nothing in it, whose root tracks the order of its entries and keeps them in its header. */
 export function emptyFile(): Uint8Array {
-  const bytes: number[] = [];
-  const put = (size: number, ...values: (number | bigint)[]): void => {
-    for (const value of values) for (let i = 0n; i < size; i++) bytes.push(Number((BigInt(value) >> (8n * i)) & 0xffn));
-  };
-  const message = (type: number, size: number, flags: number): void => {
-    put(1, type);
-    put(2, size);
-    put(1, flags);
-  };
-  const messagesStart = ROOT_ADDRESS + 12;
-  const checksumAt = messagesStart + ROOT_MESSAGE_BYTES;
-
-  // Superblock, version 0, with the root's symbol table entry.
-  put(1, ...SIGNATURE, 0, 0, 0, 0, 0, 8, 8, 0);
-  put(2, 4, 16, 0, 0);
-  put(8, 0, UNDEFINED_ADDRESS, checksumAt + 4, UNDEFINED_ADDRESS, 0, ROOT_ADDRESS, 0, 0, 0);
-
-  put(1, ...ROOT_PREFIX);
-  put(2, 64, 32, ROOT_MESSAGE_BYTES);
-  // Link info: creation order is tracked and indexed.
-  message(0x02, 34, 0);
-  put(1, 0, 3);
-  put(8, 0, UNDEFINED_ADDRESS, UNDEFINED_ADDRESS, UNDEFINED_ADDRESS);
-  // Group info: the limits for compact links.
-  message(0x0a, 6, 1);
-  put(1, 0, 1);
-  put(2, COMPACT_ENTRIES, 6);
-  // Free space.
-  message(0x00, checksumAt - bytes.length - 4, 0);
-
-  const file = new Uint8Array(checksumAt + 4);
-  file.set(bytes);
-  viewOf(file).setUint32(checksumAt, lookup3(file.subarray(ROOT_ADDRESS, checksumAt)), true);
+  const root = firstPiece([orderedLinks(), roomForLinks(0)]);
+  const file = new Uint8Array(FRONT.bytes + root.length);
+  file.set([...OUR_START, 0, ...asBytes(8, 0, UNDEFINED_ADDRESS, file.length, FRONT.bytes)]);
+  seal(file.subarray(0, SUPERBLOCK_BYTES));
+  file.set(FRONT_MARK, SUPERBLOCK_BYTES);
+  file.set(root, FRONT.bytes);
   return file;
 }

@@ -152,7 +152,8 @@ export class Transaction {
 
   /**
    * The held pages that differ from the disk, joined into runs. The highest comes first, because HDF5 mostly points
-   * from low addresses to high ones: a reader then meets no pointer whose target is not yet there.
+   * from low addresses to high ones: a reader then meets no pointer whose target is not yet there. The superblock's page
+   * comes last and alone, since its root leads to all the rest.
    */
   #patches(endToState: number): Patch[] {
     if (!this.#held.has(0)) this.#held.set(0, readBytes(this, 0, PAGE));
@@ -165,7 +166,7 @@ export class Transaction {
       const before = readBytes(this.file, at, after.length);
       if (page > 0 && Buffer.compare(after, before) === 0) continue;
       const last = runs.at(-1);
-      if (!last || last.at + last.after.length * PAGE !== at) runs.push({ at, after: [], before: [] });
+      if (!last?.at || last.at + last.after.length * PAGE !== at) runs.push({ at, after: [], before: [] });
       runs.at(-1)!.after.push(after);
       runs.at(-1)!.before.push(...sectorSums(before));
     }

@@ -167,8 +167,6 @@ export class TreeWriter {
     this.#firstWrite = Math.min(this.#firstWrite, this.file.commits);
     const names = this.file.listing(path, isNew);
     const before = this.#written.get(path);
-    this.#writeAttributes(path, group.attributes, isNew, stage);
-    this.#written.set(path, group);
 
     for (const [name, given] of group.children) {
       const child = `${path}/${name}`;
@@ -192,6 +190,9 @@ export class TreeWriter {
     for (const name of before?.type === "group" ? before.children.keys() : []) {
       if (!group.children.has(name) && names.has(name)) this.#cannotChange(`${path}/${name}`);
     }
+    // The root's texts then fit in the heap that its entry has begun.
+    this.#writeAttributes(path, group.attributes, isNew, stage);
+    this.#written.set(path, group);
   }
 
   /** Returns whether the node now exists. */
