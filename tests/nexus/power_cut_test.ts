@@ -6,7 +6,7 @@ import { bytesOf } from "../../core/model/dtype.ts";
 import { literal } from "../../core/model/tree.ts";
 import { Hdf5File } from "../../core/nexus/file/hdf5-file.ts";
 import { Hdf5Library } from "../../core/nexus/file/library.ts";
-import { restateEnd } from "../../core/nexus/file/superblock.ts";
+import { FRONT, restateEnd } from "../../core/nexus/file/superblock.ts";
 import { Transaction } from "../../core/nexus/file/transaction.ts";
 import { seeded, tempFolder } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
@@ -159,6 +159,16 @@ Deno.test("a power cut at any write leaves the file at its last commit or the ne
   );
   assert.equal(new Set([...samples.values()].map(({ reached }) => reached)).size, COMMITS + 1);
   console.log(`${cuts} recoveries from cuts at ${operations.length + 1} places`);
+});
+
+Deno.test("a commit changes the superblock last, and nothing else with it", async () => {
+  using folder = tempFolder();
+  const { operations, commits } = await record(`${folder.path}/virtual.h5`);
+  for (const { began, done } of commits.slice(1)) {
+    const writes = operations.slice(began, done).filter(({ name, bytes }) => name === "file" && bytes);
+    assert.deepEqual(writes.filter(({ at }) => at < FRONT.bytes), [writes.at(-1)]);
+    assert.deepEqual([writes.at(-1).at, writes.at(-1).bytes.length], [0, FRONT.bytes]);
+  }
 });
 
 Deno.test("a redo log is not applied to a file that was changed after the crash", async () => {

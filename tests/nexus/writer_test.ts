@@ -3,52 +3,16 @@ import { Buffer } from "node:buffer";
 import { crc32 } from "node:zlib";
 import { bytesOf } from "../../core/model/dtype.ts";
 import { numericStream } from "../../core/model/scan.ts";
-import { Hdf5Library } from "../../core/nexus/file/library.ts";
-import { OpenFiles } from "../../core/nexus/file/open-files.ts";
 import { layout } from "../../core/nexus/layout/layout.ts";
 import { Names, shortestNames } from "../../core/nexus/layout/names.ts";
 import { CommitGroup } from "../../core/nexus/writer/commit-group.ts";
-import { ScanSaver } from "../../core/nexus/writer/scan-saver.ts";
 import { seeded, tempFolder } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { python, pythonJson } from "../support/python.ts";
 import { BLISS_FILE, recordedScans } from "../support/recording.ts";
+import { points, scanOf, startWriter } from "../support/writer.ts";
 
-const library = await Hdf5Library.load();
-const files = new OpenFiles(library, assert.fail);
-const saver = (options) => new ScanSaver(files, { compression: "gzip", resume: false, warn: assert.fail, ...options });
-
-function save(events, { live = false, ...options } = {}) {
-  const saving = saver(options);
-  try {
-    for (const event of events) {
-      saving.take([event]);
-      if (live) saving.commit();
-    }
-    saving.finish();
-  } finally {
-    saving.release();
-  }
-}
-
-function scanOf(filename, number, streams, data) {
-  const scan = {
-    key: "K",
-    id: { name: "test", number },
-    streams,
-    info: { filename, start_time: `2026-01-01T00:00:0${number % 10}+00:00` },
-  };
-  return [{ type: "state", state: 1, scan }, ...data, { type: "state", state: 4, scan }];
-}
-
-const points = (stream, index, count, array, shape) => ({
-  type: "data",
-  stream,
-  index,
-  count,
-  payload: bytesOf(array),
-  shape,
-});
+const { files, saver, save } = await startWriter();
 
 for (const live of [false, true]) {
   Deno.test(`scans recorded from BLISS give BLISS's file, ${live ? "committed at each event" : "saved at once"}`, async () => {
@@ -235,16 +199,6 @@ Deno.test("each compression is read back by h5py", async () => {
       assert.equal(await python("compare.py", `${root.path}/none.h5`, path), "0 differences\n");
     }
   }
-});
-
-Deno.test("a file keeps its scans in their order when the root outgrows its header", async () => {
-  using root = tempFolder();
-  const path = `${root.path}/many.h5`;
-  const held = files.acquire(path);
-  for (let number = 1; number <= 520; number++) held.h5.createGroup(`/${number}.1`);
-  files.release(held);
-  save(scanOf(path, 521, {}, []));
-  assert.deepEqual((await dump(path))[""], Array.from({ length: 521 }, (_, index) => `${index + 1}.1`));
 });
 
 Deno.test("the layout is a pure function", () => {

@@ -70,7 +70,10 @@ export class Hdf5File {
     library.virtualFiles.set(file, this.#bytes);
     try {
       this.#open();
+      // Opening alone does not show whether the root is whole.
+      this.attributeNames("/");
     } catch (error) {
+      this.#closeLibrary();
       this.detach();
       throw error;
     }
@@ -214,12 +217,15 @@ export class Hdf5File {
     const { shape, type, vlen } = this.describe(path);
     if (shape.length > 0 || type !== textType().type || !vlen) return undefined;
     const scratch = this.library.scratch(4);
-    return this.#at(path, (h5, id) => {
+    const value = this.#at(path, (h5, id) => {
       h5.get_dataset_data(id, path, null, null, null, scratch.pointer);
       const text = h5.UTF8ToString(Number(viewAs("uint32", scratch.bytes())[0]));
       h5.reclaim_vlen_memory(id, path, "", scratch.pointer);
       return text;
     });
+    // The library would else put new texts in the heap that it has just read, which may be a finished scan's.
+    this.#closeLibrary();
+    return value;
   }
 
   /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */

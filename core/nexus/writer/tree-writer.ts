@@ -37,6 +37,8 @@ export class TreeWriter {
   #written = new Map<string, TreeNode>();
   /** The children of the root that this writer has made. */
   #founded = new Set<string>();
+  /** The groups that an earlier attempt has completed. Readers rely on them, so they are not written again. */
+  #finished = new Set<string>();
   /** What the file has in a form that the tree no longer has. */
   #outdated = new Set<string>();
   #attached = new Map<string, Attached>();
@@ -66,7 +68,9 @@ export class TreeWriter {
     for (const [name, node] of group.children) {
       const child = `${path}/${name}`;
       const exists = present && this.file.listing(path).has(name);
-      if (node.type === "group") this.#attachGroup(node, child, exists && this.#claimGroup(child, node));
+      if (node.type === "group" && exists) this.#claimGroup(child, node);
+      if (this.#finished.has(child)) continue;
+      if (node.type === "group") this.#attachGroup(node, child, exists);
       else if (node.type === "stream" && !this.#attached.has(child)) this.#attachStream(child, node, exists);
     }
   }
@@ -133,17 +137,16 @@ export class TreeWriter {
     this.#writeGroup(tree, "", false, stage);
   }
 
-  #claimGroup(path: string, node: GroupNode): boolean {
-    if (this.#written.has(path)) return true;
+  #claimGroup(path: string, node: GroupNode): void {
+    if (this.#written.has(path)) return;
     const start = node.children.get("start_time");
     const ours = start?.type === "dataset" && Array.isArray(start.value.data) ? start.value.data[0] : undefined;
     if (!this.file.h5.isGroup(path)) throw this.#taken(path);
     const known = ours !== undefined && this.file.listing(path).has("start_time");
     if (known && this.file.h5.readText(`${path}/start_time`) !== ours) throw this.#taken(path);
-    if (known && !this.options.resume && this.file.listing(path).has(LAST_NAME)) {
-      throw new AlreadySaved(`${path} is saved already.`);
-    }
-    return true;
+    if (!known || !this.file.listing(path).has(LAST_NAME)) return;
+    if (!this.options.resume) throw new AlreadySaved(`${path} is saved already.`);
+    this.#finished.add(path);
   }
 
   #taken(path: string): Failure {
@@ -170,7 +173,7 @@ export class TreeWriter {
 
     for (const [name, given] of group.children) {
       const child = `${path}/${name}`;
-      if (given.type === "binary_copy" && stage !== "closed") continue;
+      if (this.#finished.has(child) || (given.type === "binary_copy" && stage !== "closed")) continue;
       const node = given.type === "binary_copy"
         ? copyOfBinary(given, this.options.admit ?? (() => {}), this.options.warn)
         : given;
