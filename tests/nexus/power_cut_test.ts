@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { bytesOf } from "../../core/model/dtype.ts";
 import { literal } from "../../core/model/tree.ts";
+import { AttachedFile } from "../../core/nexus/file/attached-file.ts";
 import { Hdf5File } from "../../core/nexus/file/hdf5-file.ts";
 import { Hdf5Library } from "../../core/nexus/file/library.ts";
 import { FRONT, restateEnd } from "../../core/nexus/file/superblock.ts";
@@ -86,7 +87,8 @@ async function record(path) {
     commits.push({ began, done: operations.length, content: contentOf(disk.file, transaction.size()) });
   note(0);
   Deno.writeTextFileSync(path, "");
-  const h5 = new Hdf5File(library, path, transaction);
+  const attached = new AttachedFile(library, path, transaction);
+  const h5 = new Hdf5File(attached);
   h5.createGrowing("/rows", { dtype: "uint32", shape: [WIDTH], chunks: [4, WIDTH], compression: "gzip" });
   const chunks = h5.chunkWriter("/rows");
   h5.createDataset("/status", literal("STARTING"));
@@ -99,8 +101,8 @@ async function record(path) {
     for (let index = 0; index < 12; index++) h5.createDataset(`/${commit}.1/note${index}`, literal("text ".repeat(40)));
     h5.createAttribute("/", `mark${commit}`, literal(commit));
     h5.overwriteDataset("/status", literal(`RUNNING ${commit}`));
-    if (commit < COMMITS - 1) h5.flush();
-    else h5.close();
+    if (commit < COMMITS - 1) attached.flush();
+    else attached.close();
     const began = operations.length;
     if (commit < COMMITS - 1) transaction.commit(true);
     else transaction.finish();

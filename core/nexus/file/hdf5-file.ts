@@ -2,14 +2,12 @@ import { dirname } from "../../base/path.ts";
 import type { Compression } from "../../config/app.ts";
 import { bytesOf, type Dtype, elementCount, viewAs } from "../../model/dtype.ts";
 import type { Literal } from "../../model/tree.ts";
+import type { AttachedFile, Calls } from "./attached-file.ts";
 import { addShuffle, FILTER_ID, makeBloscOptional, ROOMY_DEFLATE } from "./chunk-filters.ts";
 import { ChunkWriter } from "./chunk-writer.ts";
 import { complexType, type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
 import { FreeSpace } from "./free-space.ts";
-import type { Hdf5Library, VirtualFile } from "./library.ts";
 import { littleEndian, MESSAGE, messagesOf } from "./object-header.ts";
-import { isPlainFile, stateTrueEnd } from "./superblock.ts";
-import { WorkingRoot } from "./working-root.ts";
 
 const UNLIMITED = 0xffff_ffff_ffff_ffffn;
 
@@ -36,8 +34,6 @@ export interface GrowingDataset extends Elements {
   compression: Compression;
 }
 
-type Calls<T> = (h5: Hdf5Library["module"], id: bigint) => T;
-
 const big = (numbers: readonly number[]): bigint[] => numbers.map(BigInt);
 
 function typeOf({ dtype, complex }: Elements): ElementType {
@@ -46,51 +42,14 @@ function typeOf({ dtype, complex }: Elements): ElementType {
 
 /** The operations that the writer needs on one open HDF5 file. Paths are absolute. */
 export class Hdf5File {
-  /** Undefined while the library has let go of the file. */
-  #opened?: bigint;
-  /** Undefined for a file of another make, which the library changes as it is. */
-  #root?: WorkingRoot;
-  #bytes: VirtualFile;
-  #isPlain: boolean;
   #space = new FreeSpace();
 
-  /**
-   * The library's I/O goes to `bytes` until `detach`. It opens the file by its name all the same, so a disk that goes
-   * away can make a later call fail: `onUnreachable` hears of that.
-   */
-  constructor(
-    private readonly library: Hdf5Library,
-    private readonly file: string,
-    bytes: VirtualFile,
-    private readonly onUnreachable?: (error: Error) => void,
-  ) {
-    this.#root = WorkingRoot.of(bytes, () => this.#closeLibrary());
-    this.#bytes = this.#root ?? bytes;
-    this.#isPlain = isPlainFile(bytes);
-    library.virtualFiles.set(file, this.#bytes);
-    try {
-      this.#open();
-      // Opening alone does not show whether the root is whole.
-      this.attributeNames("/");
-    } catch (error) {
-      this.#closeLibrary();
-      this.detach();
-      throw error;
-    }
-  }
-
-  get isAttached(): boolean {
-    return this.library.virtualFiles.get(this.file) === this.#bytes;
-  }
-
-  detach(): void {
-    this.library.virtualFiles.delete(this.file);
-  }
+  constructor(private readonly file: AttachedFile) {}
 
   names(group: string): string[] {
-    if (group || !this.#root) return this.#at(group, (h5, id) => h5.get_names(id, group || "/", false));
-    this.#flushLibrary();
-    return this.#root.names();
+    if (group || !this.file.root) return this.#at(group, (h5, id) => h5.get_names(id, group || "/", false));
+    this.file.flushLibrary();
+    return this.file.root.names();
   }
 
   attributeNames(path: string): string[] {
@@ -120,9 +79,9 @@ export class Hdf5File {
   }
 
   createHardLink(path: string, target: string): void {
-    this.#root?.willChange(dirname(path));
-    this.#root?.reach(path, target);
-    this.#run((h5, id) => h5.create_hard_link(id, target, path));
+    this.file.root?.willChange(dirname(path));
+    this.file.root?.reach(path, target);
+    this.file.run((h5, id) => h5.create_hard_link(id, target, path));
   }
 
   createExternalLink(path: string, file: string, target: string): void {
@@ -146,12 +105,12 @@ export class Hdf5File {
 
   createAttribute(path: string, name: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.#root?.willChange(path);
+    this.file.root?.willChange(path);
     this.#at(path, (h5, id) => h5.create_attribute(id, path || "/", name, pointer, this.#metadata(type, value.shape)));
   }
 
   deleteAttribute(path: string, name: string): void {
-    this.#root?.willChange(path);
+    this.file.root?.willChange(path);
     this.#at(path, (h5, id) => h5.delete_attribute(id, path || "/", name));
   }
 
@@ -159,7 +118,7 @@ export class Hdf5File {
   createGrowing(path: string, dataset: GrowingDataset): void {
     const { shape, chunks, compression } = dataset;
     const [filter, type] = [FILTERS[compression], typeOf(dataset)];
-    const shuffled = compression === "gzip" && this.#isPlain;
+    const shuffled = compression === "gzip" && this.file.isPlain;
     const metadata = {
       ...this.#metadata(type, [0, ...shape]),
       maxshape: chunks.map(() => UNLIMITED),
@@ -167,15 +126,15 @@ export class Hdf5File {
       compression: filter.id,
       compression_opts: shuffled ? ROOMY_DEFLATE : filter.settings,
     };
-    this.library.onlyFilter = filter.plugin;
+    this.file.library.onlyFilter = filter.plugin;
     try {
-      this.#create(path, (h5, id) => h5.create_dataset(id, path, this.library.scratch(0).pointer, metadata));
+      this.#create(path, (h5, id) => h5.create_dataset(id, path, this.file.library.scratch(0).pointer, metadata));
     } finally {
-      this.library.onlyFilter = undefined;
+      this.file.library.onlyFilter = undefined;
     }
-    if (!shuffled && !(compression === "blosc" && this.#isPlain)) return;
+    if (!shuffled && !(compression === "blosc" && this.file.isPlain)) return;
     const address = this.#addressOf(path);
-    const pipeline = messagesOf(this.#rawBytes(), address).find(({ type }) => type === MESSAGE.filters)!;
+    const pipeline = messagesOf(this.file.bytes(), address).find(({ type }) => type === MESSAGE.filters)!;
     if (shuffled) addShuffle(pipeline.body, type.size);
     else makeBloscOptional(pipeline.body);
     pipeline.store();
@@ -189,7 +148,7 @@ export class Hdf5File {
 
   /** The quick way to append to a dataset of numbers, if its form allows it. */
   chunkWriter(path: string): ChunkWriter | undefined {
-    return this.#isPlain ? ChunkWriter.of(() => this.#rawBytes(), this.#space, this.#addressOf(path)) : undefined;
+    return this.file.isPlain ? ChunkWriter.of(() => this.file.bytes(), this.#space, this.#addressOf(path)) : undefined;
   }
 
   resize(path: string, shape: number[]): void {
@@ -206,7 +165,7 @@ export class Hdf5File {
   }
 
   readBlock(path: string, elementBytes: number, start: number[], shape: number[]): Uint8Array {
-    const scratch = this.library.scratch(elementCount(shape) * elementBytes);
+    const scratch = this.file.library.scratch(elementCount(shape) * elementBytes);
     const steps = big(shape.map(() => 1));
     this.#at(path, (h5, id) => h5.get_dataset_data(id, path, big(shape), big(start), steps, scratch.pointer));
     return scratch.bytes().slice();
@@ -216,7 +175,7 @@ export class Hdf5File {
   readText(path: string): string | undefined {
     const { shape, type, vlen } = this.describe(path);
     if (shape.length > 0 || type !== textType().type || !vlen) return undefined;
-    const scratch = this.library.scratch(4);
+    const scratch = this.file.library.scratch(4);
     const value = this.#at(path, (h5, id) => {
       h5.get_dataset_data(id, path, null, null, null, scratch.pointer);
       const text = h5.UTF8ToString(Number(viewAs("uint32", scratch.bytes())[0]));
@@ -224,72 +183,17 @@ export class Hdf5File {
       return text;
     });
     // The library would else put new texts in the heap that it has just read, which may be a finished scan's.
-    this.#closeLibrary();
+    this.file.closeLibrary();
     return value;
   }
 
-  /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */
-  replaceInRoot(name: string, build: (name: string) => void): boolean {
-    this.#root?.replace(name, build);
-    return this.#root !== undefined;
-  }
-
-  /** Brings the file's bytes to a whole state, ready for a commit. */
-  flush(): void {
-    this.#flushLibrary();
-    if (this.#root?.isAhead()) this.#root.publish();
-  }
-
-  close(): void {
-    this.#closeLibrary();
-    this.flush();
-  }
-
-  #flushLibrary(): void {
-    if (this.#opened !== undefined) this.#run((h5, id) => h5.flush(id));
-  }
-
-  #closeLibrary(): void {
-    const id = this.#opened;
-    this.#opened = undefined;
-    if (id !== undefined) this.library.run((h5) => h5.close_file(id));
-  }
-
-  /** They may be changed until the next call that needs the library. */
-  #rawBytes(): VirtualFile {
-    this.#closeLibrary();
-    return this.#bytes;
-  }
-
-  #open(): bigint {
-    stateTrueEnd(this.#bytes);
-    return this.#opened = this.library.run((h5) => h5.open(this.file, h5.H5F_ACC_RDWR, false, -1, -1));
-  }
-
-  #reopen(): bigint {
-    // The library would else write to the disk itself, past any transaction.
-    if (!this.isAttached) throw new Error(`${this.file} is closed.`);
-    try {
-      return this.#open();
-    } catch (cause) {
-      const error = new Error("It was removed, or its disk is gone or read-only.", { cause });
-      this.onUnreachable?.(error);
-      throw error;
-    }
-  }
-
-  #run<T>(calls: Calls<T>): T {
-    const id = this.#opened ?? this.#reopen();
-    return this.library.run((h5) => calls(h5, id));
-  }
-
   #at<T>(path: string, calls: Calls<T>): T {
-    this.#root?.reach(path);
-    return this.#run(calls);
+    this.file.root?.reach(path);
+    return this.file.run(calls);
   }
 
   #create(path: string, calls: Calls<unknown>): void {
-    this.#root?.willChange(dirname(path));
+    this.file.root?.willChange(dirname(path));
     this.#at(path, calls);
   }
 
@@ -298,7 +202,7 @@ export class Hdf5File {
   }
 
   #stagePieces(pieces: readonly Uint8Array[]): bigint {
-    const scratch = this.library.scratch(pieces.reduce((sum, piece) => sum + piece.length, 0));
+    const scratch = this.file.library.scratch(pieces.reduce((sum, piece) => sum + piece.length, 0));
     const heap = scratch.bytes();
     pieces.reduce((at, piece) => (heap.set(piece, at), at + piece.length), 0);
     return scratch.pointer;
@@ -318,7 +222,7 @@ export class Hdf5File {
   #stage(value: Literal): { pointer: bigint; type: ElementType } {
     const { type, bytes, texts } = packLiteral(value);
     const encoded = texts.map(({ text }) => new TextEncoder().encode(`${text.replaceAll("\0", "\ufffd")}\0`));
-    const scratch = this.library.scratch(encoded.reduce((sum, text) => sum + text.length, bytes.length));
+    const scratch = this.file.library.scratch(encoded.reduce((sum, text) => sum + text.length, bytes.length));
     const heap = scratch.bytes();
     heap.set(bytes);
     encoded.reduce((at, text, index) => {

@@ -1,4 +1,5 @@
 import { Failure, messageOf } from "../../base/errors.ts";
+import { AttachedFile } from "./attached-file.ts";
 import { diskFile } from "./disk-file.ts";
 import { Hdf5File } from "./hdf5-file.ts";
 import type { Hdf5Library } from "./library.ts";
@@ -29,6 +30,7 @@ export class OpenFile {
 
   #locked: LockedFile;
   #transaction: Transaction;
+  #attached: AttachedFile;
   #listings = new Map<string, Set<string>>();
   #closed = false;
 
@@ -37,7 +39,8 @@ export class OpenFile {
     this.#locked = undo.adopt(new LockedFile(path), (locked) => locked.release(false));
     this.#transaction = new Transaction(diskFile(this.#locked.data), diskFile(this.#locked.log));
     if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
-    this.h5 = new Hdf5File(library, path, this.#transaction, (error) => this.#transaction.abandon(error));
+    this.#attached = new AttachedFile(library, path, this.#transaction, (error) => this.#transaction.abandon(error));
+    this.h5 = new Hdf5File(this.#attached);
     undo.move();
   }
 
@@ -58,9 +61,10 @@ export class OpenFile {
 
   /** Replaces a child of the root with what `build` makes under the name that it is given, if the file allows that. */
   replaceInRoot(name: string, build: (name: string) => void): boolean {
-    const replaced = this.h5.replaceInRoot(name, build);
-    if (replaced) this.#listings.clear();
-    return replaced;
+    if (!this.#attached.root) return false;
+    this.#attached.root.replace(name, build);
+    this.#listings.clear();
+    return true;
   }
 
   /** Runs changes to the file. If the disk fails, the file is closed as it was at the last commit. */
@@ -76,7 +80,7 @@ export class OpenFile {
   commit(growing: boolean): void {
     this.#guarded(() => {
       this.#transaction.check();
-      this.h5.flush();
+      this.#attached.flush();
       this.#locked.checkInPlace();
       this.guard?.();
       this.#transaction.commit(growing || this.users > 1);
@@ -89,7 +93,7 @@ export class OpenFile {
     if (this.#closed) return;
     this.#guarded(() => {
       this.#closed = true;
-      this.h5.close();
+      this.#attached.close();
       this.#locked.checkInPlace();
       this.guard?.();
       this.#transaction.finish();
@@ -100,16 +104,13 @@ export class OpenFile {
   /** Closes the file as it was at the last commit. */
   abandon(reason: unknown): void {
     this.#transaction.abandon(reason);
-    if (!this.h5.isAttached) return;
-    try {
-      if (!this.#closed) this.h5.close();
-    } catch { /* What it tried to write is being thrown away. */ }
+    if (!this.#attached.isAttached) return;
     this.#closed = true;
     this.#letGo(false);
   }
 
   #letGo(finished: boolean): void {
-    this.h5.detach();
+    this.#attached.detach();
     this.#locked.release(finished);
   }
 

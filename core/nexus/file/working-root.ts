@@ -71,13 +71,7 @@ export class WorkingRoot implements VirtualFile {
     return [...this.#collect().keys()];
   }
 
-  /** Whether there is something to publish. The library must have been flushed. */
-  isAhead(): boolean {
-    this.#collect();
-    return this.stored.isBehind;
-  }
-
-  /** Call it before the library is given these paths. */
+  /** Call it before the library is given these paths, and after any `willChange` for the same call. */
   reach(...paths: string[]): void {
     const names = paths.flatMap((path) => namesOf(path).slice(0, 1));
     if (names.every((name) => this.#lent.has(name) || !this.stored.content.links.has(name))) return;
@@ -112,9 +106,11 @@ export class WorkingRoot implements VirtualFile {
     this.#lend([]);
   }
 
-  /** Makes the library's changes part of the file's next commit. */
+  /** Makes the library's changes part of the file's next commit. The library must have been flushed. */
   publish(): void {
-    this.#takeOver();
+    this.#collect();
+    if (!this.stored.isBehind) return;
+    this.closeLibrary();
     this.stored.store();
     this.#unseen.clear();
   }
