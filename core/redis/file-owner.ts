@@ -46,6 +46,8 @@ export class FileOwner {
   #signal: AbortSignal;
   #line: Line;
   #group: CommitGroup;
+  /** The eviction of each file that is under way. Scans share it, since a second would end the first. */
+  #evictions = new Map<string, Promise<void>>();
 
   constructor(
     private readonly parts: OwnerParts,
@@ -129,6 +131,7 @@ export class FileOwner {
       outcome.warnings.push(message);
       log.warn("writer", `The scan ${key}: ${message}`);
     };
+    const guard = (): void => this.lease.check();
     const attempt = async (): Promise<boolean> => {
       const over = new AbortController();
       // A scan that is prepared keeps its place in the line until the file knows of it.
@@ -156,7 +159,6 @@ export class FileOwner {
           line.leave(ticket);
           return this.#group.join(scan).catch((error) => (line.join(ticket), Promise.reject(error)));
         };
-        const guard = (): void => this.lease.check();
         const options = { compression, resume: resuming, admit, warn, onCommit, complete, guard };
         outcome.points = await saveScan(prepended(opening.events, entering.resolve, batches), files, options);
         outcome.error = undefined;
@@ -167,16 +169,26 @@ export class FileOwner {
     };
     return patiently(attempt, this.#signal, async (error) => {
       if (error instanceof HeldByGimlet && this.lease.usurped) {
-        log.warn("writer", `The last owner of ${error.path} still has it open, so it is replaced by a copy.`);
-        this.lease.check();
-        return await evictWriter(error.path).catch((failure) =>
-          kindOf(failure) === "conflict" ? undefined : warn(messageOf(failure))
-        );
+        return await this.#evict(error.path).catch((failure) => {
+          guard();
+          if (kindOf(failure) !== "conflict") warn(messageOf(failure));
+        });
       }
       Object.assign(outcome, { state: "waiting", error: messageOf(error) });
       warn(`${messageOf(error)} It is tried again.`);
       await report().catch(() => {});
     });
+  }
+
+  #evict(path: string): Promise<void> {
+    if (!this.#evictions.has(path)) {
+      this.parts.log.warn("writer", `The last owner of ${path} still has it open, so it is replaced by a copy.`);
+      this.#evictions.set(
+        path,
+        evictWriter(path, () => this.lease.check()).finally(() => this.#evictions.delete(path)),
+      );
+    }
+    return this.#evictions.get(path)!;
   }
 }
 

@@ -1,7 +1,7 @@
 import { Failure } from "../../base/errors.ts";
 import { syncFolder, whenPresent } from "../../base/files.ts";
-import { dirname } from "../../base/path.ts";
-import { redoLogPath } from "./locks.ts";
+import { dirname, join } from "../../base/path.ts";
+import { copiesFolder, discardCopies, redoLogPath } from "./locks.ts";
 
 async function stampOf(paths: string[]): Promise<string> {
   const stats = await Promise.all(paths.map((path) => whenPresent(Deno.stat(path))));
@@ -12,13 +12,20 @@ async function stampOf(paths: string[]): Promise<string> {
  * Takes a file from a writer that holds it and has lost the right to, as a paused one has. No check can stop the
  * write that it was paused just before, so the file and its redo log are replaced by copies: whatever it still writes
  * goes to files that no longer have a name.
+ *
+ * We can be paused or killed as well. So the copies have names of their own, and whoever comes next discards them: they
+ * cannot be put over later scans. `guard` throws once we have lost the right to the file.
  */
-export async function evictWriter(path: string): Promise<void> {
+export async function evictWriter(path: string, guard: () => void): Promise<void> {
   // The log is replaced last. Its lock keeps other writers out until the file is ours.
   const originals = [path, redoLogPath(path)];
-  const copies = ["file", "log"].map((part) => `${redoLogPath(path)}.${part}.copy`);
+  const folder = copiesFolder(path);
+  const copies = originals.map(() => join(folder, crypto.randomUUID()));
+  guard();
+  discardCopies(path);
   const before = await stampOf(originals);
   try {
+    await Deno.mkdir(folder, { recursive: true });
     for (const [index, copy] of copies.entries()) {
       // A writer that was paused as it opened the file may have the log alone.
       await whenPresent(Deno.copyFile(originals[index]!, copy));
@@ -28,9 +35,15 @@ export async function evictWriter(path: string): Promise<void> {
     if (await stampOf(originals) !== before) {
       throw new Failure("conflict", `${path} is still being written by its last owner.`);
     }
+    guard();
     copies.forEach((copy, index) => Deno.renameSync(copy, originals[index]!));
     syncFolder(dirname(path));
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) throw new Failure("conflict", `Another writer has taken over ${path}.`);
+    throw error;
   } finally {
     await Promise.all(copies.map((copy) => whenPresent(Deno.remove(copy))));
+    // It may be gone, or hold a successor's copies.
+    await Deno.remove(folder).catch(() => {});
   }
 }

@@ -7,6 +7,18 @@ export function redoLogPath(path: string): string {
   return join(dirname(path), `.${basename(path)}.redo`);
 }
 
+/** Where a writer makes the copies with which it evicts another. */
+export function copiesFolder(path: string): string {
+  return `${redoLogPath(path)}.copies`;
+}
+
+/** Ends an eviction that another writer was killed or paused in. */
+export function discardCopies(path: string): void {
+  try {
+    Deno.removeSync(copiesFolder(path), { recursive: true });
+  } catch { /* Nearly always there are none, and some that cannot be removed must not cost a scan. */ }
+}
+
 export class HeldByGimlet extends Failure {
   constructor(readonly path: string, message: string) {
     super("conflict", message);
@@ -48,6 +60,7 @@ export class LockedFile {
         const remedy = "Stop it, or save to another dataset.";
         throw new HeldByGimlet(path, `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
       }
+      discardCopies(path);
     } while (!isStillAt(this.log, redoLogPath(path)));
     cleanUp.defer(() => this.#removeLogIfBlank());
 
