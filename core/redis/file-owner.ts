@@ -169,7 +169,7 @@ export class FileOwner {
     };
     return patiently(attempt, this.#signal, async (error) => {
       if (error instanceof HeldByGimlet && this.lease.usurped) {
-        return await this.#evict(error.path).catch((failure) => {
+        return await this.#evict(error.path, guard).catch((failure) => {
           guard();
           if (kindOf(failure) !== "conflict") warn(messageOf(failure));
         });
@@ -180,13 +180,10 @@ export class FileOwner {
     });
   }
 
-  #evict(path: string): Promise<void> {
+  #evict(path: string, guard: () => void): Promise<void> {
     if (!this.#evictions.has(path)) {
       this.parts.log.warn("writer", `The last owner of ${path} still has it open, so it is replaced by a copy.`);
-      this.#evictions.set(
-        path,
-        evictWriter(path, () => this.lease.check()).finally(() => this.#evictions.delete(path)),
-      );
+      this.#evictions.set(path, evictWriter(path, guard).finally(() => this.#evictions.delete(path)));
     }
     return this.#evictions.get(path)!;
   }

@@ -1,5 +1,5 @@
 import { Failure } from "../../base/errors.ts";
-import { syncFolder, whenPresent } from "../../base/files.ts";
+import { isNotFound, syncFolder, whenPresent } from "../../base/files.ts";
 import { dirname, join } from "../../base/path.ts";
 import { copiesFolder, discardCopies, redoLogPath } from "./locks.ts";
 
@@ -39,7 +39,7 @@ export async function evictWriter(path: string, guard: () => void): Promise<void
     copies.forEach((copy, index) => Deno.renameSync(copy, originals[index]!));
     syncFolder(dirname(path));
   } catch (error) {
-    if (error instanceof Deno.errors.NotFound) throw new Failure("conflict", `Another writer has taken over ${path}.`);
+    if (isNotFound(error)) throw new Failure("conflict", `Another writer has taken over ${path}.`);
     throw error;
   } finally {
     await Promise.all(copies.map((copy) => whenPresent(Deno.remove(copy))));
