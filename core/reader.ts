@@ -3,12 +3,12 @@
  * @module
  */
 
-export { openFile } from "./nexus/reading/local.ts";
-export { RetryTimeoutError } from "./reader/session.ts";
-export { zip } from "./reader/values.ts";
+export { openFile } from "./data/reading/local.ts";
+export { RetryTimeoutError } from "./model/reader/file-session.ts";
+export { zip } from "./model/reader/values.ts";
 
-export type { Block, Value } from "./reader/backend.ts";
-export type { Dataset } from "./reader/dataset.ts";
-export type { DataFile, Group } from "./reader/group.ts";
-export type { Selector } from "./reader/selection.ts";
-export type { OpenOptions } from "./reader/session.ts";
+export type { Block, Value } from "./model/reader/backend.ts";
+export type { Dataset } from "./model/reader/dataset.ts";
+export type { DataFile, Group } from "./model/reader/group.ts";
+export type { Selector } from "./model/reader/selection.ts";
+export type { OpenOptions } from "./model/reader/file-session.ts";

@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
-import { shipped, VERSION } from "../core/base/install.ts";
-import { dirname, join, relative } from "../core/base/path.ts";
+import { shipped, VERSION } from "../core/base/self.ts";
+import { basename, dirname, join, relative } from "../core/base/path.ts";
 
 /** The folders of core/, lowest first. Each may import only those before it. */
 const LAYERS = [
-  ...["base", "wire", "config", "model", "reader", "plugin", "sandbox", "store", "streams", "nexus", "redis", "saving"],
-  ...["hardware", "scan", "catalogue", "records", "access", "actors", "components", "services", "agent", "console"],
-  ...["http", "cli", "packaging"],
+  ...["base", "base/wire", "base/config", "base/store", "model", "model/reader", "plugin", "sandbox"],
+  ...["people/records", "people/access", "hardware"],
+  ...["data/journal", "data/nexus", "data/hdf5", "data/writer", "data/reading", "data/policy", "data/book"],
+  ...["data/redis", "data/catalogue"],
+  ...["scan", "actors", "actors/components", "services", "dry-run", "agent", "console", "http", "cli", "packaging"],
 ];
 
 function* sources(folder) {
@@ -34,7 +36,11 @@ function importsOf(path) {
   );
 }
 
-const layerOf = (path) => /^core\/([^/]+)\//.exec(path)?.[1];
+/** The deepest listed folder that holds a file, or else its own. The files at the top of core/ have none. */
+function layerOf(path) {
+  const folder = /^core\/(.+)\//.exec(path)?.[1];
+  return LAYERS.findLast((layer) => `${folder}/`.startsWith(`${layer}/`)) ?? folder;
+}
 
 Deno.test("imports in core run one way", () => {
   const wrong = [];
@@ -51,6 +57,23 @@ Deno.test("imports in core run one way", () => {
   assert.deepEqual(wrong, []);
 });
 
+Deno.test("no file leads back to itself through its imports", () => {
+  const [circles, done] = [[], new Set()];
+  function visit(path, way) {
+    if (way.includes(path)) return circles.push([...way.slice(way.indexOf(path)), path].join(" → "));
+    if (done.has(path) || !path.startsWith("core/")) return;
+    for (const { target } of importsOf(path)) visit(target, [...way, path]);
+    done.add(path);
+  }
+  for (const path of sources("core")) visit(path, []);
+  assert.deepEqual(circles, []);
+});
+
+Deno.test("no two files of core have the same name", () => {
+  const byName = Map.groupBy(sources("core"), (path) => basename(path));
+  assert.deepEqual([...byName.values()].filter((paths) => paths.length > 1), []);
+});
+
 Deno.test("what we ship as plugins uses only what a stranger's plugin can", () => {
   const found = [...sources("plugins"), ...sources("policies")].flatMap((path) =>
     importsOf(path).map(({ target }) => [path, target])
@@ -62,7 +85,7 @@ Deno.test("what we ship as plugins uses only what a stranger's plugin can", () =
 Deno.test("each stand-in for @std is imported in one module", () => {
   const importers = (name) =>
     [...sources("core")].filter((path) => importsOf(path).some(({ target }) => target === name));
-  assert.deepEqual(importers("yaml"), ["core/config/yaml-file.ts"]);
+  assert.deepEqual(importers("yaml"), ["core/base/config/yaml-file.ts"]);
   assert.deepEqual(importers("node:path"), ["core/base/path.ts"]);
 });
 

@@ -1,5 +1,5 @@
 // `deno task test`: installs the Python peers, checks format, lint and types, runs every test, and prints the counts.
-import { shipped } from "../core/base/install.ts";
+import { shipped } from "../core/base/self.ts";
 import { dirname, join } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
 import { installPeers } from "./support/install-peers.ts";

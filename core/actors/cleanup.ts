@@ -1,14 +1,14 @@
 import { messageOf } from "../base/errors.ts";
 import { makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
 import { dirname, join, relative } from "../base/path.ts";
-import type { Site } from "../config/site.ts";
+import type { Site } from "../base/config/site.ts";
 import type { Hardware } from "../hardware/hardware.ts";
 import { stopMotor } from "../hardware/motors.ts";
 import { enclose, type PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
-import type { Store } from "../store/store.ts";
-import { decodeText, encodeText } from "../wire/codec.ts";
+import type { Store } from "../base/store/store.ts";
+import { decodeText, encodeText } from "../base/wire/codec.ts";
 import type { HostFor } from "./caller.ts";
 import type { Item } from "./item.ts";
 import { Run } from "./run.ts";

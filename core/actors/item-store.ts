@@ -1,7 +1,7 @@
 import type { Page, Rows } from "../base/listing.ts";
-import { listing, type Scope, visibleIn } from "../records/scope.ts";
-import type { Store } from "../store/store.ts";
-import { decodeText, encodeText } from "../wire/codec.ts";
+import { listing, type Scope, visibleIn } from "../people/records/scope.ts";
+import type { Store } from "../base/store/store.ts";
+import { decodeText, encodeText } from "../base/wire/codec.ts";
 import type { Item, ItemStatus } from "./item.ts";
 
 type Row = { body: string };

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import type { Origin } from "../access/origin.ts";
+import type { Origin } from "../people/access/origin.ts";
 import { Id } from "../model/records.ts";
 
 const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;

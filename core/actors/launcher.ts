@@ -1,11 +1,11 @@
 import * as v from "valibot";
-import type { Origin } from "../access/origin.ts";
+import type { Origin } from "../people/access/origin.ts";
 import { invalidFields, messageOf } from "../base/errors.ts";
-import { parseOrRefuse } from "../base/issues.ts";
+import { parseOrRefuse } from "../base/validation.ts";
 import type { Log } from "../base/log.ts";
 import { Id } from "../model/records.ts";
-import type { Samples } from "../records/samples.ts";
-import type { RemoteFunction } from "../wire/codec.ts";
+import type { Samples } from "../people/records/samples.ts";
+import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Checked, Forms } from "./forms.ts";
 import { type Item, type Mode, SelectedObject, viewOf } from "./item.ts";
 import type { ActorFile } from "./plugin-folders.ts";

@@ -2,10 +2,10 @@ import { Failure } from "../base/errors.ts";
 import { pluginEntriesIn, scriptsIn } from "../base/files.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
-import { ComponentConfig, ComponentList } from "../config/components.ts";
-import { PLAIN_NAME } from "../config/fields.ts";
-import { readConfigFile, type Site } from "../config/site.ts";
-import { linesOf, type YamlFile } from "../config/yaml-file.ts";
+import { ComponentConfig, ComponentList } from "../base/config/component-config.ts";
+import { PLAIN_NAME } from "../base/config/config-fields.ts";
+import { readConfigFile, type Site } from "../base/config/site.ts";
+import { linesOf, type YamlFile } from "../base/config/yaml-file.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 
 /** Names that Gimlet's own routes, namespaces and config files have, now or set aside for later. */

@@ -3,7 +3,7 @@ import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
-import type { Shelf } from "../store/store.ts";
+import type { Shelf } from "../base/store/store.ts";
 import { BUILT_IN, hasEnded, type Item, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 

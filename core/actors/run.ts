@@ -1,7 +1,7 @@
 import type { Owner } from "../hardware/device.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { Sources } from "../sandbox/sources.ts";
-import type { SaveJob } from "../saving/save-job.ts";
+import type { SaveJob } from "../data/writer/save-job.ts";
 import type { Item } from "./item.ts";
 
 const MAX_OUTPUT_CHARACTERS = 200_000;

@@ -1,11 +1,11 @@
 // An agent for one dry run. It has the site's plugins and config, and none of its means to change anything.
 import { type PluginFolder, PluginFolders } from "../actors/plugin-folders.ts";
 import type { Log } from "../base/log.ts";
-import type { Confinement } from "../config/fields.ts";
-import type { Site } from "../config/site.ts";
+import type { Confinement } from "../base/config/config-fields.ts";
+import type { Site } from "../base/config/site.ts";
 import type { Sighting } from "../hardware/last-seen.ts";
-import { StandIns } from "../hardware/stand-ins.ts";
-import { dryRunServices } from "../services/dry-run-services.ts";
+import { StandIns } from "../dry-run/stand-ins.ts";
+import { dryRunServices } from "../dry-run/dry-run-services.ts";
 import { type Agent, buildAgent } from "./agent.ts";
 
 export interface DryAgent {

@@ -1,10 +1,10 @@
-import { AGENT } from "../access/origin.ts";
+import { AGENT } from "../people/access/origin.ts";
 import { within } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { makeFolder } from "../base/files.ts";
 import { quote, suggest } from "../base/text.ts";
-import { ConfigFailure, linesOf } from "../config/yaml-file.ts";
-import { recoverScans } from "../scan/recovery.ts";
+import { ConfigFailure, linesOf } from "../base/config/yaml-file.ts";
+import { recoverScans } from "../data/book/recovery.ts";
 import type { Agent } from "./agent.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
@@ -81,7 +81,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   }
   const crashed = store.shelf<boolean>("agent").get("running");
   store.shelf<boolean>("agent").set("running", true);
-  const followOthers = redisUrl ? await (await import("./redis.ts")).attachRedis(agent, redisUrl) : undefined;
+  const followOthers = redisUrl ? await (await import("./attach-redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
   followOthers?.();
   if (crashed && saving.lastFile) writer.repair(saving.lastFile);

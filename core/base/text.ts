@@ -71,3 +71,10 @@ export class UndecodableText extends Error {
     super("This line has a character that is neither UTF-8 nor UTF-16. Save the file as UTF-8.");
   }
 }
+
+/** Rows of cells, padded into columns. */
+export function table(rows: string[][], indent = ""): string {
+  const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]!.length))) ?? [];
+  return rows.map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column]!)).join("  ")).trimEnd())
+    .join("\n");
+}

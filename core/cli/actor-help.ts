@@ -1,11 +1,11 @@
 // `gimlet run ACTOR --help`: the actor's own arguments, from its form.
 import type { JsonSchema } from "../base/coerce.ts";
-import { printable } from "../base/text.ts";
+import { printable, table } from "../base/text.ts";
 import { ENVELOPE } from "../http/form-view.ts";
-import { type Invocation, table } from "./command.ts";
-import { connect } from "./connection.ts";
-import { formOf } from "./run.ts";
-import { openSite, siteOptions } from "./site.ts";
+import type { Invocation } from "./command.ts";
+import { connect } from "./agent-connection.ts";
+import { formOf } from "./run-command.ts";
+import { openSite, siteOptions } from "./open-site.ts";
 
 function kindOf({ type, items, enum: choices }: JsonSchema): string {
   if (items) return `${kindOf(items)},…`;

@@ -1,7 +1,7 @@
-import { ConfigFailure } from "../config/yaml-file.ts";
+import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { type Invocation, say } from "./command.ts";
-import { findProblems } from "./problems.ts";
-import { siteOptions } from "./site.ts";
+import { findProblems } from "./site-problems.ts";
+import { siteOptions } from "./open-site.ts";
 
 export async function check(invocation: Invocation): Promise<void> {
   const { problems, summary } = await findProblems(siteOptions(invocation));

@@ -1,7 +1,7 @@
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
-import { VERSION } from "../base/install.ts";
-import { printable, quote, suggest } from "../base/text.ts";
-import { commandHelp, complain, parseInvocation, say, table } from "./command.ts";
+import { VERSION } from "../base/self.ts";
+import { printable, quote, suggest, table } from "../base/text.ts";
+import { commandHelp, complain, parseInvocation, say } from "./command.ts";
 import { COMMANDS } from "./commands.ts";
 
 /** The exit status for a bad call or bad config, as against 1 for something that was tried and failed. */

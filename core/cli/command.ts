@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
 import { Failure } from "../base/errors.ts";
-import { quote, suggest } from "../base/text.ts";
+import { quote, suggest, table } from "../base/text.ts";
 
 export interface Flag {
   /** What stands for its value in the help. Without it the flag takes none. */
@@ -54,12 +54,6 @@ export function parseInvocation(name: string, command: Command, args: string[]):
   const [{ length }, [fewest, most]] = [invocation.words, command.words];
   if (length < fewest || length > most) throw refuse(`Write it as: gimlet ${name} ${command.usage}`.trimEnd() + ".");
   return invocation;
-}
-
-export function table(rows: string[][], indent = ""): string {
-  const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]!.length))) ?? [];
-  return rows.map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column]!)).join("  ")).trimEnd())
-    .join("\n");
 }
 
 export function commandHelp(name: string, { usage, summary, flags }: Command): string {

@@ -1,18 +1,5 @@
-import type { Command, Flag } from "./command.ts";
-
-const SITE: Record<string, Flag> = {
-  site: { value: "DIR", help: "The folder with config/, plugins/ and policies/ (default: the current one)" },
-};
-
-const SITE_AND_DATA: Record<string, Flag> = {
-  ...SITE,
-  "data-root": { value: "DIR", help: "Where data goes (default: data/ in the site)" },
-};
-
-const JSON_FLAG: Record<string, Flag> = { json: { help: "Print JSON" } };
-const LOG_FORMAT: Record<string, Flag> = {
-  "log-format": { value: "text|json", help: "The form of the log on standard error" },
-};
+import type { Command } from "./command.ts";
+import { JSON_FLAG, SERVE_FLAGS, SITE, SITE_AND_DATA, WRITER_FLAGS } from "./flags.ts";
 
 export const COMMANDS: Record<string, Command> = {
   demo: {
@@ -47,33 +34,21 @@ export const COMMANDS: Record<string, Command> = {
     usage: "",
     summary: "Print a systemd unit. It runs `gimlet serve`, or `gimlet writer`, with the options that you give here.",
     words: [0, 0],
-    get flags(): Record<string, Flag> {
-      return {
-        writer: { help: "Run `gimlet writer` in place of `gimlet serve`" },
-        user: { value: "NAME", help: "The account to run as (default: yours)" },
-        ...COMMANDS.writer!.flags,
-        ...COMMANDS.serve!.flags,
-        "data-root": { value: "DIR", repeats: true, help: "Where data goes. A writer takes several (default: /data)" },
-        redis: { value: "URL", help: "Without a password. One with a password goes in the unit's EnvironmentFile" },
-      };
+    flags: {
+      writer: { help: "Run `gimlet writer` in place of `gimlet serve`" },
+      user: { value: "NAME", help: "The account to run as (default: yours)" },
+      ...WRITER_FLAGS,
+      ...SERVE_FLAGS,
+      "data-root": { value: "DIR", repeats: true, help: "Where data goes. A writer takes several (default: /data)" },
+      redis: { value: "URL", help: "Without a password. One with a password goes in the unit's EnvironmentFile" },
     },
-    load: async () => (await import("./service.ts")).service,
+    load: async () => (await import("./service-command.ts")).service,
   },
   serve: {
     usage: "",
     summary: "Run the agent.",
     words: [0, 0],
-    flags: {
-      ...SITE_AND_DATA,
-      port: { value: "N", help: "The port (default: 8080, or http.port in app.yml; 0 takes a free one)" },
-      host: { value: "H", help: "The address to listen on (default: 127.0.0.1)" },
-      redis: {
-        value: "URL",
-        help: "Publish scans there, and follow others' (default: GIMLET_REDIS_URL, or redis.url)",
-      },
-      ui: { value: "DIR", help: "Serve Daiquiri's client from this folder at /, and the console at /console/" },
-      ...LOG_FORMAT,
-    },
+    flags: SERVE_FLAGS,
     load: async () => (await import("./serve.ts")).serve,
   },
   run: {
@@ -85,28 +60,15 @@ export const COMMANDS: Record<string, Command> = {
       json: { help: "Print the finished item as JSON" },
       "dry-run": { help: "Use stand-ins for the devices, and report the moves, limit violations and time" },
     },
-    load: async () => (await import("./run.ts")).run,
+    load: async () => (await import("./run-command.ts")).run,
     helpOn: async (invocation) => await (await import("./actor-help.ts")).actorHelp(invocation),
   },
   writer: {
     usage: "--redis URL",
     summary: "Save the scans that are published in Redis. It needs no site, and several can share the work.",
     words: [0, 0],
-    flags: {
-      redis: { value: "URL", help: "redis://, rediss:// or unix:// (default: GIMLET_REDIS_URL)" },
-      session: { value: "NAME", help: "Save this BLISS session's scans alone" },
-      compression: { value: "gzip|blosc|bitshuffle|none", help: "For spectra and frames (default: gzip)" },
-      "data-root": { value: "DIR", repeats: true, help: "Write only below this folder. It can be given several times" },
-      from: {
-        value: "start|now",
-        help: "Where the first writer ever begins (default: the scans that Redis still has)",
-      },
-      "lease-seconds": { value: "N", help: "How soon a dead writer's files are taken over (default: 15)" },
-      port: { value: "N", help: "Serve /api/health and /metrics" },
-      host: { value: "H", help: "The address for those (default: 127.0.0.1)" },
-      ...LOG_FORMAT,
-    },
-    load: async () => (await import("./writer.ts")).writer,
+    flags: WRITER_FLAGS,
+    load: async () => (await import("./writer-command.ts")).writer,
   },
   check: {
     usage: "",
@@ -120,7 +82,7 @@ export const COMMANDS: Record<string, Command> = {
     summary: "Show or change where scans are saved.",
     words: [0, Infinity],
     flags: { ...SITE_AND_DATA, description: { value: "TEXT", help: "Of the new sample or dataset" }, ...JSON_FLAG },
-    load: async () => (await import("./saving.ts")).saving,
+    load: async () => (await import("./saving-command.ts")).saving,
   },
   show: {
     usage: "FILE [ENTRY]",
@@ -128,7 +90,7 @@ export const COMMANDS: Record<string, Command> = {
     words: [1, 2],
     flags: { follow: { help: "Go on as the file grows" } },
     load: async () => {
-      const { show } = await import("./show.ts");
+      const { show } = await import("./files/show.ts");
       return ({ words: [file, entry], flags }) => show(file!, entry, { follow: Boolean(flags.follow) });
     },
   },
@@ -141,7 +103,7 @@ export const COMMANDS: Record<string, Command> = {
       output: { value: "PATH", help: "A new file (default: standard output)" },
     },
     load: async () => {
-      const [{ exportScan }, { choiceOf }] = await Promise.all([import("./export.ts"), import("./command.ts")]);
+      const [{ exportScan }, { choiceOf }] = await Promise.all([import("./files/export.ts"), import("./command.ts")]);
       return ({ words: [file, entry], flags: { format, output } }) =>
         exportScan(file!, entry!, { format: choiceOf("format", format, ["csv", "spec"]), output });
     },
@@ -156,20 +118,20 @@ export const COMMANDS: Record<string, Command> = {
       fullname: { value: "TEXT", help: "The name that others see" },
       permissions: { value: "A,B", help: "Named permissions, for the routes of components" },
     },
-    load: async () => (await import("./people.ts")).user,
+    load: async () => (await import("./people-commands.ts")).user,
   },
   token: {
     usage: "add USER LABEL | list | revoke ID",
     summary: "Manage the tokens of scripts.",
     words: [1, 3],
     flags: { ...SITE, days: { value: "N", help: "How long it lasts (default: until it is revoked)" } },
-    load: async () => (await import("./people.ts")).token,
+    load: async () => (await import("./people-commands.ts")).token,
   },
   session: {
     usage: "add PROPOSAL [USER…] | list | join SESSION USER… | leave SESSION USER…",
     summary: "Manage beamline sessions and their members.",
     words: [1, Infinity],
     flags: { ...SITE, days: { value: "N", help: "How long a new session lasts from now (default: 7)" } },
-    load: async () => (await import("./people.ts")).session,
+    load: async () => (await import("./people-commands.ts")).session,
   },
 };

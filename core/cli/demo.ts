@@ -1,10 +1,10 @@
 import { Failure } from "../base/errors.ts";
 import { type Invocation, say } from "./command.ts";
-import { connect } from "./connection.ts";
+import { connect } from "./agent-connection.ts";
 import { writeSite } from "./init.ts";
-import { plotCurve } from "./plot.ts";
-import { pairsOf, runActor } from "./run.ts";
-import { openSite } from "./site.ts";
+import { plotCurve } from "./files/plot.ts";
+import { pairsOf, runActor } from "./run-command.ts";
+import { openSite } from "./open-site.ts";
 
 const ARGUMENTS = [
   "motor=samx",

@@ -1,7 +1,7 @@
 // What an editor needs to complete and check "gimlet" in a site, with no network and no checkout.
 import { Failure } from "../base/errors.ts";
 import { exists, unlessAbsent } from "../base/files.ts";
-import { BUILT, ENTRIES, FORM, shipped, VERSION } from "../base/install.ts";
+import { BUILT, ENTRIES, FORM, shipped, VERSION } from "../base/self.ts";
 import { dirname, fileURLToPath, join, relative, resolve, sep } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 

@@ -2,7 +2,7 @@ import type { ItemView } from "../actors/item.ts";
 import { writeAll } from "../base/bytes.ts";
 import { printable } from "../base/text.ts";
 import { onInterrupt } from "./command.ts";
-import type { Connection } from "./connection.ts";
+import type { Connection } from "./agent-connection.ts";
 
 const BAR_WIDTH = 30;
 const REFRESH_SECONDS = 0.1;

@@ -1,6 +1,6 @@
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { shipped, SITE_TEMPLATE } from "../base/install.ts";
+import { shipped, SITE_TEMPLATE } from "../base/self.ts";
 import { join, resolve } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 import { EDITOR_CONFIGS, writeEditorTypes } from "./editor-types.ts";

@@ -3,7 +3,7 @@ import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
 import { dirname, join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
-import { PLAIN_NAME } from "../config/fields.ts";
+import { PLAIN_NAME } from "../base/config/config-fields.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteFolder } from "./editor-types.ts";
 import { actorTemplate, componentTemplate, driverTemplate, policyTemplate } from "./templates.ts";

@@ -1,13 +1,13 @@
-import { newSecret } from "../access/clients.ts";
+import { newSecret } from "../people/access/clients.ts";
 import { buildAgent } from "../agent/agent.ts";
 import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
 import { Log, printLog } from "../base/log.ts";
 import { buildApp } from "../http/app.ts";
 import { CONSOLE_PATH, pagesOf } from "../http/pages.ts";
-import { SiteLock } from "../store/site-lock.ts";
+import { SiteLock } from "../base/store/site-lock.ts";
 import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
-import { openSite, redisUrlOf, siteOptions } from "./site.ts";
+import { openSite, redisUrlOf, siteOptions } from "./open-site.ts";
 
 export async function serve(invocation: Invocation): Promise<void> {
   const { flags } = invocation;

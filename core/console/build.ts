@@ -3,7 +3,7 @@ import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { Failure, messageOf } from "../base/errors.ts";
 import { exists, replaceFile, unlessAbsent } from "../base/files.ts";
-import { shipped } from "../base/install.ts";
+import { shipped } from "../base/self.ts";
 import { join } from "../base/path.ts";
 
 /** Each is kept gzipped, as `NAME.gz`. */

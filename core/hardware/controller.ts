@@ -2,13 +2,13 @@ import { exists, scriptsIn } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
-import { type ControllerConfig, DeviceConfig } from "../config/hardware.ts";
-import type { Site } from "../config/site.ts";
-import { outputTo, parseAnswer, Problems } from "../sandbox/answers.ts";
+import { type ControllerConfig, DeviceConfig } from "../base/config/hardware-config.ts";
+import type { Site } from "../base/config/site.ts";
+import { outputTo, parseAnswer, Problems } from "../sandbox/plugin-answers.ts";
 import { Resident, type Sandboxes, type Wanted } from "../sandbox/resident.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Device } from "./device.ts";
-import { type Connections, DriverLink, type Link } from "./link.ts";
+import { type Connections, DriverLink, type Link } from "./driver-link.ts";
 
 /** One controller of hardware.yml: a driver in a sandbox of its own, with its devices. */
 export class Controller {

@@ -1,10 +1,10 @@
 import { Failure, withContext } from "../base/errors.ts";
 import { elementCount, type NumberArray, toNumberArray } from "../model/dtype.ts";
-import { parseAnswer } from "../sandbox/answers.ts";
-import { type ChannelSpec, OwnFiles } from "./answers.ts";
+import { parseAnswer } from "../sandbox/plugin-answers.ts";
+import { type ChannelSpec, OwnFiles } from "./driver-answers.ts";
 import type { Device, Owner } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "./driver-link.ts";
 
 /** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
 const BRIEF_USE_MS = 5000;

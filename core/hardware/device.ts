@@ -1,5 +1,5 @@
-import type { DeviceConfig, DeviceType } from "../config/hardware.ts";
-import type { Description, MotorReading, ShutterState } from "./answers.ts";
+import type { DeviceConfig, DeviceType } from "../base/config/hardware-config.ts";
+import type { Description, MotorReading, ShutterState } from "./driver-answers.ts";
 
 /** Who is using devices: an actor's run, or one manual move. */
 export interface Owner {

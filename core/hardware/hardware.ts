@@ -2,14 +2,14 @@ import { Bell, sleep, startTimer, Topic, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
-import type { DeviceType } from "../config/hardware.ts";
-import type { Site } from "../config/site.ts";
-import { linesOf } from "../config/yaml-file.ts";
+import type { DeviceType } from "../base/config/hardware-config.ts";
+import type { Site } from "../base/config/site.ts";
+import { linesOf } from "../base/config/yaml-file.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller } from "./controller.ts";
 import { Device, type DeviceView, type Owner } from "./device.ts";
 import { LastSeen } from "./last-seen.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "./driver-link.ts";
 
 const POLL_MS = 1000;
 

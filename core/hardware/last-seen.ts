@@ -6,8 +6,8 @@ import { replaceFile } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { isoTime } from "../base/time.ts";
-import { DEVICE_TYPES } from "../config/hardware.ts";
-import { Description, ShutterState } from "./answers.ts";
+import { DEVICE_TYPES } from "../base/config/hardware-config.ts";
+import { Description, ShutterState } from "./driver-answers.ts";
 import type { DeviceView } from "./device.ts";
 
 const FILE = "devices.json";

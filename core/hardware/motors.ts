@@ -1,10 +1,10 @@
 import { abortable, sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import { parseAnswer } from "../sandbox/answers.ts";
-import { MotorReading } from "./answers.ts";
+import { parseAnswer } from "../sandbox/plugin-answers.ts";
+import { MotorReading } from "./driver-answers.ts";
 import type { Device, Owner } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
-import type { Link } from "./link.ts";
+import type { Link } from "./driver-link.ts";
 
 const WATCH_MS = 100;
 const UNKNOWN_MOVE_SECONDS = 3600;

@@ -1,8 +1,8 @@
-import type { Origin } from "../access/origin.ts";
+import type { Origin } from "../people/access/origin.ts";
 import type { ActorDescription } from "../actors/forms.ts";
 import type { Agent } from "../agent/agent.ts";
 import { messageOf } from "../base/errors.ts";
-import { actorPath, type Surface } from "../components/description.ts";
+import { actorPath, type Surface } from "../actors/components/description.ts";
 import { formName } from "./form-view.ts";
 
 /** An actor as clients find it. */

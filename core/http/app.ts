@@ -6,16 +6,16 @@ import { answerPluginRequest } from "./plugin-routes.ts";
 import { referencePage } from "./reference-page.ts";
 import { errorResponse } from "./responses.ts";
 import { Anything, type Route, route, serve } from "./route.ts";
-import { loginRoutes, peopleRoutes } from "./routes/access.ts";
-import { formRoutes } from "./routes/forms.ts";
-import { hardwareRoutes } from "./routes/hardware.ts";
-import { queueRoutes } from "./routes/queue.ts";
-import { recordRoutes } from "./routes/records.ts";
-import { savingRoutes, writingMonitor } from "./routes/saving.ts";
-import { scanDataRoutes } from "./routes/scan-data.ts";
-import { scanRoutes } from "./routes/scans.ts";
-import { sessionRoutes } from "./routes/sessions.ts";
-import { statusRoutes } from "./routes/status.ts";
+import { loginRoutes, peopleRoutes } from "./routes/access-routes.ts";
+import { formRoutes } from "./routes/form-routes.ts";
+import { hardwareRoutes } from "./routes/hardware-routes.ts";
+import { queueRoutes } from "./routes/queue-routes.ts";
+import { recordRoutes } from "./routes/record-routes.ts";
+import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
+import { scanDataRoutes } from "./routes/scan-data-routes.ts";
+import { scanRoutes } from "./routes/scan-routes.ts";
+import { sessionRoutes } from "./routes/session-routes.ts";
+import { statusRoutes } from "./routes/status-routes.ts";
 
 export type App = Hono<{ Bindings: { address: string } }>;
 

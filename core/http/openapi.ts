@@ -1,16 +1,16 @@
 import * as v from "valibot";
-import type { Origin } from "../access/origin.ts";
+import type { Origin } from "../people/access/origin.ts";
 import { ItemView } from "../actors/item.ts";
 import { Envelope } from "../actors/launcher.ts";
 import type { Agent } from "../agent/agent.ts";
 import type { JsonSchema } from "../base/coerce.ts";
-import { VERSION } from "../base/install.ts";
+import { VERSION } from "../base/self.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
-import type { RouteDescription, Surface } from "../components/description.ts";
+import type { RouteDescription, Surface } from "../actors/components/description.ts";
 import { BINARY_TYPES, ErrorReply } from "../plugin/api/routes.ts";
 import { describeActors, type DescribedActor, indexActors } from "./actor-index.ts";
 import { type Access, type Route, rowsOf, Wait } from "./route.ts";
-import { ActorRow } from "./routes/forms.ts";
+import { ActorRow } from "./routes/form-routes.ts";
 
 /** A route of ours or of a plugin, in the terms that the document and the reference page need. */
 export interface Operation {

@@ -1,10 +1,10 @@
 import * as v from "valibot";
-import type { Client } from "../access/clients.ts";
-import { type Origin, originOf } from "../access/origin.ts";
+import type { Client } from "../people/access/clients.ts";
+import { type Origin, originOf } from "../people/access/origin.ts";
 import type { Agent } from "../agent/agent.ts";
 import { coercePairs, type JsonSchema } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
-import { parseOrRefuse } from "../base/issues.ts";
+import { parseOrRefuse } from "../base/validation.ts";
 import { toJson } from "../base/json.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
 import { MAX_PUBLIC_BODY_BYTES, readJson } from "./body.ts";

@@ -1,10 +1,10 @@
 // What the agent tells its Socket.IO clients, in the namespaces and shapes of Daiquiri.
-import type { Origin } from "../access/origin.ts";
+import type { Origin } from "../people/access/origin.ts";
 import type { Agent } from "../agent/agent.ts";
 import { startTimer } from "../base/async.ts";
 import type { DeviceView } from "../hardware/device.ts";
-import { ScanBook } from "../scan/scan-book.ts";
-import { progressOf } from "./routes/scans.ts";
+import { ScanBook } from "../data/book/scan-book.ts";
+import { progressOf } from "./routes/scan-routes.ts";
 
 export const CORE_NAMESPACES = ["/", "/app", "/hardware", "/metadata", "/queue", "/saving", "/scans", "/session"];
 

@@ -1,6 +1,6 @@
 import type { Server as HttpServer } from "node:http";
 import { type Namespace, Server, type Socket } from "socket.io";
-import { originOf } from "../access/origin.ts";
+import { originOf } from "../people/access/origin.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";

@@ -1,10 +1,10 @@
 // `deno task compile`: an executable from `deno compile`, for any system that Deno supports.
 import { replaceFile } from "../base/files.ts";
-import { BUILT, ENTRIES, shipped } from "../base/install.ts";
+import { BUILT, ENTRIES, shipped } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { choiceOf, say } from "../cli/command.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
-import { callerPath, deno, prepareData, runTask } from "./build.ts";
+import { callerPath, deno, prepareData, runTask } from "./build-steps.ts";
 
 export const TARGETS = [
   "x86_64-unknown-linux-gnu",

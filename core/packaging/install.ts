@@ -3,7 +3,7 @@ import { homedir } from "node:os";
 import { Failure, messageOf } from "../base/errors.ts";
 import { join, resolve } from "../base/path.ts";
 import { numberOf, say } from "../cli/command.ts";
-import { callerPath, runTask } from "./build.ts";
+import { callerPath, runTask } from "./build-steps.ts";
 import { compile, executableName } from "./compile.ts";
 import { pack } from "./pack.ts";
 

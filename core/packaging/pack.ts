@@ -5,11 +5,11 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { Failure } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
-import { ENTRIES, PACKED_FLAGS, shipped, VERSION } from "../base/install.ts";
+import { ENTRIES, PACKED_FLAGS, shipped, VERSION } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { formatBytes, quote } from "../base/text.ts";
 import { numberOf, say } from "../cli/command.ts";
-import { callerPath, execute, filesIn, runTask } from "./build.ts";
+import { callerPath, execute, filesIn, runTask } from "./build-steps.ts";
 import { RUNTIME, stage } from "./stage.ts";
 
 const DEFAULT_LEVEL = 3;

@@ -2,10 +2,10 @@
 import { cpSync } from "node:fs";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { BUILT, ENTRIES, filterFolder, shipped } from "../base/install.ts";
+import { BUILT, ENTRIES, filterFolder, shipped } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
-import { deno, prepareData } from "./build.ts";
+import { deno, prepareData } from "./build-steps.ts";
 
 /** The Deno executable. `ps` and `top` show this name. */
 export const RUNTIME = "gimlet-runtime";

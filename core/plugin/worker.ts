@@ -1,8 +1,8 @@
 // The first code in a sandbox's Worker. The runtime's permissions confine the plugin; nothing here does.
 import "../mod.ts";
 import { Failure } from "../base/errors.ts";
-import { transferOf } from "../wire/frames.ts";
-import { Peer } from "../wire/peer.ts";
+import { transferOf } from "../base/wire/frames.ts";
+import { Peer } from "../base/wire/peer.ts";
 import { actorHandlers } from "./runtime/actor-handlers.ts";
 import { componentHandlers } from "./runtime/component-handlers.ts";
 import { driverHandlers } from "./runtime/driver-handlers.ts";

@@ -1,6 +1,6 @@
 // What the agent and a sandbox's supervisor say to each other. Every other frame is passed on, unread.
 import { hasMark } from "../base/bytes.ts";
-import { decode, encode } from "../wire/codec.ts";
+import { decode, encode } from "../base/wire/codec.ts";
 
 export interface WorkerSetup {
   permissions: { read: string[] | "inherit"; write: string[] | "inherit"; net: string[] };

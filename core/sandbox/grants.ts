@@ -1,9 +1,9 @@
 // Turns what the operator granted into the runtime's permissions, and a refusal back into the grant that is missing.
 import { Failure } from "../base/errors.ts";
 import { realPathOf, whenPresent } from "../base/files.ts";
-import { shipped, takesRuntimeFlags } from "../base/install.ts";
+import { shipped, takesRuntimeFlags } from "../base/self.ts";
 import { isWithin, join, relative, resolve, sep } from "../base/path.ts";
-import type { Confinement } from "../config/fields.ts";
+import type { Confinement } from "../base/config/config-fields.ts";
 import type { WorkerSetup } from "./control.ts";
 
 /** A plugin as the operator set it up. */

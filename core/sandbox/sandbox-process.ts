@@ -1,4 +1,4 @@
-import { ChildProcess } from "../wire/child-process.ts";
+import { ChildProcess } from "../base/wire/child-process.ts";
 import { encodeControl, isControl } from "./control.ts";
 import type { Enclosure } from "./grants.ts";
 

@@ -1,5 +1,5 @@
 import { Failure } from "../base/errors.ts";
-import { Peer } from "../wire/peer.ts";
+import { Peer } from "../base/wire/peer.ts";
 import { type Enclosure, explainRefusal } from "./grants.ts";
 import type { SandboxProcess } from "./sandbox-process.ts";
 

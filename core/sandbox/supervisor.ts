@@ -1,7 +1,7 @@
 // The main thread of a sandbox process. No plugin code runs here, so it keeps watch while the Worker spins.
 import { sleep, Turns } from "../base/async.ts";
-import { transferOf } from "../wire/frames.ts";
-import { listenToParent, sendToParent } from "../wire/parent.ts";
+import { transferOf } from "../base/wire/frames.ts";
+import { listenToParent, sendToParent } from "../base/wire/parent.ts";
 import { decodeControl, encodeControl, isControl, type WorkerSetup } from "./control.ts";
 
 // A packed Gimlet has a bundle in the module's place.

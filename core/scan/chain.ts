@@ -1,5 +1,5 @@
 // A scan's devices and channels, in the terms of blissdata's acquisition chain.
-import type { ChannelSpec } from "../hardware/answers.ts";
+import type { ChannelSpec } from "../hardware/driver-answers.ts";
 import {
   type ChannelInfo,
   type ChannelNaming,

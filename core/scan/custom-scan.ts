@@ -1,17 +1,17 @@
 import * as v from "valibot";
 import { abortable } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import { parseOrRefuse } from "../base/issues.ts";
+import { parseOrRefuse } from "../base/validation.ts";
 import { quote, suggest } from "../base/text.ts";
 import { toPoints } from "../hardware/detectors.ts";
 import { bytesOf, elementCount } from "../model/dtype.ts";
-import type { Points } from "../streams/publisher.ts";
-import type { RemoteFunction } from "../wire/codec.ts";
+import type { Points } from "../data/journal/publisher.ts";
+import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Chain, ChainChannel } from "./chain.ts";
 import type { LiveScan } from "./live-scan.ts";
 import { record, type RecorderParts, type ScanContext } from "./recorder.ts";
 import { Comment, type CustomRequest, type Described } from "./requests.ts";
-import type { ScanRecord } from "./scan-book.ts";
+import type { ScanRecord } from "../data/book/scan-book.ts";
 
 const Values = v.record(v.string(), v.unknown());
 

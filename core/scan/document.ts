@@ -1,13 +1,13 @@
 // The description that a scan is published with, as a BLISS would write it.
-import { VERSION } from "../base/install.ts";
+import { VERSION } from "../base/self.ts";
 import { isoTime } from "../base/time.ts";
-import type { AppConfig } from "../config/app.ts";
+import type { AppConfig } from "../base/config/app-config.ts";
 import type { Device } from "../hardware/device.ts";
 import type { Positions, ScanDocument, ScanInfo } from "../model/scan.ts";
-import { entriesOf } from "../nexus/layout/channels.ts";
-import { FRAMES_PATH } from "../nexus/layout/layout.ts";
-import { nexusName } from "../nexus/layout/names.ts";
-import type { Allotment } from "../saving/saving.ts";
+import { entriesOf } from "../data/nexus/channels.ts";
+import { FRAMES_PATH } from "../data/nexus/layout.ts";
+import { nexusName } from "../data/nexus/names.ts";
+import type { Allotment } from "../data/policy/saving.ts";
 import { type Chain, chainInfo, channelsOf, streamsOf } from "./chain.ts";
 
 export interface Outline {

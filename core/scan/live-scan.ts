@@ -1,33 +1,14 @@
 import { sleep } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
-import { freeBytes } from "../base/files.ts";
-import { formatBytes } from "../base/text.ts";
 import { isoTime } from "../base/time.ts";
-import type { AppConfig } from "../config/app.ts";
+import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import type { ScanDocument } from "../model/scan.ts";
-import type { SaveJob } from "../saving/save-job.ts";
-import type { Journal } from "../streams/journal.ts";
-import { type Points, Publisher } from "../streams/publisher.ts";
-import type { Custody } from "./custody.ts";
+import type { SaveJob } from "../data/writer/save-job.ts";
+import { type Points, Publisher } from "../data/journal/publisher.ts";
 import { MAX_COMMENTS } from "./requests.ts";
-import type { ScanBook, ScanRecord } from "./scan-book.ts";
+import type { ScanRecord } from "../data/book/scan-book.ts";
 
 const CLOSE_RETRY_MS = 1000;
-
-export interface LiveParts {
-  app: AppConfig;
-  journal: Journal;
-  book: ScanBook;
-  custody: Custody;
-}
-
-/** Refuses to go on when the journal's disk is nearly full, while there is still room to close the scan. */
-export async function checkJournalRoom({ journal, app }: Pick<LiveParts, "journal" | "app">): Promise<void> {
-  const [free, needed] = [await freeBytes(journal.folder), app.saving.journal_min_free_mb * 1e6];
-  if (free >= needed) return;
-  const amounts = `${formatBytes(free)} free, and must keep ${formatBytes(needed)} (saving.journal_min_free_mb)`;
-  throw new Failure("unavailable", `The disk of the journal, ${journal.folder}, is full: it has ${amounts}.`);
-}
 
 /** A scan between its start and its close. */
 export class LiveScan {

@@ -1,6 +1,6 @@
 // What a plugin may ask the scan engine for.
 import * as v from "valibot";
-import { ChannelSpec } from "../hardware/answers.ts";
+import { ChannelSpec } from "../hardware/driver-answers.ts";
 
 export const MAX_POINTS = 1e9;
 const MAX_CHANNELS = 2000;

@@ -3,7 +3,7 @@ import type { DetectorChannel, Detectors } from "../hardware/detectors.ts";
 import type { Device } from "../hardware/device.ts";
 import type { StreamDefinition } from "../model/scan.ts";
 import type { ChainChannel, ChainDevice } from "./chain.ts";
-import type { Path } from "./path.ts";
+import type { Path } from "./scan-path.ts";
 
 const MAIN_FIELDS: Record<string, string> = { counter: "signal", mca: "spectrum", camera: "image" };
 

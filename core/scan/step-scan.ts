@@ -6,10 +6,10 @@ import { bytesOf } from "../model/dtype.ts";
 import { channelsOf } from "./chain.ts";
 import { imagesPathOf } from "./document.ts";
 import type { LiveScan } from "./live-scan.ts";
-import { type Path, pathOf } from "./path.ts";
+import { type Path, pathOf } from "./scan-path.ts";
 import { record, type RecorderParts, type ScanContext } from "./recorder.ts";
 import type { StepRequest } from "./requests.ts";
-import type { ScanRecord } from "./scan-book.ts";
+import type { ScanRecord } from "../data/book/scan-book.ts";
 import { stepDevices } from "./step-chain.ts";
 
 /** The most counts that a driver is asked for at once, where nothing has to happen between them. */

@@ -5,7 +5,7 @@ import type { PluginFolders } from "../actors/plugin-folders.ts";
 import type { Queue } from "../actors/queue.ts";
 import { Failure } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
-import type { Components } from "../components/components.ts";
+import type { Components } from "../actors/components/components.ts";
 import { Callable } from "./scan-services.ts";
 import { service, type Services } from "./service.ts";
 

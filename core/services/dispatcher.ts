@@ -1,9 +1,9 @@
 import { type Caller, isGranted } from "../actors/caller.ts";
 import { Failure } from "../base/errors.ts";
-import { parseOrRefuse } from "../base/issues.ts";
+import { parseOrRefuse } from "../base/validation.ts";
 import { quote } from "../base/text.ts";
 import type { Hardware } from "../hardware/hardware.ts";
-import type { RemoteFunction } from "../wire/codec.ts";
+import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Service, Services } from "./service.ts";
 
 export function requireService({ spec }: Caller, grant: NonNullable<Service["grant"]>): void {

@@ -2,11 +2,11 @@ import * as v from "valibot";
 import type { Cleanup } from "../actors/cleanup.ts";
 import type { Item } from "../actors/item.ts";
 import { Failure } from "../base/errors.ts";
-import type { AppConfig } from "../config/app.ts";
+import type { AppConfig } from "../base/config/app-config.ts";
 import { DataCollectionFields, Line } from "../model/records.ts";
-import type { DataCollections } from "../records/data-collections.ts";
-import type { Saving } from "../saving/saving.ts";
-import { encodeText } from "../wire/codec.ts";
+import type { DataCollections } from "../people/records/data-collections.ts";
+import type { Saving } from "../data/policy/saving.ts";
+import { encodeText } from "../base/wire/codec.ts";
 import { service, type Services } from "./service.ts";
 
 const MAX_VALUES_CHARACTERS = 1_000_000;

@@ -1,6 +1,6 @@
 import type * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
-import type { ServiceGrant } from "../config/fields.ts";
+import type { ServiceGrant } from "../base/config/config-fields.ts";
 
 /** One thing that a plugin can ask of the agent, with everything that the dispatcher checks first. */
 export interface Service<Params = unknown> {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { ItemStore } from "../../core/actors/item-store.ts";
 import { Queue } from "../../core/actors/queue.ts";
 import { Log } from "../../core/base/log.ts";
-import { Store } from "../../core/store/store.ts";
+import { Store } from "../../core/base/store/store.ts";
 import { seeded, tempFolder, until } from "../support/basics.ts";
 import { actor, COMMAND, makeSite } from "../support/site.ts";
 

@@ -1,8 +1,8 @@
 // `deno task bench [PART…]`: measures Gimlet beside its peers, and prints the table of docs/performance.md.
 import { cpus, totalmem } from "node:os";
-import { shipped } from "../../core/base/install.ts";
 import { packedGimlet } from "../packaging/support.ts";
 import { installPeers } from "../support/install-peers.ts";
+import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
 import frames from "./frames.ts";
@@ -14,7 +14,7 @@ const PARTS = { ...saving, ...control, ...frames, ...growth };
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
     await installPeers("requirements.txt", "requirements-control.txt");
-  const options = { args: [script, ...args], cwd: shipped("tests/peers"), stderr: "inherit" };
+  const options = { args: [script, ...args], ...SCRIPTS, stderr: "inherit" };
   const { success, stdout } = await new Deno.Command(python, options).output();
   if (!success) throw new Error(`${script} failed.`);
   return JSON.parse(new TextDecoder().decode(stdout).trim().split("\n").at(-1));

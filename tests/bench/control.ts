@@ -39,7 +39,7 @@ async function editToResult(site, agent, edition) {
 }
 
 async function control(peer) {
-  const theirs = await peer("control_baseline.py");
+  const theirs = await peer("bench/control_baseline.py");
   const beside = (figure) => ["queue server", theirs[figure]];
   await using site = await makeSite({ "plugins/bench/edited.ts": actor("return -1;") });
   await startUp(site);

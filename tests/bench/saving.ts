@@ -21,7 +21,7 @@ function writerWith(compression) {
 async function race(work, peer) {
   const targets = Object.entries(TARGETS[work]);
   const commands = ["blisswriter", ...targets.map(([compression]) => writerWith(compression))];
-  const [theirs, ...all] = await peer("race_all.py", work, String(ROUNDS), ...commands);
+  const [theirs, ...all] = await peer("bench/race_all.py", work, String(ROUNDS), ...commands);
   targets.forEach(([compression, [time, size]], index) => {
     const [name, ours] = [targets.length > 1 ? `${work}, ${compression}` : work, all[index]];
     report(`Saving ${name}`, "s", ours.seconds, ["blisswriter", theirs.seconds], time);
@@ -32,7 +32,7 @@ async function race(work, peer) {
 }
 
 async function backlog(peer) {
-  const peakFor = async (work) => (await peer("race_all.py", work, "1", writerWith("blosc")))[0].peak_mb;
+  const peakFor = async (work) => (await peer("bench/race_all.py", work, "1", writerWith("blosc")))[0].peak_mb;
   report("Peak memory for a backlog of 500 frames", "MiB", await peakFor("backlog"), [
     "of 100",
     await peakFor("frames"),

@@ -10,7 +10,7 @@ const THEIR_ERRORS = /status code 404|Error while fetching hardware:? No respons
 
 browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => {
   await using site = await makeSite();
-  const agent = await site.serve({ args: ["--ui", (await python("daiquiri_static.py")).trim()], baton: false });
+  const agent = await site.serve({ args: ["--ui", (await python("console/daiquiri_static.py")).trim()], baton: false });
   const ada = await agent.login("ada", { proposal: "hg123", staff: true });
   const page = await open(agent.url);
   const dialog = page.getByRole("dialog");

@@ -1,6 +1,6 @@
 // The console's arithmetic, which needs no browser.
 import assert from "node:assert/strict";
-import { draftOf, valueOf } from "../../core/console/browser/forms/values.ts";
+import { draftOf, valueOf } from "../../core/console/browser/forms/form-values.ts";
 import { peakOf, thinned } from "../../core/console/browser/plots/numbers.ts";
 import { seeded } from "../support/basics.ts";
 

@@ -20,7 +20,7 @@ Deno.test("the demo scans, plots and names a file that h5py and silx open", asyn
   assert.ok(Math.abs(peak - positions[counts.indexOf(highest)]) < 1e-6, `${peak} is not the highest point`);
   const upper = positions.filter((_, index) => counts[index] > highest / 2);
   assert.ok(Math.abs((upper[0] + upper.at(-1)) / 2 - 0.25) < 0.06, `the grain is at 0.25, and not in ${upper}`);
-  assert.equal((await pythonJson("default_plots.py", file))["/"].kind, "curve");
+  assert.equal((await pythonJson("support/default_plots.py", file))["/"].kind, "curve");
   assert.match((await gimlet(["show", file])).stdout, /1\.1 +ascan samx -1\.5 1\.5 60/);
 });
 

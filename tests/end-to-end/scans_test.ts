@@ -138,7 +138,7 @@ Deno.test("scans", async (t) => {
   });
 
   await t.step("silx finds a valid default plot for every kind", async () => {
-    const plots = await pythonJson("default_plots.py", filename);
+    const plots = await pythonJson("support/default_plots.py", filename);
     assert.deepEqual(Object.keys(plots).filter((entry) => !plots[entry]), []);
     assert.deepEqual(plots["4.1"], { kind: "curve", signal: "diode1", shape: [3], axes: ["samx"] });
     assert.deepEqual(plots["8.1"], { kind: "image", signal: "diode1", shape: [2, 3], axes: ["samy", "samx"] });

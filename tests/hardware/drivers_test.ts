@@ -30,7 +30,7 @@ export default defineDriver({
 });`;
 
 Deno.test("drivers that users write", async (t) => {
-  await using camera = startPython("ioc_framestore.py");
+  await using camera = startPython("hardware/ioc_framestore.py");
   const config = hardwareYml(
     controllerOf("framestore", await camera.line()),
     `  meter: { driver: meter, devices: { gauge: { type: counter }, far: { type: shutter }, farther: { type: shutter } } }

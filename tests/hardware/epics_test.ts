@@ -28,7 +28,7 @@ Deno.test("messages come through however the stream is cut", () => {
 });
 
 Deno.test("values of each type are read as caproto wrote them", async () => {
-  const answers = await pythonJson("ioc_messages.py");
+  const answers = await pythonJson("hardware/ioc_messages.py");
   const messages = readInPieces(concat(answers.map(({ hex }) => Uint8Array.fromHex(hex))), seeded(6));
   assert.equal(messages.length, 18);
   for (const [index, { severity, values }] of answers.entries()) {

@@ -16,7 +16,7 @@ export function makeIoc() {
   const ioc = {
     port,
     async start() {
-      process = startPython("ioc.py", port);
+      process = startPython("hardware/ioc.py", port);
       assert.equal(await process.line(), String(port));
     },
     /** Changes a PV from within the IOC. */
@@ -82,7 +82,7 @@ export function withDevices(agent) {
 
 /** The item's first scan, as h5py reads it. */
 export function savedScan({ scans: [{ filename, entry }] }) {
-  return pythonJson("dump.py", filename, entry);
+  return pythonJson("support/dump.py", filename, entry);
 }
 
 export function assertClose(actual, expected, tolerance = 1e-9) {

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { shipped } from "../../core/base/install.ts";
-import { filesIn } from "../../core/packaging/build.ts";
+import { shipped } from "../../core/base/self.ts";
+import { filesIn } from "../../core/packaging/build-steps.ts";
 import { tempFolder } from "../support/basics.ts";
 import { actor, makeSite } from "../support/site.ts";
 import { execute } from "./support.ts";

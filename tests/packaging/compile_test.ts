@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import { BUILT, filterFolder, shipped, SITE_TEMPLATE } from "../../core/base/install.ts";
+import { BUILT, filterFolder, shipped, SITE_TEMPLATE } from "../../core/base/self.ts";
 import { join } from "../../core/base/path.ts";
-import { CONSOLE, filesIn } from "../../core/packaging/build.ts";
+import { CONSOLE, filesIn } from "../../core/packaging/build-steps.ts";
 import { prepareCompile } from "../../core/packaging/compile.ts";
 import { tempFolder } from "../support/basics.ts";
 import { succeed } from "./support.ts";
@@ -26,7 +26,7 @@ Deno.test("`deno compile` embeds every file that Gimlet reads", async () => {
     ...["core/child.ts", "core/sandbox/supervisor.ts", "core/plugin/worker.ts", "core/mod.ts"].map((file) =>
       shipped(file)
     ),
-    ...["core/saving/writer-process.ts", "core/saving/reader-process.ts", BUILT.editorTypes].map((file) =>
+    ...["core/data/writer/writer-process.ts", "core/data/reading/reader-process.ts", BUILT.editorTypes].map((file) =>
       shipped(file)
     ),
     ...[...SITE_TEMPLATE, CONSOLE].flatMap((path) => below(shipped(path))),

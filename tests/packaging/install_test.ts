@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { shipped } from "../../core/base/install.ts";
+import { shipped } from "../../core/base/self.ts";
 import { join, pathToFileURL } from "../../core/base/path.ts";
 import { tempFolder } from "../support/basics.ts";
 import { succeed } from "./support.ts";

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { shipped, VERSION } from "../../core/base/install.ts";
+import { shipped, VERSION } from "../../core/base/self.ts";
 import { join } from "../../core/base/path.ts";
 import { gatherEditorTypes } from "../../core/cli/editor-types.ts";
-import { filesIn } from "../../core/packaging/build.ts";
+import { filesIn } from "../../core/packaging/build-steps.ts";
 import { tempFolder, until } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
 import { actor, childrenOf, example, gimlet, makeSite, useExecutable } from "../support/site.ts";
@@ -83,7 +83,7 @@ async function runsASite(t, packed) {
       const { code, stdout, stderr } = await site.gimlet("run", "frames", "--json");
       assert.equal(code, 0, stdout + stderr);
       const { result, scans: [{ filename, entry }] } = JSON.parse(stdout);
-      const frames = await pythonJson("frame_sums.py", filename, `${entry}/measurement/cam1`);
+      const frames = await pythonJson("packaging/frame_sums.py", filename, `${entry}/measurement/cam1`);
       assert.deepEqual(frames, { shape: [10, 256, 256], filters: [filter], sums: result });
       assert.ok(result[0] > 0);
     });

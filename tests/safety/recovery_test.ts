@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { redoLogPath } from "../../core/nexus/file/locks.ts";
+import { redoLogPath } from "../../core/data/hdf5/locks.ts";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { actor, makeSite } from "../support/site.ts";

@@ -11,8 +11,8 @@ Deno.test("readers and other writers", async (t) => {
   const { scans: [{ filename }] } = await agent.finish("samplescan/loopscan", quick);
 
   await t.step("50 scans are saved while h5py holds the file and reopens it, and no read fails", async () => {
-    await using holding = startPython("viewers.py", "hold", filename);
-    await using reopening = startPython("viewers.py", "reopen", filename);
+    await using holding = startPython("support/viewers.py", "hold", filename);
+    await using reopening = startPython("support/viewers.py", "reopen", filename);
     await Promise.all([holding.line(), reopening.line()]);
     // Every fifth scan is long enough to be committed while it runs.
     for (let scan = 0; scan < 50; scan++) {
@@ -29,7 +29,7 @@ Deno.test("readers and other writers", async (t) => {
   });
 
   await t.step("h5py in append mode is named before the scan starts", async () => {
-    await using appending = startPython("viewers.py", "append", filename);
+    await using appending = startPython("support/viewers.py", "append", filename);
     await appending.line();
     const item = await agent.run("samplescan/ascan", { motor: "samx", start: 1, stop: 2, intervals: 1 });
     assert.match(
@@ -48,7 +48,7 @@ Deno.test("readers and other writers", async (t) => {
       undefined,
       true,
     ]);
-    await assert.rejects(python("viewers.py", "append", filename), /unable to lock file/i);
+    await assert.rejects(python("support/viewers.py", "append", filename), /unable to lock file/i);
 
     await t.step("and is shown in the API, in the health and in the metrics", async () => {
       const { scans: [saving] } = await agent.get("/saving/writer");

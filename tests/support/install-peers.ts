@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { exists } from "../../core/base/files.ts";
-import { shipped } from "../../core/base/install.ts";
+import { shipped } from "../../core/base/self.ts";
 import { join } from "../../core/base/path.ts";
 
 async function run(command, ...args) {
@@ -9,11 +9,11 @@ async function run(command, ...args) {
 }
 
 /**
- * Gives a Python that has the packages of these lists in tests/peers. It lives in a cache of the user's, under a name
+ * Gives a Python that has the packages of these lists in tests/. It lives in a cache of the user's, under a name
  * that changes with the lists.
  */
 export async function installPeers(...lists) {
-  const paths = lists.map((list) => shipped("tests/peers", list));
+  const paths = lists.map((list) => shipped("tests", list));
   const stamp = paths.reduce((hash, path) => hash.update(Deno.readFileSync(path)), createHash("sha256")).digest("hex");
   const cache = Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache");
   const folder = join(cache, "gimlet", `peers-${stamp.slice(0, 12)}`);

@@ -1,13 +1,16 @@
-import { shipped } from "../../core/base/install.ts";
+import { shipped } from "../../core/base/self.ts";
 
 /** The interpreter that has the peers. `deno task test` installs it, and names it here. */
 export const PYTHON = Deno.env.get("GIMLET_TEST_PYTHON") ?? shipped(".cache/peers/bin/python");
 
+/** Scripts are named by their path below tests/, and any of them can import those in tests/support. */
+export const SCRIPTS = { cwd: shipped("tests"), env: { PYTHONPATH: shipped("tests/support") } };
+
 function command(args, options) {
-  return new Deno.Command(PYTHON, { args, cwd: shipped("tests/peers"), stdout: "piped", ...options });
+  return new Deno.Command(PYTHON, { args, ...SCRIPTS, stdout: "piped", ...options });
 }
 
-/** Runs a script of tests/peers to its end, and returns what it printed. Throws if it fails. */
+/** Runs a script to its end, and returns what it printed. Throws if it fails. */
 export async function python(script, ...args) {
   const { success, stdout, stderr } = await command([script, ...args.map(String)], { stderr: "piped" }).output();
   const [output, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));

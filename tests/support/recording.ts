@@ -1,6 +1,6 @@
 // Scans recorded from a real BLISS, as the events that our own engine would publish.
 import { Buffer } from "node:buffer";
-import { shipped } from "../../core/base/install.ts";
+import { shipped } from "../../core/base/self.ts";
 
 export const RECORDING = shipped("tests/fixtures/bliss/lyso_ref.jsonl");
 export const BLISS_FILE = shipped("tests/fixtures/bliss/lyso_ref.h5");

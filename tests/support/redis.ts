@@ -1,11 +1,11 @@
-import { parseRedisUrl, RedisLink } from "../../core/redis/link.ts";
+import { parseRedisUrl, RedisLink } from "../../core/data/redis/redis-link.ts";
 import { until } from "./basics.ts";
 import { startPython } from "./python.ts";
 import { start } from "./site.ts";
 
 /** An empty Redis on loopback, with a link of the test's own to it. */
 export async function startRedis(...options) {
-  const server = startPython("redis_server.py", ...options);
+  const server = startPython("support/redis_server.py", ...options);
   const port = Number(await server.line());
   const url = `redis://127.0.0.1:${port}`;
   const link = new RedisLink(parseRedisUrl(url));

@@ -1,6 +1,6 @@
 // Real sites, and the real command run on them.
 import assert from "node:assert/strict";
-import { shipped } from "../../core/base/install.ts";
+import { shipped } from "../../core/base/self.ts";
 import { dirname, join } from "../../core/base/path.ts";
 import { writeSite } from "../../core/cli/init.ts";
 import { tempFolder, until } from "./basics.ts";

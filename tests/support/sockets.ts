@@ -3,7 +3,7 @@ import { startPython } from "./python.ts";
 
 /** An independent Socket.IO client. */
 export function socketClient(url) {
-  const python = startPython("socket_client.py", url);
+  const python = startPython("support/socket_client.py", url);
   const ask = async (request) => (await python.send(JSON.stringify(request)), JSON.parse(await python.line()));
   const heard = async (namespace, event) =>
     (await ask({ events: true })).heard.filter(([where, name]) => where === namespace && name === event).map((

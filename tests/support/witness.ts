@@ -6,7 +6,7 @@ import { until } from "./basics.ts";
 import { startPython } from "./python.ts";
 
 export function makeWitness() {
-  const h5py = startPython("digests.py");
+  const h5py = startPython("support/digests.py");
   const scans = new Map();
   const finished = new Map();
 

@@ -1,9 +1,9 @@
 // The NeXus writer in the test's own thread, and scans to give it.
 import assert from "node:assert/strict";
 import { bytesOf } from "../../core/model/dtype.ts";
-import { Hdf5Library } from "../../core/nexus/file/library.ts";
-import { OpenFiles } from "../../core/nexus/file/open-files.ts";
-import { ScanSaver } from "../../core/nexus/writer/scan-saver.ts";
+import { Hdf5Library } from "../../core/data/hdf5/library.ts";
+import { OpenFiles } from "../../core/data/hdf5/open-files.ts";
+import { ScanSaver } from "../../core/data/writer/scan-saver.ts";
 
 export async function startWriter() {
   const files = new OpenFiles(await Hdf5Library.load(), assert.fail);

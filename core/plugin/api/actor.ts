@@ -1,11 +1,11 @@
 import type * as v from "valibot";
-import type { DataFiles } from "../services/data-files.ts";
-import type { Hardware } from "../services/hardware.ts";
-import type { DataCollectionFields, Metadata } from "../services/metadata.ts";
-import type { Saving } from "../services/saving.ts";
-import type { ScanMetadata } from "../services/scan-metadata.ts";
-import type { Scans } from "../services/scans.ts";
-import type { Storage } from "../services/storage.ts";
+import type { DataFiles } from "../clients/data-files-client.ts";
+import type { Hardware } from "../clients/hardware-client.ts";
+import type { DataCollectionFields, Metadata } from "../clients/metadata-client.ts";
+import type { Saving } from "../clients/saving-client.ts";
+import type { ScanMetadata } from "../clients/scan-metadata.ts";
+import type { Scans } from "../clients/scans-client.ts";
+import type { Storage } from "../clients/storage-client.ts";
 import { type Awaitable, branded, type Keys } from "./definition.ts";
 
 /** A point or region that is selected on the sample image. Lengths are in nanometres, as in ISPyB. */

@@ -1,28 +1,7 @@
 import type * as v from "valibot";
-import type { Actors } from "../services/actors.ts";
-import type { DataFiles } from "../services/data-files.ts";
-import type { Hardware } from "../services/hardware.ts";
-import type { Metadata } from "../services/metadata.ts";
-import type { Saving } from "../services/saving.ts";
-import type { ScanFeed } from "../services/scans.ts";
-import type { Storage } from "../services/storage.ts";
+import type { ComponentContext } from "./component-context.ts";
 import { type Awaitable, branded, type Keys } from "./definition.ts";
 import type { RequestContext, Route, RouteBuilder } from "./routes.ts";
-
-export interface ComponentContext<Config = Record<string, unknown>> {
-  config: Config;
-  hardware: Hardware;
-  saving: Saving;
-  metadata: Metadata;
-  scans: ScanFeed;
-  files: DataFiles;
-  storage: Storage;
-  actors: Actors;
-  /** Sends an event to every client in the component's Socket.IO namespace. */
-  emit(event: string, payload?: unknown): Promise<void>;
-  /** Calls one of another component's `methods`. */
-  call(component: string, method: string, input?: unknown): Promise<unknown>;
-}
 
 export interface ComponentDefinition<Config = Record<string, unknown>> {
   /** The keys of its YAML file, beside `permissions`, `limits` and `actors`. */

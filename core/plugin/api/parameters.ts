@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import type { Hardware } from "../services/hardware.ts";
+import type { Hardware } from "../clients/hardware-client.ts";
 import { type Awaitable, checkKeys } from "./definition.ts";
 
 export interface StepContext {

@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import type { LaunchOptions } from "../services/actors.ts";
+import type { LaunchOptions } from "../clients/actors-client.ts";
 import type { SelectedObject } from "./actor.ts";
-import type { ComponentContext } from "./component.ts";
+import type { ComponentContext } from "./component-context.ts";
 import { type Awaitable, checkKeys, type Keys } from "./definition.ts";
 
 export const MessageReply = v.object({ message: v.string() });

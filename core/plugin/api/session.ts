@@ -1,5 +1,5 @@
-import type { Hardware } from "../services/hardware.ts";
-import type { ScanMetadata } from "../services/scan-metadata.ts";
+import type { Hardware } from "../clients/hardware-client.ts";
+import type { ScanMetadata } from "../clients/scan-metadata.ts";
 import { type Awaitable, branded } from "./definition.ts";
 
 export interface SessionDefinition {

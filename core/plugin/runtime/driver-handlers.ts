@@ -1,7 +1,7 @@
 import { within } from "../../base/async.ts";
 import { Failure, withContext } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
-import type { DeviceType } from "../../config/hardware.ts";
+import type { DeviceType } from "../../base/config/hardware-config.ts";
 import { bytesOf } from "../../model/dtype.ts";
 import { checkFunctions } from "../api/definition.ts";
 import type { DetectorDriver, DriverDefinition, MotorDriver, ShutterDriver } from "../api/driver.ts";

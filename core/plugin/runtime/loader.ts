@@ -1,6 +1,6 @@
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import { KIND, type PluginKind } from "../api/definition.ts";
-import { Refusal } from "../services/host.ts";
+import { Refusal } from "../clients/host.ts";
 
 const DEFINERS: Record<PluginKind, string> = {
   actor: "defineActor",

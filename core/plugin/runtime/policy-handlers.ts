@@ -1,5 +1,5 @@
 import { Failure, invalidFields } from "../../base/errors.ts";
-import { byField } from "../../base/issues.ts";
+import { byField } from "../../base/validation.ts";
 import { isRecord } from "../../base/json.ts";
 import { quote, suggest } from "../../base/text.ts";
 import type { PolicyChange, PolicyContext, PolicyDefinition } from "../api/policy.ts";

@@ -1,6 +1,6 @@
 import * as v from "valibot";
-import { type Problem, problemsOf, type SchemaShape } from "../../base/issues.ts";
-import { unknownKeys } from "./fields.ts";
+import { type Problem, problemsOf, type SchemaShape } from "../../base/validation.ts";
+import { unknownKeys } from "./schema-fields.ts";
 
 /** Checks a plugin's own part of a config file. Its problems are placed under `under`, where `ours` are keys too. */
 export function checkSettings(

@@ -5,7 +5,7 @@ import { isRecord } from "../../../base/json.ts";
 import { brief, capitalised } from "../format.ts";
 import { Button, Problem, toggled } from "../parts.tsx";
 import type { Verdict } from "../wire.ts";
-import { kindOf } from "./values.ts";
+import { kindOf } from "./form-values.ts";
 
 const PLACEHOLDERS: Record<string, string> = { list: "Separated by commas", json: "JSON" };
 

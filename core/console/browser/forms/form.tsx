@@ -11,7 +11,7 @@ import { Button, Problem, submitting } from "../parts.tsx";
 import type { Actor, FormView, Values, Verdict } from "../wire.ts";
 import { concerns, Field, titleOf } from "./field.tsx";
 import { Presets } from "./presets.tsx";
-import { completed, draftOf, valueOf } from "./values.ts";
+import { completed, draftOf, valueOf } from "./form-values.ts";
 
 const PAUSE_MS = 200;
 const NO_VERDICT: Verdict = { errors: {}, warnings: {}, calculated: {}, time_estimate: null };

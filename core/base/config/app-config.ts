@@ -1,0 +1,70 @@
+import * as v from "valibot";
+import { CONFINEMENT, list, PlainName, Positive, section } from "./config-fields.ts";
+
+export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
+export type Compression = typeof COMPRESSIONS[number];
+
+const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65535));
+const Megabytes = v.pipe(v.number(), v.minValue(0));
+
+function isTimeZone(name: string): boolean {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone: name }));
+  } catch {
+    return false;
+  }
+}
+
+const Broker = v.pipe(
+  v.string(),
+  v.check(
+    (text) => /^([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i.test(text) && URL.canParse(`tcp://${text}`),
+    "Write a host or host:port, without tcp://.",
+  ),
+);
+
+/** `config/app.yml` */
+export const AppConfig = v.strictObject({
+  beamline: PlainName,
+  title: v.optional(v.string()),
+  instrument: v.optional(v.string()),
+  session: v.optional(PlainName, "gimlet"),
+  time_zone: v.optional(v.pipe(v.string(), v.check(isTimeZone, "Name a time zone such as Europe/Paris."))),
+  controls_session: v.optional(v.pipe(v.string(), v.regex(/^[\w-]+\.ts$/, "Name a file in plugins/_shared."))),
+  monitor: list(v.strictObject({ name: v.string(), value: v.string(), unit: v.optional(v.string()) })),
+  saving: section({
+    policy: v.optional(PlainName, "esrf"),
+    values: v.nullish(v.record(v.string(), v.unknown()), {}),
+    data_root: v.optional(v.string(), "data"),
+    other_roots: list(v.string()),
+    follow_records: v.optional(v.boolean()),
+    compression: v.optional(v.picklist(COMPRESSIONS), "gzip"),
+    min_free_mb: v.optional(Megabytes, 200),
+    journal_min_free_mb: v.optional(Megabytes, 200),
+    max_lag_mb: v.optional(Positive, 256),
+    stall_seconds: v.optional(Positive, 15),
+    ...CONFINEMENT,
+  }),
+  saving_metadata: v.nullish(v.record(v.string(), v.string()), {}),
+  icat: v.nullish(v.strictObject({
+    brokers: v.pipe(v.array(Broker), v.nonEmpty("Name at least one broker.")),
+    queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),
+    timeout_seconds: v.optional(Positive, 5),
+  })),
+  redis: section({
+    url: v.optional(v.string()),
+    keep_hours: v.optional(v.pipe(v.number(), v.minValue(0.01), v.maxValue(100_000)), 24),
+    follow: v.nullish(v.array(v.string()), ["*"]),
+  }),
+  http: section({
+    host: v.optional(v.string(), "127.0.0.1"),
+    port: v.optional(Port, 8080),
+    tls: v.nullish(v.strictObject({ cert: v.string(), key: v.string() })),
+  }),
+  access: section({
+    login_hours: v.optional(Positive, 12),
+    baton_request_seconds: v.optional(Positive, 30),
+    baton_idle_seconds: v.optional(Positive, 600),
+  }),
+});
+export type AppConfig = v.InferOutput<typeof AppConfig>;

@@ -1,0 +1,18 @@
+import * as v from "valibot";
+import { CONFINEMENT, list, PlainName } from "./config-fields.ts";
+
+/** `config/components.yml`. A folder of plugins/ that is not listed runs too, with `config/<folder>.yml`. */
+export const ComponentList = v.strictObject({
+  components: list(v.strictObject({
+    type: PlainName,
+    config: v.optional(v.pipe(v.string(), v.regex(/^[\w-]+\.ya?ml$/, "Name a YAML file in config/."))),
+    enabled: v.optional(v.boolean(), true),
+  })),
+});
+
+/** The keys of a component's file that Gimlet reads. Every other key is the component's own. */
+export const ComponentConfig = v.looseObject({
+  ...CONFINEMENT,
+  actors: v.nullish(v.record(PlainName, PlainName), {}),
+});
+export type ComponentConfig = v.InferOutput<typeof ComponentConfig>;

@@ -1,0 +1,121 @@
+/**
+ * Each entry takes the database from one version to the next. A released entry never changes: add another.
+ * A column named `body` holds a value in the text form of `base/wire/codec.ts`.
+ */
+export const MIGRATIONS: readonly string[] = [
+  // 1: the queue, the scans and the saving state.
+  `
+  CREATE TABLE kept (scope TEXT NOT NULL, key TEXT NOT NULL, body TEXT NOT NULL, PRIMARY KEY (scope, key)) WITHOUT ROWID;
+
+  CREATE TABLE items (
+    id INTEGER PRIMARY KEY,
+    uid TEXT NOT NULL UNIQUE,
+    status TEXT NOT NULL,
+    sessionid INTEGER,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX items_by_status ON items (status);
+  CREATE INDEX items_by_session ON items (sessionid);
+
+  CREATE TABLE steps (id INTEGER PRIMARY KEY AUTOINCREMENT, uid TEXT NOT NULL, body TEXT NOT NULL);
+
+  CREATE TABLE scans (
+    scanid INTEGER PRIMARY KEY,
+    key TEXT NOT NULL UNIQUE,
+    sessionid INTEGER,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX scans_by_session ON scans (sessionid);
+  CREATE TABLE scan_documents (scanid INTEGER PRIMARY KEY REFERENCES scans, body TEXT NOT NULL);
+  `,
+  // 2: people, and the records of their experiments.
+  `
+  CREATE TABLE people (
+    personid INTEGER PRIMARY KEY AUTOINCREMENT,
+    login TEXT NOT NULL UNIQUE COLLATE NOCASE,
+    fullname TEXT NOT NULL,
+    password TEXT NOT NULL,
+    staff INTEGER NOT NULL,
+    permissions TEXT NOT NULL
+  );
+
+  CREATE TABLE clients (
+    clientid TEXT PRIMARY KEY,
+    token_hash TEXT NOT NULL UNIQUE,
+    personid INTEGER REFERENCES people ON DELETE CASCADE,
+    kind TEXT NOT NULL,
+    label TEXT NOT NULL,
+    created REAL NOT NULL,
+    expires REAL,
+    blsession TEXT
+  );
+
+  CREATE TABLE proposals (proposalid INTEGER PRIMARY KEY, proposal TEXT NOT NULL UNIQUE, title TEXT);
+
+  CREATE TABLE blsessions (
+    sessionid INTEGER PRIMARY KEY,
+    proposalid INTEGER NOT NULL REFERENCES proposals,
+    session TEXT NOT NULL UNIQUE,
+    visit_number INTEGER NOT NULL,
+    startdate REAL NOT NULL,
+    enddate REAL NOT NULL
+  );
+
+  CREATE TABLE session_members (
+    sessionid INTEGER NOT NULL REFERENCES blsessions,
+    personid INTEGER NOT NULL REFERENCES people ON DELETE CASCADE,
+    PRIMARY KEY (personid, sessionid)
+  ) WITHOUT ROWID;
+
+  CREATE TABLE samples (
+    sampleid INTEGER PRIMARY KEY AUTOINCREMENT,
+    sessionid INTEGER REFERENCES blsessions,
+    name TEXT NOT NULL,
+    comments TEXT
+  );
+  CREATE INDEX samples_by_session ON samples (sessionid);
+
+  CREATE TABLE subsamples (
+    subsampleid INTEGER PRIMARY KEY AUTOINCREMENT,
+    sampleid INTEGER NOT NULL REFERENCES samples,
+    type TEXT NOT NULL,
+    x REAL NOT NULL,
+    y REAL NOT NULL,
+    x2 REAL,
+    y2 REAL,
+    comments TEXT
+  );
+  CREATE INDEX subsamples_by_sample ON subsamples (sampleid);
+
+  CREATE TABLE datacollectiongroups (
+    datacollectiongroupid INTEGER PRIMARY KEY,
+    sessionid INTEGER REFERENCES blsessions,
+    sampleid INTEGER REFERENCES samples,
+    experimenttype TEXT NOT NULL
+  );
+  CREATE INDEX groups_by_session ON datacollectiongroups (sessionid);
+
+  CREATE TABLE datacollections (
+    datacollectionid INTEGER PRIMARY KEY,
+    datacollectiongroupid INTEGER NOT NULL REFERENCES datacollectiongroups,
+    subsampleid INTEGER REFERENCES subsamples ON DELETE SET NULL,
+    runstatus TEXT,
+    starttime REAL NOT NULL,
+    endtime REAL,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX collections_by_group ON datacollections (datacollectiongroupid);
+  CREATE INDEX collections_by_subsample ON datacollections (subsampleid);
+
+  CREATE TABLE audit (id INTEGER PRIMARY KEY, time REAL NOT NULL, user TEXT NOT NULL, action TEXT NOT NULL, detail TEXT NOT NULL);
+  `,
+  // 3: the sizes of the two tables that are listed most, since SQLite reads every page to count.
+  `
+  CREATE TABLE sizes (name TEXT PRIMARY KEY, size INTEGER NOT NULL) WITHOUT ROWID;
+  INSERT INTO sizes VALUES ('items', (SELECT count(*) FROM items)), ('scans', (SELECT count(*) FROM scans));
+  CREATE TRIGGER item_added AFTER INSERT ON items BEGIN UPDATE sizes SET size = size + 1 WHERE name = 'items'; END;
+  CREATE TRIGGER item_removed AFTER DELETE ON items BEGIN UPDATE sizes SET size = size - 1 WHERE name = 'items'; END;
+  CREATE TRIGGER scan_added AFTER INSERT ON scans BEGIN UPDATE sizes SET size = size + 1 WHERE name = 'scans'; END;
+  CREATE TRIGGER scan_removed AFTER DELETE ON scans BEGIN UPDATE sizes SET size = size - 1 WHERE name = 'scans'; END;
+  `,
+];

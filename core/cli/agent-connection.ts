@@ -1,0 +1,133 @@
+// How a command reaches the site's agent: the one that is running, or else one of its own for as long as it needs it.
+import { sleep } from "../base/async.ts";
+import { Failure, type FailureKind } from "../base/errors.ts";
+import { fromJson, toJson } from "../base/json.ts";
+import { Log, printLog } from "../base/log.ts";
+import { resolve } from "../base/path.ts";
+import type { Site } from "../base/config/site.ts";
+import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
+import { complain } from "./command.ts";
+import { redisUrlOf } from "./open-site.ts";
+
+const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
+const LOCK_POLL_MS = 100;
+
+type Send = (path: string, init: RequestInit) => Response | Promise<Response>;
+
+export class Connection implements AsyncDisposable {
+  constructor(
+    private readonly send: Send,
+    private readonly token: string,
+    private readonly closing: AsyncDisposableStack,
+  ) {}
+
+  /** Calls a route below /api, and throws its error. */
+  async call<T>(method: string, path: string, body?: unknown): Promise<T> {
+    const init = {
+      method,
+      headers: { authorization: `Bearer ${this.token}` },
+      body: body === undefined ? undefined : toJson(body),
+    };
+    const response = await this.send(`/api${path}`, init);
+    const answer = fromJson(await response.text());
+    if (response.ok) return answer as T;
+    throw new Failure(KINDS[response.status] ?? "failed", (answer as { error: string }).error);
+  }
+
+  /** Takes the baton if it is free, until the connection ends. It is never taken from a person in passing. */
+  async takeBaton(): Promise<void> {
+    type Client = { sessionid: string; operator: boolean; data: { fullname: string } };
+    const own = await this.call<Client>("GET", "/session/current");
+    if (own.operator) return;
+    const holder = (await this.call<{ rows: Client[] }>("GET", "/session")).rows.find(({ operator }) => operator);
+    if (holder) {
+      throw new Failure("conflict", `${holder.data.fullname} has the baton. Ask them to yield it, and run this again.`);
+    }
+    await this.call("POST", "/session/current/control");
+    this.closing.defer(() => this.call<void>("DELETE", "/session/current/control").catch(() => {}));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.closing.disposeAsync();
+  }
+}
+
+export function toRunning(site: Site, { url, token, pid }: Required<AgentAddress>): Connection {
+  const { tls } = site.app.http;
+  // The certificate names the machine and not its loopback address, so it is pinned, and the name is not checked.
+  const send: Send = (path, init) =>
+    tls ? pinnedFetch(url + path, init, Deno.readTextFileSync(resolve(site.root, tls.cert))) : fetch(url + path, init);
+  const gone = (): never => {
+    throw new Failure("unavailable", `The site's agent (process ${pid}) does not answer at ${url}.`);
+  };
+  return new Connection(
+    (path, init) => Promise.resolve(send(path, init)).catch(gone),
+    token,
+    new AsyncDisposableStack(),
+  );
+}
+
+async function pinnedFetch(
+  url: string,
+  { method, headers, body }: RequestInit,
+  certificate: string,
+): Promise<Response> {
+  const [{ request }, { X509Certificate }] = await Promise.all([import("node:https"), import("node:crypto")]);
+  const expected = new X509Certificate(certificate).fingerprint256;
+  return await new Promise((resolve, reject) => {
+    const call = request(url, {
+      method,
+      headers: headers as Record<string, string>,
+      rejectUnauthorized: false,
+      agent: false,
+    }, async (answer) => {
+      resolve(new Response(new Blob(await Array.fromAsync(answer)), { status: answer.statusCode }));
+    }).on("error", reject);
+    call.on("socket", (socket) =>
+      socket.once("secureConnect", () => {
+        const shown = (socket as unknown as { getPeerCertificate(): { fingerprint256: string } }).getPeerCertificate();
+        if (shown.fingerprint256 === expected) call.end(body as string | undefined);
+        else call.destroy(new Error("It shows another certificate."));
+      }));
+  });
+}
+
+async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
+  await using closing = new AsyncDisposableStack();
+  closing.defer(() => lock.release());
+  const [{ buildAgent }, { startAgent, stopAgent }, { buildApp }, { newSecret }] = await Promise.all([
+    import("../agent/agent.ts"),
+    import("../agent/lifecycle.ts"),
+    import("../http/app.ts"),
+    import("../people/access/clients.ts"),
+  ]);
+  const log = new Log();
+  // The command itself reports how its actor went.
+  printLog(log, "text", ({ level, type }) => type !== "actor" && (level === "WARNING" || level === "ERROR"));
+  const [agent, token] = [buildAgent(site, log, false), newSecret()];
+  let started = false;
+  closing.defer(() => stopAgent(agent, started));
+  await startAgent(agent, redisUrlOf(site));
+  started = true;
+  agent.clients.acceptAsOperator(token);
+  const app = buildApp(agent);
+  return new Connection((path, init) => app.request(path, init, { address: "local" }), token, closing.move());
+}
+
+/** `namesDataRoot` says that the command has asked for a data root, which a running agent cannot change to. */
+export async function connect(site: Site, namesDataRoot = false): Promise<Connection> {
+  for (let waits = 0;; waits++) {
+    const lock = SiteLock.tryTake(site.state);
+    if (lock) return await toOwn(site, lock);
+    const address = SiteLock.holder(site.state);
+    if (address?.url && namesDataRoot && address.data_root !== site.dataRoots[0]) {
+      throw new Failure(
+        "invalid",
+        `The site's running agent saves below ${address.data_root}. Leave out --data-root, or stop it.`,
+      );
+    }
+    if (address?.url) return toRunning(site, address as Required<AgentAddress>);
+    if (waits === 20) complain(`Waiting for process ${address?.pid}, which is using this site.`);
+    await sleep(LOCK_POLL_MS);
+  }
+}

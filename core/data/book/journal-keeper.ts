@@ -1,0 +1,111 @@
+import { sleep, Topic } from "../../base/async.ts";
+import { messageOf } from "../../base/errors.ts";
+import type { Log } from "../../base/log.ts";
+import type { ScanDocument } from "../../model/scan.ts";
+import { framesFileOf } from "../nexus/layout.ts";
+import type { LocalWriter } from "../writer/local-writer.ts";
+import { SaveJob } from "../writer/save-job.ts";
+import type { Journal } from "../journal/journal.ts";
+import type { ScanBook, ScanRecord } from "./scan-book.ts";
+
+/** Scans that are not saved can be read until so many newer ones have pushed them out. */
+const UNSAVED_SCANS_KEPT = 20;
+
+/** A copy of the scans beyond this machine. */
+export interface Relay {
+  /** Why the other side cannot be reached, while it cannot. */
+  readonly error: string | null;
+  /** How many scans are on their way. */
+  readonly backlog: number;
+  /** Resolves when the other side has the whole scan. It tries for as long as that takes. */
+  publish(key: string): Promise<void>;
+  /** Follows the saving of a scan by an external writer, to its end. */
+  follow(job: SaveJob): Promise<void>;
+  /** Gives what is on its way a moment to arrive. The rest stays in the journal. */
+  close(): Promise<void>;
+}
+
+/** Keeps each scan's journal until everything that needs the scan has it, and no longer. */
+export class Custody {
+  /** The savings that have not ended, by the scan's key. */
+  readonly jobs = new Map<string, { job: SaveJob; scan: ScanRecord }>();
+  /** Scans that could not be saved, or not whole, and whose journals are kept. */
+  readonly troubles: string[] = [];
+
+  /** A scan's saving has ended, well or badly. */
+  readonly released = new Topic<ScanRecord>();
+  relay?: Relay;
+
+  #unsaved: string[] = [];
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly writer: LocalWriter,
+    private readonly book: ScanBook,
+    private readonly log: Log,
+  ) {}
+
+  /** Takes charge of a scan whose journal has begun. Returns its saving, if it is to be saved. */
+  keep(scan: ScanRecord, document: ScanDocument, found?: { damaged: boolean }): SaveJob | undefined {
+    const saved = scan.writer?.state === "saved";
+    // Another publisher's scan is only being followed: it is neither saved nor published by us.
+    if (document.info.mirror_of) return void this.#keepForReaders(scan);
+    const job = scan.filename && !saved ? this.#startSaving(scan, document, found !== undefined) : undefined;
+    if (job) this.jobs.set(scan.key, { job, scan });
+    this.#see(scan, job, found?.damaged ?? false)
+      .catch((error) => this.log.warn("writer", `The journal of scan ${scan.scanid} is kept: ${messageOf(error)}`));
+    return job;
+  }
+
+  /** Resolves when no scan is being written: each is saved, or else waits for something outside. */
+  async quiet(signal?: AbortSignal): Promise<void> {
+    for (const { job } of [...this.jobs.values()]) await job.changed.until(() => job.state !== "writing", signal);
+    // What is left to do for a saved scan is a few steps that wait for nothing.
+    await sleep(0);
+  }
+
+  report(trouble: string): void {
+    this.troubles.push(trouble);
+    this.log.error("writer", trouble);
+  }
+
+  #startSaving({ key, filename }: ScanRecord, document: ScanDocument, resume: boolean): SaveJob {
+    // An external writer that can no longer be reached must not cost a scan that is being recovered.
+    if (document.info.data_writer !== "external" || !this.relay) {
+      const framesFiles = Object.keys(document.streams).flatMap((stream) => framesFileOf(document, stream) ?? []);
+      return this.writer.save(key, filename!, framesFiles, resume);
+    }
+    const job = new SaveJob(key, filename!, this.journal.watermark(key));
+    this.relay.follow(job).catch((error) => job.enter("waiting", messageOf(error)));
+    return job;
+  }
+
+  async #see(scan: ScanRecord, job: SaveJob | undefined, damaged: boolean): Promise<void> {
+    const published = this.relay?.publish(scan.key);
+    published?.catch(() => {});
+    await job?.changed.until(() => job.ended);
+    await this.book.changed.until(() => scan.status !== "RUNNING");
+    if (job) {
+      this.book.update(Object.assign(scan, { writer: job.status() }));
+      this.jobs.delete(scan.key);
+      this.released.emit(scan);
+    }
+    if (job?.state === "failed") {
+      const remedy = `Its journal ${this.journal.pathOf(scan.key)} is kept, and is tried again at the next start.`;
+      return this.report(`Scan ${scan.entry} is not saved in ${scan.filename}. ${job.error} ${remedy}`);
+    }
+    await published;
+    if (damaged) {
+      const kept = this.journal.setAside(scan.key);
+      this.report(
+        `Scan ${scan.entry} of ${scan.filename} lacks points: its journal was damaged, and is kept as ${kept}.`,
+      );
+    } else if (scan.filename) await this.journal.remove(scan.key);
+    else await this.#keepForReaders(scan);
+  }
+
+  async #keepForReaders(scan: ScanRecord): Promise<void> {
+    await this.book.changed.until(() => scan.status !== "RUNNING");
+    if (this.#unsaved.push(scan.key) > UNSAVED_SCANS_KEPT) await this.journal.remove(this.#unsaved.shift()!);
+  }
+}

@@ -1,0 +1,204 @@
+import { Bell, Topic } from "../../base/async.ts";
+import { Failure } from "../../base/errors.ts";
+import type { Page, Rows } from "../../base/listing.ts";
+import { displayName, pointFormat, type ScanDocument } from "../../model/scan.ts";
+import type { ChannelSummary, ScanStatus, ScanSummary } from "../../model/scan-view.ts";
+import { entriesOf } from "../nexus/channels.ts";
+import type { WriterStatus } from "../writer/save-job.ts";
+import type { Store } from "../../base/store/store.ts";
+import { decodeText, encodeText } from "../../base/wire/codec.ts";
+
+/** What is kept of every scan, for as long as the site lives. */
+export interface ScanRecord extends ScanSummary {
+  key: string;
+  /** The beamline session whose members may see it. */
+  sessionid: number | null;
+  /** The queue item that made it. */
+  item: string | null;
+  /** The points that it was planned to have, or 0. */
+  npoints: number;
+  count_time: number | null;
+  start_timestamp: number;
+  end_timestamp: number | null;
+  /** Why it did not finish. */
+  error: string | null;
+  /** Points by stream. */
+  counts: Record<string, number>;
+  /** How its saving ended. Null until then, and for a scan that we do not save. */
+  writer: WriterStatus | null;
+}
+
+/** Which beamline sessions' scans to show. Undefined means all. */
+export type Visible = readonly number[] | undefined;
+
+const STATUS_BY_REASON: Record<string, ScanStatus> = { SUCCESS: "FINISHED", USER_ABORT: "ABORTED" };
+
+function channelsOf(scan: ScanDocument): ChannelSummary[] {
+  const placed = entriesOf(scan).flatMap(({ channels }) => channels);
+  const shortNames = Object.keys(scan.streams).map((stream) => displayName(scan, stream));
+  return placed.flatMap(({ stream, positioner, unit }) => {
+    const format = pointFormat(scan.streams[stream]!);
+    const short = displayName(scan, stream);
+    const name = shortNames.indexOf(short) === shortNames.lastIndexOf(short) ? short : stream;
+    return format && !format.shape.includes(-1)
+      ? [{ name, ...format, unit: unit ?? null, axis: positioner, stream }]
+      : [];
+  });
+}
+
+function secondsOf(time: string | undefined): number {
+  return (Date.parse(time ?? "") || Date.now()) / 1000;
+}
+
+/** The list of the site's scans. Those that are running are followed in memory. */
+export class ScanBook {
+  readonly news = new Topic<{ type: "new_scan" | "new_data" | "end_scan"; scan: ScanRecord }>();
+  /** Rings with each piece of news. */
+  readonly changed = new Bell();
+
+  #running = new Map<number, ScanRecord>();
+
+  constructor(private readonly store: Store) {}
+
+  get running(): ScanRecord[] {
+    return [...this.#running.values()];
+  }
+
+  /** Stores a scan that is about to start. Nobody hears of it before `announce`. */
+  add(scan: ScanDocument, origin: Pick<ScanRecord, "item" | "sessionid">): ScanRecord {
+    const { id, info, key } = scan;
+    const record: ScanRecord = {
+      ...origin,
+      key,
+      scanid: 0,
+      number: id.number,
+      type: info.type ?? id.name,
+      title: info.title ?? id.name,
+      status: "RUNNING",
+      filename: info.save ? info.filename ?? id.path ?? null : null,
+      entry: `${id.number}.1`,
+      points: 0,
+      channels: channelsOf(scan),
+      npoints: info.npoints ?? 0,
+      count_time: info.count_time ?? null,
+      start_timestamp: secondsOf(info.start_time),
+      end_timestamp: null,
+      error: null,
+      counts: {},
+      writer: null,
+    };
+    this.store.transaction(() => {
+      const sql = "INSERT INTO scans (key, sessionid, body) VALUES (?, ?, ?)";
+      record.scanid = this.store.run(sql, key, origin.sessionid, encodeText(record)).id;
+      this.#storeDocument(record, scan);
+    });
+    return record;
+  }
+
+  announce(record: ScanRecord): void {
+    this.#running.set(record.scanid, record);
+    this.#tell("new_scan", record);
+  }
+
+  /** `counts` must be stored already: from here on they are shown. */
+  advance(record: ScanRecord, counts: Record<string, number>): void {
+    record.counts = { ...counts };
+    record.points = Math.max(0, ...Object.values(counts));
+    if (this.#running.has(record.scanid)) this.#tell("new_data", record);
+  }
+
+  end(record: ScanRecord, scan: ScanDocument, error: string | null): void {
+    record.status = STATUS_BY_REASON[scan.info.end_reason ?? ""] ?? "FAILED";
+    [record.end_timestamp, record.error] = [secondsOf(scan.info.end_time), error];
+    try {
+      this.store.transaction(() => {
+        this.update(record);
+        this.#storeDocument(record, scan);
+      });
+    } finally {
+      this.#running.delete(record.scanid);
+      this.#tell("end_scan", record);
+    }
+  }
+
+  update(record: ScanRecord): void {
+    this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", encodeText(record), record.scanid);
+  }
+
+  /** Forgets a scan that never got its first event. */
+  discard(scanid: number): void {
+    this.store.transaction(() => {
+      this.store.run("DELETE FROM scan_documents WHERE scanid = ?", scanid);
+      this.store.run("DELETE FROM scans WHERE scanid = ?", scanid);
+    });
+  }
+
+  get(scanid: number, visible?: Visible): ScanRecord {
+    const [record] = this.#select("scanid = ?", scanid);
+    if (record && ScanBook.shows(record, visible)) return record;
+    throw new Failure("missing", `There is no scan ${scanid}.`);
+  }
+
+  static shows({ sessionid }: Pick<ScanRecord, "sessionid">, visible: Visible): boolean {
+    return !visible || (sessionid !== null && visible.includes(sessionid));
+  }
+
+  byKey(key: string): ScanRecord | undefined {
+    return this.#select("key = ?", key)[0];
+  }
+
+  /** Up to `limit` scans that follow `scanid`, oldest first. */
+  after(scanid: number, limit: number): ScanRecord[] {
+    return this.#select("scanid > ? ORDER BY scanid LIMIT ?", scanid, BigInt(limit));
+  }
+
+  get lastId(): number {
+    return this.store.get<{ id: number | null }>("SELECT max(scanid) AS id FROM scans")!.id ?? 0;
+  }
+
+  /** Newest first. */
+  list(visible: Visible, page: Page): Rows<ScanRecord> {
+    const from = visible ? "scans WHERE sessionid IN (SELECT value FROM json_each(?))" : "scans";
+    const listing = {
+      columns: "scanid, body",
+      from,
+      order: "scanid DESC",
+      parameters: visible ? [JSON.stringify(visible)] : [],
+    };
+    const known = visible ? undefined : this.store.sizeOf("scans");
+    const { total, rows } = this.store.page<{ scanid: number; body: string }>(listing, page, known);
+    return { total, rows: rows.map((row) => this.#recordOf(row)) };
+  }
+
+  document(scanid: number): ScanDocument {
+    return decodeText(
+      this.store.get<{ body: string }>("SELECT body FROM scan_documents WHERE scanid = ?", scanid)!.body,
+    );
+  }
+
+  #select(condition: string, ...parameters: (string | number | bigint)[]): ScanRecord[] {
+    return this.store.all<{ scanid: number; body: string }>(
+      `SELECT scanid, body FROM scans WHERE ${condition}`,
+      ...parameters,
+    )
+      .map((row) => this.#recordOf(row));
+  }
+
+  #recordOf({ scanid, body }: { scanid: number; body: string }): ScanRecord {
+    return this.#running.get(scanid) ?? { ...decodeText<ScanRecord>(body), scanid };
+  }
+
+  #storeDocument({ scanid }: ScanRecord, scan: ScanDocument): void {
+    this.store.run("INSERT OR REPLACE INTO scan_documents VALUES (?, ?)", scanid, encodeText(scan));
+  }
+
+  #tell(type: "new_scan" | "new_data" | "end_scan", scan: ScanRecord): void {
+    this.news.emit({ type, scan });
+    this.changed.ring();
+  }
+}
+
+export function summaryOf(record: ScanRecord): ScanSummary {
+  const { scanid, number, type, title, status, filename, entry, points, channels } = record;
+  return { scanid, number, type, title, status, filename, entry, points, channels };
+}

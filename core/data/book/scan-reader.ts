@@ -1,0 +1,126 @@
+import { concatBytes } from "../../base/bytes.ts";
+import { Failure } from "../../base/errors.ts";
+import { quote, suggest } from "../../base/text.ts";
+import { elementCount, itemSize, viewAs } from "../../model/dtype.ts";
+import type { ChannelData, ChannelSummary, FeedEvent } from "../../model/scan-view.ts";
+import { entriesOf } from "../nexus/channels.ts";
+import { FRAMES_PATH, framesFileOf } from "../nexus/layout.ts";
+import type { FileReader } from "../reading/file-reader.ts";
+import type { Journal } from "../journal/journal.ts";
+import { ScanBook, type ScanRecord, type Visible } from "./scan-book.ts";
+
+/** One read gives about this much, and at least one point. */
+export const READ_BYTES = 8 << 20;
+
+const SCANS_PER_BATCH = 100;
+
+export function channelOf({ channels, title }: ScanRecord, name: string): ChannelSummary {
+  const channel = channels.find((channel) => channel.name === name || channel.stream === name);
+  if (channel) return channel;
+  const choices = suggest(name, channels.map((channel) => channel.name));
+  throw new Failure("invalid", `The scan ${quote(title)} has no channel ${quote(name)}. ${choices}`);
+}
+
+/** Reads scans: from the journal while it has them, and from their files after that. */
+export class ScanReader {
+  constructor(private readonly book: ScanBook, private readonly journal: Journal, private readonly files: FileReader) {}
+
+  /** The points from `start` towards `stop`. There may be fewer than asked for, and there are none past the end. */
+  async read(scan: ScanRecord, name: string, start: number, stop: number): Promise<ChannelData> {
+    const channel = channelOf(scan, name);
+    const { dtype, shape, stream } = channel;
+    const pointBytes = elementCount(shape) * itemSize(dtype);
+    stop = Math.min(stop, scan.counts[stream] ?? 0, start + Math.ceil(READ_BYTES / pointBytes));
+    if (stop <= start) return { index: start, count: 0, shape, data: viewAs(dtype, new Uint8Array()) };
+    if (!this.journal.has(scan.key)) return await this.#readFile(scan, channel, start, stop);
+
+    const pieces: Uint8Array[] = [];
+    let next = start;
+    for (const { index, count, payload } of await this.journal.slice(scan.key, stream, start, stop, READ_BYTES)) {
+      if (index > next) pieces.push(this.#missing(channel, index - next));
+      const [from, to] = [Math.max(next, index), Math.min(stop, index + count)];
+      pieces.push(payload.subarray((from - index) * pointBytes, (to - index) * pointBytes));
+      next = to;
+    }
+    if (next === start) pieces.push(this.#missing(channel, (next = stop) - start));
+    return { index: start, count: next - start, shape, data: viewAs(dtype, concatBytes(pieces)) };
+  }
+
+  /** A scan's events in batches, to its end. Nothing is buffered: a slow reader only falls behind. */
+  async *events(
+    scanid: number,
+    options: { from: "start" | "now"; channels?: string[] },
+    signal: AbortSignal,
+  ): AsyncGenerator<FeedEvent[]> {
+    const scan = this.book.get(scanid);
+    const channels = options.channels?.map((name) => channelOf(scan, name)) ?? scan.channels;
+    const sent = new Map(channels.map(({ stream }) => [stream, options.from === "now" ? scan.counts[stream] ?? 0 : 0]));
+    const behind = (): ChannelSummary[] =>
+      channels.filter(({ stream }) => sent.get(stream)! < (scan.counts[stream] ?? 0));
+    yield channels.map((channel) => ({ type: "new_node", channel }));
+    while (scan.status === "RUNNING" || behind().length) {
+      await this.book.changed.until(() => scan.status !== "RUNNING" || behind().length > 0, signal);
+      for (const { name, stream } of behind()) {
+        const block = await this.read(scan, stream, sent.get(stream)!, Infinity);
+        if (block.count === 0) {
+          throw new Failure("failed", `${scan.filename} lacks points of ${name} that it should have.`);
+        }
+        sent.set(stream, block.index + block.count);
+        yield [{ type: "new_data", channel: name, ...block }];
+      }
+    }
+    yield [{ type: "end_scan", status: scan.status, info: this.book.document(scanid).info }];
+  }
+
+  /** The start and the end of each scan after `lastSeen`, for ever. */
+  async *watch(
+    lastSeen: number,
+    filter: { types?: string[]; visible?: Visible },
+    signal: AbortSignal,
+  ): AsyncGenerator<{ type: "new_scan" | "end_scan"; scan: ScanRecord }[]> {
+    const open = new Set<ScanRecord>();
+    // A scan that is stored but not yet announced may still be discarded.
+    const announced = (scan: ScanRecord): boolean => scan.status !== "RUNNING" || this.book.running.includes(scan);
+    while (true) {
+      const news: { type: "new_scan" | "end_scan"; scan: ScanRecord }[] = [];
+      const noteEnds = (): void => {
+        for (const scan of open) {
+          if (scan.status !== "RUNNING" && open.delete(scan)) news.push({ type: "end_scan", scan });
+        }
+      };
+      noteEnds();
+      const before = lastSeen;
+      for (const scan of this.book.after(lastSeen, SCANS_PER_BATCH)) {
+        if (!announced(scan)) break;
+        lastSeen = scan.scanid;
+        if (!ScanBook.shows(scan, filter.visible) || !(filter.types?.includes(scan.type) ?? true)) continue;
+        news.push({ type: "new_scan", scan });
+        open.add(scan);
+        noteEnds();
+      }
+      if (news.length) yield news;
+      else if (lastSeen === before) await this.book.changed.next(signal);
+    }
+  }
+
+  #missing({ dtype, shape }: ChannelSummary, points: number): Uint8Array {
+    const bytes = new Uint8Array(points * elementCount(shape) * itemSize(dtype));
+    if (dtype.startsWith("float")) (viewAs(dtype, bytes) as Float64Array).fill(NaN);
+    return bytes;
+  }
+
+  async #readFile(scan: ScanRecord, { stream }: ChannelSummary, start: number, stop: number): Promise<ChannelData> {
+    if (!scan.filename) {
+      throw new Failure("missing", `Scan ${scan.scanid} was not saved, and its points are no longer kept.`);
+    }
+    const document = this.book.document(scan.scanid);
+    const { path } = entriesOf(document).flatMap(({ channels }) => channels).find((channel) =>
+      channel.stream === stream
+    )!;
+    const frames = framesFileOf(document, stream);
+    return {
+      index: start,
+      ...await this.files.rows(frames ?? scan.filename, frames ? FRAMES_PATH : path, start, stop),
+    };
+  }
+}

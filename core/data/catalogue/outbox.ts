@@ -1,0 +1,110 @@
+import { messageOf } from "../../base/errors.ts";
+import type { Log } from "../../base/log.ts";
+import { isoTime } from "../../base/time.ts";
+import type { AppConfig } from "../../base/config/app-config.ts";
+import type { Shelf, Store } from "../../base/store/store.ts";
+import { Chore } from "./retried-task.ts";
+import { datasetMessage, investigationMessage, type Registration } from "./icat-messages.ts";
+
+interface Message {
+  kind: "investigation" | "dataset";
+  proposal: string;
+  root_path: string;
+  queued_time: string;
+  xml: string;
+}
+
+interface Tally {
+  queued: number;
+  sent: number;
+  /** The proposal that ICAT was last told of. */
+  proposal?: string;
+}
+
+export interface OutboxView {
+  configured: boolean;
+  /** Why the last try failed. */
+  error: string | null;
+  sent: number;
+  waiting: Omit<Message, "xml">[];
+}
+
+/** Messages for ICAT. They go in order, and each stays in the store until a broker has given a receipt for it. */
+export class Outbox {
+  readonly chore = new Chore((signal) => this.#send(signal));
+
+  #messages: Shelf<Message>;
+  #tallies: Shelf<Tally>;
+  #error: string | null = null;
+
+  constructor(private readonly settings: AppConfig["icat"], private readonly store: Store, private readonly log: Log) {
+    this.#messages = store.shelf("icat_outbox");
+    this.#tallies = store.shelf("icat");
+  }
+
+  /** Does nothing on a site without ICAT. */
+  register(registration: Registration): void {
+    if (!this.settings) return;
+    const { proposal, rootPath } = registration;
+    this.store.transaction(() => {
+      const tally = this.#tally();
+      const add = (kind: Message["kind"], xml: string): void =>
+        this.#messages.set(String(tally.queued++), {
+          ...{ kind, proposal, root_path: rootPath },
+          ...{ queued_time: isoTime(), xml },
+        });
+      if (tally.proposal !== proposal) add("investigation", investigationMessage(registration));
+      add("dataset", datasetMessage(registration));
+      this.#tallies.set("tally", { ...tally, proposal });
+    });
+    this.chore.ask();
+  }
+
+  view(): OutboxView {
+    const waiting = this.#messages.entries().sort(([a], [b]) => Number(a) - Number(b))
+      .map(([, { xml: _xml, ...message }]) => message);
+    return { configured: Boolean(this.settings), error: this.#error, sent: this.#tally().sent, waiting };
+  }
+
+  #tally(): Tally {
+    return this.#tallies.get("tally") ?? { queued: 0, sent: 0 };
+  }
+
+  async #send(signal: AbortSignal): Promise<boolean> {
+    for (let message; (message = this.#messages.get(String(this.#tally().sent)));) {
+      const error = await this.#offer(message, signal);
+      signal.throwIfAborted();
+      if (error !== null && error !== this.#error) {
+        const kept = `Its messages (${this.#messages.count()}) are kept, and will be sent as soon as they can.`;
+        this.log.warn("icat", `ICAT cannot be reached. ${error} ${kept}`);
+      }
+      this.#error = error;
+      if (error !== null) return !this.settings;
+      this.store.transaction(() => {
+        const tally = this.#tally();
+        this.#messages.set(String(tally.sent++), undefined);
+        this.#tallies.set("tally", tally);
+      });
+      if (message.kind === "dataset") this.log.info("icat", `${message.root_path} has been sent to ICAT.`);
+    }
+    return true;
+  }
+
+  /** Tries each broker in turn. Returns what went wrong, or null once one has the message. */
+  async #offer({ xml }: Message, signal: AbortSignal): Promise<string | null> {
+    if (!this.settings) return "config/app.yml has no icat section any more.";
+    const { brokers, queue, timeout_seconds } = this.settings;
+    const errors: string[] = [];
+    for (const broker of brokers) {
+      try {
+        const { deliver } = await import("./stomp.ts");
+        signal.throwIfAborted();
+        await deliver(broker, `/queue/${queue}`, xml, timeout_seconds, signal);
+        return null;
+      } catch (error) {
+        errors.push(`${broker}: ${messageOf(error).replace(/\.?$/, ".")}`);
+      }
+    }
+    return errors.join(" ");
+  }
+}

@@ -1,0 +1,45 @@
+import { within } from "../../base/async.ts";
+import { Failure } from "../../base/errors.ts";
+import { realPathOf, whenPresent } from "../../base/files.ts";
+import { isAbsolute, isWithin, resolve } from "../../base/path.ts";
+import { quote } from "../../base/text.ts";
+
+/** The folders below which data may be. Nothing here blocks, and nothing waits for ever on a disk that is stalled. */
+export class DataRoots {
+  constructor(
+    readonly roots: readonly string[],
+    private readonly stallSeconds: number,
+    private readonly remedy: string,
+  ) {}
+
+  /** Returns the root that holds `path`. Links are followed, so that none can lead out. */
+  async admit(path: string): Promise<string> {
+    const named = isAbsolute(path) && !path.includes("\0") ? resolve(path) : undefined;
+    const real = named && await this.#patiently(path, realPathOf(named));
+    for (const root of this.roots) {
+      if (real && isWithin(await this.#patiently(root, realPathOf(root)), real)) {
+        return this.roots.find((other) => isWithin(other, named!)) ?? root;
+      }
+    }
+    throw new Failure("invalid", `${quote(path)} is outside the data roots (${this.roots.join(", ")}). ${this.remedy}`);
+  }
+
+  async list(folder: string): Promise<string[]> {
+    await this.admit(folder);
+    const reading = async (): Promise<Deno.DirEntry[]> => await Array.fromAsync(Deno.readDir(folder));
+    return (await this.#patiently(folder, whenPresent(reading())) ?? []).map(({ name }) => name);
+  }
+
+  /** A link counts, wherever it leads. */
+  async exists(path: string): Promise<boolean> {
+    return await this.#patiently(path, whenPresent(Deno.lstat(path))) !== undefined;
+  }
+
+  #patiently<T>(path: string, operation: Promise<T>): Promise<T> {
+    return within(
+      this.stallSeconds * 1000,
+      operation,
+      `The disk of ${path} has not answered for ${this.stallSeconds} s.`,
+    );
+  }
+}

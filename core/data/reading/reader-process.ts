@@ -1,0 +1,24 @@
+// The "reader" child: it holds the HDF5 library, so that a large or damaged file never stalls the agent.
+import { Hdf5Reader, type Query } from "./hdf5-reader.ts";
+import { dieWithParent } from "../../base/wire/lifeline.ts";
+import { listenToParent, sendToParent } from "../../base/wire/parent.ts";
+import { Peer } from "../../base/wire/peer.ts";
+
+export interface ReaderCall {
+  query: Query;
+  /** The only files that may be opened, by their real paths. Without it, any may. */
+  admitted?: string[];
+}
+
+export function serveReader(): Promise<never> {
+  const loading = Hdf5Reader.load();
+  const peer = new Peer({
+    send: sendToParent,
+    onCall: async (_method, params) => {
+      const { query, admitted } = params as ReaderCall;
+      return await (await loading).answer(query, admitted && new Set(admitted));
+    },
+  });
+  dieWithParent();
+  return listenToParent((frame) => peer.receive(frame));
+}

@@ -1,0 +1,36 @@
+// What the agent and its writer process say to each other. The points themselves go through the journal.
+import type { Compression } from "../../base/config/app-config.ts";
+
+export interface ReserveCall {
+  /** Names the reservation, which holds the file until a `save` or a `release` with this key. */
+  key: string;
+  path: string;
+  dataRoot: string;
+  minFreeBytes: number;
+}
+
+/** Which of a scan's files one process writes: those named, or all others. */
+export interface Share {
+  only?: string[];
+  except?: string[];
+}
+
+export interface SaveCall extends Share {
+  key: string;
+  journal: string;
+  /** How much of the journal is synced. `advance` notes raise it. */
+  synced: number;
+  filename: string;
+  resume: boolean;
+  compression: Compression;
+}
+
+export interface ProgressNote {
+  key: string;
+  /** Bytes of the journal that the writer has read. */
+  taken: number;
+  /** Bytes of the journal, and points, that the file holds for good. */
+  committed: number;
+  points: number;
+  freeBytes?: number;
+}

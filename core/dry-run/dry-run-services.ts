@@ -1,0 +1,131 @@
+// What a dry run does in place of the services that would take time, or write to the data folder.
+import * as v from "valibot";
+import type { Caller } from "../actors/caller.ts";
+import { Detectors } from "../hardware/detectors.ts";
+import { DETECTOR_TYPES } from "../hardware/hardware.ts";
+import { Motors } from "../hardware/motors.ts";
+import type { StandIns } from "./stand-ins.ts";
+import type { FeedEvent, ScanSummary } from "../model/scan-view.ts";
+import { channelsOf } from "../scan/chain.ts";
+import { pathOf } from "../scan/scan-path.ts";
+import type { Described, StepRequest } from "../scan/requests.ts";
+import { channelOf } from "../data/book/scan-reader.ts";
+import type { ScanRecord } from "../data/book/scan-book.ts";
+import { StandInScan } from "./stand-in-scan.ts";
+import { stepDevices } from "../scan/step-chain.ts";
+import { Callable } from "../services/scan-services.ts";
+import { cursor, type Service, service, type Services } from "../services/service.ts";
+
+interface Made {
+  scan: StandInScan;
+  summary: ScanSummary;
+}
+
+/** The same service, with all of its checks, and another way of carrying it out. */
+function instead<Params>(real: Service | undefined, handle: (params: Params, caller: Caller) => unknown): Service {
+  return { ...real!, handle: handle as Service["handle"] };
+}
+
+const channelIn = ({ summary }: Made, name: string) => channelOf(summary as ScanRecord, name);
+
+async function* eventsOf(made: Made, names: string[] | undefined, withData: boolean): AsyncGenerator<FeedEvent[]> {
+  const { scan, summary } = made;
+  const channels = names?.map((name) => channelIn(made, name)) ?? summary.channels;
+  yield channels.map((channel) => ({ type: "new_node", channel }));
+  for (const channel of withData ? channels : []) {
+    for (let block, next = 0; (block = scan.read(channel, next, Infinity)).count; next += block.count) {
+      yield [{ type: "new_data", channel: channel.name, ...block }];
+    }
+  }
+  yield [{ type: "end_scan", status: summary.status, info: { title: summary.title } }];
+}
+
+function scanServices(real: Services, hardware: StandIns): Services {
+  const stepScans = new Map<number, Made>();
+
+  /** A custom scan without points stands for it, so that its metadata is gathered and its sequence is told. */
+  async function step({ request, gather }: { request: StepRequest; gather: unknown }, caller: Caller) {
+    const { owner } = caller.run!;
+    const motorDevices = pathOf(request).motors.map((name) => hardware.get(name, ["motor"]));
+    const detectorDevices = request.detectors.map((name) => hardware.get(name, DETECTOR_TYPES));
+    using motors = await Motors.open(hardware, motorDevices);
+    await using detectors = await Detectors.open(hardware, detectorDevices, owner);
+    const scan = new StandInScan(hardware, request, motorDevices);
+    const channels = channelsOf([stepDevices(scan.path, motorDevices, scan.origin, detectors)]).map((
+      { name, spec },
+      index,
+    ) => [name, { ...spec, axis: index < motorDevices.length, entry: 1 }]);
+    const { title, points } = scan;
+    const outline = { ...request, title, channels: Object.fromEntries(channels), save: false };
+    const made = await real["scans.custom"]!.handle(
+      { request: outline, gather, body: () => scan.run(caller.signal) },
+      caller,
+    );
+    const summary = { ...made as ScanSummary, type: request.type, points };
+    stepScans.set(summary.scanid, { scan, summary });
+    if (scan.path.relative) await motors.move(scan.origin, owner, caller.signal);
+    return summary;
+  }
+
+  const unsaved = (name: string): Service =>
+    instead<{ request: Described }>(
+      real[name],
+      (params, caller) => real[name]!.handle({ ...params, request: { ...params.request, save: false } }, caller),
+    );
+  const reading = <Params>(name: string, read: (made: Made, params: Params, caller: Caller) => unknown): Service =>
+    instead<Params & { scanid: number }>(real[name], (params, caller) => {
+      const made = stepScans.get(params.scanid);
+      return made ? read(made, params, caller) : real[name]!.handle(params, caller);
+    });
+
+  return {
+    "scans.step": instead(real["scans.step"], step),
+    "scans.custom": unsaved("scans.custom"),
+    "scans.sequence": unsaved("scans.sequence"),
+    "scans.get": reading("scans.get", ({ summary }) => summary),
+    "scans.read": reading<{ channel: string; start: number; stop: number }>(
+      "scans.read",
+      (made, { channel, start, stop }) => made.scan.read(channelIn(made, channel), start, stop),
+    ),
+    "scans.events": reading<{ from: string; channels?: string[] }>(
+      "scans.events",
+      (made, { from, channels }, caller) => cursor(caller, () => eventsOf(made, channels, from === "start")),
+    ),
+  };
+}
+
+/** While `form.blind` is set, and until the actor's `run` begins, its hooks are told that motors have no limits. */
+export function dryRunServices(real: Services, hardware: StandIns, form: { blind: boolean }): Services {
+  const { clock } = hardware;
+  const ask = async (name: string, params: unknown, caller: Caller): Promise<object> =>
+    await real[name]!.handle(params, caller) as object;
+  const services: Services = {
+    ...real,
+    ...scanServices(real, hardware),
+    "run.begin": instead(real["run.begin"], async (params, caller) => {
+      form.blind = false;
+      return { ...await ask("run.begin", params, caller), dryRun: true };
+    }),
+    "run.followClock": service({
+      only: "actor",
+      params: v.object({ tell: Callable }),
+      handle: ({ tell }) => void (clock.tell = tell),
+    }),
+    "run.sleep": service({
+      only: "actor",
+      params: v.object({ seconds: v.pipe(v.number(), v.finite(), v.minValue(0)) }),
+      handle: ({ seconds }, { signal }) => hardware.spend({ type: "sleep", at: clock.now, seconds }, signal),
+    }),
+    "hardware.motor": instead(real["hardware.motor"], async (params, caller) => ({
+      ...await ask("hardware.motor", params, caller),
+      ...form.blind && { limits: [-Infinity, Infinity] },
+    })),
+    "saving.makeFolder": instead(
+      real["saving.makeFolder"],
+      async (params, caller) => (await ask("saving.get", params, caller) as { rootPath: string }).rootPath,
+    ),
+  };
+  const counted = (plain: Service): Service =>
+    instead(plain, (params, caller) => (clock.requests++, plain.handle(params, caller)));
+  return Object.fromEntries(Object.entries(services).map(([name, plain]) => [name, counted(plain)]));
+}

@@ -1,0 +1,104 @@
+import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
+import { parseAnswer } from "../sandbox/plugin-answers.ts";
+import type { Lease } from "../sandbox/resident.ts";
+import type { SandboxCall } from "../sandbox/sandbox.ts";
+import { Counts, Description, MotorReading, ShutterState } from "./driver-answers.ts";
+import type { Device } from "./device.ts";
+
+/** Calls to the devices of one controller. A failure names its device. */
+export interface Link extends Disposable {
+  /** How long a device may take to answer, in seconds. */
+  readonly patience: number;
+  connect(device: Device): Promise<void>;
+  call(device: Device, method: string, params?: object, options?: SandboxCall): Promise<unknown>;
+  /** Asks a device how it is. One that does not answer is offline until it has been connected again. */
+  refresh(device: Device): Promise<void>;
+  /** Counts with all of the detectors, up to `repeat` times. */
+  acquire(devices: Device[], seconds: number, repeat: number, signal: AbortSignal): Promise<Counts>;
+  /** After a hang or an error nobody knows what state the connection is in, so the next use makes a new one. */
+  reconnectLater(device: Device): void;
+}
+
+/** The devices that one Worker has connected, or is connecting. */
+export type Connections = Map<string, Promise<void>>;
+
+/** The link to a driver that is loaded. */
+export class DriverLink implements Link {
+  constructor(
+    private readonly lease: Lease<Connections>,
+    readonly patience: number,
+    private readonly changed: (device: Device) => void,
+  ) {}
+
+  [Symbol.dispose](): void {
+    this.lease.release();
+  }
+
+  connect(device: Device): Promise<void> {
+    const connection: Promise<void> = this.lease.state.get(device.name) ??
+      this.lease.sandbox.call("driver.connect", { name: device.name }).then((answer) => {
+        device.description = parseAnswer(Description, answer, "Its description is not valid");
+      }).catch((error) => Promise.reject(this.#drop(device, connection, error)));
+    this.lease.state.set(device.name, connection);
+    return connection;
+  }
+
+  async call(device: Device, method: string, params: object = {}, options?: SandboxCall): Promise<unknown> {
+    await this.connect(device);
+    try {
+      return await this.lease.sandbox.call(method, { name: device.name, ...params }, options);
+    } catch (error) {
+      if (options?.signal?.aborted) throw options.signal.reason;
+      throw new Failure(kindOf(error) === "invalid" ? "invalid" : "unavailable", `${device.name}: ${messageOf(error)}`);
+    }
+  }
+
+  async refresh(device: Device): Promise<void> {
+    const connection = this.connect(device);
+    await connection;
+    const takeReading = device.expectReading();
+    try {
+      const answer = await this.lease.sandbox.call("driver.read", { name: device.name });
+      if (device.type === "motor") {
+        takeReading(parseAnswer(MotorReading, answer, "Its driver's `read` must return { position }"));
+      }
+      if (device.type === "shutter") {
+        device.shutterState = parseAnswer(ShutterState, answer, "Its driver's `read` must return its state");
+      }
+      device.offlineBecause = undefined;
+      this.changed(device);
+    } catch (error) {
+      throw this.#drop(device, connection, error);
+    }
+  }
+
+  async acquire(devices: Device[], seconds: number, repeat: number, signal: AbortSignal): Promise<Counts> {
+    const names = devices.map(({ name }) => name);
+    try {
+      // The driver's side gives up first, since only it can tell which detector hangs.
+      const params = { names, seconds, repeat, patience: this.patience };
+      const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds: seconds + 2 });
+      const counts = parseAnswer(Counts, answer, "The count is not valid");
+      const failed = devices.find(({ name }) => name === counts.failure?.device);
+      if (failed) this.reconnectLater(failed);
+      return counts;
+    } catch (error) {
+      throw signal.aborted ? signal.reason : withContext(names.join(", "), error);
+    }
+  }
+
+  reconnectLater(device: Device): void {
+    this.lease.state.delete(device.name);
+  }
+
+  #drop(device: Device, connection: Promise<void>, error: unknown): Failure {
+    // Neither a driver that has made way for its next version nor a connection that has been replaced is news.
+    const replaced = kindOf(this.lease.sandbox.ended.reason) === "aborted";
+    if (!replaced && (this.lease.state.get(device.name) ?? connection) === connection) {
+      this.reconnectLater(device);
+      device.offlineBecause = messageOf(error);
+      this.changed(device);
+    }
+    return new Failure("unavailable", `${device.name} is offline: ${messageOf(error)}`);
+  }
+}

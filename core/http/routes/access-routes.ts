@@ -1,0 +1,216 @@
+import * as v from "valibot";
+import type { Client } from "../../people/access/clients.ts";
+import { MAX_PASSWORD_LENGTH, NewUser } from "../../people/access/people.ts";
+import type { Agent } from "../../agent/agent.ts";
+import { Failure } from "../../base/errors.ts";
+import { allRows, PAGING, SEARCH } from "../../base/listing.ts";
+import { Line } from "../../model/records.ts";
+import { AuditEntry } from "../../people/records/audit.ts";
+import { json } from "../responses.ts";
+import { Message, type Route, route, rowsOf } from "../route.ts";
+
+const MAX_TOKENS = 100;
+
+const ClientView = v.object({
+  sessionid: v.string(),
+  operator: v.boolean(),
+  operator_pending: v.boolean(),
+  last_access: v.number(),
+  data: v.object({ username: v.string(), fullname: v.string(), client: v.string(), blsession: v.nullable(v.string()) }),
+});
+
+const TokenView = v.object({
+  id: v.string(),
+  user: v.string(),
+  label: v.string(),
+  created: v.number(),
+  expires: v.nullable(v.number()),
+});
+
+const UserView = v.object({
+  personid: v.number(),
+  login: v.string(),
+  fullname: v.string(),
+  staff: v.boolean(),
+  permissions: v.array(v.string()),
+});
+
+function tokenView({ clientid, user, label, created, expires }: Client): v.InferOutput<typeof TokenView> {
+  return { id: clientid, user: user.login, label, created, expires };
+}
+
+/** Logging in, and the baton. Daiquiri calls a client's login its "session", and the baton "control". */
+export function loginRoutes({ logins, clients, baton }: Agent): Route[] {
+  const viewOf = (client: Client): v.InferOutput<typeof ClientView> => {
+    const { clientid, user, label, blsession } = client;
+    const data = { username: user.login, fullname: user.fullname, client: label, blsession };
+    return { sessionid: clientid, ...baton.standing(client), data };
+  };
+  return [
+    route({
+      method: "post",
+      path: "/api/authenticator/login",
+      summary: "Log in with a password, or with the one-time code that the agent printed",
+      access: "public",
+      quiet: true,
+      body: v.object({
+        username: v.optional(v.pipe(v.string(), v.maxLength(255)), ""),
+        password: v.optional(v.pipe(v.string(), v.maxLength(MAX_PASSWORD_LENGTH)), ""),
+        code: v.optional(v.string()),
+        client: v.optional(Line, "api"),
+      }),
+      output: v.object({ ...ClientView.entries, token: v.string() }),
+      async handle({ body: { username, password, code, client: label }, address }) {
+        const { client, token } = code === undefined
+          ? await logins.withPassword(username, password, address, label)
+          : logins.withCode(code, address, label);
+        baton.touch(client);
+        return { ...viewOf(client), token };
+      },
+    }),
+    route({
+      method: "delete",
+      path: "/api/authenticator/login",
+      summary: "Log out, and give up the baton",
+      access: "user",
+      output: Message,
+      handle({ client }) {
+        baton.yield(client);
+        if (client.kind === "login") clients.remove(client.clientid);
+        return { message: "Logged out." };
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/session",
+      summary: "The clients that are present, and who has the baton",
+      access: "user",
+      output: rowsOf(ClientView),
+      handle: () => allRows(baton.present().map(viewOf)),
+    }),
+    route({
+      method: "get",
+      path: "/api/session/current",
+      summary: "This client",
+      access: "user",
+      output: ClientView,
+      handle: ({ client }) => viewOf(client),
+    }),
+    route({
+      method: "post",
+      path: "/api/session/current/control",
+      summary: "Ask for the baton. Status 400 with `pending` means that its holder has been asked",
+      access: "user",
+      quiet: true,
+      output: ClientView,
+      handle({ client, origin }) {
+        if (!origin.staff && !origin.session?.active) {
+          throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
+        }
+        if (baton.request(client)) return viewOf(client);
+        return json({
+          error: "The holder of the baton has been asked. Without an answer it becomes yours.",
+          pending: true,
+        }, 400);
+      },
+    }),
+    route({
+      method: "delete",
+      path: "/api/session/current/control",
+      summary: "Give up the baton, or withdraw a request for it",
+      access: "user",
+      quiet: true,
+      output: ClientView,
+      handle: ({ client }) => (baton.yield(client), viewOf(client)),
+    }),
+    route({
+      method: "post",
+      path: "/api/session/current/control/respond",
+      summary: "Grant or deny a request for the baton",
+      access: "control",
+      body: v.object({ grant: v.boolean() }),
+      output: ClientView,
+      handle: ({ client, body }) => (baton.respond(client, body.grant), viewOf(client)),
+    }),
+  ];
+}
+
+/** Users, the tokens of their scripts, and the audit log. */
+export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
+  return [
+    route({
+      method: "get",
+      path: "/api/tokens",
+      summary: "Your scripts' tokens. Staff see everyone's",
+      access: "user",
+      output: rowsOf(TokenView),
+      handle: ({ client: { user } }) => allRows(clients.tokens(user.staff ? undefined : user).map(tokenView)),
+    }),
+    route({
+      method: "post",
+      path: "/api/tokens",
+      summary: "Make a token for a script. It is shown this once",
+      access: "user",
+      body: v.strictObject({
+        label: Line,
+        days: v.optional(v.pipe(v.number(), v.minValue(0.001), v.maxValue(36_500))),
+      }),
+      output: v.object({ ...TokenView.entries, token: v.string() }),
+      handle({ client: { user, kind }, body: { label, days } }) {
+        // Else revoking a stolen token would leave its offspring.
+        if (kind === "token") throw new Failure("denied", "A token cannot make tokens. Log in with a password.");
+        if (clients.tokens(user).length >= MAX_TOKENS) {
+          throw new Failure("conflict", `You have ${MAX_TOKENS} tokens. Revoke one first.`);
+        }
+        const { client, token } = clients.create(user, "token", label, days && days * 86_400);
+        return { ...tokenView(client), token };
+      },
+    }),
+    route({
+      method: "delete",
+      path: "/api/tokens/:id",
+      summary: "Revoke a token",
+      access: "user",
+      params: v.object({ id: v.string() }),
+      output: Message,
+      handle: (
+        { client: { user }, params },
+      ) => (clients.revokeToken(params.id, user.staff ? undefined : user), { message: "Revoked." }),
+    }),
+    route({
+      method: "get",
+      path: "/api/users",
+      summary: "The users",
+      access: "staff",
+      output: rowsOf(UserView),
+      handle: () => allRows(people.list()),
+    }),
+    route({
+      method: "post",
+      path: "/api/users",
+      summary: "Add a user",
+      access: "staff",
+      body: NewUser,
+      output: UserView,
+      handle: ({ body }) => people.add(body),
+    }),
+    route({
+      method: "delete",
+      path: "/api/users/:login",
+      summary: "Remove a user, with their logins and tokens",
+      access: "staff",
+      params: v.object({ login: v.string() }),
+      output: Message,
+      handle: ({ params }) => (people.remove(params.login), { message: "Removed." }),
+    }),
+    route({
+      method: "get",
+      path: "/api/audit",
+      summary: "Who did what, newest first",
+      access: "staff",
+      query: v.object({ ...PAGING, ...SEARCH }),
+      output: rowsOf(AuditEntry),
+      handle: ({ query }) => audit.list(query),
+    }),
+  ];
+}

@@ -1,0 +1,195 @@
+import * as v from "valibot";
+import type { Origin } from "../../people/access/origin.ts";
+import { BUILT_IN, hasEnded, type Item, ItemView, viewOf } from "../../actors/item.ts";
+import type { Agent } from "../../agent/agent.ts";
+import { Failure } from "../../base/errors.ts";
+import { PAGING } from "../../base/listing.ts";
+import { ScanBook } from "../../data/book/scan-book.ts";
+import { Message, type Route, route, rowsOf, Wait } from "../route.ts";
+
+const ByUid = v.object({ uid: v.string() });
+
+const QueueView = v.object({
+  running: v.boolean(),
+  ready: v.boolean(),
+  held: v.nullable(v.string()),
+  pause_on_fail: v.boolean(),
+  estimate: v.pipe(v.number(), v.description("Seconds left, over the items that have an estimate")),
+  current: v.nullable(ItemView),
+  beside: v.array(ItemView),
+  stack: v.array(ItemView),
+  all: v.array(ItemView),
+});
+
+/** A list shows the end of each item's output, and leaves its result to the item's own route. */
+const LISTED_OUTPUT_CHARACTERS = 20_000;
+const LISTED_RESULT_CHARACTERS = 2000;
+
+function listed(item: Item): ItemView {
+  const view = viewOf(item);
+  const small = (JSON.stringify(view.result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "").length <=
+    LISTED_RESULT_CHARACTERS;
+  // Daiquiri's client looks for the sample among the arguments.
+  const args = item.sample ? { sampleid: view.sampleid, sample: view.sample, ...view.args } : view.args;
+  return { ...view, args, stdout: view.stdout.slice(-LISTED_OUTPUT_CHARACTERS), result: small ? view.result : null };
+}
+
+/** Daiquiri's client knows two ways to end, and would show any other as "Queued". */
+function finishedOrFailed(item: Item): ItemView {
+  return { ...listed(item), status: item.status === "finished" ? "finished" : "failed" };
+}
+
+function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
+  // Once a tenth is done, the pace so far says more than the estimate.
+  return Math.max(0, progress !== null && progress >= 0.1 ? elapsed / progress - elapsed : (estimate ?? 0) - elapsed);
+}
+
+export function queueRoutes({ queue, items }: Agent): Route[] {
+  // An item's `started` is by the wall clock, which may be set while the item runs.
+  const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
+  queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
+  const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
+
+  function view(): v.InferOutput<typeof QueueView> {
+    const { running, held, current, waiting, active } = queue;
+    const inLine = [...current ? [current] : [], ...waiting];
+    const all = inLine.map(listed);
+    return {
+      ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
+      ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
+      beside: active.filter((item) => item !== current).map(listed),
+      estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
+    };
+  }
+
+  /** Everyone at the beamline sees what is in the queue. What has ended belongs to its beamline session. */
+  function visible(uid: string, origin: Origin): Item {
+    const item = queue.find(uid);
+    if (!hasEnded(item) || ScanBook.shows(item.origin, origin.visible) || item.origin.user === origin.user) return item;
+    throw new Failure("missing", "That item belongs to a beamline session that is not yours.");
+  }
+
+  function addBuiltIn(name: string, args: { time?: number }, origin: Origin): { uid: string } {
+    return {
+      uid: queue.add({ component: BUILT_IN, name, mode: "append", origin, given: args, args, estimate: args.time ?? 0 })
+        .uid,
+    };
+  }
+
+  function abort(origin: Origin, uid?: string): { message: string } {
+    if (uid !== undefined && queue.find(uid).status === "queued") {
+      throw new Failure("conflict", "That item has not started. Remove it with DELETE, which needs the baton.");
+    }
+    return { message: queue.abort(origin.user, uid).length ? "Aborting." : "Nothing is running." };
+  }
+
+  const changing = { access: "control", output: QueueView } as const;
+  return [
+    route({
+      method: "get",
+      path: "/api/queue",
+      summary: "The queue. With any `status`, `all` is the history instead, each item as finished or failed",
+      access: "user",
+      query: v.object({ status: v.optional(v.string()), ...PAGING }),
+      output: QueueView,
+      handle: ({ query, origin }) =>
+        query.status ? { ...view(), all: items.history(origin, query).rows.map(finishedOrFailed) } : view(),
+    }),
+    route({
+      ...changing,
+      method: "put",
+      path: "/api/queue",
+      summary: "Start or pause the queue",
+      body: v.object({ state: v.boolean() }),
+      handle: ({ body }) => (queue.setRunning(body.state), view()),
+    }),
+    route({
+      ...changing,
+      method: "patch",
+      path: "/api/queue",
+      summary: "Change a setting of the queue",
+      body: v.object({ setting: v.picklist(["pause_on_fail"]), value: v.boolean() }),
+      handle: ({ body }) => (queue.pauseOnFail = body.value, view()),
+    }),
+    route({
+      ...changing,
+      method: "delete",
+      path: "/api/queue",
+      summary: "Remove every waiting item",
+      handle: () => (queue.remove(), view()),
+    }),
+    route({
+      method: "get",
+      path: "/api/queue/history",
+      summary: "The items that have ended, newest first",
+      access: "user",
+      query: v.object(PAGING),
+      output: rowsOf(ItemView),
+      handle({ query, origin }) {
+        const { total, rows } = items.history(origin, query);
+        return { total, rows: rows.map(listed) };
+      },
+    }),
+    route({
+      ...changing,
+      method: "post",
+      path: "/api/queue/move",
+      summary: "Move a waiting item. Position 0 is the next to run",
+      body: v.object({ uid: v.string(), position: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
+      handle: ({ body }) => (queue.move(body.uid, body.position), view()),
+    }),
+    route({
+      method: "post",
+      path: "/api/queue/sleep",
+      summary: "Append a wait of `time` seconds",
+      access: "control",
+      body: v.object({ time: v.pipe(v.number(), v.minValue(0), v.maxValue(7 * 86_400)) }),
+      output: ByUid,
+      handle: ({ body, origin }) => addBuiltIn("sleep", body, origin),
+    }),
+    route({
+      method: "post",
+      path: "/api/queue/pause",
+      summary: "Append an item that pauses the queue when its turn comes",
+      access: "control",
+      output: ByUid,
+      handle: ({ origin }) => addBuiltIn("pause", {}, origin),
+    }),
+    route({
+      method: "post",
+      path: "/api/queue/kill",
+      summary: "Abort one running item, or all of them. It needs no baton",
+      access: "user",
+      body: v.object({ uid: v.nullish(v.string()) }),
+      output: Message,
+      handle: ({ body, origin }) => abort(origin, body.uid ?? undefined),
+    }),
+    route({
+      method: "get",
+      path: "/api/queue/:uid",
+      summary: "One item. With `wait`, the answer comes when it has ended, or after `timeout` seconds",
+      access: "user",
+      params: ByUid,
+      query: v.object({ ...Wait.entries, timeout: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400))) }),
+      output: ItemView,
+      async handle({ params, query: { wait, timeout }, origin, request }) {
+        const item = visible(params.uid, origin);
+        const limit = timeout === undefined ? [] : [AbortSignal.timeout(Math.ceil(timeout * 1000))];
+        if (wait) await queue.ended(item.uid, AbortSignal.any([request.signal, ...limit])).catch(() => {});
+        return viewOf(item);
+      },
+    }),
+    route({
+      ...changing,
+      method: "delete",
+      path: "/api/queue/:uid",
+      summary: "Remove a waiting item, or abort a running one",
+      params: ByUid,
+      handle({ params: { uid }, origin }) {
+        if (queue.find(uid).status === "running") abort(origin, uid);
+        else queue.remove(uid);
+        return view();
+      },
+    }),
+  ];
+}

@@ -1,0 +1,147 @@
+import * as v from "valibot";
+import type { Agent } from "../../agent/agent.ts";
+import { within } from "../../base/async.ts";
+import { freeBytes } from "../../base/files.ts";
+import { Id } from "../../model/records.ts";
+import { Anything, type Route, route } from "../route.ts";
+import { WriterView } from "./scan-routes.ts";
+
+const text = v.nullable(v.string());
+
+const SavingView = v.object({
+  ...{ policy: v.string(), proposal: text, sample: text, collection: text, dataset: text },
+  ...{ root_path: v.string(), filename: v.string(), data_path: v.string(), images_path: v.string() },
+  writer: v.picklist(["nexus", "null", "external"]),
+  values: Anything,
+  properties: Anything,
+  exists: v.object({ root_path: v.boolean(), filename: v.boolean() }),
+});
+
+export const WritingView = v.object({
+  state: v.picklist(["idle", "writing", "waiting", "stalled", "failed"]),
+  free_bytes: v.nullable(v.number()),
+  journal_free_bytes: v.nullable(v.number()),
+  pid: v.nullable(v.number()),
+  restarts: v.number(),
+  troubles: v.array(v.string()),
+  scans: v.array(v.object({ scanid: Id, filename: text, ...WriterView.entries })),
+});
+export type WritingView = v.InferOutput<typeof WritingView>;
+
+const CatalogueView = v.object({
+  datasets: v.array(v.object({ root_path: v.string(), state: v.picklist(["open", "closing"]), error: text })),
+  icat: v.object({
+    ...{ configured: v.boolean(), error: text, sent: v.number() },
+    waiting: v.array(v.object({
+      kind: v.picklist(["investigation", "dataset"]),
+      ...{ proposal: v.string(), root_path: v.string(), queued_time: v.string() },
+    })),
+  }),
+});
+
+/** Status must answer while a disk does not. */
+const FREE_SPACE_MS = 250;
+
+/** Makes the function that tells how the saving is going. */
+export function writingMonitor({ custody, writer, site, journal, saving }: Agent): () => Promise<WritingView> {
+  // A question that a stalled disk has not answered is not asked again: each would take a thread for good.
+  const asking = new Map<string, Promise<number>>();
+  function freeAt(path: string): Promise<number | null> {
+    if (!asking.has(path)) asking.set(path, freeBytes(path).finally(() => asking.delete(path)));
+    return within(FREE_SPACE_MS, asking.get(path)!, "").catch(() => null);
+  }
+  return async () => {
+    const [free, journalFree] = await Promise.all([
+      freeAt(saving.lastFile ?? site.dataRoots[0]),
+      freeAt(journal.folder),
+    ]);
+    const scans = [...custody.jobs.values()].map(({ job, scan: { scanid, filename } }) => {
+      const status = job.status();
+      return { scanid, filename, ...status, free_bytes: status.free_bytes ?? free };
+    });
+    const worst = (["failed", "stalled", "waiting", "writing"] as const).find((state) =>
+      scans.some((scan) => scan.state === state)
+    );
+    return {
+      ...{ state: worst ?? "idle", free_bytes: free, journal_free_bytes: journalFree },
+      ...{ pid: writer.pid ?? null, restarts: writer.restarts, troubles: custody.troubles, scans },
+    };
+  };
+}
+
+export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promise<WritingView>): Route[] {
+  const changing = { access: "control", output: SavingView } as const;
+  const Description = v.optional(v.string());
+  const name = v.nullish(v.union([v.string(), v.number()]));
+  const command = (what: string, summary: string, body: v.GenericSchema<unknown, Record<string, unknown>>): Route =>
+    route({
+      ...changing,
+      method: "post",
+      path: `/api/saving/${what}`,
+      summary,
+      body,
+      handle: (call) => saving.command(what, call.body),
+    });
+  return [
+    route({
+      method: "get",
+      path: "/api/saving",
+      summary: "Where the next scan will be saved",
+      access: "user",
+      output: SavingView,
+      handle: () => saving.view(),
+    }),
+    route({
+      ...changing,
+      method: "patch",
+      path: "/api/saving",
+      summary: "Set or add values of the data policy. Null returns one to its default",
+      body: Anything,
+      handle: ({ body }) => saving.set(body),
+    }),
+    route({
+      method: "get",
+      path: "/api/saving/writer",
+      summary: "The writer's state, lag, rate and free space, for each scan that is not yet in its file",
+      access: "user",
+      output: WritingView,
+      handle: writing,
+    }),
+    route({
+      method: "get",
+      path: "/api/saving/catalogue",
+      summary: "The datasets that have no manifest yet, and the messages that wait for ICAT",
+      access: "staff",
+      output: CatalogueView,
+      handle: () => catalogue.view(),
+    }),
+    command("proposal", "Start a proposal. Without a name, the month's default one", v.strictObject({ name })),
+    route({
+      ...changing,
+      method: "delete",
+      path: "/api/saving/proposal",
+      summary: "End the proposal, and return to the month's default one",
+      handle: () => saving.command("end_proposal", {}),
+    }),
+    command("sample", "Start a sample", v.strictObject({ name, description: Description })),
+    command(
+      "collection",
+      "Start a collection, whose sample may have another name",
+      v.strictObject({ name, sample: v.optional(v.string()), description: Description }),
+    ),
+    command(
+      "dataset",
+      "Start a dataset. Without a name, the next number",
+      v.strictObject({ name, description: Description }),
+    ),
+    route({
+      ...changing,
+      method: "post",
+      path: "/api/saving/commands/:name",
+      summary: "Run any command of the site's data policy",
+      params: v.object({ name: v.string() }),
+      body: Anything,
+      handle: ({ params, body }) => saving.command(params.name, body),
+    }),
+  ];
+}

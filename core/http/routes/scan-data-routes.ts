@@ -1,0 +1,196 @@
+import * as v from "valibot";
+import type { Agent } from "../../agent/agent.ts";
+import { csvRow } from "../../base/csv.ts";
+import { Failure } from "../../base/errors.ts";
+import { whenPresent } from "../../base/files.ts";
+import { basename, extname } from "../../base/path.ts";
+import { bytesOf, DTYPES, elementCount } from "../../model/dtype.ts";
+import { Id } from "../../model/records.ts";
+import type { ChannelSummary } from "../../model/scan-view.ts";
+import type { ScanRecord } from "../../data/book/scan-book.ts";
+import { channelOf } from "../../data/book/scan-reader.ts";
+import { attachment, respond, streamed } from "../responses.ts";
+import { type Route, route } from "../route.ts";
+import { ScanId } from "./scan-routes.ts";
+
+/** JSON is made on the API's own thread, so one answer holds this many numbers at most. Binary has no such cost. */
+const MAX_JSON_NUMBERS = 500_000;
+const DEFAULT_PAGE_POINTS = 20_000;
+const CSV_ROWS_AT_ONCE = 2000;
+
+const Index = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER));
+const Range = v.object({ channel: v.string(), start: v.optional(Index, 0), stop: v.optional(Index) });
+const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-Infinity"])]));
+
+const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
+
+export function scanDataRoutes({ book, reader, custody, roots }: Agent): Route[] {
+  async function column(scan: ScanRecord, name: string, start: number, stop: number): Promise<(number | bigint)[]> {
+    const values: (number | bigint)[] = [];
+    for (let block; (block = await reader.read(scan, name, start + values.length, stop)).count;) {
+      for (const value of block.data) values.push(value);
+    }
+    return values;
+  }
+
+  async function* csv(scan: ScanRecord): AsyncGenerator<string> {
+    const scalars = scan.channels.filter(isScalar);
+    const points = Math.max(0, ...scalars.map(({ stream }) => scan.counts[stream] ?? 0));
+    yield csvRow(scalars.map(({ name, unit }) => unit ? `${name} (${unit})` : name));
+    for (let start = 0; start < points; start += CSV_ROWS_AT_ONCE) {
+      const stop = Math.min(points, start + CSV_ROWS_AT_ONCE);
+      const columns = await Promise.all(scalars.map(({ stream }) => column(scan, stream, start, stop)));
+      yield Array.from({ length: stop - start }, (_, row) => csvRow(columns.map((values) => values[row]))).join("");
+    }
+  }
+
+  const common = { method: "get", access: "user", params: ScanId } as const;
+  return [
+    route({
+      ...common,
+      path: "/api/scans/data/:id",
+      summary: "A page of a scan's single-number channels: its axes, and those in `scalars` or else all",
+      query: v.object({
+        page: v.optional(
+          v.pipe(v.number(), v.integer(), v.minValue(-1), v.maxValue(1e9), v.description("-1 is the last")),
+          1,
+        ),
+        per_page: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1)), DEFAULT_PAGE_POINTS),
+        scalars: v.optional(v.array(v.string())),
+      }),
+      output: v.object({
+        ...{
+          scanid: Id,
+          npoints: v.number(),
+          npoints_avail: v.number(),
+          page: v.number(),
+          pages: v.number(),
+          per_page: v.number(),
+        },
+        axes: v.object({ xs: v.array(v.string()), ys: v.record(v.string(), v.array(v.string())) }),
+        data: v.record(v.string(), v.object({ name: v.string(), unit: v.nullable(v.string()), data: Numbers })),
+      }),
+      async handle({ origin, params, query }) {
+        const scan = book.get(params.id, origin.visible);
+        const { scanid, points, npoints, channels } = scan;
+        const axes = channels.filter((channel) => channel.axis && isScalar(channel) && channel.name !== "epoch");
+        const signals = channels.filter((channel) => !channel.axis);
+        const chosen = query.scalars?.map((name) => channelOf(scan, name));
+        const shown = [...new Set([...axes, ...chosen ?? channels])].filter(isScalar);
+        const size = Math.min(query.per_page, Math.ceil(MAX_JSON_NUMBERS / Math.max(1, shown.length)));
+        const pages = Math.max(1, Math.ceil(points / size));
+        const page = query.page < 1 ? pages : query.page;
+        const data = await Promise.all(
+          shown.map(async (
+            { name, unit },
+          ) => [name, {
+            name,
+            unit,
+            data: await column(scan, name, (page - 1) * size, Math.min(points, page * size)),
+          }]),
+        );
+        const names = (list: ChannelSummary[]): string[] => list.map(({ name }) => name);
+        // A client plots the first of these, which should not be the clock.
+        const ofRank = (rank: number): string[] =>
+          names(
+            signals.filter(({ shape }) => shape.length === rank).sort((a, b) =>
+              +a.stream.startsWith("timer:") - +b.stream.startsWith("timer:")
+            ),
+          );
+        return {
+          ...{
+            scanid,
+            npoints: npoints || points,
+            npoints_avail: points,
+            page,
+            pages,
+            per_page: size,
+            data: Object.fromEntries(data),
+          },
+          axes: { xs: names(axes), ys: { scalars: ofRank(0), spectra: ofRank(1), images: ofRank(2) } },
+        };
+      },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/data/points/:id",
+      summary: "Points of any one channel as a flat list. Ask again from `index` + `count` for more",
+      query: Range,
+      output: v.object({
+        index: v.number(),
+        count: v.number(),
+        dtype: v.picklist(DTYPES),
+        shape: v.array(v.number()),
+        data: Numbers,
+      }),
+      async handle({ origin, params, query: { channel, start, stop = Infinity } }) {
+        const scan = book.get(params.id, origin.visible);
+        const { dtype, shape } = channelOf(scan, channel);
+        const most = Math.floor(MAX_JSON_NUMBERS / elementCount(shape));
+        if (most === 0) {
+          throw new Failure("too_large", `A point has over ${MAX_JSON_NUMBERS} numbers. Use /api/scans/data/binary.`);
+        }
+        return { dtype, ...await reader.read(scan, channel, start, Math.min(stop, start + most)) };
+      },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/data/binary/:id",
+      summary: "Points of one channel as little-endian bytes, described by the headers X-Dtype, X-Shape and X-Index",
+      query: Range,
+      output: "application/octet-stream",
+      async handle({ origin, params, query: { channel, start, stop = Infinity } }) {
+        const scan = book.get(params.id, origin.visible);
+        const { index, count, shape, data } = await reader.read(scan, channel, start, stop);
+        const headers = {
+          "x-dtype": channelOf(scan, channel).dtype,
+          "x-shape": [count, ...shape].join(),
+          "x-index": String(index),
+        };
+        return respond(bytesOf(data) as BodyInit, "application/octet-stream", 200, headers);
+      },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/csv/:id",
+      summary: "A scan's single-number channels as CSV",
+      output: "text/csv",
+      handle({ origin, params }) {
+        const scan = book.get(params.id, origin.visible);
+        const stem = scan.filename ? basename(scan.filename, extname(scan.filename)) : "scan";
+        return respond(
+          streamed(() => csv(scan)),
+          "text/csv; charset=utf-8",
+          200,
+          attachment(`${stem}_${scan.entry}.csv`),
+        );
+      },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/file/:id",
+      summary: "The NeXus file that holds a scan. Frames are in files of their own, and are not in it",
+      output: "application/x-hdf5",
+      async handle({ origin, params }) {
+        const { filename } = book.get(params.id, origin.visible);
+        if (!filename) throw new Failure("missing", "That scan was not saved.");
+        const inUse = (): boolean => [...custody.jobs.values()].some(({ scan }) => scan.filename === filename);
+        if (inUse()) {
+          throw new Failure("conflict", "A scan is being written to that file. Download it when the scan has ended.");
+        }
+        await roots.admit(filename);
+        const file = await whenPresent(Deno.open(filename));
+        if (!file) throw new Failure("missing", `${filename} has been moved or removed.`);
+        // A copy that a new scan has overtaken would not be a whole file, so it is broken off.
+        const scans = book.lastId;
+        const check = (): void => {
+          if (inUse() || book.after(scans, 1000).some((scan) => scan.filename === filename)) {
+            throw new Error("A scan has changed the file.");
+          }
+        };
+        const body = file.readable.pipeThrough(new TransformStream({ flush: check }));
+        return respond(body, "application/x-hdf5", 200, attachment(basename(filename)));
+      },
+    }),
+  ];
+}

@@ -1,0 +1,159 @@
+import * as v from "valibot";
+import type { Agent } from "../../agent/agent.ts";
+import { Failure } from "../../base/errors.ts";
+import { PAGING } from "../../base/listing.ts";
+import { toJson } from "../../base/json.ts";
+import { DTYPES } from "../../model/dtype.ts";
+import { Id } from "../../model/records.ts";
+import { WRITER_STATES } from "../../data/writer/save-job.ts";
+import { ScanBook, type ScanRecord } from "../../data/book/scan-book.ts";
+import { channelOf } from "../../data/book/scan-reader.ts";
+import { respond, streamed } from "../responses.ts";
+import { Anything, type Route, route, rowsOf } from "../route.ts";
+
+export const ScanId = v.object({ id: Id });
+const From = v.picklist(["start", "now"]);
+const JSON_LINES = "application/x-ndjson";
+
+/** An empty line now and then keeps proxies from closing a quiet subscription. */
+const KEEP_ALIVE_MS = 15_000;
+
+export const WriterView = v.object({
+  state: v.picklist(WRITER_STATES),
+  error: v.nullable(v.string()),
+  warnings: v.array(v.string()),
+  points: v.number(),
+  lag_bytes: v.number(),
+  lag_seconds: v.number(),
+  bytes_per_second: v.number(),
+  free_bytes: v.nullable(v.number()),
+});
+
+const ScanView = v.object({
+  scanid: Id,
+  scan_number: v.number(),
+  type: v.string(),
+  title: v.string(),
+  status: v.picklist(["RUNNING", "FINISHED", "ABORTED", "FAILED"]),
+  error: v.nullable(v.string()),
+  filename: v.nullable(v.string()),
+  entry: v.string(),
+  item: v.nullable(v.string()),
+  start_timestamp: v.number(),
+  end_timestamp: v.nullable(v.number()),
+  count_time: v.nullable(v.number()),
+  npoints: v.pipe(v.number(), v.description("The points that it was planned to have, or 0")),
+  points: v.pipe(v.number(), v.description("The points that it has")),
+  channels: v.array(v.object({
+    ...{ name: v.string(), stream: v.string(), dtype: v.picklist(DTYPES), shape: v.array(v.number()) },
+    ...{ unit: v.nullable(v.string()), axis: v.boolean(), points: v.number() },
+  })),
+  writer: v.nullable(WriterView),
+});
+
+export function progressOf({ npoints, points }: ScanRecord): number {
+  return npoints ? Math.min(100, 100 * points / npoints) : 0;
+}
+
+/** One JSON value on each line. The first, empty line tells the client that the subscription stands. */
+async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unknown): AsyncGenerator<string> {
+  let next = batches.next();
+  next.catch(() => {});
+  yield "\n";
+  while (true) {
+    const quiet = Promise.withResolvers<undefined>();
+    const timer = setTimeout(() => quiet.resolve(undefined), KEEP_ALIVE_MS);
+    let step: IteratorResult<T[]> | undefined;
+    try {
+      step = await Promise.race([next, quiet.promise]).finally(() => clearTimeout(timer));
+    } catch (error) {
+      // The status has long been sent, so the reason can only be the last line.
+      if (error instanceof Failure) return yield `${toJson({ type: "error", error: error.message })}\n`;
+      throw error;
+    }
+    if (step?.done) return;
+    yield step ? step.value.map((item) => `${toJson(shape(item))}\n`).join("") : "\n";
+    if (step) (next = batches.next()).catch(() => {});
+  }
+}
+
+export function scanRoutes({ book, custody, reader }: Agent): Route[] {
+  function viewOf(scan: ScanRecord): v.InferOutput<typeof ScanView> {
+    const { key, number, counts, sessionid: _private, channels, writer, ...plain } = scan;
+    return {
+      ...plain,
+      scan_number: number,
+      channels: channels.map((channel) => ({ ...channel, points: counts[channel.stream] ?? 0 })),
+      writer: custody.jobs.get(key)?.job.status() ?? writer,
+    };
+  }
+
+  return [
+    route({
+      method: "get",
+      path: "/api/scans",
+      summary: "The scans of your beamline sessions, newest first",
+      access: "user",
+      query: v.object(PAGING),
+      output: rowsOf(ScanView),
+      handle({ origin, query }) {
+        const { total, rows } = book.list(origin.visible, query);
+        return { total, rows: rows.map(viewOf) };
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/scans/status",
+      summary: "The scan that is running, and its progress in percent",
+      access: "user",
+      output: v.object({ scanid: v.nullable(Id), progress: v.number() }),
+      handle({ origin }) {
+        const scan = book.running.findLast((scan) => ScanBook.shows(scan, origin.visible));
+        return { scanid: scan?.scanid ?? null, progress: scan ? progressOf(scan) : 0 };
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/scans/events",
+      summary: "Subscribe to the start and the end of each scan, one JSON object on each line. It never ends",
+      access: "user",
+      query: v.object({ from: v.optional(From, "now"), types: v.optional(v.array(v.string())) }),
+      output: JSON_LINES,
+      handle({ origin: { visible }, query: { from, types } }) {
+        const lastSeen = from === "now" ? book.lastId : 0;
+        const news = (signal: AbortSignal) =>
+          lines(reader.watch(lastSeen, { types, visible }, signal), ({ type, scan }) => ({ type, scan: viewOf(scan) }));
+        return respond(streamed(news), JSON_LINES);
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/scans/events/:id",
+      summary: "Subscribe to one scan's events, one JSON object on each line, to its end",
+      access: "user",
+      params: ScanId,
+      query: v.object({ from: v.optional(From, "start"), channels: v.optional(v.array(v.string())) }),
+      output: JSON_LINES,
+      handle({ origin, params, query }) {
+        const scan = book.get(params.id, origin.visible);
+        for (const name of query.channels ?? []) channelOf(scan, name);
+        return respond(
+          streamed((signal) => lines(reader.events(scan.scanid, query, signal), (event) => event)),
+          JSON_LINES,
+        );
+      },
+    }),
+    route({
+      method: "get",
+      path: "/api/scans/:id",
+      summary: "One scan, with blissdata's `info`",
+      access: "user",
+      params: ScanId,
+      output: v.object({ ...ScanView.entries, info: Anything }),
+      handle: ({ origin, params }) => ({
+        ...viewOf(book.get(params.id, origin.visible)),
+        info: book.document(params.id).info,
+      }),
+    }),
+  ];
+}

@@ -1,0 +1,123 @@
+import * as v from "valibot";
+import { Failure } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import { unixNow } from "../../base/time.ts";
+import { Id, Line } from "../../model/records.ts";
+import type { Store } from "../../base/store/store.ts";
+
+/** A visit of one proposal to the beamline, such as `hg123-1`. */
+export const BlSession = v.object({
+  sessionid: Id,
+  session: v.string(),
+  proposalid: Id,
+  proposal: v.string(),
+  visit_number: Id,
+  startdate: v.number(),
+  enddate: v.number(),
+  active: v.boolean(),
+});
+export type BlSession = v.InferOutput<typeof BlSession>;
+
+const Seconds = v.pipe(v.number(), v.minValue(0), v.maxValue(1e11));
+
+export const NewBlSession = v.strictObject({
+  proposal: v.pipe(v.string(), v.regex(/^[A-Za-z0-9]{1,64}$/, "Use letters and digits, as in hg123.")),
+  title: v.optional(Line),
+  startdate: v.optional(Seconds),
+  enddate: v.optional(Seconds),
+  members: v.optional(v.pipe(v.array(Line), v.maxLength(1000)), []),
+});
+
+export const Proposal = v.object({ proposalid: Id, proposal: v.string(), title: v.nullable(v.string()) });
+export type Proposal = v.InferOutput<typeof Proposal>;
+
+const DEFAULT_DAYS = 7;
+const SELECT = "SELECT sessionid, session, proposalid, proposal, visit_number, startdate, enddate " +
+  "FROM blsessions JOIN proposals USING (proposalid)";
+
+/** Proposals, their beamline sessions, and who takes part in them. */
+export class BlSessions {
+  constructor(private readonly store: Store) {}
+
+  /** Adds the proposal's next visit, and the proposal if it is new. */
+  add(fields: v.InferOutput<typeof NewBlSession>): BlSession {
+    const { title = null, startdate = unixNow(), enddate = startdate + DEFAULT_DAYS * 86_400, members } = fields;
+    const proposal = fields.proposal.toLowerCase();
+    if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
+    return this.store.transaction(() => {
+      const { proposalid } = this.store.get<Proposal>(
+        "INSERT INTO proposals (proposal, title) VALUES (?, ?) " +
+          "ON CONFLICT DO UPDATE SET title = coalesce(excluded.title, title) RETURNING proposalid",
+        proposal,
+        title,
+      )!;
+      const visit = this.#select("WHERE proposalid = ?", proposalid).length + 1;
+      const session = `${proposal}-${visit}`;
+      this.store.run(
+        "INSERT INTO blsessions VALUES (NULL, ?, ?, ?, ?, ?)",
+        proposalid,
+        session,
+        visit,
+        startdate,
+        enddate,
+      );
+      for (const login of members) this.setMember(session, login, true);
+      return this.get(session);
+    });
+  }
+
+  setDates(session: string, dates: { startdate?: number; enddate?: number }): BlSession {
+    const { sessionid, startdate, enddate } = { ...this.get(session), ...dates };
+    if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
+    this.store.run(
+      "UPDATE blsessions SET startdate = ?, enddate = ? WHERE sessionid = ?",
+      startdate,
+      enddate,
+      sessionid,
+    );
+    return this.get(session);
+  }
+
+  setMember(session: string, login: string, member: boolean): void {
+    const { sessionid } = this.get(session);
+    const person = this.store.get<{ personid: number }>("SELECT personid FROM people WHERE login = ?", login);
+    if (!person) throw new Failure("missing", `There is no user ${quote(login)}. Add one with \`gimlet user add\`.`);
+    const sql = member
+      ? "INSERT OR IGNORE INTO session_members VALUES (?, ?)"
+      : "DELETE FROM session_members WHERE sessionid = ? AND personid = ?";
+    this.store.run(sql, sessionid, person.personid);
+  }
+
+  members(sessionid: number): string[] {
+    const sql = "SELECT login FROM session_members JOIN people USING (personid) WHERE sessionid = ? ORDER BY login";
+    return this.store.all<{ login: string }>(sql, sessionid).map(({ login }) => login);
+  }
+
+  /** Newest first. Without a person, all of them. */
+  list(personid?: number): BlSession[] {
+    const own = "WHERE sessionid IN (SELECT sessionid FROM session_members WHERE personid = ?)";
+    const order = "ORDER BY startdate DESC";
+    return personid === undefined ? this.#select(order) : this.#select(`${own} ${order}`, personid);
+  }
+
+  get(session: string, personid?: number): BlSession {
+    const found = personid === undefined
+      ? this.#select("WHERE session = ?", session)[0]
+      : this.list(personid).find((own) => own.session === session);
+    if (found) return found;
+    throw new Failure("missing", `There is no beamline session ${quote(session)}${personid ? " of yours" : ""}.`);
+  }
+
+  proposals(personid?: number): Proposal[] {
+    const own = new Set(this.list(personid).map(({ proposalid }) => proposalid));
+    return this.store.all<Proposal>("SELECT * FROM proposals ORDER BY proposal").filter((row) =>
+      own.has(row.proposalid)
+    );
+  }
+
+  #select(clause: string, ...parameters: (string | number)[]): BlSession[] {
+    const now = unixNow();
+    return this.store.all<BlSession>(`${SELECT} ${clause}`, ...parameters)
+      .map((row) => ({ ...row, active: row.startdate <= now && now <= row.enddate }));
+  }
+}

@@ -1,0 +1,78 @@
+import * as v from "valibot";
+import type { Page, Rows } from "../../base/listing.ts";
+import { unixNow } from "../../base/time.ts";
+import { type DataCollection, type DataCollectionFields, Id } from "../../model/records.ts";
+import type { Store } from "../../base/store/store.ts";
+import { decodeText, encodeText } from "../../base/wire/codec.ts";
+import { type Condition, found, listedIn, listing, ONE, type Query, type Scope, visibleIn } from "./scope.ts";
+
+export const DataCollectionGroup = v.object({
+  datacollectiongroupid: Id,
+  sessionid: v.nullable(Id),
+  sampleid: v.nullable(Id),
+  experimenttype: v.string(),
+});
+type Group = v.InferOutput<typeof DataCollectionGroup>;
+
+/** What each run of an actor has collected, for whatever processes it later. */
+export class DataCollections {
+  constructor(private readonly store: Store) {}
+
+  /** Starts a collection in a group of its own, and returns its id. */
+  begin(
+    { sessionid, sampleid, experimenttype }: Omit<Group, "datacollectiongroupid">,
+    subsampleid: number | null,
+  ): number {
+    return this.store.transaction(() => {
+      const group = this.store.run(
+        "INSERT INTO datacollectiongroups VALUES (NULL, ?, ?, ?)",
+        sessionid,
+        sampleid,
+        experimenttype,
+      );
+      // The subsample may have been removed while the item was waiting.
+      const subsample = "(SELECT subsampleid FROM subsamples WHERE subsampleid = ?)";
+      const sql = `INSERT INTO datacollections VALUES (NULL, ?, ${subsample}, NULL, ?, NULL, '{}')`;
+      return this.store.run(sql, group.id, subsampleid, unixNow()).id;
+    });
+  }
+
+  /** With `ifUnset`, what is already there stays. */
+  update(id: number, fields: DataCollectionFields, ifUnset = false): void {
+    const { body } = this.store.get<{ body: string }>(
+      "SELECT body FROM datacollections WHERE datacollectionid = ?",
+      id,
+    )!;
+    const before = decodeText<DataCollectionFields>(body);
+    const after = ifUnset ? { ...fields, ...before } : { ...before, ...fields };
+    this.store.run("UPDATE datacollections SET body = ? WHERE datacollectionid = ?", encodeText(after), id);
+  }
+
+  end(id: number, runstatus: "Successful" | "Failed" | "Aborted"): void {
+    const sql = "UPDATE datacollections SET runstatus = ?, endtime = ? WHERE datacollectionid = ?";
+    this.store.run(sql, runstatus, unixNow(), id);
+  }
+
+  list(scope: Scope, query: Query & Page & { sampleid?: number; subsampleid?: number }): Rows<DataCollection> {
+    return this.#select(
+      [...listedIn(scope), ["sampleid = ?", query.sampleid], ["subsampleid = ?", query.subsampleid]],
+      query,
+    );
+  }
+
+  get(scope: Scope, id: number): DataCollection {
+    return found(this.#select([visibleIn(scope), ["datacollectionid = ?", id]], ONE).rows[0], "data collection", id);
+  }
+
+  groups(scope: Scope, query: Query & Page): Rows<Group> {
+    const orders = ["datacollectiongroupid", "experimenttype"];
+    return this.store.page(listing("*", "datacollectiongroups", listedIn(scope), orders, query), query);
+  }
+
+  #select(conditions: Condition[], query: Query & Page): Rows<DataCollection> {
+    const table = "datacollections JOIN datacollectiongroups USING (datacollectiongroupid)";
+    const selection = listing("*", table, conditions, ["datacollectionid", "starttime", "experimenttype"], query);
+    const { total, rows } = this.store.page<DataCollection & { body: string }>(selection, query);
+    return { total, rows: rows.map(({ body, ...row }) => ({ ...decodeText<DataCollectionFields>(body), ...row })) };
+  }
+}

@@ -1,0 +1,96 @@
+import type * as v from "valibot";
+import { Topic } from "../../base/async.ts";
+import { Failure } from "../../base/errors.ts";
+import type { Page, Rows } from "../../base/listing.ts";
+import type { Sample, SampleFields, Subsample, SubsampleFields } from "../../model/records.ts";
+import type { Store } from "../../base/store/store.ts";
+import {
+  type Condition,
+  containing,
+  found,
+  listedIn,
+  listing,
+  ONE,
+  type Query,
+  type Scope,
+  visibleIn,
+} from "./scope.ts";
+
+const SUBSAMPLE_COLUMNS = "subsampleid, sampleid, type, x, y, x2, y2, subsamples.comments";
+
+/** Samples, and the points and regions on them. */
+export class Samples {
+  readonly changes = new Topic<{ type: "samples" | "subsamples"; sessionid: number | null }>();
+
+  constructor(private readonly store: Store) {}
+
+  list(scope: Scope, query: Query & Page): Rows<Sample> {
+    return this.#samples([...listedIn(scope), containing("name", query.s)], query);
+  }
+
+  find(scope: Scope, sampleid: number): Sample | undefined {
+    return this.#samples([visibleIn(scope), ["sampleid = ?", sampleid]], ONE).rows[0];
+  }
+
+  get(scope: Scope, sampleid: number): Sample {
+    return found(this.find(scope, sampleid), "sample", sampleid);
+  }
+
+  add(scope: Scope, { name, comments }: v.InferOutput<typeof SampleFields>): Sample {
+    if (scope.visible && scope.sessionid === null) throw new Failure("denied", "Select a beamline session first.");
+    const { id } = this.store.run(
+      "INSERT INTO samples VALUES (NULL, ?, ?, ?)",
+      scope.sessionid,
+      name,
+      comments ?? null,
+    );
+    this.changes.emit({ type: "samples", sessionid: scope.sessionid });
+    return this.get(scope, id);
+  }
+
+  update(scope: Scope, sampleid: number, fields: Partial<v.InferOutput<typeof SampleFields>>): Sample {
+    const { name, comments, sessionid } = { ...this.get(scope, sampleid), ...fields };
+    this.store.run("UPDATE samples SET name = ?, comments = ? WHERE sampleid = ?", name, comments, sampleid);
+    this.changes.emit({ type: "samples", sessionid });
+    return this.get(scope, sampleid);
+  }
+
+  listSubsamples(scope: Scope, query: Query & Page & { sampleid?: number }): Rows<Subsample> {
+    return this.#subsamples([...listedIn(scope), ["sampleid = ?", query.sampleid]], query);
+  }
+
+  findSubsample(scope: Scope, subsampleid: number): Subsample | undefined {
+    return this.#subsamples([visibleIn(scope), ["subsampleid = ?", subsampleid]], ONE).rows[0];
+  }
+
+  getSubsample(scope: Scope, subsampleid: number): Subsample {
+    return found(this.findSubsample(scope, subsampleid), "subsample", subsampleid);
+  }
+
+  addSubsample(
+    scope: Scope,
+    { sampleid, type, x, y, x2 = null, y2 = null, comments = null }: SubsampleFields,
+  ): Subsample {
+    const { sessionid } = this.get(scope, sampleid);
+    if (type !== "poi" && (x2 === null || y2 === null)) throw new Failure("invalid", `A ${type} needs x2 and y2.`);
+    const sql = "INSERT INTO subsamples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)";
+    const { id } = this.store.run(sql, sampleid, type, x, y, x2, y2, comments);
+    this.changes.emit({ type: "subsamples", sessionid });
+    return this.getSubsample(scope, id);
+  }
+
+  removeSubsample(scope: Scope, subsampleid: number): void {
+    const { sessionid } = this.get(scope, this.getSubsample(scope, subsampleid).sampleid);
+    this.store.run("DELETE FROM subsamples WHERE subsampleid = ?", subsampleid);
+    this.changes.emit({ type: "subsamples", sessionid });
+  }
+
+  #samples(conditions: Condition[], query: Query & Page): Rows<Sample> {
+    return this.store.page(listing("*", "samples", conditions, ["sampleid", "name"], query), query);
+  }
+
+  #subsamples(conditions: Condition[], query: Query & Page): Rows<Subsample> {
+    const table = "subsamples JOIN samples USING (sampleid)";
+    return this.store.page(listing(SUBSAMPLE_COLUMNS, table, conditions, ["subsampleid", "type"], query), query);
+  }
+}

@@ -1,0 +1,121 @@
+// An actor's form: its description, and the check of what was filled in.
+import * as v from "valibot";
+import type { FieldMessages } from "../../base/errors.ts";
+import { byField, problemsOf, type SchemaShape } from "../../base/validation.ts";
+import { deepFreeze, isRecord } from "../../base/json.ts";
+import { quote, suggest } from "../../base/text.ts";
+import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from "../api/actor.ts";
+import { hardwareOf } from "../clients/hardware-client.ts";
+import { hostOf } from "../clients/host.ts";
+import { storageOf } from "../clients/storage-client.ts";
+import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys } from "./schema-fields.ts";
+
+export interface FormCall {
+  file: string;
+  host: unknown;
+  devices: KnownDevice[];
+  configLabel: string;
+  objects: SelectedObject[];
+}
+
+export interface Checked {
+  errors: FieldMessages;
+  warnings: Record<string, string>;
+  calculated: Record<string, unknown>;
+  estimate: number | null;
+  /** With defaults and calculated values. Undefined unless the fields pass the schema. */
+  args?: Record<string, unknown>;
+}
+
+export function schemaOf(actor: ActorDefinition): v.GenericSchema<Record<string, unknown>> {
+  const schema = actor.schema ?? v.object({});
+  if (!(schema as SchemaShape).entries || schema.async) throw new Error("An actor's schema must be a v.object({ … }).");
+  return schema;
+}
+
+export function formContext({ host, objects }: FormCall): FormContext {
+  return { objects: deepFreeze(objects), hardware: hardwareOf(hostOf(host)), storage: storageOf(hostOf(host)) };
+}
+
+function listed(hook: string, notes: FieldNotes | undefined): FieldMessages {
+  if (!isRecord(notes ?? {})) {
+    const example = 'such as { length: "Too long" }, or nothing';
+    throw new Error(`\`${hook}\` returned ${quote(String(notes))}. It must return messages by field, ${example}.`);
+  }
+  const given = Object.entries(notes ?? {}).map(([field, note]) => [field, note ? [note].flat().map(String) : []]);
+  return Object.fromEntries(given.filter(([, texts]) => texts!.length > 0));
+}
+
+/** With `partial`, fields that are still empty are no error. */
+export async function checkArguments(
+  actor: ActorDefinition,
+  call: FormCall,
+  data: Record<string, unknown>,
+  partial = false,
+): Promise<Checked> {
+  const schema = schemaOf(actor);
+  const fields = (schema as SchemaShape).entries!;
+  // A client sends calculated values back with the rest. They are known only once they have been computed again.
+  const open = (schema as SchemaShape).type === "loose_object";
+  const known = open ? data : Object.fromEntries(Object.entries(data).filter(([key]) => Object.hasOwn(fields, key)));
+  const parsed = v.safeParse(schema, known);
+  const problems = [
+    ...problemsOf(parsed.issues ?? [], schema).filter(({ absent }) => !(partial && absent)),
+    ...deviceProblems(schema, parsed.output, call.devices, call.configLabel),
+  ];
+  const strangers = (calculated: object): FieldMessages =>
+    byField(
+      unknownKeys(open ? schema : { ...schema, type: "object" }, data).filter(({ path }) => !(path[0]! in calculated)),
+    );
+  if (!parsed.success || problems.length) {
+    const unknown = partial && actor.calculated ? {} : strangers({});
+    return { errors: { ...unknown, ...byField(problems) }, warnings: {}, calculated: {}, estimate: null };
+  }
+
+  const [args, context] = [deepFreeze(parsed.output), formContext(call)];
+  const errors = listed("validate", await actor.validate?.(args, context));
+  // The other hooks may rely on what `validate` rules out, so their errors count only when it has passed.
+  const attempt = async <T>(hook: () => T): Promise<Awaited<T> | undefined> => {
+    try {
+      return await hook();
+    } catch (error) {
+      if (Object.keys(errors).length === 0) throw error;
+    }
+  };
+  const calculated = { ...await attempt(() => actor.calculated?.(args, context)) };
+  const warnings = Object.entries(listed("warnings", await attempt(() => actor.warnings?.(args, context))));
+  const estimate = await attempt(() => actor.timeEstimate?.(args, context));
+  return {
+    errors: { ...strangers(calculated), ...errors },
+    warnings: Object.fromEntries(warnings.map(([field, texts]) => [field, texts.join(" ")])),
+    calculated,
+    estimate: typeof estimate === "number" && estimate >= 0 && Number.isFinite(estimate) ? estimate : null,
+    args: deepFreeze({ ...args, ...calculated }),
+  };
+}
+
+/** Calculated values may be placed too, and their names are not known until they are computed. */
+function checkLayout(actor: ActorDefinition): void {
+  const { order = [], groups = {}, ui = {} } = actor.layout ?? {};
+  const fields = Object.keys((schemaOf(actor) as SchemaShape).entries!);
+  const stranger = [...order, ...Object.values(groups).flat(), ...Object.keys(ui)].find((name) =>
+    !fields.includes(name)
+  );
+  if (stranger === undefined || actor.calculated) return;
+  throw new Error(`The layout names ${quote(stranger)}, which is no field. ${suggest(stranger, fields)}`);
+}
+
+export async function describeActor(actor: ActorDefinition, call: FormCall): Promise<unknown> {
+  const { jsonSchemaOf } = await import("../../base/json-schema.ts");
+  checkLayout(actor);
+  const choices = (type: string): string[] =>
+    devicesOfType(call.devices, type).filter(({ granted }) => granted).map(({ name }) => name);
+  return {
+    title: actor.title,
+    description: actor.description,
+    tags: actor.tags,
+    layout: actor.layout,
+    schema: jsonSchemaOf(schemaOf(actor), { draft7: true, choices }),
+    presets: typeof actor.presets === "function" ? await actor.presets(formContext(call)) : actor.presets,
+  };
+}
