@@ -115,3 +115,14 @@ Deno.test("the names that plugins can import are the promised ones", async () =>
   ]);
   assert.equal(JSON.parse(Deno.readTextFileSync(shipped("deno.json"))).version, VERSION);
 });
+
+Deno.test("each define… and each service has an example, for editors to show", () => {
+  const documented = [...sources("core/plugin")].flatMap((
+    path,
+  ) => [...Deno.readTextFileSync(shipped(path)).matchAll(/```\n \*\/\nexport (?:function|interface) (\w+)/g)]).map((
+    [, name],
+  ) => name);
+  const definers = Deno.readTextFileSync(shipped("core/mod.ts")).match(/\bdefine[A-Z]\w+/g);
+  const services = "Actors DataFiles Hardware Metadata Saving ScanFeed ScanMetadata Scans Storage".split(" ");
+  assert.deepEqual([...definers, ...services].filter((name) => !documented.includes(name)), []);
+});

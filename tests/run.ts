@@ -56,6 +56,7 @@ else {
   await check("deno fmt", deno, "fmt", "--check", "--quiet");
   await check("deno lint", deno, "lint", "--quiet");
   await check("deno check", deno, "check", "--quiet", "--frozen", ...SOURCE);
+  await check("the examples in JSDoc", deno, "check", "--quiet", "--frozen", "--doc-only", "core/plugin");
   // The console has a config of its own, with the browser's types and libraries.
   const browser = ["task", "--quiet", "--config", "core/console/browser/deno.json", "check"];
   await check("the console's format, lint and types", deno, ...browser);

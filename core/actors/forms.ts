@@ -125,7 +125,7 @@ export class Forms {
   }
 
   #presets({ folder, name }: ActorFile) {
-    return this.store.shelf<Record<string, unknown>>(`presets ${folder.name}/${name}`);
+    return this.store.keyValues<Record<string, unknown>>(`presets ${folder.name}/${name}`);
   }
 
   /** Calls take turns, so that a file that hangs its sandbox fails no call but its own. */

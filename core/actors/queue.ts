@@ -1,9 +1,9 @@
-import { Bell, sleep, Topic } from "../base/async.ts";
+import { Notifier, sleep, Topic } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
-import type { Shelf } from "../base/store/store.ts";
+import type { KeyValues } from "../base/store/store.ts";
 import { BUILT_IN, hasEnded, type Item, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 
@@ -32,15 +32,19 @@ export class Queue {
   held: string | null = null;
 
   #active = new Map<Item, AbortController>();
-  #changed = new Bell();
+  #changed = new Notifier();
   #execute?: Execute;
   #closed = false;
 
-  constructor(private readonly items: ItemStore, private readonly settings: Shelf<boolean>, private readonly log: Log) {
+  constructor(
+    private readonly items: ItemStore,
+    private readonly settings: KeyValues<boolean>,
+    private readonly log: Log,
+  ) {
     this.waiting = items.withStatus("queued").sort((a, b) => a.order - b.order);
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
-    this.news.listen(() => this.#changed.ring());
+    this.news.listen(() => this.#changed.notify());
   }
 
   get active(): Item[] {
@@ -146,7 +150,7 @@ export class Queue {
   async close(): Promise<void> {
     this.#closed = true;
     this.abort("the agent's shutdown");
-    this.#changed.ring();
+    this.#changed.notify();
     await this.#changed.until(() => this.#active.size === 0);
   }
 

@@ -28,7 +28,7 @@ import { FileReader } from "../data/reading/file-reader.ts";
 import { LocalWriter } from "../data/writer/local-writer.ts";
 import { Policy } from "../data/policy/policy-host.ts";
 import { Saving } from "../data/policy/saving.ts";
-import { Custody } from "../data/book/journal-keeper.ts";
+import { JournalKeeper } from "../data/book/journal-keeper.ts";
 import { ScanBook } from "../data/book/scan-book.ts";
 import { ScanReader } from "../data/book/scan-reader.ts";
 import { componentServices } from "../services/component-services.ts";
@@ -71,10 +71,10 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const saving = new Saving(app.saving.policy, policy, roots, writer, store);
   const files = new FileReader();
   const book = new ScanBook(store);
-  const custody = new Custody(journal, writer, book, log);
+  const keeper = new JournalKeeper(journal, writer, book, log);
   const reader = new ScanReader(book, journal, files);
 
-  const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, custody });
+  const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, keeper });
 
   const audit = new Audit(store);
   const blsessions = new BlSessions(store);
@@ -87,16 +87,16 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   const folders = substitutes.folders ?? new PluginFolders(site);
   const items = new ItemStore(store);
-  const queue = new Queue(items, store.shelf("queue"), log);
+  const queue = new Queue(items, store.keyValues("queue"), log);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
   const launcher = new Launcher(forms, queue, samples, log);
   const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor);
   const runner = new Runner({ site, folders, sandboxes, hardware, items, queue, cleanup, collections, hostFor });
-  const components = new Components(folders, sandboxes, store.shelf("components"), hostFor, log);
+  const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
   const services = {
     ...hardwareServices(hardware),
-    ...scanServices({ app, journal, book, custody, hardware, saving, writer }, reader, collections, hostFor),
+    ...scanServices({ app, journal, book, keeper, hardware, saving, writer }, reader, collections, hostFor),
     ...runServices(app, cleanup, collections, saving),
     ...savingServices(saving, roots, files),
     ...recordServices(samples, collections),
@@ -107,7 +107,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   return {
     ...{ site, log, store, sandboxes, hardware },
-    ...{ journal, roots, writer, policy, saving, files, book, custody, reader, catalogue },
+    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
     ...{ folders, items, queue, forms, launcher, runner, components },
   };

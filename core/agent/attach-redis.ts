@@ -14,7 +14,7 @@ const FIRST_CONTACT_MS = 3000;
  * kind does. Returns the function that starts to follow the scans of others.
  */
 export async function attachRedis(agent: Agent, url: string): Promise<() => void> {
-  const { site: { app }, log, journal, book, files, custody, blsessions } = agent;
+  const { site: { app }, log, journal, book, files, keeper, blsessions } = agent;
   const link = new RedisLink(parseRedisUrl(url));
 
   const streams = new RedisStreams(link, Math.ceil(app.redis.keep_hours * 3600));
@@ -25,12 +25,12 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
     if (kindOf(error) !== "unavailable") throw link.close(), new Failure("invalid", messageOf(error));
     log.warn("redis", `${messageOf(error)} Scans go into the journal, and are published when it is there.`);
   }
-  custody.relay = relay;
+  keeper.relay = relay;
   const sessionOf = (name: string): number | null =>
     blsessions.list().find(({ proposal, active }) => active && proposal === name)?.sessionid ?? null;
   return () => {
     if (app.redis.follow.length === 0) return;
-    mirrorScans({ app, journal, book, custody, streams, log, sessionOf }, relay.stopping)
+    mirrorScans({ app, journal, book, keeper, streams, log, sessionOf }, relay.stopping)
       .catch((error) =>
         relay.stopping.aborted || log.error("redis", `Others' scans are no longer followed. ${messageOf(error)}`)
       );

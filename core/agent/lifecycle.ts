@@ -72,15 +72,15 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   for (const problem of findings.code) log.error("app", problem);
 
   // Once it has been there, a root that is absent is a disk that is not mounted, and must not be made again.
-  const [roots, [dataRoot]] = [store.shelf<boolean>("data_roots"), site.dataRoots];
+  const [roots, [dataRoot]] = [store.keyValues<boolean>("data_roots"), site.dataRoots];
   try {
     if (!roots.get(dataRoot) || dataRoot.startsWith(site.root)) makeFolder(dataRoot);
     if (!roots.get(dataRoot)) roots.set(dataRoot, true);
   } catch (error) {
     log.error("writer", `Cannot create the data root ${dataRoot}: ${messageOf(error)}`);
   }
-  const crashed = store.shelf<boolean>("agent").get("running");
-  store.shelf<boolean>("agent").set("running", true);
+  const crashed = store.keyValues<boolean>("agent").get("running");
+  store.keyValues<boolean>("agent").set("running", true);
   const followOthers = redisUrl ? await (await import("./attach-redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
   followOthers?.();
@@ -93,13 +93,13 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
 
 /** Aborts what is running, cleans up, closes the files, and ends every child. */
 export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
-  const { queue, custody, writer, files, hardware, sandboxes, baton, store, log } = agent;
+  const { queue, keeper, writer, files, hardware, sandboxes, baton, store, log } = agent;
   await queue.close();
   await hardware.close();
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
-  await within(SHUTDOWN_WRITING_MS, custody.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
-  if (started && custody.jobs.size === 0) store.shelf<boolean>("agent").set("running", undefined);
-  await custody.relay?.close();
+  await within(SHUTDOWN_WRITING_MS, keeper.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
+  if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
+  await keeper.relay?.close();
   await agent.catalogue.close();
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);

@@ -35,14 +35,14 @@ export function within<T>(ms: number, work: Promise<T>, complaint: string): Prom
 }
 
 /** Lets any number of tasks wait for "something changed", and then look for themselves. */
-export class Bell {
+export class Notifier {
   #waiting = new Set<() => void>();
 
-  ring(): void {
+  notify(): void {
     for (const wake of [...this.#waiting]) wake();
   }
 
-  /** Resolves at the next ring, or after `ms`. */
+  /** Resolves at the next `notify`, or after `ms`. */
   next(signal?: AbortSignal, ms?: number): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const cancel = ms === undefined ? undefined : startTimer(ms, resolve);

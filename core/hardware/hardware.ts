@@ -1,4 +1,4 @@
-import { Bell, sleep, startTimer, Topic, within } from "../base/async.ts";
+import { Notifier, sleep, startTimer, Topic, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -24,8 +24,8 @@ export const DETECTOR_TYPES: readonly DeviceType[] = ["counter", "mca", "camera"
 /** The site's devices: which there are, how they are, and who is using them. */
 export class Hardware {
   readonly changes = new Topic<{ now: DeviceView; before: DeviceView }>();
-  /** Rings when an owner lets go of a device. */
-  readonly freed = new Bell();
+  /** Notified when an owner lets go of a device. */
+  readonly freed = new Notifier();
   readonly devices = new Map<string, Device>();
 
   #controllers = new Map<string, Controller>();
@@ -138,7 +138,7 @@ export class Hardware {
       if (device.owner !== owner) continue;
       device.owner = undefined;
       this.publish(device);
-      this.freed.ring();
+      this.freed.notify();
     }
   }
 

@@ -16,14 +16,14 @@ export interface PluginSpec extends Confinement {
 }
 
 /** A spec, resolved against the file system as it is now. */
-export interface Enclosure {
+export interface ResolvedGrants {
   spec: PluginSpec;
   setup: WorkerSetup;
   /** Symbolic links inside the granted folders. */
   links: string[];
   /** Set where the whole process needs permissions of its own, and so cannot come from the pool. */
   processFlags?: string[];
-  /** Equal for enclosures that can share a waiting Worker. */
+  /** Equal for grants that can share a waiting Worker. */
   key: string;
 }
 
@@ -69,7 +69,7 @@ function flagsDenying(links: string[], read: string[], write: string[]): string[
   ];
 }
 
-export async function enclose(spec: PluginSpec): Promise<Enclosure> {
+export async function resolveGrants(spec: PluginSpec): Promise<ResolvedGrants> {
   const { permissions, siteRoot, configLabel } = spec;
   // A granted folder may itself be reached through a link; the operator named it, so both of its names are good.
   const names = async (paths: string[]): Promise<string[]> => {
@@ -97,7 +97,7 @@ const REFUSAL = /(?:NotCapable: )?Requires (\w+) access(?: to (.+?))?, (?:run ag
 const VERBS: Record<string, string> = { read: "read", write: "write", net: "connect to", env: "read the variable" };
 
 /** Replaces the runtime's advice, which is about its own flags, with the grant that the operator can give. */
-export function explainRefusal(message: string, { spec, links }: Enclosure): string {
+export function explainRefusal(message: string, { spec, links }: ResolvedGrants): string {
   return message.replace(REFUSAL, (_all, kind: string, target: string | undefined) => {
     const remedy = `permissions.${kind} in ${spec.configLabel}`;
     const path = target?.replace(/^"|"$/g, "") ?? "";

@@ -1,6 +1,6 @@
 import { startTimer } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import type { Enclosure } from "./grants.ts";
+import type { ResolvedGrants } from "./grants.ts";
 import { Sandbox } from "./sandbox.ts";
 import { SandboxProcess } from "./sandbox-process.ts";
 
@@ -24,19 +24,19 @@ export class SandboxPool {
   /** A run that ends after one actor has no use for a spare beyond those that come back. */
   constructor(private readonly keepWarm: boolean) {}
 
-  async open(enclosure: Enclosure): Promise<Sandbox> {
-    const process = await this.#takeSpare(enclosure) ?? this.#spawn(enclosure);
+  async open(grants: ResolvedGrants): Promise<Sandbox> {
+    const process = await this.#takeSpare(grants) ?? this.#spawn(grants);
     this.#cancelRefill?.();
-    if (this.keepWarm && !enclosure.processFlags) {
-      this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.warmUp(enclosure));
+    if (this.keepWarm && !grants.processFlags) {
+      this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.warmUp(grants));
     }
-    return new Sandbox(process, enclosure, () => this.#recycle(process, enclosure));
+    return new Sandbox(process, grants, () => this.#recycle(process, grants));
   }
 
   /** Makes sure that a spare is waiting. */
-  warmUp(enclosure: Enclosure): void {
-    if (this.#closed || enclosure.processFlags || this.#spares.length > 0 || this.#all.size >= MAX_SANDBOXES) return;
-    this.#spares.push(this.#spawn(enclosure));
+  warmUp(grants: ResolvedGrants): void {
+    if (this.#closed || grants.processFlags || this.#spares.length > 0 || this.#all.size >= MAX_SANDBOXES) return;
+    this.#spares.push(this.#spawn(grants));
   }
 
   async close(): Promise<void> {
@@ -46,21 +46,21 @@ export class SandboxPool {
     await Promise.all([...this.#all].map(({ child }) => (child.kill("Gimlet is shutting down."), child.ended)));
   }
 
-  async #takeSpare(enclosure: Enclosure): Promise<SandboxProcess | undefined> {
-    if (enclosure.processFlags) return undefined;
-    const index = this.#spares.findIndex((spare) => spare.key === enclosure.key);
+  async #takeSpare(grants: ResolvedGrants): Promise<SandboxProcess | undefined> {
+    if (grants.processFlags) return undefined;
+    const index = this.#spares.findIndex((spare) => spare.key === grants.key);
     if (index >= 0) return this.#spares.splice(index, 1)[0];
     const other = this.#spares.shift();
-    if (other?.reusable && await other.startWorker(enclosure)) return other;
+    if (other?.reusable && await other.startWorker(grants)) return other;
     other?.child.kill("It is not needed.");
   }
 
-  #spawn(enclosure: Enclosure): SandboxProcess {
+  #spawn(grants: ResolvedGrants): SandboxProcess {
     if (this.#closed) throw new Failure("unavailable", "Gimlet is shutting down.");
     if (this.#all.size >= MAX_SANDBOXES) {
       throw new Failure("too_often", `${MAX_SANDBOXES} plugins are running, which is the limit. Wait for one to end.`);
     }
-    const process = new SandboxProcess(enclosure);
+    const process = new SandboxProcess(grants);
     this.#all.add(process);
     process.child.ended.then(() => {
       this.#all.delete(process);
@@ -69,9 +69,9 @@ export class SandboxPool {
     return process;
   }
 
-  async #recycle(process: SandboxProcess, enclosure: Enclosure): Promise<void> {
+  async #recycle(process: SandboxProcess, grants: ResolvedGrants): Promise<void> {
     const wanted = !this.#closed && process.reusable && this.#spares.length < MAX_SPARES;
-    if (!wanted || !await process.startWorker(enclosure) || this.#closed) {
+    if (!wanted || !await process.startWorker(grants) || this.#closed) {
       return process.child.kill("It is not needed.");
     }
     this.#spares.push(process);

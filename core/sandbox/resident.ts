@@ -1,5 +1,5 @@
 import { startTimer, Turns } from "../base/async.ts";
-import { enclose, type PluginSpec } from "./grants.ts";
+import { type PluginSpec, resolveGrants } from "./grants.ts";
 import type { SandboxPool } from "./pool.ts";
 import type { Sandbox } from "./sandbox.ts";
 import type { SourceIndex, Sources } from "./sources.ts";
@@ -102,9 +102,9 @@ export class Resident<State> {
     const busy = this.#current;
     if (this.options.exclusive && busy?.users && !busy.sandbox.ended.aborted) return busy;
 
-    const enclosure = await enclose(spec);
+    const grants = await resolveGrants(spec);
     const sources = this.sandboxes.sources.of(files, spec.codeFolders);
-    const key = JSON.stringify([enclosure.key, spec.limits, variant]);
+    const key = JSON.stringify([grants.key, spec.limits, variant]);
     const current = this.#current;
     const unchanged = [...sources].every(([path, hash]) => (current?.loaded.get(path) ?? hash) === hash);
     if (current?.key === key && unchanged && !current.sandbox.ended.aborted) {
@@ -113,7 +113,7 @@ export class Resident<State> {
     }
 
     this.retire();
-    const sandbox = await this.sandboxes.pool.open(enclosure);
+    const sandbox = await this.sandboxes.pool.open(grants);
     sandbox.onOutput = this.options.onOutput;
     try {
       const generation: Generation<State> = { sandbox, state: await load(sandbox), key, loaded: sources, users: 0 };

@@ -1,6 +1,6 @@
 import { ChildProcess } from "../base/wire/child-process.ts";
 import { encodeControl, isControl } from "./control.ts";
-import type { Enclosure } from "./grants.ts";
+import type { ResolvedGrants } from "./grants.ts";
 
 /** Bounds whatever the runtime leaks from one Worker to the next. */
 const WORKERS_PER_PROCESS = 100;
@@ -8,7 +8,7 @@ const WORKERS_PER_PROCESS = 100;
 /** A sandbox's process. It holds one Worker at a time. */
 export class SandboxProcess {
   readonly child: ChildProcess;
-  /** The key of the enclosure that the present Worker was started in. */
+  /** The key of the grants that the present Worker was started with. */
   key = "";
   /** Receives the present Worker's frames. */
   onFrame?: (frame: Uint8Array) => void;
@@ -19,9 +19,9 @@ export class SandboxProcess {
   #ended = false;
   #dedicated: boolean;
 
-  constructor(enclosure: Enclosure) {
-    this.#dedicated = enclosure.processFlags !== undefined;
-    this.child = new ChildProcess("sandbox", { permissionFlags: enclosure.processFlags, cwd: enclosure.spec.siteRoot });
+  constructor(grants: ResolvedGrants) {
+    this.#dedicated = grants.processFlags !== undefined;
+    this.child = new ChildProcess("sandbox", { permissionFlags: grants.processFlags, cwd: grants.spec.siteRoot });
     this.child.onFrame = (frame) => {
       if (isControl(frame)) this.#starting.shift()?.(true);
       else if (this.#starting.length === 0) this.onFrame?.(frame);
@@ -31,7 +31,7 @@ export class SandboxProcess {
       for (const settle of this.#starting.splice(0)) settle(false);
       this.onEnd?.(reason);
     });
-    this.startWorker(enclosure);
+    this.startWorker(grants);
   }
 
   /** Only Linux lets the supervisor see that a Worker's thread has ended. */
@@ -40,7 +40,7 @@ export class SandboxProcess {
   }
 
   /** Replaces the Worker with a fresh one. Resolves to false if the process ended instead. */
-  startWorker({ key, setup }: Enclosure): Promise<boolean> {
+  startWorker({ key, setup }: ResolvedGrants): Promise<boolean> {
     if (this.#ended) return Promise.resolve(false);
     this.key = key;
     this.#workers++;

@@ -1,6 +1,6 @@
 import { Failure } from "../base/errors.ts";
 import { Peer } from "../base/wire/peer.ts";
-import { type Enclosure, explainRefusal } from "./grants.ts";
+import { explainRefusal, type ResolvedGrants } from "./grants.ts";
 import type { SandboxProcess } from "./sandbox-process.ts";
 
 const WATCH_MS = 250;
@@ -31,7 +31,7 @@ export class Sandbox {
 
   constructor(
     private readonly process: SandboxProcess,
-    readonly enclosure: Enclosure,
+    readonly grants: ResolvedGrants,
     private readonly giveBack: () => void,
   ) {
     this.#peer = new Peer({
@@ -41,7 +41,7 @@ export class Sandbox {
     });
     process.onFrame = (frame) => this.#peer.receive(frame);
     process.onEnd = (reason) => this.#end(this.#stopped(reason));
-    const { siteRoot, codeFolders, limits, configLabel } = enclosure.spec;
+    const { siteRoot, codeFolders, limits, configLabel } = grants.spec;
     const deadline = { ms: START_ALLOWANCE_MS, error: () => this.kill("It did not start.") };
     this.#silentMs = -START_ALLOWANCE_MS;
     this.#ready = this.#peer.call("begin", { siteRoot, codeFolders }, { deadline }).then(() => this.#silentMs = 0);
@@ -63,7 +63,7 @@ export class Sandbox {
   }
 
   async call(method: string, params: unknown, options: SandboxCall = {}): Promise<unknown> {
-    const { limits, configLabel } = this.enclosure.spec;
+    const { limits, configLabel } = this.grants.spec;
     const { limit = "call_seconds", extraSeconds = 0, signal, fatal } = options;
     const seconds = limits[limit] + extraSeconds;
     const late = `No answer within ${Number(seconds.toFixed(1))} s (limits.${limit} in ${configLabel}).`;
@@ -73,7 +73,7 @@ export class Sandbox {
       return await this.#peer.call(method, params, { signal, deadline });
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
-      const message = explainRefusal(error.message, this.enclosure);
+      const message = explainRefusal(error.message, this.grants);
       throw message === error.message ? error : new Failure(error.kind, message, error.messages);
     }
   }

@@ -27,7 +27,7 @@ export class LiveScan {
     scan: ScanDocument,
     origin: Pick<ScanRecord, "item" | "sessionid">,
   ): Promise<LiveScan> {
-    const { book, journal, custody } = parts;
+    const { book, journal, keeper } = parts;
     const publisher = new Publisher(journal.create(scan.key), scan);
     const live = new LiveScan(parts, publisher, book.add(scan, origin));
     try {
@@ -39,7 +39,7 @@ export class LiveScan {
     }
     publisher.onStored = () => live.#onStored();
     book.announce(live.record);
-    live.job = custody.keep(live.record, scan);
+    live.job = keeper.keep(live.record, scan);
     return live;
   }
 

@@ -87,7 +87,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
 }
 
 async function begin(parts: RecorderParts, context: ScanContext, course: Course): Promise<LiveScan> {
-  const { saving, hardware, custody, app } = parts;
+  const { saving, hardware, keeper, app } = parts;
   const { type, request: { save = type !== "ct", comments, plot }, names } = course;
   const stranger = plot?.find((name) => !names.includes(name));
   if (stranger) {
@@ -99,7 +99,7 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
   const key = newKey();
   const place: Place = save ? await saving.allot(key, type, context.signal) : { number: saving.nextUnsavedNumber() };
   try {
-    if (place.location?.writer === "external" && !custody.relay) {
+    if (place.location?.writer === "external" && !keeper.relay) {
       throw new Failure(
         "invalid",
         'The writer is "external", but there is no Redis. Serve with --redis URL, or use "nexus".',

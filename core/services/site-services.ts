@@ -103,20 +103,20 @@ export function recordServices(samples: Samples, collections: DataCollections): 
 }
 
 export function storageServices(store: Store): Services {
-  const shelfOf = ({ plugin }: Caller) => store.shelf(`plugin ${plugin}`);
+  const storageOf = ({ plugin }: Caller) => store.keyValues(`plugin ${plugin}`);
   return {
     "storage.get": service({
       params: v.object({ key: Key }),
       afterAbort: true,
-      handle: ({ key }, caller) => shelfOf(caller).get(key),
+      handle: ({ key }, caller) => storageOf(caller).get(key),
     }),
     "storage.set": service({
       params: v.object({ key: Key, value: v.optional(v.unknown()) }),
       afterAbort: true,
       handle({ key, value }, caller) {
-        const shelf = shelfOf(caller);
-        const full = value !== undefined && shelf.count() >= MAX_STORED_KEYS && shelf.get(key) === undefined;
-        if (!full && encodeText(value).length <= MAX_STORED_CHARACTERS) return shelf.set(key, value);
+        const stored = storageOf(caller);
+        const full = value !== undefined && stored.count() >= MAX_STORED_KEYS && stored.get(key) === undefined;
+        if (!full && encodeText(value).length <= MAX_STORED_CHARACTERS) return stored.set(key, value);
         const limits = `${MAX_STORED_KEYS} values of up to ${MAX_STORED_CHARACTERS} characters each`;
         throw new Failure("too_large", `A plugin's storage holds ${limits}. Write larger data to a granted folder.`);
       },

@@ -118,7 +118,7 @@ Deno.test("the queue", async (t) => {
 Deno.test("any sequence of changes leaves the stored order equal to the one that was answered", () => {
   using folder = tempFolder();
   const store = new Store(folder.path);
-  const open = () => new Queue(new ItemStore(store), store.shelf("queue"), new Log());
+  const open = () => new Queue(new ItemStore(store), store.keyValues("queue"), new Log());
   const [queue, random] = [open(), seeded(11)];
   const uids = ({ waiting }) => waiting.map(({ uid }) => uid);
   for (let step = 0; step < 400; step++) {

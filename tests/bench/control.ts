@@ -38,8 +38,28 @@ async function editToResult(site, agent, edition) {
   });
 }
 
+/** As on a beamline, the motor and the counters are on different controllers. The motor takes no time. */
+const TWO_CONTROLLERS = `controllers:
+  stages: { driver: simulated, devices: { samx: { type: motor, velocity: 1e9 } } }
+  counters: { driver: simulated, devices: { diode1: { type: counter }, diode2: { type: counter } } }
+`;
+
+/** What a point of an ascan costs beyond its count, from the request to the finished file. */
+async function ascanDeadTime(points, countTime) {
+  await using site = await makeSite({ "config/hardware.yml": TWO_CONTROLLERS });
+  Deno.removeSync(site.at("plugins/imageviewer"), { recursive: true });
+  site.write("config/components.yml", "");
+  const agent = await site.serve();
+  const args = { motor: "samx", start: -1, stop: 1, intervals: points - 1, count_time: countTime };
+  return await medianOf(5, () => milliseconds(() => agent.finish("samplescan/ascan", args))) / points -
+    1000 * countTime;
+}
+
 async function control(peer) {
   const theirs = await peer("bench/control_baseline.py");
+  report("A point of ascan, saved", "ms", await ascanDeadTime(POINTS, 0), ["Bluesky", theirs.ascan_ms], 1 / 5);
+  const counting = await ascanDeadTime(200, 0.01);
+  report("The same beyond a count of 10 ms", "ms", counting, ["Bluesky", theirs.ascan_counting_ms], 1 / 3);
   const beside = (figure) => ["queue server", theirs[figure]];
   await using site = await makeSite({ "plugins/bench/edited.ts": actor("return -1;") });
   await startUp(site);

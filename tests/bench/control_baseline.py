@@ -2,6 +2,8 @@
 
 import json
 import os
+import random
+import statistics
 import subprocess
 import sys
 import time
@@ -11,10 +13,10 @@ os.environ.update(MPLBACKEND="agg", EPICS_CA_AUTO_ADDR_LIST="NO", EPICS_CA_ADDR_
 
 import psutil
 from bluesky import RunEngine
-from bluesky.plans import count
+from bluesky.plans import count, scan
 from bluesky_queueserver_api import BPlan
 from bluesky_queueserver_api.zmq import REManagerAPI
-from ophyd.sim import det1, det2
+from ophyd.sim import SynSignal, det1, det2, motor
 
 from stack import data_redis, free_port, running, wait_for
 
@@ -57,6 +59,21 @@ def queue_server():
             return figures
 
 
+def per_point(make_plan, points):
+    engine = RunEngine()
+    return statistics.median(milliseconds(lambda: engine(make_plan())) for _ in range(3)) / points
+
+
+def ascan_dead_time(points, exposure):
+    """What a point costs beyond its count, with a motor that takes no time."""
+    counters = [SynSignal(random.random, name=name, exposure_time=exposure) for name in ("first", "second")]
+    return per_point(lambda: scan(counters, motor, -1, 1, points), points) - 1000 * exposure
+
+
 if __name__ == "__main__":
-    point = milliseconds(lambda: RunEngine()(count([det1, det2], num=1000))) / 1000
-    print(json.dumps({name: round(value, 1) for name, value in (queue_server() | {"point_ms": point}).items()}))
+    figures = queue_server() | {
+        "point_ms": per_point(lambda: count([det1, det2], num=1000), 1000),
+        "ascan_ms": ascan_dead_time(1000, 0),
+        "ascan_counting_ms": ascan_dead_time(200, 0.01),
+    }
+    print(json.dumps({name: round(value, 2) for name, value in figures.items()}))

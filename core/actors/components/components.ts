@@ -12,7 +12,7 @@ import { outputTo, parseAnswer } from "../../sandbox/plugin-answers.ts";
 import { type Lease, Resident, type Sandboxes } from "../../sandbox/resident.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
 import { fingerprint, sha256 } from "../../sandbox/sources.ts";
-import type { Shelf } from "../../base/store/store.ts";
+import type { KeyValues } from "../../base/store/store.ts";
 import { ComponentDescription, type Surface } from "./description.ts";
 
 const IDLE_MS = 20_000;
@@ -49,7 +49,7 @@ export class Components {
     private readonly folders: PluginFolders,
     private readonly sandboxes: Sandboxes,
     /** Descriptions outlive the agent, so that neither a start nor a request has to load every component. */
-    private readonly remembered: Shelf<Remembered>,
+    private readonly remembered: KeyValues<Remembered>,
     private readonly hostFor: HostFor,
     private readonly log: Log,
   ) {}

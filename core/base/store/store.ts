@@ -89,8 +89,8 @@ export class Store {
   }
 
   /** Small values by key, for whatever needs no table of its own. */
-  shelf<Value>(scope: string): Shelf<Value> {
-    return new Shelf(this, scope);
+  keyValues<Value>(scope: string): KeyValues<Value> {
+    return new KeyValues(this, scope);
   }
 
   close(): void {
@@ -116,7 +116,8 @@ export class Store {
   }
 }
 
-export class Shelf<Value> {
+/** The values of one scope of the table `kept`. */
+export class KeyValues<Value> {
   constructor(private readonly store: Store, private readonly scope: string) {}
 
   get(key: string): Value | undefined {

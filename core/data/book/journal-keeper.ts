@@ -26,7 +26,7 @@ export interface Relay {
 }
 
 /** Keeps each scan's journal until everything that needs the scan has it, and no longer. */
-export class Custody {
+export class JournalKeeper {
   /** The savings that have not ended, by the scan's key. */
   readonly jobs = new Map<string, { job: SaveJob; scan: ScanRecord }>();
   /** Scans that could not be saved, or not whole, and whose journals are kept. */

@@ -4,14 +4,14 @@ import { Failure } from "../../base/errors.ts";
 import { freeBytes } from "../../base/files.ts";
 import { formatBytes } from "../../base/text.ts";
 import { Journal } from "../journal/journal.ts";
-import { Custody } from "./journal-keeper.ts";
+import { JournalKeeper } from "./journal-keeper.ts";
 import { ScanBook } from "./scan-book.ts";
 
 export interface LiveParts {
   app: AppConfig;
   journal: Journal;
   book: ScanBook;
-  custody: Custody;
+  keeper: JournalKeeper;
 }
 
 /** Refuses to go on when the journal's disk is nearly full, while there is still room to close the scan. */

@@ -4,7 +4,7 @@ import { isoTime } from "../../base/time.ts";
 import type { ScanDocument } from "../../model/scan.ts";
 import type { Journal } from "../journal/journal.ts";
 import { closingEvents } from "../journal/publisher.ts";
-import type { Custody } from "./journal-keeper.ts";
+import type { JournalKeeper } from "./journal-keeper.ts";
 import type { ScanBook } from "./scan-book.ts";
 
 const INTERRUPTED = "Gimlet stopped during this scan, by a crash, a kill or a power cut. " +
@@ -13,7 +13,7 @@ const INTERRUPTED = "Gimlet stopped during this scan, by a crash, a kill or a po
 export interface RecoveryParts {
   journal: Journal;
   book: ScanBook;
-  custody: Custody;
+  keeper: JournalKeeper;
   log: Log;
 }
 
@@ -23,14 +23,14 @@ export function closeAsFailed(scan: ScanDocument, reason: string, endTime: strin
   Object.assign(scan.info, { end_reason: "FAILURE", end_time: endTime, comments });
 }
 
-async function recoverOne(key: string, { journal, book, custody, log }: RecoveryParts): Promise<void> {
+async function recoverOne(key: string, { journal, book, keeper, log }: RecoveryParts): Promise<void> {
   const lastWritten = Deno.statSync(journal.pathOf(key)).mtime ?? new Date();
   const found = await journal.recover(key);
   let record = book.byKey(key);
   if (!found.scan) {
     // A scan is announced only once its first record is synced, so this one never began, unless that record is damaged.
     if (found.damaged.length === 0 && !record?.points) return await journal.remove(key);
-    return custody.report(`A journal has lost its description to damage. It is kept as ${journal.setAside(key)}.`);
+    return keeper.report(`A journal has lost its description to damage. It is kept as ${journal.setAside(key)}.`);
   }
   record ??= book.add(found.scan, { item: null, sessionid: null });
   if (!found.closed) {
@@ -45,17 +45,15 @@ async function recoverOne(key: string, { journal, book, custody, log }: Recovery
     book.advance(record, found.counts);
     book.end(record, found.scan, found.closed ? null : INTERRUPTED);
   }
-  custody.keep(record, found.scan, { damaged: found.damaged.length > 0 });
+  keeper.keep(record, found.scan, { damaged: found.damaged.length > 0 });
 }
 
 /** Closes the scans that an earlier run left open, and starts to save whatever its journals still hold. */
 export async function recoverScans(parts: RecoveryParts): Promise<void> {
-  const { journal, book, custody } = parts;
+  const { journal, book, keeper } = parts;
   const keys = journal.keys();
   for (const key of keys) {
-    await recoverOne(key, parts).catch((error) =>
-      custody.report(`${journal.pathOf(key)} is kept: ${messageOf(error)}`)
-    );
+    await recoverOne(key, parts).catch((error) => keeper.report(`${journal.pathOf(key)} is kept: ${messageOf(error)}`));
   }
   for (const scan of book.after(book.lastId - 1000, 1000)) {
     if (scan.status === "RUNNING" && !keys.some((key) => key === scan.key && journal.keys().includes(key))) {

@@ -1,4 +1,4 @@
-import { Bell, Topic } from "../../base/async.ts";
+import { Notifier, Topic } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Page, Rows } from "../../base/listing.ts";
 import { displayName, pointFormat, type ScanDocument } from "../../model/scan.ts";
@@ -53,8 +53,8 @@ function secondsOf(time: string | undefined): number {
 /** The list of the site's scans. Those that are running are followed in memory. */
 export class ScanBook {
   readonly news = new Topic<{ type: "new_scan" | "new_data" | "end_scan"; scan: ScanRecord }>();
-  /** Rings with each piece of news. */
-  readonly changed = new Bell();
+  /** Notified with each piece of news. */
+  readonly changed = new Notifier();
 
   #running = new Map<number, ScanRecord>();
 
@@ -194,7 +194,7 @@ export class ScanBook {
 
   #tell(type: "new_scan" | "new_data" | "end_scan", scan: ScanRecord): void {
     this.news.emit({ type, scan });
-    this.changed.ring();
+    this.changed.notify();
   }
 }
 

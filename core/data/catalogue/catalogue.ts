@@ -9,11 +9,11 @@ import { redoLogPath } from "../hdf5/locks.ts";
 import type { DataRoots } from "../policy/data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
 import type { Saving } from "../policy/saving.ts";
-import type { Custody } from "../book/journal-keeper.ts";
+import type { JournalKeeper } from "../book/journal-keeper.ts";
 import type { ScanBook, ScanRecord } from "../book/scan-book.ts";
 import type { Store } from "../../base/store/store.ts";
 import type { Journal } from "../journal/journal.ts";
-import { Chore } from "./retried-task.ts";
+import { RetriedTask } from "./retried-task.ts";
 import type { Dataset, Ledger } from "./ledger.ts";
 import { type Checksum, writeManifest } from "./manifest.ts";
 import { Outbox, type OutboxView } from "./outbox.ts";
@@ -37,7 +37,7 @@ export interface CatalogueParts {
   writer: LocalWriter;
   journal: Journal;
   book: ScanBook;
-  custody: Custody;
+  keeper: JournalKeeper;
 }
 
 export interface CatalogueView {
@@ -54,7 +54,7 @@ async function isOpenForWriting(path: string): Promise<boolean> {
 /** Finishes each dataset that the policy has left: it waits for the scans, writes the manifest, and tells ICAT. */
 export class Catalogue {
   #outbox: Outbox;
-  #chore = new Chore((signal) => this.#finishAll(signal));
+  #task = new RetriedTask((signal) => this.#finishAll(signal));
   /** The files of scans that have their place, and are not in the book yet, by key. */
   #starting = new Map<string, string>();
   /** What holds up a dataset, by its folder. */
@@ -64,7 +64,7 @@ export class Catalogue {
   constructor(private readonly parts: CatalogueParts) {
     const { site, store, log, ledger, saving, book } = parts;
     this.#outbox = new Outbox(site.app.icat, store, log);
-    saving.settled.listen(({ rootPath }) => ledger.closeAllBut(rootPath) && this.#chore.ask());
+    saving.settled.listen(({ rootPath }) => ledger.closeAllBut(rootPath) && this.#task.ask());
     saving.allotted.listen(({ key, location, settled }) => {
       ledger.open(location, settled.rootPath, book.lastId);
       this.#starting.set(key, location.filename);
@@ -75,12 +75,12 @@ export class Catalogue {
 
   /** The scans of the last run must have been recovered. */
   start(): void {
-    const { saving, custody } = this.parts;
+    const { saving, keeper } = this.parts;
     this.#started = true;
-    this.#chore.start();
-    this.#outbox.chore.start();
-    saving.withdrawn.listen(() => this.#chore.ask());
-    custody.released.listen(() => this.#chore.ask());
+    this.#task.start();
+    this.#outbox.task.start();
+    saving.withdrawn.listen(() => this.#task.ask());
+    keeper.released.listen(() => this.#task.ask());
   }
 
   view(): CatalogueView {
@@ -93,10 +93,10 @@ export class Catalogue {
   async close(): Promise<void> {
     if (!this.#started) return;
     const late = "A dataset is not yet closed, or not yet sent to ICAT. That goes on at the next start.";
-    await within(SHUTDOWN_MS, this.#chore.tried().then(() => this.#outbox.chore.tried()), late)
+    await within(SHUTDOWN_MS, this.#task.tried().then(() => this.#outbox.task.tried()), late)
       .catch((error) => this.parts.log.warn("saving", messageOf(error)));
-    this.#chore.stop();
-    this.#outbox.chore.stop();
+    this.#task.stop();
+    this.#outbox.task.stop();
   }
 
   async #finishAll(signal: AbortSignal): Promise<boolean> {
@@ -118,7 +118,7 @@ export class Catalogue {
   }
 
   #isBusy({ rootPath }: Dataset): boolean {
-    const writing = [...this.parts.custody.jobs.values()].map(({ job }) => job.filename);
+    const writing = [...this.parts.keeper.jobs.values()].map(({ job }) => job.filename);
     return [...this.#starting.values(), ...writing].some((filename) => isWithin(rootPath, filename));
   }
 
@@ -143,7 +143,7 @@ export class Catalogue {
       ...{ start_time: start, end_time: end, closed_time: isoTime(new Date(dataset.closedAt!)) },
       ...{ metadata, scans: listed },
     };
-    const checksums = store.shelf<Checksum>("checksums");
+    const checksums = store.keyValues<Checksum>("checksums");
     await writeManifest(rootPath, facts, checksums, signal);
     signal.throwIfAborted();
     store.transaction(() => {

@@ -1,7 +1,7 @@
 import { dirname, join } from "../../base/path.ts";
 import type { DataRoots } from "../policy/data-roots.ts";
 import type { Location } from "../policy/policy-host.ts";
-import type { Shelf, Store } from "../../base/store/store.ts";
+import type { KeyValues, Store } from "../../base/store/store.ts";
 import { MANIFEST_NAME } from "./manifest.ts";
 
 /** A dataset from its first scan until its manifest is written. */
@@ -16,12 +16,12 @@ export interface Dataset extends Pick<Location, "rootPath" | "proposal" | "colle
 
 /** Which datasets are open, which are being closed, and which folders take no scan ever again. */
 export class Ledger {
-  #unfinished: Shelf<Dataset>;
-  #closed: Shelf<number>;
+  #unfinished: KeyValues<Dataset>;
+  #closed: KeyValues<number>;
 
   constructor(store: Store, private readonly roots: DataRoots) {
-    this.#unfinished = store.shelf("datasets");
-    this.#closed = store.shelf("closed_datasets");
+    this.#unfinished = store.keyValues("datasets");
+    this.#closed = store.keyValues("closed_datasets");
   }
 
   /** Oldest first. */

@@ -4,7 +4,7 @@ import { Failure } from "../../base/errors.ts";
 import { whenPresent } from "../../base/files.ts";
 import { VERSION } from "../../base/self.ts";
 import { join } from "../../base/path.ts";
-import type { Shelf } from "../../base/store/store.ts";
+import type { KeyValues } from "../../base/store/store.ts";
 
 export const MANIFEST_NAME = "gimlet-manifest.json";
 const MANIFEST_VERSION = 1;
@@ -65,7 +65,7 @@ async function publish(folder: string, text: string): Promise<void> {
 export async function writeManifest(
   folder: string,
   facts: Record<string, unknown>,
-  remembered: Shelf<Checksum>,
+  remembered: KeyValues<Checksum>,
   signal: AbortSignal,
 ): Promise<void> {
   const [listed, piece, files] = [await inventory(folder), new Uint8Array(PIECE_BYTES), [] as object[]];

@@ -2,8 +2,8 @@ import { messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { isoTime } from "../../base/time.ts";
 import type { AppConfig } from "../../base/config/app-config.ts";
-import type { Shelf, Store } from "../../base/store/store.ts";
-import { Chore } from "./retried-task.ts";
+import type { KeyValues, Store } from "../../base/store/store.ts";
+import { RetriedTask } from "./retried-task.ts";
 import { datasetMessage, investigationMessage, type Registration } from "./icat-messages.ts";
 
 interface Message {
@@ -31,15 +31,15 @@ export interface OutboxView {
 
 /** Messages for ICAT. They go in order, and each stays in the store until a broker has given a receipt for it. */
 export class Outbox {
-  readonly chore = new Chore((signal) => this.#send(signal));
+  readonly task = new RetriedTask((signal) => this.#send(signal));
 
-  #messages: Shelf<Message>;
-  #tallies: Shelf<Tally>;
+  #messages: KeyValues<Message>;
+  #tallies: KeyValues<Tally>;
   #error: string | null = null;
 
   constructor(private readonly settings: AppConfig["icat"], private readonly store: Store, private readonly log: Log) {
-    this.#messages = store.shelf("icat_outbox");
-    this.#tallies = store.shelf("icat");
+    this.#messages = store.keyValues("icat_outbox");
+    this.#tallies = store.keyValues("icat");
   }
 
   /** Does nothing on a site without ICAT. */
@@ -57,7 +57,7 @@ export class Outbox {
       add("dataset", datasetMessage(registration));
       this.#tallies.set("tally", { ...tally, proposal });
     });
-    this.chore.ask();
+    this.task.ask();
   }
 
   view(): OutboxView {

@@ -1,13 +1,13 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 30_000;
 
 /** Work in the background that is done when it is asked for, and again and again while it fails. */
-export class Chore {
+export class RetriedTask {
   #asked = false;
   #working = false;
-  #changed = new Bell();
+  #changed = new Notifier();
   #stopping = new AbortController();
 
   /** `work` says whether it needs no further try, and reports its own trouble. */
@@ -20,7 +20,7 @@ export class Chore {
 
   ask(): void {
     this.#asked = true;
-    this.#changed.ring();
+    this.#changed.notify();
   }
 
   /** Resolves when all that was asked for has been tried. */
@@ -40,7 +40,7 @@ export class Chore {
       const done = await this.work(signal).catch(() => false);
       pause = done ? 0 : Math.min(2 * pause || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
       this.#working = false;
-      this.#changed.ring();
+      this.#changed.notify();
     }
   }
 }

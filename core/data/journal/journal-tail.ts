@@ -1,17 +1,17 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { closes, type ScanEvent } from "../../model/scan.ts";
 import type { JournalReader } from "./journal-format.ts";
 
 /** How much of a journal is synced. No reader goes beyond it, so nothing is shown that a power cut could take. */
 export class Watermark {
-  readonly raised = new Bell();
+  readonly raised = new Notifier();
 
   constructor(public bytes = 0) {}
 
   raise(bytes: number): void {
     this.bytes = Math.max(this.bytes, bytes);
-    this.raised.ring();
+    this.raised.notify();
   }
 }
 

@@ -1,4 +1,4 @@
-import { Bell, sleep, Topic } from "../../base/async.ts";
+import { Notifier, sleep, Topic } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { makeFolder, syncFolder, unlessAbsent, whenPresent } from "../../base/files.ts";
 import { join } from "../../base/path.ts";
@@ -117,8 +117,8 @@ export class Journal implements ScanStreams {
 
   watch(from: "now" | "start", signal?: AbortSignal): Promise<AsyncIterable<string>> {
     const waiting = from === "start" ? this.keys().filter((key) => this.has(key)) : [];
-    const arrival = new Bell();
-    const stop = this.#created.listen((key) => (waiting.push(key), arrival.ring()));
+    const arrival = new Notifier();
+    const stop = this.#created.listen((key) => (waiting.push(key), arrival.notify()));
     signal?.addEventListener("abort", stop, { once: true });
     return Promise.resolve((async function* () {
       try {

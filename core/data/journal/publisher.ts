@@ -1,4 +1,4 @@
-import { Bell, startTimer } from "../../base/async.ts";
+import { Notifier, startTimer } from "../../base/async.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import type { ScanSink } from "./streams.ts";
@@ -30,7 +30,7 @@ export class Publisher {
   #writing?: Promise<void>;
   #cancelTimer?: () => void;
   #failure?: { error: unknown };
-  #progress = new Bell();
+  #progress = new Notifier();
 
   constructor(private readonly sink: ScanSink, readonly scan: ScanDocument) {}
 
@@ -91,7 +91,7 @@ export class Publisher {
     }).catch((error) => void (this.#failure = { error })).finally(() => {
       this.#writing = undefined;
       this.#write();
-      this.#progress.ring();
+      this.#progress.notify();
     });
   }
 

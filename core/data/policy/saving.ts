@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
-import type { Shelf, Store } from "../../base/store/store.ts";
+import type { KeyValues, Store } from "../../base/store/store.ts";
 import { encodeText } from "../../base/wire/codec.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
@@ -54,9 +54,9 @@ export class Saving {
   readonly changes = new Topic<SavingView>();
 
   #turns = new Turns();
-  #states: Shelf<PolicyState>;
-  #numbers: Shelf<number>;
-  #lastFile: Shelf<string>;
+  #states: KeyValues<PolicyState>;
+  #numbers: KeyValues<number>;
+  #lastFile: KeyValues<string>;
 
   constructor(
     private readonly policyName: string,
@@ -65,9 +65,9 @@ export class Saving {
     private readonly writer: LocalWriter,
     private readonly store: Store,
   ) {
-    this.#states = store.shelf("policy");
-    this.#numbers = store.shelf("scan_numbers");
-    this.#lastFile = store.shelf("saving");
+    this.#states = store.keyValues("policy");
+    this.#numbers = store.keyValues("scan_numbers");
+    this.#lastFile = store.keyValues("saving");
   }
 
   /** The file that was last taken for a scan. A crash may have left it open before that scan had a journal. */

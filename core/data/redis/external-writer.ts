@@ -118,7 +118,7 @@ export class ExternalWriter {
 
   #own(path: string): void {
     const known = this.#owners.get(path);
-    if (known) return known.owner?.changed.ring();
+    if (known) return known.owner?.changed.notify();
     if (this.#owners.size >= MAX_OPEN_FILES || this.stopping.aborted) return;
     const entry: { owner?: FileOwner; done: Promise<void> } = { done: Promise.resolve() };
     this.#owners.set(path, entry);

@@ -1,4 +1,4 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 import { kindOf, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import type { Compression } from "../../base/config/app-config.ts";
@@ -41,7 +41,7 @@ function isForUs({ info }: ScanDocument): boolean {
 
 /** Saves the scans of one file, for as long as it has the file's lease. */
 export class FileOwner {
-  readonly changed = new Bell();
+  readonly changed = new Notifier();
   #running = new Map<string, Promise<void>>();
   #signal: AbortSignal;
   #line: Line;
@@ -88,7 +88,7 @@ export class FileOwner {
     const saving = this.#handle(ticket).catch(() => this.lease.lose()).finally(() => {
       this.#running.delete(ticket);
       this.#line.leave(ticket);
-      this.changed.ring();
+      this.changed.notify();
     });
     this.#running.set(ticket, saving);
   }

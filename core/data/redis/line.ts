@@ -1,9 +1,9 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 
 /** The scans of one file that have yet to be written, by their tickets. Entries must be made in this order. */
 export class Line {
   #tickets = new Set<string>();
-  #moved = new Bell();
+  #moved = new Notifier();
 
   constructor(private readonly signal: AbortSignal) {}
 
@@ -12,7 +12,7 @@ export class Line {
   }
 
   leave(ticket: string): void {
-    if (this.#tickets.delete(ticket)) this.#moved.ring();
+    if (this.#tickets.delete(ticket)) this.#moved.notify();
   }
 
   /** Resolves when no earlier scan is in the line. One that has left it waits for nobody. */

@@ -23,7 +23,7 @@ function copyOf(scan: ScanDocument, key: string): ScanDocument {
 }
 
 async function mirror(parts: MirrorParts, source: string, stopping: AbortSignal): Promise<void> {
-  const { streams, journal, book, custody, app } = parts;
+  const { streams, journal, book, keeper, app } = parts;
   const [key, counts]: [string, Record<string, number>] = [newKey(), {}];
   let open: { record: ScanRecord; scan: ScanDocument; write(events: ScanEvent[]): Promise<void> } | undefined;
   try {
@@ -44,7 +44,7 @@ async function mirror(parts: MirrorParts, source: string, stopping: AbortSignal)
       await open.write(events);
       if (isNew) {
         book.announce(open.record);
-        custody.keep(open.record, scan);
+        keeper.keep(open.record, scan);
       }
       for (const event of events) if (event.type === "data") counts[event.stream] = event.index + event.count;
       book.advance(open.record, counts);

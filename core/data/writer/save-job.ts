@@ -1,4 +1,4 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 import type { Watermark } from "../journal/journal-tail.ts";
 import type { ProgressNote } from "./writer-messages.ts";
 
@@ -24,7 +24,7 @@ const MAX_WARNINGS = 50;
 
 /** The saving of one scan, as the agent follows it. */
 export class SaveJob {
-  readonly changed = new Bell();
+  readonly changed = new Notifier();
   state: WriterState = "writing";
   error?: string;
   warnings: string[] = [];
@@ -52,7 +52,7 @@ export class SaveJob {
 
   enter(state: WriterState, error?: string): void {
     [this.state, this.error] = [state, error];
-    this.changed.ring();
+    this.changed.notify();
   }
 
   warn(message: string): boolean {
@@ -68,7 +68,7 @@ export class SaveJob {
     if (grown > 0 || progress.committed === this.synced.bytes) this.#committedAt = now;
     this.#progress = { ...progress, freeBytes: progress.freeBytes ?? this.#progress.freeBytes };
     this.heard = now;
-    this.changed.ring();
+    this.changed.notify();
     return progress.committed > 0;
   }
 

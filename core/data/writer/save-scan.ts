@@ -1,4 +1,4 @@
-import { Bell } from "../../base/async.ts";
+import { Notifier } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { ScanEvent } from "../../model/scan.ts";
 import type { OpenFiles } from "../hdf5/open-files.ts";
@@ -20,12 +20,12 @@ export async function saveScan(
 ): Promise<number> {
   const saver = new ScanSaver(files, options);
   const batches = events[Symbol.asyncIterator]();
-  const arrival = new Bell();
+  const arrival = new Notifier();
   let due = performance.now() + COMMIT_EVERY_MS;
   try {
     while (!saver.closed) {
       let arrived = false;
-      const next = batches.next().finally(() => (arrived = true, arrival.ring()));
+      const next = batches.next().finally(() => (arrived = true, arrival.notify()));
       next.catch(() => {});
       do {
         if (performance.now() >= due) {

@@ -43,7 +43,7 @@ const CatalogueView = v.object({
 const FREE_SPACE_MS = 250;
 
 /** Makes the function that tells how the saving is going. */
-export function writingMonitor({ custody, writer, site, journal, saving }: Agent): () => Promise<WritingView> {
+export function writingMonitor({ keeper, writer, site, journal, saving }: Agent): () => Promise<WritingView> {
   // A question that a stalled disk has not answered is not asked again: each would take a thread for good.
   const asking = new Map<string, Promise<number>>();
   function freeAt(path: string): Promise<number | null> {
@@ -55,7 +55,7 @@ export function writingMonitor({ custody, writer, site, journal, saving }: Agent
       freeAt(saving.lastFile ?? site.dataRoots[0]),
       freeAt(journal.folder),
     ]);
-    const scans = [...custody.jobs.values()].map(({ job, scan: { scanid, filename } }) => {
+    const scans = [...keeper.jobs.values()].map(({ job, scan: { scanid, filename } }) => {
       const status = job.status();
       return { scanid, filename, ...status, free_bytes: status.free_bytes ?? free };
     });
@@ -64,7 +64,7 @@ export function writingMonitor({ custody, writer, site, journal, saving }: Agent
     );
     return {
       ...{ state: worst ?? "idle", free_bytes: free, journal_free_bytes: journalFree },
-      ...{ pid: writer.pid ?? null, restarts: writer.restarts, troubles: custody.troubles, scans },
+      ...{ pid: writer.pid ?? null, restarts: writer.restarts, troubles: keeper.troubles, scans },
     };
   };
 }

@@ -24,7 +24,7 @@ const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-In
 
 const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
 
-export function scanDataRoutes({ book, reader, custody, roots }: Agent): Route[] {
+export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] {
   async function column(scan: ScanRecord, name: string, start: number, stop: number): Promise<(number | bigint)[]> {
     const values: (number | bigint)[] = [];
     for (let block; (block = await reader.read(scan, name, start + values.length, stop)).count;) {
@@ -174,7 +174,7 @@ export function scanDataRoutes({ book, reader, custody, roots }: Agent): Route[]
       async handle({ origin, params }) {
         const { filename } = book.get(params.id, origin.visible);
         if (!filename) throw new Failure("missing", "That scan was not saved.");
-        const inUse = (): boolean => [...custody.jobs.values()].some(({ scan }) => scan.filename === filename);
+        const inUse = (): boolean => [...keeper.jobs.values()].some(({ scan }) => scan.filename === filename);
         if (inUse()) {
           throw new Failure("conflict", "A scan is being written to that file. Download it when the scan has ended.");
         }

@@ -77,14 +77,14 @@ async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unkno
   }
 }
 
-export function scanRoutes({ book, custody, reader }: Agent): Route[] {
+export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
   function viewOf(scan: ScanRecord): v.InferOutput<typeof ScanView> {
     const { key, number, counts, sessionid: _private, channels, writer, ...plain } = scan;
     return {
       ...plain,
       scan_number: number,
       channels: channels.map((channel) => ({ ...channel, points: counts[channel.stream] ?? 0 })),
-      writer: custody.jobs.get(key)?.job.status() ?? writer,
+      writer: keeper.jobs.get(key)?.job.status() ?? writer,
     };
   }
 

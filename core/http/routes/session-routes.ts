@@ -19,7 +19,7 @@ const personOf = ({ user }: Client): number | undefined => user.staff ? undefine
 
 /** The user, their beamline sessions, and the two places in which clients keep their settings. */
 export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Route[] {
-  const caches = store.shelf<Record<string, unknown>>("caches");
+  const caches = store.keyValues<Record<string, unknown>>("caches");
   const withMembers = (session: BlSession): object => ({ ...session, members: blsessions.members(session.sessionid) });
 
   function cacheRoutes<Params>(

@@ -29,7 +29,7 @@ function withoutNames(writing: WritingView): WritingView {
   return { ...writing, scans, pid: null, troubles: writing.troubles.map(() => "See /api/saving/writer.") };
 }
 
-function metricsOf({ queue, hardware, book, custody: { relay } }: Agent, writing: WritingView): Metric[] {
+function metricsOf({ queue, hardware, book, keeper: { relay } }: Agent, writing: WritingView): Metric[] {
   const each = (pick: (scan: WritingView["scans"][number]) => number | null): Metric["values"] =>
     writing.scans.map((scan) => [{ scanid: scan.scanid }, pick(scan)]);
   const states = WritingView.entries.state.options;
@@ -115,7 +115,7 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
         const writer = await writing();
         const offline = [...hardware.devices.values()].filter(({ offlineBecause }) => offlineBecause).length;
         const full = (writer.free_bytes ?? 0) < site.app.saving.min_free_mb * 1e6;
-        const { relay } = agent.custody;
+        const { relay } = agent.keeper;
         const redis = relay ? { up: !relay.error, unpublished_scans: relay.backlog } : null;
         const well = !relay?.error && !offline && !queue.held && !full && !writer.troubles.length &&
           ["idle", "writing"].includes(writer.state);

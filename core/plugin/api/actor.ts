@@ -112,7 +112,18 @@ const KEYS: Keys<ActorDefinition> = {
   presets: "value",
 };
 
-/** Defines an actor: a job with a form, a route and a place in the queue. Export it as the file's default. */
+/**
+ * Defines an actor: a job with a form, a route and a place in the queue. Export it as the file's default.
+ *
+ * ```ts
+ * import { defineActor, device, v } from "gimlet";
+ *
+ * export default defineActor({
+ *   schema: v.object({ motor: device("motor"), to: v.number() }),
+ *   run: ({ args, hardware }) => hardware.motor(args.motor).move(args.to),
+ * });
+ * ```
+ */
 export function defineActor<
   Input extends v.InferInput<AnyObject> = Nothing,
   Args extends v.InferInput<AnyObject> = Nothing,

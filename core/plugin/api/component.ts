@@ -35,7 +35,22 @@ const KEYS: Keys<ComponentDefinition> = {
   methods: "value",
 };
 
-/** Defines a component: routes, events and config around a folder of actors. Export it from `component.ts`. */
+/**
+ * Defines a component: routes, events and config around a folder of actors. Export it from `component.ts`.
+ *
+ * ```ts
+ * import { defineComponent, v } from "gimlet";
+ *
+ * export default defineComponent({
+ *   config: v.object({ motor: v.string() }),
+ *   routes: (route) => [
+ *     route.get("/position", {
+ *       handle: async ({ config, hardware }) => ({ at: await hardware.motor(config.motor).position() }),
+ *     }),
+ *   ],
+ * });
+ * ```
+ */
 export function defineComponent<Config = Record<never, never>>(
   definition: ComponentDefinition<Config>,
 ): ComponentDefinition<Config> {

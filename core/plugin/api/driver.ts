@@ -115,7 +115,22 @@ const KEYS: Keys<DriverDefinition> = {
   shutter: "value",
 };
 
-/** Defines a driver: the code behind one kind of controller. Export it as the default of a file in plugins/drivers. */
+/**
+ * Defines a driver: the code behind one kind of controller. Export it as the default of a file in plugins/drivers.
+ *
+ * ```ts
+ * import { defineDriver, v } from "gimlet";
+ *
+ * export default defineDriver({
+ *   counter: {
+ *     settings: v.object({ url: v.string() }),
+ *     connect: ({ url }) => ({
+ *       acquire: async (seconds, signal) => Number(await (await fetch(`${url}?t=${seconds}`, { signal })).text()),
+ *     }),
+ *   },
+ * });
+ * ```
+ */
 export function defineDriver<Options, Shared, Motor, Counter, Mca, Camera, Shutter>(
   definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter>,
 ): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter> {

@@ -25,7 +25,20 @@ export function parameter<S extends v.GenericSchema, Saved = undefined>(
   return { ...schema, steps };
 }
 
-/** A group of beamline parameters, to nest in any actor's schema or in another group. It may be left out. */
+/**
+ * A group of beamline parameters, to nest in any actor's schema or in another group. It may be left out.
+ *
+ * ```ts
+ * import { defineParameters, device, parameter, v } from "gimlet";
+ *
+ * export const beamline = defineParameters("Beamline", {
+ *   shutter: parameter(v.optional(device("shutter")), {
+ *     before: (name, { hardware }) => hardware.shutter(name).open(),
+ *     after: (name, { hardware }) => hardware.shutter(name).close(),
+ *   }),
+ * });
+ * ```
+ */
 export function defineParameters<Fields extends v.ObjectEntries>(
   title: string,
   fields: Fields,

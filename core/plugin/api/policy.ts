@@ -66,7 +66,22 @@ const KEYS: Keys<PolicyDefinition> = {
   commands: "value",
 };
 
-/** Defines a data policy. Export it as the default of a file in policies/. */
+/**
+ * Defines a data policy. Export it as the default of a file in policies/.
+ *
+ * ```ts
+ * import { definePolicy, strictString, v } from "gimlet";
+ *
+ * export default definePolicy({
+ *   name: "teams",
+ *   values: v.object({ team: v.optional(strictString("name"), "staff") }),
+ *   locate({ site, values }, { number }) {
+ *     const rootPath = `${site.dataRoot}/${values.team}`;
+ *     return { rootPath, filename: `${rootPath}/scans.h5`, imagesPath: `${rootPath}/${number}_{img_acq_device}_` };
+ *   },
+ * });
+ * ```
+ */
 export function definePolicy<Values extends object>(definition: PolicyDefinition<Values>): PolicyDefinition<Values> {
   return branded("policy", definition, KEYS);
 }

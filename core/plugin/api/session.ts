@@ -7,7 +7,17 @@ export interface SessionDefinition {
   setup(context: { hardware: Hardware; scanMetadata: ScanMetadata }): Awaitable<Record<string, unknown> | void>;
 }
 
-/** Defines the site's controls session, which `controls_session` in app.yml names. */
+/**
+ * Defines the site's controls session, which `controls_session` in app.yml names.
+ *
+ * ```ts
+ * import { defineSession } from "gimlet";
+ *
+ * export default defineSession({
+ *   setup: ({ hardware }) => ({ centre: () => hardware.move({ samx: 0, samy: 0 }) }),
+ * });
+ * ```
+ */
 export function defineSession<D extends SessionDefinition>(definition: D & SessionDefinition): D {
   return branded("session", definition, { setup: "required" });
 }

@@ -31,7 +31,17 @@ export interface LaunchOptions {
   onRemove?(run: ActorRun): Awaitable<unknown>;
 }
 
-/** The component's own actors. */
+/**
+ * The component's own actors.
+ *
+ * ```ts
+ * import { defineComponent } from "gimlet";
+ *
+ * export default defineComponent({
+ *   methods: { align: async (_input, { actors }) => (await actors.wait(await actors.launch("align"))).result },
+ * });
+ * ```
+ */
 export interface Actors {
   /** Returns the run's uid. */
   launch(actor: string, options?: LaunchOptions): Promise<string>;

@@ -4,7 +4,20 @@ import type { OpenOptions } from "../../model/reader/file-session.ts";
 import { zip } from "../../model/reader/values.ts";
 import type { Host } from "./host.ts";
 
-/** Saved files below the data roots. It needs the `data` service. */
+/**
+ * Saved files below the data roots. It needs the `data` service.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ files, saving }) {
+ *     const file = await files.open((await saving.get()).filename);
+ *     return await file.keys();
+ *   },
+ * });
+ * ```
+ */
 export interface DataFiles {
   /** Opens an HDF5 file by its whole path, to read it as with h5py. */
   open(path: string, options?: OpenOptions): Promise<DataFile>;

@@ -32,7 +32,20 @@ export interface Detector {
   acquire(seconds: number): Promise<Acquisition>;
 }
 
-/** The devices that the plugin is granted. */
+/**
+ * The devices that the plugin is granted.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ hardware }) {
+ *     await hardware.move({ samx: 1, samy: -1 });
+ *     return (await hardware.detector("diode1").acquire(0.1)).value;
+ *   },
+ * });
+ * ```
+ */
 export interface Hardware {
   list(): Promise<{ name: string; type: DeviceType; online: boolean }[]>;
   motor(name: string): Motor;

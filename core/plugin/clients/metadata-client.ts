@@ -3,7 +3,20 @@ import type { Host } from "./host.ts";
 
 export type { DataCollectionFields };
 
-/** The records of the user's beamline session, with ISPyB's field names. It needs the `metadata` service. */
+/**
+ * The records of the user's beamline session, with ISPyB's field names. It needs the `metadata` service.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ metadata }) {
+ *     const { sampleid } = await metadata.addSample({ name: "lysozyme" });
+ *     await metadata.addSubsample({ sampleid, type: "poi", x: 0, y: 250_000 });
+ *   },
+ * });
+ * ```
+ */
 export interface Metadata {
   samples(): Promise<Sample[]>;
   sample(sampleid: number): Promise<Sample | undefined>;

@@ -16,7 +16,20 @@ export interface SavingState {
   exists: { rootPath: boolean; filename: boolean };
 }
 
-/** The data policy. Changing it needs the `saving` service, and applies from the next scan on. */
+/**
+ * The data policy. Changing it needs the `saving` service, and applies from the next scan on.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ saving }) {
+ *     await saving.newSample("lysozyme");
+ *     return (await saving.newDataset("cold")).filename;
+ *   },
+ * });
+ * ```
+ */
 export interface Saving {
   get(): Promise<SavingState>;
   getPath(): Promise<string>;

@@ -59,7 +59,20 @@ function merged(a: Tree, b: Tree): Tree {
   return { ...a, ...Object.fromEntries(pairs) };
 }
 
-/** Metadata for the scans that follow in this run. What the controls session sets therefore applies to all. */
+/**
+ * Metadata for the scans that follow in this run. What the controls session sets therefore applies to all.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ scanMetadata, scans }) {
+ *     scanMetadata.sample.set("cryostat", { temperature: 100, "temperature@units": "K" });
+ *     await scans.ct({ countTime: 1, detectors: ["diode1"], save: true });
+ *   },
+ * });
+ * ```
+ */
 export interface ScanMetadata {
   instrument: MetadataCategory;
   sample: MetadataCategory;

@@ -16,7 +16,19 @@ export interface Scan extends ScanSummary {
   events(options?: { from?: "start" | "now"; channels?: string[] }): AsyncIterableIterator<FeedEvent>;
 }
 
-/** Reading scans. Those of other runs need the `data` service. */
+/**
+ * Reading scans. Those of other runs need the `data` service.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ scans }) {
+ *     for await (const { type, scan } of scans.watch()) console.log(type, scan.title);
+ *   },
+ * });
+ * ```
+ */
 export interface ScanFeed {
   get(scanid: number): Promise<Scan>;
   /** The start and the end of each scan, from now on or from the first that is recorded. It never ends by itself. */
@@ -73,7 +85,21 @@ export interface CustomScan<Name extends string> {
   comment(message: string): Promise<void>;
 }
 
-/** Each method checks its limits before anything moves, and resolves when the last point is safe. */
+/**
+ * Each method checks its limits before anything moves, and resolves when the last point is safe.
+ *
+ * ```ts
+ * import { defineActor } from "gimlet";
+ *
+ * export default defineActor({
+ *   async run({ scans }) {
+ *     const range = { motor: "samx", start: -1, stop: 1, intervals: 20 };
+ *     const scan = await scans.ascan({ ...range, countTime: 0.1, detectors: ["diode1"] });
+ *     return Math.max(...await scan.data("diode1"));
+ *   },
+ * });
+ * ```
+ */
 export interface Scans extends ScanFeed {
   /** One count. */
   ct(options: Counted): Promise<Scan>;

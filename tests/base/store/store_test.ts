@@ -12,12 +12,12 @@ Deno.test("a database of each earlier version migrates to the present one, with 
   for (let version = 1; version < MIGRATIONS.length; version++) {
     using folder = tempFolder();
     const old = new Store(folder.path, MIGRATIONS.slice(0, version));
-    old.shelf("scan_numbers").set("a.h5", 2n ** 60n);
+    old.keyValues("scan_numbers").set("a.h5", 2n ** 60n);
     old.run("INSERT INTO scans (key, body) VALUES ('a', '{}'), ('b', '{}')");
     old.close();
     const store = new Store(folder.path);
     assert.deepEqual(schemaOf(store), schemaOf(newest));
-    assert.equal(store.shelf("scan_numbers").get("a.h5"), 2n ** 60n);
+    assert.equal(store.keyValues("scan_numbers").get("a.h5"), 2n ** 60n);
     assert.deepEqual(new People(store).list(), []);
     store.run("DELETE FROM scans WHERE key = 'a'");
     assert.deepEqual([store.sizeOf("scans"), store.sizeOf("items")], [1, 0]);
