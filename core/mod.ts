@@ -14,7 +14,7 @@ export { defineComponent } from "./plugin/api/component.ts";
 export type { ComponentContext } from "./plugin/api/component-context.ts";
 export { ErrorReply, MessageReply, paginated, reply } from "./plugin/api/routes.ts";
 export { defineDriver } from "./plugin/api/driver.ts";
-export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver } from "./plugin/api/driver.ts";
+export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver, SignalDriver } from "./plugin/api/devices.ts";
 export { definePolicy } from "./plugin/api/policy.ts";
 export type { PolicyContext } from "./plugin/api/policy.ts";
 export { device, readOnly, refuse, strictString, unit } from "./plugin/api/fields.ts";

@@ -1,75 +1,6 @@
 import type * as v from "valibot";
-import type { Dtype, NumberArray } from "../../model/dtype.ts";
 import { type Awaitable, branded, checkKeys, type Keys } from "./definition.ts";
-
-interface Connected {
-  /** Called when the device is given up, before it is connected again. */
-  close?(): Awaitable<void>;
-}
-
-export interface MotorReading {
-  position: number;
-  moving?: boolean;
-  /** The controller's own limits. Those in the config narrow them further. */
-  limits?: [number, number];
-  unit?: string;
-  dial?: number;
-  velocity?: number;
-  acceleration?: number;
-  /** Why the motor cannot be used, if it cannot. */
-  fault?: string;
-}
-
-export interface MotorDriver extends Connected {
-  /** Gimlet polls this. Throw if the controller cannot be reached. */
-  read(): Awaitable<MotorReading>;
-  /** Resolves when the motor has come to rest. Gimlet has checked the limits. */
-  move(target: number, signal: AbortSignal): Awaitable<void>;
-  stop(): Awaitable<void>;
-}
-
-export interface ChannelSpec {
-  /** "float64" by default. */
-  dtype?: Dtype;
-  /** The shape of one point. `[]`, a single number, by default. */
-  shape?: number[];
-  unit?: string;
-}
-
-export type Value = number | bigint | NumberArray | readonly Value[];
-
-/** Where a detector writes its frames itself. */
-export interface OwnFiles {
-  /** An absolute path. `%04d` or the like stands for the number of the file, from 0. */
-  file: string;
-  /** The dataset within each HDF5 file. */
-  dataPath: string;
-  framesPerFile?: number;
-}
-
-/** A counter, an MCA or a camera. */
-export interface DetectorDriver extends Connected {
-  /** Its main channel. */
-  data?: ChannelSpec;
-  /** Further channels, such as an MCA's dead time. */
-  extras?: Record<string, ChannelSpec>;
-  /** Saved in its NXdetector group. */
-  metadata?: Record<string, unknown>;
-  /** Gimlet polls this while the detector is idle. Throw if it cannot be reached. */
-  check?(): Awaitable<void>;
-  /** Called before a scan. A detector that saves its own frames returns where, and gives no `data` from `acquire`. */
-  prepare?(scan: { points?: number; countTime: number; imagesPath?: string }): Awaitable<OwnFiles | void>;
-  /** Counts for `seconds`. With `extras`, return them by name, and the main value as `data`. */
-  acquire(seconds: number, signal: AbortSignal): Awaitable<Value | Record<string, Value> | void>;
-  /** Called after a scan, however it ended. */
-  finish?(): Awaitable<void>;
-}
-
-export interface ShutterDriver extends Connected {
-  read(): Awaitable<"OPEN" | "CLOSED" | "MOVING" | "FAULT">;
-  /** Resolves when the shutter is there. `signal` aborts when Gimlet has given up waiting. */
-  set(open: boolean, signal: AbortSignal): Awaitable<void>;
-}
+import type { CommandsDriver, DetectorDriver, MotorDriver, ShutterDriver, SignalDriver } from "./devices.ts";
 
 interface DeviceContext<Options, Shared> {
   name: string;
@@ -85,6 +16,16 @@ interface DeviceKind<Settings, Options, Shared, Driver> {
   connect(settings: Settings, context: DeviceContext<Options, Shared>): Awaitable<Driver>;
 }
 
+/** What `gimlet probe` prints as lines for hardware.yml. */
+export interface Findings {
+  options?: Record<string, unknown>;
+  /** The hosts, with their ports where those are fixed, that the controller must be granted. */
+  net: string[];
+  devices: Record<string, { type: string; [setting: string]: unknown }>;
+  /** What was seen and could not be put in a key. Each is printed as a comment. */
+  notes?: string[];
+}
+
 export interface DriverDefinition<
   Options = unknown,
   Shared = unknown,
@@ -93,6 +34,8 @@ export interface DriverDefinition<
   Mca = unknown,
   Camera = unknown,
   Shutter = unknown,
+  Signal = unknown,
+  Commands = unknown,
 > {
   /** The controller's `options` in hardware.yml. */
   options?: v.GenericSchema<unknown, Options>;
@@ -103,6 +46,10 @@ export interface DriverDefinition<
   mca?: DeviceKind<Mca, Options, Shared, DetectorDriver>;
   camera?: DeviceKind<Camera, Options, Shared, DetectorDriver>;
   shutter?: DeviceKind<Shutter, Options, Shared, ShutterDriver>;
+  signal?: DeviceKind<Signal, Options, Shared, SignalDriver>;
+  commands?: DeviceKind<Commands, Options, Shared, CommandsDriver>;
+  /** Reads what is at an address, and changes nothing. `options` are as they were typed, and may lack required ones. */
+  probe?(address: string, options: Partial<Options>): Awaitable<Findings>;
 }
 
 const KEYS: Keys<DriverDefinition> = {
@@ -113,6 +60,9 @@ const KEYS: Keys<DriverDefinition> = {
   mca: "value",
   camera: "value",
   shutter: "value",
+  signal: "value",
+  commands: "value",
+  probe: "function",
 };
 
 /**
@@ -131,10 +81,20 @@ const KEYS: Keys<DriverDefinition> = {
  * });
  * ```
  */
-export function defineDriver<Options, Shared, Motor, Counter, Mca, Camera, Shutter>(
-  definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter>,
-): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter> {
-  const { options: _options, setup: _setup, ...kinds } = branded("driver", definition, KEYS);
+export function defineDriver<
+  Options,
+  Shared,
+  Motor,
+  Counter,
+  Mca,
+  Camera,
+  Shutter,
+  Signal = unknown,
+  Commands = unknown,
+>(
+  definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands>,
+): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands> {
+  const { options: _options, setup: _setup, probe: _probe, ...kinds } = branded("driver", definition, KEYS);
   for (const [type, kind] of Object.entries(kinds)) {
     if (kind) checkKeys(`The driver's ${type}`, kind, { connect: "required", settings: "value" });
   }

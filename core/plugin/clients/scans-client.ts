@@ -2,7 +2,7 @@ import { Failure, invalidFields } from "../../base/errors.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { ChannelData, FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "../api/definition.ts";
-import type { ChannelSpec, Value } from "../api/driver.ts";
+import type { ChannelSpec, Value } from "../api/devices.ts";
 import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
 

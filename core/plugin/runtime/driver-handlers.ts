@@ -4,7 +4,8 @@ import { isRecord } from "../../base/json.ts";
 import type { DeviceType } from "../../base/config/hardware-config.ts";
 import { bytesOf } from "../../model/dtype.ts";
 import { checkFunctions } from "../api/definition.ts";
-import type { DetectorDriver, DriverDefinition, MotorDriver, ShutterDriver } from "../api/driver.ts";
+import type { DetectorDriver, MotorDriver, ShutterDriver } from "../api/devices.ts";
+import type { DriverDefinition } from "../api/driver.ts";
 import type { Loader } from "./loader.ts";
 import { checkSettings } from "./settings.ts";
 
@@ -144,7 +145,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     "driver.stop": async ({ name }: { name: string }) => void await device(name).stop(),
     "driver.set": async ({ name, open }: { name: string; open: boolean }, signal) =>
       void await device(name).set(open, signal),
-    "driver.prepare": ({ name, scan }: { name: string; scan: never }) => device(name).prepare?.(scan),
+    "driver.prepare": ({ name, scan }: { name: string; scan: never }, signal) => device(name).prepare?.(scan, signal),
     "driver.finish": async ({ name }: { name: string }) => void await device(name).finish?.(),
   };
 }

@@ -1,0 +1,156 @@
+// What a driver's `connect` returns, for each type of device.
+import type { Dtype, NumberArray } from "../../model/dtype.ts";
+import type { Awaitable } from "./definition.ts";
+
+export interface CommandContext {
+  /** Aborts when the caller is aborted. End the work at the far end then. */
+  signal: AbortSignal;
+  /** Adds to the output of the actor that called. */
+  print(text: string): void;
+  /** Names a scan that the command has started elsewhere, by its key in blissdata. It then belongs to the caller. */
+  startedScan(key: string): void;
+}
+
+/** What any device may have. A device of the type `commands` has nothing else. */
+export interface DeviceDriver {
+  /** Called when the device is given up, before it is connected again. */
+  close?(): Awaitable<void>;
+  /** What `hardware.call` can ask of it. */
+  commands?: Record<string, (args: unknown[], context: CommandContext) => unknown>;
+}
+
+export interface CommandsDriver extends DeviceDriver {
+  /** Gimlet polls this. Throw if the device cannot be reached. */
+  check?(): Awaitable<void>;
+}
+
+export interface MotorReading {
+  position: number;
+  moving?: boolean;
+  /** The controller's own limits. Those in the config narrow them further. */
+  limits?: [number, number];
+  unit?: string;
+  dial?: number;
+  velocity?: number;
+  acceleration?: number;
+  /** Why the motor cannot be used, if it cannot. */
+  fault?: string;
+}
+
+export interface MotorDriver extends DeviceDriver {
+  /** Gimlet polls this. Throw if the controller cannot be reached. */
+  read(): Awaitable<MotorReading>;
+  /** Resolves when the motor has come to rest. Gimlet has checked the limits. */
+  move(target: number, signal: AbortSignal): Awaitable<void>;
+  stop(): Awaitable<void>;
+  /** For fly scans and slow moves. Gimlet sets back the velocity that `read` gave, even after a crash. */
+  setVelocity?(velocity: number): Awaitable<void>;
+  /** Makes the controller call the present place `position`. Without it, Gimlet keeps an offset of its own. */
+  setPosition?(position: number): Awaitable<void>;
+  /** Resolves when the motor has found its reference. Gimlet calls `stop` to end it early. */
+  home?(signal: AbortSignal): Awaitable<void>;
+}
+
+export type SignalValue = number | string | boolean;
+
+export interface SignalReading {
+  value: SignalValue;
+  /** Why the value cannot be believed. The signal then counts as failed. */
+  fault?: string;
+  /** A warning that leaves the value good, such as "MINOR HIGH". */
+  alarm?: string;
+  /** When the source took the value, in seconds since 1970. */
+  time?: number;
+}
+
+export interface SignalDriver extends DeviceDriver {
+  unit?: string;
+  /** Its value is then one of these names. */
+  choices?: readonly string[];
+  /** Of what may be set. Those in the config narrow them further. */
+  limits?: [number, number];
+  /** A fresh value. Throw if the device cannot be reached. */
+  read(): Awaitable<SignalValue | SignalReading>;
+  /** Resolves when the device has taken the value. Gimlet checks limits and choices, and waits for `tolerance`. */
+  set?(value: SignalValue, signal: AbortSignal): Awaitable<void>;
+  /** Pushes each new value until `close`, in place of being polled. Push an error when the connection is lost. */
+  watch?(push: (news: SignalValue | SignalReading | Error) => void): Awaitable<void>;
+}
+
+export interface ChannelSpec {
+  /** "float64" by default. */
+  dtype?: Dtype;
+  /** The shape of one point. `[]`, a single number, by default. */
+  shape?: number[];
+  unit?: string;
+}
+
+export type Value = number | bigint | NumberArray | readonly Value[];
+
+/** Where a detector writes its frames itself. */
+export interface OwnFiles {
+  /** An absolute path. `%04d` or the like stands for the number of the file. */
+  file: string;
+  /** The dataset within each HDF5 file. */
+  dataPath: string;
+  framesPerFile?: number;
+  /** The number of the first file, 0 by default. */
+  firstNumber?: number;
+}
+
+export interface ScanPlan {
+  /** Undefined where it is not known in advance. A point that is measured again comes on top of these. */
+  points?: number;
+  /** That of the first point. */
+  countTime: number;
+  /** The start of the name of the detector's own files, in a scan that is saved. */
+  imagesPath?: string;
+  /** Set where the points come from `arm`, and not from `acquire`. */
+  fly?: boolean;
+}
+
+/** One line of a fly scan, from a detector that is armed. */
+export interface Flight {
+  /** Starts a detector that times itself, when the motor enters the line. One that waits for triggers has none. */
+  start?(): Awaitable<void>;
+  /**
+   * The points as they come, any number at a time: the main channel's as a list or one flat array, or all channels'
+   * by name. A detector that saves its own frames gives their number as `frames`. It ends after the last point.
+   */
+  blocks: AsyncIterable<Value | Record<string, Value>>;
+}
+
+/** Starts detectors that their controller can only start together. They say so by sharing one such object. */
+export interface Trigger {
+  /** Resolves when the count is over. Each named detector's `acquire` then only reads. */
+  count(seconds: number, signal: AbortSignal, names: readonly string[]): Awaitable<void>;
+}
+
+/** A counter, an MCA or a camera. */
+export interface DetectorDriver extends DeviceDriver {
+  /** Its main channel. It is looked at again after each `check`, so a getter can follow the hardware. */
+  data?: ChannelSpec;
+  /** Further channels, such as an MCA's dead time. */
+  extras?: Record<string, ChannelSpec>;
+  /** Saved in its NXdetector group. An MCA's `calibration` is [offset, gain, quadratic term], in keV. */
+  metadata?: Record<string, unknown>;
+  trigger?: Trigger;
+  /** Gimlet polls this while the detector is idle, and calls it before each use. Throw if it cannot be reached. */
+  check?(): Awaitable<void>;
+  /** Called before a scan. A detector that saves its own frames returns where, and gives no `data` from `acquire`. */
+  prepare?(scan: ScanPlan, signal: AbortSignal): Awaitable<OwnFiles | void>;
+  /** Counts for `seconds`. With `extras`, return them by name, and the main value as `data`. */
+  acquire(seconds: number, signal: AbortSignal): Awaitable<Value | Record<string, Value> | void>;
+  /** Resolves when the detector is ready for one line of a fly scan. Disarm it when `signal` aborts. */
+  arm?(line: { points: number; countTime: number }, signal: AbortSignal): Awaitable<Flight>;
+  /** Called after a scan, however it ended, once `prepare` has. Own files must be whole when it resolves. */
+  finish?(): Awaitable<void>;
+  /** The newest frame of a detector that is saving its own, for display. */
+  lastFrame?(): Awaitable<Value | undefined>;
+}
+
+export interface ShutterDriver extends DeviceDriver {
+  read(): Awaitable<"OPEN" | "CLOSED" | "MOVING" | "FAULT">;
+  /** Resolves when the shutter is there. `signal` aborts when Gimlet has given up waiting. */
+  set(open: boolean, signal: AbortSignal): Awaitable<void>;
+}
