@@ -1,4 +1,5 @@
 // `deno task test`: installs the Python peers, checks format, lint and types, runs every test, and prints the counts.
+// `deno task interop`: runs each *_interop.ts, the tests whose peers are too heavy for that. Each installs its own.
 import { shipped } from "../core/base/self.ts";
 import { dirname, join } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
@@ -47,11 +48,23 @@ async function runTests(args, env) {
   Deno.removeSync(report);
 }
 
+/** The tests against heavy peers at or below a path. */
+function interopTests(path) {
+  if (!Deno.statSync(shipped(path)).isDirectory) return path.endsWith("_interop.ts") ? [path] : [];
+  return [...Deno.readDirSync(shipped(path))].flatMap(({ name }) => interopTests(join(path, name))).sort();
+}
+
 const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers("requirements.txt");
 const env = { GIMLET_TEST_PYTHON: python };
 const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
 
-if (Deno.args.length) await runTests(Deno.args, env);
+if (Deno.args[0] === "--interop") {
+  const paths = Deno.args.length > 1 ? Deno.args.slice(1) : ["tests"];
+  const files = paths.flatMap(interopTests);
+  if (!files.length) throw new Error(`There is no *_interop.ts in ${paths.join(", ")}.`);
+  // One at a time, since each starts a whole control system, and two may share the peers that they install.
+  for (const file of files) await runTests([file], env);
+} else if (Deno.args.length) await runTests(Deno.args, env);
 else {
   await check("deno fmt", deno, "fmt", "--check", "--quiet");
   await check("deno lint", deno, "lint", "--quiet");

@@ -3,7 +3,8 @@
 import json
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import h5py
@@ -26,6 +27,7 @@ class Camera(BaseHTTPRequestHandler):
         Camera.armed = None
 
     def expose(self, seconds):
+        time.sleep(seconds)
         if not Camera.armed:
             return {"frame": np.full(SHAPE, 7).tolist()}
         number, index = divmod(Camera.taken, Camera.armed["frames_per_file"])
@@ -50,7 +52,7 @@ class Camera(BaseHTTPRequestHandler):
 
 
 if __name__ == "__main__":
-    server = HTTPServer(("127.0.0.1", 0), Camera)
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Camera)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     print(server.server_port)
     sys.stdin.read()

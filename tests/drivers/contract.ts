@@ -1,19 +1,51 @@
-// What every driver must do, through a real agent.
+// What every driver must do, through a real agent. Each driver's own test calls `checkContract` with its rig.
 import assert from "node:assert/strict";
+import { assertClose, hardwareYml, savedScan, SCRIPT, withDevices } from "../hardware/support.ts";
 import { makeSite } from "../support/site.ts";
-import { makeInstrument } from "./instrument.ts";
-import { assertClose, controllerOf, hardwareYml, makeIoc, savedScan, SCRIPT, withDevices } from "./support.ts";
 
-const SIMULATED = `  simulator:
+/** A driver with its devices. Name every type of device that the driver has: the steps for the others are left out. */
+export interface Rig {
+  /** The lines to go under `controllers:` in hardware.yml. */
+  controller: string;
+  /** Further files of the site, by path. */
+  files?: Record<string, string>;
+  /** In mm, at 4 mm/s, and at 0 when the server has started. */
+  motor?: string;
+  /** Those that Gimlet should show for the motor. The upper one is 10. */
+  limits?: [number, number];
+  /** How far past its target the motor comes to rest, 0 by default. */
+  offset?: number;
+  /** With a `server`, it reads 100 more than the motor's position. */
+  counter?: string;
+  /** Of 8 channels. */
+  mca?: string;
+  camera?: string;
+  /** The shape of the camera's frames. */
+  frame?: [number, number];
+  shutter?: string;
+  /** What the driver talks to. It is handed over stopped, and is started and killed several times. */
+  server?: {
+    start(): unknown;
+    kill(): unknown;
+    /** The devices' error before the server has started. */
+    refused: RegExp;
+    /** Their error once it has been killed. */
+    lost: RegExp;
+  };
+}
+
+const BYSTANDER = `  bystander:
     driver: simulated
-    devices:
-      samx: { type: motor, unit: mm, limits: [-10, 10], velocity: 4 }
-      diode: { type: counter }
-      mca: { type: mca, channels: 8 }
-      shutter: { type: shutter }
+    devices: { other_motor: { type: motor }, other_counter: { type: counter } }
 `;
 
-async function keepsTheContract(t, agent, { motor, counter, mca, shutter, limits, offset }) {
+const devicesOf = ({ motor, counter, mca, camera, shutter }) => [motor, counter, mca, camera, shutter].filter(Boolean);
+
+async function keepsTheContract(t, agent, rig) {
+  const { motor, counter, mca, camera, shutter, limits, offset = 0 } = rig;
+  const detector = counter ?? camera;
+  /** A step that needs a device which the rig may lack. */
+  const step = (needed, name, check) => needed && t.step(name, check);
   const position = async () => (await agent.device(motor)).properties.position;
   const startTowards = async (target) => {
     const from = await position();
@@ -22,12 +54,17 @@ async function keepsTheContract(t, agent, { motor, counter, mca, shutter, limits
   };
 
   await t.step("its devices describe themselves", async () => {
-    const [{ properties }, , spectrum] = await agent.online(motor, counter, mca, shutter);
-    assert.deepEqual([properties.unit, properties.limits, properties.velocity], ["mm", limits, 4]);
-    assert.deepEqual([properties.state, spectrum.properties.shape], [["READY"], [8]]);
+    await agent.online(...devicesOf(rig));
+    if (motor) {
+      const { properties } = await agent.device(motor);
+      assert.deepEqual([properties.unit, properties.limits, properties.velocity], ["mm", limits, 4]);
+      assert.deepEqual(properties.state, ["READY"]);
+    }
+    if (mca) assert.deepEqual((await agent.device(mca)).properties.shape, [8]);
+    if (camera) assert.deepEqual((await agent.device(camera)).properties.shape, rig.frame);
   });
 
-  await t.step("a move ends when the motor is there, also after one of no length", async () => {
+  await step(motor, "a move ends when the motor is there, also after one of no length", async () => {
     const seen = await agent.script(`const motor = hardware.motor("${motor}"), seen = [];
       for (const target of [0.5, 0.5, -0.25, -0.25, -0.24, 0]) {
         await motor.move(target);
@@ -38,7 +75,7 @@ async function keepsTheContract(t, agent, { motor, counter, mca, shutter, limits
     assert.deepEqual([...new Set(seen.map(([, state]) => state))], ["READY"]);
   });
 
-  await t.step("a target past a limit is refused, and nothing moves", async () => {
+  await step(motor, "a target past a limit is refused, and nothing moves", async () => {
     const { status, body } = await agent.order(motor, "move", 10.5);
     assert.deepEqual([status, body.error], [
       400,
@@ -47,7 +84,7 @@ async function keepsTheContract(t, agent, { motor, counter, mca, shutter, limits
     assertClose([await position()], [offset]);
   });
 
-  await t.step("a motor shows its way, stops on it, and moves again", async () => {
+  await step(motor, "a motor shows its way, stops on it, and moves again", async () => {
     await startTowards(10);
     assert.deepEqual((await agent.device(motor)).properties.state, ["MOVING"]);
     assert.equal((await agent.order(motor, "stop")).status, 200);
@@ -59,32 +96,35 @@ async function keepsTheContract(t, agent, { motor, counter, mca, shutter, limits
     assertClose([(await agent.order(motor, "move", 0)).body.properties.position], [offset]);
   });
 
-  await t.step("a shutter is there when it has been set", async () => {
+  await step(shutter, "a shutter is there when it has been set", async () => {
     assert.equal((await agent.order(shutter, "open")).body.properties.state, "OPEN");
     assert.equal((await agent.order(shutter, "close")).body.properties.state, "CLOSED");
   });
 
-  await t.step("an ascan is saved with the positions that were read back", async () => {
-    const args = { motor, start: 0, stop: 0.6, intervals: 3, count_time: 0.02, detectors: [counter, mca] };
+  await step(motor, "an ascan is saved with the positions that were read back", async () => {
+    const detectors = [counter, mca].filter(Boolean);
+    const args = { motor, start: 0, stop: 0.6, intervals: 3, count_time: 0.02, detectors };
     const saved = await savedScan(await agent.finish("samplescan/ascan", args));
     const positions = [0, 0.2, 0.4, 0.6].map((target) => target + offset);
     assertClose(saved[`measurement/${motor}`], positions);
     assert.equal(saved[`measurement/${motor}@units`], "mm");
-    assert.deepEqual([saved[`measurement/${counter}#`].shape, saved[`measurement/${mca}#`].shape], [[4], [4, 8]]);
+    assert.deepEqual(saved[`measurement/${counter}#`].shape, [4]);
+    if (mca) assert.deepEqual(saved[`measurement/${mca}#`].shape, [4, 8]);
     // The real devices' counters read 100 more than the motor's position, so each count was taken at its point.
-    if (motor !== "samx") assertClose(saved[`measurement/${counter}`], positions.map((at) => 100 + at), 1e-6);
+    if (rig.server) assertClose(saved[`measurement/${counter}`], positions.map((at) => 100 + at), 1e-6);
   });
 
   await t.step("an abort ends a long count, and the detector counts again", async () => {
-    const uid = await agent.start("samplescan/ct", { count_time: 600, detectors: [counter] });
-    await agent.when(counter, ({ locked }) => locked);
+    const uid = await agent.start("samplescan/ct", { count_time: 600, detectors: [detector] });
+    await agent.when(detector, ({ locked }) => locked);
     await agent.post("/queue/kill", { uid });
     assert.equal((await agent.ended(uid)).status, "aborted");
-    await agent.finish("samplescan/ct", { count_time: 0, detectors: [counter] });
+    await agent.finish("samplescan/ct", { count_time: 0, detectors: [detector] });
   });
 }
 
-async function survivesALoss(t, agent, { motor, counter, server, lost }) {
+async function survivesALoss(t, agent, { motor, counter, server }) {
+  const { lost } = server;
   const scan = { motor, start: 0, stop: 1, intervals: 500, count_time: 0.02, detectors: [counter] };
   const shortScan = async () => {
     await server.start();
@@ -132,34 +172,22 @@ async function survivesALoss(t, agent, { motor, counter, server, lost }) {
   });
 }
 
-Deno.test("the contract of drivers", async (t) => {
-  await using ioc = makeIoc();
-  using instrument = makeInstrument();
-  // A search over UDP can fail only by timing out, which the tests of the EPICS driver wait for.
-  const epics = controllerOf("epics", ioc.port).replace("addresses:", "name_servers:");
-  const config = hardwareYml(SIMULATED, epics, controllerOf("scpi", instrument.port));
-  await using site = await makeSite({ "config/hardware.yml": config, ...SCRIPT });
-  const agent = withDevices(await site.serve());
-
-  const simulated = { motor: "samx", counter: "diode", mca: "mca", shutter: "shutter", limits: [-10, 10], offset: 0 };
-  const real = {
-    EPICS: { motor: "slit", counter: "current", mca: "spectrum", shutter: "blade", limits: [-8, 10], offset: 0 },
-    SCPI: { motor: "stage", counter: "volts", mca: "trace", shutter: "relay", limits: [-10, 10], offset: 0.0005 },
-  };
-
-  await t.step("devices that are offline at the start say why, and keep nothing else from working", async (t) => {
-    for (const [{ motor }, { port }] of [[real.EPICS, ioc], [real.SCPI, instrument]]) {
-      assert.match(await agent.offline(motor), new RegExp(`Cannot connect to 127.0.0.1:${port}: Connection refused`));
-      assert.match((await agent.order(motor, "move", 1)).body.error, new RegExp(`^${motor} is offline: `));
-    }
-    await t.step("simulated", (t) => keepsTheContract(t, agent, simulated));
+export async function checkContract(t, rig: Rig) {
+  await using site = await makeSite({
+    "config/hardware.yml": hardwareYml(rig.controller, BYSTANDER),
+    ...SCRIPT,
+    ...rig.files,
   });
-
-  for (const [name, server] of [["EPICS", ioc], ["SCPI", instrument]]) {
-    await t.step(name, async (t) => {
-      await server.start();
-      await keepsTheContract(t, agent, real[name]);
-      await survivesALoss(t, agent, { ...real[name], server, lost: /closed the connection|was lost|Cannot connect/ });
+  const agent = withDevices(await site.serve());
+  if (rig.server) {
+    await t.step("devices that are offline at the start say why, and keep nothing else from working", async () => {
+      assert.match(await agent.offline(rig.motor), rig.server.refused);
+      assert.match((await agent.order(rig.motor, "move", 1)).body.error, new RegExp(`^${rig.motor} is offline: `));
+      const args = { motor: "other_motor", start: 0, stop: 0.1, intervals: 1, count_time: 0 };
+      await agent.finish("samplescan/ascan", { ...args, detectors: ["other_counter"] });
     });
+    await rig.server.start();
   }
-});
+  await keepsTheContract(t, agent, rig);
+  if (rig.server) await survivesALoss(t, agent, rig);
+}

@@ -1,0 +1,22 @@
+import { controllerOf } from "../../hardware/support.ts";
+import { checkContract } from "../contract.ts";
+import { makeInstrument } from "./instrument.ts";
+
+Deno.test("the SCPI driver keeps the contract", async (t) => {
+  using instrument = makeInstrument();
+  await checkContract(t, {
+    controller: controllerOf("scpi", instrument.port),
+    motor: "stage",
+    limits: [-10, 10],
+    offset: 0.0005,
+    counter: "volts",
+    mca: "trace",
+    shutter: "relay",
+    server: {
+      start: instrument.start,
+      kill: instrument.kill,
+      refused: new RegExp(`Cannot connect to 127.0.0.1:${instrument.port}: Connection refused`),
+      lost: /closed the connection|was lost|Cannot connect/,
+    },
+  });
+});
