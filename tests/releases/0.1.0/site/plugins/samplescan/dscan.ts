@@ -1,0 +1,24 @@
+import { defineActor, v } from "gimlet";
+import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { count, motor, position } from "./_fields.ts";
+
+export default defineActor({
+  title: "Relative scan",
+  description: "Step one motor around where it is, and return there",
+  schema: v.object({
+    motor: motor(),
+    start: position("From"),
+    stop: position("To"),
+    intervals: count("Intervals"),
+    ...COUNTING,
+  }),
+  layout: { groups: { Range: ["start", "stop", "intervals"] } },
+  calculated: ({ start, stop, intervals }) => ({ step: (stop - start) / intervals }),
+  timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
+
+  // The limits are checked when the scan starts: the motor may be elsewhere by then.
+  async run({ args, hardware, scans }) {
+    const { motor, start, stop, intervals } = args;
+    await scans.dscan({ motor, start, stop, intervals, ...await counting(args, hardware) });
+  },
+});

@@ -1,0 +1,52 @@
+// The keys of each config file, and the options of the drivers, policies and components that `gimlet init` writes.
+import assert from "node:assert/strict";
+import { toJsonSchema } from "@valibot/to-json-schema";
+import { makeSite } from "../../support/site.ts";
+import { inCheckout } from "../releases.ts";
+import { pathsIn } from "../stored/archive.ts";
+
+export { tableBreaks as breaks } from "./breaks.ts";
+
+/** No command prints these schemas. They are looked up by name, so that it does not matter where in core/ they are. */
+const SCHEMAS = {
+  "app.yml": "AppConfig",
+  "hardware.yml": "HardwareConfig",
+  "components.yml": "ComponentList",
+  "<component>.yml": "ComponentConfig",
+  "layouts.yml": "Layouts",
+};
+
+async function schemaNamed(name) {
+  const paths = pathsIn(inCheckout("core")).filter((path) => path.endsWith(".ts")).map((path) =>
+    inCheckout(`core/${path}`)
+  )
+    .filter((path) => Deno.readTextFileSync(path).includes(`export const ${name} = `));
+  assert.equal(paths.length, 1, `One module of core/ must export the schema ${name}. If it was renamed, say so here.`);
+  return (await import(paths[0]))[name];
+}
+
+/** A driver's `options` and each type's `settings`, a policy's `values`, and a component's `config`. */
+function schemasOf({ options, values, config, ...members }) {
+  const kinds = Object.entries(members).filter(([, kind]) => kind?.connect);
+  return [
+    ...Object.entries({ options, values, config }).filter(([, schema]) => schema),
+    ...kinds.map(([type, { settings }]) => [type, settings]),
+  ];
+}
+
+export async function describe() {
+  const schemas = [];
+  for (const [file, name] of Object.entries(SCHEMAS)) schemas.push([file, await schemaNamed(name)]);
+  await using site = await makeSite();
+  const isPlugin = (path) => /^((plugins\/drivers|policies)\/[a-z][\w-]*|plugins\/\w+\/component)\.ts$/.test(path);
+  for (const path of pathsIn(site.path).filter(isPlugin)) {
+    const { default: plugin } = await import(site.at(path));
+    schemas.push(...schemasOf(plugin).map(([key, schema]) => [`${path} ${key}`, schema]));
+  }
+  return Object.fromEntries(schemas.map(([name, schema]) => {
+    const { $schema: _dialect, ...takes } = schema
+      ? toJsonSchema(schema, { errorMode: "ignore", typeMode: "input" })
+      : {};
+    return [name, { takes }];
+  }));
+}
