@@ -9,6 +9,7 @@ import { pathsIn, sha256, thaw } from "./stored/archive.ts";
 import { answersTo, losses, pointsOf, readWithH5py, recovered } from "./stored/observe.ts";
 import { takePlace } from "./stored/place.ts";
 import { restoreKeys } from "./stored/redis.ts";
+import { repairWithoutJournal } from "./stored/redo.ts";
 
 const MANIFEST = "gimlet-manifest.json";
 
@@ -33,6 +34,12 @@ function assertFilesHave(files, shown) {
 Deno.test("there is a release to hold Gimlet to", () => assert.ok(RELEASES.length > 0));
 
 for (const release of RELEASES) {
+  Deno.test(`the redo log of ${release.version} completes its commit`, async () => {
+    const { shown, repaired } = release.read("expected.json");
+    await using place = await takePlace(release.version);
+    assert.deepEqual(await repairWithoutJournal(place, release, shown), repaired);
+  });
+
   Deno.test(`the site of ${release.version}`, async (t) => {
     const { tokens, passwords, answers, entries, shown, killed, calls, closedFile, openFile } = release.read(
       "expected.json",

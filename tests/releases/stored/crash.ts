@@ -2,23 +2,22 @@
 import { until } from "../../support/basics.ts";
 import { clientOf } from "../../support/site.ts";
 import { shownOf } from "./observe.ts";
+import { redoLogOf } from "./redo.ts";
 
 const PARKED_AT = 0.5;
 
-/**
- * Slows each of the writer's writes to the file. `reached` resolves when a commit has its redo log on the disk, has
- * changed the file in place, and has yet to write the superblock: the file is then whole only with the log.
- */
+/** Slows each of the writer's writes. `reached` resolves when a commit is in its redo log, and partly in the file. */
 function slowDown(pid, file) {
-  const calls = ["-e", "trace=write,lseek,fdatasync", "-e", "inject=write:delay_enter=400ms"];
-  const strace = new Deno.Command("strace", { args: ["-p", String(pid), "-P", file, ...calls], stderr: "piped" })
-    .spawn();
+  const paths = ["-y", "-P", file, "-P", redoLogOf(file)];
+  const calls = ["-e", "trace=write,fdatasync", "-e", "inject=write:delay_enter=300ms"];
+  const strace = new Deno.Command("strace", { args: ["-p", String(pid), ...paths, ...calls], stderr: "piped" }).spawn();
   let trace = "";
-  strace.stderr.pipeThrough(new TextDecoderStream()).pipeTo(
-    new WritableStream({ write: (text) => void (trace += text) }),
-  );
-  const superblockIsNext = /fdatasync.*\n(lseek.*\nwrite.*\n)+lseek\(\d+, 0, SEEK_SET\).*\nwrite[^\n]*$/;
-  return { reached: until(() => superblockIsNext.test(trace), "the last write of a commit"), ended: strace.status };
+  const gathered = (async () => {
+    for await (const text of strace.stderr.pipeThrough(new TextDecoderStream())) trace += text;
+  })();
+  const afterOneWrite = /fdatasync\(.*\.redo>.*\nwrite.*\nwrite[^\n]*$/;
+  const reached = until(() => afterOneWrite.test(trace), "the middle of a commit");
+  return { reached, ended: Promise.all([gathered, strace.status]) };
 }
 
 /** Gives every scan with the points that were shown of it, and what the next start has to clean up. */

@@ -1,4 +1,5 @@
 // Makes a release's site, and records what that release itself finds when it opens the site again.
+import assert from "node:assert/strict";
 import { freeze, thaw } from "./archive.ts";
 import { crash } from "./crash.ts";
 import { pluginCalls, runExperiment } from "./experiment.ts";
@@ -6,6 +7,7 @@ import { answersTo, readWithH5py, recovered } from "./observe.ts";
 import { takePlace } from "./place.ts";
 import { writePlugins } from "./plugins.ts";
 import { abandonScansInRedis } from "./redis.ts";
+import { entriesOf, repairWithoutJournal } from "./redo.ts";
 
 const RECORDS = ["proposals", "sessions", "samples", "subsamples", "datacollections", "datacollectiongroups"]
   .map((name) => `/metadata/${name}`);
@@ -61,6 +63,9 @@ export async function recordSite(release) {
   release.write("redis.json", await abandonScansInRedis(place));
   const facts = { ...experiment, ...await crash(place, experiment), calls: pluginCalls(experiment) };
   freeze(place.path, release);
+  const torn = await entriesOf(facts.shown).catch(() => "unreadable");
+  const repaired = await repairWithoutJournal(place, release, facts.shown);
+  assert.notDeepEqual(torn, repaired, "The kill left nothing to repair. Remove the release's folder, and try again.");
   const openings = [await open(place, release, facts, "UTC"), await open(place, release, facts, "Asia/Tokyo")];
-  release.write("expected.json", { ...facts, ...agreed(...openings) });
+  release.write("expected.json", { ...facts, repaired, ...agreed(...openings) });
 }
