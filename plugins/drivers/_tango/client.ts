@@ -18,8 +18,6 @@ export interface Options {
 export interface Location {
   endpoint: Endpoint;
   key: Uint8Array;
-  /** Its name of three parts, where it was asked for by an alias. */
-  name: string;
 }
 
 /** Says that the answer must come from the device itself and not from a cache. */
@@ -88,7 +86,7 @@ export class Client {
   }
 
   async locate(address: Address): Promise<Location> {
-    if (address.direct) return { endpoint: address.endpoint!, key: keyOf(address.device), name: address.device };
+    if (address.direct) return { endpoint: address.endpoint!, key: keyOf(address.device) };
     const id = formatAddress(address).toLowerCase();
     try {
       this.#lastSeen.set(id, await this.#import(address));
@@ -107,7 +105,7 @@ export class Client {
     if (!lvalue?.length || typeof svalue?.[3] !== "string") throw garbled("it does not say where the device is");
     if (!lvalue[0]) throw trouble(`${address.device} is not running. Start its server, ${svalue[3]}.`);
     const { endpoints, key } = parseReference(svalue[1]!);
-    return { endpoint: await this.#reachable(endpoints, key), key, name: svalue[0]! };
+    return { endpoint: await this.#reachable(endpoints, key), key };
   }
 
   /** The first of a server's addresses that answers. If none does, the call that follows tells why. */

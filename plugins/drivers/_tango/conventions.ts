@@ -66,11 +66,10 @@ async function readable(device: Device, ...names: string[]): Promise<Partial<Rec
 /** The limit switch that the motor is on, if it is the one ahead. */
 export async function switchAhead(device: Device, upwards: boolean): Promise<string | undefined> {
   const found = await readable(device, "Limit_switches", "HardLimitLow", "HardLimitHigh", "Sign");
-  const high = found.Limit_switches?.[1] ?? found.HardLimitHigh?.[0];
-  const low = found.Limit_switches?.[2] ?? found.HardLimitLow?.[0];
-  // The switches are named in the dial's direction.
-  const towardsHigh = upwards !== Number(found.Sign?.[0]) < 0;
-  if (towardsHigh ? high : low) return towardsHigh ? "high" : "low";
+  // BLISS names its switches in the dial's direction, and Sardana in the user's.
+  const mirrored = Number(found.Sign?.[0]) < 0;
+  const bliss = upwards === mirrored ? found.HardLimitLow : found.HardLimitHigh;
+  if (found.Limit_switches?.[upwards ? 1 : 2] ?? bliss?.[0]) return upwards ? "high" : "low";
 }
 
 /** How near its target a motor can be expected to stop: its tolerance, a step, or the last digit that it shows. */

@@ -37,6 +37,8 @@ function byName<T extends { name: string }>(items: T[]): Map<string, T> {
 export class Device {
   attributes = new Map<string, AttributeConfig>();
   commands = new Map<string, CommandInfo>();
+  /** Its name of three parts, in lower case, even if it was found by an alias. */
+  id = "";
   #version: Version = 5;
 
   private constructor(private readonly client: Client, readonly address: Address, readonly location: Location) {}
@@ -50,6 +52,7 @@ export class Device {
       device.#version = 4;
       return device.#configs("All attributes_3");
     });
+    device.id = await device.#call("", { operation: "_get_name" }, (reply) => reply.string().toLowerCase());
     device.attributes = byName(configs);
     const request = { operation: "command_list_query_2" };
     device.commands = byName(await device.#call("", request, (reply) => reply.list(() => readCommandInfo(reply))));

@@ -28,17 +28,19 @@ export class Probe {
     if (!address.direct) {
       for (const { host, port } of this.client.databasesOf(address)) this.net.add(`${host}:${port}`);
     }
-    if (!address.device.includes("*")) return await this.#lookAt(address);
+    // A pattern need not have three parts.
+    const pattern = [address.device, address.attribute].filter(Boolean).join("/");
+    if (!pattern.includes("*")) return await this.#lookAt(address);
     if (address.direct) throw trouble("Only a database can list devices. Name one, without *.");
-    const names = await this.client.askDatabase(address, "DbGetDeviceExportedList", address.device) as string[];
-    if (!names.length) throw trouble(`No device that is running has a name like ${address.device}.`);
+    const names = await this.client.askDatabase(address, "DbGetDeviceExportedList", pattern) as string[];
+    if (!names.length) throw trouble(`No device that is running has a name like ${pattern}.`);
     if (names.length > MOST_DEVICES) throw trouble(`${names.length} devices have such a name. Give a narrower one.`);
     await this.#lookAtEach(address, names.filter((name) => !/^(dserver|sys\/database)\//i.test(name)));
   }
 
   async #lookAtEach(beside: Address, names: string[], group?: string): Promise<void> {
     for (const device of names.slice(0, MOST_DEVICES)) {
-      await this.#lookAt({ ...beside, device }, group, false).catch((error) => {
+      await this.#lookAt({ ...beside, device, attribute: undefined }, group, false).catch((error) => {
         this.notes.push(`${device} is left out. ${messageOf(error)}`);
       });
     }
@@ -88,16 +90,16 @@ export class Probe {
   }
 
   /** Its alias, or else the last part of its name. */
-  async #nameOf({ address, location }: Device): Promise<string> {
+  async #nameOf({ address, id }: Device): Promise<string> {
     if (!address.device.includes("/")) return address.device;
-    const alias = address.direct ? "" : await this.client.askDatabase(address, "DbGetDeviceAlias", location.name)
+    const alias = address.direct ? "" : await this.client.askDatabase(address, "DbGetDeviceAlias", id)
       .catch((error) => isRefusal(error) ? "" : Promise.reject(error));
     const [, family, member] = address.device.split("/");
     return String(alias) || (/^[a-z]/i.test(member!) ? member! : `${family}_${member}`);
   }
 
   #addChannel(name: string, device: Device, group?: string): void {
-    const id = device.location.name.toLowerCase();
+    const id = device.id;
     const known = this.#channels.get(id);
     const entry = known ??
       { type: DETECTOR_TYPES[device.attribute("Value").format]!, device: formatAddress(device.address) };

@@ -83,8 +83,7 @@ interface Member {
   count: Count;
 }
 
-const keyOf = ({ address, location }: Device): string =>
-  formatAddress({ ...address, device: location.name }).toLowerCase();
+const keyOf = ({ address, id }: Device): string => formatAddress({ ...address, device: id });
 
 export class Triggers {
   /** Each object stays the same while its devices connect again, since Gimlet knows a trigger by its identity. */
@@ -148,9 +147,7 @@ export class Triggers {
       const [configuration, mode] = await group.readEach(["Configuration", "AcquisitionMode"]);
       // Any other channel would give the value of some earlier count.
       const enabled = enabledChannels(group.itemOf(configuration!));
-      const left = names.filter((name) =>
-        !enabled.includes(this.#members.get(name)!.device.location.name.toLowerCase())
-      );
+      const left = names.filter((name) => !enabled.includes(this.#members.get(name)!.device.id));
       if (left.length) throw trouble(`${group.name} does not count ${left.join(" or ")}. Add or enable it in Sardana.`);
       if (group.itemOf(mode!) !== "Timer") {
         throw trouble(`${group.name} counts to a monitor. Set its AcquisitionMode to Timer.`);

@@ -1,4 +1,4 @@
-"""A pytango server with the devices of the tests: beamline.py PORT [nodb]. PORT is the database's, or else its own."""
+"""A pytango server with the devices of the tests: beamline.py DATABASE_PORT [DEAD_PORT], or PORT nodb."""
 
 import sys
 import threading
@@ -56,4 +56,7 @@ if direct:
     arguments += ["-nodb", "-dlist", listed, "-ORBendPoint", f"giop:tcp:127.0.0.1:{port}"]
 else:
     register()
+    # A further port stands for an interface of its host that clients cannot reach.
+    if sys.argv[2:]:
+        arguments += ["-ORBendPointPublish", f"giop:tcp:127.0.0.1:{sys.argv[2]},addr"]
 run(list(dict.fromkeys(DEVICES.values())), args=arguments, post_init_callback=serve_the_test)

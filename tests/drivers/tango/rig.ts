@@ -4,6 +4,7 @@ import { v } from "gimlet";
 import tango from "../../../plugins/drivers/tango.ts";
 import { freePort } from "../../hardware/support.ts";
 import { startPython } from "../../support/python.ts";
+import { example } from "../../support/site.ts";
 
 /** A script beside this file, which can be killed and started again. `python` runs a line in it, and gives its value. */
 export function makeProcess(script, ...args) {
@@ -54,6 +55,11 @@ export function makeController(given = {}) {
       await tango[type].connect(v.parse(tango[type].settings, keys), { name, options, shared }),
     [Symbol.dispose]: () => shared.client.close(),
   };
+}
+
+/** The controller of a documented example, on the test's database, to go under `controllers:`. */
+export function controllerOf(name, { host }) {
+  return example(`hardware/${name}.yml`).replace("controllers:\n", "").replace("127.0.0.1:10000", host);
 }
 
 export const never = new AbortController().signal;

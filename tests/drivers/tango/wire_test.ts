@@ -264,7 +264,17 @@ Deno.test("through the database", async (t) => {
     assert.deepEqual(await server.python(`device("id00/motor/theta").orders`), ["stop"]);
   });
 
+  await t.step("of a server's several addresses, one that answers is taken", async () => {
+    const dead = freePort();
+    await server.kill();
+    await using other = await makeProcess("beamline.py", database.port, dead).start();
+    const reference = await other.python(`tango.Database().import_device("id00/motor/theta").ior`);
+    assert.equal(parseReference(reference).endpoints[0].port, dead);
+    assert.equal(await (await open("theta")).state(), "ON");
+  });
+
   await t.step("a second database is asked when the first is gone, and known devices need none", async () => {
+    await server.start();
     using both = makeController({ host: `127.0.0.1:${freePort()}, ${database.host}`, timeout: 60 });
     await open("theta", both);
     await database.kill();
