@@ -2,6 +2,7 @@
 const role = Deno.args[0];
 
 if (role === "--role=sandbox") await (await import("./sandbox/supervisor.ts")).supervise();
+else if (role === "--role=confine") await (await import("./sandbox/confine.ts")).confine(Deno.args.slice(1));
 else if (role === "--role=writer") await (await import("./data/writer/writer-process.ts")).serveWriter();
 else if (role === "--role=reader") await (await import("./data/reading/reader-process.ts")).serveReader();
 else throw new Error(`Unknown role ${role}.`);

@@ -4,7 +4,7 @@ import { dirname, join, relative } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
 import type { Hardware } from "../hardware/hardware.ts";
 import { stopMotor } from "../hardware/motors.ts";
-import { type PluginSpec, resolveGrants } from "../sandbox/grants.ts";
+import type { PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Store } from "../base/store/store.ts";
@@ -84,7 +84,9 @@ export class Cleanup {
       const spec = { ...confinement, siteRoot: this.site.root, codeFolders: [this.#snapshot(item)] };
       run ??= new Run(item, { file, spec, sources: new Map() }, { save() {}, tell() {} });
       try {
-        if (!sandbox || sandbox.ended.aborted) sandbox = await this.pool.open(await resolveGrants(spec));
+        if (!sandbox || sandbox.ended.aborted) {
+          sandbox = await this.pool.open(await this.pool.grantsOf(spec), { essential: true });
+        }
         sandbox.onOutput = run.print.bind(run);
         // Its only signal is its own sandbox's end: no abort reaches a clean-up.
         const host = this.hostFor({

@@ -5,6 +5,7 @@ import type { JsonSchema } from "../base/coerce.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
+import { recordOf } from "../base/record.ts";
 import type { Hardware } from "../hardware/hardware.ts";
 import { outputTo, parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
@@ -19,7 +20,7 @@ const IDLE_MS = 20_000;
 const MAX_PRESETS = 200;
 const MAX_PRESET_CHARACTERS = 100_000;
 
-const Values = v.record(v.string(), v.unknown());
+const Values = recordOf(v.string(), v.unknown());
 
 const Description = v.object({
   title: v.optional(v.string()),
@@ -28,22 +29,22 @@ const Description = v.object({
   layout: v.optional(
     v.object({
       order: v.optional(v.array(v.string()), []),
-      groups: v.optional(v.record(v.string(), v.array(v.string())), {}),
-      ui: v.optional(v.record(v.string(), Values), {}),
+      groups: v.optional(recordOf(v.string(), v.array(v.string())), {}),
+      ui: v.optional(recordOf(v.string(), Values), {}),
     }),
     {},
   ),
   schema: v.pipe(
-    v.looseObject({ properties: v.optional(v.record(v.string(), Values), {}) }),
+    v.looseObject({ properties: v.optional(recordOf(v.string(), Values), {}) }),
     v.transform((s) => s as JsonSchema),
   ),
-  presets: v.optional(v.record(v.string(), Values), {}),
+  presets: v.optional(recordOf(v.string(), Values), {}),
 });
 export type ActorDescription = v.InferOutput<typeof Description>;
 
 const Checked = v.object({
-  errors: v.record(v.string(), v.array(v.string())),
-  warnings: v.record(v.string(), v.string()),
+  errors: recordOf(v.string(), v.array(v.string())),
+  warnings: recordOf(v.string(), v.string()),
   calculated: Values,
   estimate: v.nullable(v.number()),
   args: v.optional(Values),
@@ -138,7 +139,12 @@ export class Forms {
   ): Promise<unknown> {
     const { spec } = folder;
     if (!this.#sandboxes.has(folder.name)) {
-      const options = { idleMs: () => IDLE_MS, onOutput: outputTo(this.log, "actor", folder.name) };
+      const options = {
+        stateless: true,
+        repeats: true,
+        idleMs: () => IDLE_MS,
+        onOutput: outputTo(this.log, "actor", folder.name),
+      };
       this.#sandboxes.set(folder.name, { resident: new Resident(this.sandboxes, options), turns: new Turns() });
     }
     const { resident, turns } = this.#sandboxes.get(folder.name)!;

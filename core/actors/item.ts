@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { recordOf } from "../base/record.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { Id } from "../model/records.ts";
 
@@ -65,7 +66,7 @@ export function hasEnded({ status }: Item): boolean {
   return status !== "queued" && status !== "running";
 }
 
-const Anything = v.record(v.string(), v.unknown());
+const Anything = recordOf(v.string(), v.unknown());
 
 export const ItemView = v.object({
   uid: v.string(),

@@ -6,7 +6,6 @@ import { unixNow } from "../base/time.ts";
 import type { Site } from "../base/config/site.ts";
 import type { Hardware } from "../hardware/hardware.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
-import { resolveGrants } from "../sandbox/grants.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { encodeText } from "../base/wire/codec.ts";
 import type { HostFor } from "./caller.ts";
@@ -92,7 +91,7 @@ export class Runner {
   async #runActor(run: Run, aborted: AbortSignal): Promise<void> {
     const { sandboxes, hardware, hostFor } = this.parts;
     const { item, code: { file, spec } } = run;
-    const sandbox = await sandboxes.pool.open(await resolveGrants(spec));
+    const sandbox = await sandboxes.pool.open(await sandboxes.pool.grantsOf(spec), { repeats: true });
     sandbox.onOutput = (text) => run.print(text);
     const over = new AbortController();
     const signal = AbortSignal.any([aborted, sandbox.ended, over.signal]);

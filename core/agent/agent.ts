@@ -16,6 +16,7 @@ import { Catalogue } from "../data/catalogue/catalogue.ts";
 import { Ledger } from "../data/catalogue/ledger.ts";
 import { Components } from "../actors/components/components.ts";
 import type { Site } from "../base/config/site.ts";
+import { SiteLock } from "../base/store/site-lock.ts";
 import { Hardware } from "../hardware/hardware.ts";
 import { Audit } from "../people/records/audit.ts";
 import { BlSessions } from "../people/records/blsessions.ts";
@@ -54,7 +55,7 @@ export interface Substitutes {
 export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: Substitutes = {}) {
   const { app } = site;
   const store = new Store(site.state);
-  const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex() };
+  const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex(site.root) };
   const hardware = substitutes.hardware ?? new Hardware(site, sandboxes, log);
   const dispatcher = new Dispatcher(hardware);
   const { hostFor } = dispatcher;
@@ -106,6 +107,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   dispatcher.add(substitutes.services?.(services) ?? services);
 
   return {
+    /** Set by whoever holds the site for this agent. */
+    lock: undefined as SiteLock | undefined,
     ...{ site, log, store, sandboxes, hardware },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton },

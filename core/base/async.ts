@@ -8,6 +8,28 @@ export function startTimer(ms: number, action: () => void): () => void {
   return () => clearTimeout(timer);
 }
 
+/** A timer that is this late shows that the process itself was stopped or starved. */
+export const OWN_PAUSE_MS = 500;
+
+/**
+ * A timer for giving up on someone else. While this process is paused it cannot hear their answer, so the time passes
+ * in halves: however long a pause is, some time is left after it.
+ */
+export function startDeadline(ms: number, action: () => void): () => void {
+  let cancel: () => void;
+  function wait(left: number): void {
+    const slice = Math.min(left > OWN_PAUSE_MS ? left / 2 : left, LONGEST_TIMER_MS);
+    const due = performance.now() + slice;
+    cancel = startTimer(slice, () => {
+      const rest = Math.max(left - slice, performance.now() - due > OWN_PAUSE_MS ? OWN_PAUSE_MS : 0);
+      if (rest > 0) wait(rest);
+      else action();
+    });
+  }
+  wait(ms);
+  return () => cancel();
+}
+
 /** Resolves after `ms`, or rejects with the signal's reason. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   const { promise, resolve } = Promise.withResolvers<void>();
@@ -29,9 +51,32 @@ export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T>
 /** Stops waiting after `ms`, with an `unavailable` failure. */
 export function within<T>(ms: number, work: Promise<T>, complaint: string): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = startTimer(ms, () => reject(new Failure("unavailable", complaint)));
+    const cancel = startDeadline(ms, () => reject(new Failure("unavailable", complaint)));
     work.then(resolve, reject).finally(cancel);
   });
+}
+
+/** Whether `work` has ended, well or badly, within `ms`. Whoever started it still hears of its failure. */
+export function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
+  return new Promise((resolve) => {
+    const cancel = startDeadline(ms, () => resolve(false));
+    Promise.allSettled([work]).then(() => (cancel(), resolve(true)));
+  });
+}
+
+/** Waits for all, also after one has failed, and gives the failures. */
+export async function failuresOf(works: Iterable<unknown>): Promise<unknown[]> {
+  return (await Promise.allSettled(works)).flatMap((result) => result.status === "rejected" ? [result.reason] : []);
+}
+
+/** `Promise.all` over `items`, with no more than `lanes` under way at once. */
+export async function mapInLanes<T, R>(items: readonly T[], lanes: number, map: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = [];
+  const remaining = items.entries();
+  await Promise.all(Array.from({ length: lanes }, async () => {
+    for (const [index, item] of remaining) results[index] = await map(item);
+  }));
+  return results;
 }
 
 /** Lets any number of tasks wait for "something changed", and then look for themselves. */

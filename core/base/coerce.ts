@@ -16,7 +16,7 @@ const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 const TRUTHS = new Map([["true", true], ["yes", true], ["on", true], ["1", true]])
   .set("false", false).set("no", false).set("off", false).set("0", false);
 
-function alternatives(schema: JsonSchema): JsonSchema[] {
+export function alternatives(schema: JsonSchema): JsonSchema[] {
   return schema.anyOf?.flatMap(alternatives) ?? [schema];
 }
 
@@ -64,6 +64,7 @@ export function coercePairs(
   schema: JsonSchema | undefined,
   pairs: Iterable<[string, string]>,
   nested = false,
+  read: (field: JsonSchema | undefined, text: string, key: string) => unknown = coerceText,
 ): Record<string, unknown> {
   const result: Record<string, unknown> = Object.create(null);
   for (const [key, text] of pairs) {
@@ -76,7 +77,7 @@ export function coercePairs(
       if (depth === path.length - 1) break;
       target = (target[step] = isRecord(target[step]) ? target[step] : Object.create(null)) as typeof target;
     }
-    const [before, value] = [target[path.at(-1)!], coerceText(field, text)];
+    const [before, value] = [target[path.at(-1)!], read(field, text, key)];
     target[path.at(-1)!] = Array.isArray(before) && Array.isArray(value) ? [...before, ...value] : value;
   }
   return { ...result };

@@ -1,4 +1,5 @@
-import { Topic } from "./async.ts";
+import { endsWithin, Topic } from "./async.ts";
+import { Printer } from "./printer.ts";
 import { printable } from "./text.ts";
 import { isoTime } from "./time.ts";
 
@@ -15,6 +16,7 @@ export interface LogRecord {
 }
 
 const REMEMBERED_RECORDS = 2000;
+const LAST_LINES_MS = 1000;
 
 /** The program's log. It prints nothing itself; `printLog` and the API listen to it. */
 export class Log {
@@ -41,12 +43,18 @@ export class Log {
   }
 }
 
-/** Prints each record as one line on standard error. */
-export function printLog(log: Log, format: LogFormat, wanted: (record: LogRecord) => boolean = () => true): void {
+/** Prints each record as one line on standard error. Disposing of it gives the last lines a moment to get out. */
+export function printLog(
+  log: Log,
+  format: LogFormat,
+  wanted: (record: LogRecord) => boolean = () => true,
+): AsyncDisposable {
+  const printer = new Printer(Deno.stderr);
   log.records.listen((record) => {
     if (!wanted(record)) return;
     const { timestamp, level, type, message } = record;
     const text = `${timestamp.slice(0, 19).replace("T", " ")} ${level.padEnd(7)} ${type}: ${printable(message)}`;
-    console.error("%s", format === "json" ? JSON.stringify(record) : text);
+    printer.print(`${format === "json" ? JSON.stringify(record) : text}\n`);
   });
+  return { [Symbol.asyncDispose]: async () => void await endsWithin(LAST_LINES_MS, printer.drained()) };
 }

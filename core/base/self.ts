@@ -62,6 +62,8 @@ export type ChildRole = "sandbox" | "writer" | "reader";
 
 export interface SpawnOptions {
   permissionFlags?: string[];
+  /** Has the kernel keep the process to these files and folders, and to those of the runtime. */
+  confinedTo?: { read: string[]; write: string[] };
   cwd?: string;
 }
 
@@ -69,16 +71,21 @@ export interface SpawnOptions {
 const RUNTIME_VARIABLES = ["DENO_DIR", "XDG_CACHE_HOME", "HOME", "LOCALAPPDATA", "SystemRoot", "TZ", "TMPDIR"];
 
 /** Starts this same program in one of its roles, with an environment that holds nothing of the operator's. */
-export function spawnSelf(role: ChildRole, { permissionFlags = ["-A"], cwd }: SpawnOptions = {}): Deno.ChildProcess {
+export function spawnSelf(role: ChildRole, options: SpawnOptions = {}): Deno.ChildProcess {
+  const { permissionFlags = ["-A"], confinedTo, cwd } = options;
   const modules = FORM === "packed"
     ? [...PACKED_FLAGS, "--unstable-worker-options", "--import-map", pathToFileURL(shipped(BUILT.importMap)).href]
     : ["--cached-only", "--no-remote", "--frozen", "--config", shipped("deno.json")];
-  const runtime = ["run", ...permissionFlags, "--no-prompt", "--quiet", ...modules, entry("child")];
+  const wordsFor = (name: string, flags: string[]): string[] => [
+    ...takesRuntimeFlags() ? ["run", ...flags, "--no-prompt", "--quiet", ...modules, entry("child")] : [],
+    `--role=${name}`,
+  ];
+  const confining = confinedTo ? [...wordsFor("confine", ["-A"]), JSON.stringify(confinedTo), Deno.execPath()] : [];
   const absolute = (name: string, value: string): string => name === "DENO_DIR" ? resolve(value) : value;
   const inherited = [...RUNTIME_VARIABLES, "NPM_CONFIG_REGISTRY", "npm_config_registry"]
     .flatMap((name) => Deno.env.has(name) ? [[name, absolute(name, Deno.env.get(name)!)] as const] : []);
   return new Deno.Command(Deno.execPath(), {
-    args: [...takesRuntimeFlags() ? runtime : [], `--role=${role}`],
+    args: [...confining, ...wordsFor(role, permissionFlags)],
     cwd,
     clearEnv: true,
     env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", DENO_NO_PACKAGE_JSON: "1" },

@@ -7,6 +7,7 @@ import { resolve } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
 import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
 import { complain } from "./command.ts";
+import { outliveBugs } from "./endings.ts";
 import { redisUrlOf } from "./open-site.ts";
 
 const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
@@ -103,7 +104,8 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   ]);
   const log = new Log();
   // The command itself reports how its actor went.
-  printLog(log, "text", ({ level, type }) => type !== "actor" && (level === "WARNING" || level === "ERROR"));
+  closing.use(printLog(log, "text", ({ level, type }) => type !== "actor" && ["WARNING", "ERROR"].includes(level)));
+  outliveBugs(log);
   const [agent, token] = [buildAgent(site, log, false), newSecret()];
   let started = false;
   closing.defer(() => stopAgent(agent, started));
@@ -127,6 +129,7 @@ export async function connect(site: Site, namesDataRoot = false): Promise<Connec
       );
     }
     if (address?.url) return toRunning(site, address as Required<AgentAddress>);
+    if (waits >= 20 && !address) throw SiteLock.refusal(site.state);
     if (waits === 20) complain(`Waiting for process ${address?.pid}, which is using this site.`);
     await sleep(LOCK_POLL_MS);
   }

@@ -84,10 +84,3 @@ export function numberOf(flag: string, value: string | undefined, low: number, h
   if (/^\d+$/.test(value) && Number(value) >= low && Number(value) <= high) return Number(value);
   throw new Failure("invalid", `--${flag} must be a whole number from ${low} to ${high}, but it is ${quote(value)}.`);
 }
-
-/** Calls `handler` at Ctrl-C, and when the system asks us to end. Returns the function that stops that. */
-export function onInterrupt(handler: () => void): () => void {
-  const signals: Deno.Signal[] = Deno.build.os === "windows" ? ["SIGINT", "SIGBREAK"] : ["SIGINT", "SIGTERM", "SIGHUP"];
-  for (const signal of signals) Deno.addSignalListener(signal, handler);
-  return () => signals.forEach((signal) => Deno.removeSignalListener(signal, handler));
-}

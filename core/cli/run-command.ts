@@ -1,8 +1,9 @@
 import type { ItemView } from "../actors/item.ts";
-import { coercePairs, type JsonSchema } from "../base/coerce.ts";
+import type { JsonSchema } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import { printable, quote, suggest } from "../base/text.ts";
+import { readTypedPairs } from "../base/typing.ts";
 import { complain, type Invocation, say } from "./command.ts";
 import { connect, type Connection } from "./agent-connection.ts";
 import { type Display, follow } from "./follow.ts";
@@ -61,11 +62,15 @@ export async function runActor(
     ...form.properties,
   };
   await agent.takeBaton();
-  const { uid } = await agent.call<{ uid: string }>("POST", url, {
-    enqueue: false,
-    ...coercePairs({ properties: fields }, pairs, true),
-  });
-  return await follow(agent, uid, display);
+  const args = { enqueue: false, ...readTypedPairs({ properties: fields }, pairs, true) };
+  return await follow(agent, async () => (await agent.call<{ uid: string }>("POST", url, args)).uid, display);
+}
+
+/** An item that has failed does not wait for its disk, so its scans may still be in the journal alone. */
+async function whereabouts(agent: Connection, { scanid, filename, entry }: ItemView["scans"][number]): Promise<string> {
+  if (!filename) return "The scan was not saved.";
+  const { writer } = await agent.call<{ writer: { state: string } | null }>("GET", `/scans/${scanid}`);
+  return `Scan ${entry} is ${writer?.state === "saved" ? "in" : "kept in the journal, and is not yet in"} ${filename}`;
 }
 
 export async function run(invocation: Invocation): Promise<number> {
@@ -81,9 +86,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const item = await runOn(agent);
   if (json) say(toJson(item, 2));
   else {
-    for (const { filename, entry } of item.scans) {
-      say(printable(filename ? `Scan ${entry} is in ${filename}` : "The scan was not saved."));
-    }
+    for (const scan of item.scans) say(printable(await whereabouts(agent, scan)));
     if (item.result !== null) say(printable(toJson(item.result, 2), "\n"));
   }
   if (item.error) {

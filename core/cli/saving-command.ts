@@ -1,7 +1,8 @@
-import { coercePairs, type JsonSchema } from "../base/coerce.ts";
+import type { JsonSchema } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import { printable, quote, suggest, table } from "../base/text.ts";
+import { readTypedPairs } from "../base/typing.ts";
 import type { SavingView } from "../data/policy/saving.ts";
 import { type Invocation, say } from "./command.ts";
 import { connect, type Connection } from "./agent-connection.ts";
@@ -30,7 +31,7 @@ async function set(agent: Connection, words: string[]): Promise<SavingView> {
   return await agent.call(
     "PATCH",
     "/saving",
-    coercePairs({ properties, additionalProperties: typed("string") }, pairsOf(words)),
+    readTypedPairs({ properties, additionalProperties: typed("string") }, pairsOf(words)),
   );
 }
 

@@ -3,16 +3,18 @@ import { buildAgent } from "../agent/agent.ts";
 import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
 import { Log, printLog } from "../base/log.ts";
+import { Printer } from "../base/printer.ts";
 import { buildApp } from "../http/app.ts";
 import { CONSOLE_PATH, pagesOf } from "../http/pages.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
-import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
+import { choiceOf, type Invocation, numberOf } from "./command.ts";
+import { onInterrupt, outliveBugs } from "./endings.ts";
 import { openSite, redisUrlOf, siteOptions } from "./open-site.ts";
 
 export async function serve(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
   const log = new Log();
-  printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
+  await using _printing = printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
   const site = await openSite(siteOptions(invocation));
   const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
   // Daiquiri's client has no other way to say where its data goes.
@@ -23,15 +25,12 @@ export async function serve(invocation: Invocation): Promise<void> {
   onInterrupt(
     () => (log.info("app", "Stopping: aborting what runs, cleaning up and closing the files."), interrupted.resolve()),
   );
-  // A bug of ours in one request must not end a scan.
-  addEventListener(
-    "unhandledrejection",
-    (event) => (event.preventDefault(), log.error("app", String(event.reason?.stack ?? event.reason))),
-  );
+  outliveBugs(log);
 
   await using running = new AsyncDisposableStack();
   const lock = running.adopt(SiteLock.take(site.state), (lock) => lock.release());
   const agent = buildAgent(site, log, true);
+  agent.lock = lock;
   let started = false;
   running.defer(() => stopAgent(agent, started));
   // The server's code loads while the first sandboxes start.
@@ -59,10 +58,11 @@ export async function serve(invocation: Invocation): Promise<void> {
   if (!history.get("served") && !agent.queue.held) agent.queue.setRunning(true);
   history.set("served", true);
 
-  say(`listening on ${server.url}`);
+  const output = new Printer(Deno.stdout);
+  output.print(`listening on ${server.url}\n`);
   if (agent.people.list().length === 0) {
     const link = `${server.url}${flags.ui === undefined ? "/" : CONSOLE_PATH}#code=${agent.logins.issueCode()}`;
-    say(`There are no users yet. This link logs in once, as staff: ${link}`);
+    output.print(`There are no users yet. This link logs in once, as staff: ${link}\n`);
   }
   await interrupted.promise;
 }

@@ -13,7 +13,8 @@ import { ExternalWriter } from "../data/redis/external-writer.ts";
 import { parseRedisUrl, RedisLink } from "../data/redis/redis-link.ts";
 import { RedisStreams } from "../data/redis/redis-streams.ts";
 import { WorkBoard } from "../data/redis/work-board.ts";
-import { choiceOf, type Invocation, numberOf, onInterrupt, say } from "./command.ts";
+import { choiceOf, type Invocation, numberOf, say } from "./command.ts";
+import { onInterrupt } from "./endings.ts";
 
 const DEFAULT_LEASE_SECONDS = 15;
 
@@ -75,7 +76,7 @@ function status(writer: ExternalWriter, request: Request): Response {
 
 export async function writer({ flags }: Invocation): Promise<void> {
   const log = new Log();
-  printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
+  await using _printing = printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
   const url = flags.redis ?? Deno.env.get("GIMLET_REDIS_URL");
   if (!url) throw new Failure("invalid", "Name the Redis with --redis URL, or in GIMLET_REDIS_URL.");
   const compression = choiceOf("compression", flags.compression, COMPRESSIONS) ?? "gzip";

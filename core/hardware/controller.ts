@@ -25,7 +25,12 @@ export class Controller {
     private readonly changed: (device: Device) => void,
   ) {
     // Two versions of a driver would fight over the one connection that many instruments allow.
-    const options = { exclusive: true, idleMs: () => Infinity, onOutput: outputTo(log, "hardware", name) };
+    const options = {
+      exclusive: true,
+      essential: true,
+      idleMs: () => Infinity,
+      onOutput: outputTo(log, "hardware", name),
+    };
     this.#resident = new Resident<Connections>(sandboxes, options);
     const folder = join(site.root, "plugins", "drivers");
     this.#wanted = {

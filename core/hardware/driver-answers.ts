@@ -1,5 +1,6 @@
 // What a driver may answer.
 import * as v from "valibot";
+import { recordOf } from "../base/record.ts";
 import { DTYPES, elementCount } from "../model/dtype.ts";
 
 const MAX_POINT_ELEMENTS = 2 ** 27;
@@ -23,8 +24,8 @@ export type ChannelSpec = v.InferOutput<typeof ChannelSpec>;
 
 export const Description = v.object({
   data: v.optional(ChannelSpec, {}),
-  extras: v.optional(v.record(v.pipe(v.string(), v.regex(/^(?!(data|signal|spectrum|image)$)\w+$/)), ChannelSpec), {}),
-  metadata: v.optional(v.record(v.string(), v.unknown()), {}),
+  extras: v.optional(recordOf(v.pipe(v.string(), v.regex(/^(?!(data|signal|spectrum|image)$)\w+$/)), ChannelSpec), {}),
+  metadata: v.optional(recordOf(v.string(), v.unknown()), {}),
 });
 export type Description = v.InferOutput<typeof Description>;
 
@@ -51,7 +52,7 @@ export const OwnFiles = v.optional(v.object({
 export type OwnFiles = v.InferOutput<typeof OwnFiles>;
 
 export const Counts = v.object({
-  points: v.array(v.object({ at: v.number(), values: v.array(v.record(v.string(), v.unknown())) })),
+  points: v.array(v.object({ at: v.number(), values: v.array(recordOf(v.string(), v.unknown())) })),
   failure: v.optional(v.object({ device: v.string(), message: v.string() })),
 });
 export type Counts = v.InferOutput<typeof Counts>;

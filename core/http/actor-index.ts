@@ -3,7 +3,11 @@ import type { ActorDescription } from "../actors/forms.ts";
 import type { Agent } from "../agent/agent.ts";
 import { messageOf } from "../base/errors.ts";
 import { actorPath, type Surface } from "../actors/components/description.ts";
+import { mapInLanes } from "../base/async.ts";
 import { formName } from "./form-view.ts";
+
+/** Each folder takes a process while its actors are described. */
+const FOLDERS_AT_ONCE = 3;
 
 /** An actor as clients find it. */
 export interface IndexedActor {
@@ -34,18 +38,20 @@ export async function indexActors({ components, folders }: Agent, known?: Surfac
 }
 
 /** An actor that does not load is listed with its error. */
-export function describeActors(
+export async function describeActors(
   { folders, forms }: Agent,
   actors: IndexedActor[],
   origin: Origin,
 ): Promise<DescribedActor[]> {
-  return Promise.all(actors.map(async (indexed) => {
+  async function describe(indexed: IndexedActor): Promise<DescribedActor> {
     try {
       return { ...indexed, description: await forms.describe(folders.actor(indexed.component, indexed.actor), origin) };
     } catch (error) {
       return { ...indexed, error: messageOf(error) };
     }
-  }));
+  }
+  const byFolder = [...Map.groupBy(actors, ({ component }) => component).values()];
+  return (await mapInLanes(byFolder, FOLDERS_AT_ONCE, (siblings) => Promise.all(siblings.map(describe)))).flat();
 }
 
 export function actorRow({ description, error, url, ...indexed }: DescribedActor): Record<string, unknown> {

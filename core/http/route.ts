@@ -7,6 +7,7 @@ import { Failure } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
 import { toJson } from "../base/json.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
+import { recordOf } from "../base/record.ts";
 import { MAX_PUBLIC_BODY_BYTES, readJson } from "./body.ts";
 import { json } from "./responses.ts";
 
@@ -54,7 +55,7 @@ export function route<A extends Access, Params, Query, Body>(definition: Route<A
 }
 
 export const Message = v.object({ message: v.string() });
-export const Anything = v.record(v.string(), v.unknown());
+export const Anything = recordOf(v.string(), v.unknown());
 export const Wait = v.object({ wait: v.optional(v.boolean(), false) });
 
 export function rowsOf(row: v.GenericSchema): v.GenericSchema {

@@ -7,6 +7,7 @@ import { startTimer } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { resolve } from "../base/path.ts";
 import type { App } from "./app.ts";
+import { boundConnections } from "./connections.ts";
 import { Sockets } from "./sockets.ts";
 
 /** How long WebSockets get for their last messages at a stop. Left alone, one that does not hang up takes 30 s. */
@@ -55,6 +56,8 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
   const warning = plainTextWarning(host, Boolean(agent.site.app.http.tls));
   if (warning) agent.log.warn("app", warning);
   const sockets = new Sockets(agent, server);
+  boundConnections(server);
+  server.on("error", (error) => agent.log.error("app", `A connection could not be taken: ${messageOf(error)}`));
   const upgraded = new Set<Duplex>();
   server.on("upgrade", (_request, socket) => upgraded.add(socket.once("close", () => upgraded.delete(socket))));
   const scheme = agent.site.app.http.tls ? "https" : "http";

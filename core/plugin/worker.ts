@@ -3,26 +3,16 @@ import "../mod.ts";
 import { Failure } from "../base/errors.ts";
 import { transferOf } from "../base/wire/frames.ts";
 import { Peer } from "../base/wire/peer.ts";
-import { actorHandlers } from "./runtime/actor-handlers.ts";
-import { componentHandlers } from "./runtime/component-handlers.ts";
-import { driverHandlers } from "./runtime/driver-handlers.ts";
+import { allHandlers } from "./runtime/handlers.ts";
 import { Loader } from "./runtime/loader.ts";
 import { captureOutput } from "./runtime/output.ts";
-import { policyHandlers } from "./runtime/policy-handlers.ts";
 
 const scope = self as unknown as Worker & { close(): void };
 const post = scope.postMessage.bind(scope);
 const loader = new Loader();
 const aborting = new AbortController();
 
-const handlers: Record<string, (call: never, signal: AbortSignal) => unknown> = {
-  ...actorHandlers(loader, aborting.signal),
-  ...componentHandlers(loader),
-  ...driverHandlers(loader),
-  ...policyHandlers(loader),
-  begin: ({ siteRoot, codeFolders }: { siteRoot: string; codeFolders: string[] }) =>
-    loader.begin(siteRoot, codeFolders),
-};
+const handlers = allHandlers(loader, aborting.signal);
 
 const peer: Peer = new Peer({
   send: (frame) => post(frame, transferOf(frame)),

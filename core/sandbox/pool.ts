@@ -1,11 +1,15 @@
 import { startTimer } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
-import type { ResolvedGrants } from "./grants.ts";
+import { type PluginSpec, type ResolvedGrants, resolveGrants } from "./grants.ts";
+import { findKernel, type Kernel } from "./kernel.ts";
 import { Sandbox } from "./sandbox.ts";
 import { SandboxProcess } from "./sandbox-process.ts";
 
 const MAX_SPARES = 3;
 const MAX_SANDBOXES = 100;
+
+/** Of the idle plugins that lose nothing by being loaded again, such as forms, this many stay. */
+const MAX_IDLE_STATELESS = 4;
 
 /** After this quiet time one spare is kept, and the others give their memory back. */
 const TRIM_AFTER_MS = 5000;
@@ -13,10 +17,27 @@ const TRIM_AFTER_MS = 5000;
 /** A new spare is started a little later, so that it does not compete with the plugin that took the last. */
 const REFILL_AFTER_MS = 30;
 
+export interface Need {
+  /** A driver, the policy or a clean-up. It gets a sandbox however many there are. */
+  essential?: boolean;
+  /** Another Worker with the same grants will soon be wanted. */
+  repeats?: boolean;
+}
+
+/** A plugin that is loaded and not in use. */
+export interface Idler {
+  stateless: boolean;
+  retire(): void;
+}
+
 /** Hands out fresh Workers, and keeps a few processes warm with one waiting in each. */
 export class SandboxPool {
+  readonly kernel: Kernel = findKernel();
   #all = new Set<SandboxProcess>();
+  #inUse = 0;
+  /** The one that has waited longest comes first, in both. */
   #spares: SandboxProcess[] = [];
+  #idlers = new Set<Idler>();
   #cancelRefill?: () => void;
   #cancelTrim?: () => void;
   #closed = false;
@@ -24,19 +45,32 @@ export class SandboxPool {
   /** A run that ends after one actor has no use for a spare beyond those that come back. */
   constructor(private readonly keepWarm: boolean) {}
 
-  async open(grants: ResolvedGrants): Promise<Sandbox> {
-    const process = await this.#takeSpare(grants) ?? this.#spawn(grants);
-    this.#cancelRefill?.();
-    if (this.keepWarm && !grants.processFlags) {
-      this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.warmUp(grants));
-    }
-    return new Sandbox(process, grants, () => this.#recycle(process, grants));
+  grantsOf(spec: PluginSpec): Promise<ResolvedGrants> {
+    return resolveGrants(spec, this.kernel);
   }
 
-  /** Makes sure that a spare is waiting. */
-  warmUp(grants: ResolvedGrants): void {
-    if (this.#closed || grants.processFlags || this.#spares.length > 0 || this.#all.size >= MAX_SANDBOXES) return;
-    this.#spares.push(this.#spawn(grants));
+  async open(grants: ResolvedGrants, { essential, repeats }: Need = {}): Promise<Sandbox> {
+    for (const idler of this.#idlers) if (this.#inUse >= MAX_SANDBOXES) idler.retire();
+    if (this.#inUse >= MAX_SANDBOXES && !essential) {
+      throw new Failure("too_often", `${MAX_SANDBOXES} plugins are running, which is the limit. Wait for one to end.`);
+    }
+    const process = await this.#takeSpare(grants) ?? this.#spawn(grants);
+    if (this.keepWarm && repeats) {
+      this.#cancelRefill?.();
+      this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.#warmUp(grants));
+    }
+    const sandbox = new Sandbox(process, grants, () => this.#recycle(process, grants));
+    this.#inUse++;
+    sandbox.ended.addEventListener("abort", () => this.#inUse--);
+    return sandbox;
+  }
+
+  /** Notes a plugin that can make way for others. Returns the function that takes the note back. */
+  noteIdle(idler: Idler): () => void {
+    this.#idlers.add(idler);
+    const stateless = [...this.#idlers].filter(({ stateless }) => stateless);
+    for (const oldest of stateless.slice(0, -MAX_IDLE_STATELESS)) oldest.retire();
+    return () => this.#idlers.delete(idler);
   }
 
   async close(): Promise<void> {
@@ -46,20 +80,23 @@ export class SandboxPool {
     await Promise.all([...this.#all].map(({ child }) => (child.kill("Gimlet is shutting down."), child.ended)));
   }
 
+  #warmUp(grants: ResolvedGrants): void {
+    if (this.#closed || this.#spares.some(({ processKey }) => processKey === grants.processKey)) return;
+    try {
+      this.#keep(this.#spawn(grants));
+    } catch { /* Whoever next needs a sandbox meets the same trouble, and reports it. */ }
+  }
+
   async #takeSpare(grants: ResolvedGrants): Promise<SandboxProcess | undefined> {
-    if (grants.processFlags) return undefined;
-    const index = this.#spares.findIndex((spare) => spare.key === grants.key);
-    if (index >= 0) return this.#spares.splice(index, 1)[0];
-    const other = this.#spares.shift();
-    if (other?.reusable && await other.startWorker(grants)) return other;
-    other?.child.kill("It is not needed.");
+    const fitting = this.#spares.filter(({ processKey }) => processKey === grants.processKey);
+    const spare = fitting.find(({ key }) => key === grants.key) ?? fitting[0];
+    this.#spares = this.#spares.filter((other) => other !== spare);
+    if (spare?.key === grants.key || (spare?.reusable && await spare.startWorker(grants))) return spare;
+    spare?.child.kill("It is not needed.");
   }
 
   #spawn(grants: ResolvedGrants): SandboxProcess {
     if (this.#closed) throw new Failure("unavailable", "Gimlet is shutting down.");
-    if (this.#all.size >= MAX_SANDBOXES) {
-      throw new Failure("too_often", `${MAX_SANDBOXES} plugins are running, which is the limit. Wait for one to end.`);
-    }
     const process = new SandboxProcess(grants);
     this.#all.add(process);
     process.child.ended.then(() => {
@@ -70,14 +107,20 @@ export class SandboxPool {
   }
 
   async #recycle(process: SandboxProcess, grants: ResolvedGrants): Promise<void> {
-    const wanted = !this.#closed && process.reusable && this.#spares.length < MAX_SPARES;
-    if (!wanted || !await process.startWorker(grants) || this.#closed) {
-      return process.child.kill("It is not needed.");
-    }
+    if (!this.#closed && process.reusable && await process.startWorker(grants) && !this.#closed) this.#keep(process);
+    else process.child.kill("It is not needed.");
+  }
+
+  #keep(process: SandboxProcess): void {
     this.#spares.push(process);
+    this.#trimTo(MAX_SPARES);
     this.#cancelTrim?.();
-    this.#cancelTrim = startTimer(TRIM_AFTER_MS, () => {
-      for (const spare of this.#spares.splice(0, this.#spares.length - 1)) spare.child.kill("It is not needed.");
-    });
+    this.#cancelTrim = startTimer(TRIM_AFTER_MS, () => this.#trimTo(1));
+  }
+
+  #trimTo(most: number): void {
+    for (const spare of this.#spares.splice(0, Math.max(0, this.#spares.length - most))) {
+      spare.child.kill("It is not needed.");
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { startTimer, Turns } from "../base/async.ts";
-import { type PluginSpec, resolveGrants } from "./grants.ts";
-import type { SandboxPool } from "./pool.ts";
+import type { PluginSpec } from "./grants.ts";
+import type { Need, SandboxPool } from "./pool.ts";
 import type { Sandbox } from "./sandbox.ts";
 import type { SourceIndex, Sources } from "./sources.ts";
 
@@ -27,11 +27,13 @@ export interface Wanted {
   variant?: string;
 }
 
-export interface ResidentOptions<State> {
+export interface ResidentOptions<State> extends Need {
   /** How long the Worker stays without a call. */
   idleMs(state: State): number;
   /** Set where two versions must not run side by side: new code then waits until the old is not in use. */
   exclusive?: boolean;
+  /** It loses nothing by being loaded again, so it makes way early. */
+  stateless?: boolean;
   onOutput(text: string): void;
 }
 
@@ -54,6 +56,11 @@ export class Resident<State> {
   /** `load` prepares a fresh Worker. If it fails the Worker is dropped, and the next call starts anew. */
   lease(wanted: Wanted, load: (sandbox: Sandbox) => Promise<State>): Promise<Lease<State>> {
     return this.#loading.take(async () => this.#leaseOf(await this.#upToDate(wanted, load)));
+  }
+
+  /** The version that is loaded, with no look at the disk and no wait for a turn. It is for making things safe. */
+  leaseAsLoaded(): Lease<State> | undefined {
+    return this.#current?.sandbox.ended.aborted === false ? this.#leaseOf(this.#current) : undefined;
   }
 
   async use<T>(
@@ -92,9 +99,10 @@ export class Resident<State> {
   #rest(generation: Generation<State>): void {
     if (generation !== this.#current) return generation.sandbox.release();
     const idleMs = this.options.idleMs(generation.state);
-    if (Number.isFinite(idleMs) && !generation.sandbox.ended.aborted) {
-      generation.cancelIdle = startTimer(idleMs, () => this.retire());
-    }
+    if (!Number.isFinite(idleMs) || generation.sandbox.ended.aborted) return;
+    const idler = { stateless: this.options.stateless ?? false, retire: () => this.retire() };
+    const cancels = [startTimer(idleMs, idler.retire), this.sandboxes.pool.noteIdle(idler)];
+    generation.cancelIdle = () => cancels.forEach((cancel) => cancel());
   }
 
   async #upToDate(wanted: Wanted, load: (sandbox: Sandbox) => Promise<State>): Promise<Generation<State>> {
@@ -102,7 +110,7 @@ export class Resident<State> {
     const busy = this.#current;
     if (this.options.exclusive && busy?.users && !busy.sandbox.ended.aborted) return busy;
 
-    const grants = await resolveGrants(spec);
+    const grants = await this.sandboxes.pool.grantsOf(spec);
     const sources = this.sandboxes.sources.of(files, spec.codeFolders);
     const key = JSON.stringify([grants.key, spec.limits, variant]);
     const current = this.#current;
@@ -113,7 +121,7 @@ export class Resident<State> {
     }
 
     this.retire();
-    const sandbox = await this.sandboxes.pool.open(grants);
+    const sandbox = await this.sandboxes.pool.open(grants, this.options);
     sandbox.onOutput = this.options.onOutput;
     try {
       const generation: Generation<State> = { sandbox, state: await load(sandbox), key, loaded: sources, users: 0 };

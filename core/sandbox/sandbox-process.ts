@@ -8,6 +8,8 @@ const WORKERS_PER_PROCESS = 100;
 /** A sandbox's process. It holds one Worker at a time. */
 export class SandboxProcess {
   readonly child: ChildProcess;
+  /** What the process itself is confined to. It serves only grants with the same. */
+  readonly processKey: string;
   /** The key of the grants that the present Worker was started with. */
   key = "";
   /** Receives the present Worker's frames. */
@@ -17,11 +19,10 @@ export class SandboxProcess {
   #workers = 0;
   #starting: ((started: boolean) => void)[] = [];
   #ended = false;
-  #dedicated: boolean;
 
   constructor(grants: ResolvedGrants) {
-    this.#dedicated = grants.processFlags !== undefined;
-    this.child = new ChildProcess("sandbox", { permissionFlags: grants.processFlags, cwd: grants.spec.siteRoot });
+    this.processKey = grants.processKey;
+    this.child = new ChildProcess("sandbox", grants.process);
     this.child.onFrame = (frame) => {
       if (isControl(frame)) this.#starting.shift()?.(true);
       else if (this.#starting.length === 0) this.onFrame?.(frame);
@@ -36,7 +37,7 @@ export class SandboxProcess {
 
   /** Only Linux lets the supervisor see that a Worker's thread has ended. */
   get reusable(): boolean {
-    return Deno.build.os === "linux" && !this.#ended && !this.#dedicated && this.#workers < WORKERS_PER_PROCESS;
+    return Deno.build.os === "linux" && !this.#ended && this.#workers < WORKERS_PER_PROCESS;
   }
 
   /** Replaces the Worker with a fresh one. Resolves to false if the process ended instead. */

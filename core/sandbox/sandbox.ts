@@ -1,6 +1,7 @@
 import { Failure } from "../base/errors.ts";
 import { Peer } from "../base/wire/peer.ts";
-import { explainRefusal, type ResolvedGrants } from "./grants.ts";
+import type { ResolvedGrants } from "./grants.ts";
+import { explainRefusal } from "./refusals.ts";
 import type { SandboxProcess } from "./sandbox-process.ts";
 
 const WATCH_MS = 250;
@@ -42,9 +43,13 @@ export class Sandbox {
     process.onFrame = (frame) => this.#peer.receive(frame);
     process.onEnd = (reason) => this.#end(this.#stopped(reason));
     const { siteRoot, codeFolders, limits, configLabel } = grants.spec;
+    const importable = grants.guardsImports ? grants.read : undefined;
     const deadline = { ms: START_ALLOWANCE_MS, error: () => this.kill("It did not start.") };
     this.#silentMs = -START_ALLOWANCE_MS;
-    this.#ready = this.#peer.call("begin", { siteRoot, codeFolders }, { deadline }).then(() => this.#silentMs = 0);
+    this.#ready = this.#peer.call("begin", { siteRoot, codeFolders, importable }, { deadline }).then(() =>
+      this.#silentMs = 0
+    );
+    // Each call awaits it, and so reports its failure.
     this.#ready.catch(() => {});
     // Ticks are counted, not time, so that a pause of the agent is not held against the plugin.
     this.#watch = setInterval(() => {

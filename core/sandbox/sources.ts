@@ -1,6 +1,9 @@
+import { decodeText, UndecodableText } from "../base/text.ts";
 import { createHash } from "node:crypto";
+import { ConfigFailure } from "../base/config/yaml-file.ts";
+import { messageOf } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
-import { dirname, isWithin, join, resolve } from "../base/path.ts";
+import { dirname, isWithin, join, relative, resolve } from "../base/path.ts";
 
 /** The SHA-256 of each file that makes up a plugin, by path. A file that is imported but absent has "". */
 export type Sources = Map<string, string>;
@@ -37,6 +40,8 @@ function codeFilesIn(folder: string): string[] {
 export class SourceIndex {
   #known = new Map<string, Known>();
 
+  constructor(private readonly siteRoot: string) {}
+
   /** Files outside `folders` are left out: the sandbox refuses to import them. */
   of(entries: string[], folders: string[]): Sources {
     const sources: Sources = new Map();
@@ -51,6 +56,16 @@ export class SourceIndex {
     return sources;
   }
 
+  /** The runtime would load text of another encoding, with U+FFFD in place of each µ or é. */
+  #textOf(path: string, bytes: Uint8Array): string {
+    try {
+      return /\.([cm]?[jt]s|json)$/.test(path) ? decodeText(bytes) : "";
+    } catch (error) {
+      const line = error instanceof UndecodableText ? error.line : 1;
+      throw new ConfigFailure([`${relative(this.siteRoot, path)}:${line}: ${messageOf(error)}`]);
+    }
+  }
+
   #read(path: string): Known | undefined {
     const stat = unlessAbsent(() => Deno.statSync(path));
     if (!stat?.isFile) return undefined;
@@ -60,7 +75,7 @@ export class SourceIndex {
     if (before?.stamp === stamp) return before;
     const bytes = unlessAbsent(() => Deno.readFileSync(path));
     if (!bytes) return undefined;
-    const text = new TextDecoder().decode(bytes);
+    const text = this.#textOf(path, bytes);
     const known = {
       stamp: Date.now() - changed > SETTLED_MS ? stamp : "",
       hash: sha256(bytes),

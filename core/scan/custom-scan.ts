@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { abortable } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
+import { recordOf } from "../base/record.ts";
 import { parseOrRefuse } from "../base/validation.ts";
 import { quote, suggest } from "../base/text.ts";
 import { toPoints } from "../hardware/detectors.ts";
@@ -13,7 +14,7 @@ import { record, type RecorderParts, type ScanContext } from "./recorder.ts";
 import { Comment, type CustomRequest, type Described } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
 
-const Values = v.record(v.string(), v.unknown());
+const Values = recordOf(v.string(), v.unknown());
 
 /** An actor that does not await its emits is refused here, since nothing else would bound what waits. */
 const MAX_UNAWAITED_BYTES = 512 << 20;

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { abortable, within } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { dirname } from "../base/path.ts";
+import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { Hardware } from "../hardware/hardware.ts";
@@ -25,7 +26,7 @@ const GATHER_AFTER_ABORT_MS = 500;
 const MAX_METADATA_CHARACTERS = 900_000;
 
 const Gathered = v.object({
-  categories: v.record(v.pipe(v.string(), v.regex(/^[A-Za-z]\w*$/)), v.record(v.string(), v.unknown())),
+  categories: recordOf(v.pipe(v.string(), v.regex(/^[A-Za-z]\w*$/)), recordOf(v.string(), v.unknown())),
   problems: v.array(v.string()),
 });
 

@@ -1,5 +1,6 @@
 // What a plugin may ask the scan engine for.
 import * as v from "valibot";
+import { recordOf } from "../base/record.ts";
 import { ChannelSpec } from "../hardware/driver-answers.ts";
 
 export const MAX_POINTS = 1e9;
@@ -49,7 +50,7 @@ export const StepRequest = v.variant("type", [
   v.strictObject({
     type: v.literal("pointscan"),
     ...COUNTED,
-    positions: v.record(Name, v.pipe(v.array(Real), v.minLength(1))),
+    positions: recordOf(Name, v.pipe(v.array(Real), v.minLength(1))),
   }),
 ]);
 export type StepRequest = v.InferOutput<typeof StepRequest>;
@@ -63,7 +64,7 @@ const CustomChannel = v.strictObject({
 export const CustomRequest = v.strictObject({
   ...DESCRIBED,
   npoints: v.optional(Count),
-  channels: v.pipe(v.record(Name, CustomChannel), v.minEntries(1), v.maxEntries(MAX_CHANNELS)),
+  channels: v.pipe(recordOf(Name, CustomChannel), v.minEntries(1), v.maxEntries(MAX_CHANNELS)),
 });
 export type CustomRequest = v.InferOutput<typeof CustomRequest>;
 

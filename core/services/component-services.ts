@@ -6,10 +6,11 @@ import type { Queue } from "../actors/queue.ts";
 import { Failure } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import type { Components } from "../actors/components/components.ts";
+import { recordOf } from "../base/record.ts";
 import { Callable } from "./scan-services.ts";
 import { service, type Services } from "./service.ts";
 
-const Values = v.record(v.string(), v.unknown());
+const Values = recordOf(v.string(), v.unknown());
 const callback = v.optional(Callable);
 
 const MAX_EVENT_CHARACTERS = 1_000_000;

@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { type Caller, isGranted } from "../actors/caller.ts";
+import { recordOf } from "../base/record.ts";
 import { countOnce, moveMotors } from "../hardware/actions.ts";
 import type { Owner } from "../hardware/device.ts";
 import { DETECTOR_TYPES, type Hardware } from "../hardware/hardware.ts";
@@ -35,7 +36,7 @@ export function hardwareServices(hardware: Hardware): Services {
     }),
     "hardware.move": service({
       params: v.object({
-        positions: v.record(v.string(), v.pipe(v.number(), v.finite())),
+        positions: recordOf(v.string(), v.pipe(v.number(), v.finite())),
         relative: v.optional(v.boolean()),
       }),
       devices: ({ positions }) => Object.keys(positions),

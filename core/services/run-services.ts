@@ -3,6 +3,7 @@ import type { Cleanup } from "../actors/cleanup.ts";
 import type { Item } from "../actors/item.ts";
 import { Failure } from "../base/errors.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
+import { recordOf } from "../base/record.ts";
 import { DataCollectionFields, Line } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Saving } from "../data/policy/saving.ts";
@@ -51,9 +52,9 @@ export function runServices(app: AppConfig, cleanup: Cleanup, collections: DataC
     "run.begin": service({
       only: "actor",
       params: v.object({
-        args: v.record(v.string(), v.unknown()),
+        args: recordOf(v.string(), v.unknown()),
         metatype: v.nullable(Line),
-        additionalMetadata: v.optional(v.record(v.string(), v.union([v.string(), v.number()])), {}),
+        additionalMetadata: v.optional(recordOf(v.string(), v.union([v.string(), v.number()])), {}),
       }),
       async handle({ args, metatype, additionalMetadata }, { run }) {
         const { item } = run!;

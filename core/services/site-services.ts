@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
 import { Failure } from "../base/errors.ts";
+import { recordOf } from "../base/record.ts";
 import { Id, SampleFields, SubsampleFields } from "../model/records.ts";
 import type { SavingState } from "../plugin/clients/saving-client.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
@@ -13,7 +14,7 @@ import type { Store } from "../base/store/store.ts";
 import { encodeText } from "../base/wire/codec.ts";
 import { service, type Services } from "./service.ts";
 
-const Values = v.record(v.string(), v.unknown());
+const Values = recordOf(v.string(), v.unknown());
 const Key = v.pipe(v.string(), v.maxLength(255));
 
 const MAX_STORED_KEYS = 1000;

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { exists } from "../../core/base/files.ts";
+import { exists, unlessAbsent } from "../../core/base/files.ts";
+import { landlockVersion, LEAST_VERSION } from "../../core/sandbox/landlock.ts";
 import { tempFolder, until } from "../support/basics.ts";
 import { actor, childrenOf, isAlive, makeSite } from "../support/site.ts";
 
@@ -13,7 +14,15 @@ function ticksOf(pid) {
   }
 }
 
-Deno.test("a plugin has what it is granted, and is told of each grant that it lacks", async (t) => {
+const commandOf = (pid) => unlessAbsent(() => Deno.readTextFileSync(`/proc/${pid}/cmdline`)) ?? "";
+
+function threadsOf(pid) {
+  return (unlessAbsent(() => [...Deno.readDirSync(`/proc/${pid}/task`)]) ?? [])
+    .flatMap(({ name }) => unlessAbsent(() => Deno.readTextFileSync(`/proc/${pid}/task/${name}/status`)) ?? []);
+}
+
+/** `held` says what holds the sandbox: the runtime's checks, the kernel's, or both. */
+async function checkGrants(t, held) {
   using outside = tempFolder();
   const [secret, shared] = [`${outside.path}/secret`, `${outside.path}/shared`];
   for (const folder of [secret, shared]) Deno.mkdirSync(folder);
@@ -26,7 +35,9 @@ Deno.test("a plugin has what it is granted, and is told of each grant that it la
   );
   const address = `127.0.0.1:${server.addr.port}`;
   await using site = await makeSite({ "plugins/probe/own.txt": "mine", "plugins/_shared/common.txt": "ours" });
-  const agent = await site.serve({ env: { BEAMLINE_SECRET: "classified", BEAMLINE_NAME: "id00" } });
+  const agent = await site.serve({
+    env: { BEAMLINE_SECRET: "classified", BEAMLINE_NAME: "id00", GIMLET_SANDBOX: held },
+  });
   const attempt = (body) => (site.write("plugins/probe/try.ts", actor(body)), agent.run("probe/try"));
   async function refused(body, expected) {
     const item = await attempt(body);
@@ -128,8 +139,10 @@ Deno.test("a plugin has what it is granted, and is told of each grant that it la
     await refused(`await Deno.writeTextFile("${shared}/way/new.txt", "x");`, viaLink("write"));
     await refused(
       `await Deno.rename("${shared}/inner", "${shared}/moved"); return await Deno.readTextFile("${shared}/moved/way/key.txt");`,
-      /No grant to write/,
+      // The kernel lets the folder move, and its link still leads nowhere.
+      held === "runtime" ? /No grant to write/ : /No grant to read/,
     );
+    if (held !== "runtime") Deno.renameSync(`${shared}/moved`, `${shared}/inner`);
     await refused(
       `(await import("node:fs")).cpSync("${shared}/inner", "${shared}/copy", { recursive: true, verbatimSymlinks: true }); return await Deno.readTextFile("${shared}/copy/way/key.txt");`,
       /No grant|symlink/,
@@ -142,7 +155,36 @@ Deno.test("a plugin has what it is granted, and is told of each grant that it la
     );
     assert.ok(!exists(`${secret}/new.txt`));
   });
-});
+
+  await t.step("the agent's own part of /proc", async () => {
+    for (const part of ["environ", "cmdline", "fd/0", "cwd/state/agent.json", `root${secret}/key.txt`]) {
+      await refused(`return await Deno.readTextFile("/proc/${agent.process.pid}/${part}");`, /No grant/);
+    }
+  });
+
+  await t.step("a folder that it is granted and makes itself", async () => {
+    site.write("config/probe.yml", "permissions: { read: [results], write: [results] }");
+    const making = 'await Deno.mkdir("results", { recursive: true }); await Deno.writeTextFile("results/a", "made");';
+    assert.equal((await attempt(`${making} return await Deno.readTextFile("results/a");`)).result, "made");
+    await refused('return await Deno.readTextFile("state/agent.json");', missing("read"));
+  });
+
+  await t.step("its health says whether the kernel holds it, and then every thread is bound", async () => {
+    assert.equal((await agent.get("/health")).landlock, held !== "runtime");
+    const sandboxes = childrenOf(agent.process.pid).filter((pid) => /^[^]*role=sandbox/.test(commandOf(pid)))
+      .filter((pid) => !commandOf(pid).includes("role=confine"));
+    const bound = sandboxes.flatMap((pid) => threadsOf(pid).map((status) => /NoNewPrivs:\s+1/.test(status)));
+    assert.deepEqual([...new Set(bound)], [held !== "runtime"]);
+  });
+}
+
+for (const held of ["both", "kernel", "runtime"]) {
+  Deno.test(
+    `a plugin has what it is granted, and is told of each grant that it lacks, held by ${held}`,
+    { ignore: held !== "runtime" && landlockVersion() < LEAST_VERSION },
+    (t) => checkGrants(t, held),
+  );
+}
 
 Deno.test("a plugin that misbehaves fails alone", async (t) => {
   await using site = await makeSite({

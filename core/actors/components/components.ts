@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { AGENT, type Origin } from "../../people/access/origin.ts";
 import type { Caller, HostFor } from "../caller.ts";
 import { type PluginFolder, type PluginFolders, RESERVED_NAMES } from "../plugin-folders.ts";
-import { Topic } from "../../base/async.ts";
+import { mapInLanes, Topic } from "../../base/async.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import { VERSION } from "../../base/self.ts";
 import type { Log } from "../../base/log.ts";
@@ -16,6 +16,7 @@ import type { KeyValues } from "../../base/store/store.ts";
 import { ComponentDescription, type Surface } from "./description.ts";
 
 const IDLE_MS = 20_000;
+const LOADING_AT_ONCE = 4;
 
 /** Who is behind a call into a component. */
 export type Asker = Pick<Caller, "origin" | "requireControl">;
@@ -73,7 +74,7 @@ export class Components {
   }
 
   surfaces(): Promise<Surface[]> {
-    return Promise.all(this.folders.names().map((name) => this.surface(name)));
+    return mapInLanes(this.folders.names(), LOADING_AT_ONCE, (name) => this.surface(name));
   }
 
   /** The component whose base URL or namespace this is. The folder of that name is asked first. */

@@ -2,9 +2,10 @@
 import * as v from "valibot";
 import type { JsonSchema } from "../../base/coerce.ts";
 import { PlainName } from "../../base/config/config-fields.ts";
+import { recordOf } from "../../base/record.ts";
 import { Problems } from "../../sandbox/plugin-answers.ts";
 
-const Schema = v.pipe(v.record(v.string(), v.unknown()), v.transform((schema) => schema as JsonSchema));
+const Schema = v.pipe(recordOf(v.string(), v.unknown()), v.transform((schema) => schema as JsonSchema));
 const bare = v.pipe(v.string(), v.transform((name) => name.replace(/^\//, "")), PlainName);
 
 const RouteDescription = v.object({
@@ -22,7 +23,7 @@ const RouteDescription = v.object({
   wait: v.optional(v.boolean()),
   params: v.optional(Schema),
   input: v.optional(Schema),
-  output: v.record(v.pipe(v.string(), v.regex(/^[2-5]\d\d$/)), Schema),
+  output: recordOf(v.pipe(v.string(), v.regex(/^[2-5]\d\d$/)), Schema),
 });
 export type RouteDescription = v.InferOutput<typeof RouteDescription>;
 
@@ -31,7 +32,7 @@ export const ComponentDescription = v.object({
   baseUrl: v.optional(bare),
   namespace: v.optional(bare),
   actors: v.optional(v.array(v.string()), []),
-  exported: v.optional(v.record(v.string(), v.unknown()), {}),
+  exported: v.optional(recordOf(v.string(), v.unknown()), {}),
   routes: v.optional(v.array(RouteDescription), []),
   events: v.optional(v.array(v.string()), []),
   methods: v.optional(v.array(v.string()), []),

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { recordOf } from "../record.ts";
 import { CONFINEMENT, list, PlainName, Positive, section } from "./config-fields.ts";
 
 export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
@@ -34,7 +35,7 @@ export const AppConfig = v.strictObject({
   monitor: list(v.strictObject({ name: v.string(), value: v.string(), unit: v.optional(v.string()) })),
   saving: section({
     policy: v.optional(PlainName, "esrf"),
-    values: v.nullish(v.record(v.string(), v.unknown()), {}),
+    values: v.nullish(recordOf(v.string(), v.unknown()), {}),
     data_root: v.optional(v.string(), "data"),
     other_roots: list(v.string()),
     follow_records: v.optional(v.boolean()),
@@ -45,7 +46,7 @@ export const AppConfig = v.strictObject({
     stall_seconds: v.optional(Positive, 15),
     ...CONFINEMENT,
   }),
-  saving_metadata: v.nullish(v.record(v.string(), v.string()), {}),
+  saving_metadata: v.nullish(recordOf(v.string(), v.string()), {}),
   icat: v.nullish(v.strictObject({
     brokers: v.pipe(v.array(Broker), v.nonEmpty("Name at least one broker.")),
     queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),

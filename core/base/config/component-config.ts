@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { recordOf } from "../record.ts";
 import { CONFINEMENT, list, PlainName } from "./config-fields.ts";
 
 /** `config/components.yml`. A folder of plugins/ that is not listed runs too, with `config/<folder>.yml`. */
@@ -13,6 +14,6 @@ export const ComponentList = v.strictObject({
 /** The keys of a component's file that Gimlet reads. Every other key is the component's own. */
 export const ComponentConfig = v.looseObject({
   ...CONFINEMENT,
-  actors: v.nullish(v.record(PlainName, PlainName), {}),
+  actors: v.nullish(recordOf(PlainName, PlainName), {}),
 });
 export type ComponentConfig = v.InferOutput<typeof ComponentConfig>;

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { recordOf } from "../record.ts";
 import { CONFINEMENT, PlainName, Positive } from "./config-fields.ts";
 
 export const DEVICE_TYPES = ["motor", "counter", "mca", "camera", "shutter"] as const;
@@ -19,8 +20,8 @@ export type DeviceConfig = v.InferOutput<typeof DeviceConfig>;
 
 const ControllerConfig = v.strictObject({
   driver: PlainName,
-  options: v.nullish(v.record(v.string(), v.unknown()), {}),
-  devices: v.record(
+  options: v.nullish(recordOf(v.string(), v.unknown()), {}),
+  devices: recordOf(
     v.pipe(v.string(), v.regex(/^[A-Za-z]\w{0,63}$/, "Use a letter and then up to 63 letters, digits or _.")),
     DeviceConfig,
   ),
@@ -30,7 +31,7 @@ export type ControllerConfig = v.InferOutput<typeof ControllerConfig>;
 
 /** `config/hardware.yml` */
 export const HardwareConfig = v.strictObject({
-  controllers: v.nullish(v.record(PlainName, ControllerConfig), {}),
-  groups: v.nullish(v.record(v.string(), v.array(v.string())), {}),
+  controllers: v.nullish(recordOf(PlainName, ControllerConfig), {}),
+  groups: v.nullish(recordOf(v.string(), v.array(v.string())), {}),
 });
 export type HardwareConfig = v.InferOutput<typeof HardwareConfig>;

@@ -1,6 +1,6 @@
 import { Failure } from "../errors.ts";
 import { makeFolder, replaceFile, unlessAbsent } from "../files.ts";
-import { join } from "../path.ts";
+import { dirname, join } from "../path.ts";
 
 /** How commands on this machine reach the site's running agent. Only its owner can read the file. */
 export interface AgentAddress {
@@ -11,16 +11,32 @@ export interface AgentAddress {
   data_root?: string;
 }
 
+/** The site's own folder is locked too, since the file in state/ can be removed. False if another process has it. */
+function lockFolder(path: string, held: DisposableStack): boolean {
+  try {
+    return held.use(Deno.openSync(path)).tryLockSync(true);
+  } catch {
+    // Windows and NFS cannot lock a folder, and there the file has to do.
+    return true;
+  }
+}
+
 /** Keeps a second agent off the site. The system lets go of the lock when the process dies, however it dies. */
 export class SiteLock {
-  private constructor(private readonly file: Deno.FsFile, private readonly state: string) {}
+  private constructor(
+    private readonly held: DisposableStack,
+    private readonly state: string,
+    private readonly inode: number | null,
+  ) {}
 
   /** Undefined if another process has the site. */
   static tryTake(state: string): SiteLock | undefined {
+    using held = new DisposableStack();
+    if (!lockFolder(dirname(state), held)) return undefined;
     makeFolder(state);
-    const file = Deno.openSync(join(state, "agent.lock"), { create: true, write: true });
-    if (!file.tryLockSync(true)) return void file.close();
-    const lock = new SiteLock(file, state);
+    const file = held.use(Deno.openSync(join(state, "agent.lock"), { create: true, write: true }));
+    if (!file.tryLockSync(true)) return undefined;
+    const lock = new SiteLock(held.move(), state, file.statSync().ino);
     lock.announce({});
     return lock;
   }
@@ -28,9 +44,18 @@ export class SiteLock {
   static take(state: string): SiteLock {
     const lock = SiteLock.tryTake(state);
     if (lock) return lock;
+    throw SiteLock.refusal(state);
+  }
+
+  static refusal(state: string): Failure {
     const { pid, url } = SiteLock.holder(state) ?? {};
-    const who = `process ${pid ?? "unknown"}${url ? `, at ${url}` : ""}`;
-    throw new Failure("conflict", `Another agent is using this site (${who}). Use that one, or stop it first.`);
+    const who = pid ? `process ${pid}${url ? `, at ${url}` : ""}` : "whose state/ has been removed";
+    return new Failure("conflict", `Another agent is using this site (${who}). Use that one, or stop it first.`);
+  }
+
+  /** False once state/ has been removed or replaced. */
+  get intact(): boolean {
+    return unlessAbsent(() => Deno.statSync(join(this.state, "agent.lock")))?.ino === this.inode;
   }
 
   /** What the holder has announced. It means something only while the lock is held. */
@@ -45,6 +70,6 @@ export class SiteLock {
 
   release(): void {
     unlessAbsent(() => Deno.removeSync(join(this.state, "agent.json")));
-    this.file.close();
+    this.held.dispose();
   }
 }

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { startTimer } from "../async.ts";
+import { startDeadline } from "../async.ts";
 import { Failure, FAILURE_KINDS, kindOf, messageOf } from "../errors.ts";
 import { decode, encode, type FunctionTable, type RemoteFunction } from "./codec.ts";
 import { checkFrameSize } from "./frames.ts";
@@ -123,7 +123,7 @@ export class Peer {
       this.#post({ t: "cancel", id });
     };
     const onAbort = (): void => giveUp(signal!.reason);
-    const cancelTimer = deadline && startTimer(deadline.ms, () => giveUp(deadline.error()));
+    const cancelTimer = deadline && startDeadline(deadline.ms, () => giveUp(deadline.error()));
     signal?.addEventListener("abort", onAbort);
     this.#asked.set(id, answer);
     try {

@@ -29,7 +29,11 @@ export class HeldByGimlet extends Failure {
 function lockHolder(file: Deno.FsFile): string {
   try {
     const lock = new RegExp(`FLOCK +\\w+ +WRITE +(\\d+) +\\w+:\\w+:${file.statSync().ino} `);
-    const pid = lock.exec(Deno.readTextFileSync("/proc/locks"))![1];
+    // The list is read in pieces, and a line is missed if other locks come or go between two of them.
+    let pid: string | undefined;
+    for (let tries = 0; pid === undefined && tries < 20; tries++) {
+      pid = lock.exec(Deno.readTextFileSync("/proc/locks"))?.[1];
+    }
     const command = Deno.readTextFileSync(`/proc/${pid}/cmdline`).replace(/[\0\s]+/g, " ").trim();
     return `process ${pid} (${command.length > 120 ? `${command.slice(0, 120)}…` : command})`;
   } catch {

@@ -7,13 +7,14 @@ import { dirname, isAbsolute, isWithin, join, resolve } from "../../base/path.ts
 import { suggest } from "../../base/text.ts";
 import type { Site } from "../../base/config/site.ts";
 import { linesOf } from "../../base/config/yaml-file.ts";
+import { recordOf } from "../../base/record.ts";
 import { outputTo, parseAnswer, Problems } from "../../sandbox/plugin-answers.ts";
 import { Resident, type Sandboxes, type Wanted } from "../../sandbox/resident.ts";
 import type { DataRoots } from "./data-roots.ts";
 
 const IDLE_MS = 20_000;
 
-const Values = v.record(v.string(), v.unknown());
+const Values = recordOf(v.string(), v.unknown());
 const Change = v.object({ values: v.optional(Values, {}), state: v.optional(Values, {}) });
 export type PolicyState = v.InferOutput<typeof Change>;
 
@@ -25,11 +26,11 @@ const Location = v.object({
   filename: v.pipe(WholePath, v.regex(/\.(h5|hdf5|nx|nxs)$/, "It must end in .h5, .hdf5, .nx or .nxs.")),
   imagesPath: WholePath,
   writer: v.optional(v.picklist(["nexus", "null", "external"]), "nexus"),
-  masterFiles: v.optional(v.record(v.string(), v.string()), {}),
+  masterFiles: v.optional(recordOf(v.string(), v.string()), {}),
   proposal: v.optional(v.string()),
   collection: v.optional(v.string()),
   dataset: v.optional(v.string()),
-  metadata: v.optional(v.record(v.string(), v.string()), {}),
+  metadata: v.optional(recordOf(v.string(), v.string()), {}),
   onClose: v.optional(v.picklist(["nothing", "manifest", "register"]), "nothing"),
 });
 export type Location = v.InferOutput<typeof Location>;
@@ -74,7 +75,11 @@ export class Policy {
     log: Log,
   ) {
     const { policy, permissions, limits } = site.app.saving;
-    this.#resident = new Resident(sandboxes, { idleMs: () => IDLE_MS, onOutput: outputTo(log, "saving", policy) });
+    this.#resident = new Resident(sandboxes, {
+      essential: true,
+      idleMs: () => IDLE_MS,
+      onOutput: outputTo(log, "saving", policy),
+    });
     const codeFolders = [join(site.root, "policies"), join(site.root, "plugins", "_shared")];
     const spec = {
       permissions,

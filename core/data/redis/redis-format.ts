@@ -4,6 +4,7 @@ import * as v from "valibot";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { parseOrRefuse } from "../../base/validation.ts";
 import { isRecord, rawJSON } from "../../base/json.ts";
+import { recordOf } from "../../base/record.ts";
 import { bytesOf, typeString } from "../../model/dtype.ts";
 import { nativeNumbers, nativeType } from "../../model/numpy.ts";
 import type { DataEvent, ScanDocument, ScanEvent, ScanInfo, StreamDefinition } from "../../model/scan.ts";
@@ -17,7 +18,7 @@ export const SEAL_ID = "18446744073709551615-18446744073709551615";
 /** An entry of a Redis stream: its id, and its fields and values in turn. */
 export type Entry = [id: Uint8Array, fields: Uint8Array[]];
 
-const Plain = v.record(v.string(), v.unknown());
+const Plain = recordOf(v.string(), v.unknown());
 const text = v.nullish(v.string());
 
 const Published = v.object({
@@ -27,7 +28,7 @@ const Published = v.object({
   }),
   info: Plain,
   state_stream: v.object({ pk: v.string() }),
-  data_streams: v.record(
+  data_streams: recordOf(
     v.string(),
     v.object({
       pk: v.string(),

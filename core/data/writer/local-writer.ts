@@ -1,5 +1,5 @@
 import { availableParallelism } from "node:os";
-import { sleep } from "../../base/async.ts";
+import { OWN_PAUSE_MS, sleep } from "../../base/async.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { dirname } from "../../base/path.ts";
@@ -122,7 +122,13 @@ export class LocalWriter {
 
   #start(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): SaveJob {
     this.#jobs.set(job.key, job);
-    const watch = setInterval(() => this.#watch(job), WATCH_MS);
+    let looked = performance.now();
+    const watch = setInterval(() => {
+      // A pause of our own is not the disk's silence.
+      if (performance.now() - looked > WATCH_MS + OWN_PAUSE_MS) job.heard = Math.max(job.heard, performance.now());
+      looked = performance.now();
+      this.#watch(job);
+    }, WATCH_MS);
     this.#run(job, share, resume, signal).catch((error) => job.enter("waiting", messageOf(error))).finally(() => {
       clearInterval(watch);
       this.#jobs.delete(job.key);

@@ -3,6 +3,7 @@ import type { ActorFile } from "../../actors/plugin-folders.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { allRows } from "../../base/listing.ts";
+import { recordOf } from "../../base/record.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { Line } from "../../model/records.ts";
 import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
@@ -59,7 +60,7 @@ export function formRoutes(agent: Agent): Route[] {
       path: "/api/schema",
       summary: "Every actor's form, and that of a new sample, by name",
       access: "user",
-      output: v.record(v.string(), Anything),
+      output: recordOf(v.string(), Anything),
       async handle({ origin }) {
         const actors = await describeActors(agent, await indexActors(agent), origin);
         return { ...SAMPLE_FORMS, ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
@@ -87,8 +88,8 @@ export function formRoutes(agent: Agent): Route[] {
       params: Named,
       body: v.object({ data: v.optional(Anything, {}) }),
       output: v.object({
-        errors: v.record(v.string(), v.array(v.string())),
-        warnings: v.record(v.string(), v.string()),
+        errors: recordOf(v.string(), v.array(v.string())),
+        warnings: recordOf(v.string(), v.string()),
         calculated: Anything,
         time_estimate: v.nullable(v.number()),
       }),

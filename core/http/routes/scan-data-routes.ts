@@ -4,6 +4,7 @@ import { csvRow } from "../../base/csv.ts";
 import { Failure } from "../../base/errors.ts";
 import { whenPresent } from "../../base/files.ts";
 import { basename, extname } from "../../base/path.ts";
+import { recordOf } from "../../base/record.ts";
 import { bytesOf, DTYPES, elementCount } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
 import type { ChannelSummary } from "../../model/scan-view.ts";
@@ -67,8 +68,8 @@ export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] 
           pages: v.number(),
           per_page: v.number(),
         },
-        axes: v.object({ xs: v.array(v.string()), ys: v.record(v.string(), v.array(v.string())) }),
-        data: v.record(v.string(), v.object({ name: v.string(), unit: v.nullable(v.string()), data: Numbers })),
+        axes: v.object({ xs: v.array(v.string()), ys: recordOf(v.string(), v.array(v.string())) }),
+        data: recordOf(v.string(), v.object({ name: v.string(), unit: v.nullable(v.string()), data: Numbers })),
       }),
       async handle({ origin, params, query }) {
         const scan = book.get(params.id, origin.visible);

@@ -5,6 +5,7 @@ import { allRows } from "../../base/listing.ts";
 import { type Metric, METRICS_TYPE, metricsText } from "../../base/metrics.ts";
 import { Layouts } from "../../base/config/layout-config.ts";
 import { readConfigFile } from "../../base/config/site.ts";
+import { recordOf } from "../../base/record.ts";
 import { respond } from "../responses.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 import { WritingView } from "./saving-routes.ts";
@@ -108,19 +109,34 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
         version: v.string(),
         offline_devices: v.number(),
         queue_held: v.boolean(),
+        landlock: v.pipe(v.boolean(), v.description("Whether the kernel holds the sandboxes")),
+        reasons: v.pipe(v.array(v.string()), v.description("Why it is degraded")),
         redis: v.nullable(v.object({ up: v.boolean(), unpublished_scans: v.number() })),
         writer: WritingView,
       }),
       async handle({ origin }) {
         const writer = await writing();
         const offline = [...hardware.devices.values()].filter(({ offlineBecause }) => offlineBecause).length;
-        const full = (writer.free_bytes ?? 0) < site.app.saving.min_free_mb * 1e6;
         const { relay } = agent.keeper;
-        const redis = relay ? { up: !relay.error, unpublished_scans: relay.backlog } : null;
-        const well = !relay?.error && !offline && !queue.held && !full && !writer.troubles.length &&
-          ["idle", "writing"].includes(writer.state);
-        const facts = { version: VERSION, offline_devices: offline, queue_held: queue.held !== null, redis };
-        return { status: well ? "ok" : "degraded", ...facts, writer: origin?.staff ? writer : withoutNames(writer) };
+        const reasons = [
+          agent.lock?.intact === false && "state/ has been removed or replaced. Restore it, and restart Gimlet.",
+          relay?.error && "Redis cannot be reached.",
+          offline && "Devices are offline.",
+          queue.held && "The queue is held.",
+          (writer.free_bytes ?? 0) < site.app.saving.min_free_mb * 1e6 && "The data disk is full, or does not answer.",
+          writer.troubles.length && "Scans could not be saved, and are kept in the journal.",
+          !["idle", "writing"].includes(writer.state) && `The writer is ${writer.state}.`,
+        ].filter(Boolean);
+        return {
+          status: reasons.length ? "degraded" : "ok",
+          reasons,
+          version: VERSION,
+          offline_devices: offline,
+          queue_held: queue.held !== null,
+          landlock: !agent.sandboxes.pool.kernel.absentBecause,
+          redis: relay ? { up: !relay.error, unpublished_scans: relay.backlog } : null,
+          writer: origin?.staff ? writer : withoutNames(writer),
+        };
       },
     }),
     route({
@@ -149,7 +165,7 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
       path: "/api/config",
       summary: "The keys that each component exports from its config",
       access: "user",
-      output: v.record(v.string(), Anything),
+      output: recordOf(v.string(), Anything),
       handle: async () =>
         Object.fromEntries((await components.surfaces()).map(({ name, exported }) => [name, exported])),
     }),
