@@ -4,6 +4,7 @@ import { ARRAYS, Positive, Size, type WireType } from "./_common.ts";
 import { detector } from "./_scpi/detector.ts";
 import { Instrument } from "./_scpi/instrument.ts";
 import { motor, shutter } from "./_scpi/movers.ts";
+import { signal } from "./_scpi/signal.ts";
 import { command, hasPlace, Pattern, Whole } from "./_scpi/text.ts";
 
 /** One command, or a list of them. */
@@ -17,6 +18,16 @@ const Terminator = v.optional(
   "\n",
 );
 const Question = v.optional(v.strictObject({ query: command(), reply: Pattern }));
+
+const Text = v.pipe(v.union([v.string(), v.number()]), v.transform(String), command());
+
+/** Names that the instrument has itself, or its word for each name. */
+const Choices = v.pipe(
+  v.union([v.array(Text), v.record(v.string(), Text)], "Give a list of words, or a word for each name."),
+  v.transform((given) => new Map(Array.isArray(given) ? given.map((word) => [word, word]) : Object.entries(given))),
+  v.check((words) => words.size > 0, "Give at least one choice."),
+  v.check((words) => new Set(words.values()).size === words.size, "Two choices have the same word."),
+);
 
 const TIMES = ["seconds", "milliseconds"];
 const DETECTOR = {
@@ -81,6 +92,23 @@ export default defineDriver({
         fault: v.optional(Whole),
       }),
     }),
-    connect: (settings, { shared }) => shutter(shared, settings),
+    connect: (settings, { name, shared }) => shutter(shared, name, settings),
+  },
+
+  signal: {
+    settings: v.pipe(
+      v.strictObject({
+        query: command(),
+        pattern: v.optional(Pattern),
+        set: v.optional(
+          v.pipe(commands("value"), v.check((all) => all.some(hasPlace), "Put {value} where the value goes.")),
+        ),
+        holds: v.optional(v.picklist(["number", "text", "boolean"])),
+        choices: v.optional(Choices),
+        moving: v.optional(Whole),
+      }),
+      v.check(({ holds, choices }) => !(holds && choices), "Give holds or choices, and not both."),
+    ),
+    connect: (settings, { shared }) => signal(shared, settings),
   },
 });

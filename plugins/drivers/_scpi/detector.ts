@@ -1,7 +1,8 @@
 import type { DetectorDriver } from "gimlet";
 import { ARRAYS, type Numbers, numbersOf, sleep, trouble, type WireType } from "../_common.ts";
+import { troubleWith } from "./dialogue.ts";
 import type { Instrument } from "./instrument.ts";
-import { extract, fill, hasPlace, numberOf } from "./text.ts";
+import { extract, fill, hasPlace, meaningOf, numberOf } from "./text.ts";
 
 export interface DetectorSettings {
   prepare: string[];
@@ -19,12 +20,15 @@ const timesOf = (seconds: number): Record<string, number> => ({ seconds, millise
 /** A counter, or with `channels` a waveform. */
 export function detector(instrument: Instrument, settings: DetectorSettings): DetectorDriver {
   const { prepare, start, query, pattern, channels, separator, binary, byte_order } = settings;
+  const size = binary ? channels! * ARRAYS[binary].BYTES_PER_ELEMENT : 0;
 
   function parse(reply: string | Uint8Array): number | number[] | Numbers {
     if (typeof reply !== "string") {
-      const size = channels! * ARRAYS[binary!].BYTES_PER_ELEMENT;
-      if (reply.length === size) return numbersOf(reply, binary!, byte_order === "big");
-      throw trouble(`The block has ${reply.length} bytes, but ${channels} of ${binary} have ${size}.`);
+      if (reply.length !== size) {
+        throw trouble(`The block has ${reply.length} bytes, but ${channels} of ${binary} have ${size}.`);
+      }
+      const numbers = numbersOf(reply, binary!, byte_order === "big");
+      return binary!.startsWith("float") ? numbers.map(meaningOf) : numbers;
     }
     if (!channels) return numberOf(extract(reply, pattern));
     const values = extract(reply, pattern).split(separator!).map(numberOf);
@@ -40,7 +44,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
     await sleep(seconds - extraSeconds, signal);
     const [text, asking] = [fill(query, timesOf(seconds)), { signal, extraSeconds }];
     const reply = binary
-      ? await instrument.askForBlock(text, asking)
+      ? await instrument.askForBlock(text, size, asking)
       : await instrument.ask(text, (line) => (parse(line), line), asking);
     if (start.length && instrument.connections !== connection) throw trouble("The connection broke during the count.");
     return reply;
@@ -57,7 +61,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
         return parse(reply);
       } catch (error) {
         instrument.distrust();
-        throw instrument.troubleWith(query, error);
+        throw troubleWith(instrument.options, query, error);
       }
     },
   };

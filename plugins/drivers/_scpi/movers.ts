@@ -50,7 +50,7 @@ export function motor(instrument: Instrument, settings: MotorSettings): MotorDri
       }
     },
     async stop() {
-      await instrument.tell(stop);
+      await instrument.insist(stop);
       const end = performance.now() + patience * 500;
       while ((await status()).moving && performance.now() < end) await sleep(POLL_SECONDS);
     },
@@ -63,15 +63,19 @@ export interface ShutterSettings {
   state: { query: string; open: RegExp; closed: RegExp; moving?: RegExp; fault?: RegExp };
 }
 
-export function shutter(instrument: Instrument, { open, close, state }: ShutterSettings): ShutterDriver {
+export function shutter(instrument: Instrument, name: string, { open, close, state }: ShutterSettings): ShutterDriver {
   const states = { FAULT: state.fault, MOVING: state.moving, OPEN: state.open, CLOSED: state.closed };
   let last: keyof typeof states | undefined;
   const read = (): Promise<keyof typeof states> =>
     instrument.ask(state.query, (reply) => last = choiceOf(reply, states));
   return {
     read: () => instrument.occupied && last || read(),
-    async set(opening, signal) {
-      await instrument.tell(opening ? open : close, { signal });
+    async set(opening, givenUp) {
+      const { openings } = instrument;
+      if (!opening) openings.get(name)?.abort(trouble("It was told to close before it had opened."));
+      if (openings.get(name)?.signal.aborted ?? true) openings.set(name, new AbortController());
+      const signal = opening ? AbortSignal.any([givenUp, openings.get(name)!.signal]) : givenUp;
+      await (opening ? instrument.tell(open, { signal }) : instrument.insist(close));
       for (let now; (now = await read()) !== (opening ? "OPEN" : "CLOSED"); await sleep(POLL_SECONDS, signal)) {
         if (now === "FAULT") throw trouble("It reports a fault.");
       }

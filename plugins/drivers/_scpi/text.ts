@@ -5,8 +5,16 @@ import { trouble } from "../_common.ts";
 const PLACE = /\{(\w+)(?::(\d{1,2}))?\}/g;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
 
-/** SCPI's stand-ins for what is not a number. */
-const SPECIAL = new Map([[9.9e37, Infinity], [-9.9e37, -Infinity], [9.91e37, NaN]]);
+/** SCPI's stand-ins for what is not a number, as an instrument that works in 32 bits has them. */
+const SPECIAL = new Map([[Math.fround(9.9e37), Infinity], [Math.fround(-9.9e37), -Infinity], [
+  Math.fround(9.91e37),
+  NaN,
+]]);
+
+/** Text that is known to be safe within a command. */
+export class Word {
+  constructor(readonly text: string) {}
+}
 
 /** One line, in which only the given names may stand in braces. */
 export function command(...names: string[]): v.GenericSchema<string> {
@@ -50,8 +58,11 @@ function decimal(value: number, decimals?: string): string {
   return value.toLocaleString("en-US", { useGrouping: false, signDisplay: "negative", ...digits });
 }
 
-export function fill(template: string, values: Record<string, number>): string {
-  return template.replace(PLACE, (_all, name: string, decimals?: string) => decimal(values[name]!, decimals));
+export function fill(template: string, values: Record<string, number | Word>): string {
+  return template.replace(PLACE, (_all, name: string, decimals?: string) => {
+    const value = values[name]!;
+    return value instanceof Word ? value.text : decimal(value, decimals);
+  });
 }
 
 export function hasPlace(template: string): boolean {
@@ -69,10 +80,19 @@ export function extract(reply: string, pattern: RegExp | undefined): string {
   return match[1] ?? match[0]!;
 }
 
+export function isNumber(text: string): boolean {
+  return NUMBER.test(text.trim());
+}
+
+/** What a number from an instrument stands for. */
+export function meaningOf(value: number): number {
+  return SPECIAL.get(Math.fround(value)) ?? value;
+}
+
 /** Strict, since `parseFloat` would make a good number of the start of a garbled one. */
 export function numberOf(text: string): number {
-  if (!NUMBER.test(text.trim())) throw trouble(`${quote(text)} is not a number.`);
-  return SPECIAL.get(Number(text)) ?? Number(text);
+  if (!isNumber(text)) throw trouble(`${quote(text)} is not a number.`);
+  return meaningOf(Number(text));
 }
 
 /** The name of the pattern that the reply matches. */

@@ -1,8 +1,11 @@
 import { Buffer } from "node:buffer";
-import { Bell, messageOf, trouble, within, writeAll } from "../_common.ts";
+import { Bell, messageOf, sleep, trouble, within, writeAll } from "../_common.ts";
 import { quote } from "./text.ts";
 
 export const MAX_REPLY_BYTES = 64 << 20;
+
+/** How long a new connection must have been silent before it is used, and how long last words are given to arrive. */
+export const QUIET_SECONDS = 0.05;
 
 export interface Patience {
   seconds: number;
@@ -13,6 +16,10 @@ export interface Patience {
 export class Wire {
   /** Why it has ended, once it has. */
   failure?: Error;
+  /** Whether it was given up for a stop or a close. */
+  interrupted = false;
+  /** Of one that has ended: resolves when the instrument is free for the next. */
+  closed = Promise.resolve();
 
   #buffer = Buffer.alloc(4096);
   #size = 0;
@@ -35,6 +42,18 @@ export class Wire {
     this.failure = trouble(reason);
     this.connection.close();
     this.#arrived.ring();
+  }
+
+  /** Fails the exchange that is under way, since its reply could not be told from theirs, and sends these commands. */
+  interrupt(commands: string[], options: { write_terminator: string; timeout: number }): Promise<void> {
+    this.failure = trouble(`It was interrupted to send ${quote(commands[0]!)}.`);
+    this.interrupted = true;
+    this.#arrived.ring();
+    const bytes = Buffer.from(commands.map((command) => command + options.write_terminator).join(""), "latin1");
+    return this.closed = within(writeAll(this.connection, bytes), options.timeout, "It takes no more input.")
+      .then(() => sleep(QUIET_SECONDS))
+      .catch((error) => console.warn(`${quote(commands[0]!)} could not be sent out of turn: ${messageOf(error)}`))
+      .finally(() => this.connection.close());
   }
 
   async send(text: string, { seconds, signal }: Patience): Promise<void> {
@@ -66,8 +85,11 @@ export class Wire {
     }
   }
 
-  /** A block of IEEE 488.2: `#`, the number of digits of its length, that length, the bytes, and the terminator. */
-  async block(patience: Patience): Promise<Uint8Array> {
+  /**
+   * A block of IEEE 488.2: `#`, the number of digits of its length, that length, the bytes, and the terminator. After
+   * `#0` no length is given, and TCP has no mark for the end, so such a block is taken to have `expected` bytes.
+   */
+  async block(expected: number, patience: Patience): Promise<Uint8Array> {
     const next = async (size: number): Promise<Buffer> => {
       await this.#until(() => this.#size >= size, patience);
       return this.#take(size);
@@ -75,19 +97,20 @@ export class Wire {
     let mark;
     do mark = (await next(1)).toString("latin1"); while (!mark.trim());
     const digits = mark === "#" ? (await next(1)).toString("latin1") : "";
-    const length = /^[1-9]$/.test(digits) ? (await next(Number(digits))).toString("latin1") : "";
+    let length = digits === "0" ? String(expected) : "";
+    if (/^[1-9]$/.test(digits)) length = (await next(Number(digits))).toString("latin1");
     if (!/^\d+$/.test(length)) throw trouble(`${quote(mark + digits + length)} does not start a binary block.`);
     const bytes = await next(Number(length));
     let ending = "";
     while (!ending.endsWith(this.terminator) && ending.length < this.terminator.length + 1) ending += await next(1);
-    if (![this.terminator, `\r${this.terminator}`].includes(ending)) throw trouble("The block is longer than it says.");
-    return bytes;
+    if ([this.terminator, `\r${this.terminator}`].includes(ending)) return bytes;
+    throw trouble(`The block is longer than ${digits === "0" ? `the ${expected} bytes of its channels` : "it says"}.`);
   }
 
   async #until(condition: () => boolean, { seconds, signal }: Patience): Promise<void> {
     let met = false;
     await this.#arrived.until(() => (met = condition()) || this.failure !== undefined, seconds, signal);
-    if (met) return;
+    if (met && !this.interrupted) return;
     const part = this.hasStray ? `, only ${quote(this.#buffer.toString("latin1", 0, Math.min(this.#size, 100)))}` : "";
     throw this.failure ?? trouble(`No ${part && "whole "}reply within ${Number(seconds.toFixed(3))} s${part}.`);
   }

@@ -9,7 +9,9 @@ const FOLLOWING_ERROR = 0.0005;
 
 export function makeInstrument() {
   let [listener, connection, busy] = [undefined, undefined, Promise.resolve()];
-  let [travel, output, error, reads, gate] = [{ from: 0, to: 0, began: 0 }, 0, undefined, 0, 0];
+  let [travel, output, reads, gate] = [{ from: 0, to: 0, began: 0 }, 0, 0, 0];
+  const held = { setpoint: 295, sense: "VOLT", range: 0, beeper: 0, label: '""' };
+  const complain = (error) => void instrument.errors.push(error);
   function position() {
     const { from, to, began } = travel;
     const gone = Math.max(0, performance.now() - began) / 1000 * VELOCITY;
@@ -18,9 +20,9 @@ export function makeInstrument() {
   const sendTo = (to) => void (travel = { from: position(), to, began: performance.now() + START_DELAY_MS });
   const commands = {
     "*IDN?": () => "Example,Bench,1,1.0",
-    "*CLS": () => void (error = undefined),
+    "*CLS": () => void (instrument.errors = []),
     "FORM:ELEM": () => {},
-    "SYST:ERR?": () => [error ?? '+0,"No error"', error = undefined][0],
+    "SYST:ERR?": () => instrument.errors.shift() ?? '+0,"No error"',
     "READ?": () => `${(100 + position()).toExponential(8).toUpperCase()}VDC,+${++reads}ADC`,
     "COUNT?": async (seconds) => (await sleep(seconds * 1000), String(seconds * 1000)),
     "INIT": (milliseconds) => void (gate = Number(milliseconds)),
@@ -30,11 +32,22 @@ export function makeInstrument() {
       return `#5${block.length}${block.toString("latin1")}`;
     },
     "POS?": () => String(position()),
-    "POS": (target) => Number(target) === 9 ? void (error = '-222,"Out of range"') : sendTo(+target + FOLLOWING_ERROR),
+    "POS": (target) => Number(target) === 9 ? complain('-222,"Out of range"') : sendTo(+target + FOLLOWING_ERROR),
     "BUSY?": () => performance.now() >= travel.began && position() !== travel.to ? "1" : "0",
     "ABORT": () => sendTo(position()),
     "OUTP": (state) => void setTimeout(() => output = Number(state === "ON"), 50),
     "OUTP?": () => String(output),
+    "VOLT": () => {},
+    "SETP": (kelvin) => void (held.setpoint = Number(kelvin)),
+    "TEMP?": () => `+${held.setpoint.toFixed(3)}`,
+    "SENS": (word) => void (held.sense = word.replace(/[a-z]/g, "")),
+    "SENS?": () => `"${held.sense}"`,
+    "RANGE": (number) => void (held.range = Number(number)),
+    "RANGE?": () => held.range.toExponential(2),
+    "BEEP": (on) => void (held.beeper = Number(on)),
+    "BEEP?": () => held.beeper ? "ON" : "OFF",
+    "TEXT": (quoted) => void (held.label = quoted),
+    "TEXT?": () => held.label,
   };
 
   /** As a serial server does, it sends to whoever is connected now. */
@@ -47,8 +60,8 @@ export function makeInstrument() {
 
   async function obey(line) {
     instrument.heard.push(line);
-    const [name, argument] = line.split(" ");
-    const reply = name in commands ? await commands[name](argument) : void (error = '-113,"Undefined header"');
+    const [name, argument] = line.split(/ (.*)/);
+    const reply = name in commands ? await commands[name](argument) : complain('-113,"Undefined header"');
     const deliver = instrument.quirks[name] ?? instrument.quirks.all ?? ((text) => text && send(text));
     await deliver(reply === undefined ? "" : `${reply}\r\n`, send);
   }
@@ -64,13 +77,17 @@ export function makeInstrument() {
     for await (const bytes of own.readable) {
       const lines = (text + Buffer.from(bytes).toString("latin1")).split("\n");
       text = lines.pop();
+      instrument.received.push(...lines);
       for (const line of lines) busy = busy.then(() => obey(line));
     }
   }
 
   const instrument = {
     port: freePort(),
+    /** The lines that have arrived, and those of them that it has come to. */
+    received: [],
     heard: [],
+    errors: [],
     connections: 0,
     /** By command, or as `all`: how a reply is sent, given the right one and the function that sends. */
     quirks: {},

@@ -53,7 +53,8 @@ Deno.test("an instrument on a line", async (t) => {
     // From 0 the first move would be within the tolerance at once, and the count would race the stage's own creep.
     assert.equal((await agent.order("stage", "move", 0.2)).status, 200);
     await scanAll();
-    assert.deepEqual(instrument.heard.slice(0, 5), ["*IDN?", "*CLS", "SYST:ERR?", "FORM:ELEM READ", "SYST:ERR?"]);
+    const greeting = ["*IDN?", "SYST:ERR?", "*CLS", "SYST:ERR?", "FORM:ELEM READ", "SYST:ERR?"];
+    assert.deepEqual(instrument.heard.slice(0, 6), greeting);
     assert.equal(instrument.connections, 1);
   });
 
