@@ -1,0 +1,8 @@
+class: Session
+name: demo
+setup-file: ./demo_setup.py
+config-objects: [sx, sy, wheel, filters, safshut, diode, mca1]
+aliases:
+  - { original_name: sy, alias_name: height }
+rest:
+  port: $PORT

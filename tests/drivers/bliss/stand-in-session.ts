@@ -1,0 +1,171 @@
+// The session of real/config, as far as the driver can see it.
+import { setTimeout as sleep } from "node:timers/promises";
+
+const pause = (seconds, signal) => sleep(seconds * 1000, undefined, { signal });
+
+/** An exception of Python's, as the service words it. */
+export class Raised extends Error {}
+
+class Axis {
+  type = "motor";
+  classes = "bliss.common.axis.axis.Axis";
+  target = 0;
+  offset = 0;
+  /** States beside READY or MOVING, and where it sticks on its way up. */
+  states = [];
+  stallsAt = Infinity;
+  #dial = 0;
+  #travel;
+
+  constructor(name, steps, velocity, more) {
+    Object.assign(this, { name, steps, velocity, unit: null, alias: null, limits: [-999999999, 999999999] }, more);
+  }
+
+  get position() {
+    if (!this.#travel) return this.#dial + this.offset;
+    const { to, began } = this.#travel;
+    const gone = Math.min((performance.now() - began) / 1000 * this.velocity, Math.abs(to - this.#dial));
+    return Math.round((this.#dial + Math.sign(to - this.#dial) * gone) * this.steps) / this.steps + this.offset;
+  }
+
+  set position(position) {
+    this.offset = position - this.#dial;
+    this.target = position;
+  }
+
+  properties() {
+    const { position, target, velocity, unit, limits, offset } = this;
+    const state = [this.#travel ? "MOVING" : "READY", ...this.states];
+    return { position, target, velocity, unit, limits, offset, state, sign: 1, tolerance: 1e-4, acceleration: 100 };
+  }
+
+  async move({ signal }, target) {
+    if (this.#travel) throw new Raised(`RuntimeError: axis ${this.name} state is 'MOVING'`);
+    if (target > this.limits[1]) {
+      throw new Raised(`ValueError: ${this.name}: move to \`${target}' would exceed high limit (${this.limits[1]})`);
+    }
+    this.target = target;
+    const to = Math.round((Math.min(target, this.stallsAt) - this.offset) * this.steps) / this.steps;
+    const travel = this.#travel = { to, began: performance.now() };
+    try {
+      while (this.#travel === travel && this.position !== to + this.offset) await pause(0.005, signal);
+    } catch (killed) {
+      if (this.#travel === travel) this.stop();
+      throw killed;
+    }
+    if (this.#travel !== travel) return;
+    this.#dial = to;
+    this.#travel = undefined;
+  }
+
+  stop() {
+    if (!this.#travel) return;
+    this.target = this.position;
+    this.#dial = this.target - this.offset;
+    this.#travel = undefined;
+  }
+
+  home(call) {
+    return this.move(call, this.offset + 1);
+  }
+}
+
+function shutter() {
+  const set = (state) => async ({ signal }) => {
+    if (self.state === "DISABLED") return;
+    self.state = "MOVING";
+    await pause(0.05, signal);
+    self.state = state;
+  };
+  const self = {
+    type: "shutter",
+    classes: "bliss.common.base_shutter.BaseShutter",
+    state: "CLOSED",
+    status: "",
+    properties: () => ({ state: self.state, status: self.status }),
+    open: set("OPEN"),
+    close: set("CLOSED"),
+  };
+  return self;
+}
+
+function multiposition(axis, places) {
+  return {
+    type: "multiposition",
+    classes: "bliss.controllers.multiplepositions.MultiplePositions",
+    places,
+    properties: () => ({
+      position: Object.keys(places).find((label) => Math.abs(places[label] - axis.position) < 0.01) ?? "unknown",
+      positions: Object.keys(places).map((position) => ({ position, target: [] })),
+      state: axis.properties().state[0],
+    }),
+    move: (call, label) => axis.move(call, places[label]),
+    stop: () => axis.stop(),
+  };
+}
+
+export function makeSession() {
+  const sx = new Axis("sx", 1000, 4, { unit: "mm", limits: [-10, 10] });
+  const sy = new Axis("sy", 10, 100, { alias: "height" });
+  const wheel = new Axis("wheel", 1000, 4);
+  const filters = multiposition(wheel, { open: 0, Al_100um: 1, far: 400 });
+  const objects = { sx, sy, wheel, filters, safshut: shutter() };
+  const counters = [
+    { name: "i0", fullname: "bench:i0", shape: [], unit: "mA" },
+    { name: "spectrum", fullname: "spectra:spectrum", shape: [8], unit: null },
+  ];
+  const scansByCall = new Map();
+
+  function counter(name) {
+    const found = counters.find((counter) => [counter.name, counter.fullname].includes(name));
+    if (!found) throw new Raised(`ValueError: The session has no counter ${name}. lscnt() lists them.`);
+    return found;
+  }
+
+  async function scan({ id, signal }, seconds) {
+    const key = `esrf:scan:${crypto.randomUUID().replaceAll("-", "").slice(0, 26).toUpperCase()}`;
+    scansByCall.set(id, [...scansByCall.get(id) ?? [], key]);
+    await pause(seconds, signal);
+    return { __type__: "scan", key };
+  }
+
+  /** By their dotted paths. Each is given its call, and then the arguments. */
+  const functions = {
+    gimlet_counters: (_call, ...names) => names.length ? names.map(counter) : counters,
+    async gimlet_count({ signal }, seconds, ...names) {
+      const shapes = names.map((name) => counter(name).shape);
+      await pause(seconds, signal);
+      return shapes.map(([length]) =>
+        length ? Array.from({ length }, (_, i) => 100 + sx.position + i) : 100 + sx.position
+      );
+    },
+    gimlet_call(call, path, args, kwargs) {
+      if (!functions[path]) throw new Raised(`NameError: Function '${path}' not found in the session`);
+      return functions[path]({ ...call, kwargs }, ...args);
+    },
+    gimlet_scans: (_call, id) => scansByCall.get(id)?.splice(0) ?? [],
+    ascan: (call) => scan(call, 0.02),
+    async align(call, axis) {
+      if (!axis?.name) throw new Raised("AttributeError: 'int' object has no attribute 'name'");
+      call.print(`Aligning ${axis.name}\n`);
+      await scan(call, 0.02);
+      await scan(call, 0.02);
+      call.print("Aligned\n");
+      return { centre: 0.05, width: { __type__: "nan" } };
+    },
+    wait_for_beam: (call) => scan(call, 5000).finally(() => call.print("Tidied up\n")),
+    echo: ({ kwargs }, ...args) => [args, kwargs],
+    profile: () => new Int32Array(3),
+    "user_script_list.__self__.object_names.copy": () => Object.keys(objects),
+    "ALIASES.get_alias": (_call, name) => objects[name].alias,
+  };
+  for (const [name, object] of Object.entries(objects)) {
+    const known = object.alias ?? name;
+    functions[`${known}.__class__.__mro__.__repr__`] = () => `(<class '${object.classes}'>, <class 'object'>)`;
+    if (object.steps) functions[`${known}.steps_per_unit.__float__`] = () => object.steps;
+    for (const method of ["move", "home"].filter((method) => object[method])) {
+      functions[`${known}.${method}`] = object[method].bind(object);
+    }
+  }
+  return { name: "demo", objects, counters, functions };
+}
