@@ -20,9 +20,9 @@ export interface Location {
   key: Uint8Array;
 }
 
-/** Says that the answer must come from the device itself and not from a cache. */
-export function writeSource(writer: Writer): Writer {
-  return writer.u32(0);
+/** Says whether the answer is to come from the device itself, or from its server's cache if it is there. */
+export function writeSource(writer: Writer, cached = false): Writer {
+  return writer.u32(cached ? 2 : 0);
 }
 
 /** Servers want to know who calls: a language, which is C++ for all but Java, and a process. */

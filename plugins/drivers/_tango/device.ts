@@ -16,6 +16,8 @@ import { type Item, type State, STATES } from "./elements.ts";
 import { isRefusal, Refusal, type Request } from "./giop.ts";
 import { type CallOptions, Unreachable } from "./server.ts";
 
+type ReadOptions = CallOptions & { cached?: boolean };
+
 export interface CommandInfo {
   name: string;
   /** Tango's number for the type of its argument. 0 is none. */
@@ -96,13 +98,13 @@ export class Device {
   }
 
   /** Those that could not be read have a `failure`. */
-  readEach(names: string[], options?: CallOptions): Promise<AttributeValue[]> {
+  readEach(names: string[], options?: ReadOptions): Promise<AttributeValue[]> {
     const large = names.some((name) =>
       this.attribute(name).format !== "scalar" || this.attribute(name).element === "encoded"
     );
     return this.#call("", {
       operation: `read_attributes_${this.#version}`,
-      writeArguments: (writer) => writeCaller(writeSource(writer.strings(names))),
+      writeArguments: (writer) => writeCaller(writeSource(writer.strings(names), options?.cached)),
     }, (reply) => {
       const values = reply.list(() => readValue(reply, this.#version));
       const asked = (name: string, index: number): boolean => values[index]?.name.toLowerCase() === name.toLowerCase();
@@ -111,7 +113,7 @@ export class Device {
     }, { ...options, large });
   }
 
-  async read(name: string, options?: CallOptions): Promise<AttributeValue> {
+  async read(name: string, options?: ReadOptions): Promise<AttributeValue> {
     return this.succeeded((await this.readEach([name], options))[0]!);
   }
 

@@ -9,6 +9,10 @@ const LITTLE_ENDIAN = 1;
 const MORE_FOLLOWS = 2;
 const MOST_FRAGMENTS = 1 << 16;
 
+const CODE_SETS_CONTEXT = 1;
+const LATIN_1 = 0x00010001;
+const UTF_16 = 0x00010109;
+
 const IIOP_PROFILE = 0;
 const ALTERNATE_ADDRESS = 3;
 
@@ -44,8 +48,10 @@ export function isRefusal(error: unknown, reason?: string): boolean {
 
 export function encodeRequest(id: number, { key, operation, writeArguments }: Request): Uint8Array {
   const writer = new Writer().u8(...MAGIC, 1, 2, LITTLE_ENDIAN, MESSAGE.request).u32(0, id);
-  // A reply is wanted; the target is named by its key; there are no service contexts.
-  writer.u8(3, 0, 0, 0).u8(0, 0).octets(key).string(operation).u32(0);
+  // A reply is wanted; the target is named by its key.
+  writer.u8(3, 0, 0, 0).u8(0, 0).octets(key).string(operation);
+  // Java's servers take text for UTF-8 unless they are told.
+  writer.u32(1, CODE_SETS_CONTEXT).octets(Writer.encapsulate((inner) => inner.u32(LATIN_1, UTF_16)));
   if (writeArguments) writeArguments(writer.align(8));
   const message = writer.written();
   new DataView(message.buffer).setUint32(8, message.length - HEADER_BYTES, true);

@@ -62,6 +62,7 @@ export const SignalSettings = v.pipe(
     set_attribute: OptionalName,
     set_command: OptionalName,
     read_only: v.optional(v.boolean(), false),
+    cached: v.optional(v.boolean(), false),
   }),
   v.check(
     (keys) => [keys.set_attribute, keys.set_command, keys.read_only].filter(Boolean).length < 2,

@@ -28,7 +28,7 @@ export function checkSingle(device: Device, { name, format, element }: Attribute
 }
 
 export function connectSignal(device: Device, settings: SignalSettings): SignalDriver {
-  const { attribute, index, set_attribute, set_command, read_only } = settings;
+  const { attribute, index, set_attribute, set_command, read_only, cached } = settings;
   const config = device.attribute(attribute);
   checkSingle(device, config, index);
   const target = set_attribute ? device.attribute(set_attribute) : config;
@@ -43,7 +43,7 @@ export function connectSignal(device: Device, settings: SignalSettings): SignalD
     choices,
     limits: target.limits,
     async read() {
-      const { items, quality, time } = await device.read(attribute);
+      const { items, quality, time } = await device.read(attribute, { cached });
       const what = `${device.name}/${config.name}`;
       if (quality === "INVALID") return { value, time, fault: `The quality of ${what} is INVALID.` };
       const item = items[index ?? 0];

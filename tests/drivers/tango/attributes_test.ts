@@ -24,6 +24,13 @@ Deno.test("Tango's attributes and commands", async (t) => {
     );
   });
 
+  await t.step("it is read from its server's cache only if that is asked for", async () => {
+    await server.python(`cryo.poll_attribute("Level", 0)`);
+    await server.python(`tango.Util.instance().fill_attr_polling_buffer(cryo, "Level", tango.TimedAttrData(42.0))`);
+    assert.equal((await (await signal("Level")).read()).value, 0);
+    assert.equal((await (await signal("Level", { cached: true })).read()).value, 42);
+  });
+
   await t.step("it can be a named choice, a state, a truth value, or one value of a spectrum", async () => {
     const [gas, state, heating] = await Promise.all([
       signal("Gas"),

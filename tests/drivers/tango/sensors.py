@@ -86,6 +86,7 @@ class Cryostat(Device):
     def Gas(self, gas):
         self.gas = gas
 
+    Level = attribute(dtype=float, fget=lambda self: 0.0)
     Heating = attribute(dtype=bool, fget=lambda self: self.heating)
 
     @command(dtype_in=bool)
