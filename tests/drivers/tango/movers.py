@@ -160,7 +160,9 @@ class SafetyShutter(Device):
         if self.get_state() not in start:
             raise RuntimeError(f"{order} is not allowed in {self.get_state()}")
         self.set_state(self.on_the_way)
-        threading.Timer(0.03, lambda: self.arrival.wait() and self.set_state(end)).start()
+        # The newest order counts, whichever timer comes first.
+        self.end = end
+        threading.Timer(0.03, lambda: self.arrival.wait() and self.set_state(self.end)).start()
 
     def dev_status(self):
         return "The hutch is not searched." if self.get_state() == DevState.DISABLE else "All is well."
