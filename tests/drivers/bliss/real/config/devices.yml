@@ -5,6 +5,17 @@
     - { name: sx, steps_per_unit: 1000, velocity: 4, acceleration: 100, unit: mm, low_limit: -10, high_limit: 10 }
     - { name: sy, steps_per_unit: 10, velocity: 100, acceleration: 1000 }
     - { name: wheel, steps_per_unit: 1000, velocity: 4, acceleration: 100 }
+    - { name: top, steps_per_unit: 100, velocity: 4, acceleration: 100 }
+    - { name: bottom, steps_per_unit: 100, velocity: 4, acceleration: 100 }
+- plugin: emotion
+  class: Slits
+  name: slits
+  slit_type: vertical
+  axes:
+    - { name: $top, tags: real up }
+    - { name: $bottom, tags: real down }
+    - { name: vgap, tags: vgap }
+    - { name: voffset, tags: voffset }
 - plugin: bliss
   class: MultiplePositions
   name: filters

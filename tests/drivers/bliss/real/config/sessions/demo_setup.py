@@ -1,6 +1,8 @@
 """The session of docs/examples/hardware/bliss.yml, and the scans that test `gimlet writer`."""
 
 # ruff: noqa: F821 - BLISS runs this among the session's own names.
+import time
+
 import gevent
 import numpy
 from bliss.common.counter import SamplingCounter
@@ -56,6 +58,14 @@ def wait_for_beam():
         loopscan(100_000, 0.05, i0)
     finally:
         print("Tidied up")
+
+
+def compute(seconds):
+    """Keeps the session's one thread to itself."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        pass
+    return seconds
 
 
 def profile():
