@@ -73,13 +73,23 @@ export async function switchAhead(device: Device, upwards: boolean): Promise<str
 }
 
 /** How near its target a motor can be expected to stop: its tolerance, a step, or the last digit that it shows. */
-export async function precisionOf(device: Device, position: string): Promise<number> {
-  const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit");
-  const steps = Math.abs(Number((found.Steps_per_unit ?? found.Step_per_unit)?.[0]));
-  const { display, element } = device.attribute(position);
-  const digits = Number(/^%\d*\.(\d{1,2})f$/.exec(display)?.[1] ?? 2);
-  // One step for each unit is what a motor has that nobody has set up.
-  const step = steps === 1 ? 0 : 1 / steps;
-  const shown = element?.startsWith("float") ? Number(`1e-${digits}`) : 0.5;
-  return Math.max(...[Number(found.Tolerance?.[0]), step, shown].filter(Number.isFinite));
+export class Precision {
+  #step = 0;
+
+  constructor(private readonly device: Device, private readonly position: string) {}
+
+  async now(): Promise<number> {
+    const { device, position } = this;
+    const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit", "Steps", position);
+    const size = (name: string): number => Math.abs(Number(found[name]?.[0]));
+    const stepsPerUnit = size("Steps_per_unit") || size("Step_per_unit");
+    // One step for each unit is what a motor has that nobody has set up.
+    if (stepsPerUnit) this.#step = stepsPerUnit === 1 ? 0 : 1 / stepsPerUnit;
+    // BLISS 2.4 fails to read Steps_per_unit. Its rounded count of steps tells the size of one, except at 0.
+    else if (device.has("Steps_per_unit") && size("Steps")) this.#step = size(position) / (size("Steps") - 0.5);
+    const { display, element } = device.attribute(position);
+    const digits = Number(/^%\d*\.(\d{1,2})f$/.exec(display)?.[1] ?? 2);
+    const shown = element?.startsWith("float") ? Number(`1e-${digits}`) : 0.5;
+    return Math.max(...[size("Tolerance"), this.#step, shown].filter(Number.isFinite));
+  }
 }

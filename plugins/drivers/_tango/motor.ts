@@ -1,7 +1,7 @@
 import type { MotorDriver, MotorReading } from "gimlet";
 import { trouble } from "../_common.ts";
 import type { AttributeConfig, AttributeValue } from "./attributes.ts";
-import { type MotorParts, motorParts, precisionOf, switchAhead } from "./conventions.ts";
+import { type MotorParts, motorParts, Precision, switchAhead } from "./conventions.ts";
 import type { Device } from "./device.ts";
 import { isNumeric, type State } from "./elements.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
@@ -24,6 +24,7 @@ export class Motor implements MotorDriver {
   setPosition?: MotorDriver["setPosition"];
   home?: MotorDriver["home"];
   #orders: Orders;
+  #precision: Precision;
   #configuredAt = performance.now();
   #target: string;
 
@@ -33,6 +34,7 @@ export class Motor implements MotorDriver {
     private readonly parts: MotorParts,
   ) {
     this.#orders = new Orders(device, (options) => device.run(parts.stop, undefined, options));
+    this.#precision = new Precision(device, settings.attribute);
     this.#target = settings.set_attribute ?? settings.attribute;
     const { velocity, define, home } = parts;
     if (velocity && device.attribute(velocity).writable) this.setVelocity = (to) => this.#setVelocity(velocity, to);
@@ -81,7 +83,7 @@ export class Motor implements MotorDriver {
     const { device, settings } = this;
     // A server refuses a target while the motor is slowing down from the last move.
     await this.#rest(signal);
-    const tolerance = settings.tolerance ?? await precisionOf(device, settings.attribute);
+    let tolerance = settings.tolerance ?? await this.#precision.now();
     const inSteps = !device.attribute(this.#target).element?.startsWith("float");
     const sent = inSteps ? Math.round(target) : target;
     const command = settings.move_command;
@@ -94,6 +96,7 @@ export class Motor implements MotorDriver {
     for (let started = false;; await pause()) {
       started = await this.#rest(signal) || started;
       const position = Number(await device.get(settings.attribute));
+      if (Math.abs(position - target) > tolerance) tolerance = settings.tolerance ?? await this.#precision.now();
       if (Math.abs(position - target) <= tolerance * (1 + 1e-9)) {
         // A server that is slow to say MOVING may have set off between the two readings.
         if (started || !await this.#rest(signal)) return;
@@ -108,7 +111,8 @@ export class Motor implements MotorDriver {
         throw trouble(`It came to rest ${where} ± ${shown(tolerance)}. ${advice}`);
       }
       if (secondsSince(orderedAt) > device.timeout) {
-        throw trouble(`It did not say that it was moving within ${device.timeout} s. It is ${where}.`);
+        const advice = "If that is less than a step away, give it a tolerance.";
+        throw trouble(`It did not say that it was moving within ${device.timeout} s. It is ${where}. ${advice}`);
       }
     }
   }

@@ -101,7 +101,11 @@ class BlissAxis(Axis):
     def Velocity(self, speed):
         self.speed = speed
 
-    Steps_per_unit = attribute(dtype=float, fget=lambda self: 20)
+    @attribute(dtype=float)
+    def Steps_per_unit(self):
+        raise NameError("No setting 'Steps_per_unit` for axis 'roby`")
+
+    Steps = attribute(dtype=int, fget=lambda self: round(20 * self.where()))
     Acceleration = attribute(dtype=float, fget=lambda self: 100)
     AccTime = attribute(dtype=float, fget=lambda self: self.speed / 100)
     Tolerance = attribute(dtype=float, fget=lambda self: 1e-4)
