@@ -194,7 +194,9 @@ export class Device {
   }
 
   #named(part: string, error: unknown): Error {
-    const message = `${this.name}${part}: ${messageOf(error)}`;
+    const ungranted = !this.address.direct && /Requires net access/.test(messageOf(error));
+    const advice = ungranted ? "Its server takes another port at each start, so grant the host without one. " : "";
+    const message = `${this.name}${part}: ${advice}${messageOf(error)}`;
     return error instanceof Refusal ? new Refusal(message, error.reasons) : trouble(message);
   }
 

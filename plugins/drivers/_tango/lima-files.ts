@@ -1,7 +1,8 @@
 // The files in which Lima saves the frames of one scan.
-import { trouble } from "../_common.ts";
+import { messageOf, trouble } from "../_common.ts";
 import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
+import { pacer, secondsSince } from "./orders.ts";
 import type { CameraSettings } from "./settings.ts";
 
 /** The folder as Lima's host knows it. The longest start that is listed counts. */
@@ -10,6 +11,20 @@ export function remoteFolder(folder: string, folders: Record<string, string> = {
   const [match] = Object.entries(folders).filter(([local]) => `${folder}/`.startsWith(`${bare(local)}/`))
     .sort(([a], [b]) => bare(b).length - bare(a).length);
   return match ? bare(match[1]) + folder.slice(bare(match[0]).length) : folder;
+}
+
+/** Lima makes only the last folder of a path, and over NFS its host may be slow to see the one before that. */
+async function setFolder(device: Device, folder: string, signal: AbortSignal): Promise<void> {
+  const pause = pacer(signal);
+  for (const begun = performance.now();; await pause()) {
+    try {
+      return await device.write("saving_directory", folder);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      if (secondsSince(begun) < device.timeout) continue;
+      throw trouble(`${messageOf(error)} If Lima's host has the data under another path, give folders.`);
+    }
+  }
 }
 
 export class LimaFiles {
@@ -24,7 +39,12 @@ export class LimaFiles {
     readonly byCamera: boolean,
   ) {}
 
-  static async prepare(device: Device, settings: CameraSettings, imagesPath: string): Promise<LimaFiles> {
+  static async prepare(
+    device: Device,
+    settings: CameraSettings,
+    imagesPath: string,
+    signal: AbortSignal,
+  ): Promise<LimaFiles> {
     const { format = "HDF5", frames_per_file: framesPerFile = 1 } = settings;
     const cut = imagesPath.lastIndexOf("/");
     const prefix = imagesPath.slice(cut + 1);
@@ -33,10 +53,7 @@ export class LimaFiles {
     await device.write("saving_format", format);
     await device.write("saving_frame_per_file", framesPerFile);
     await device.write("saving_overwrite_policy", "ABORT");
-    await device.write("saving_directory", remoteFolder(imagesPath.slice(0, cut), settings.folders)).catch((error) => {
-      if (!isRefusal(error)) throw error;
-      throw trouble(`${error.message} If Lima's host has the data under another path, give folders.`);
-    });
+    await setFolder(device, remoteFolder(imagesPath.slice(0, cut), settings.folders), signal);
     await device.write("saving_prefix", prefix);
     await device.write("saving_mode", "AUTO_FRAME");
     const [index, suffix, next] =

@@ -1,11 +1,12 @@
 // A camera behind LimaCCDs, in step scans and fly scans.
 import type { DetectorDriver } from "gimlet";
-import { trouble } from "../_common.ts";
+import { messageOf, trouble } from "../_common.ts";
 import type { Dtype, Numbers } from "./cdr.ts";
 import { decodeFrame, type Frame } from "./data-array.ts";
 import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { Acquisition, type AcquisitionPlan, progressOf } from "./lima-acquisition.ts";
+import { frameOf, metadataOf, numbersIn } from "./lima-camera.ts";
 import { LimaFiles } from "./lima-files.ts";
 import { Orders } from "./orders.ts";
 import type { CameraSettings } from "./settings.ts";
@@ -25,14 +26,6 @@ const START_EACH = "INTERNAL_TRIGGER_MULTI";
 /** Of one acquisition, in a scan whose length is not known. */
 const FRAMES_AT_A_TIME = 1000;
 const ATTRIBUTE_KEYS = ["group", "count_time_attribute", "start_command", "stop_command", "accept_invalid", "width"];
-
-export function isLima(device: Device): boolean {
-  return device.can("prepareAcq", "startAcq", "readImage") && device.has("acq_status", "image_sizes");
-}
-
-async function numbersIn(device: Device, attribute: string): Promise<number[]> {
-  return device.has(attribute) ? Array.from((await device.read(attribute)).items as ArrayLike<unknown>, Number) : [];
-}
 
 export class Lima implements DetectorDriver {
   data: { dtype?: Dtype; shape?: number[] } = {};
@@ -55,25 +48,13 @@ export class Lima implements DetectorDriver {
     if (fly_trigger && !lima.#triggers.includes(fly_trigger)) {
       throw trouble(`${device.name} has no ${fly_trigger}. Its triggers are ${lima.#triggers.join(", ")}.`);
     }
-    const [x, y] = await numbersIn(device, "camera_pixelsize");
-    lima.metadata = { type: await device.get("camera_type"), description: await device.get("camera_model") };
-    if (x! > 0 && y! > 0) {
-      const sizes = { x_pixel_size: x, "x_pixel_size@units": "m", y_pixel_size: y, "y_pixel_size@units": "m" };
-      Object.assign(lima.metadata, sizes);
-    }
+    lima.metadata = await metadataOf(device);
     await lima.check();
     return lima;
   }
 
   async check(): Promise<void> {
-    const [sizes, type] = await this.device.readEach(["image_sizes", "image_type"]);
-    const [signed, depth, width, height] = Array.from(this.device.succeeded(sizes!).items as Uint32Array);
-    const typeName = this.device.itemOf(type!);
-    if (![1, 2, 4].includes(depth!) || !width || !height) {
-      throw trouble(`${this.device.name} has frames of ${width} by ${height} ${typeName}, which Lima cannot send.`);
-    }
-    const dtype = typeName === "Bpp32F" ? "float32" : `${signed ? "int" : "uint"}${8 * depth!}` as Dtype;
-    this.data = { dtype, shape: [height, width] };
+    this.data = await frameOf(this.device);
   }
 
   async prepare({ points, countTime, imagesPath, fly }: Scan, signal: AbortSignal): Promise<LimaFiles["where"] | void> {
@@ -81,12 +62,12 @@ export class Lima implements DetectorDriver {
     const scan: ScanState = this.#scan = { points, counted: 0 };
     try {
       if (imagesPath && this.settings.own_files !== false) {
-        scan.files = await LimaFiles.prepare(this.device, this.settings, imagesPath);
+        scan.files = await LimaFiles.prepare(this.device, this.settings, imagesPath, signal);
       }
       // So that the first point is not late.
       if (!fly) await this.#acquisitionFor(countTime, signal);
     } catch (error) {
-      await this.finish().catch((second) => console.error(`${this.device.name} was not put back: ${second.message}`));
+      await this.finish().catch((second) => this.#report(second));
       throw error;
     }
     return scan.files?.where;
@@ -105,7 +86,10 @@ export class Lima implements DetectorDriver {
       throw error;
     }
     this.#hand(acquisition, 1);
-    if (!files) return this.#pixelsOf(await acquisition.frame(number));
+    if (files) return;
+    const frame = await acquisition.frame(number);
+    if (!this.#scan) await this.finish();
+    return this.#pixelsOf(frame);
   }
 
   async arm({ points, countTime }: { points: number; countTime: number }, signal: AbortSignal): Promise<Flight> {
@@ -145,6 +129,12 @@ export class Lima implements DetectorDriver {
     }
   }
 
+  /** A camera that is given up in mid-scan would stay armed, and then pass for one that another client is using. */
+  async close(): Promise<void> {
+    await this.#acquisition?.interrupt();
+    await this.#scan?.files?.release().catch((error) => this.#report(error));
+  }
+
   async lastFrame(): Promise<Numbers | undefined> {
     // Lima has none from when it prepares an acquisition until that one's first frame.
     const encoded = await this.device.run("readImage", -1, { large: true }).catch((error) => {
@@ -170,7 +160,7 @@ export class Lima implements DetectorDriver {
   async #takeOver(): Promise<void> {
     const { device } = this;
     if (this.#scan) await this.finish();
-    // How an earlier count ended was its own caller's to hear.
+    // A count that was aborted may still be ending. A fault of that one was its own caller's to hear.
     if (this.#acquisition && (await progressOf(device)).status !== "Fault") await this.#acquisition.end(false);
     this.#acquisition = undefined;
     if (device.has("video_live") && await device.get("video_live")) await device.write("video_live", false);
@@ -204,6 +194,10 @@ export class Lima implements DetectorDriver {
     await this.#acquisition?.end(files !== undefined);
     await files?.beginAcquisition();
     return this.#acquisition = await Acquisition.prepare(this.device, this.#orders, plan, signal);
+  }
+
+  #report(error: unknown): void {
+    console.error(`${this.device.name} was not put back as it was: ${messageOf(error)}`);
   }
 
   #hand(acquisition: Acquisition, frames: number): void {

@@ -5,7 +5,7 @@ import type { AttributeConfig } from "./attributes.ts";
 import type { Client } from "./client.ts";
 import { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
-import { isLima } from "./lima.ts";
+import { isLima } from "./lima-camera.ts";
 import { enabledChannels, isSardanaChannel } from "./triggers.ts";
 
 const MOST_DEVICES = 500;

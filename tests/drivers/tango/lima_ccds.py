@@ -96,7 +96,7 @@ class LimaCCDs(Device):
         self.triggers = ["INTERNAL_TRIGGER", "INTERNAL_TRIGGER_MULTI", "EXTERNAL_TRIGGER_MULTI"]
         self.shape, self.serial, self.prepares = (4, 6), 0, 0
         self.acq, self.error, self.prepared, self.exposing = "Ready", "No error", False, False
-        self.frames, self.saved = [], 0
+        self.frames, self.saved, self.missed = [], 0, False
         self.stopped, self.pulses = threading.Event(), threading.Semaphore(0)
         # A test clears this to hold the saving up.
         self.disk = threading.Event()
@@ -108,6 +108,7 @@ class LimaCCDs(Device):
         if name == "acq_expo_time" and value < MIN_EXPOSURE:
             raise RuntimeError("Exposure time too short")
         if name == "saving_directory" and not (os.path.isdir(value) or os.path.isdir(os.path.dirname(value))):
+            self.missed = True
             raise RuntimeError(f"Directory :{os.path.dirname(value)} doesn't exist")
         if name == "saving_format":
             self.settings["saving_suffix"] = SUFFIXES[value]

@@ -14,7 +14,8 @@ Deno.test("a Lima camera", async (t) => {
   await using server = await startBeamline();
   using controller = makeController({ timeout: 60 });
   using folder = tempFolder();
-  const connect = (keys) => controller.connect("camera", { device: server.at("id00/limaccds/eiger"), ...keys });
+  const connect = (keys, through = controller) =>
+    through.connect("camera", { device: server.at("id00/limaccds/eiger"), ...keys });
   await server.python(`import h5py; lima = device("id00/limaccds/eiger"); client = proxy("id00/limaccds/eiger")`);
   let scans = 0;
   const step = (name, check) =>
@@ -161,6 +162,7 @@ Deno.test("a Lima camera", async (t) => {
 
   await step("leaves another client's acquisition alone, and notices when one stops its own", async (imagesPath) => {
     const camera = await connect();
+    await camera.acquire(0, never);
     await server.python("client.acq_expo_time = 600; client.prepareAcq(); client.startAcq()");
     await assert.rejects(
       camera.prepare({ points: 1, countTime: 1, imagesPath }, never),
@@ -176,6 +178,23 @@ Deno.test("a Lima camera", async (t) => {
     await cut;
   });
 
+  await step("is left free when it is given up in mid-scan", async (imagesPath) => {
+    const camera = await connect();
+    await camera.prepare({ points: 5, countTime: 0.002, imagesPath }, never);
+    await camera.acquire(0.002, never);
+    await camera.close();
+    await until(() => server.python("[lima.acq, client.saving_mode] == ['Ready', 'MANUAL']"));
+  });
+
+  await step("waits for a folder that its host is slow to see", async (imagesPath) => {
+    const camera = await connect();
+    const prepared = camera.prepare({ countTime: 0.002, imagesPath: `${imagesPath}/images/eiger_` }, never);
+    await until(() => server.python("lima.missed"));
+    Deno.mkdirSync(imagesPath, { recursive: true });
+    await prepared;
+    await camera.finish();
+  });
+
   await step(
     "says when its host lacks the folder, and finds the files of a camera that writes them",
     async (imagesPath) => {
@@ -185,7 +204,8 @@ Deno.test("a Lima camera", async (t) => {
         countTime: 0.002,
         imagesPath: imagesPath.replace(folder.path, `${folder.path}/ours`),
       };
-      await assert.rejects((await connect()).prepare(elsewhere, never), /doesn't exist.*give folders/);
+      using hasty = makeController({ timeout: 1 });
+      await assert.rejects((await connect({}, hasty)).prepare(elsewhere, never), /doesn't exist.*give folders/);
       const camera = await connect({ folders: { [`${folder.path}/ours`]: folder.path } });
       const files = await camera.prepare(elsewhere, never);
       assert.deepEqual([files.file, files.firstNumber], [`${elsewhere.imagesPath}_data_%06d.h5`, 1]);
