@@ -13,10 +13,16 @@ import { isSardanaChannel } from "./triggers.ts";
 const FORMAT_OF_RANK = ["scalar", "spectrum", "image"];
 const KEYS_OF_RANK = ["", "channels", "width and height"];
 
+interface Channel {
+  dtype: Dtype;
+  shape: number[];
+  unit?: string;
+}
+
 export class Detector implements DetectorDriver {
-  data: { dtype: Dtype; shape: number[]; unit?: string };
   metadata: Record<string, unknown>;
   trigger: DetectorDriver["trigger"];
+  #data: Channel;
   #attribute: string;
   #what: string;
   /** The shape that hardware.yml gives. */
@@ -43,8 +49,12 @@ export class Detector implements DetectorDriver {
     const { channels, height, width } = settings;
     this.#given = !rank ? [] : channels ? [channels] : height && width ? [height, width] : undefined;
     const dtype = settings.accept_invalid ? "float64" : isNumeric(element) ? element : "uint8";
-    this.data = { dtype, shape: this.#given ?? [], unit };
+    this.#data = { dtype, shape: this.#given ?? [], unit };
     this.metadata = { attribute: this.#what };
+  }
+
+  get data(): Channel {
+    return this.#data;
   }
 
   async check(): Promise<void> {
@@ -57,12 +67,13 @@ export class Detector implements DetectorDriver {
     } else if (!this.#given || encoded) {
       const value = await device.read(this.#attribute);
       // The last shape holds while there is no value to tell another.
-      if (!value.items.length) return this.#describe(this.data.shape);
+      if (!value.items.length) return this.#describe(this.#data.shape);
       const { shape, dtype } = this.#unpack(value);
       this.#describe(this.#given ?? shape, dtype);
-    } // Before its first count a device may have nothing to read, and a frame is too much to fetch every second.
-    else if (rank || this.trigger) await device.state();
-    else await device.read(this.#attribute);
+    } else if (rank || this.trigger) {
+      // Before its first count a device may have nothing to read, and a frame is too much to fetch every second.
+      await device.state();
+    } else await device.read(this.#attribute);
   }
 
   async acquire(seconds: number, signal: AbortSignal): Promise<Numbers> {
@@ -75,7 +86,7 @@ export class Detector implements DetectorDriver {
       if (index >= pixels.length) throw trouble(`${this.#what} has ${pixels.length} values, and none at ${index}.`);
       return pixels.slice(index, index + 1);
     }
-    const wanted = this.data.shape;
+    const wanted = this.#data.shape;
     if (this.rank === 1 && this.#given && shape.length === 1 && pixels.length >= wanted[0]!) {
       return pixels.subarray(0, wanted[0]);
     }
@@ -85,12 +96,12 @@ export class Detector implements DetectorDriver {
     return pixels;
   }
 
-  #describe(shape: number[], dtype: Dtype = this.data.dtype): void {
+  #describe(shape: number[], dtype: Dtype = this.#data.dtype): void {
     if (shape.length !== this.rank || !shape.every((length) => length > 0)) {
       const keys = KEYS_OF_RANK[this.rank];
       throw trouble(`${this.#what} has no ${FORMAT_OF_RANK[this.rank]} from which to tell its size. Give ${keys}.`);
     }
-    this.data = { dtype: this.settings.accept_invalid ? "float64" : dtype, shape, unit: this.data.unit };
+    this.#data = { dtype: this.settings.accept_invalid ? "float64" : dtype, shape, unit: this.#data.unit };
   }
 
   #unpack({ items, shape }: AttributeValue): { pixels: Numbers; shape: number[]; dtype: Dtype } {
@@ -109,6 +120,6 @@ export class Detector implements DetectorDriver {
     if (!this.settings.accept_invalid) {
       throw trouble(`The quality of ${this.#what} is INVALID. To record NaN for such points, set accept_invalid.`);
     }
-    return new Float64Array(this.data.shape.reduce((product, length) => product * length, 1)).fill(NaN);
+    return new Float64Array(this.#data.shape.reduce((product, length) => product * length, 1)).fill(NaN);
   }
 }

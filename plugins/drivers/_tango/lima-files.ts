@@ -27,6 +27,13 @@ async function setFolder(device: Device, folder: string, signal: AbortSignal): P
   }
 }
 
+/** Lima gives a file room for all its frames from the start, so the last one must be full too. */
+export function evenShare(points: number | undefined, most: number): number {
+  let frames = Math.min(points || 1, most);
+  while ((points ?? 0) % frames) frames--;
+  return frames;
+}
+
 export class LimaFiles {
   /** The frames that Gimlet has been told of. */
   frames = 0;
@@ -43,9 +50,10 @@ export class LimaFiles {
     device: Device,
     settings: CameraSettings,
     imagesPath: string,
+    framesPerFile: number,
     signal: AbortSignal,
   ): Promise<LimaFiles> {
-    const { format = "HDF5", frames_per_file: framesPerFile = 1 } = settings;
+    const { format = "HDF5" } = settings;
     const cut = imagesPath.lastIndexOf("/");
     const prefix = imagesPath.slice(cut + 1);
     const byCamera = device.has("saving_managed_mode") && await device.get("saving_managed_mode") === "HARDWARE";
@@ -70,14 +78,8 @@ export class LimaFiles {
     }, byCamera);
   }
 
-  /** So many frames or more, to the end of a file, so that another acquisition can follow. */
-  wholeFiles(frames: number): number {
-    const { framesPerFile } = this.where;
-    return this.byCamera ? frames : Math.ceil(frames / framesPerFile) * framesPerFile;
-  }
-
   /** Lima starts a file with each acquisition, and Gimlet counts on every file but the last being full. */
-  async beginAcquisition(): Promise<void> {
+  async beginAcquisition(frames: number): Promise<void> {
     if (!this.#acquisitions++) return;
     const { framesPerFile, firstNumber } = this.where;
     const why =
@@ -89,6 +91,7 @@ export class LimaFiles {
     // A count that was cut short may have left files from this number on. They are this scan's, and hold no point.
     await this.device.write("saving_overwrite_policy", "OVERWRITE");
     await this.device.write("saving_next_number", firstNumber + this.frames / framesPerFile);
+    await this.device.write("saving_frame_per_file", Math.min(frames, framesPerFile));
   }
 
   /** Whoever uses the camera next must not write among this scan's files. */

@@ -7,7 +7,7 @@ import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { Acquisition, type AcquisitionPlan, progressOf } from "./lima-acquisition.ts";
 import { frameOf, metadataOf, numbersIn } from "./lima-camera.ts";
-import { LimaFiles } from "./lima-files.ts";
+import { evenShare, LimaFiles } from "./lima-files.ts";
 import { Orders } from "./orders.ts";
 import type { CameraSettings } from "./settings.ts";
 
@@ -28,8 +28,8 @@ const FRAMES_AT_A_TIME = 1000;
 const ATTRIBUTE_KEYS = ["group", "count_time_attribute", "start_command", "stop_command", "accept_invalid", "width"];
 
 export class Lima implements DetectorDriver {
-  data: { dtype?: Dtype; shape?: number[] } = {};
   metadata: Record<string, unknown> = {};
+  #frame: { dtype?: Dtype; shape?: number[] } = {};
   #orders: Orders;
   #triggers: string[] = [];
   #scan?: ScanState;
@@ -53,8 +53,12 @@ export class Lima implements DetectorDriver {
     return lima;
   }
 
+  get data(): { dtype?: Dtype; shape?: number[] } {
+    return this.#frame;
+  }
+
   async check(): Promise<void> {
-    this.data = await frameOf(this.device);
+    this.#frame = await frameOf(this.device);
   }
 
   async prepare({ points, countTime, imagesPath, fly }: Scan, signal: AbortSignal): Promise<LimaFiles["where"] | void> {
@@ -62,7 +66,8 @@ export class Lima implements DetectorDriver {
     const scan: ScanState = this.#scan = { points, counted: 0 };
     try {
       if (imagesPath && this.settings.own_files !== false) {
-        scan.files = await LimaFiles.prepare(this.device, this.settings, imagesPath, signal);
+        const most = fly || this.#triggers.includes(START_EACH) ? this.settings.frames_per_file ?? 1 : 1;
+        scan.files = await LimaFiles.prepare(this.device, this.settings, imagesPath, evenShare(points, most), signal);
       }
       // So that the first point is not late.
       if (!fly) await this.#acquisitionFor(countTime, signal);
@@ -95,7 +100,7 @@ export class Lima implements DetectorDriver {
   async arm({ points, countTime }: { points: number; countTime: number }, signal: AbortSignal): Promise<Flight> {
     const { device, settings } = this;
     const files = this.#scan?.files;
-    if (files && this.#scan!.points !== points && files.wholeFiles(points) !== points) {
+    if (files && points % files.where.framesPerFile) {
       throw trouble(`A line of ${points} frames does not fill its last file. Set frames_per_file to 1 or ${points}.`);
     }
     // The count time of a fly scan is from the start of one frame to the start of the next.
@@ -180,19 +185,16 @@ export class Lima implements DetectorDriver {
     }
     const scan = this.#scan;
     if (!scan || !this.#triggers.includes(START_EACH)) {
-      if (scan?.files && scan.files.wholeFiles(1) > 1) {
-        throw trouble(`${this.device.name} has no ${START_EACH}, so its step scans need frames_per_file: 1.`);
-      }
       return await this.#begin({ trigger: ONE_START, frames: 1, exposure }, signal);
     }
     const left = scan.points === undefined ? FRAMES_AT_A_TIME : Math.max(scan.points - scan.counted, 1);
-    return await this.#begin({ trigger: START_EACH, frames: scan.files?.wholeFiles(left) ?? left, exposure }, signal);
+    return await this.#begin({ trigger: START_EACH, frames: left, exposure }, signal);
   }
 
   async #begin(plan: AcquisitionPlan, signal: AbortSignal): Promise<Acquisition> {
     const files = this.#scan?.files;
     await this.#acquisition?.end(files !== undefined);
-    await files?.beginAcquisition();
+    await files?.beginAcquisition(plan.frames);
     return this.#acquisition = await Acquisition.prepare(this.device, this.#orders, plan, signal);
   }
 

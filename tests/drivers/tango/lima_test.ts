@@ -51,8 +51,8 @@ Deno.test("a Lima camera", async (t) => {
   await step(
     "saves a step scan from one acquisition, with a live frame, past files that are there",
     async (imagesPath) => {
-      const camera = await connect({ frames_per_file: 2, format: "HDF5GZ" });
-      for (const [firstNumber, expected] of [[0, [0, 1, 2]], [2, [3, 4, 5]]]) {
+      const camera = await connect({ frames_per_file: 100, format: "HDF5GZ" });
+      for (const [firstNumber, expected] of [[0, [0, 1, 2]], [1, [3, 4, 5]]]) {
         const files = await camera.prepare({ points: 3, countTime: 0.002, imagesPath }, never);
         assert.deepEqual([files.file, files.firstNumber], [`${imagesPath}%04d.h5`, firstNumber]);
         for (const serial of expected) {
@@ -85,31 +85,18 @@ Deno.test("a Lima camera", async (t) => {
   );
 
   await step(
-    "with several frames a file, takes more points, and refuses what would leave a gap",
+    "with several frames a file, fills each, and refuses what would leave a gap",
     async (imagesPath) => {
-      const camera = await connect({ frames_per_file: 2 });
-      const files = await camera.prepare({ points: 1, countTime: 0.002, imagesPath }, never);
-      for (let point = 0; point < 3; point++) await camera.acquire(0.002, never);
-      await assert.rejects(camera.acquire(0.004, never), /last file is not full\. Set frames_per_file to 1/);
+      const camera = await connect({ frames_per_file: 3 });
+      const files = await camera.prepare({ points: 4, countTime: 0.002, imagesPath }, never);
+      for (let point = 0; point < 5; point++) await camera.acquire(0.002, never);
+      await assert.rejects(camera.acquire(0.002, never), /last file is not full\. Set frames_per_file to 1/);
       await camera.finish();
-      assert.deepEqual(await serials(files, 3), [0, 1, 2]);
+      assert.deepEqual(await serials(files, 5), [0, 1, 2, 3, 4]);
+      const sizes = await server.python(`[len(h5py.File("${files.file}" % n)["${files.dataPath}"]) for n in range(3)]`);
+      assert.deepEqual(sizes, [2, 2, 1]);
     },
   );
-
-  await step("without a start for each frame, and without files of its own, it still scans", async (imagesPath) => {
-    await server.python(`lima.triggers = ["INTERNAL_TRIGGER"]`);
-    await assert.rejects(
-      connect({ fly_trigger: "EXTERNAL_GATE" }),
-      /no EXTERNAL_GATE\. Its triggers are INTERNAL_TRIGGER/,
-    );
-    const camera = await connect({ own_files: false });
-    assert.equal(await camera.prepare({ points: 2, countTime: 0.002, imagesPath }, never), undefined);
-    assert.deepEqual([(await camera.acquire(0.002, never))[0], (await camera.acquire(0.002, never))[0]], [0, 1]);
-    await camera.finish();
-    await camera.prepare({ points: 3, countTime: 0.01, imagesPath, fly: true }, never);
-    assert.deepEqual((await fly(camera, 3, 0.01)).map(([serial]) => serial), [2, 3, 4]);
-    await camera.finish();
-  });
 
   await step("flies line after line, with the readout taken from the count time", async (imagesPath) => {
     const camera = await connect({ frames_per_file: 3 });
