@@ -1,39 +1,12 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { pythonJson, startPython } from "../support/python.ts";
+import { pythonJson } from "../support/python.ts";
 import { actor, example } from "../support/site.ts";
 
 /** A port of 127.0.0.1 on which nothing listens. */
 export function freePort() {
   using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   return listener.addr.port;
-}
-
-/** A caproto IOC on loopback, which can be killed and started again on its port. */
-export function makeIoc() {
-  const port = freePort();
-  let process;
-  const ioc = {
-    port,
-    async start() {
-      process = startPython("hardware/ioc.py", port);
-      assert.equal(await process.line(), String(port));
-    },
-    /** Changes a PV from within the IOC. */
-    async set(pv, value) {
-      await process.send(`${pv} ${value}`);
-      await process.line();
-    },
-    signal: (signal) => Deno.kill(process.pid, signal),
-    async kill() {
-      if (!process) return;
-      ioc.signal("SIGKILL");
-      await process[Symbol.asyncDispose]();
-      process = undefined;
-    },
-    [Symbol.asyncDispose]: () => ioc.kill(),
-  };
-  return ioc;
 }
 
 /** The controller of a documented example, on a port of the test's, to go under `controllers:`. */

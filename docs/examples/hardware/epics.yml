@@ -7,10 +7,11 @@ controllers:
       net: ["127.0.0.1:5064", "127.0.0.1:0"] # the IOC, and our own UDP socket
     devices:
       slit: { type: motor, pv: "BL:m1", limits: [-8, 50] }
-      table: { type: motor, pv: "BL:m2", tolerance: 0.01 }
+      table: { type: motor, pv: "BL:m2", tolerance: 0.01, home: reverse }
       current: { type: counter, pv: "BL:current" }
-      i0: { type: counter, pv: "BL:scaler:S1", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
-      i1: { type: counter, pv: "BL:scaler:S2", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
+      i0: { type: counter, pv: "BL:scaler.S1", count_time_pv: "BL:scaler.TP", trigger_pv: "BL:scaler.CNT" }
+      i1: { type: counter, pv: "BL:scaler.S2", trigger_pv: "BL:scaler.CNT" }
       spectrum: { type: mca, pv: "BL:spectrum" }
-      eye: { type: camera, pv: "BL:image", width: 800, height: 600, unsigned: true }
+      eye: { type: camera, prefix: "BL:AD:", hdf5: "HDF1:" }
+      darkest: { type: counter, pv: "BL:AD:Stats1:MinValue_RBV", trigger_pv: "BL:AD:cam1:Acquire" }
       blade: { type: shutter, pv: "BL:shutter:state", set_pv: "BL:shutter:demand" }

@@ -1,91 +1,143 @@
-import { Bell, connectTo, messageOf, Together, trouble } from "../_common.ts";
-import { Channel } from "./channel.ts";
-import { Circuit, type Identity } from "./circuit.ts";
-import { type Address, searchRequest, serverIn, UdpSearch } from "./search.ts";
+// Opens PVs by name, over the connections that a controller's devices share.
+import { connectTo, trouble } from "../_common.ts";
+import { Finder, type Places } from "./finder.ts";
+import { type Address, type AnyLink, labelOf, type LinkOptions } from "./link.ts";
+import type { Pv } from "./pv.ts";
+import type { Wire } from "./wire.ts";
 
-export interface ClientOptions extends Identity {
-  addresses: Address[];
-  name_servers: Address[];
-  timeout: number;
-}
+export type ClientOptions = LinkOptions & Places;
 
-/** A datagram may be lost, so a search is repeated, less and less often. */
-const FIRST_REPEAT_SECONDS = 0.05;
-const LONGEST_REPEAT_SECONDS = 1;
+/**
+ * An IOC works through a connection's requests in order, so one slow request holds up all behind it. Each of these has
+ * a connection of its own, and nothing can be ahead of a stop but another stop.
+ */
+export type Lane = "ordinary" | "frames" | "stops" | "shutters";
 
-const labelOf = ({ host, port }: Address): string => `${host}:${port}`;
+/** How long to search for a PV that the IOC need not have. */
+const OPTIONAL_SECONDS = 0.3;
 
-/** A Channel Access client. It needs no repeater and hears no beacons, since Gimlet itself retries what is offline. */
 export class Client {
-  /** The triggers of this turn, by their PV. */
-  readonly triggers = new Together<void>();
+  readonly finder: Finder;
 
-  #udp: UdpSearch;
-  #circuits = new Map<string, Promise<Circuit>>();
+  #links = new Map<string, Promise<AnyLink>>();
+  #closed = false;
+  #servers = new WeakMap<Pv, Address>();
 
-  constructor(readonly options: ClientOptions) {
-    this.#udp = new UdpSearch(options.addresses);
+  constructor(readonly wire: Wire, readonly options: ClientOptions) {
+    this.finder = new Finder(wire, options, (address) => this.#link(address, "ordinary"));
   }
 
-  /** Connects all of the PVs, or none. Keys without a name are left out. */
-  async open<Names extends Record<string, string | undefined>>(names: Names): Promise<Opened<Names>> {
-    const wanted = Object.entries(names).filter(([, name]) => name !== undefined);
-    const results = await Promise.allSettled(wanted.map(async ([, name]) => {
-      return await Channel.create(await this.#circuit(await this.#find(name!)), name!, this.options.timeout);
-    }));
-    const channels = results.flatMap((result) => result.status === "fulfilled" ? result.value : []);
-    const close = (): void => channels.forEach((channel) => channel.close());
-    const failed = results.find((result) => result.status === "rejected");
-    if (failed) throw (close(), failed.reason);
-    return { ...Object.fromEntries(wanted.map(([key], index) => [key, channels[index]])), close } as Opened<Names>;
+  /** Runs a device's `connect`. The PVs that it opens are closed if it fails, and otherwise with the device. */
+  async device<Device extends { close?(): unknown }>(connect: (pvs: PvSet) => Promise<Device>): Promise<Device> {
+    const pvs = new PvSet(this);
+    try {
+      return Object.assign(await connect(pvs), { close: () => pvs.close() });
+    } catch (error) {
+      pvs.close();
+      throw error;
+    }
   }
 
-  async #circuit(address: Address): Promise<Circuit> {
-    const label = labelOf(address);
-    const known = this.#circuits.get(label);
+  async open(name: string, lane: Lane): Promise<Pv> {
+    const server = await this.finder.require(name, this.options.timeout);
+    const pv = await this.#openAt(server, name, lane);
+    if (!pv) throw trouble(`${name}: The IOC at ${labelOf(server)} answered for it, and then did not serve it.`);
+    return pv;
+  }
+
+  /** Gives undefined if there is no such PV. The server of `near` is asked first, since it answers either way. */
+  async optional(name: string, near: Pv, lane: Lane): Promise<Pv | undefined> {
+    const pv = await this.#openAt(this.serverOf(near), name, lane);
+    if (pv) return pv;
+    // A gateway knows a name only once it has been searched for.
+    const server = await this.finder.find(name, Math.min(OPTIONAL_SECONDS, this.options.timeout));
+    return server && await this.#openAt(server, name, lane);
+  }
+
+  serverOf(pv: Pv): Address {
+    return this.#servers.get(pv)!;
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    // A link that could not be made has nothing to close, and its failure went to whoever asked for it.
+    for (const link of this.#links.values()) link.then((made) => made.close("is no longer needed."), () => {});
+    await this.finder.close();
+  }
+
+  async #openAt(server: Address, name: string, lane: Lane): Promise<Pv | undefined> {
+    const pv = await (await this.#link(server, lane)).open(name);
+    if (pv) this.#servers.set(pv, server);
+    return pv;
+  }
+
+  async #link(address: Address, lane: Lane): Promise<AnyLink> {
+    const key = `${labelOf(address)} ${lane}`;
+    const known = this.#links.get(key);
     if (known && !(await known).failure) return await known;
-    if (this.#circuits.get(label) === known || !this.#circuits.has(label)) {
+    if (this.#closed) throw trouble("The client has been closed.");
+    if (this.#links.get(key) === known || !this.#links.has(key)) {
+      const urgent = lane === "stops" || lane === "shutters";
       const made = connectTo(address.host, address.port, this.options.timeout)
-        .then((connection) => new Circuit(connection, label, this.options));
-      made.catch(() => this.#circuits.delete(label));
-      this.#circuits.set(label, made);
+        .then((connection) => this.wire.link(connection, address, this.options, urgent).start());
+      made.catch(() => this.#links.delete(key));
+      this.#links.set(key, made);
     }
-    return await this.#circuits.get(label)!;
-  }
-
-  async #find(name: string): Promise<Address> {
-    const { addresses, name_servers, timeout } = this.options;
-    const [news, problems] = [new Bell(), new Map<Address, string>()];
-    let server: Address | undefined;
-    const found = (address: Address): void => (server ??= address, news.ring());
-    using ending = new DisposableStack();
-    const udp = addresses.length ? await this.#udp.begin(name, found) : undefined;
-    ending.defer(() => udp?.end());
-
-    const ask = async (nameServer: Address): Promise<void> => {
-      const circuit = await this.#circuit(nameServer);
-      if (ending.disposed) return;
-      const id = circuit.listen((answer) => answer instanceof Error || found(serverIn(answer, nameServer.host)));
-      ending.defer(() => circuit.forget(id));
-      circuit.send(searchRequest(name, id));
-    };
-    const hopeless = (): boolean => !udp && problems.size === name_servers.length;
-    const end = performance.now() / 1000 + timeout;
-    for (let pause = FIRST_REPEAT_SECONDS; !server && !hopeless() && performance.now() / 1000 < end; pause *= 2) {
-      udp?.ask();
-      for (const nameServer of name_servers) {
-        ask(nameServer).catch((error) => (problems.set(nameServer, messageOf(error)), news.ring()));
-      }
-      const left = end - performance.now() / 1000;
-      await news.until(() => Boolean(server) || hopeless(), Math.min(pause, LONGEST_REPEAT_SECONDS, left));
-    }
-    if (server) return server;
-    const asked = [...addresses, ...name_servers].map(labelOf).join(", ");
-    const silence = hopeless() ? [] : [`No IOC answers for ${name} at ${asked}.`, this.#udp.problem ?? []];
-    throw trouble([...silence.flat(), ...problems.values()].join(" "));
+    return await this.#links.get(key)!;
   }
 }
 
-export type Opened<Names> =
-  & { [Key in keyof Names]: Names[Key] extends string ? Channel : Channel | undefined }
-  & { close(): void };
+/** The PVs of one device. */
+export class PvSet {
+  #ending = new DisposableStack();
+
+  constructor(readonly client: Client) {}
+
+  get timeout(): number {
+    return this.client.options.timeout;
+  }
+
+  async open(name: string, lane: Lane = "ordinary"): Promise<Pv> {
+    return this.#keep(await this.client.open(name, lane));
+  }
+
+  /** For a key of the config that may be left out. */
+  async ifNamed(name: string | undefined, lane?: Lane): Promise<Pv | undefined> {
+    return name === undefined ? undefined : await this.open(name, lane);
+  }
+
+  async optional(name: string, near: Pv, lane: Lane = "ordinary"): Promise<Pv | undefined> {
+    const pv = await this.client.optional(name, near, lane);
+    return pv && this.#keep(pv);
+  }
+
+  /** The PVs whose names are `prefix` and a key. */
+  all<Key extends string>(prefix: string, keys: readonly Key[]): Promise<Record<Key, Pv>> {
+    return byKey(keys, (key) => this.open(prefix + key));
+  }
+
+  some<Key extends string>(prefix: string, keys: readonly Key[], near: Pv): Promise<Record<Key, Pv | undefined>> {
+    return byKey(keys, (key) => this.optional(prefix + key, near));
+  }
+
+  onClose(tidy: () => void): void {
+    if (this.#ending.disposed) tidy();
+    else this.#ending.defer(tidy);
+  }
+
+  close(): void {
+    this.#ending.dispose();
+  }
+
+  #keep(pv: Pv): Pv {
+    this.onClose(() => pv.close());
+    return pv;
+  }
+}
+
+async function byKey<Key extends string, T>(
+  keys: readonly Key[],
+  get: (key: Key) => Promise<T>,
+): Promise<Record<Key, T>> {
+  return Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await get(key)])));
+}

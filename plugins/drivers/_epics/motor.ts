@@ -1,134 +1,200 @@
+// Drives a motor record. Its writes ask for no put-callback: one would wait behind the record's forward links, and
+// make other clients' stops wait behind the move.
 import type { MotorDriver, MotorReading } from "gimlet";
-import { Bell, trouble } from "../_common.ts";
-import type { Client, Opened } from "./client.ts";
+import { messageOf, trouble } from "../_common.ts";
+import type { PvSet } from "./client.ts";
+import { Monitor } from "./monitor.ts";
+import * as record from "./motor-record.ts";
+import { poll } from "./poll.ts";
+import { type Pv, readNumber, readNumbers, readText, rounded } from "./pv.ts";
 
-const STATE = ["RBV", "DRBV", "DMOV", "LLM", "HLM", "VELO", "ACCL", "MSTA", "SPMG", "SET"] as const;
-const OUTCOME = ["VAL", "RBV", "LVIO", "LLS", "HLS", "MRES", "RDBD"] as const;
-const FIELDS = [...new Set([...STATE, ...OUTCOME, "EGU", "STOP"] as const)];
-type Field = typeof FIELDS[number];
-
-/** Bits of MSTA. */
-const PROBLEM = 1 << 9;
-const COMMUNICATION_ERROR = 1 << 12;
-
-/** The choices of SPMG under which the record takes a target and does not go there. */
-const HELD = ["Stop", "Pause"];
-
-/** A limit switch is no fault, since the motor must be able to leave it. */
-function faultOf({ MSTA, SET, SPMG }: Record<"MSTA" | "SET" | "SPMG", number>): string | undefined {
-  if (MSTA & COMMUNICATION_ERROR) return "The IOC cannot reach its controller (MSTA).";
-  if (MSTA & PROBLEM) return "Its controller reports a problem (MSTA).";
-  if (SET) return "Its record is in Set mode, where a target would redefine the position. Put SET to Use.";
-  if (HELD[SPMG]) return `Its record is held at ${HELD[SPMG]}. Put SPMG to Go.`;
+export interface MotorSettings {
+  pv: string;
+  tolerance?: number;
+  home?: "forward" | "reverse";
 }
 
-/** The motor record. */
+const OTHERS = ["EGU", "SDIS", "OFF", "FOFF", "VBAS", "VMAX", "HOMF", "HOMR"] as const;
+const FIELDS = [...new Set([...record.STATE, ...record.PROGRESS, ...OTHERS])];
+type Newer = typeof record.NEWER[number];
+type Usual = Exclude<typeof FIELDS[number], Newer>;
+type Fields = Record<Usual, Pv> & Record<Newer, Pv | undefined>;
+
+/** How often a move looks for a fault, under which DMOV would never rise. */
+const LOOK_SECONDS = 0.2;
+
 export class Motor implements MotorDriver {
-  #changed = new Bell();
-  #done?: boolean;
+  close?: () => void;
+  home?: MotorDriver["home"];
+
+  #done!: Monitor;
   /** How often DMOV has fallen. A short move may be over before anyone looks at its level. */
   #starts = 0;
-  #lost?: Error;
+  /** Our command that the IOC has not yet acknowledged, and our target that the motor has not yet been to. */
+  #unacknowledged?: Promise<void>;
+  #target?: number;
 
   private constructor(
-    private readonly fields: Opened<Record<Field, string>>,
+    private readonly fields: Fields,
+    private readonly urgentStop: Pv,
     private readonly timeout: number,
-    private readonly tolerance: number,
+    private readonly tolerance?: number,
   ) {}
 
-  static async connect(client: Client, record: string, tolerance = Infinity): Promise<Motor> {
-    const names = Object.fromEntries(FIELDS.map((field) => [field, `${record}.${field}`])) as Record<Field, string>;
-    const motor = new Motor(await client.open(names), client.options.timeout, tolerance);
-    try {
-      motor.fields.DMOV.watch((news) => motor.#hear(news));
-      if (await motor.#until(() => motor.#done !== undefined, motor.timeout)) return motor;
-      throw trouble(`The IOC sends no updates of ${names.DMOV}.`);
-    } catch (error) {
-      motor.close();
-      throw error;
-    }
-  }
-
-  close(): void {
-    this.fields.close();
+  static async connect(pvs: PvSet, { pv, tolerance, home }: MotorSettings): Promise<Motor> {
+    // One name is searched for first, so that a motor that is absent does not flood the network.
+    const urgentStop = await pvs.open(`${pv}.STOP`, "stops");
+    const usual = FIELDS.filter((field): field is Usual => !record.NEWER.includes(field as Newer));
+    const found = await Promise.all([pvs.all(`${pv}.`, usual), pvs.some(`${pv}.`, record.NEWER, urgentStop)]);
+    const motor = new Motor({ ...found[0], ...found[1] }, urgentStop, pvs.timeout, tolerance);
+    motor.#done = await Monitor.start(motor.fields.DMOV, pvs.timeout, (done) => done || motor.#starts++);
+    if (home) motor.home = (signal) => motor.#home(motor.fields[home === "forward" ? "HOMF" : "HOMR"], signal);
+    return motor;
   }
 
   async read(): Promise<MotorReading> {
-    const [now, unit] = await Promise.all([this.#numbers(STATE), this.fields.EGU.text()]);
+    const { fields, urgentStop } = this;
+    const [now, unit] = await Promise.all([
+      readNumbers(fields, record.STATE),
+      readText(fields.EGU),
+      urgentStop.check(),
+    ]);
     return {
       position: now.RBV,
       dial: now.DRBV,
       moving: !now.DMOV,
-      // Equal limits are how the record says that it has none.
-      limits: now.LLM === now.HLM ? undefined : [now.LLM, now.HLM],
+      limits: record.travelOf(now),
       unit: unit || undefined,
       velocity: now.VELO > 0 ? now.VELO : undefined,
       acceleration: now.VELO > 0 && now.ACCL > 0 ? now.VELO / now.ACCL : undefined,
-      fault: faultOf(now),
+      fault: await this.#faultOf(now),
     };
   }
 
   async move(target: number, signal: AbortSignal): Promise<void> {
-    // The end of an earlier move must not be taken for the end of this one.
-    await this.#until(() => this.#done!, Infinity, signal);
-    const before = await this.#numbers(["VAL", "RBV", "MRES", "RDBD", "MSTA", "SET", "SPMG"]);
-    const fault = faultOf(before);
-    if (fault) throw trouble(fault);
-    const slack = Math.max(Math.abs(before.MRES), before.RDBD, 1e-9 * Math.abs(target));
-    if (before.VAL === target && Math.abs(before.RBV - target) <= Math.min(slack, this.tolerance)) return;
-
-    signal.throwIfAborted();
-    const starts = this.#starts;
-    let refusal: unknown;
-    this.fields.VAL.put(target).catch((error) => (refusal = error, this.#changed.ring()));
-    // DMOV is still 1 for a moment after the put, and not every IOC holds its answer back until the motor is there.
-    const started = await this.#until(() => this.#starts > starts || refusal !== undefined, this.timeout, signal);
-    if (refusal) throw refusal;
-    await this.#until(() => this.#done!, Infinity, signal);
-    await this.#judge(before.RBV, target, slack, started);
+    const before = await this.#readiness(signal);
+    const near = Math.min(record.deadbandOf(before, target), this.tolerance ?? Infinity);
+    if (before.VAL === target && Math.abs(before.RBV - target) <= near) return;
+    this.#target = target;
+    const { started, after } = await this.#run(this.fields.VAL, target, before, signal);
+    this.#target = undefined;
+    record.judge(after, { from: before.RBV, target, started, tolerance: this.tolerance });
   }
 
   async stop(): Promise<void> {
-    await this.fields.STOP.putNow(1);
+    // A command that is still on its way would arrive after the urgent stop, so another follows it.
+    await Promise.all([this.urgentStop.write(1), this.#unacknowledged && this.fields.STOP.write(1)]);
     // A heavy stage may still be slowing down after this. The next move waits for it.
-    await this.#until(() => this.#done!, this.timeout / 2);
+    const first = await this.#progress();
+    let now = first;
+    await poll(async () => {
+      now = await this.#progress();
+      return Boolean(now.DMOV) || record.postpones(now) && !now.MOVN;
+    }, this.timeout / 2);
+    // A record that cannot act on STOP keeps our target, and would go there once it can.
+    const kept = now.VAL === this.#target && (record.postpones(now) || record.isStranded(now, first));
+    this.#target = undefined;
+    if (kept && !record.redefines(now)) await this.fields.VAL.write(now.RBV);
   }
 
-  /** The record ends a move in the same way whether or not it arrived. */
-  async #judge(from: number, target: number, slack: number, started: boolean): Promise<void> {
-    const { VAL, RBV, LVIO, LLS, HLS } = await this.#numbers(OUTCOME);
-    const where = `at ${Number(RBV.toPrecision(10))}, and not at ${Number(target.toPrecision(10))}`;
-    if (Math.abs(RBV - target) > slack) {
-      if (target > RBV ? HLS : LLS) {
-        throw trouble(`It is on its ${target > RBV ? "high" : "low"} limit switch ${where}.`);
-      }
-      if (LVIO && Math.abs(RBV - from) <= slack) {
-        throw trouble(`The record refused the target for its limits (LVIO). It is ${where}.`);
-      }
-      if (Math.abs(VAL - target) > slack) throw trouble(`It was stopped or sent elsewhere. It is ${where}.`);
-      if (!started) throw trouble(`It did not start within ${this.timeout} s. It is ${where}.`);
+  async setVelocity(velocity: number): Promise<void> {
+    const { VBAS, VMAX } = await readNumbers(this.fields, ["VBAS", "VMAX"]);
+    if (velocity < VBAS) throw trouble(`It cannot go at ${rounded(velocity)}: its lowest velocity (VBAS) is ${VBAS}.`);
+    if (VMAX && velocity > VMAX) {
+      throw trouble(`It cannot go at ${rounded(velocity)}: its highest velocity (VMAX) is ${VMAX}.`);
     }
-    if (Math.abs(RBV - target) > this.tolerance) throw trouble(`It came to rest ${where} ± ${this.tolerance}.`);
+    await this.fields.VELO.write(velocity);
+    const taken = await readNumber(this.fields.VELO);
+    if (Math.abs(taken - velocity) > 1e-6 * velocity) throw trouble(`Its record made ${taken} of VELO ${velocity}.`);
   }
 
-  #hear(news: number | Error): void {
-    if (news instanceof Error) this.#lost = news;
-    else {
-      this.#done = news !== 0;
-      if (!this.#done) this.#starts++;
+  /** By one write to OFF. Going through Set mode would take three, and a crash could leave the record in it. */
+  async setPosition(position: number): Promise<void> {
+    const { OFF, FOFF, RBV, DMOV } = await readNumbers(this.fields, ["OFF", "FOFF", "RBV", "DMOV"]);
+    if (!DMOV) throw trouble("It is moving. Set its position when it is at rest.");
+    if (FOFF) throw trouble("Its record's offset is frozen. Put FOFF to Variable.");
+    await this.fields.OFF.write(OFF + position - RBV);
+  }
+
+  async #home(button: Pv, signal: AbortSignal): Promise<void> {
+    const before = await this.#readiness(signal);
+    let stopped = false;
+    using _stops = await Monitor.start(this.fields.STOP, this.timeout, (pressed) => stopped ||= Boolean(pressed));
+    stopped = false;
+    try {
+      const { started, after } = await this.#run(button, 1, before, signal);
+      if (!started) throw trouble("It did not start to home. It may be on the limit switch on that side.");
+      const where = `at ${rounded(after.RBV)}`;
+      if (stopped) throw trouble(`It was stopped ${where}, before it was home.`);
+      const onSwitch = after.HLS || after.LLS;
+      if (onSwitch && !(after.MSTA & record.HOMED)) throw trouble(`It is on a limit switch ${where}, and not homed.`);
+    } catch (error) {
+      // The record keeps a request that it could not start on.
+      if (!(await this.#progress()).MIP && await readNumber(button)) await button.write(0);
+      throw error;
     }
-    this.#changed.ring();
   }
 
-  #until(condition: () => boolean, seconds: number, signal?: AbortSignal): Promise<boolean> {
-    const met = (): boolean => {
-      if (this.#lost) throw this.#lost;
-      return condition();
-    };
-    return this.#changed.until(met, seconds, signal);
+  /** Waits for an earlier move, whose end must not be taken for that of the next. Throws if the motor is at fault. */
+  async #readiness(signal: AbortSignal): Promise<record.Progress> {
+    let earlier: record.Progress | undefined;
+    while (true) {
+      const now = await this.#progress();
+      const fault = await this.#faultOf(now);
+      if (fault) throw trouble(fault);
+      if (now.DMOV ? this.#done.value : earlier && record.isStranded(now, earlier)) {
+        // A stop that came while the record was disabled is still there, and would swallow the command.
+        if (now.STOP) await this.fields.STOP.write(0);
+        return now;
+      }
+      earlier = await this.#done.until(Boolean, LOOK_SECONDS, signal) ? undefined : now;
+      signal.throwIfAborted();
+    }
   }
 
-  async #numbers<Name extends Field>(names: readonly Name[]): Promise<Record<Name, number>> {
-    return Object.fromEntries(await Promise.all(names.map(async (name) => [name, await this.fields[name].number()])));
+  /** Writes a command, and waits until the motor is at rest again. */
+  async #run(
+    field: Pv,
+    value: number,
+    before: record.Progress,
+    signal: AbortSignal,
+  ): Promise<{ started: boolean; after: record.Progress }> {
+    signal.throwIfAborted();
+    const starts = this.#starts - (this.#done.value ? 0 : 1);
+    this.#unacknowledged = field.write(value);
+    await this.#unacknowledged;
+    this.#unacknowledged = undefined;
+    // In some IOCs DMOV is still 1 for a moment after the write.
+    const deadline = performance.now() + this.timeout * 1000;
+    while (true) {
+      const risen = await this.#done.until((done) => Boolean(done) && this.#starts > starts, LOOK_SECONDS, signal);
+      signal.throwIfAborted();
+      const after = await this.#progress();
+      const ended = risen && Boolean(after.DMOV);
+      const late = performance.now() > deadline;
+      const fault = record.isDisabled(after) ? record.DISABLED : record.faultOf(after);
+      // What happens to a motor that has arrived is no failure of its move.
+      const arrived = ended && field === this.fields.VAL &&
+        Math.abs(after.RBV - value) <= record.deadbandOf(after, value);
+      if (fault && !arrived) await this.#giveUp(`${fault} It is at ${rounded(after.RBV)}.`);
+      if (late && record.isStranded(after, before)) await this.#giveUp(`It did not start within ${this.timeout} s.`);
+      const started = this.#starts > starts || !after.DMOV;
+      if (ended || !started && late) return { started, after };
+    }
+  }
+
+  async #giveUp(reason: string): Promise<never> {
+    const more = await this.stop().then(() => "", (error) => ` Its move could not be cancelled: ${messageOf(error)}`);
+    throw trouble(reason + more);
+  }
+
+  async #faultOf(now: record.Health): Promise<string | undefined> {
+    // With a link in SDIS, DISA is only as new as the record's last processing: a move will tell.
+    const disabled = record.isDisabled(now) && !/[a-z]/i.test(await readText(this.fields.SDIS));
+    return disabled ? record.DISABLED : record.faultOf(now);
+  }
+
+  #progress(): Promise<record.Progress> {
+    return readNumbers(this.fields, record.PROGRESS);
   }
 }

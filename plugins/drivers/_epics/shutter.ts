@@ -1,6 +1,8 @@
 import type { ShutterDriver } from "gimlet";
-import { sleep } from "../_common.ts";
-import type { Client } from "./client.ts";
+import { trouble } from "../_common.ts";
+import type { PvSet } from "./client.ts";
+import { poll } from "./poll.ts";
+import { INVALID, numberIn } from "./pv.ts";
 
 export interface ShutterSettings {
   pv: string;
@@ -9,31 +11,39 @@ export interface ShutterSettings {
   close_pv?: string;
   open_value: number;
   closed_value: number;
+  accept_invalid: boolean;
 }
 
-const POLL_SECONDS = 0.02;
-
-export async function connectShutter(client: Client, settings: ShutterSettings): Promise<ShutterDriver> {
-  const { pv, set_pv, open_pv, close_pv, open_value, closed_value } = settings;
-  const { state, demand, opener, closer, close } = await client.open({
-    state: pv,
-    demand: set_pv,
-    opener: open_pv,
-    closer: close_pv,
-  });
+export async function connectShutter(pvs: PvSet, settings: ShutterSettings): Promise<ShutterDriver> {
+  const { pv, open_value, closed_value, accept_invalid } = settings;
+  const state = await pvs.open(pv, "shutters");
+  const [demand, opener, closer] = await Promise.all(
+    [settings.set_pv, settings.open_pv, settings.close_pv].map((name) => pvs.ifNamed(name, "shutters")),
+  );
   let travelling = 0;
+
+  /** Undefined while the state cannot be believed. */
+  async function present(): Promise<number | undefined> {
+    const sample = await state.read();
+    return sample.severity < INVALID || accept_invalid ? numberIn(sample) : undefined;
+  }
+
   return {
-    close,
     async read() {
-      const value = await state.number();
+      // A command that has been lost must show now, and not when the shutter has to be closed.
+      const [value] = await Promise.all([present(), demand?.check(), opener?.check(), closer?.check()]);
+      if (value === undefined) return "FAULT";
       return value === open_value ? "OPEN" : value === closed_value ? "CLOSED" : travelling ? "MOVING" : "FAULT";
     },
     async set(open, signal) {
-      const [wanted, button] = open ? [open_value, opener] : [closed_value, closer];
+      const wanted = open ? open_value : closed_value;
       travelling++;
       try {
-        await (button?.putNow(1) ?? (demand ?? state).putNow(wanted));
-        while (await state.number() !== wanted) await sleep(POLL_SECONDS, signal);
+        await ((open ? opener : closer)?.write(1) ?? (demand ?? state).write(wanted));
+        if (!await poll(async () => await present() !== undefined, pvs.timeout / 2, signal)) {
+          throw trouble(`It was told to ${open ? "open" : "close"}, but its state ${pv} has an INVALID alarm.`);
+        }
+        await poll(async () => await present() === wanted, Infinity, signal);
       } finally {
         travelling--;
       }

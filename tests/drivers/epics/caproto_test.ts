@@ -1,48 +1,57 @@
+// Channel Access against a second server, caproto, with the keys of the first release.
 import assert from "node:assert/strict";
-import { concat } from "../../plugins/drivers/_common.ts";
-import { encode, MessageReader, sampleOf } from "../../plugins/drivers/_epics/protocol.ts";
-import { seeded } from "../support/basics.ts";
-import { pythonJson } from "../support/python.ts";
-import { makeSite } from "../support/site.ts";
-import { assertClose, controllerOf, hardwareYml, makeIoc, savedScan, SCRIPT, withDevices } from "./support.ts";
+import { assertClose, freePort, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
+import { startPython } from "../../support/python.ts";
+import { makeSite } from "../../support/site.ts";
 
-function readInPieces(bytes, random) {
-  const [reader, messages] = [new MessageReader(), []];
-  for (let at = 0, size; at < bytes.length; at += size) {
-    size = 1 + random.below(random.pick([3, 30, 30_000]));
-    messages.push(...reader.read(bytes.subarray(at, at + size)));
-  }
-  return messages;
+/** A caproto IOC on loopback, which can be killed and started again on its port. */
+function makeIoc() {
+  const port = freePort();
+  let process;
+  const ioc = {
+    port,
+    async start() {
+      process = startPython("drivers/epics/ioc.py", port);
+      assert.equal(await process.line(), String(port));
+    },
+    /** Changes a PV from within the IOC. */
+    async set(pv, value) {
+      await process.send(`${pv} ${value}`);
+      await process.line();
+    },
+    signal: (signal) => Deno.kill(process.pid, signal),
+    async kill() {
+      if (!process) return;
+      ioc.signal("SIGKILL");
+      await process[Symbol.asyncDispose]();
+      process = undefined;
+    },
+    [Symbol.asyncDispose]: () => ioc.kill(),
+  };
+  return ioc;
 }
-
-Deno.test("messages come through however the stream is cut", () => {
-  const random = seeded(5);
-  for (let round = 0; round < 100; round++) {
-    const messages = random.list(6, () => ({
-      ...{ command: random.below(28), type: random.below(35), count: random.pick([0, 1, 65_534, 65_535, 1 << 20]) },
-      ...{ first: random.below(2 ** 32), second: random.below(2 ** 32) },
-      payload: new Uint8Array(8 * random.pick([0, 0, 1, 5, 8191, 8192])).fill(random.below(256)),
-    }));
-    assert.deepEqual(readInPieces(concat(messages.map(encode)), random), messages);
-  }
-});
-
-Deno.test("values of each type are read as caproto wrote them", async () => {
-  const answers = await pythonJson("hardware/ioc_messages.py");
-  const messages = readInPieces(concat(answers.map(({ hex }) => Uint8Array.fromHex(hex))), seeded(6));
-  assert.equal(messages.length, 18);
-  for (const [index, { severity, values }] of answers.entries()) {
-    const sample = sampleOf(messages[index]);
-    assert.deepEqual([sample.severity, [...sample.values]], [severity, values]);
-  }
-  assert.throws(() => sampleOf({ ...messages[0], count: 1000 }), /not valid/);
-});
 
 Deno.test("an IOC that is found over UDP", async (t) => {
   await using ioc = makeIoc();
   await ioc.start();
   const address = `127.0.0.1:${ioc.port}`;
-  const more = `      absent: { type: counter, pv: "BL:nothing" }
+  const controllers = `  ioc:
+    driver: epics
+    options:
+      timeout: 2.5
+      addresses: ["${address}"]
+    permissions:
+      net: ["${address}", "127.0.0.1:0"] # the IOC, and our own UDP socket
+    devices:
+      slit: { type: motor, pv: "BL:m1", limits: [-8, 50] }
+      table: { type: motor, pv: "BL:m2", tolerance: 0.01 }
+      current: { type: counter, pv: "BL:current" }
+      i0: { type: counter, pv: "BL:scaler:S1", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
+      i1: { type: counter, pv: "BL:scaler:S2", count_time_pv: "BL:scaler:TP", trigger_pv: "BL:scaler:CNT" }
+      spectrum: { type: mca, pv: "BL:spectrum" }
+      eye: { type: camera, pv: "BL:image", width: 800, height: 600, unsigned: true }
+      blade: { type: shutter, pv: "BL:shutter:state", set_pv: "BL:shutter:demand" }
+      absent: { type: counter, pv: "BL:nothing" }
       broken: { type: counter, pv: "BL:broken" }
       tolerated: { type: counter, pv: "BL:broken", accept_invalid: true }
       words: { type: counter, pv: "BL:label" }
@@ -63,11 +72,7 @@ Deno.test("an IOC that is found over UDP", async (t) => {
     options: { name_servers: ["${address}"] }
     devices: { unreached: { type: counter, pv: "BL:current" } }
 `;
-  const config = hardwareYml(
-    controllerOf("epics", ioc.port).replace("addresses:", "timeout: 2.5\n      addresses:"),
-    more,
-  );
-  await using site = await makeSite({ "config/hardware.yml": config, ...SCRIPT });
+  await using site = await makeSite({ "config/hardware.yml": hardwareYml(controllers), ...SCRIPT });
   const agent = withDevices(await site.serve());
   const failureOf = async (...order) => (await agent.order(...order)).body.error;
   const countFailure = async (name) => (await agent.run("samplescan/ct", { count_time: 0, detectors: [name] })).error;

@@ -1,0 +1,3 @@
+import { testContract } from "../epics/devices.ts";
+
+testContract("pva");
