@@ -214,7 +214,11 @@ Deno.test("between the driver and a real server", async (t) => {
     await until(async () => String(await orders()) === "stop,Close");
     released.resolve();
     await Promise.all(halted);
-    assert.deepEqual(await orders(), [["stop", "taken", "stop"], ["Close", "Open", "Close"]]);
+    const [ofMotor, ofShutter] = await orders();
+    assert.deepEqual(ofMotor, ["stop", "taken", "stop"]);
+    // A refused Close is also sent again if the shutter has opened by the time that it is looked at.
+    assert.match(String(ofShutter), /^Close,Open(,Close)+$/);
+    assert.equal(await shutter.read(), "CLOSED");
     assert.equal((await motor.read()).moving, false);
   });
 
