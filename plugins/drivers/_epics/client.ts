@@ -11,7 +11,7 @@ export type ClientOptions = LinkOptions & Places;
  * An IOC works through a connection's requests in order, so one slow request holds up all behind it. Each of these has
  * a connection of its own, and nothing can be ahead of a stop but another stop.
  */
-export type Lane = "ordinary" | "frames" | "stops" | "shutters";
+export type Lane = "ordinary" | "frames" | "stops" | "shutters" | "aborts";
 
 /** How long to search for a PV that the IOC need not have. */
 const OPTIONAL_SECONDS = 0.3;
@@ -77,7 +77,7 @@ export class Client {
     if (known && !(await known).failure) return await known;
     if (this.#closed) throw trouble("The client has been closed.");
     if (this.#links.get(key) === known || !this.#links.has(key)) {
-      const urgent = lane === "stops" || lane === "shutters";
+      const urgent = lane !== "ordinary" && lane !== "frames";
       const made = connectTo(address.host, address.port, this.options.timeout)
         .then((connection) => this.wire.link(connection, address, this.options, urgent).start());
       made.catch(() => this.#links.delete(key));
@@ -89,6 +89,7 @@ export class Client {
 
 /** The PVs of one device. */
 export class PvSet {
+  #pvs: Pv[] = [];
   #ending = new DisposableStack();
 
   constructor(readonly client: Client) {}
@@ -129,7 +130,13 @@ export class PvSet {
     this.#ending.dispose();
   }
 
+  /** Throws if any has been lost. That must show while the device is idle, and not when it has to be stopped. */
+  requireConnected(): void {
+    for (const pv of this.#pvs) pv.requireConnected();
+  }
+
   #keep(pv: Pv): Pv {
+    this.#pvs.push(pv);
     this.onClose(() => pv.close());
     return pv;
   }

@@ -7,7 +7,9 @@ export interface Starter {
   /** Devices with the same key share their counts. */
   key: string;
   countTime?: Pv;
-  /** Makes the hardware ready for a count. Of the devices that share one, only the first is asked. */
+  /** Of the devices that share a count only one starts it: one that leads, or else the first. */
+  leads?: boolean;
+  /** Makes the hardware ready for a count. */
   ready?(signal: AbortSignal): Promise<void>;
   /** Resolves when the count is over. `timed` says whether the hardware was given the count time. */
   count(seconds: number, timed: boolean, signal: AbortSignal): Promise<void>;
@@ -75,7 +77,10 @@ export class Counts {
   /** Gives the function that takes it out again. */
   add(starter: Starter): () => void {
     this.#starters.add(starter);
-    return () => this.#starters.delete(starter);
+    return () => {
+      this.#starters.delete(starter);
+      if (![...this.#starters].some(({ key }) => key === starter.key)) this.#last.delete(starter.key);
+    };
   }
 
   /** Devices that ask in the same turn share a count. A later one waits until they have read, since it would zero. */
@@ -99,8 +104,8 @@ export class Counts {
   }
 
   async #run(members: Count["members"], seconds: number, signal: AbortSignal): Count["results"] {
-    const first = members[0]!.starter;
-    await first.ready?.(signal);
+    const leader = (members.find(({ starter }) => starter.leads) ?? members[0]!).starter;
+    await leader.ready?.(signal);
     const timers = this.#timers(members.map(({ starter }) => starter));
     await Promise.all(timers.map(async ({ countTime, verify }) => {
       await countTime!.put(seconds, signal);
@@ -110,7 +115,7 @@ export class Counts {
     }));
     // Each device fails by itself, so that the error has the right name.
     const reads = await Promise.allSettled(members.map(({ part }) => part()));
-    if (reads.some(({ status }) => status === "fulfilled")) await first.count(seconds, timers.length > 0, signal);
+    if (reads.some(({ status }) => status === "fulfilled")) await leader.count(seconds, timers.length > 0, signal);
     return await Promise.allSettled(
       reads.map((read) => read.status === "fulfilled" ? read.value() : Promise.reject(read.reason)),
     );

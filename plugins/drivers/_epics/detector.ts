@@ -84,17 +84,15 @@ async function layoutOf(pvs: PvSet, pv: Pv, type: Type, settings: DetectorSettin
   return { dtype: unsigned && UNSIGNED[sent] || signed && SIGNED[sent] || sent, shape };
 }
 
-async function startersOf(pvs: PvSet, value: Pv, settings: DetectorSettings): Promise<[Starter, Pv[], Plugin?]> {
+async function starterOf(pvs: PvSet, value: Pv, settings: DetectorSettings): Promise<[Starter, Plugin?]> {
   const { trigger_pv, count_time_pv, accept_short } = settings;
   const [trigger, countTime] = await Promise.all([pvs.ifNamed(trigger_pv), pvs.ifNamed(count_time_pv)]);
-  const used = countTime ? [countTime] : [];
   // With no trigger there is nothing to share, and nothing to wait for.
-  if (!trigger) return [plainStarter(crypto.randomUUID(), countTime), used];
+  if (!trigger) return [plainStarter(crypto.randomUUID(), countTime)];
   const camera = await AreaCamera.behind(pvs, trigger);
-  if (camera) return [camera.starter(countTime), [...used, ...camera.vital], await Plugin.behind(pvs, value)];
-  const urgent = await pvs.open(trigger.name, "stops");
-  const starter = plainStarter(trigger.name, countTime, { pv: trigger, urgent, short: accept_short });
-  return [starter, [...used, trigger, urgent]];
+  if (camera) return [camera.starter(countTime), await Plugin.behind(pvs, value)];
+  const urgent = await pvs.open(trigger.name, "aborts");
+  return [plainStarter(trigger.name, countTime, { pv: trigger, urgent, short: accept_short })];
 }
 
 export async function connectDetector(
@@ -106,7 +104,7 @@ export async function connectDetector(
   const value = await pvs.open(settings.pv, type === "camera" ? "frames" : "ordinary");
   let layout = await layoutOf(pvs, value, type, settings);
   const unit = await unitOf(pvs, value);
-  const [starter, others, plugin] = await startersOf(pvs, value, settings);
+  const [starter, plugin] = await starterOf(pvs, value, settings);
   pvs.onClose(counts.add(starter));
   let outdated = false;
 
@@ -127,7 +125,8 @@ export async function connectDetector(
     },
     metadata: { pv: settings.pv },
     async check() {
-      const [shape] = await Promise.all([value, ...others].map((pv) => pv.check()));
+      pvs.requireConnected();
+      const shape = await value.check();
       const reshaped = shape && !settings.width && !settings.channels && String(shape) !== String(layout.shape);
       if (outdated || reshaped) layout = await layoutOf(pvs, value, type, settings);
       outdated = false;

@@ -53,12 +53,8 @@ export class Motor implements MotorDriver {
   }
 
   async read(): Promise<MotorReading> {
-    const { fields, urgentStop } = this;
-    const [now, unit] = await Promise.all([
-      readNumbers(fields, record.STATE),
-      readText(fields.EGU),
-      urgentStop.check(),
-    ]);
+    this.urgentStop.requireConnected();
+    const [now, unit] = await Promise.all([readNumbers(this.fields, record.STATE), readText(this.fields.EGU)]);
     return {
       position: now.RBV,
       dial: now.DRBV,

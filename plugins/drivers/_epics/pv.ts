@@ -42,6 +42,8 @@ export interface Pv {
 
   /** Asks the IOC for the present value. */
   read(): Promise<Sample>;
+  /** Throws if it has been lost. It sends nothing, and so cannot hold up a connection that must stay free. */
+  requireConnected(): void;
   /** Shows that it can be reached, without fetching an array. Gives the shape of a frame that has one. */
   check(): Promise<number[] | undefined>;
   describe(): Promise<Description>;

@@ -30,8 +30,8 @@ export async function connectShutter(pvs: PvSet, settings: ShutterSettings): Pro
 
   return {
     async read() {
-      // A command that has been lost must show now, and not when the shutter has to be closed.
-      const [value] = await Promise.all([present(), demand?.check(), opener?.check(), closer?.check()]);
+      pvs.requireConnected();
+      const value = await present();
       if (value === undefined) return "FAULT";
       return value === open_value ? "OPEN" : value === closed_value ? "CLOSED" : travelling ? "MOVING" : "FAULT";
     },

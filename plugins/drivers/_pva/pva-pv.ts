@@ -39,6 +39,10 @@ export class PvaPv implements Pv {
     return sampleOf(this.name, await this.#get(OF_A_SAMPLE), this.#nature);
   }
 
+  requireConnected(): void {
+    if (this.channel.requests.failure) throw this.channel.requests.failure;
+  }
+
   async check(): Promise<number[] | undefined> {
     return shapeOf(await this.#get(["alarm", "dimension"]));
   }

@@ -101,6 +101,10 @@ export async function checkAreaDetector(t, ioc, devices) {
     await assert.rejects(hasty.acquire(0.001, NEVER), /cannot write its file: Error writing file/);
     await put({ "XFull": 0, "XDrop": await taken() + 2 });
     await assert.rejects(fly(hasty, 3, 0.01), /has written 2 frames, and not 3/);
+    await hasty.prepare(plan("shared"), NEVER);
+    await put({ "cam1:Acquire": 1 });
+    await ioc.reaches(`${prefix}HDF1:NumCaptured_RBV`, 1);
+    await assert.rejects(hasty.acquire(0.001, NEVER), /has written 1 frames, and not 0. Someone else has taken/);
     await hasty.finish();
     assert.equal(await ioc.get(`${prefix}HDF1:Capture_RBV`), 0);
   });

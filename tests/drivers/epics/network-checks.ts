@@ -71,9 +71,23 @@ export async function checkNetwork(t, ioc, devices) {
       await using patient = controller("epics", { addresses, timeout: 100 });
       const slow = await patient.signal({ pv: "BL:slow", wait: false });
       await stopsGetThrough(ioc, patient, async () => {
-        const setting = slow.set(600, NEVER);
+        await ioc.put({ "BL:slow.XSEC": 600 });
+        const setting = slow.set(1, NEVER);
         await until(() => ioc.order("holding"));
         return () => Promise.all([ioc.order("release"), setting]);
+      });
+    });
+
+    await t.step("nor does the abort of a count on such a record, or a look at its detector", async () => {
+      await using patient = controller("epics", { addresses, timeout: 100 });
+      const counter = await patient.counter({ pv: "BL:ring", trigger_pv: "BL:slow" });
+      await stopsGetThrough(ioc, patient, async () => {
+        await ioc.put({ "BL:slow.XSEC": 600 });
+        const abort = abortable((signal) => counter.acquire(1, signal));
+        await until(() => ioc.order("holding"));
+        const waiting = Promise.all([abort(), counter.check()]);
+        await new Promise((resolve) => setTimeout(resolve));
+        return () => Promise.all([ioc.order("release"), waiting]);
       });
     });
   }

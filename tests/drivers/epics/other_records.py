@@ -32,15 +32,16 @@ class Hook(Record):
 
 
 class Slow(Record):
-    """Holds up the thread that writes to it for VAL seconds, as synchronous device support does with a dead device."""
+    """Holds up the thread that next writes to it for XSEC seconds, as synchronous device support can."""
 
-    FIELDS: ClassVar = {"VAL": "DOUBLE"}
+    FIELDS: ClassVar = {"VAL": "DOUBLE", "XSEC": "DOUBLE"}
     PROCESSING = ("VAL",)
     holding = 0
 
     def process(self):
         Slow.holding += 1
-        end = time.monotonic() + self.VAL
+        end = time.monotonic() + self.XSEC
+        self.XSEC = 0
         while Slow.holding and time.monotonic() < end:
             time.sleep(0.01)
         Slow.holding = 0

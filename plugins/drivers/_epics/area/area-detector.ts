@@ -87,7 +87,8 @@ export async function connectAreaDetector(pvs: PvSet, counts: Counts, settings: 
       })();
       if (!triggered) return { start, blocks };
       start();
-      await camera.untilAcquiring(true, signal);
+      await camera.untilAcquiring(true, signal, () => line.run.ended);
+      line.run.throwIfFailed();
       return { blocks };
     } catch (error) {
       over.abort();
@@ -102,6 +103,7 @@ export async function connectAreaDetector(pvs: PvSet, counts: Counts, settings: 
     },
     metadata: { pv: prefix, ...description && { description } },
     async check() {
+      pvs.requireConnected();
       [layout] = await Promise.all([geometry.layout(), camera.check(), image.check()]);
     },
     async prepare({ imagesPath }, signal) {
@@ -115,7 +117,7 @@ export async function connectAreaDetector(pvs: PvSet, counts: Counts, settings: 
     acquire: (seconds, signal) =>
       counts.join<NumberArray | void>(starter, seconds, signal, async () => {
         if (file?.saving) {
-          const before = await file.written();
+          const before = await file.before();
           return () => file.reach(before + 1, signal);
         }
         const arrival = await plugin.expect(signal);

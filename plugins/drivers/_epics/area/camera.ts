@@ -25,7 +25,7 @@ export class AreaCamera {
   ) {}
 
   static async open(pvs: PvSet, prefix: string): Promise<AreaCamera> {
-    const urgent = await pvs.open(`${prefix}Acquire`, "stops");
+    const urgent = await pvs.open(`${prefix}Acquire`, "aborts");
     const [settings, records, waitForPlugins] = await Promise.all([
       Setting.all(pvs, prefix, SETTINGS),
       pvs.all(prefix, RECORDS),
@@ -42,13 +42,8 @@ export class AreaCamera {
     return Object.values(marks).every(Boolean) ? await AreaCamera.open(pvs, prefix) : undefined;
   }
 
-  /** One PV of each connection that it needs. */
-  get vital(): Pv[] {
-    return [this.records.Acquire, this.urgent];
-  }
-
   async check(): Promise<void> {
-    const [state] = await Promise.all([readNumber(this.records.DetectorState_RBV), this.urgent.check()]);
+    const state = await readNumber(this.records.DetectorState_RBV);
     if (state === DISCONNECTED) throw trouble(`${this.prefix} has no connection to its detector.`);
   }
 
@@ -58,6 +53,7 @@ export class AreaCamera {
     return {
       key: `${this.prefix}Acquire`,
       countTime,
+      leads: triggerMode !== undefined,
       ready: (signal) => this.ready(1, triggerMode, signal),
       verify: ownTime ? (seconds, signal) => this.#verify("AcquireTime", seconds, signal) : undefined,
       count: (_seconds, _timed, signal) => this.take(1, signal),
@@ -114,8 +110,9 @@ export class AreaCamera {
     throw trouble(`${this.prefix} took ${taken} of ${frames} frames. ${cause}`.trim());
   }
 
-  async untilAcquiring(wanted: boolean, signal: AbortSignal): Promise<void> {
-    if (await poll(async () => await this.#isAcquiring() === wanted, this.timeout, signal)) return;
+  /** `moot` says when there is no more need to wait. */
+  async untilAcquiring(wanted: boolean, signal: AbortSignal, moot?: () => boolean): Promise<void> {
+    if (await poll(async () => moot?.() || await this.#isAcquiring() === wanted, this.timeout, signal)) return;
     throw trouble(`${this.prefix} did not ${wanted ? "start" : "stop"} acquiring within ${this.timeout} s.`);
   }
 

@@ -33,6 +33,9 @@ export class Hdf5Plugin {
   /** Whether a file of ours is being written. */
   saving = false;
 
+  /** How many frames our counts have put in it. That is not known during one, or after one that was broken off. */
+  #ours?: number;
+
   private constructor(
     private readonly plugin: Plugin,
     private readonly settings: Record<typeof SETTINGS[number], Setting>,
@@ -81,6 +84,7 @@ export class Hdf5Plugin {
       throw error;
     }
     this.saving = true;
+    this.#ours = 0;
     return `${path}%04d.h5`;
   }
 
@@ -92,16 +96,24 @@ export class Hdf5Plugin {
     return frames;
   }
 
+  /** The same, ahead of a count. A frame that is not ours would put every later one at the wrong point. */
+  async before(): Promise<number> {
+    let written = 0;
+    const ours = this.#ours;
+    // The counter of a new file may still be that of the last.
+    await poll(async () => (written = await this.written()) === (ours ?? written), this.timeout / 4);
+    this.#requireFrames(written, ours ?? written);
+    this.#ours = undefined;
+    return written;
+  }
+
   /** Waits until the file has just so many frames. The camera has already taken them. */
   async reach(frames: number, signal: AbortSignal): Promise<void> {
     let written = 0;
     await poll(async () => (written = await this.written()) >= frames, this.timeout, signal);
     await this.#requireNoError();
-    if (written === frames) return;
-    const cause = written < frames
-      ? "Look at its NDArrayPort and DroppedArrays_RBV."
-      : "Someone else has taken frames.";
-    throw trouble(`${this.plugin.prefix} has written ${written} frames, and not ${frames}. ${cause}`);
+    this.#requireFrames(written, frames);
+    this.#ours = frames;
   }
 
   /** Resolves when the file is closed. */
@@ -120,6 +132,14 @@ export class Hdf5Plugin {
     if (!await readNumber(this.records.Capture_RBV)) return;
     await this.records.Capture.write(0);
     await this.#untilCapturing(false);
+  }
+
+  #requireFrames(written: number, frames: number): void {
+    if (written === frames) return;
+    const cause = written < frames
+      ? "Look at its NDArrayPort and DroppedArrays_RBV."
+      : "Someone else has taken frames.";
+    throw trouble(`${this.plugin.prefix} has written ${written} frames, and not ${frames}. ${cause}`);
   }
 
   async #requireNoError(): Promise<void> {

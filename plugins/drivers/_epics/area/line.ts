@@ -40,7 +40,7 @@ export interface Line {
 /** Call it before the camera starts. */
 export async function savedBlocks(file: Hdf5Plugin, line: Line): Promise<AsyncIterable<{ frames: number }>> {
   const { points, run, signal } = line;
-  const first = await file.written();
+  const first = await file.before();
   return (async function* () {
     let told = 0;
     while (!run.ended) {

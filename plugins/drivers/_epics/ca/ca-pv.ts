@@ -54,6 +54,10 @@ export class CaPv implements Pv {
     return this.#decoded(await this.#read(this.#type, this.#count), sampleOf);
   }
 
+  requireConnected(): void {
+    if (this.channel.requests.failure) throw this.channel.requests.failure;
+  }
+
   async check(): Promise<undefined> {
     await this.#read(this.#type, 1);
   }
