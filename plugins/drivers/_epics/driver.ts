@@ -14,7 +14,7 @@ import type { Wire } from "./wire.ts";
 export function driverOn(wire: Wire): object {
   return defineDriver({
     options: optionsOf(wire),
-    setup: (options) => ({ client: new Client(wire, options), counts: new Counts() }),
+    setup: (options) => ({ client: new Client(wire, options), counts: new Counts(), unclosed: new Set<string>() }),
     probe: (address, options) => probe(wire, address, options),
 
     motor: {
@@ -33,10 +33,10 @@ export function driverOn(wire: Wire): object {
     },
     camera: {
       settings: cameraKeys(wire),
-      connect: (settings, { shared: { client, counts } }) =>
+      connect: (settings, { shared: { client, counts, unclosed } }) =>
         client.device((pvs) =>
           "prefix" in settings
-            ? connectAreaDetector(pvs, counts, settings)
+            ? connectAreaDetector(pvs, counts, unclosed, settings)
             : connectDetector(pvs, counts, "camera", settings)
         ),
     },

@@ -105,7 +105,9 @@ export async function checkAreaDetector(t, ioc, devices) {
     await put({ "cam1:Acquire": 1 });
     await ioc.reaches(`${prefix}HDF1:NumCaptured_RBV`, 1);
     await assert.rejects(hasty.acquire(0.001, NEVER), /has written 1 frames, and not 0. Someone else has taken/);
-    await hasty.finish();
+    // Gimlet connects anew to a device that has failed.
+    hasty.close();
+    await impatient.camera({ prefix, hdf5: "HDF1:" });
     assert.equal(await ioc.get(`${prefix}HDF1:Capture_RBV`), 0);
   });
 

@@ -1,5 +1,6 @@
 // What both drivers must do alike, on EPICS base's IOC.
 import { checkContract } from "../contract.ts";
+import { checkExample } from "./agent-checks.ts";
 import { checkAreaDetector } from "./area-checks.ts";
 import { checkDetectors } from "./detector-checks.ts";
 import { checkMotors } from "./motor-checks.ts";
@@ -20,6 +21,7 @@ export function testDevices(driver) {
 }
 
 export function testContract(driver) {
+  onBaseIoc(driver, "the example", checkExample);
   isolatedTest(`${driver} keeps the contract`, async (t) => {
     await using ioc = baseIoc(driver);
     await checkContract(t, {

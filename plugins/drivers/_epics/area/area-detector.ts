@@ -38,13 +38,18 @@ async function identityOf(pvs: PvSet, prefix: string, near: Pv): Promise<string>
   return (await Promise.all(Object.values(names).map((pv) => pv ? readText(pv) : ""))).join(" ").trim();
 }
 
-export async function connectAreaDetector(pvs: PvSet, counts: Counts, settings: AreaSettings): Promise<DetectorDriver> {
+export async function connectAreaDetector(
+  pvs: PvSet,
+  counts: Counts,
+  unclosed: Set<string>,
+  settings: AreaSettings,
+): Promise<DetectorDriver> {
   const { prefix, trigger_mode, fly_trigger_mode, readout_time = 0 } = settings;
   const camera = await AreaCamera.open(pvs, prefix + (settings.cam ?? "cam1:"));
   const [geometry, plugin, file, description] = await Promise.all([
     Geometry.open(pvs, camera.prefix, settings),
     Plugin.open(pvs, prefix + (settings.image ?? pvs.client.wire.imagePlugin)),
-    settings.hdf5 === undefined ? undefined : Hdf5Plugin.open(pvs, prefix + settings.hdf5),
+    settings.hdf5 === undefined ? undefined : Hdf5Plugin.open(pvs, prefix + settings.hdf5, unclosed),
     identityOf(pvs, camera.prefix, camera.exposure),
   ]);
   const image = await openFrames(pvs, plugin.prefix, plugin.counter);
@@ -110,7 +115,7 @@ export async function connectAreaDetector(pvs: PvSet, counts: Counts, settings: 
       // A live view must end before the file is opened, or its frames would be the scan's first.
       await camera.ready(1, trigger_mode, signal);
       await plugin.enable(signal);
-      if (!file || !imagesPath) return;
+      if (!file || !imagesPath) return await file?.release();
       const name = await file.begin(imagesPath, settings.paths ?? {}, signal);
       return { file: name, dataPath: settings.data_path ?? "/entry/data/data" };
     },

@@ -41,12 +41,16 @@ export class Hdf5Plugin {
     private readonly settings: Record<typeof SETTINGS[number], Setting>,
     private readonly records: Record<typeof RECORDS[number], Pv>,
     private readonly timeout: number,
+    private readonly unclosed: Set<string>,
   ) {}
 
-  static async open(pvs: PvSet, prefix: string): Promise<Hdf5Plugin> {
+  /** `unclosed` has the plugins with a file of ours. It outlives a device that is given up in mid-scan. */
+  static async open(pvs: PvSet, prefix: string, unclosed: Set<string>): Promise<Hdf5Plugin> {
     const plugin = await Plugin.open(pvs, prefix);
     const [settings, records] = await Promise.all([Setting.all(pvs, prefix, SETTINGS), pvs.all(prefix, RECORDS)]);
-    return new Hdf5Plugin(plugin, settings, records, pvs.timeout);
+    const file = new Hdf5Plugin(plugin, settings, records, pvs.timeout, unclosed);
+    if (unclosed.has(prefix)) await file.release();
+    return file;
   }
 
   /** `path` is the start of the file's name. Gives the whole name, with `%04d` for its number. */
@@ -75,6 +79,7 @@ export class Hdf5Plugin {
       );
     }
     signal.throwIfAborted();
+    this.unclosed.add(this.plugin.prefix);
     // A put would complete only when the file is closed.
     await this.records.Capture.write(1);
     try {
@@ -129,9 +134,11 @@ export class Hdf5Plugin {
   /** Closes whatever file is open, such as that of a scan in which the agent was killed. */
   async release(): Promise<void> {
     this.saving = false;
-    if (!await readNumber(this.records.Capture_RBV)) return;
-    await this.records.Capture.write(0);
-    await this.#untilCapturing(false);
+    if (await readNumber(this.records.Capture_RBV)) {
+      await this.records.Capture.write(0);
+      await this.#untilCapturing(false);
+    }
+    this.unclosed.delete(this.plugin.prefix);
   }
 
   #requireFrames(written: number, frames: number): void {
