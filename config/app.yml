@@ -13,6 +13,9 @@ saving:
 # values:
 #   directory_structure_version: 3
 
+# Scans wait while there is no beam. `wait` is the seconds for which it must be back.
+suspend: [{ signal: ring, below: 140, resume_above: 160, wait: 0, close: [shutter] }]
+
 # Fields for the data catalogue, filled in from each actor.
 saving_metadata:
   dataset_definition: "{metadata_definition}"

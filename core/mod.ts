@@ -14,12 +14,15 @@ export { defineComponent } from "./plugin/api/component.ts";
 export type { ComponentContext } from "./plugin/api/component-context.ts";
 export { ErrorReply, MessageReply, paginated, reply } from "./plugin/api/routes.ts";
 export { defineDriver } from "./plugin/api/driver.ts";
-export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver, SignalDriver } from "./plugin/api/devices.ts";
+export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver } from "./plugin/api/devices.ts";
+export type { SignalDriver, SignalValue } from "./plugin/api/devices.ts";
+export { defineCalculation } from "./plugin/api/calculation.ts";
+export type { CalculationContext } from "./plugin/api/calculation.ts";
 export { definePolicy } from "./plugin/api/policy.ts";
 export type { PolicyContext } from "./plugin/api/policy.ts";
 export { device, readOnly, refuse, strictString, unit } from "./plugin/api/fields.ts";
 
 export type { Hardware } from "./plugin/clients/hardware-client.ts";
-export type { Scan, ScanFeed, Scans } from "./plugin/clients/scans-client.ts";
+export type { Scan, ScanFeed, Scans } from "./plugin/api/scans.ts";
 export type { Saving } from "./plugin/clients/saving-client.ts";
 export type { Metadata } from "./plugin/clients/metadata-client.ts";

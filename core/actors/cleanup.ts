@@ -1,14 +1,17 @@
+import { failuresOf } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
 import { dirname, join, relative } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
+import { Log } from "../base/log.ts";
 import type { Hardware } from "../hardware/hardware.ts";
-import { stopMotor } from "../hardware/motors.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Store } from "../base/store/store.ts";
 import { decodeText, encodeText } from "../base/wire/codec.ts";
+import { stopDevice } from "../hardware/actions.ts";
+import type { Owner } from "../hardware/device.ts";
 import type { HostFor } from "./caller.ts";
 import type { Item } from "./item.ts";
 import { Run } from "./run.ts";
@@ -19,25 +22,32 @@ interface Step {
   file: string;
   confinement: Pick<PluginSpec, "permissions" | "limits" | "configLabel">;
   args: Record<string, unknown>;
-  /** The parameter within `args`. */
+  /** The parameter within `args`. It is empty for the actor's own step. */
   path: (string | number)[];
   saved?: unknown;
 }
 
 /** Leaves the hardware safe after a run, however it ended, and after a crash of the agent. */
 export class Cleanup {
+  /** For each running item with steps: those, and a sandbox that has its code loaded. So its clean-up waits for nothing. */
+  #ready = new Map<string, { steps: Map<number, Step>; sandbox: Sandbox; file: string }>();
+
   constructor(
     private readonly site: Site,
     private readonly store: Store,
     private readonly pool: SandboxPool,
     private readonly hardware: Hardware,
     private readonly hostFor: HostFor,
+    private readonly log: Log,
   ) {}
 
   /** Stores an `after` step with a copy of its code, so that a later edit of the plugin cannot break it. */
-  record({ item, code }: Run, path: Step["path"]): number {
+  async record({ item, code }: Run, path: Step["path"]): Promise<number> {
     const inPlugins = (file: string): string => relative(join(this.site.root, "plugins"), file);
-    if (this.#steps(item).length === 0) {
+    if (!this.#ready.has(item.uid)) {
+      const sandbox = await this.pool.open(await this.pool.grantsOf(code.spec), { essential: true });
+      this.#ready.set(item.uid, { steps: new Map(), sandbox, file: code.file });
+      await sandbox.call("actor.load", { file: code.file }, { fatal: true });
       for (const [source, hash] of code.sources) {
         if (!hash) continue;
         const copy = join(this.#snapshot(item), inPlugins(source));
@@ -52,37 +62,41 @@ export class Cleanup {
       args: item.args,
       path,
     };
-    return this.store.run("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, encodeText(step)).id;
+    const { id } = this.store.run("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, encodeText(step));
+    this.#ready.get(item.uid)?.steps.set(id, step);
+    return id;
   }
 
   /** Stores what a `before` step returned. */
   attach({ item }: Run, id: number, saved: unknown): void {
-    const step = this.#steps(item).find(([other]) => other === id)?.[1];
-    if (step) this.store.run("UPDATE steps SET body = ? WHERE id = ?", encodeText({ ...step, saved }), id);
+    const step = this.#ready.get(item.uid)?.steps.get(id);
+    if (step) this.store.run("UPDATE steps SET body = ? WHERE id = ?", encodeText(Object.assign(step, { saved })), id);
   }
 
-  /** Stops the motors that the item moved, where they are. Returns what could not be done. */
-  async stopMotors(item: Item): Promise<string[]> {
-    const motors = item.motors.flatMap((name) => this.hardware.devices.get(name) ?? []);
-    const stops = await Promise.allSettled(
-      motors.map((motor) => stopMotor(this.hardware, motor, "the end of its actor")),
-    );
-    // A motor that was lost while it stood still is no danger, and so no reason to hold the queue.
-    return stops.flatMap((stop, index) =>
-      stop.status === "rejected" && !motors[index]!.knownAtRest
-        ? `A motor could not be stopped: ${messageOf(stop.reason)}`
-        : []
-    );
+  /** Stops the motors that the item moved, or with `all` false those that may still be moving. Returns what failed. */
+  async stopMotors(item: Item, all = true, owner?: Owner): Promise<string[]> {
+    const motors = item.motors.flatMap((name) => this.hardware.devices.get(name) ?? [])
+      .filter((motor) => all || motor.unaccountedFor);
+    const failures = await failuresOf(motors.map((motor) =>
+      // A motor that was lost while it stood still is no danger, and so no reason to hold the queue.
+      stopDevice(this.hardware, motor, "the end of its actor", owner).catch((error) =>
+        motor.knownAtRest || Promise.reject(error)
+      )
+    ));
+    return failures.map((failure) => `A motor could not be stopped: ${messageOf(failure)}`);
   }
 
   /** Runs the item's `after` steps, last first. One that fails does not keep the others from running. */
   async runSteps(item: Item, run?: Run): Promise<string[]> {
     const failures: string[] = [];
-    const steps = this.#steps(item);
-    let sandbox: Sandbox | undefined;
+    const ready = this.#ready.get(item.uid);
+    this.#ready.delete(item.uid);
+    const live = run !== undefined;
+    const steps = live ? [...ready?.steps ?? []].reverse() : this.#storedSteps(item);
+    let sandbox = ready?.sandbox;
     for (const [id, { file, confinement, args, path, saved }] of steps) {
       const spec = { ...confinement, siteRoot: this.site.root, codeFolders: [this.#snapshot(item)] };
-      run ??= new Run(item, { file, spec, sources: new Map() }, { save() {}, tell() {} });
+      run ??= new Run(item, { file, spec, sources: new Map() }, { save() {}, tell() {}, abort() {} });
       try {
         if (!sandbox || sandbox.ended.aborted) {
           sandbox = await this.pool.open(await this.pool.grantsOf(spec), { essential: true });
@@ -97,24 +111,36 @@ export class Cleanup {
           run,
           requireControl() {},
         });
-        const call = { file: join(this.#snapshot(item), file), host, args, path, saved };
-        await sandbox.call("actor.after", call, { limit: "cleanup_seconds", fatal: true });
+        const source = sandbox === ready?.sandbox ? ready.file : join(this.#snapshot(item), file);
+        await sandbox.call("actor.after", { file: source, host, args, path, saved }, {
+          limit: "cleanup_seconds",
+          fatal: true,
+        });
       } catch (error) {
-        failures.push(`The \`after\` step of ${path.join(".")} failed: ${messageOf(error)}`);
+        failures.push(`The \`after\` step of ${path.join(".") || item.name} failed: ${messageOf(error)}`);
       }
-      this.store.run("DELETE FROM steps WHERE id = ?", id);
+      this.#tidy(() => this.store.run("DELETE FROM steps WHERE id = ?", id));
     }
     sandbox?.release();
-    if (run) this.hardware.release(run.owner);
-    if (steps.length) unlessAbsent(() => Deno.removeSync(this.#snapshot(item), { recursive: true }));
+    if (run && !live) this.hardware.release(run.owner);
+    if (sandbox) this.#tidy(() => unlessAbsent(() => Deno.removeSync(this.#snapshot(item), { recursive: true })));
     return failures;
+  }
+
+  /** A disk that is full or gone must not keep the next step from running. */
+  #tidy(removal: () => unknown): void {
+    try {
+      removal();
+    } catch (error) {
+      this.log.error("app", `A clean-up has run, and could not be struck off: ${messageOf(error)}`);
+    }
   }
 
   #snapshot({ component, uid }: Item): string {
     return join(this.site.state, "snapshots", component, uid);
   }
 
-  #steps({ uid }: Item): [number, Step][] {
+  #storedSteps({ uid }: Item): [number, Step][] {
     return this.store.all<{ id: number; body: string }>(
       "SELECT id, body FROM steps WHERE uid = ? ORDER BY id DESC",
       uid,

@@ -10,7 +10,7 @@ import type { Hardware } from "../hardware/hardware.ts";
 import { outputTo, parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import { Resident, type Sandboxes } from "../sandbox/resident.ts";
-import type { Store } from "../base/store/store.ts";
+import { KeyValues, type Store } from "../base/store/store.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
 import { type HostFor, isGranted } from "./caller.ts";
 import type { SelectedObject } from "./item.ts";
@@ -48,6 +48,7 @@ const Checked = v.object({
   calculated: Values,
   estimate: v.nullable(v.number()),
   args: v.optional(Values),
+  given: v.optional(Values),
   debug: v.optional(v.boolean()),
 });
 export type Checked = v.InferOutput<typeof Checked>;
@@ -60,12 +61,17 @@ export function formCall(
   host: RemoteFunction,
   objects: SelectedObject[],
 ): object {
-  const devices = [...hardware.devices.values()].map(({ name, type }) => ({
-    name,
-    type,
-    granted: isGranted(spec, name),
+  const devices = [...hardware.devices.values()].map((device) => ({
+    name: device.name,
+    type: device.type,
+    granted: isGranted(spec, device.name),
+    // One that has not been read yet may be a number.
+    scannable: device.type === "signal" &&
+      (device.value === undefined || (typeof device.value === "number" && device.can("set"))),
   }));
-  return { file, host, devices, objects, configLabel: spec.configLabel };
+  const groups = Object.entries(hardware.config.detector_groups)
+    .map(([name, members]) => ({ name, type: "group", granted: members.every((member) => isGranted(spec, member)) }));
+  return { file, host, devices: [...devices, ...groups], objects, configLabel: spec.configLabel };
 }
 
 /** Describes actors and checks their arguments, in a sandbox that each folder's actors share. */
@@ -80,7 +86,7 @@ export class Forms {
     private readonly log: Log,
   ) {}
 
-  /** The presets that users have saved come after the actor's own, and win over them. */
+  /** Staff's presets come after the actor's own, and the proposal's after those. The later of a name wins. */
   async describe(actor: ActorFile, origin: Origin): Promise<ActorDescription> {
     const answer = await this.#call(actor, origin, "actor.describe", [], {});
     const described = parseAnswer(
@@ -88,7 +94,9 @@ export class Forms {
       answer,
       `The definition of ${actor.folder.name}/${actor.name} is not valid`,
     );
-    return { ...described, presets: { ...described.presets, ...Object.fromEntries(this.#presets(actor).entries()) } };
+    const saved = [undefined, ...origin.session ? [origin.session.proposal] : []]
+      .flatMap((proposal) => this.#presets(actor, proposal).entries());
+    return { ...described, presets: { ...described.presets, ...Object.fromEntries(saved) } };
   }
 
   async check(
@@ -113,20 +121,25 @@ export class Forms {
       throw new Failure("too_large", `A preset may hold ${MAX_PRESET_CHARACTERS} characters at most.`);
     }
     if (await this.#call(actor, origin, "actor.savePreset", [], { name, data })) return;
-    const presets = this.#presets(actor);
+    if (!origin.staff && !origin.session) throw new Failure("denied", "Select a beamline session first.");
+    const presets = this.#presets(actor, origin.staff ? undefined : origin.session!.proposal);
     if (presets.count() >= MAX_PRESETS && !presets.get(name)) {
       throw new Failure("conflict", `An actor may have ${MAX_PRESETS} saved presets. Remove one first.`);
     }
     presets.set(name, data);
   }
 
-  removePreset(actor: ActorFile, name: string): void {
+  removePreset(actor: ActorFile, { staff, session }: Origin, name: string): void {
+    const own = session && this.#presets(actor, session.proposal);
+    if (own?.get(name)) return own.set(name, undefined);
     if (!this.#presets(actor).get(name)) throw new Failure("missing", "No preset of that name has been saved.");
+    if (!staff) throw new Failure("denied", "That preset is everyone's, and only staff may remove it.");
     this.#presets(actor).set(name, undefined);
   }
 
-  #presets({ folder, name }: ActorFile) {
-    return this.store.keyValues<Record<string, unknown>>(`presets ${folder.name}/${name}`);
+  /** A proposal's, or else everyone's. */
+  #presets({ folder, name }: ActorFile, proposal?: string): KeyValues<Record<string, unknown>> {
+    return this.store.keyValues(`presets ${folder.name}/${name}${proposal ? ` ${proposal}` : ""}`);
   }
 
   /** Calls take turns, so that a file that hangs its sandbox fails no call but its own. */

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { recordOf } from "../base/record.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { Id } from "../model/records.ts";
+import { maySee, type Scope } from "../people/records/scope.ts";
 
 const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;
 export type ItemStatus = typeof ITEM_STATUSES[number];
@@ -33,7 +34,7 @@ export interface Item {
   /** Its rank among the waiting items. */
   order: number;
   origin: Origin;
-  /** The arguments as they were submitted, which the actor checks again when it runs. */
+  /** The arguments as they were submitted, with the defaults of that moment, which the actor checks again when it runs. */
   given: Record<string, unknown>;
   /** With defaults and calculated values. */
   args: Record<string, unknown>;
@@ -48,6 +49,8 @@ export interface Item {
   estimate: number | null;
   progress: number | null;
   message: string | null;
+  /** Why it is waiting, while it runs and the beamline is suspended. */
+  suspended?: string | null;
   result: unknown;
   error: string | null;
   stdout: string;
@@ -84,6 +87,7 @@ export const ItemView = v.object({
   estimate: v.nullable(v.number()),
   progress: v.nullable(v.number()),
   message: v.nullable(v.string()),
+  suspended: v.nullable(v.string()),
   result: v.unknown(),
   error: v.nullable(v.string()),
   stdout: v.string(),
@@ -96,5 +100,22 @@ export type ItemView = v.InferOutput<typeof ItemView>;
 export function viewOf(item: Item): ItemView {
   const shown = Object.keys(ItemView.entries).map((key) => [key, item[key as keyof Item]]);
   const { sampleid = null, name: sample = null } = item.sample ?? {};
-  return { ...Object.fromEntries(shown), user: item.origin.user, sampleid, sample, result: item.result ?? null };
+  return {
+    ...Object.fromEntries(shown),
+    user: item.origin.user,
+    sampleid,
+    sample,
+    result: item.result ?? null,
+    suspended: item.suspended ?? null,
+  };
+}
+
+/** Everyone at the beamline sees that an item is there, and how far it is. The rest belongs to its beamline session. */
+export function viewFor(item: Item, scope: Scope): ItemView {
+  const view = viewOf(item);
+  if (maySee(scope, item.origin)) return view;
+  const { uid, name, component, status, created, started, ended, estimate, progress, suspended } = view;
+  const open = { uid, name, component, status, created, started, ended, estimate, progress, suspended };
+  const nulls = { sampleid: null, sample: null, message: null, result: null, error: null, datacollectionid: null };
+  return { ...open, ...nulls, user: "", stdout: "", args: {}, values: {}, objects: [], scans: [] };
 }

@@ -65,8 +65,8 @@ export class Launcher {
 
   async launch(actor: ActorFile, selection: Selection, origin: Origin, launch: Launch): Promise<Item> {
     const { mode, extras = {} } = launch;
-    const { args, estimate } = await this.check(actor, selection, origin);
-    const { args: given, objects, sample } = selection;
+    const { args, given = selection.args, estimate } = await this.check(actor, selection, origin);
+    const { objects, sample } = selection;
     launch.admit();
     const item = this.queue.add({
       ...{ component: actor.folder.name, name: actor.name, mode, origin, given, args: args!, estimate },

@@ -4,6 +4,7 @@ import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { KeyValues } from "../base/store/store.ts";
+import { Suspension } from "../scan/suspension.ts";
 import { BUILT_IN, hasEnded, type Item, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 
@@ -31,6 +32,8 @@ export class Queue {
   /** Why nothing runs until a person has looked. */
   held: string | null = null;
 
+  /** The item whose clean-up holds it. The reason may quote that item's own words. */
+  heldBy?: Item;
   #active = new Map<Item, AbortController>();
   #changed = new Notifier();
   #execute?: Execute;
@@ -39,12 +42,14 @@ export class Queue {
   constructor(
     private readonly items: ItemStore,
     private readonly settings: KeyValues<boolean>,
+    private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
     this.waiting = items.withStatus("queued").sort((a, b) => a.order - b.order);
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
     this.news.listen(() => this.#changed.notify());
+    suspension.changes.listen(() => this.#followSuspension());
   }
 
   get active(): Item[] {
@@ -78,9 +83,10 @@ export class Queue {
     this.#advance();
   }
 
-  hold(reason: string): void {
+  hold(reason: string, by?: Item): void {
+    this.heldBy = by;
     [this.running, this.held] = [false, reason];
-    this.log.error("actor", `The queue is held. ${reason}`);
+    this.log.write("ERROR", "actor", `The queue is held. ${reason}`, by?.origin);
     this.news.emit({ type: "changed" });
   }
 
@@ -126,9 +132,14 @@ export class Queue {
 
   /** Aborts one running item, or all. Whoever aborts expects stillness, so the next item does not start. */
   abort(by: string, uid?: string): Item[] {
+    return this.abortFor(new Failure("aborted", `Aborted by ${by}.`), uid);
+  }
+
+  abortFor(reason: Error, uid?: string): Item[] {
     const items = this.active.filter((item) => uid === undefined || item.uid === uid);
     if (items.includes(this.current!) && this.waiting.length) this.pause();
-    for (const item of items) this.#active.get(item)!.abort(new Failure("aborted", `Aborted by ${by}.`));
+    for (const item of items) this.#active.get(item)!.abort(reason);
+    if (items.length || uid === undefined) this.suspension.keepClosed();
     return items;
   }
 
@@ -192,8 +203,14 @@ export class Queue {
     this.waiting.splice(0, Infinity, ...placed);
   }
 
+  #followSuspension(): void {
+    for (const item of this.active) item.suspended = this.suspension.reason;
+    this.news.emit({ type: "changed" });
+    this.#advance();
+  }
+
   #advance(): void {
-    if (!this.#execute || this.#closed || this.held) return;
+    if (!this.#execute || this.#closed || this.held || this.suspension.reason) return;
     const beside = this.waiting.filter(({ mode }) => mode === "beside");
     const inLine = this.waiting.find(({ mode }) => mode === "next" || (this.running && mode !== "beside"));
     for (const item of inLine && !this.current ? [...beside, inLine] : beside) this.#run(item, this.#execute);
@@ -228,12 +245,15 @@ export class Queue {
     const aborted = failure && kindOf(failure.error) === "aborted";
     item.status = aborted ? "aborted" : errors.length ? "failed" : "finished";
     [item.ended, item.error] = [unixNow(), errors.join(" ") || null];
+    item.suspended = null;
     if (item.status === "finished") item.progress = 1;
-    if (item.status === "failed") this.log.error("actor", `${item.component}/${item.name} failed: ${item.error}`);
+    if (item.status === "failed") {
+      this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${item.error}`, item.origin);
+    }
     if (item.status !== "finished" && item.mode !== "beside" && this.pauseOnFail && this.waiting.length) {
       this.running = false;
     }
-    if (cleanupFailure) this.hold(cleanupFailure);
+    if (cleanupFailure) this.hold(cleanupFailure, item);
     try {
       this.items.save(item);
     } catch (error) {

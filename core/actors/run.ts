@@ -21,6 +21,10 @@ export class Run {
   readonly jobs: SaveJob[] = [];
   /** The requests that change something, and that it has made and not yet been answered. */
   readonly pending = new Set<Promise<unknown>>();
+  /** What may have been left unsafe. It holds the queue when the run ends. */
+  readonly troubles = new Set<string>();
+  /** What is to be let go when the run ends. */
+  readonly held = new DisposableStack();
   catalogueFields: Record<string, string> = {};
   /** Set once the actor reports progress itself. Until then its scans' progress stands for it. */
   reportsProgress = false;
@@ -28,10 +32,14 @@ export class Run {
   constructor(
     readonly item: Item,
     readonly code: Code,
-    private readonly hooks: { save(): void; tell(type: "progress" | "output"): void },
+    private readonly hooks: { save(): void; tell(type: "progress" | "output"): void; abort(reason: Error): void },
   ) {
     this.owner = {
       label: `the actor ${item.component}/${item.name}`,
+      staff: item.origin.staff,
+      sessionid: item.origin.sessionid,
+      abort: hooks.abort,
+      onUnsafe: (trouble) => this.troubles.add(trouble),
       onFirstMove: (motor) => {
         if (item.motors.includes(motor)) return;
         item.motors.push(motor);

@@ -1,4 +1,4 @@
-import { startTimer } from "../base/async.ts";
+import { endsWithin, startTimer } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { join } from "../base/path.ts";
 import { formatBytes } from "../base/text.ts";
@@ -8,6 +8,7 @@ import type { Hardware } from "../hardware/hardware.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { encodeText } from "../base/wire/codec.ts";
+import { recoverMotors } from "../hardware/actions.ts";
 import type { HostFor } from "./caller.ts";
 import type { Cleanup } from "./cleanup.ts";
 import { formCall } from "./forms.ts";
@@ -19,6 +20,9 @@ import { Run } from "./run.ts";
 
 /** How long an aborted actor has for its own `finally` blocks. */
 const GRACE_MS = 1000;
+
+/** How long the clean-up waits for what the actor left under way. */
+const WINDING_DOWN_MS = 1000;
 
 export const MAX_RESULT_BYTES = 8_000_000;
 
@@ -46,9 +50,16 @@ export class Runner {
       outcome.failure = { error: aborted.aborted ? aborted.reason : error }
     );
 
-    const troubles = outcome.failure ? await cleanup.stopMotors(item) : [];
-    troubles.push(...await cleanup.runSteps(item, run).finally(() => hardware.release(run.owner)));
-    outcome.cleanupFailure = troubles.join(" ") || undefined;
+    // A scan that is closing may be waiting for a disk or for a detector, and the shutter must not.
+    const ending = Promise.allSettled(run.pending);
+    const troubles = await cleanup.stopMotors(item, outcome.failure !== undefined, run.owner);
+    await endsWithin(WINDING_DOWN_MS, ending);
+    troubles.push(...await cleanup.runSteps(item, run));
+    // The actor has heard how each ended, or was gone by then. What they have left unsafe is in the run's troubles.
+    await ending;
+    hardware.release(run.owner);
+    run.held.dispose();
+    outcome.cleanupFailure = [...troubles, ...run.troubles].join(" ") || undefined;
     await this.#awaitFiles(run, outcome, aborted);
     const status = !outcome.failure ? "Successful" : aborted.aborted ? "Aborted" : "Failed";
     if (item.datacollectionid) collections.end(item.datacollectionid, status);
@@ -57,13 +68,16 @@ export class Runner {
 
   /** Marks the items that were running when the agent died, and leaves their hardware safe. None is run again. */
   async recover(): Promise<void> {
-    const { items, cleanup, collections, queue } = this.parts;
+    const { items, cleanup, collections, queue, hardware } = this.parts;
+    // It stops at once, and sets velocities back before an `after` step moves anything.
+    const troubles = await recoverMotors(hardware);
+    if (troubles.length) queue.hold(troubles.join(" "));
     for (const item of items.withStatus("running")) {
       const troubles = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];
       const error = ["Gimlet stopped while this item was running.", ...troubles].join(" ");
-      items.save(Object.assign(item, { status: "interrupted", ended: unixNow(), error }));
+      items.save(Object.assign(item, { status: "interrupted", suspended: null, ended: unixNow(), error }));
       if (item.datacollectionid) collections.end(item.datacollectionid, "Failed");
-      if (troubles.length) queue.hold(troubles.join(" "));
+      if (troubles.length) queue.hold(troubles.join(" "), item);
     }
   }
 
@@ -84,6 +98,7 @@ export class Runner {
     const sources = sandboxes.sources.of([file, this.#sessionFile() ?? file], spec.codeFolders);
     return new Run(item, { file, spec, sources }, {
       save: () => items.save(item),
+      abort: (reason) => queue.abortFor(reason, item.uid),
       tell: (type) => queue.news.emit({ type, item }),
     });
   }
@@ -130,7 +145,6 @@ export class Runner {
       aborted.removeEventListener("abort", askToStop);
       cancelGrace?.();
       sandbox.release();
-      await Promise.allSettled(run.pending);
     }
   }
 
@@ -139,7 +153,8 @@ export class Runner {
     for (const job of run.jobs) {
       while (!job.ended && (job.state === "writing" || (!outcome.failure && !aborted.aborted))) {
         if (job.error && run.item.message !== job.error) run.report(run.item.progress ?? 1, job.error);
-        await job.changed.next(aborted.aborted ? undefined : aborted).catch(() => {});
+        // An abort only ends the wait: the loop then looks again.
+        await Promise.allSettled([job.changed.next(aborted.aborted ? undefined : aborted)]);
       }
       if (job.state === "saved") continue;
       const error = new Failure(

@@ -17,7 +17,7 @@ import { Ledger } from "../data/catalogue/ledger.ts";
 import { Components } from "../actors/components/components.ts";
 import type { Site } from "../base/config/site.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
-import { Hardware } from "../hardware/hardware.ts";
+import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
 import { Audit } from "../people/records/audit.ts";
 import { BlSessions } from "../people/records/blsessions.ts";
 import { DataCollections } from "../people/records/data-collections.ts";
@@ -40,15 +40,19 @@ import { scanServices } from "../services/scan-services.ts";
 import type { Services } from "../services/service.ts";
 import { recordServices, savingServices, storageServices } from "../services/site-services.ts";
 import { Store } from "../base/store/store.ts";
+import { fileAccess } from "../data/book/file-access.ts";
 import { Journal } from "../data/journal/journal.ts";
+import { ProposalPlaces } from "../data/policy/proposal-places.ts";
+import type { RecorderParts } from "../scan/recorder.ts";
+import { Suspension } from "../scan/suspension.ts";
 
 export type Agent = ReturnType<typeof buildAgent>;
 
 /** What a dry run puts in the place of the real parts. */
 export interface Substitutes {
-  hardware?: Hardware;
+  hardware?(parts: HardwareParts): Hardware;
   folders?: PluginFolders;
-  services?(real: Services): Services;
+  services?(real: Services, parts: RecorderParts): Services;
 }
 
 /** Nothing runs yet: `startAgent` does that. `serving` says that the agent will live long enough to want spares. */
@@ -56,7 +60,10 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const { app } = site;
   const store = new Store(site.state);
   const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex(site.root) };
-  const hardware = substitutes.hardware ?? new Hardware(site, sandboxes, log);
+  const hardware = substitutes.hardware?.({ site, sandboxes, store, log }) ??
+    new Hardware({ site, sandboxes, store, log });
+  // A blank that stands in for a faulty hardware.yml lacks the signals.
+  const suspension = new Suspension(app.suspend.filter(({ signal }) => hardware.devices.has(signal)), hardware, log);
   const dispatcher = new Dispatcher(hardware);
   const { hostFor } = dispatcher;
 
@@ -69,47 +76,51 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const writer = new LocalWriter(app.saving, journal, log);
   const ledger = new Ledger(store, roots);
   const policy = new Policy(site, roots, (folder) => ledger.isClosed(folder), sandboxes, log);
-  const saving = new Saving(app.saving.policy, policy, roots, writer, store);
+  const blsessions = new BlSessions(store);
+  const places = new ProposalPlaces(site, () => blsessions.proposals().map(({ proposal }) => proposal));
+  const saving = new Saving(app.saving.policy, policy, roots, writer, store, places);
   const files = new FileReader();
   const book = new ScanBook(store);
+  const admitFile = fileAccess(roots, book, places, blsessions);
   const keeper = new JournalKeeper(journal, writer, book, log);
   const reader = new ScanReader(book, journal, files);
 
   const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, keeper });
 
   const audit = new Audit(store);
-  const blsessions = new BlSessions(store);
   const samples = new Samples(store);
   const collections = new DataCollections(store);
   const people = new People(store);
   const clients = new Clients(store, people);
   const logins = new Logins(people, clients, audit, app.access.login_hours * 3600);
-  const baton = new Baton(app.access, clients, audit);
+  const baton = new Baton(app.access, clients, blsessions, audit);
 
   const folders = substitutes.folders ?? new PluginFolders(site);
   const items = new ItemStore(store);
-  const queue = new Queue(items, store.keyValues("queue"), log);
+  const queue = new Queue(items, store.keyValues("queue"), suspension, log);
+  suspension.onUnsafe = (trouble) => queue.hold(trouble);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
   const launcher = new Launcher(forms, queue, samples, log);
-  const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor);
+  const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor, log);
   const runner = new Runner({ site, folders, sandboxes, hardware, items, queue, cleanup, collections, hostFor });
   const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
+  const recording = { app, journal, book, keeper, hardware, saving, writer, files, suspension };
   const services = {
-    ...hardwareServices(hardware),
-    ...scanServices({ app, journal, book, keeper, hardware, saving, writer }, reader, collections, hostFor),
-    ...runServices(app, cleanup, collections, saving),
-    ...savingServices(saving, roots, files),
+    ...hardwareServices(hardware, suspension, book),
+    ...scanServices(recording, reader, collections, hostFor),
+    ...runServices(app, cleanup, collections, saving, suspension),
+    ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),
     ...componentServices(folders, components, launcher, queue),
   };
-  dispatcher.add(substitutes.services?.(services) ?? services);
+  dispatcher.add(substitutes.services?.(services, recording) ?? services);
 
   return {
     /** Set by whoever holds the site for this agent. */
     lock: undefined as SiteLock | undefined,
-    ...{ site, log, store, sandboxes, hardware },
+    ...{ site, log, store, sandboxes, hardware, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
     ...{ folders, items, queue, forms, launcher, runner, components },

@@ -28,13 +28,20 @@ class HarmlessFolders extends PluginFolders {
 
 /** `state` is an empty folder. The queue runs, and no component, catalogue or polling is started. */
 export function startDryAgent(real: Site, state: string, known: ReadonlyMap<string, Sighting>, log: Log): DryAgent {
-  const site = { ...real, state, app: { ...real.app, icat: undefined, saving: harmless(real.app.saving) } };
+  const controllers = Object.entries(real.hardware.controllers).map(([name, config]) => [name, harmless(config)]);
+  const hardware = { ...real.hardware, controllers: Object.fromEntries(controllers) };
+  const site = {
+    ...real,
+    state,
+    hardware,
+    app: { ...real.app, icat: undefined, suspend: [], saving: harmless(real.app.saving) },
+  };
   const form = { blind: false };
-  const standIns = new StandIns(site, log, known);
+  let standIns!: StandIns;
   const agent = buildAgent(site, log, false, {
-    hardware: standIns,
+    hardware: (parts) => standIns = new StandIns(parts, known),
     folders: new HarmlessFolders(site),
-    services: (services) => dryRunServices(services, standIns, form),
+    services: (services, parts) => dryRunServices(services, parts, standIns, form),
   });
   agent.queue.open((item, signal) => agent.runner.execute(item, signal));
   return { agent, standIns, form };

@@ -1,66 +1,14 @@
-import { AGENT } from "../people/access/origin.ts";
 import { within } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { makeFolder } from "../base/files.ts";
-import { quote, suggest } from "../base/text.ts";
-import { ConfigFailure, linesOf } from "../base/config/yaml-file.ts";
+import { ConfigFailure } from "../base/config/yaml-file.ts";
+import { isWithin } from "../base/path.ts";
 import { recoverScans } from "../data/book/recovery.ts";
 import type { Agent } from "./agent.ts";
+import { inspectPlugins } from "./inspection.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
 const SHUTDOWN_WRITING_MS = 60_000;
-
-export interface Findings {
-  /** Mistakes in config files. An agent does not start with one. */
-  config: string[];
-  /** Plugins that do not load. Each fails its own calls alone. */
-  code: string[];
-}
-
-/** Grants of devices that do not exist. They do no harm, so they keep no agent from starting. */
-function idleGrants({ folders, hardware }: Agent, folder: string): string[] {
-  const devices = [...hardware.devices.keys()];
-  try {
-    const { spec, configFile } = folders.get(folder);
-    return configFile.failure(spec.permissions.hardware.flatMap((name, index) => {
-      const message = `There is no device ${quote(name)}. ${suggest(name, devices)}`;
-      return name.endsWith("*") || devices.includes(name)
-        ? []
-        : [{ path: ["permissions", "hardware", index], message }];
-    })).lines;
-  } catch (error) {
-    return linesOf(error);
-  }
-}
-
-/** Loads the drivers, the policy and the components, and with `actors` each actor too. Nothing is connected or moved. */
-export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Findings> {
-  const { hardware, policy, components, folders, forms } = agent;
-  const [drivers, saving, surfaces] = await Promise.all([hardware.check(), policy.check(), components.surfaces()]);
-  const lines = [
-    ...drivers,
-    ...saving,
-    ...folders.check(),
-    ...surfaces.flatMap(({ broken }) => broken ? linesOf(broken) : []),
-  ];
-  for (const [baseUrl, sharing] of Map.groupBy(surfaces, (surface) => surface.baseUrl)) {
-    const names = sharing.map(({ name }) => `plugins/${name}`);
-    if (names.length > 1) lines.push(`${names.join(" and ")} both have the base URL ${baseUrl}. Change one.`);
-  }
-  for (const name of actors ? folders.names() : []) {
-    lines.push(...idleGrants(agent, name));
-    for (const actor of folders.actorNames(name)) {
-      await Promise.try(() => forms.describe(folders.actor(name, actor), AGENT)).catch((error) =>
-        lines.push(...linesOf(error))
-      );
-    }
-  }
-  const { config = [], code = [] } = Object.groupBy(
-    new Set(lines),
-    (line) => line.startsWith("config/") ? "config" : "code",
-  );
-  return { config, code };
-}
 
 /** Clears up after the last run, and lets the queue run. The caller holds the site's lock. */
 export async function startAgent(agent: Agent, redisUrl?: string): Promise<void> {
@@ -84,9 +32,12 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   const followOthers = redisUrl ? await (await import("./attach-redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
   followOthers?.();
-  if (crashed && saving.lastFile) writer.repair(saving.lastFile);
+  // A copy of a site remembers a file of the original's, which is not its own to repair.
+  const { lastFile } = saving;
+  if (crashed && lastFile && site.dataRoots.some((root) => isWithin(root, lastFile))) writer.repair(lastFile);
   agent.catalogue.start();
   hardware.startPolling();
+  await agent.suspension.start();
   queue.open((item, signal) => runner.execute(item, signal));
   await agent.components.start();
 }
@@ -95,6 +46,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
 export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   const { queue, keeper, writer, files, hardware, sandboxes, baton, store, log } = agent;
   await queue.close();
+  agent.suspension.close();
   await hardware.close();
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
   await within(SHUTDOWN_WRITING_MS, keeper.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));

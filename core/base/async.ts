@@ -69,6 +69,22 @@ export async function failuresOf(works: Iterable<unknown>): Promise<unknown[]> {
   return (await Promise.allSettled(works)).flatMap((result) => result.status === "rejected" ? [result.reason] : []);
 }
 
+/** `Promise.all` over `items`, where the first failure aborts the others. */
+export async function together<T, R>(
+  signal: AbortSignal,
+  items: readonly T[],
+  work: (item: T, signal: AbortSignal) => Promise<R>,
+): Promise<R[]> {
+  if (items.length === 1) return [await work(items[0]!, signal)];
+  const failed = new AbortController();
+  try {
+    return await abortable(Promise.all(items.map((item) => work(item, failed.signal))), signal);
+  } catch (error) {
+    failed.abort(error);
+    throw error;
+  }
+}
+
 /** `Promise.all` over `items`, with no more than `lanes` under way at once. */
 export async function mapInLanes<T, R>(items: readonly T[], lanes: number, map: (item: T) => Promise<R>): Promise<R[]> {
   const results: R[] = [];

@@ -13,6 +13,8 @@ export interface LogRecord {
   type: string;
   level: LogLevel;
   message: string;
+  /** The beamline session that it concerns, whose members may see it beside staff. */
+  sessionid?: number;
 }
 
 const REMEMBERED_RECORDS = 2000;
@@ -23,9 +25,10 @@ export class Log {
   readonly records = new Topic<LogRecord>();
   readonly recent: LogRecord[] = [];
 
-  write(level: LogLevel, type: string, message: string): void {
+  write(level: LogLevel, type: string, message: string, about?: { sessionid: number | null }): void {
     const now = new Date();
-    const record = { epoch: now.getTime() / 1000, timestamp: isoTime(now), type, level, message };
+    const record: LogRecord = { epoch: now.getTime() / 1000, timestamp: isoTime(now), type, level, message };
+    if (about?.sessionid) record.sessionid = about.sessionid;
     if (this.recent.push(record) > REMEMBERED_RECORDS) this.recent.shift();
     this.records.emit(record);
   }

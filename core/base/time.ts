@@ -10,3 +10,11 @@ export function isoTime(date: Date = new Date()): string {
   const two = (value: number): string => String(Math.floor(value)).padStart(2, "0");
   return `${local}000${offset < 0 ? "-" : "+"}${two(Math.abs(offset) / 60)}:${two(Math.abs(offset) % 60)}`;
 }
+
+/** Milliseconds since 1970, with their fraction, for comparing moments between processes. */
+export function wallClock(): number {
+  const fine = performance.timeOrigin + performance.now();
+  const coarse = Date.now();
+  // The two part when the system's clock is set.
+  return Math.abs(fine - coarse) < 2 ? fine : coarse + 0.5;
+}

@@ -65,12 +65,28 @@ function isNumeric(schema: JsonSchema | undefined): boolean {
   return types.length > 0 && types.every((type) => type === "number" || type === "integer") && !schema?.enum;
 }
 
+/** An object with keys of the user's choice, such as the names of devices. */
+function isTable(schema: JsonSchema | undefined): boolean {
+  return schema?.type === "object" && !schema.properties && typeof schema.additionalProperties === "object";
+}
+
+/** `a=1 b=two`, with a space, a comma or a semicolon before each further key. */
+function pairsIn(text: string): [string, string][] {
+  return text.trim().split(/(?:\s*[,;]\s*|\s+)(?=[A-Za-z]\w*\s*=)/).map((pair) => {
+    const [, key, value] = /^([^\s=]+)\s*=\s*(.*)$/s.exec(pair) ?? [];
+    if (key === undefined) throw refusal(`${quote(pair)} has no name. Type pairs such as samx=1.5 samy=2.`);
+    return [key, value!];
+  });
+}
+
 /** Reads text as the type that a field asks for. Where it fits none it stays text, and the field's check says why. */
 export function readTyped(schema: JsonSchema | undefined, text: string): unknown {
   const options = alternatives(schema ?? {});
   const unit = [schema, ...options, ...options.map(({ items }) => items)].find((part) => part?.unit)?.unit as string;
   if (text.trim() === "null" || text.trim() === "") return coerceText(schema, text);
   if (isNumeric(schema)) return readNumber(text, unit);
+  if (options.some(isNumeric) && /^\s*[-+\u2212]?[.,]?\d[\d,.]*\s*$/.test(text)) return readNumber(text, unit);
+  if (isTable(schema) && !text.trim().startsWith("{")) return readTypedPairs(schema!, pairsIn(text));
   const { items } = options.find(({ type }) => type === "array") ?? {};
   if (!isNumeric(items) || options.some(({ type }) => type === "string")) return coerceText(schema, text);
   const [, inside] = /^\[(.*)\]$/s.exec(text.trim()) ?? [];
@@ -85,7 +101,13 @@ export function readTyped(schema: JsonSchema | undefined, text: string): unknown
 export function readTypedPairs(schema: JsonSchema, pairs: [string, string][], nested = false): Record<string, unknown> {
   const problems = new Map<string, string[]>();
   const earlier = new Map<string, string>();
-  const values = coercePairs(schema, pairs, nested, (field, text, key) => {
+  // A form that needs nothing but one table takes its keys as they are, as in `move samx=1`.
+  const [only, ...others] = nested ? schema.required ?? [] : [];
+  const { properties = {} } = schema;
+  const inTable = (key: string): boolean =>
+    others.length === 0 && isTable(properties[only!]) && !Object.hasOwn(properties, key.split(".")[0]!);
+  const placed = pairs.map(([key, text]): [string, string] => [inTable(key) ? `${only}.${key}` : key, text]);
+  const values = coercePairs(schema, placed, nested, (field, text, key) => {
     try {
       const value = readTyped(field, text);
       if (!Array.isArray(value) && (earlier.get(key) ?? text) !== text) {

@@ -77,6 +77,13 @@ export const COMMANDS: Record<string, Command> = {
     flags: SITE_AND_DATA,
     load: async () => (await import("./check.ts")).check,
   },
+  probe: {
+    usage: "DRIVER ADDRESS [option=value…]",
+    summary: "Read what is at a PV, a Tango device or a BLISS session, and print its lines for hardware.yml.",
+    words: [2, Infinity],
+    flags: SITE,
+    load: async () => (await import("./probe.ts")).probe,
+  },
   saving: {
     usage: "[proposal|sample|collection|dataset [NAME] | end-proposal | set key=value…]",
     summary: "Show or change where scans are saved.",

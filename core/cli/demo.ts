@@ -1,4 +1,6 @@
+import { inspectSite } from "../base/config/site.ts";
 import { Failure } from "../base/errors.ts";
+import { join } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 import { connect } from "./agent-connection.ts";
 import { writeSite } from "./init.ts";
@@ -15,11 +17,18 @@ const ARGUMENTS = [
   "detectors=diode1,diode2",
 ];
 
+/** Each would start a sandbox that the demo has no use for. */
+function dropCalculations(site: string): void {
+  const { simulator } = inspectSite({ site }).site.hardware.controllers;
+  Deno.writeTextFileSync(join(site, "config", "hardware.yml"), JSON.stringify({ controllers: { simulator } }));
+}
+
 /** The demo has a site of its own, so it can never move real hardware. Only its data stays. */
 export async function demo({ flags }: Invocation): Promise<void> {
   const folder = Deno.makeTempDirSync({ prefix: "gimlet-demo-" });
   using _folder = { [Symbol.dispose]: () => Deno.removeSync(folder, { recursive: true }) };
   writeSite(folder);
+  dropCalculations(folder);
   Deno.env.delete("GIMLET_REDIS_URL");
   say(`Scanning a simulated sample, as this would:\n  gimlet run ascan ${ARGUMENTS.join(" ")}\n`);
   await using agent = await connect(await openSite({ site: folder, dataRoot: flags["data-root"] ?? "data" }));

@@ -15,8 +15,9 @@ export interface Display {
   bar: "terminal" | "always";
 }
 
-function barOf({ progress, message, status }: ItemView): string {
-  if (status === "queued") return "Waiting for the item that is running.";
+function barOf({ progress, message, status, suspended }: ItemView): string {
+  if (suspended) return `Waiting: ${printable(suspended)}`;
+  if (status === "queued") return "Waiting for the item that is running, or for a suspension to end.";
   const filled = Math.round((progress ?? 0) * BAR_WIDTH);
   const bar = `${"█".repeat(filled)}${"░".repeat(BAR_WIDTH - filled)} ${
     String(Math.floor((progress ?? 0) * 100)).padStart(3)

@@ -62,7 +62,7 @@ export async function runActor(
     ...form.properties,
   };
   await agent.takeBaton();
-  const args = { enqueue: false, ...readTypedPairs({ properties: fields }, pairs, true) };
+  const args = { enqueue: false, ...readTypedPairs({ ...form, properties: fields }, pairs, true) };
   return await follow(agent, async () => (await agent.call<{ uid: string }>("POST", url, args)).uid, display);
 }
 

@@ -45,6 +45,10 @@ function actionOf(step: Step): string {
       return `${step.state === "OPEN" ? "open" : "close"} ${step.shutter}`;
     case "count":
       return `count with ${step.detectors.join(", ")}`;
+    case "set":
+      return `set ${step.signal} to ${typeof step.value === "number" ? amount(step.value, step.unit) : step.value}`;
+    case "command":
+      return `call ${step.command} of ${step.device}`;
     case "sleep":
       return "sleep";
     case "scan": {

@@ -1,24 +1,30 @@
 // What a dry run does in place of the services that would take time, or write to the data folder.
 import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
-import { Detectors } from "../hardware/detectors.ts";
-import { DETECTOR_TYPES } from "../hardware/hardware.ts";
-import { Motors } from "../hardware/motors.ts";
 import type { StandIns } from "./stand-ins.ts";
 import type { FeedEvent, ScanSummary } from "../model/scan-view.ts";
-import { channelsOf } from "../scan/chain.ts";
-import { pathOf } from "../scan/scan-path.ts";
-import type { Described, StepRequest } from "../scan/requests.ts";
+import { type Chain, channelsOf } from "../scan/chain.ts";
+import { pathOf, titleOf } from "../scan/scan-path.ts";
+import { type Described, FlyRequest, type StepRequest } from "../scan/requests.ts";
 import { channelOf } from "../data/book/scan-reader.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
+import { setFlyStage } from "../scan/fly-scan.ts";
+import type { RecorderParts } from "../scan/recorder.ts";
+import { setStage } from "../scan/step-stage.ts";
+import type { Hooks } from "../scan/step-scan.ts";
 import { StandInScan } from "./stand-in-scan.ts";
-import { stepDevices } from "../scan/step-chain.ts";
 import { Callable } from "../services/scan-services.ts";
 import { cursor, type Service, service, type Services } from "../services/service.ts";
 
 interface Made {
   scan: StandInScan;
   summary: ScanSummary;
+}
+
+interface ScanCall {
+  request: StepRequest | FlyRequest;
+  gather: unknown;
+  hooks?: Hooks;
 }
 
 /** The same service, with all of its checks, and another way of carrying it out. */
@@ -40,31 +46,58 @@ async function* eventsOf(made: Made, names: string[] | undefined, withData: bool
   yield [{ type: "end_scan", status: summary.status, info: { title: summary.title } }];
 }
 
-function scanServices(real: Services, hardware: StandIns): Services {
+function scanServices(real: Services, parts: RecorderParts, hardware: StandIns): Services {
   const stepScans = new Map<number, Made>();
 
   /** A custom scan without points stands for it, so that its metadata is gathered and its sequence is told. */
-  async function step({ request, gather }: { request: StepRequest; gather: unknown }, caller: Caller) {
-    const { owner } = caller.run!;
-    const motorDevices = pathOf(request).motors.map((name) => hardware.get(name, ["motor"]));
-    const detectorDevices = request.detectors.map((name) => hardware.get(name, DETECTOR_TYPES));
-    using motors = await Motors.open(hardware, motorDevices);
-    await using detectors = await Detectors.open(hardware, detectorDevices, owner);
-    const scan = new StandInScan(hardware, request, motorDevices);
-    const channels = channelsOf([stepDevices(scan.path, motorDevices, scan.origin, detectors)]).map((
+  async function workOut(scan: StandInScan, chain: Chain, { request, gather }: ScanCall, caller: Caller) {
+    const axes = chain[0]![0]!.name === "axis" ? chain[0]![0]!.channels : [];
+    const channels = channelsOf(chain).map((
       { name, spec },
-      index,
-    ) => [name, { ...spec, axis: index < motorDevices.length, entry: 1 }]);
+    ) => [name, { ...spec, axis: axes.some((axis) => axis.name === name), entry: 1 }]);
     const { title, points } = scan;
-    const outline = { ...request, title, channels: Object.fromEntries(channels), save: false };
+    const outline = {
+      ...request,
+      title,
+      channels: Object.fromEntries(channels),
+      detectors: [],
+      countTime: undefined,
+      save: false,
+    };
     const made = await real["scans.custom"]!.handle(
       { request: outline, gather, body: () => scan.run(caller.signal) },
       caller,
     );
     const summary = { ...made as ScanSummary, type: request.type, points };
     stepScans.set(summary.scanid, { scan, summary });
-    if (scan.path.relative) await motors.move(scan.origin, owner, caller.signal);
     return summary;
+  }
+
+  async function rehearse(call: ScanCall, caller: Caller): Promise<unknown> {
+    const { request, hooks = {} } = call;
+    const { owner } = caller.run!;
+    const { record, clock } = hardware;
+    using held = new DisposableStack();
+    record.scan = { title: titleOf(request, pathOf(request)), quiet: false };
+    held.defer(() => record.scan = undefined);
+    const flies = request.type === "flyscan" || request.type === "flymesh";
+    const stage = held.use(flies ? await setFlyStage(parts, owner, request) : await setStage(parts, owner, request));
+    const origin = "origin" in stage ? stage.origin : [0, 0];
+    const scan = new StandInScan(hardware, request, { ...stage, origin });
+    await scan.workOut();
+    if (!Object.values(hooks).some(Boolean) || stage.path.points === undefined) {
+      const summary = await workOut(scan, stage.chain(), call, caller);
+      record.scan = undefined;
+      if (stage.path.relative) await stage.movers.move(origin, { owner, signal: caller.signal });
+      return summary;
+    }
+    // The actor's own code may do anything at each point, so this one is made, on the stand-ins.
+    stage[Symbol.dispose]();
+    const step = scan.step();
+    record.add(step);
+    record.scan.quiet = true;
+    held.defer(() => step.seconds = clock.now - step.at);
+    return await real["scans.step"]!.handle({ ...call, request: { ...request, save: false } }, caller);
   }
 
   const unsaved = (name: string): Service =>
@@ -79,7 +112,9 @@ function scanServices(real: Services, hardware: StandIns): Services {
     });
 
   return {
-    "scans.step": instead(real["scans.step"], step),
+    "scans.step": instead(real["scans.step"], rehearse),
+    "scans.fly": instead(real["scans.fly"], rehearse),
+    "scans.saved": instead(real["scans.saved"], () => {}),
     "scans.custom": unsaved("scans.custom"),
     "scans.sequence": unsaved("scans.sequence"),
     "scans.get": reading("scans.get", ({ summary }) => summary),
@@ -95,13 +130,18 @@ function scanServices(real: Services, hardware: StandIns): Services {
 }
 
 /** While `form.blind` is set, and until the actor's `run` begins, its hooks are told that motors have no limits. */
-export function dryRunServices(real: Services, hardware: StandIns, form: { blind: boolean }): Services {
+export function dryRunServices(
+  real: Services,
+  parts: RecorderParts,
+  hardware: StandIns,
+  form: { blind: boolean },
+): Services {
   const { clock } = hardware;
   const ask = async (name: string, params: unknown, caller: Caller): Promise<object> =>
     await real[name]!.handle(params, caller) as object;
   const services: Services = {
     ...real,
-    ...scanServices(real, hardware),
+    ...scanServices(real, parts, hardware),
     "run.begin": instead(real["run.begin"], async (params, caller) => {
       form.blind = false;
       return { ...await ask("run.begin", params, caller), dryRun: true };

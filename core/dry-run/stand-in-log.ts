@@ -1,4 +1,5 @@
 import type { Device } from "../hardware/device.ts";
+import { SignalValue } from "../hardware/driver-answers.ts";
 
 /** A report lists this many steps and violations, and counts the rest. */
 const MAX_LISTED = 10_000;
@@ -7,6 +8,8 @@ type Action =
   | { type: "move"; motor: string; from: number; to: number; unit: string | null }
   | { type: "shutter"; shutter: string; state: "OPEN" | "CLOSED" }
   | { type: "count"; detectors: string[] }
+  | { type: "set"; signal: string; value: SignalValue; unit: string | null }
+  | { type: "command"; device: string; command: string }
   | { type: "sleep" }
   | { type: "scan"; title: string; points: number | null; detectors: string[]; motors: Sweep[] };
 
@@ -43,13 +46,28 @@ export class StandInLog {
   /** The devices that it has read or used. */
   readonly used = new Set<Device>();
 
+  /** The scan that is being checked or made point by point. It is listed as one step, and not as its moves and counts. */
+  scan: { title: string; quiet: boolean } | undefined;
+  #reported = new Set<string>();
+
   add(step: Step): void {
+    if (this.scan?.quiet && (step.type === "move" || step.type === "count")) return;
     if (++this.totals.steps <= MAX_LISTED) this.steps.push(step);
   }
 
-  check(motor: Device, target: number, at: number, scan: string | null = null): void {
-    const message = motor.objectionTo(target);
-    if (message === undefined || ++this.totals.violations > MAX_LISTED) return;
+  /** A target is checked several times before its move, and a scan is reported once for each side of a motor. */
+  check(motor: Device, target: number, at: number, mayReturn: boolean): void {
+    const message = motor.objectionTo(target, mayReturn);
+    const scan = this.scan?.title ?? null;
+    const key = JSON.stringify([
+      motor.name,
+      this.totals.steps,
+      scan,
+      scan === null ? target : target < motor.limits[0],
+    ]);
+    if (message === undefined || this.#reported.has(key)) return;
+    this.#reported.add(key);
+    if (++this.totals.violations > MAX_LISTED) return;
     const [low = null, high = null] = motor.limits.map((limit) => Number.isFinite(limit) ? limit : null);
     this.violations.push({ at, motor: motor.name, target, limits: [low, high], scan, message });
   }

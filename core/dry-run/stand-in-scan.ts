@@ -1,57 +1,91 @@
+import type { Stage } from "../scan/step-stage.ts";
+import type { Line } from "../scan/fly-plan.ts";
 import { standInPoints, type StandIns, travelSeconds } from "./stand-ins.ts";
-import type { Device } from "../hardware/device.ts";
-import type { Sweep } from "./stand-in-log.ts";
+import type { Step, Sweep } from "./stand-in-log.ts";
 import { elementCount, itemSize } from "../model/dtype.ts";
 import type { ChannelData, ChannelSummary } from "../model/scan-view.ts";
-import { type Path, pathOf } from "../scan/scan-path.ts";
-import type { StepRequest } from "../scan/requests.ts";
+import { FlyRequest, type StepRequest } from "../scan/requests.ts";
 import { READ_BYTES } from "../data/book/scan-reader.ts";
+import type { RealTargets } from "../hardware/movers.ts";
+import { planLine, rowsOfFlight } from "../scan/fly-plan.ts";
+import { titleOf } from "../scan/scan-path.ts";
+import { checkedPositions } from "../scan/step-stage.ts";
 
-/** The travel of a longer scan is scaled up from that of so many of its points. */
-const MAX_TIMED_POINTS = 1_000_000;
+/** The travel of a longer scan is scaled up from that of so many of its points. A calculation is slower to ask. */
+const MAX_TIMED_POINTS = { plain: 1_000_000, calculated: 10_000 };
 
-/** A step scan of a dry run. It is worked out and not made, so its length and its frames cost nothing. */
+/** What a step scan and a fly scan have in common, once they are checked. */
+type Staged = Pick<Stage, "path" | "origin" | "movers">;
+
+/** A scan of a dry run. It is worked out and not made, so its length and its frames cost nothing. */
 export class StandInScan {
-  readonly path: Path;
   readonly title: string;
   readonly points: number;
-  readonly origin: number[];
-
-  #pointSeconds: number;
+  #seconds = 0;
   #epoch: number;
+  #sweeps: Sweep[] = [];
+  #last: RealTargets = new Map();
 
   constructor(
     private readonly hardware: StandIns,
-    private readonly request: StepRequest,
-    private readonly motors: readonly Device[],
+    private readonly request: StepRequest | FlyRequest,
+    private readonly stage: Staged,
   ) {
-    const path = this.path = pathOf(request);
-    const duration = request.type === "timescan" ? request.duration ?? 0 : 0;
-    const atRest = request.countTime + request.sleepTime;
-    this.title = request.title ?? [request.type, ...path.words, request.countTime].join(" ");
-    this.points = path.points ?? (atRest ? Math.max(1, Math.ceil(duration / atRest)) : 1);
-    this.origin = motors.map(({ reading }) => path.relative ? reading!.position : 0);
-    this.#pointSeconds = Math.max(atRest + this.#travel() / this.points, duration / this.points);
+    this.title = titleOf(request, stage.path);
+    this.points = stage.path.points ?? (this.#atRest ? Math.max(1, Math.ceil(this.#duration / this.#atRest)) : 1);
     this.#epoch = Date.now() / 1000 + hardware.clock.now;
   }
 
-  /** Notes the scan and each end of it that is past a limit, lets its time pass, and leaves the motors at its end. */
-  async run(signal: AbortSignal): Promise<void> {
-    const { hardware, request, path, title, motors } = this;
-    const [at, last] = [hardware.clock.now, this.#positions(this.points - 1)];
-    const sweeps = motors.map((motor, index): Sweep => {
-      const ends = path.extremes.map((extreme) => extreme[index]! + this.origin[index]!);
-      for (const end of new Set(ends)) hardware.record.check(motor, end, at, title);
-      const [lowest, highest] = [Math.min(...ends), Math.max(...ends)];
-      const [from, to] = [motor.reading!.position, last[index]!];
-      return { motor: motor.name, from, lowest, highest, to, unit: motor.unit ?? null };
+  /** Finds where the real motors go, and how long it all takes. */
+  async workOut(): Promise<void> {
+    const { request, stage: { movers } } = this;
+    const flies = request.type === "flyscan" || request.type === "flymesh";
+    const { travel, visited } = flies ? await this.#flight(request) : await this.#steps();
+    this.#seconds = Math.max(travel + (flies ? 0 : this.points * this.#atRest), this.#duration);
+    this.#last = visited.at(-1) ?? new Map();
+    this.#sweeps = movers.all.filter((device) => this.#last.has(device)).map((motor): Sweep => {
+      const places = visited.map((row) => Number(row.get(motor)));
+      const [lowest, highest] = [Math.min, Math.max].map((pick) => places.reduce((a, b) => pick(a, b))) as [
+        number,
+        number,
+      ];
+      return {
+        motor: motor.name,
+        from: Number(motor.value),
+        lowest,
+        highest,
+        to: places.at(-1)!,
+        unit: motor.unit ?? null,
+      };
     });
+  }
+
+  /** The step that stands for it. One that is made point by point takes its time by itself. */
+  step(): Step {
+    const { hardware, request, title } = this;
     const endless = request.type === "timescan" && request.duration === undefined;
     if (endless) hardware.record.notes.add(`"${title}" goes on until it is aborted. One point of it is counted.`);
-    const [points, seconds] = [endless ? null : this.points, this.points * this.#pointSeconds];
-    const step = { type: "scan", title, points, detectors: request.detectors, motors: sweeps, at, seconds } as const;
-    await hardware.spend(step, signal);
-    motors.forEach(({ reading }, index) => reading!.position = last[index]!);
+    const detectors = hardware.detectorNames(request.detectors);
+    const points = endless ? null : this.points;
+    return {
+      type: "scan",
+      title,
+      points,
+      detectors,
+      motors: this.#sweeps,
+      at: hardware.clock.now,
+      seconds: this.#seconds,
+    };
+  }
+
+  /** Notes the scan, lets its time pass, and leaves the motors at its end. */
+  async run(signal: AbortSignal): Promise<void> {
+    await this.hardware.spend(this.step(), signal);
+    for (const [device, value] of this.#last) {
+      device.arrival = undefined;
+      if (device.raw) device.raw.position = device.toDriver(Number(value));
+      else device.signal = { value };
+    }
   }
 
   /** The motors are where they were sent, the timer runs evenly, and the detectors read as stand-ins do. */
@@ -59,32 +93,75 @@ export class StandInScan {
     const { name, dtype, shape } = channel;
     const most = Math.ceil(READ_BYTES / (elementCount(shape) * itemSize(dtype)));
     const count = Math.max(0, Math.min(Math.min(stop, this.points) - start, most));
-    const axis = this.path.motors.indexOf(name);
+    const axis = this.stage.path.motors.indexOf(name);
     const zero = name === "elapsed_time" ? 0 : name === "epoch" ? this.#epoch : undefined;
+    const own = "values" in this.request && Object.hasOwn(this.request.values, name)
+      ? this.request.values[name]
+      : undefined;
     const valueAt = (index: number): number =>
-      axis >= 0 ? this.#positions(index)[axis]! : zero! + index * this.#pointSeconds;
-    const data = axis >= 0 || zero !== undefined
+      axis >= 0 ? this.#positions(index)[axis]! : own?.values[index] ?? zero! + index * this.#seconds / this.points;
+    const data = axis >= 0 || zero !== undefined || own
       ? Float64Array.from({ length: count }, (_, index) => valueAt(start + index))
       : standInPoints(channel, count);
     return { index: start, count, shape, data };
   }
 
-  #positions(index: number): number[] {
-    return this.path.at(index).map((position, axis) => position + this.origin[axis]!);
+  get #duration(): number {
+    return this.request.type === "timescan" ? this.request.duration ?? 0 : 0;
   }
 
-  /** At each point the slowest motor decides. */
-  #travel(): number {
-    if (this.motors.length === 0) return 0;
-    const timings = this.motors.map((motor) => this.hardware.timingOf(motor));
-    let previous = timings.map(({ position }) => position);
-    const moveTo = (index: number): number => {
-      const [from, to] = [previous, previous = this.#positions(index)];
-      return timings.reduce((most, timing, i) => Math.max(most, travelSeconds(timing, Math.abs(to[i]! - from[i]!))), 0);
-    };
-    const [approach, timed] = [moveTo(0), Math.min(this.points, MAX_TIMED_POINTS)];
-    let between = 0;
-    for (let index = 1; index < timed; index++) between += moveTo(index);
-    return approach + (timed > 1 ? between * (this.points - 1) / (timed - 1) : 0);
+  /** The mean time of a point, apart from its move. */
+  get #atRest(): number {
+    const times = [this.request.countTime].flat();
+    return times.reduce((sum, time) => sum + time) / times.length +
+      ("sleepTime" in this.request ? this.request.sleepTime : 0);
+  }
+
+  #positions(index: number): number[] {
+    return this.stage.path.at(index).map((position, axis) => position + this.stage.origin[axis]!);
+  }
+
+  /** The slowest motor decides. A signal takes the time for which it must hold its value. */
+  #between(from: RealTargets | undefined, to: RealTargets): number {
+    let seconds = 0;
+    for (const [device, target] of to) {
+      const distance = Math.abs(Number(target) - Number(from?.get(device) ?? device.value));
+      const own = device.raw
+        ? travelSeconds(this.hardware.timingOf(device), distance)
+        : distance && Number(device.config.settle ?? 0);
+      seconds = Math.max(seconds, own);
+    }
+    return seconds;
+  }
+
+  async #steps(): Promise<{ travel: number; visited: RealTargets[] }> {
+    const { movers } = this.stage;
+    if (movers.devices.length === 0) return { travel: 0, visited: [] };
+    const timed = Math.min(
+      this.points,
+      MAX_TIMED_POINTS[movers.devices.some(({ inputs }) => inputs) ? "calculated" : "plain"],
+    );
+    let previous: RealTargets | undefined;
+    const times: number[] = [];
+    for (let first = 0; first < timed; first += MAX_TIMED_POINTS.calculated) {
+      const length = Math.min(MAX_TIMED_POINTS.calculated, timed - first);
+      for (const row of await movers.resolve(Array.from({ length }, (_, index) => this.#positions(first + index)))) {
+        times.push(this.#between(previous, row));
+        previous = row;
+      }
+    }
+    const between = times.reduce((sum, time) => sum + time) - times[0]!;
+    const visited = await movers.resolve([...checkedPositions(this.stage), this.#positions(this.points - 1)]);
+    return { travel: times[0]! + (timed > 1 ? between * (this.points - 1) / (timed - 1) : 0), visited };
+  }
+
+  async #flight(request: FlyRequest): Promise<{ travel: number; visited: RealTargets[] }> {
+    const rows = rowsOfFlight(request);
+    const plan = (row: number): Promise<Line> =>
+      planLine(this.hardware, this.stage.movers, request, this.stage.path, row);
+    const [first, second, last] = await Promise.all([plan(0), plan(Math.min(1, rows - 1)), plan(rows - 1)]);
+    const travel = this.#between(undefined, first.from) + rows * first.seconds +
+      (rows - 1) * this.#between(first.to, second.from);
+    return { travel, visited: [first.from, first.to, last.from, last.to] };
   }
 }

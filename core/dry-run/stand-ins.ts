@@ -1,12 +1,17 @@
 // The site's devices for a dry run: their limits, positions and shapes, and no driver.
+import * as v from "valibot";
 import { Failure } from "../base/errors.ts";
-import type { Log } from "../base/log.ts";
-import type { Site } from "../base/config/site.ts";
 import { elementCount, type NumberArray, toNumberArray } from "../model/dtype.ts";
 import type { SandboxCall } from "../sandbox/sandbox.ts";
-import type { ChannelSpec, Counts, MotorReading } from "../hardware/driver-answers.ts";
+import {
+  type ChannelSpec,
+  type Counts,
+  Description,
+  type MotorReading,
+  SignalValue,
+} from "../hardware/driver-answers.ts";
 import type { Device } from "../hardware/device.ts";
-import { Hardware } from "../hardware/hardware.ts";
+import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
 import type { Sighting } from "../hardware/last-seen.ts";
 import type { Link } from "../hardware/driver-link.ts";
 import { StandInClock } from "./stand-in-clock.ts";
@@ -37,6 +42,8 @@ function configured({ config, type, limits: [low, high] }: Device): Sighting["pr
   return {
     position: number("position") ?? Math.min(high, Math.max(low, 0)),
     velocity: number("velocity"),
+    value: v.is(SignalValue, config.value) ? config.value : undefined,
+    choices: v.is(v.array(v.string()), config.choices) ? config.choices : undefined,
     dtype: "float64",
     shape: sizes.map((key) => Math.max(1, Math.floor(number(key) ?? 1))),
     extras: {},
@@ -44,16 +51,24 @@ function configured({ config, type, limits: [low, high] }: Device): Sighting["pr
 }
 
 function dress(device: Device, known: Sighting["properties"]): void {
-  const { position, controller_limits: [low, high] = [], velocity, acceleration, unit, state } = known;
+  const { position, controller_limits: theirs = [], velocity, acceleration, unit, state, choices, value } = known;
   device.offlineBecause = undefined;
   if (device.type === "shutter") device.shutterState = state === "OPEN" ? "OPEN" : "CLOSED";
   const data = { dtype: known.dtype, shape: known.shape, unit: unit ?? undefined };
-  device.description = { data, extras: known.extras, metadata: {} };
+  const can = ["setVelocity", "home", "arm", ...known.settable === false ? [] : ["set"]];
+  device.description = v.parse(Description, { data, extras: known.extras, can, choices: choices ?? undefined });
+  if (device.type === "signal") {
+    device.signal = { value: value ?? choices?.[0] ?? position ?? 0 };
+    device.description.limits = [known.limits?.[0] ?? -Infinity, known.limits?.[1] ?? Infinity];
+  }
   if (device.type !== "motor") return;
-  device.reading = {
-    position: position ?? 0,
+  const { offset = 0, sign = 1, limit_shift: limitShift = 0 } = known;
+  device.calibration = { offset, sign, limitShift };
+  const ends = [theirs[0] ?? -Infinity, theirs[1] ?? Infinity].map((limit) => (limit - offset) / sign);
+  device.raw = {
+    position: device.toDriver(position ?? 0),
     moving: false,
-    limits: [low ?? -Infinity, high ?? Infinity],
+    limits: [Math.min(...ends), Math.max(...ends)],
     velocity: velocity ?? undefined,
     acceleration: acceleration ?? undefined,
   };
@@ -66,20 +81,46 @@ export class StandIns extends Hardware {
   /** Where each motor that is on its way is at this moment. */
   #travelling = new Map<Device, () => number>();
 
-  constructor(site: Site, log: Log, known: ReadonlyMap<string, Sighting>) {
-    super(site, undefined, log);
-    for (const device of this.devices.values()) dress(device, known.get(device.name)?.properties ?? configured(device));
+  /** Calculations are pure, so they are the real ones. */
+  constructor(parts: HardwareParts, private readonly known: ReadonlyMap<string, Sighting>) {
+    super(parts, ({ inputs }) => inputs !== undefined);
+    for (const device of this.devices.values()) {
+      if (!device.inputs) dress(device, known.get(device.name)?.properties ?? configured(device));
+    }
   }
 
-  override link(): Promise<Link> {
-    return Promise.resolve(this.#asLink());
+  override link(device: Device): Promise<Link> {
+    return device.inputs ? super.link(device) : Promise.resolve(this.#asLink());
   }
 
-  /** A target past a limit is noted when the move is made, and the run goes on as if it were allowed. */
-  override checkTarget(): void {}
+  /** A target past a limit is noted, and the run goes on as if it were allowed. */
+  override checkTarget(device: Device, target: SignalValue, mayReturn: boolean): void {
+    // Of a signal that has never been seen, not even the type is known.
+    if (device.signal && !device.inputs && !this.known.has(device.name) && !device.description.choices) {
+      if (typeof target !== typeof device.value) device.signal.value = target;
+    }
+    if (typeof target !== "number" || (device.signal && !device.can("set"))) {
+      super.checkTarget(device, target, mayReturn);
+    } else this.record.check(device, target, this.clock.now, mayReturn);
+  }
 
-  override readMotors(): Promise<Device[]> {
-    return Promise.resolve([...this.devices.values()].filter(({ type }) => type === "motor"));
+  override checkVelocity(motor: Device): void {
+    if (motor.type !== "motor") super.checkVelocity(motor);
+  }
+
+  override checkCommand(): void {}
+
+  override wait(seconds: number, signal: AbortSignal): Promise<void> {
+    return this.clock.wait(seconds, signal);
+  }
+
+  override until(device: Device, _condition: unknown, seconds: number, signal: AbortSignal): Promise<void> {
+    this.record.notes.add(`A wait for ${device.name} takes only the time for which its value must hold.`);
+    return this.wait(seconds, signal);
+  }
+
+  override snapshot(): Promise<Device[]> {
+    return Promise.resolve([...this.devices.values()].filter(({ value }) => value !== undefined));
   }
 
   /** Notes a step, and lets its time pass. */
@@ -104,10 +145,11 @@ export class StandIns extends Hardware {
       patience: 10,
       connect: () => Promise.resolve(),
       reconnectLater() {},
+      pushes: () => false,
       [Symbol.dispose]() {},
       refresh: (device) => {
         this.record.used.add(device);
-        if (this.#travelling.has(device)) device.reading!.position = this.#travelling.get(device)!();
+        if (this.#travelling.has(device)) device.raw!.position = this.#travelling.get(device)!();
         return Promise.resolve();
       },
       call: (device, method, params, options) => this.#call(device, method, params, options),
@@ -116,8 +158,29 @@ export class StandIns extends Hardware {
   }
 
   async #call(device: Device, method: string, params: unknown, options: SandboxCall = {}): Promise<unknown> {
+    const given = params as { target?: number; velocity: number; value: SignalValue; command: string };
+    const at = this.clock.now;
     if (method === "driver.move") {
-      return await this.#move(device, (params as { target: number }).target, options.signal);
+      if (given.target === undefined) {
+        this.record.notes.add(`Homing ${device.name} is taken for a move to its dial's 0.`);
+      }
+      return await this.#move(device, given.target ?? 0, options.signal);
+    }
+    if (method === "driver.setVelocity") device.raw!.velocity = given.velocity;
+    if (method === "driver.setValue") {
+      device.signal = { value: given.value };
+      await this.spend({
+        type: "set",
+        signal: device.name,
+        value: given.value,
+        unit: device.unit ?? null,
+        at,
+        seconds: 0,
+      });
+    }
+    if (method === "driver.command") {
+      this.record.notes.add("A device's commands are not run: they take no time, and give nothing.");
+      await this.spend({ type: "command", device: device.name, command: given.command, at, seconds: 0 });
     }
     if (method !== "driver.set") return;
     const state = device.shutterState = (params as { open: boolean }).open ? "OPEN" : "CLOSED";
@@ -125,17 +188,24 @@ export class StandIns extends Hardware {
   }
 
   async #move(motor: Device, to: number, signal?: AbortSignal): Promise<MotorReading> {
-    const [at, from] = [this.clock.now, motor.reading!.position];
+    const [at, from] = [this.clock.now, motor.raw!.position];
     const seconds = travelSeconds(this.timingOf(motor), Math.abs(to - from));
     const position = (): number =>
       this.clock.now >= at + seconds ? to : from + (to - from) * (this.clock.now - at) / seconds;
-    this.record.check(motor, to, at);
     this.#travelling.set(motor, position);
     try {
-      await this.spend({ type: "move", motor: motor.name, from, to, unit: motor.unit ?? null, at, seconds }, signal);
-      return motor.reading!;
+      await this.spend({
+        type: "move",
+        motor: motor.name,
+        from: motor.fromDriver(from),
+        to: motor.fromDriver(to),
+        unit: motor.unit ?? null,
+        at,
+        seconds,
+      }, signal);
+      return { ...motor.raw!, position: to };
     } finally {
-      motor.reading!.position = position();
+      motor.raw!.position = position();
       this.#travelling.delete(motor);
     }
   }

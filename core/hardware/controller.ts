@@ -2,7 +2,7 @@ import { exists, scriptsIn } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
-import { type ControllerConfig, DeviceConfig } from "../base/config/hardware-config.ts";
+import { type ControllerConfig, DeviceConfig, SignalKeys } from "../base/config/hardware-config.ts";
 import type { Site } from "../base/config/site.ts";
 import { outputTo, parseAnswer, Problems } from "../sandbox/plugin-answers.ts";
 import { Resident, type Sandboxes, type Wanted } from "../sandbox/resident.ts";
@@ -45,9 +45,10 @@ export class Controller {
     };
   }
 
-  /** Holds the driver at its present version. Release it when the work is done. */
-  async link(): Promise<Link> {
-    const lease = await this.#resident.lease(this.#wanted, (sandbox) => this.#load(sandbox));
+  /** Holds the driver at its present version, or if it is `urgent` at whichever is loaded. Release it after the work. */
+  async link(urgent = false): Promise<Link> {
+    const loaded = urgent ? this.#resident.leaseAsLoaded() : undefined;
+    const lease = loaded ?? await this.#resident.lease(this.#wanted, (sandbox) => this.#load(sandbox));
     return new DriverLink(lease, this.config.limits.call_seconds, this.changed);
   }
 
@@ -60,11 +61,13 @@ export class Controller {
       throw this.site.hardwareFile.failure([{ path: ["driver"], message }], under);
     }
     const devices = Object.entries(this.config.devices).map(([name, config]) => {
-      const own = Object.entries(config).filter(([key]) => !(key in DeviceConfig.entries));
-      return [name, { type: config.type, settings: Object.fromEntries(own) }];
+      const ours = Object.keys({ ...DeviceConfig.entries, ...config.type === "signal" && SignalKeys.entries });
+      const own = Object.entries(config).filter(([key]) => !ours.includes(key));
+      return [name, { type: config.type, settings: Object.fromEntries(own), ours }];
     });
-    const answer = await sandbox.call("driver.load", {
+    const answer = await sandbox.call(this.config.inputs ? "calculation.load" : "driver.load", {
       file,
+      inputs: this.config.inputs,
       options: this.config.options,
       devices: Object.fromEntries(devices),
     });

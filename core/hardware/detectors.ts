@@ -1,144 +1,178 @@
-import { Failure, withContext } from "../base/errors.ts";
-import { elementCount, type NumberArray, toNumberArray } from "../model/dtype.ts";
+import { abortable, failuresOf, together } from "../base/async.ts";
+import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
+import { Failure, messageOf, withContext } from "../base/errors.ts";
+import type { NumberArray } from "../model/dtype.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
-import { type ChannelSpec, OwnFiles } from "./driver-answers.ts";
-import type { Device, Owner } from "./device.ts";
+import { channelsOfDevice, channelValue, type DetectorChannel } from "./detector-channels.ts";
+import { OwnFiles } from "./driver-answers.ts";
+import { type Device, type Owner, withInputs } from "./device.ts";
 import type { Hardware } from "./hardware.ts";
-import type { Link } from "./driver-link.ts";
+import { calculationsAmong, Links, type Row } from "./links.ts";
 
 /** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
 const BRIEF_USE_MS = 5000;
-
-export interface DetectorChannel {
-  device: Device;
-  /** "data" for the main channel, or else the name of an extra one. */
-  key: string;
-  spec: ChannelSpec;
-  /** Set where the detector saves this channel itself. */
-  ownFiles?: OwnFiles;
-}
 
 /** One count of all detectors. */
 export interface Count {
   /** When it began, on the clock of `performance.now()`. */
   began: number;
   /** In the order of `channels`. A channel that its detector saves itself has none. */
-  values: (NumberArray | undefined)[];
+  values: (NumberArray | string | undefined)[];
 }
 
-/** Converts what a plugin gave for one or more points, and refuses what does not fit the declared channel. */
-export function toPoints(name: string, { dtype, shape }: ChannelSpec, value: unknown, many = false): NumberArray {
-  try {
-    const array = toNumberArray(dtype, value);
-    const size = elementCount(shape);
-    if (many ? array.length % size === 0 : array.length === size) return array;
-    throw new Failure(
-      "invalid",
-      `Got ${array.length} numbers, but a point of shape [${shape.join(", ")}] has ${size}.`,
-    );
-  } catch (error) {
-    throw withContext(name, error);
-  }
-}
+/** What each real detector gave for one point, by channel. */
+export type Acquired = Map<Device, Record<string, unknown> | undefined>;
 
-function acquired({ name }: Device, key: string, spec: ChannelSpec, value: unknown): NumberArray {
-  if (value !== undefined) return toPoints(key === "data" ? name : `${name}, ${key}`, spec, value);
-  const remedy = "It must return the value, or { data } and the extra channels by name.";
-  throw new Failure("invalid", `${name}: Its driver's \`acquire\` gave nothing for ${key}. ${remedy}`);
-}
-
-/** Detectors that count together, claimed for one owner and with their drivers held at one version. */
-export class Detectors {
+/** What is read at each point: detectors that count together, motors and signals, and what is calculated from those. */
+export class Detectors implements Disposable {
   readonly channels: DetectorChannel[];
   #prepared: Device[] = [];
 
   private constructor(
-    private readonly links: Map<Link, Device[]>,
+    readonly links: Links,
     private readonly held: DisposableStack,
+    private readonly owner: Owner,
     readonly devices: readonly Device[],
+    /** The real detectors, with those that are only inputs of a calculated counter. */
+    readonly counted: readonly Device[],
+    /** The motors and signals. */
+    readonly sampled: readonly Device[],
   ) {
-    this.channels = devices.flatMap((device) => {
-      const { data, extras } = device.description;
-      return Object.entries({ data: { ...data, unit: device.unit }, ...extras }).map(([key, spec]) => ({
-        device,
-        key,
-        spec,
-      }));
-    });
+    this.channels = devices.flatMap(channelsOfDevice);
   }
 
-  static async open(hardware: Hardware, devices: readonly Device[], owner: Owner): Promise<Detectors> {
+  /** Claims the real detectors for `owner`. For a scan, the shapes that may have changed are asked for again. */
+  static async open(hardware: Hardware, devices: readonly Device[], owner: Owner, forScan = false): Promise<Detectors> {
+    const all = withInputs(devices);
+    const counted = all.filter(({ type, inputs }) => DETECTOR_TYPES.includes(type) && !inputs);
     const until = performance.now() + (owner.brief ? 0 : BRIEF_USE_MS);
-    while (devices.some((device) => device.owner?.brief) && performance.now() < until) {
+    while (counted.some((device) => device.owner?.brief) && performance.now() < until) {
       await hardware.freed.next(undefined, until - performance.now());
     }
     using held = new DisposableStack();
-    const busy = devices.find((device) => device.counting && device.owner === owner);
+    const busy = counted.find((device) => device.counting && device.owner === owner);
     if (busy) throw new Failure("conflict", `${busy.name} is still counting. Await one count before the next.`);
-    hardware.claim(devices, owner);
-    for (const device of devices) device.counting = true;
+    hardware.checkRight(devices.filter(({ type }) => DETECTOR_TYPES.includes(type)), owner);
+    hardware.claim(counted, owner);
+    for (const device of counted) device.counting = true;
     held.defer(() => {
-      for (const device of devices) device.counting = false;
-      hardware.release(owner, devices);
+      for (const device of counted) device.counting = false;
+      hardware.release(owner, counted);
     });
-    const links = new Map<Link, Device[]>();
-    for (const siblings of Map.groupBy(devices, (device) => device.controller).values()) {
-      links.set(held.use(await hardware.link(siblings[0]!)), siblings);
+    const links = held.use(await Links.open(hardware, devices));
+    for (const device of forScan ? counted : []) {
+      const { fixed, data } = device.description;
+      if (fixed && data.shape.length > 0) links.of(device).reconnectLater(device);
     }
-    await Promise.all([...links].flatMap(([link, siblings]) => siblings.map((device) => link.refresh(device))));
-    return new Detectors(links, held.move(), devices);
+    await links.refresh(devices);
+    const sampled = all.filter(({ type }) => VALUE_TYPES.includes(type));
+    return new Detectors(links, held.move(), owner, devices, counted, sampled);
   }
 
-  /** Tells the prepared detectors that the scan is over, and lets go of all. */
-  async [Symbol.asyncDispose](): Promise<void> {
-    await Promise.allSettled(this.#prepared.map((device) => this.#linkOf(device).call(device, "driver.finish")));
+  /** What has been prepared must have been finished. */
+  [Symbol.dispose](): void {
     this.held.dispose();
   }
 
   /** `imagesPath` gives the start of the name of a detector's own files, in a scan that is saved. */
   async prepare(
-    scan: { points?: number; countTime: number },
+    scan: { points?: number; countTime: number; fly?: boolean },
     imagesPath: (device: string) => string | undefined,
     signal: AbortSignal,
   ): Promise<void> {
-    await Promise.all(this.devices.map(async (device) => {
-      this.#prepared.push(device);
-      const params = { scan: { ...scan, imagesPath: imagesPath(device.name) } };
-      const answer = await this.#linkOf(device).call(device, "driver.prepare", params, { signal });
-      const main = this.channels.find((channel) => channel.device === device)!;
-      main.ownFiles = parseAnswer(
+    const feeds = (device: Device): boolean =>
+      withInputs(this.devices).some((one) => one.inputs?.values().some((input) => input === device));
+    this.#prepared = this.counted.filter((device) => device.can("finish"));
+    await together(signal, this.counted.filter((device) => device.can("prepare")), async (device, signal) => {
+      // A calculation needs the frames, so such a detector is given no place to save them itself.
+      const params = { scan: { ...scan, imagesPath: feeds(device) ? undefined : imagesPath(device.name) } };
+      const answer = await this.links.of(device).call(device, "driver.prepare", params, { signal, asItIs: true });
+      const ownFiles = parseAnswer(
         OwnFiles,
         answer ?? undefined,
         `The answer of ${device.name} to prepare is not valid`,
       );
-    }));
+      if (ownFiles && feeds(device)) {
+        throw new Failure("invalid", `${device.name} saves its frames itself, so nothing can be calculated from them.`);
+      }
+      const main = this.channels.find((channel) => channel.device === device);
+      if (main) main.ownFiles = ownFiles;
+    });
   }
 
-  /** Counts once, or up to `most` times if one driver can do that quickly. Each count is given to `take`. */
-  async count(seconds: number, most: number, signal: AbortSignal, take: (count: Count) => void): Promise<void> {
-    const began = performance.now();
-    const repeat = this.links.size === 1 ? most : 1;
-    const answers = await Promise.all(
-      [...this.links].map(async ([link, devices]) => ({
-        devices,
-        ...await link.acquire(devices, seconds, repeat, signal),
-      })),
+  /** Tells the prepared detectors that the scan is over. One that fails may still be armed, and the owner is told. */
+  async finish(): Promise<void> {
+    const failures = await failuresOf(
+      this.#prepared.splice(0).map(async (device) => {
+        const link = this.links.of(device);
+        try {
+          await link.call(device, "driver.finish", {}, { asItIs: true, extraSeconds: device.config.move_timeout });
+        } catch (error) {
+          link.reconnectLater(device);
+          this.owner.onUnsafe(`${device.name} could not finish its scan, and may still be armed.`);
+          throw withContext("A detector could not finish", error);
+        }
+      }),
     );
-    const whole = Math.min(repeat, ...answers.map(({ points }) => points.length));
-    for (let index = 0; index < whole; index++) {
-      const given = new Map(
-        answers.flatMap(({ devices, points }) => devices.map((device, i) => [device, points[index]!.values[i]])),
-      );
-      const values = this.channels.map(({ device, key, spec, ownFiles }) =>
-        ownFiles ? undefined : acquired(device, key, spec, given.get(device)?.[key])
-      );
-      take({ began: began + (answers[0]?.points[index]?.at ?? 0), values });
-    }
-    const failure = answers.find(({ failure }) => failure)?.failure;
-    if (failure) throw new Failure("unavailable", failure.message);
+    if (failures.length) throw new Failure("unavailable", failures.map(messageOf).join(" "));
   }
 
-  #linkOf(device: Device): Link {
-    return [...this.links].find(([, devices]) => devices.includes(device))![0];
+  /** Counts once, or up to `most` times if one driver can do that quickly. Counts from before a failure are given too. */
+  async count(seconds: number, most: number, aborted: AbortSignal): Promise<{ counts: Count[]; failure?: Failure }> {
+    const began = performance.now();
+    const controllers = [...Map.groupBy(this.counted, ({ controller }) => controller).values()];
+    const repeat = controllers.length === 1 && this.sampled.length === 0 ? most : 1;
+    const [answers] = await Promise.all([
+      together(aborted, controllers, async (devices, signal) => {
+        const answer = await this.links.of(devices[0]!).acquire(devices, seconds, repeat, signal);
+        if (answer.failure && !answer.points.length) throw new Failure("unavailable", answer.failure.message);
+        return { devices, ...answer };
+      }),
+      abortable(this.sample(), aborted),
+    ]);
+    const whole = Math.min(repeat, ...answers.map(({ points }) => points.length));
+    const acquired = Array.from(
+      { length: whole },
+      (_, index): Acquired =>
+        new Map(
+          answers.flatMap(({ devices, points }) => devices.map((device, i) => [device, points[index]!.values[i]])),
+        ),
+    );
+    const counts = (await this.complete(acquired))
+      .map((values, index) => ({ began: began + (answers[0]?.points[index]?.at ?? 0), values }));
+    const failure = answers.find(({ failure }) => failure)?.failure;
+    return { counts, failure: failure && new Failure("unavailable", failure.message) };
+  }
+
+  /** Reads the motors and signals. One that is at fault fails the count. */
+  async sample(): Promise<void> {
+    if (this.sampled.length === 0) return;
+    await this.links.refresh(this.sampled);
+    const faulty = this.sampled.find(({ signal }) => signal?.fault);
+    if (faulty) throw new Failure("unavailable", `${faulty.name}: ${faulty.fault}`);
+  }
+
+  /** The values of the channels for each point, with the motors and signals as they were last read. */
+  async complete(points: readonly Acquired[], channels = this.channels): Promise<Count["values"][]> {
+    const calculations = calculationsAmong(withInputs(this.devices).filter(({ type }) => type === "counter"));
+    const rows = points.map((acquired): Row => {
+      const row: Row = new Map(this.sampled.map((device) => [device, device.value]));
+      if (calculations.length) acquired.forEach((channels, device) => row.set(device, channels?.data));
+      return row;
+    });
+    for (const device of calculations) await this.links.forward(device, rows);
+    return points.map((acquired, index) =>
+      channels.map((channel) => {
+        const { device, key, ownFiles } = channel;
+        if (ownFiles) return undefined;
+        try {
+          return channelValue(channel, acquired.has(device) ? acquired.get(device)?.[key] : rows[index]!.get(device));
+        } catch (error) {
+          // Its shape may have changed, and a new connection asks for it again.
+          this.links.of(device).reconnectLater(device);
+          throw error;
+        }
+      })
+    );
   }
 }

@@ -1,45 +1,74 @@
+import * as v from "valibot";
 import type { DeviceConfig, DeviceType } from "../base/config/hardware-config.ts";
-import type { Description, MotorReading, ShutterState } from "./driver-answers.ts";
+import { quote, suggest } from "../base/text.ts";
+import { Description, type MotorReading, type ShutterState, SignalReading, SignalValue } from "./driver-answers.ts";
 
 /** Who is using devices: an actor's run, or one manual move. */
 export interface Owner {
   /** For messages, such as "the actor samplescan/ascan". */
   label: string;
+  staff: boolean;
+  sessionid: number | null;
   /** It wants a detector for a moment only, so a scan waits for it rather than fail. */
   brief?: boolean;
   /** Told before a motor first moves for this owner. */
   onFirstMove?(motor: string): void;
+  /** Ends its work, because one of its devices was told to stop. */
+  abort(reason: Error): void;
+  /** Told when a device may have been left armed, or at another velocity. */
+  onUnsafe(trouble: string): void;
 }
 
-/** A device as Daiquiri's clients expect it. */
-export interface DeviceView {
-  id: string;
-  name: string;
-  type: DeviceType;
-  online: boolean;
-  /** Why it is offline or at fault. */
-  error: string | null;
-  /** Who is using it. */
-  locked: string | null;
-  alias: null;
-  user_tags: string[];
-  properties: Record<string, unknown>;
+export const NOT_YET_CONNECTED = "It has not been connected yet.";
+
+/** A motor's own position is `sign` × the driver's + `offset`. */
+export interface Calibration {
+  offset: number;
+  sign: 1 | -1;
+  /** How far Gimlet has had the controller shift its positions, which the limits in the config follow. */
+  limitShift: number;
+}
+
+/** Where a device was last sent, and what it read when it had arrived. */
+export interface Arrival {
+  target: number;
+  position: number;
+}
+
+/** Two numbers that differ by less than this share are the same but for rounding. */
+const ROUNDING = 1e-11;
+
+export function nearlyEqual(a: unknown, b: unknown): boolean {
+  if (typeof a !== "number" || typeof b !== "number") return a === b;
+  return a === b || Math.abs(a - b) <= ROUNDING * Math.max(Math.min(Math.abs(a), Math.abs(b)), 1e-3);
 }
 
 /** What the agent knows of one device. */
 export class Device {
-  offlineBecause?: string = "It has not been connected yet.";
-  description: Description = { data: { dtype: "float64", shape: [] }, extras: {}, metadata: {} };
-  reading?: MotorReading;
+  offlineBecause?: string = NOT_YET_CONNECTED;
+  description: Description = v.parse(Description, {});
+  /** A motor's reading as its driver gave it. `reading` has it in the user's terms. */
+  raw?: MotorReading;
+  calibration: Calibration = { offset: 0, sign: 1, limitShift: 0 };
+  arrival?: Arrival;
+  signal?: SignalReading;
   shutterState?: ShutterState;
+  /** What a shutter was last told. With "reopen", a suspension has closed it and will open it again. */
+  shutterOrder?: "open" | "close" | "reopen";
+  /** Set for a calculated device: what its controller works on, by role. */
+  inputs?: ReadonlyMap<string, Device>;
+  /** The devices of its controller, itself included. */
+  siblings: readonly Device[] = [];
+  staffOnly = false;
+  /** The beamline session of its last owner, whose its last frame is. */
+  lastSession: number | null = null;
   owner?: Owner;
   /** Set while a move of ours is under way. Aborting it stops the move. */
   move?: AbortController;
   counting = false;
-
   /** Set from a command to move until the motor has been seen at rest. */
   #sent = false;
-  /** Counts the starts and ends of moves, which make a reading that was asked for earlier out of date. */
+  /** Counts the pushes and the starts and ends of moves, which make a reading that was asked for earlier out of date. */
   #era = 0;
 
   constructor(readonly name: string, readonly config: DeviceConfig, readonly controller: string) {}
@@ -49,81 +78,138 @@ export class Device {
   }
 
   get unit(): string | undefined {
-    return this.config.unit ?? this.reading?.unit ?? this.description.data.unit;
+    return this.config.unit ?? this.raw?.unit ?? this.description.data.unit;
+  }
+
+  /** How many calculations lie between it and the real devices. */
+  get depth(): number {
+    return this.inputs ? 1 + Math.max(...[...this.inputs.values()].map(({ depth }) => depth)) : 0;
+  }
+
+  get reading(): MotorReading | undefined {
+    if (!this.raw) return undefined;
+    const { position, dial = position, limits } = this.raw;
+    return { ...this.raw, dial, position: this.fromDriver(position), limits: limits && this.#spanFromDriver(limits) };
+  }
+
+  /** A motor's position, or a signal's value, as it was last seen. */
+  get value(): SignalValue | undefined {
+    return this.raw ? this.fromDriver(this.raw.position) : this.signal?.value;
+  }
+
+  get fault(): string | undefined {
+    return this.raw?.fault ?? this.signal?.fault;
+  }
+
+  /** Its last target, unless something else has moved it since. Starting from the reading would add up its error. */
+  get setPoint(): SignalValue | undefined {
+    const { value, arrival } = this;
+    if (!arrival || typeof value !== "number") return value;
+    const { target, position } = arrival;
+    const drift = Math.abs(value - position);
+    return drift <= Math.abs(target - position) || nearlyEqual(value, target) ? target : value;
   }
 
   /** The narrower of the config's limits and the controller's. */
   get limits(): [number, number] {
-    const all = [this.config.limits, this.reading?.limits];
-    return [
-      Math.max(...all.map((pair) => pair?.[0] ?? -Infinity)),
-      Math.min(...all.map((pair) => pair?.[1] ?? Infinity)),
-    ];
+    const [low, high] = this.config.limits ?? [-Infinity, Infinity];
+    const { limitShift } = this.calibration;
+    const own = this.#spanFromDriver([low + limitShift, high + limitShift]);
+    const theirs = this.reading?.limits ?? this.description.limits ?? own;
+    return [Math.max(own[0], theirs[0]), Math.min(own[1], theirs[1])];
   }
 
   get motorState(): "READY" | "MOVING" | "FAULT" {
-    if (this.reading?.fault || this.offlineBecause) return "FAULT";
-    return this.move || this.reading?.moving ? "MOVING" : "READY";
+    if (this.fault || this.offlineBecause) return "FAULT";
+    return this.move || this.raw?.moving ? "MOVING" : "READY";
   }
 
   /** Whether the motor was standing still when it was last seen, and has been sent nowhere since. */
   get knownAtRest(): boolean {
-    return this.reading?.moving === false && !this.#sent;
+    return this.raw?.moving === false && !this.#sent;
+  }
+
+  /** Whether it has been sent somewhere, and not been seen at rest since. */
+  get unaccountedFor(): boolean {
+    return this.#sent;
+  }
+
+  can(method: string): boolean {
+    return this.description.can.includes(method);
+  }
+
+  fromDriver(position: number): number {
+    return this.calibration.sign * position + this.calibration.offset;
+  }
+
+  /** A target that is past a limit only by rounding becomes that limit, as the driver or the config states it. */
+  toDriver(target: number): number {
+    const { sign, offset, limitShift } = this.calibration;
+    const shifted = this.config.limits?.map((limit) => limit + limitShift) ?? [];
+    const limit = [...this.raw?.limits ?? [], ...shifted].find((limit) => nearlyEqual(this.fromDriver(limit), target));
+    return limit ?? (target - offset) / sign + 0;
   }
 
   depart(): void {
     this.#sent = true;
+    this.arrival = undefined;
     this.#era++;
   }
 
   arrive(reading: MotorReading): void {
-    [this.reading, this.#sent] = [reading, false];
+    this.raw = reading;
+    this.#sent = false;
     this.#era++;
   }
 
-  /** Call it before asking for a reading. A slow answer from on the way must not replace the position of arrival. */
-  expectReading(): (reading: MotorReading) => void {
+  takePush(reading: SignalReading): void {
+    this.signal = reading;
+    this.#era++;
+  }
+
+  /** Call it before asking for a reading. A slow answer from on the way must not replace a newer one. */
+  expectReading(): (reading: MotorReading | SignalReading) => void {
+    const era = this.#era;
     // At the start of a move a controller may still say that the motor stands still.
-    const [era, driven] = [this.#era, this.move?.signal.aborted === false];
+    const driven = this.move?.signal.aborted === false;
     return (reading) => {
       if (era !== this.#era) return;
-      this.reading = reading;
-      if (!driven) this.#sent = false;
+      if ("value" in reading) this.signal = reading;
+      else this.raw = reading;
+      if (!driven && !this.raw?.moving) this.#sent = false;
     };
   }
 
-  /** What is wrong with a target, if it is past a limit. */
-  objectionTo(target: number): string | undefined {
+  /** What is wrong with a target. With `mayReturn`, a motor that is outside its limits may move towards them. */
+  objectionTo(target: SignalValue, mayReturn = false): string | undefined {
+    const { name, type, value, description: { choices } } = this;
+    const verb = type === "motor" ? "move to" : "be set to";
+    if (type === "signal" && !this.can("set")) return `${name} can only be read.`;
+    if (choices && !choices.includes(target as string)) {
+      return `${name} cannot ${verb} ${quote(String(target))}. ${suggest(String(target), choices)}`;
+    }
+    if (typeof target !== typeof (value ?? 0)) {
+      const wanted = { number: "a number", string: "text", boolean: "true or false" }[typeof (value ?? 0) as "number"];
+      return `${name} cannot ${verb} ${quote(String(target))}: it takes ${wanted}.`;
+    }
+    if (typeof target !== "number") return undefined;
     const [low, high] = this.limits;
-    const shown = (value: number): string => `${Number(value.toPrecision(10))}${this.unit ? ` ${this.unit}` : ""}`;
-    if (target >= low && target <= high && Number.isFinite(target)) return;
-    const limits = `its limits are ${shown(low)} to ${shown(high)}`;
-    return `${this.name} cannot move to ${shown(target)}: ${limits}.`;
+    const from = mayReturn && type === "motor" ? value as number : low;
+    const within = target >= Math.min(low, from) && target <= Math.max(high, from);
+    if (Number.isFinite(target) && (within || nearlyEqual(target, low) || nearlyEqual(target, high))) return undefined;
+    const shown = (value: number): string => `${Number(value.toPrecision(12))}${this.unit ? ` ${this.unit}` : ""}`;
+    return `${name} cannot ${verb} ${shown(target)}: its limits are ${shown(low)} to ${shown(high)}.`;
   }
 
-  view(): DeviceView {
-    return {
-      id: this.name,
-      name: this.config.title ?? this.name,
-      type: this.type,
-      online: this.offlineBecause === undefined,
-      error: this.offlineBecause ?? this.reading?.fault ?? null,
-      locked: this.owner?.label ?? null,
-      alias: null,
-      user_tags: [],
-      properties: this.#properties(),
-    };
+  #spanFromDriver([low, high]: [number, number]): [number, number] {
+    const ends: [number, number] = [this.fromDriver(low), this.fromDriver(high)];
+    return this.calibration.sign > 0 ? ends : [ends[1], ends[0]];
   }
+}
 
-  #properties(): Record<string, unknown> {
-    if (this.type === "shutter") return { state: this.shutterState ?? "FAULT" };
-    const unit = this.unit ?? null;
-    const { data: { dtype, shape }, extras } = this.description;
-    if (this.type !== "motor") return { unit, dtype, shape, extras };
-    const { position = null, velocity = null, acceleration = null } = this.reading ?? {};
-    const [limits, controller_limits] = [this.limits, this.reading?.limits ?? [-Infinity, Infinity]]
-      .map((pair) => pair.map((limit) => Number.isFinite(limit) ? limit : null));
-    const state = [this.motorState];
-    return { position, state, unit, limits, controller_limits, velocity, acceleration, display_digits: 4 };
-  }
+/** The devices, and all that they are calculated from. Each comes after its inputs. */
+export function withInputs(devices: Iterable<Device>): Device[] {
+  const all = new Set(devices);
+  for (const device of all) device.inputs?.forEach((input) => all.add(input));
+  return [...all].sort((a, b) => a.depth - b.depth);
 }

@@ -26,6 +26,13 @@ export const Description = v.object({
   data: v.optional(ChannelSpec, {}),
   extras: v.optional(recordOf(v.pipe(v.string(), v.regex(/^(?!(data|signal|spectrum|image)$)\w+$/)), ChannelSpec), {}),
   metadata: v.optional(recordOf(v.string(), v.unknown()), {}),
+  /** The methods that it has, of those that a device need not have. */
+  can: v.optional(v.array(v.string()), []),
+  commands: v.optional(v.array(v.string()), []),
+  choices: v.optional(v.array(v.string())),
+  limits: v.optional(v.tuple([v.number(), v.number()])),
+  /** Its `data` was settled when it was connected, and cannot follow the hardware. */
+  fixed: v.optional(v.boolean(), false),
 });
 export type Description = v.InferOutput<typeof Description>;
 
@@ -38,8 +45,24 @@ export const MotorReading = v.object({
   velocity: v.optional(v.number()),
   acceleration: v.optional(v.number()),
   fault: v.optional(v.string()),
+  /** When it was read, by `wallClock`. */
+  at: v.optional(v.number()),
 });
 export type MotorReading = v.InferOutput<typeof MotorReading>;
+
+export const SignalValue = v.union(
+  [v.number(), v.nan(), v.pipe(v.string(), v.maxLength(10_000)), v.boolean()],
+  "A signal's value is a number, a text or a truth value.",
+);
+export type SignalValue = v.InferOutput<typeof SignalValue>;
+
+export const SignalReading = v.object({
+  value: SignalValue,
+  fault: v.optional(v.string()),
+  alarm: v.optional(v.string()),
+  time: v.optional(v.number()),
+});
+export type SignalReading = v.InferOutput<typeof SignalReading>;
 
 export const ShutterState = v.picklist(["OPEN", "CLOSED", "MOVING", "FAULT"]);
 export type ShutterState = v.InferOutput<typeof ShutterState>;
@@ -48,6 +71,7 @@ export const OwnFiles = v.optional(v.object({
   file: v.string(),
   dataPath: v.string(),
   framesPerFile: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1))),
+  firstNumber: v.optional(v.pipe(v.number(), v.integer(), v.minValue(0))),
 }));
 export type OwnFiles = v.InferOutput<typeof OwnFiles>;
 

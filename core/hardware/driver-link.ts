@@ -1,16 +1,27 @@
+import * as v from "valibot";
+import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { Lease } from "../sandbox/resident.ts";
 import type { SandboxCall } from "../sandbox/sandbox.ts";
-import { Counts, Description, MotorReading, ShutterState } from "./driver-answers.ts";
+import { Counts, Description, MotorReading, ShutterState, SignalReading } from "./driver-answers.ts";
 import type { Device } from "./device.ts";
+
+export interface DeviceCall extends SandboxCall {
+  /** Makes no new connection first. It is for a call to what an earlier call has left, and for a calculation. */
+  asItIs?: boolean;
+}
+
+const Push = v.union([v.object({ lost: v.string() }), SignalReading]);
 
 /** Calls to the devices of one controller. A failure names its device. */
 export interface Link extends Disposable {
   /** How long a device may take to answer, in seconds. */
   readonly patience: number;
   connect(device: Device): Promise<void>;
-  call(device: Device, method: string, params?: object, options?: SandboxCall): Promise<unknown>;
+  call(device: Device, method: string, params?: object, options?: DeviceCall): Promise<unknown>;
+  /** Whether the device is connected, and pushes its values. */
+  pushes(device: Device): boolean;
   /** Asks a device how it is. One that does not answer is offline until it has been connected again. */
   refresh(device: Device): Promise<void>;
   /** Counts with all of the detectors, up to `repeat` times. */
@@ -35,16 +46,20 @@ export class DriverLink implements Link {
   }
 
   connect(device: Device): Promise<void> {
-    const connection: Promise<void> = this.lease.state.get(device.name) ??
-      this.lease.sandbox.call("driver.connect", { name: device.name }).then((answer) => {
+    const known = this.lease.state.get(device.name);
+    if (known) return known;
+    const push = device.type === "signal" ? (news: unknown) => this.#takePush(device, connection, news) : undefined;
+    const connection: Promise<void> = this.lease.sandbox.call("driver.connect", { name: device.name, push }).then(
+      (answer) => {
         device.description = parseAnswer(Description, answer, "Its description is not valid");
-      }).catch((error) => Promise.reject(this.#drop(device, connection, error)));
+      },
+    ).catch((error) => Promise.reject(this.#drop(device, connection, error)));
     this.lease.state.set(device.name, connection);
     return connection;
   }
 
-  async call(device: Device, method: string, params: object = {}, options?: SandboxCall): Promise<unknown> {
-    await this.connect(device);
+  async call(device: Device, method: string, params: object = {}, options?: DeviceCall): Promise<unknown> {
+    if (!options?.asItIs) await this.connect(device);
     try {
       return await this.lease.sandbox.call(method, { name: device.name, ...params }, options);
     } catch (error) {
@@ -64,6 +79,10 @@ export class DriverLink implements Link {
       }
       if (device.type === "shutter") {
         device.shutterState = parseAnswer(ShutterState, answer, "Its driver's `read` must return its state");
+      }
+      if (device.type === "signal") takeReading(parseAnswer(SignalReading, answer, "Its driver's `read` is not valid"));
+      if (DETECTOR_TYPES.includes(device.type)) {
+        device.description = parseAnswer(Description, answer, "Its description is not valid");
       }
       device.offlineBecause = undefined;
       this.changed(device);
@@ -87,8 +106,24 @@ export class DriverLink implements Link {
     }
   }
 
+  pushes(device: Device): boolean {
+    return device.can("watch") && !device.offlineBecause && this.lease.state.has(device.name);
+  }
+
   reconnectLater(device: Device): void {
     this.lease.state.delete(device.name);
+  }
+
+  #takePush(device: Device, connection: Promise<void>, news: unknown): void {
+    if (this.lease.state.get(device.name) !== connection) return;
+    try {
+      const push = parseAnswer(Push, news, "What its driver pushed is not valid");
+      if ("lost" in push) throw new Failure("unavailable", push.lost);
+      device.takePush(push);
+      this.changed(device);
+    } catch (error) {
+      this.#drop(device, connection, error);
+    }
   }
 
   #drop(device: Device, connection: Promise<void>, error: unknown): Failure {

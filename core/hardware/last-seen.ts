@@ -7,8 +7,8 @@ import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { isoTime } from "../base/time.ts";
 import { DEVICE_TYPES } from "../base/config/hardware-config.ts";
-import { Description, ShutterState } from "./driver-answers.ts";
-import type { DeviceView } from "./device.ts";
+import type { DeviceView } from "./device-view.ts";
+import { Description, SignalValue } from "./driver-answers.ts";
 
 const FILE = "devices.json";
 const STORE_EVERY_MS = 10_000;
@@ -25,8 +25,15 @@ export const Sighting = v.object({
     controller_limits: v.optional(v.tuple([Limit, Limit])),
     velocity: v.nullish(v.number()),
     acceleration: v.nullish(v.number()),
+    offset: v.optional(v.number()),
+    sign: v.optional(v.picklist([1, -1])),
+    limit_shift: v.optional(v.number()),
+    value: v.nullish(SignalValue),
+    choices: v.nullish(v.array(v.string())),
+    limits: v.optional(v.tuple([Limit, Limit])),
+    settable: v.optional(v.boolean()),
     unit: v.nullish(v.string()),
-    state: v.optional(v.union([ShutterState, v.array(v.string())])),
+    state: v.optional(v.union([v.string(), v.array(v.string())])),
     dtype: Description.entries.data.wrapped.entries.dtype,
     shape: Description.entries.data.wrapped.entries.shape,
     extras: Description.entries.extras,

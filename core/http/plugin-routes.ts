@@ -1,6 +1,5 @@
 // The routes of plugins. They are looked up at each request, since a plugin may have changed since the last.
 import * as v from "valibot";
-import { viewOf } from "../actors/item.ts";
 import type { Agent } from "../agent/agent.ts";
 import { coercePairs } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
@@ -8,6 +7,7 @@ import { allRows } from "../base/listing.ts";
 import { quote, suggest } from "../base/text.ts";
 import type { Asker } from "../actors/components/components.ts";
 import { actorPath, matchPath, type RouteDescription, type Surface } from "../actors/components/description.ts";
+import { viewFor } from "../actors/item.ts";
 import { BINARY_TYPES } from "../plugin/api/routes.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { actorRow, describeActors, indexActors } from "./actor-index.ts";
@@ -113,7 +113,9 @@ class PluginRequest {
   async #launched(uid: string, alwaysWait: boolean): Promise<Response> {
     const wait = alwaysWait ||
       coercePairs({ additionalProperties: { type: "boolean" } }, this.#url.searchParams).wait === true;
-    return json(wait ? viewOf(await this.agent.queue.ended(uid, this.request.signal)) : { uid });
+    return json(
+      wait ? viewFor(await this.agent.queue.ended(uid, this.request.signal), this.identity.originNow()) : { uid },
+    );
   }
 
   #checkGuards({ staff, permission, control, actor }: RouteDescription): void {

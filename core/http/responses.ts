@@ -1,3 +1,4 @@
+import { abortable } from "../base/async.ts";
 import { Failure, type FailureKind, kindOf, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 
@@ -47,20 +48,45 @@ export function errorResponse(error: unknown): Response {
   return json({ error: messageOf(error), messages }, STATUS[kind], headers);
 }
 
-/** A body that is made only as fast as the client takes it. `open` gets a signal that aborts when the client leaves. */
-export function streamed(open: (signal: AbortSignal) => AsyncGenerator<string>): ReadableStream<Uint8Array> {
-  const left = new AbortController();
-  const texts = open(left.signal);
+/** How soon a stream that is quiet ends after the right to it. */
+const RECHECK_MS = 500;
+
+/**
+ * A body that is made only as fast as the client takes it, and only while `admit` does not throw. `open` gets a signal
+ * that aborts when the client leaves, or loses that right.
+ */
+export function streamed(
+  open: (signal: AbortSignal) => AsyncIterator<string | Uint8Array>,
+  admit: () => unknown,
+): ReadableStream<Uint8Array> {
+  const over = new AbortController();
+  const parts = open(over.signal);
+  let left = false;
+  function isAdmitted(): boolean {
+    try {
+      admit();
+    } catch (error) {
+      over.abort(error);
+    }
+    return !over.signal.aborted;
+  }
+  const recheck = setInterval(isAdmitted, RECHECK_MS);
+  over.signal.addEventListener("abort", () => (clearInterval(recheck), Promise.allSettled([parts.return?.()])));
   return new ReadableStream({
     async pull(controller): Promise<void> {
-      const { done, value } = await texts.next().catch((error) =>
-        left.signal.aborted ? { done: true, value: "" } : Promise.reject(error)
-      );
-      if (left.signal.aborted) return;
-      if (done) controller.close();
-      else controller.enqueue(new TextEncoder().encode(value));
+      try {
+        const { done, value } = await abortable(parts.next(), over.signal);
+        if (!done && !isAdmitted()) throw over.signal.reason;
+        if (done) controller.close();
+        else controller.enqueue(typeof value === "string" ? new TextEncoder().encode(value) : value);
+        if (done) over.abort();
+      } catch (error) {
+        over.abort(error);
+        // The connection is broken off, so that what has been sent cannot pass for the whole.
+        if (!left) controller.error(error);
+      }
     },
-    cancel: () => left.abort(),
+    cancel: () => (left = true, over.abort()),
   });
 }
 

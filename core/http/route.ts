@@ -17,6 +17,8 @@ export type Access = "public" | "user" | "control" | "staff";
 export interface Identity {
   client: Client;
   origin: Origin;
+  /** Looks the token up anew, for an answer that takes time. It throws once the token is no good. */
+  originNow(): Origin;
 }
 
 export interface Incoming {
@@ -62,11 +64,22 @@ export function rowsOf(row: v.GenericSchema): v.GenericSchema {
   return v.object({ total: v.number(), rows: v.array(row) });
 }
 
-export function identify({ clients, blsessions, baton }: Agent, request: Request): Identity | undefined {
-  const token = /^Bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+export function identityOf(agent: Agent, token: string | undefined): Identity | undefined {
+  const { clients, blsessions } = agent;
   const client = token === undefined ? undefined : clients.byToken(token);
-  if (client) baton.touch(client);
-  return client && { client, origin: originOf(client, blsessions) };
+  function originNow(): Origin {
+    const { origin } = identityOf(agent, token) ?? {};
+    if (!origin) throw new Failure("unauthenticated", "The token has been revoked, or has expired. Log in again.");
+    return origin;
+  }
+  return client && { client, origin: originOf(client, blsessions), originNow };
+}
+
+export function identify(agent: Agent, request: Request): Identity | undefined {
+  const token = /^Bearer +(\S+)$/i.exec(request.headers.get("authorization") ?? "")?.[1];
+  const identity = identityOf(agent, token);
+  if (identity) agent.baton.touch(identity.client);
+  return identity;
 }
 
 /** Returns who is asking, or throws why they may not. */

@@ -2,8 +2,8 @@
 import type { Origin } from "../people/access/origin.ts";
 import type { Agent } from "../agent/agent.ts";
 import { startTimer } from "../base/async.ts";
-import type { DeviceView } from "../hardware/device.ts";
-import { ScanBook } from "../data/book/scan-book.ts";
+import { type DeviceView, deviceView } from "../hardware/device-view.ts";
+import { maySee } from "../people/records/scope.ts";
 import { progressOf } from "./routes/scan-routes.ts";
 
 export const CORE_NAMESPACES = ["/", "/app", "/hardware", "/metadata", "/queue", "/saving", "/scans", "/session"];
@@ -38,7 +38,9 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     news?.send();
   }
 
-  const shown = new Map([...hardware.devices.values()].map((device) => [device.name, deviceEvents(device.view())]));
+  const shown = new Map(
+    [...hardware.devices.values()].map((device) => [device.name, deviceEvents(deviceView(device))]),
+  );
   const stops = [
     baton.news.listen((news) => broadcast("/session", "message", news)),
     hardware.changes.listen(({ now }) =>
@@ -53,16 +55,21 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     queue.news.listen(({ type, item }) => {
       if (!item) return broadcast("/queue", "message", { type: "queue_changed", message: "The queue changed" });
       const { uid, name, status } = item;
+      const own = (origin: Origin): boolean => maySee(origin, item.origin);
       if (type === "output") {
         return thinned(
           `output ${uid}`,
-          () => broadcast("/queue", "actor_output", { uuid: uid, output: item.stdout.slice(-OUTPUT_CHARACTERS) }),
+          () => broadcast("/queue", "actor_output", { uuid: uid, output: item.stdout.slice(-OUTPUT_CHARACTERS) }, own),
         );
       }
       if (type === "progress") {
         return thinned(
           `progress ${uid}`,
-          () => broadcast("/queue", "actor_progress", { uid, progress: item.progress, message: item.message }),
+          () => {
+            const { progress, message } = item;
+            broadcast("/queue", "actor_progress", { uid, progress, message }, own);
+            broadcast("/queue", "actor_progress", { uid, progress, message: null }, (origin) => !own(origin));
+          },
         );
       }
       for (const kind of ["output", "progress"]) flush(`${kind} ${uid}`);
@@ -73,24 +80,34 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     book.news.listen(({ type, scan }) => {
       const { scanid, title } = scan;
       const send = (event: string, payload: object): void =>
-        broadcast("/scans", event, { scanid, ...payload }, ({ visible }) => ScanBook.shows(scan, visible));
+        broadcast("/scans", event, { scanid, ...payload }, (origin) => maySee(origin, scan));
       if (type === "new_data") {
         return thinned(`scan ${scanid}`, () => send(type, { progress: progressOf(scan), points: scan.points }));
       }
       flush(`scan ${scanid}`);
       send(type, { title, status: scan.status });
     }),
-    saving.changes.listen((view) => broadcast("/saving", "change", view)),
+    saving.changes.listen(({ view, holder }) =>
+      broadcast("/saving", "change", view, ({ staff, session }) => staff || !holder || holder === session?.proposal)
+    ),
     samples.changes.listen((change) =>
       broadcast(
         "/metadata",
         "message",
         { type: change.type === "samples" ? "sample" : "subsample" },
-        ({ visible }) => ScanBook.shows(change, visible),
+        (origin) => maySee(origin, change),
       )
     ),
     log.records.listen((record) =>
-      broadcast("/app", "log_record", record, ({ staff }) => staff || record.level === "ERROR")
+      broadcast(
+        "/app",
+        "log_record",
+        record,
+        (origin) =>
+          origin.staff ||
+          (record.level === "ERROR" &&
+            (record.type === "hardware" || maySee(origin, { sessionid: record.sessionid ?? null }))),
+      )
     ),
   ];
   return () => [...stops, ...[...pending.values()].map(({ cancel }) => cancel)].forEach((stop) => stop());

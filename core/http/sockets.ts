@@ -1,13 +1,14 @@
 import type { Server as HttpServer } from "node:http";
 import { type Namespace, Server, type Socket } from "socket.io";
-import { originOf } from "../people/access/origin.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import { quote, suggest } from "../base/text.ts";
+import { deviceView } from "../hardware/device-view.ts";
+import { maySee } from "../people/records/scope.ts";
 import { checkDepth } from "./body.ts";
 import { askerOf } from "./plugin-routes.ts";
-import type { Identity } from "./route.ts";
+import { type Identity, identityOf } from "./route.ts";
 import { type Broadcast, CORE_NAMESPACES, deviceEvents, forwardNews } from "./socket-news.ts";
 
 const MAX_EVENT_BYTES = 1_000_000;
@@ -48,8 +49,10 @@ export class Sockets {
     this.#stops = [
       () => clearInterval(recheck),
       forwardNews(agent, this.broadcast),
-      agent.components.events.listen(({ namespace, event, payload }) =>
-        this.broadcast(`/${namespace}`, event, payload)
+      agent.components.events.listen(({ namespace, event, payload, origin }) =>
+        // What a component says for a user belongs to that user's session, and what it says for staff is everyone's.
+        this.broadcast(`/${namespace}`, event, payload, (to) =>
+          (origin.staff && origin.sessionid === null) || to.user === origin.user || maySee(to, origin))
       ),
     ];
   }
@@ -58,10 +61,12 @@ export class Sockets {
     const sockets = [...this.#namespaces.get(namespace)?.sockets.values() ?? []];
     const plain = sockets.length ? JSON.parse(toJson(payload)) : undefined;
     for (const socket of sockets) {
-      const identity = this.#identities.get(socket);
-      if ((socket.conn as unknown as { writeBuffer: unknown[] }).writeBuffer.length > MAX_UNSENT_PACKETS) {
+      // What is not for everyone goes by the rights of this very moment.
+      const identity = to && this.#identities.has(socket) ? this.#identify(socket) : this.#identities.get(socket);
+      if (!identity) socket.disconnect();
+      else if ((socket.conn as unknown as { writeBuffer: unknown[] }).writeBuffer.length > MAX_UNSENT_PACKETS) {
         socket.conn.close(true);
-      } else if (identity && (to?.(identity.origin) ?? true)) socket.emit(event, plain);
+      } else if (to?.(identity.origin) ?? true) socket.emit(event, plain);
     }
   };
 
@@ -72,11 +77,9 @@ export class Sockets {
 
   /** Looks the token up anew. An open socket renews its client's lease on the baton. */
   #identify(socket: Socket): Identity | undefined {
-    const { clients, blsessions, baton } = this.agent;
-    const client = clients.byToken(tokenOf(socket));
-    if (!client) return void this.#identities.delete(socket);
-    baton.touch(client);
-    const identity = { client, origin: originOf(client, blsessions) };
+    const identity = identityOf(this.agent, tokenOf(socket));
+    if (!identity) return void this.#identities.delete(socket);
+    this.agent.baton.touch(identity.client);
     if (socket.connected) this.#identities.set(socket, identity);
     return identity;
   }
@@ -98,7 +101,7 @@ export class Sockets {
     if (name === "/queue" || name === "/session") socket.emit("message", { type: "connected", message: "Up to date" });
     if (name !== "/hardware") return;
     for (const device of this.agent.hardware.devices.values()) {
-      for (const event of deviceEvents(device.view())) socket.emit(...event);
+      for (const event of deviceEvents(deviceView(device))) socket.emit(...event);
     }
   }
 

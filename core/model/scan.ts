@@ -95,6 +95,8 @@ export interface ScanInfo {
   dataset_metadata_snapshot?: Record<string, unknown>;
   display_extra?: { plotselect?: string[] };
   writer_options?: { chunk_options?: Record<string, unknown>; separate_scan_files?: boolean | null };
+  /** For each stream of frames that a detector has saved: how many its files have, and the ranges to leave out. */
+  own_frames?: Record<string, { saved: number; skipped: [number, number][] }>;
   h5maps?: Record<string, unknown>;
 }
 

@@ -3,7 +3,7 @@ import { hasMark } from "../base/bytes.ts";
 import { decode, encode } from "../base/wire/codec.ts";
 
 export interface WorkerSetup {
-  permissions: { read: string[] | "inherit"; write: string[] | "inherit"; net: string[] };
+  permissions: { read: string[] | "inherit"; write: string[] | "inherit"; net: string[] | true };
   /** The granted environment variables, with their values where they are set. */
   env: Record<string, string | undefined>;
   memoryMb: number;

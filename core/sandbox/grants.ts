@@ -2,11 +2,11 @@
 import { Failure } from "../base/errors.ts";
 import { exists, realPathOf, unlessAbsent } from "../base/files.ts";
 import { shipped, type SpawnOptions, takesRuntimeFlags } from "../base/self.ts";
-import { dirname, isWithin, resolve } from "../base/path.ts";
+import { dirname, extname, isWithin, join, resolve } from "../base/path.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { WorkerSetup } from "./control.ts";
 import type { Kernel } from "./kernel.ts";
-import { findLinks, flagsDenying } from "./links.ts";
+import { findLinks, flagsDenying } from "./symlinks.ts";
 
 /** A plugin as the operator set it up. */
 export interface PluginSpec extends Confinement {
@@ -15,6 +15,8 @@ export interface PluginSpec extends Confinement {
   codeFolders: string[];
   /** Where its `permissions` and `limits` stand, such as `config/samplescan.yml`. */
   configLabel: string;
+  /** No config can ask for this. It is for a probe, which finds out which hosts a driver needs. */
+  anyHost?: boolean;
 }
 
 /** A spec, resolved against the file system as it is now. */
@@ -44,6 +46,11 @@ function identityOf(path: string): number | null {
   return unlessAbsent(() => Deno.statSync(path))?.ino ?? null;
 }
 
+/** A folder that is granted within state/ is made for its plugin. The kernel could else only grant all of state/. */
+export function isMadeOnGrant(siteRoot: string, path: string): boolean {
+  return isWithin(join(siteRoot, "state"), resolve(siteRoot, path)) && extname(path) === "";
+}
+
 export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<ResolvedGrants> {
   const { permissions, siteRoot, configLabel } = spec;
   // A granted folder may itself be reached through a link; the operator named it, so both of its names are good.
@@ -51,6 +58,10 @@ export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<R
     const absolute = paths.map((path) => resolve(siteRoot, path));
     return [...new Set([...absolute, ...await Promise.all(absolute.map(realPathOf))])];
   };
+  for (const path of permissions.write.filter((path) => isMadeOnGrant(siteRoot, path))) {
+    // Without state/ itself there is nothing in it to keep from the plugin.
+    if (exists(join(siteRoot, "state"))) await Deno.mkdir(resolve(siteRoot, path), { recursive: true });
+  }
   const write = await names(permissions.write);
   const granted = [...spec.codeFolders, ...await names(permissions.read)];
   const willBeMade = (path: string): boolean => write.some((folder) => isWithin(folder, path));
@@ -67,7 +78,10 @@ export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<R
   const read = [shipped("core"), ...granted];
   const byProcess = links.length > 0 || kernel.alone;
   const setup: WorkerSetup = {
-    permissions: { net: permissions.net, ...byProcess ? { read: "inherit", write: "inherit" } : { read, write } },
+    permissions: {
+      net: spec.anyHost || permissions.net,
+      ...byProcess ? { read: "inherit", write: "inherit" } : { read, write },
+    },
     env: Object.fromEntries(permissions.env.map((name) => [name, Deno.env.get(name)])),
     memoryMb: spec.limits.memory_mb,
     configLabel,

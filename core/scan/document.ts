@@ -30,13 +30,17 @@ export function imagesPathOf({ location }: Place, device: string): string | unde
   return path.replaceAll("{img_acq_device}", device);
 }
 
-export function positionsOf(motors: Device[], when: "start" | "end"): ScanInfo["positioners"] {
-  const map = (pick: (motor: Device) => Positions[string]): Positions =>
-    Object.fromEntries(motors.map((motor) => [motor.name, pick(motor)]));
+/** The snapshot of the motors and the signals. Only a motor has a dial. */
+export function positionsOf(devices: Device[], when: "start" | "end"): ScanInfo["positioners"] {
+  const map = (some: Device[], pick: (device: Device) => Positions[string]): Positions =>
+    Object.fromEntries(some.map((device) => [device.name, pick(device)]));
+  const valueOf = ({ value, signal }: Device): Positions[string] =>
+    signal?.fault ? null : typeof value === "string" ? value : Number(value);
   return {
-    [`positioners_${when}`]: map(({ reading }) => reading!.position),
-    [`positioners_dial_${when}`]: map(({ reading }) => reading!.dial ?? reading!.position),
-    ...when === "start" && { positioners_units: map(({ unit }) => unit ?? null) as Record<string, string | null> },
+    [`positioners_${when}`]: map(devices, valueOf),
+    [`positioners_dial_${when}`]: map(devices.filter(({ reading }) => reading), ({ reading }) => reading!.dial!),
+    ...when === "start" &&
+      { positioners_units: map(devices, ({ unit }) => unit ?? null) as Record<string, string | null> },
   };
 }
 

@@ -58,6 +58,12 @@ export class LiveScan {
     comments.push({ date: isoTime(), message });
   }
 
+  /** A comment of Gimlet's own. A beam that comes and goes all night must not fail the scan by their number. */
+  note(message: string): void {
+    const comments = this.document.info.comments!;
+    if (comments.length < 2 * MAX_COMMENTS) comments.push({ date: isoTime(), message });
+  }
+
   /** Waits while the journal or a working writer is behind. Throws if the scan must stop. */
   async room(signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
@@ -102,7 +108,8 @@ export class LiveScan {
     this.job?.enter("waiting", `The journal in ${this.parts.journal.folder} cannot be written.`);
     while (this.record.status === "RUNNING") {
       await sleep(CLOSE_RETRY_MS);
-      await closing().catch(() => {});
+      // The job's state has the reason already.
+      await Promise.allSettled([closing()]);
     }
   }
 

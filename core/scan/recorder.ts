@@ -1,6 +1,8 @@
+import type { FileReader } from "../data/reading/file-reader.ts";
 import * as v from "valibot";
-import { abortable, within } from "../base/async.ts";
-import { Failure, messageOf } from "../base/errors.ts";
+import { abortable, failuresOf, within } from "../base/async.ts";
+import { Failure, kindOf, messageOf } from "../base/errors.ts";
+import { isRecord } from "../base/json.ts";
 import { dirname } from "../base/path.ts";
 import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -18,6 +20,10 @@ import { documentOf, framesFilesOf, type Outline, type Place, positionsOf } from
 import { LiveScan } from "./live-scan.ts";
 import type { Described } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
+import { checkApplication } from "../data/nexus/applications.ts";
+import { Names } from "../data/nexus/names.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { Suspension } from "./suspension.ts";
 
 const GATHER_MS = 30_000;
 const GATHER_AFTER_ABORT_MS = 500;
@@ -35,7 +41,7 @@ export interface ScanContext {
   owner: Owner;
   signal: AbortSignal;
   item: string | null;
-  sessionid: number | null;
+  origin: Origin;
   /** Which code makes the scan, as the content of the entry's `actor` group. */
   provenance?: Record<string, unknown>;
   /** Fields for the catalogue, beside those of the policy. */
@@ -49,6 +55,8 @@ export interface RecorderParts extends LiveParts {
   hardware: Hardware;
   saving: Saving;
   writer: LocalWriter;
+  files: FileReader;
+  suspension: Suspension;
 }
 
 /** What differs from one kind of scan to the next. */
@@ -60,6 +68,20 @@ export interface Course {
   /** Called once the scan has its number and place. */
   outline(place: Place): Promise<Omit<Outline, "type" | "comments" | "plot">>;
   acquire(scan: LiveScan): Promise<void>;
+  /** Called however it went, and without a scan if none began. Its failure fails the scan. */
+  finish?(scan: LiveScan | undefined, failed: boolean): Promise<void>;
+}
+
+/** A device keeps its group. Metadata of the same name that is of another class, as a source is, gets a suffix. */
+function givingWay(instrument: Record<string, unknown>, channels: string[]): Record<string, unknown> {
+  const names = new Names([...channels, ...Object.keys(instrument)]);
+  return Object.fromEntries(
+    Object.entries(instrument).map(([name, content]) => {
+      const stated = isRecord(content) ? content["@NX_class"] ?? content.NX_class : "a field";
+      const adds = [undefined, "NXcollection", "NXdetector", "NXpositioner"].includes(stated as string);
+      return [channels.includes(name) && !adds ? names.for(name) : name, content];
+    }),
+  );
 }
 
 /** Metadata that fails costs a note, and never the scan. */
@@ -79,7 +101,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
     }
     for (const [name, tree] of Object.entries(categories)) {
       if (name in info) note(`The metadata category ${name} is missing, because the scan itself uses that name.`);
-      else info.scan_meta_categories!.push((info[name] = tree, name));
+      else info.scan_meta_categories!.push((info[name] = name === "instrument" ? givingWay(tree, names) : tree, name));
     }
     problems.forEach(note);
   } catch (error) {
@@ -89,16 +111,20 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
 
 async function begin(parts: RecorderParts, context: ScanContext, course: Course): Promise<LiveScan> {
   const { saving, hardware, keeper, app } = parts;
-  const { type, request: { save = type !== "ct", comments, plot }, names } = course;
+  const { type, request: { save = type !== "ct", comments, plot, definition }, names } = course;
   const stranger = plot?.find((name) => !names.includes(name));
   if (stranger) {
     throw new Failure("invalid", `There is no channel ${quote(stranger)} to plot. ${suggest(stranger, names)}`);
   }
-  const [motors] = await Promise.all([hardware.readMotors(), checkJournalRoom(parts)]);
+  if (definition) checkApplication(definition, names);
+  await parts.suspension.checkpoint(context.signal);
+  const [motors] = await Promise.all([hardware.snapshot(), checkJournalRoom(parts)]);
   context.signal.throwIfAborted();
 
   const key = newKey();
-  const place: Place = save ? await saving.allot(key, type, context.signal) : { number: saving.nextUnsavedNumber() };
+  const place: Place = save
+    ? await saving.allot(key, type, context.origin, context.signal)
+    : { number: saving.nextUnsavedNumber() };
   try {
     if (place.location?.writer === "external" && !keeper.relay) {
       throw new Failure(
@@ -116,34 +142,47 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
     }
     scan.info.positioners = positionsOf(motors, "start");
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
+    if (definition) scan.info.application = definition;
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));
     for (const timing of context.gather ? ["start", "prepared"] : []) {
       await gatherInto(scan, timing, channelsOf(outline.chain).map(({ name }) => name), context);
     }
     context.signal.throwIfAborted();
-    return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.sessionid });
+    return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.origin.sessionid });
   } catch (error) {
     if (place.location) saving.withdraw(key);
     throw error;
   }
 }
 
+/** One failure with the reasons of all. The first decides whether it counts as an abort. */
+function joined(errors: unknown[]): { error: unknown } | undefined {
+  const messages = [...new Set(errors.map(messageOf))];
+  if (messages.length <= 1) return errors.length ? { error: errors[0] } : undefined;
+  return { error: new Failure(kindOf(errors[0]), messages.join(" ")) };
+}
+
 /** Takes a scan from its number to its close. However it ends, it is closed with the points that it has. */
 export async function record(parts: RecorderParts, context: ScanContext, course: Course): Promise<ScanRecord> {
-  const scan = await begin(parts, context, course);
-  let failure: { error: unknown } | undefined;
+  const scan = await begin(parts, context, course).catch(async (error) => {
+    throw joined([error, ...await failuresOf([course.finish?.(undefined, true)])])!.error;
+  });
+  const errors: unknown[] = [];
+  const stopNoting = parts.suspension.news.listen((message) => scan.note(message));
   try {
     context.onStart(scan);
     await course.acquire(scan);
   } catch (error) {
-    failure = { error: context.signal.aborted ? context.signal.reason : error };
+    errors.push(context.signal.aborted ? context.signal.reason : error);
   }
-  const [motors] = await Promise.all([
-    parts.hardware.readMotors(),
-    scan.stop().catch((error) => failure ??= { error }),
+  stopNoting();
+  const [motors, late] = await Promise.all([
+    parts.hardware.snapshot(),
+    failuresOf([course.finish?.(scan, errors.length > 0), scan.stop()]),
   ]);
   Object.assign(scan.document.info.positioners!, positionsOf(motors, "end"));
   if (context.gather) await gatherInto(scan.document, "end", course.names, context);
+  const failure = joined([...errors, ...late]);
   await scan.close(failure);
   if (failure) throw failure.error;
   return scan.record;

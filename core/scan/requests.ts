@@ -1,6 +1,7 @@
 // What a plugin may ask the scan engine for.
 import * as v from "valibot";
 import { recordOf } from "../base/record.ts";
+import { ApplicationRequest } from "../data/nexus/applications.ts";
 import { ChannelSpec } from "../hardware/driver-answers.ts";
 
 export const MAX_POINTS = 1e9;
@@ -8,8 +9,9 @@ const MAX_CHANNELS = 2000;
 const A_DAY = 86_400;
 
 const Real = v.pipe(v.number(), v.finite());
-const Seconds = v.pipe(Real, v.minValue(0), v.maxValue(A_DAY));
+export const Seconds = v.pipe(Real, v.minValue(0), v.maxValue(A_DAY));
 const Count = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_POINTS));
+const Intervals = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(MAX_POINTS));
 const Name = v.pipe(v.string(), v.nonEmpty(), v.maxLength(255));
 
 export const Comment = v.pipe(v.string(), v.maxLength(100_000));
@@ -20,17 +22,28 @@ const DESCRIBED = {
   save: v.optional(v.boolean()),
   comments: v.optional(v.pipe(v.array(Comment), v.maxLength(MAX_COMMENTS)), []),
   plot: v.optional(v.array(Name)),
+  definition: v.optional(ApplicationRequest),
 };
+
+/** Without it, the site's default group. */
+const DetectorNames = v.optional(v.array(Name));
+
+const OwnValues = v.pipe(
+  v.union([v.array(v.number()), v.strictObject({ values: v.array(v.number()), unit: v.optional(v.string()) })]),
+  v.transform((given) => Array.isArray(given) ? { values: given, unit: undefined } : given),
+);
 
 const COUNTED = {
   ...DESCRIBED,
-  countTime: Seconds,
+  countTime: v.lazy((given) => Array.isArray(given) ? v.pipe(v.array(Seconds), v.minLength(1)) : Seconds),
   sleepTime: v.optional(Seconds, 0),
-  detectors: v.pipe(v.array(Name), v.transform((names) => [...new Set(names)])),
+  detectors: DetectorNames,
+  values: v.optional(recordOf(Name, OwnValues), {}),
+  derived: v.optional(recordOf(Name, v.strictObject(ChannelSpec.entries)), {}),
 };
 
 const RANGE = { motor: Name, start: Real, stop: Real };
-const STEPPED = { ...RANGE, intervals: Count };
+const STEPPED = { ...RANGE, intervals: Intervals };
 const Ranges = v.pipe(v.array(v.strictObject(RANGE)), v.minLength(1));
 
 export const StepRequest = v.variant("type", [
@@ -38,8 +51,8 @@ export const StepRequest = v.variant("type", [
   v.strictObject({ type: v.literal("loopscan"), ...COUNTED, npoints: Count }),
   v.strictObject({ type: v.literal("timescan"), ...COUNTED, duration: v.optional(v.pipe(Real, v.gtValue(0))) }),
   v.strictObject({ type: v.picklist(["ascan", "dscan"]), ...COUNTED, ...STEPPED }),
-  v.strictObject({ type: v.literal("a2scan"), ...COUNTED, motors: v.pipe(Ranges, v.length(2)), intervals: Count }),
-  v.strictObject({ type: v.picklist(["anscan", "dnscan"]), ...COUNTED, motors: Ranges, intervals: Count }),
+  v.strictObject({ type: v.literal("a2scan"), ...COUNTED, motors: v.pipe(Ranges, v.length(2)), intervals: Intervals }),
+  v.strictObject({ type: v.picklist(["anscan", "dnscan"]), ...COUNTED, motors: Ranges, intervals: Intervals }),
   v.strictObject({
     type: v.picklist(["amesh", "dmesh"]),
     ...COUNTED,
@@ -55,6 +68,23 @@ export const StepRequest = v.variant("type", [
 ]);
 export type StepRequest = v.InferOutput<typeof StepRequest>;
 
+const FLOWN = { ...DESCRIBED, countTime: v.pipe(Seconds, v.minValue(1e-6)), detectors: DetectorNames };
+const BINNED = { ...RANGE, intervals: Count };
+
+export const FlyRequest = v.variant("type", [
+  v.strictObject({ type: v.literal("flyscan"), ...FLOWN, ...BINNED }),
+  v.strictObject({
+    type: v.literal("flymesh"),
+    ...FLOWN,
+    fast: v.strictObject(BINNED),
+    slow: v.strictObject(STEPPED),
+    backAndForth: v.optional(v.boolean(), false),
+  }),
+]);
+export type FlyRequest = v.InferOutput<typeof FlyRequest>;
+
+const GridAxis = v.strictObject({ channel: Name, start: Real, stop: Real, points: Count });
+
 const CustomChannel = v.strictObject({
   ...ChannelSpec.entries,
   axis: v.optional(v.boolean(), false),
@@ -64,7 +94,11 @@ const CustomChannel = v.strictObject({
 export const CustomRequest = v.strictObject({
   ...DESCRIBED,
   npoints: v.optional(Count),
-  channels: v.pipe(recordOf(Name, CustomChannel), v.minEntries(1), v.maxEntries(MAX_CHANNELS)),
+  channels: v.pipe(recordOf(Name, CustomChannel), v.maxEntries(MAX_CHANNELS)),
+  detectors: v.optional(v.array(Name), []),
+  /** What the detectors are prepared for, and the default of each count. */
+  countTime: v.optional(Seconds),
+  grid: v.optional(v.strictObject({ fast: GridAxis, slow: GridAxis, backAndForth: v.optional(v.boolean(), false) })),
 });
 export type CustomRequest = v.InferOutput<typeof CustomRequest>;
 

@@ -1,7 +1,7 @@
 // The points that a step scan visits. They are computed one by one, so a long scan takes no memory.
 import { Failure } from "../base/errors.ts";
 import type { ChannelInfo } from "../model/scan.ts";
-import { MAX_POINTS, type StepRequest } from "./requests.ts";
+import { FlyRequest, MAX_POINTS, type StepRequest } from "./requests.ts";
 
 export interface Path {
   motors: string[];
@@ -29,6 +29,7 @@ interface Range {
 /** The ends are exact, so that a scan up to a limit is not refused for a rounding error. */
 function between({ start, stop }: Range, step: number, intervals: number): number {
   const [low, high] = [Math.min(start, stop), Math.max(start, stop)];
+  if (intervals === 0) return start;
   return step === intervals ? stop : Math.min(high, Math.max(low, start + (stop - start) * step / intervals));
 }
 
@@ -53,7 +54,11 @@ function line(ranges: Range[], intervals: number, relative: boolean): Path {
   };
 }
 
-function mesh({ type, fast, slow, backAndForth }: StepRequest & { type: "amesh" | "dmesh" }): Path {
+type Stepped = Range & { intervals: number };
+
+function mesh(
+  { type, fast, slow, backAndForth }: { type: string; fast: Stepped; slow: Stepped; backAndForth: boolean },
+): Path {
   const [columns, rows] = [fast.intervals + 1, slow.intervals + 1];
   const path = ofRanges([fast, slow], columns * rows, type === "dmesh");
   const kinds = [backAndForth ? "backnforth" : "forth", "forth"];
@@ -65,6 +70,7 @@ function mesh({ type, fast, slow, backAndForth }: StepRequest & { type: "amesh" 
       axis_points: id ? rows : columns,
       axis_kind: kinds[id],
     })),
+    extremes: [fast.start, fast.stop].flatMap((along) => [slow.start, slow.stop].map((across) => [along, across])),
     info: { ...path.info, data_dim: 2, npoints1: columns, npoints2: rows },
     words: [fast, slow].flatMap(({ motor, start, stop, intervals }) => [motor, start, stop, intervals]),
     at(index) {
@@ -102,8 +108,27 @@ function still(points: number | undefined, words: Path["words"] = []): Path {
   return { motors: [], points, relative: false, at: () => [], extremes: [], axes: [], info: {}, words };
 }
 
-function build(request: StepRequest): Path {
+/** The middles of a line's bins, as the range of a step scan. */
+function middlesOf({ motor, start, stop, intervals }: Stepped): Stepped {
+  if (start === stop) {
+    throw new Failure("invalid", `In a fly scan ${motor} must move. Give it a stop other than its start.`);
+  }
+  const half = (stop - start) / intervals / 2;
+  return { motor, start: start + half, stop: stop - half, intervals: intervals - 1 };
+}
+
+function flown(request: FlyRequest): Path {
+  const ranges = request.type === "flyscan" ? [request] : [request.fast, request.slow];
+  const fast = middlesOf(ranges[0]!);
+  const path = request.type === "flyscan" ? line([fast], fast.intervals, false) : mesh({ ...request, fast });
+  return { ...path, words: ranges.flatMap(({ motor, start, stop, intervals }) => [motor, start, stop, intervals]) };
+}
+
+function build(request: StepRequest | FlyRequest): Path {
   switch (request.type) {
+    case "flyscan":
+    case "flymesh":
+      return flown(request);
     case "ct":
       return still(1);
     case "loopscan":
@@ -125,10 +150,26 @@ function build(request: StepRequest): Path {
   }
 }
 
-export function pathOf(request: StepRequest): Path {
+export function pathOf(request: StepRequest | FlyRequest): Path {
   const path = build(request);
   const twice = path.motors.find((motor, index) => path.motors.indexOf(motor) !== index);
   if (twice) throw new Failure("invalid", `${twice} is named twice. Give each axis of the scan a motor of its own.`);
   if ((path.points ?? 0) > MAX_POINTS) throw new Failure("invalid", `A scan may have ${MAX_POINTS} points at most.`);
   return path;
+}
+
+/** Up to `most` of a path's points, evenly spread and with both ends, from where a relative one starts. */
+export function samplesOf(path: Path, origin: number[], most: number): number[][] {
+  const count = path.motors.length ? Math.min(most, path.points!) : 0;
+  return Array.from({ length: count }, (_, index) => {
+    const at = path.at(Math.round(index * (path.points! - 1) / Math.max(1, count - 1)));
+    return at.map((position, axis) => position + origin[axis]!);
+  });
+}
+
+/** The time that is shown for a scan. One that differs from point to point shows as its range. */
+export function titleOf(request: StepRequest | FlyRequest, path: Path): string {
+  const times = [request.countTime].flat();
+  const ends = new Set([times.reduce((a, b) => Math.min(a, b)), times.reduce((a, b) => Math.max(a, b))]);
+  return request.title ?? [request.type, ...path.words, [...ends].join("-")].join(" ");
 }

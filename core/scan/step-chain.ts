@@ -1,11 +1,22 @@
 // The channels of a step scan, named as BLISS names them.
-import type { DetectorChannel, Detectors } from "../hardware/detectors.ts";
+import { Failure } from "../base/errors.ts";
+import { quote } from "../base/text.ts";
+import { Names } from "../data/nexus/names.ts";
+import type { DetectorChannel } from "../hardware/detector-channels.ts";
+import type { Detectors } from "../hardware/detectors.ts";
 import type { Device } from "../hardware/device.ts";
+import { ChannelSpec } from "../hardware/driver-answers.ts";
 import type { StreamDefinition } from "../model/scan.ts";
-import type { ChainChannel, ChainDevice } from "./chain.ts";
+import { type Chain, type ChainChannel, type ChainDevice, channelsOf } from "./chain.ts";
 import type { Path } from "./scan-path.ts";
 
-const MAIN_FIELDS: Record<string, string> = { counter: "signal", mca: "spectrum", camera: "image" };
+const MAIN_FIELDS: Record<string, string> = {
+  counter: "signal",
+  mca: "spectrum",
+  camera: "image",
+  motor: "value",
+  signal: "value",
+};
 
 /** Frames that a detector saves itself are published as Lima's are: a count, and where to find them. */
 function referenceStream({ spec, ownFiles }: DetectorChannel): StreamDefinition {
@@ -16,7 +27,7 @@ function referenceStream({ spec, ownFiles }: DetectorChannel): StreamDefinition 
     acquisition_offset: 0,
     frame_per_acquisition: 2 ** 31 - 1,
     file_format: "hdf5",
-    file_offset: 0,
+    file_offset: ownFiles!.firstNumber ?? 0,
     file_path: ownFiles!.file,
     data_path: ownFiles!.dataPath,
     frame_per_file: ownFiles!.framesPerFile ?? 2 ** 31 - 1,
@@ -25,44 +36,63 @@ function referenceStream({ spec, ownFiles }: DetectorChannel): StreamDefinition 
   return { encoding: { type: "json" }, info };
 }
 
-function detectorChannel(channel: DetectorChannel): ChainChannel {
-  const { device, key, spec, ownFiles } = channel;
+const TEXT_STREAM: StreamDefinition = { encoding: { type: "json" }, info: { format: "text" } };
+
+/** Gives the channels that are no device's main one their names. A device keeps its name, and they give way. */
+export function namesBeside(devices: readonly Device[]): Names {
+  return new Names(devices.map(({ name }) => name), (name) => name);
+}
+
+function detectorChannel(channel: DetectorChannel, names: Names): ChainChannel {
+  const { device, key, spec, ownFiles, text } = channel;
   const main = key === "data";
   const type = device.type === "counter" ? "samplingcounter" : device.type;
+  const stream = `${device.name}:${main ? MAIN_FIELDS[device.type] : key}`;
   return {
-    stream: `${device.name}:${main ? MAIN_FIELDS[device.type] : key}`,
-    name: main ? device.name : `${device.name}_${key}`,
+    stream,
+    name: main ? device.name : names.for(`${device.name}_${key}`, stream),
     spec,
     naming: { device_type: "detector", data_type: main ? "principal" : key, device_info: { type } },
-    definition: ownFiles && referenceStream(channel),
+    definition: text ? TEXT_STREAM : ownFiles && referenceStream(channel),
     framesOf: main && spec.shape.length >= 2 ? device.name : undefined,
   };
 }
 
-/** The motors trigger the timer, and the timer the detectors. `origin` is where a relative path starts. */
-export function stepDevices(
-  path: Path,
-  motors: readonly Device[],
-  origin: number[],
-  detectors: Detectors,
-): ChainDevice[] {
-  const scalar = (stream: string, unit: string | undefined): ChainChannel => ({
-    stream,
-    name: stream.split(":")[1]!,
-    spec: { dtype: "float64", shape: [], unit },
-  });
-  const axes = motors.map(({ name, unit }, index): ChainChannel => {
-    const { start, stop, ...rest } = path.axes[index]!;
-    const ends = start === undefined ? {} : { start: start + origin[index]!, stop: stop! + origin[index]! };
-    return { ...scalar(`axis:${name}`, unit), info: { ...rest, ...ends } };
-  });
+function scalar(device: string, name: string, unit: string | undefined): ChainChannel {
+  return { stream: `${device}:${name}`, name, spec: { dtype: "float64", shape: [], unit } };
+}
+
+/** The clock, which triggers the detectors, and those. Their channels are in the order of `Counting.pointsOf`. */
+export function countingDevices({ devices, channels }: Detectors, names: Names): ChainDevice[] {
+  const clock = ["elapsed_time", "epoch"].map((name) => scalar("timer", names.for(name), "s"));
   return [
-    ...axes.length ? [{ name: "axis", master: true, channels: axes }] : [],
-    { name: "timer", master: true, channels: [scalar("timer:elapsed_time", "s"), scalar("timer:epoch", "s")] },
-    ...detectors.devices.map((device) => ({
+    { name: "timer", master: true, channels: clock },
+    ...devices.map((device) => ({
       name: device.name,
-      metadata: device.description.metadata,
-      channels: detectors.channels.filter((channel) => channel.device === device).map(detectorChannel),
+      metadata: { ...device.description.metadata, choices: device.description.choices },
+      channels: channels.filter((channel) => channel.device === device).map((one) => detectorChannel(one, names)),
     })),
   ];
+}
+
+/** The motors, which trigger the clock. `origin` is where a relative path starts. */
+export function axisDevices(path: Path, motors: readonly Device[], origin: number[]): ChainDevice[] {
+  const channels = motors.map(({ name, unit }, index): ChainChannel => {
+    const { start, stop, ...rest } = path.axes[index]!;
+    const ends = start === undefined ? {} : { start: start + origin[index]!, stop: stop! + origin[index]! };
+    return { ...scalar("axis", name, unit), info: { ...rest, ...ends } };
+  });
+  return channels.length ? [{ name: "axis", master: true, channels }] : [];
+}
+
+/** A channel that an actor declares. */
+export function actorChannel(name: string, spec: ChannelSpec): ChainChannel {
+  const stream = `custom:${name.replaceAll("%", "%25").replaceAll(":", "%3A")}`;
+  return { stream, name, spec, framesOf: spec.shape.length >= 2 ? name : undefined };
+}
+
+export function refuseTwins(chain: Chain): void {
+  const names = channelsOf(chain).map(({ name }) => name);
+  const twin = names.find((name, index) => names.indexOf(name) !== index);
+  if (twin) throw new Failure("invalid", `The scan has two channels named ${quote(twin)}. Rename your own.`);
 }

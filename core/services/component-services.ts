@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { MODES, viewOf } from "../actors/item.ts";
+import { MODES, viewFor } from "../actors/item.ts";
 import type { Launcher } from "../actors/launcher.ts";
 import type { PluginFolders } from "../actors/plugin-folders.ts";
 import type { Queue } from "../actors/queue.ts";
@@ -53,11 +53,11 @@ export function componentServices(
     "actors.wait": service({
       only: "component",
       params: v.object({ uid: v.string() }),
-      async handle({ uid }, { plugin, signal }) {
+      async handle({ uid }, { plugin, origin, signal }) {
         if (queue.find(uid).component !== plugin) {
           throw new Failure("denied", "A component can wait for its own actors alone.");
         }
-        return viewOf(await queue.ended(uid, signal));
+        return viewFor(await queue.ended(uid, signal), origin);
       },
     }),
     "component.emit": service({
@@ -71,11 +71,11 @@ export function componentServices(
         ),
         payload: v.optional(v.unknown()),
       }),
-      handle({ event, payload }, { plugin }) {
+      handle({ event, payload }, { plugin, origin }) {
         if (toJson(payload).length > MAX_EVENT_CHARACTERS) {
           throw new Failure("too_large", `An event holds ${MAX_EVENT_CHARACTERS} characters at most.`);
         }
-        components.emit(plugin, event, payload);
+        components.emit(plugin, event, payload, origin);
       },
     }),
     "component.call": service({

@@ -8,6 +8,7 @@ import { DataCollectionFields, Line } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { encodeText } from "../base/wire/codec.ts";
+import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
 
 const MAX_VALUES_CHARACTERS = 1_000_000;
@@ -42,13 +43,28 @@ function catalogueFields(templates: Record<string, string>, item: Item, addition
 /** Points the saving at the item's beamline session and sample, where it is not there already. */
 async function followRecords(saving: Saving, { origin, sample }: Item): Promise<void> {
   const proposal = origin.session?.proposal;
-  if (proposal && (await saving.view()).proposal !== proposal) await saving.command("proposal", { name: proposal });
-  if (sample && (await saving.view()).sample !== sample.name) await saving.command("sample", { name: sample.name });
+  if (proposal && (await saving.view(origin)).proposal !== proposal) {
+    await saving.command("proposal", { name: proposal }, origin);
+  }
+  if (sample && (await saving.view(origin)).sample !== sample.name) {
+    await saving.command("sample", { name: sample.name }, origin);
+  }
 }
 
 /** What a running actor tells the agent about itself. */
-export function runServices(app: AppConfig, cleanup: Cleanup, collections: DataCollections, saving: Saving): Services {
+export function runServices(
+  app: AppConfig,
+  cleanup: Cleanup,
+  collections: DataCollections,
+  saving: Saving,
+  suspension: Suspension,
+): Services {
   return {
+    "run.checkpoint": service({
+      only: "actor",
+      params: v.unknown(),
+      handle: async (_params, { signal }) => void await suspension.checkpoint(signal),
+    }),
     "run.begin": service({
       only: "actor",
       params: v.object({
@@ -72,6 +88,7 @@ export function runServices(app: AppConfig, cleanup: Cleanup, collections: DataC
     }),
     "run.recordStep": service({
       only: "actor",
+      awaited: true,
       params: v.object({ path: v.array(v.union([v.string(), v.number()])) }),
       handle: ({ path }, { run }) => cleanup.record(run!, path),
     }),

@@ -10,15 +10,17 @@ import { customScan, sequenceScan } from "../scan/custom-scan.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
 import { pathOf } from "../scan/scan-path.ts";
 import type { RecorderParts, ScanContext } from "../scan/recorder.ts";
-import { CustomRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
+import { CustomRequest, FlyRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
 import { type ScanRecord, summaryOf } from "../data/book/scan-book.ts";
 import type { ScanReader } from "../data/book/scan-reader.ts";
 import { stepScan } from "../scan/step-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
+import { flyScan } from "../scan/fly-scan.ts";
 import { requireService } from "./dispatcher.ts";
 import { cursor, service, type Services } from "./service.ts";
 
 export const Callable = v.custom<RemoteFunction>((value) => typeof value === "function", "Expected a function.");
+const Hooks = v.partial(v.object({ beforePoint: Callable, derive: Callable, afterPoint: Callable }));
 const Index = v.pipe(v.number(), v.integer(), v.minValue(0));
 
 /** An item lists every scan that it made, but is stored anew for the first ones alone, which keeps a long run linear. */
@@ -45,7 +47,7 @@ export function scanServices(
   collections: DataCollections,
   hostFor: HostFor,
 ): Services {
-  const { book } = parts;
+  const { book, hardware } = parts;
 
   function onStart(scan: LiveScan, caller: Caller): void {
     const run = caller.run!;
@@ -68,7 +70,7 @@ export function scanServices(
   function contextOf(caller: Caller, gather: RemoteFunction | undefined): ScanContext {
     const run = caller.run!;
     return {
-      ...{ owner: run.owner, signal: caller.signal, item: run.item.uid, sessionid: caller.origin.sessionid },
+      ...{ owner: run.owner, signal: caller.signal, item: run.item.uid, origin: caller.origin },
       ...{ provenance: provenanceOf(run), catalogueFields: run.catalogueFields, gather },
       onStart: (scan) => onStart(scan, caller),
     };
@@ -86,14 +88,22 @@ export function scanServices(
   return {
     "scans.step": service({
       ...making,
-      params: v.object({ request: StepRequest, gather }),
-      devices: ({ request }) => [...pathOf(request).motors, ...request.detectors],
+      params: v.object({ request: StepRequest, gather, hooks: v.optional(Hooks, {}) }),
+      devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
+      handle: async ({ request, gather, hooks }, caller) =>
+        summaryOf(await stepScan(parts, contextOf(caller, gather), request, hooks)),
+    }),
+    "scans.fly": service({
+      ...making,
+      params: v.object({ request: FlyRequest, gather }),
+      devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
       handle: async ({ request, gather }, caller) =>
-        summaryOf(await stepScan(parts, contextOf(caller, gather), request)),
+        summaryOf(await flyScan(parts, contextOf(caller, gather), request)),
     }),
     "scans.custom": service({
       ...making,
       params: v.object({ request: CustomRequest, gather, body: Callable }),
+      devices: ({ request }) => hardware.detectorNames(request.detectors),
       handle: async ({ request, gather, body }, caller) =>
         summaryOf(await customScan(parts, contextOf(caller, gather), request, body)),
     }),
@@ -119,11 +129,16 @@ export function scanServices(
       afterAbort: true,
       handle: ({ scanid, channel, start, stop }, caller) => reader.read(readable(scanid, caller), channel, start, stop),
     }),
+    "scans.saved": service({
+      params: v.object({ scanid: Id }),
+      handle: ({ scanid }, caller) => reader.saved(readable(scanid, caller).scanid, caller.signal),
+    }),
     "scans.events": service({
       params: v.object({
         scanid: Id,
         from: v.optional(v.picklist(["start", "now"]), "start"),
         channels: v.optional(v.array(v.string())),
+        saved: v.optional(v.boolean()),
       }),
       handle: (options, caller) =>
         cursor(caller, (signal) => reader.events(readable(options.scanid, caller).scanid, options, signal)),
@@ -132,14 +147,15 @@ export function scanServices(
       params: v.object({
         from: v.optional(v.picklist(["start", "now"]), "now"),
         types: v.optional(v.array(v.string())),
+        saved: v.optional(v.boolean()),
       }),
       grant: "data",
-      handle: ({ from, types }, caller) =>
+      handle: ({ from, types, saved }, caller) =>
         cursor(caller, async function* (signal) {
           for await (
             const news of reader.watch(
               from === "now" ? book.lastId : 0,
-              { types, visible: caller.origin.visible },
+              { types, saved, scope: () => caller.origin },
               signal,
             )
           ) {

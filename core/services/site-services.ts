@@ -7,11 +7,11 @@ import { Id, SampleFields, SubsampleFields } from "../model/records.ts";
 import type { SavingState } from "../plugin/clients/saving-client.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Samples } from "../people/records/samples.ts";
-import type { DataRoots } from "../data/policy/data-roots.ts";
 import type { FileReader } from "../data/reading/file-reader.ts";
 import type { Saving, SavingView } from "../data/policy/saving.ts";
 import type { Store } from "../base/store/store.ts";
 import { encodeText } from "../base/wire/codec.ts";
+import type { AdmitFile } from "../data/book/file-access.ts";
 import { service, type Services } from "./service.ts";
 
 const Values = recordOf(v.string(), v.unknown());
@@ -32,25 +32,32 @@ function stateOf(view: SavingView): SavingState {
   };
 }
 
-export function savingServices(saving: Saving, roots: DataRoots, files: FileReader): Services {
+export function savingServices(saving: Saving, admitFile: AdmitFile, files: FileReader): Services {
   const changing = { grant: "saving", control: true } as const;
   return {
-    "saving.get": service({ params: v.unknown(), handle: async () => stateOf(await saving.view()) }),
+    "saving.get": service({
+      params: v.unknown(),
+      handle: async (_params, { origin }) => stateOf(await saving.view(origin)),
+    }),
     "saving.set": service({
       ...changing,
       params: v.object({ values: Values }),
-      handle: async ({ values }) => stateOf(await saving.set(values)),
+      handle: async ({ values }, { origin }) => stateOf(await saving.set(values, origin)),
     }),
     "saving.command": service({
       ...changing,
       params: v.object({ name: v.string(), args: Values }),
-      handle: async ({ name, args }) => stateOf(await saving.command(name, args)),
+      handle: async ({ name, args }, { origin }) => stateOf(await saving.command(name, args, origin)),
     }),
-    "saving.makeFolder": service({ ...changing, params: v.unknown(), handle: () => saving.makeFolder() }),
+    "saving.makeFolder": service({
+      ...changing,
+      params: v.unknown(),
+      handle: (_params, { origin }) => saving.makeFolder(origin),
+    }),
     "data.read": service({
       grant: "data",
       params: v.unknown(),
-      handle: (params) => files.request(params, async (file) => void await roots.admit(file)),
+      handle: (params, { origin }) => files.request(params, (file) => admitFile(file, origin)),
     }),
   };
 }

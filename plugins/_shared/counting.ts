@@ -1,5 +1,5 @@
 // The fields that every counting actor has.
-import { defineParameters, device, type Hardware, parameter, unit, v } from "gimlet";
+import { defineParameters, device, type Hardware, parameter, strictString, unit, v } from "gimlet";
 
 const beamline = defineParameters("Beamline", {
   shutter: parameter(
@@ -13,23 +13,59 @@ const beamline = defineParameters("Beamline", {
   ),
 });
 
-export const COUNTING = {
+const names = (title: string, description: string) =>
+  v.optional(v.pipe(v.array(v.string()), v.title(title), v.description(description)));
+
+/** What any scan may say of itself. */
+const DESCRIBING = {
+  title: v.optional(v.pipe(strictString("line"), v.title("Title"))),
+  comments: names("Comments", "Saved as notes in the file"),
+  plot: names("Plot", "The channels of the default plot"),
+  save: v.optional(v.pipe(v.boolean(), v.title("Save")), true),
+};
+
+export const FLYING = {
   count_time: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400), v.title("Count time"), unit("s")), 0.1),
   detectors: v.optional(
-    v.pipe(v.array(device("detector")), v.title("Detectors"), v.description("All counters if none is chosen")),
+    v.pipe(
+      v.array(device("readable")),
+      v.title("Detectors"),
+      v.description("If none is chosen: the default group, or else all counters"),
+    ),
     [],
   ),
+  ...DESCRIBING,
   beamline,
 };
 
+export const COUNTING = {
+  ...FLYING,
+  sleep_time: v.optional(
+    v.pipe(v.number(), v.minValue(0), v.maxValue(86_400), v.title("Wait before a count"), unit("s")),
+  ),
+};
+
+interface CountingArgs {
+  count_time: number;
+  detectors: readonly string[];
+  sleep_time?: number;
+  title?: string;
+  comments?: readonly string[];
+  plot?: readonly string[];
+  save?: boolean;
+}
+
 /** The options that these fields stand for. */
-export async function counting(
-  args: { count_time: number; detectors: readonly string[] },
-  hardware: Hardware,
-): Promise<{ countTime: number; detectors: readonly string[] }> {
+export async function counting(args: CountingArgs, hardware: Hardware) {
+  const { count_time: countTime, sleep_time: sleepTime, title, comments, plot, save } = args;
+  const chosen = await hardware.detectors(args.detectors.length ? args.detectors : undefined);
   const counters = async (): Promise<string[]> =>
     (await hardware.list()).filter(({ type }) => type === "counter").map(({ name }) => name);
-  return { countTime: args.count_time, detectors: args.detectors.length ? args.detectors : await counters() };
+  return {
+    ...{ countTime, comments, save, title: title || undefined, plot: plot?.length ? plot : undefined },
+    ...sleepTime ? { sleepTime } : {},
+    detectors: chosen.length ? chosen : await counters(),
+  };
 }
 
 /** Rough seconds for a point at which motors move. */
@@ -43,7 +79,7 @@ export async function pastLimits(
   motor: string,
   positions: Record<string, number>,
 ): Promise<Record<string, string>> {
-  // A motor that is offline now may be back when the item's turn comes, and the scan checks again then.
+  // The scan checks again when its turn comes. That covers a signal, and a motor that is offline now.
   const [low, high] = await hardware.motor(motor).limits().catch(() => [-Infinity, Infinity] as const);
   const beyond = Object.entries(positions).filter(([, position]) => position < low || position > high);
   return Object.fromEntries(

@@ -1,28 +1,21 @@
-// A beamline that needs no hardware: stages that carry a sample, and detectors that look at it.
-import { defineDriver, v } from "gimlet";
-import { camera, diode, mca } from "./_simulated/detectors.ts";
-import type { Pose } from "./_simulated/sample.ts";
+// A beamline that needs no hardware: a ring, optics, stages that carry a sample, and detectors that look at it.
+import { defineDriver, type SignalValue, v } from "gimlet";
+import { AXES, Beamline } from "./_simulated/beamline.ts";
+import { camera, counter, mca, SIGHTS } from "./_simulated/detectors.ts";
+import { settable } from "./_simulated/signals.ts";
 import { Stage } from "./_simulated/stage.ts";
 
 const size = (most: number) => v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(most));
 const Positive = v.pipe(v.number(), v.gtValue(0));
 
 export default defineDriver({
-  setup() {
-    const stages = new Map<string, { stage: Stage; axis?: keyof Pose }>();
-    function pose(): Pose {
-      const at = { x: 0, y: 0, z: 0, rotation: 0 };
-      for (const { stage, axis } of stages.values()) if (axis) at[axis] += stage.position;
-      return at;
-    }
-    return { stages, pose, openShutters: new Set<string>() };
-  },
+  setup: () => new Beamline(),
 
   motor: {
     settings: v.strictObject({
       velocity: v.optional(Positive, 25),
       position: v.optional(v.number(), 0),
-      axis: v.optional(v.picklist(["x", "y", "z", "rotation"])),
+      axis: v.optional(v.picklist(AXES)),
     }),
     connect({ velocity, position, axis }, { name, shared: { stages } }) {
       if (!stages.has(name)) stages.set(name, { stage: new Stage(position, velocity), axis });
@@ -30,14 +23,32 @@ export default defineDriver({
     },
   },
 
+  signal: {
+    settings: v.strictObject({
+      value: v.optional(v.union([v.number(), v.string(), v.boolean()])),
+      choices: v.optional(v.pipe(v.array(v.string()), v.minLength(1))),
+      ramp: v.optional(Positive),
+      acts_as: v.optional(v.picklist(["ring", "filter"])),
+    }),
+    connect({ value, choices, ramp, acts_as }, { name, shared }) {
+      function act(now: SignalValue): void {
+        if (acts_as === "ring") shared.ring = Number(now);
+        if (acts_as === "filter") shared.filter = String(now);
+      }
+      const settings = { value: value ?? choices?.[0] ?? 0, choices, ramp };
+      if (!shared.signals.has(name)) shared.signals.set(name, settable(settings, act));
+      return shared.signals.get(name)!;
+    },
+  },
+
   counter: {
-    settings: v.strictObject({ sees: v.optional(v.picklist(["fluorescence", "transmission"]), "fluorescence") }),
-    connect: ({ sees }, { shared }) => diode(shared.pose, sees),
+    settings: v.strictObject({ sees: v.optional(v.picklist(SIGHTS), "fluorescence") }),
+    connect: ({ sees }, { shared }) => counter(shared, sees),
   },
 
   mca: {
     settings: v.strictObject({ channels: v.optional(size(65_536), 1024) }),
-    connect: ({ channels }, { shared }) => mca(shared.pose, channels),
+    connect: ({ channels }, { shared }) => mca(shared, channels),
   },
 
   camera: {
@@ -46,14 +57,19 @@ export default defineDriver({
       height: v.optional(size(4096), 256),
       pixel_size: v.optional(Positive, 0.05),
     }),
-    connect: ({ width, height, pixel_size }, { shared }) => camera(shared.pose, width, height, pixel_size),
+    connect: ({ width, height, pixel_size }, { shared }) => camera(shared, width, height, pixel_size),
   },
 
   // It starts closed, and the detectors see the sample all the same, so that a first scan shows something.
+  // A camera goes dark if it is closed during a scan, as for dark frames.
   shutter: {
-    connect: (_settings, { name, shared: { openShutters } }) => ({
-      read: () => openShutters.has(name) ? "OPEN" : "CLOSED",
-      set: (open) => void (open ? openShutters.add(name) : openShutters.delete(name)),
+    connect: (_settings, { name, shared }) => ({
+      read: () => shared.openShutters.has(name) ? "OPEN" : "CLOSED",
+      set(open) {
+        if (open) return void shared.openShutters.add(name);
+        shared.openShutters.delete(name);
+        shared.closings++;
+      },
     }),
   },
 });

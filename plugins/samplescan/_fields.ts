@@ -1,9 +1,12 @@
 import { device, type Hardware, v } from "gimlet";
 import { pastLimits } from "../_shared/counting.ts";
 
-export const motor = (title = "Motor") => v.pipe(device("motor"), v.title(title));
+export const motor = (title = "Motor") => v.pipe(device("axis"), v.title(title));
 export const position = (title: string) => v.pipe(v.number(), v.finite(), v.title(title));
 export const count = (title: string) => v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(1e9), v.title(title));
+
+/** With none, there is one point, at the start. */
+export const intervals = () => v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(1e9), v.title("Intervals"));
 
 /** Two motors, each with a range. */
 export const TWO_RANGES = {

@@ -1,11 +1,11 @@
 import { defineActor, v } from "gimlet";
 import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
-import { checkTwoRanges, count, TWO_RANGES } from "./_fields.ts";
+import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
 
 export default defineActor({
   title: "Two-motor scan",
   description: "Step two motors together along a line",
-  schema: v.object({ ...TWO_RANGES, intervals: count("Intervals"), ...COUNTING }),
+  schema: v.object({ ...TWO_RANGES, intervals: intervals(), ...COUNTING }),
   layout: { groups: { "First motor": ["motor1", "start1", "stop1"], "Second motor": ["motor2", "start2", "stop2"] } },
   validate: (args, { hardware }) => checkTwoRanges(args, hardware),
   timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),

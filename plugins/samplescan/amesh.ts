@@ -1,6 +1,6 @@
 import { defineActor, v } from "gimlet";
 import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
-import { checkTwoRanges, count, TWO_RANGES } from "./_fields.ts";
+import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
 
 const AN_HOUR = 3600;
 
@@ -12,8 +12,8 @@ export default defineActor({
   description: "Map a rectangle: the first motor steps along each line, and the second from line to line",
   schema: v.object({
     ...TWO_RANGES,
-    intervals1: count("Intervals"),
-    intervals2: count("Intervals"),
+    intervals1: intervals(),
+    intervals2: intervals(),
     backnforth: v.optional(v.pipe(v.boolean(), v.title("Back and forth")), false),
     ...COUNTING,
   }),

@@ -1,6 +1,6 @@
 import { defineActor, v } from "gimlet";
 import { COUNTING, counting, pastLimits, stepSeconds } from "../_shared/counting.ts";
-import { count, motor, position } from "./_fields.ts";
+import { intervals, motor, position } from "./_fields.ts";
 
 export default defineActor({
   title: "Absolute scan",
@@ -9,14 +9,14 @@ export default defineActor({
     motor: motor(),
     start: position("Start"),
     stop: position("Stop"),
-    intervals: count("Intervals"),
+    intervals: intervals(),
     ...COUNTING,
   }),
   layout: { groups: { Range: ["start", "stop", "intervals"] } },
   presets: { "Across the peak": { motor: "samx", start: -1.5, stop: 1.5, intervals: 60, count_time: 0.05 } },
   validate: ({ motor, start, stop }, { hardware }) => pastLimits(hardware, motor, { start, stop }),
   warnings: ({ start, stop }) => start === stop ? { stop: "The motor will not move." } : {},
-  calculated: ({ start, stop, intervals }) => ({ step: (stop - start) / intervals }),
+  calculated: ({ start, stop, intervals }) => ({ step: intervals && (stop - start) / intervals }),
   timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
 
   async run({ args, hardware, scans }) {

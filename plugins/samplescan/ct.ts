@@ -9,7 +9,7 @@ export default defineActor({
   timeEstimate: ({ count_time }) => count_time,
 
   async run({ args, hardware, scans }) {
-    const scan = await scans.ct({ ...await counting(args, hardware), save: args.save });
+    const scan = await scans.ct(await counting(args, hardware));
     const values: Record<string, number | undefined> = {};
     for (const { name, shape, axis } of scan.channels) {
       if (!axis && shape.length === 0) [values[name]] = await scan.data(name);

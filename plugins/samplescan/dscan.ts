@@ -1,6 +1,6 @@
 import { defineActor, v } from "gimlet";
 import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
-import { count, motor, position } from "./_fields.ts";
+import { intervals, motor, position } from "./_fields.ts";
 
 export default defineActor({
   title: "Relative scan",
@@ -9,11 +9,11 @@ export default defineActor({
     motor: motor(),
     start: position("From"),
     stop: position("To"),
-    intervals: count("Intervals"),
+    intervals: intervals(),
     ...COUNTING,
   }),
   layout: { groups: { Range: ["start", "stop", "intervals"] } },
-  calculated: ({ start, stop, intervals }) => ({ step: (stop - start) / intervals }),
+  calculated: ({ start, stop, intervals }) => ({ step: intervals && (stop - start) / intervals }),
   timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
 
   // The limits are checked when the scan starts: the motor may be elsewhere by then.

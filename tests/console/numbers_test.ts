@@ -1,7 +1,8 @@
 // The console's arithmetic, which needs no browser.
 import assert from "node:assert/strict";
 import { draftOf, valueOf } from "../../core/console/browser/forms/form-values.ts";
-import { peakOf, thinned } from "../../core/console/browser/plots/numbers.ts";
+import { peakOf } from "../../core/model/curve.ts";
+import { thinned } from "../../core/console/browser/plots/numbers.ts";
 import { seeded } from "../support/basics.ts";
 
 Deno.test("thinning keeps the extremes, in the order of x, and few points", () => {

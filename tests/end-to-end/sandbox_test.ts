@@ -96,8 +96,10 @@ async function checkGrants(t, held) {
     await refused('await new Deno.Command("/bin/true").output();', /No grant to run .*never start programs/);
     await refused('(await import("node:child_process")).execFileSync("/bin/true");', /No grant/);
     await refused('Deno.dlopen("libc.so.6", {});', /No grant for ffi/);
+    // With the runtime's checks of files off, there is no reading left to escalate to.
+    const more = held === "kernel" ? "run" : "read";
     await refused(
-      'new Worker("data:text/javascript,", { type: "module", deno: { permissions: { read: true } } });',
+      `new Worker("data:text/javascript,", { type: "module", deno: { permissions: { ${more}: true } } });`,
       /escalate/,
     );
   });

@@ -160,6 +160,9 @@ export async function makeSite(files = {}) {
     write(path, content) {
       Deno.mkdirSync(dirname(site.at(path)), { recursive: true });
       Deno.writeFileSync(site.at(path), typeof content === "string" ? new TextEncoder().encode(content) : content);
+      // The rule of a new site names its ring, which other hardware lacks.
+      if (path !== "config/hardware.yml" || /\bring:/.test(content)) return;
+      site.write("config/app.yml", site.read("config/app.yml").replace(/^suspend: .*signal: ring, below: 140.*/m, ""));
     },
     gimlet: (...args) => gimlet(args, { cwd: folder.path }),
     /** Starts an agent on a free port, and gives a client of it that is staff and has the baton. */

@@ -40,7 +40,7 @@ function surfaceOf(name: string, description: ComponentDescription): Surface {
 /** Loads components on demand, and anew when their code or config has changed. */
 export class Components {
   /** What components send to their Socket.IO clients. */
-  readonly events = new Topic<{ namespace: string; event: string; payload: unknown }>();
+  readonly events = new Topic<{ namespace: string; event: string; payload: unknown; origin: Origin }>();
 
   #residents = new Map<string, Resident<ComponentDescription>>();
   #failures = new Map<string, { version: string; error: unknown }>();
@@ -121,9 +121,9 @@ export class Components {
     };
   }
 
-  emit(name: string, event: string, payload: unknown): void {
+  emit(name: string, event: string, payload: unknown, origin: Origin): void {
     const { namespace } = surfaceOf(name, this.remembered.get(name)?.description ?? v.parse(ComponentDescription, {}));
-    this.events.emit({ namespace, event, payload });
+    this.events.emit({ namespace, event, payload, origin });
   }
 
   async callMethod(name: string, method: string, input: unknown, asker: Asker): Promise<unknown> {

@@ -24,6 +24,35 @@ const Broker = v.pipe(
   ),
 );
 
+const Real = v.optional(v.pipe(v.number(), v.finite()));
+
+/** When scans must wait. A signal that is offline or at fault counts as failed too. */
+const SuspendRule = v.pipe(
+  v.strictObject({
+    signal: v.string(),
+    below: Real,
+    resume_above: Real,
+    above: Real,
+    resume_below: Real,
+    unless: v.optional(v.union([v.string(), v.number(), v.boolean()])),
+    wait: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400)), 0),
+    close: list(v.string()),
+  }),
+  v.check(
+    ({ below, above, unless }) => (below ?? above ?? unless) !== undefined,
+    "Say when it fails, with below, above or unless.",
+  ),
+  v.check(
+    ({ below, resume_above }) => resume_above === undefined || resume_above >= (below ?? Infinity),
+    "resume_above goes with below, and must not be less.",
+  ),
+  v.check(
+    ({ above, resume_below }) => resume_below === undefined || resume_below <= (above ?? -Infinity),
+    "resume_below goes with above, and must not be more.",
+  ),
+);
+export type SuspendRule = v.InferOutput<typeof SuspendRule>;
+
 /** `config/app.yml` */
 export const AppConfig = v.strictObject({
   beamline: PlainName,
@@ -33,6 +62,7 @@ export const AppConfig = v.strictObject({
   time_zone: v.optional(v.pipe(v.string(), v.check(isTimeZone, "Name a time zone such as Europe/Paris."))),
   controls_session: v.optional(v.pipe(v.string(), v.regex(/^[\w-]+\.ts$/, "Name a file in plugins/_shared."))),
   monitor: list(v.strictObject({ name: v.string(), value: v.string(), unit: v.optional(v.string()) })),
+  suspend: list(SuspendRule),
   saving: section({
     policy: v.optional(PlainName, "esrf"),
     values: v.nullish(recordOf(v.string(), v.unknown()), {}),

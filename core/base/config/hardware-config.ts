@@ -1,9 +1,17 @@
 import * as v from "valibot";
 import { recordOf } from "../record.ts";
-import { CONFINEMENT, PlainName, Positive } from "./config-fields.ts";
+import { CONFINEMENT, list, PlainName, Positive } from "./config-fields.ts";
 
-export const DEVICE_TYPES = ["motor", "counter", "mca", "camera", "shutter"] as const;
+export const DEVICE_TYPES = ["motor", "counter", "mca", "camera", "shutter", "signal", "commands"] as const;
 export type DeviceType = typeof DEVICE_TYPES[number];
+
+export const DETECTOR_TYPES: readonly DeviceType[] = ["counter", "mca", "camera"];
+
+/** What has a value at any time, and may be moved or set. */
+export const VALUE_TYPES: readonly DeviceType[] = ["motor", "signal"];
+
+/** What can be among a scan's detectors. */
+export const READABLE_TYPES: readonly DeviceType[] = [...DETECTOR_TYPES, ...VALUE_TYPES];
 
 /** The keys that Gimlet reads. Every other key is the driver's, and its schema checks it. */
 export const DeviceConfig = v.looseObject({
@@ -18,8 +26,24 @@ export const DeviceConfig = v.looseObject({
 });
 export type DeviceConfig = v.InferOutput<typeof DeviceConfig>;
 
+/** A signal's further keys. A driver may have had keys of these names for other types, and keeps them. */
+export const SignalKeys = v.object({
+  tolerance: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0))),
+  settle: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400))),
+});
+
+/** All the keys of a device whose controller has `inputs`. */
+export const CalculatedDevice = v.strictObject({
+  ...DeviceConfig.entries,
+  ...SignalKeys.entries,
+  type: v.picklist(["motor", "signal", "counter"]),
+  output: v.optional(v.string()),
+});
+
 const ControllerConfig = v.strictObject({
   driver: PlainName,
+  /** The devices that a calculation works on, by the names that it knows them by. */
+  inputs: v.optional(v.pipe(recordOf(v.string(), v.string()), v.minEntries(1, "Name at least one device."))),
   options: v.nullish(recordOf(v.string(), v.unknown()), {}),
   devices: recordOf(
     v.pipe(v.string(), v.regex(/^[A-Za-z]\w{0,63}$/, "Use a letter and then up to 63 letters, digits or _.")),
@@ -33,5 +57,10 @@ export type ControllerConfig = v.InferOutput<typeof ControllerConfig>;
 export const HardwareConfig = v.strictObject({
   controllers: v.nullish(recordOf(PlainName, ControllerConfig), {}),
   groups: v.nullish(recordOf(v.string(), v.array(v.string())), {}),
+  detector_groups: v.nullish(recordOf(PlainName, v.array(v.string())), {}),
+  default_detector_group: v.optional(v.string()),
+  staff_only: list(v.string()),
+  /** The counter that gives a motor's position in a fly scan, by motor. */
+  encoders: v.nullish(recordOf(v.string(), v.string()), {}),
 });
 export type HardwareConfig = v.InferOutput<typeof HardwareConfig>;

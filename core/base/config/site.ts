@@ -1,10 +1,9 @@
 import type * as v from "valibot";
 import { exists } from "../files.ts";
-import type { Problem } from "../validation.ts";
 import { join, resolve } from "../path.ts";
-import { quote, suggest } from "../text.ts";
 import { AppConfig } from "./app-config.ts";
 import { ComponentList } from "./component-config.ts";
+import { deviceProblems, suspendProblems } from "./device-names.ts";
 import { HardwareConfig } from "./hardware-config.ts";
 import { Layouts } from "./layout-config.ts";
 import { ConfigFailure, linesOf, YamlFile } from "./yaml-file.ts";
@@ -27,6 +26,8 @@ export interface Site {
   appFile: YamlFile;
   hardware: HardwareConfig;
   hardwareFile: YamlFile;
+  /** The files that have mistakes, and for which a blank stands in. What depends on them cannot be checked. */
+  blanks: string[];
 }
 
 export function readConfigFile(root: string, name: string, previous?: YamlFile): YamlFile {
@@ -35,24 +36,9 @@ export function readConfigFile(root: string, name: string, previous?: YamlFile):
   return YamlFile.read(join(root, "config", found), `config/${found}`, previous);
 }
 
-function deviceProblems({ controllers, groups }: HardwareConfig): Problem[] {
-  const owners = new Map<string, string>();
-  const problems: Problem[] = [];
-  for (const [controller, { devices }] of Object.entries(controllers)) {
-    for (const name of Object.keys(devices)) {
-      const message = `The controller ${owners.get(name)} has a device of this name too. Rename one.`;
-      if (owners.has(name)) problems.push({ path: ["controllers", controller, "devices", name], message });
-      owners.set(name, controller);
-    }
-  }
-  for (const [group, names] of Object.entries(groups)) {
-    names.forEach((name, index) => {
-      if (owners.has(name)) return;
-      const message = `There is no device ${quote(name)}. ${suggest(name, [...owners.keys()])}`;
-      problems.push({ path: ["groups", group, index], message });
-    });
-  }
-  return problems;
+function withoutCalculations(hardware: HardwareConfig): HardwareConfig {
+  const real = Object.entries(hardware.controllers).filter(([, { inputs }]) => !inputs);
+  return { ...hardware, controllers: Object.fromEntries(real) };
 }
 
 /**
@@ -67,6 +53,7 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   }
   const root = Deno.realPathSync(named);
   const problems: string[] = [];
+  const blanks: string[] = [];
 
   function read<S extends v.GenericSchema>(name: string, schema: S, blank = ""): [v.InferOutput<S>, YamlFile] {
     try {
@@ -74,16 +61,21 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
       return [file.parse(schema), file];
     } catch (error) {
       problems.push(...linesOf(error));
+      blanks.push(name);
       const file = new YamlFile(`config/${name}`, blank);
       return [file.parse(schema), file];
     }
   }
 
   const [app, appFile] = read("app.yml", AppConfig, "beamline: unknown");
-  const [hardware, hardwareFile] = read("hardware.yml", HardwareConfig);
+  const [written, hardwareFile] = read("hardware.yml", HardwareConfig);
   read("components.yml", ComponentList);
   read("layouts.yml", Layouts);
-  problems.push(...hardwareFile.failure(deviceProblems(hardware)).lines);
+  const misnamed = hardwareFile.failure(deviceProblems(written)).lines;
+  problems.push(...misnamed);
+  // Calculations cannot be wired up while names are wrong, and the drivers can still be checked.
+  const hardware = misnamed.length ? withoutCalculations(written) : written;
+  if (!blanks.includes("hardware.yml")) problems.push(...appFile.failure(suspendProblems(app, written)).lines);
   if (app.controls_session && !exists(join(root, "plugins", "_shared", app.controls_session))) {
     const message = `There is no file plugins/_shared/${app.controls_session}.`;
     problems.push(...appFile.failure([{ path: ["controls_session"], message }]).lines);
@@ -92,5 +84,5 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   const dataRoot = options.dataRoot ? resolve(options.dataRoot) : resolve(root, app.saving.data_root);
   const dataRoots: Site["dataRoots"] = [dataRoot, ...app.saving.other_roots.map((path) => resolve(root, path))];
   const state = options.state ?? join(root, "state");
-  return { site: { root, state, dataRoots, app, appFile, hardware, hardwareFile }, problems };
+  return { site: { root, state, dataRoots, app, appFile, hardware, hardwareFile, blanks }, problems };
 }

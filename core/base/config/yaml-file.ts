@@ -1,5 +1,5 @@
 // The one import of a YAML library, so that a swap to @std/yaml is this file.
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
+import { Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import * as v from "valibot";
 import { Failure, messageOf } from "../errors.ts";
 import { unlessAbsent } from "../files.ts";
@@ -28,6 +28,7 @@ const SYNTAX_REMEDIES: Record<string, string> = {
 /** What comes along when text is copied from a web page, and which the parser's own errors do not name. */
 const PASTED: [RegExp, string][] = [
   [/^(\s*|[^#"']*[:-])[\u00a0\u202f\u3000]/, "This line has a no-break or wide space. Replace it with a plain one."],
+  [/^ *\t\s*[^\s#]/, "Indent with spaces, not tabs."],
   [/^```/, "Remove this line: ``` belongs to the page that the text was copied from."],
 ];
 
@@ -51,7 +52,9 @@ export class YamlFile {
     );
     if (errors.length) {
       const pasted = pastingMistakes(label, text);
-      throw new ConfigFailure(pasted.length ? pasted : [...new Set(errors)]);
+      // After a mistake of syntax the parser is lost, and what else it reports is mostly false.
+      const independent = this.#document.errors.findIndex(({ code }) => code !== "DUPLICATE_KEY") + 1 || Infinity;
+      throw new ConfigFailure(pasted.length ? pasted : [...new Set(errors)].slice(0, independent));
     }
     try {
       this.data = this.#document.toJS({ maxAliasCount: 1000 }) ?? {};
@@ -105,4 +108,13 @@ export class YamlFile {
     }
     return Math.max(1, this.#lines.linePos(offset).line);
   }
+}
+
+/** YAML for people to paste. Lists, and maps below `blockLevels`, take one line each. */
+export function yamlOf(value: unknown, blockLevels: number): string {
+  const document = new Document(value, { aliasDuplicateObjects: false });
+  visit(document, (_key, node, above) => {
+    if (isSeq(node) || (isMap(node) && above.filter(isMap).length >= blockLevels)) node.flow = true;
+  });
+  return document.toString({ lineWidth: 0 }).trimEnd();
 }

@@ -118,4 +118,8 @@ export const MIGRATIONS: readonly string[] = [
   CREATE TRIGGER scan_added AFTER INSERT ON scans BEGIN UPDATE sizes SET size = size + 1 WHERE name = 'scans'; END;
   CREATE TRIGGER scan_removed AFTER DELETE ON scans BEGIN UPDATE sizes SET size = size - 1 WHERE name = 'scans'; END;
   `,
+  // 4: who has scans in a file, which decides who may have the file.
+  `
+  CREATE INDEX scans_by_file ON scans (body ->> 'filename', sessionid);
+  `,
 ];

@@ -1,8 +1,8 @@
 import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlite";
 import { Failure, messageOf } from "../errors.ts";
-import { makeFolder } from "../files.ts";
+import { exists, makeFolder } from "../files.ts";
 import type { Page, Rows } from "../listing.ts";
-import { join } from "../path.ts";
+import { join, pathToFileURL } from "../path.ts";
 import { decodeText, encodeText } from "../wire/codec.ts";
 import { MIGRATIONS } from "./migrations.ts";
 
@@ -15,6 +15,26 @@ export interface Listing {
   from: string;
   order: string;
   parameters: Parameter[];
+}
+
+/** What is wrong with a site's database, if it has one. Nothing is changed. */
+export function storeProblems(stateFolder: string): string[] {
+  const path = join(stateFolder, "gimlet.db");
+  if (!exists(path)) return [];
+  let database: DatabaseSync | undefined;
+  try {
+    // Opening a database at rest would else leave two more files beside it.
+    const atRest = !exists(`${path}-wal`);
+    database = new DatabaseSync(`${pathToFileURL(path).href}${atRest ? "?immutable=1" : ""}`, { readOnly: true });
+    const { quick_check: verdict } = database.prepare("PRAGMA quick_check(1)").get()!;
+    if (verdict !== "ok") throw new Error(String(verdict).split("\n").at(-1));
+    const { user_version: version } = database.prepare("PRAGMA user_version").get()!;
+    return Number(version) > MIGRATIONS.length ? ["state/gimlet.db: It is from a newer Gimlet. Start that one."] : [];
+  } catch (error) {
+    return [`state/gimlet.db: It cannot be read (${messageOf(error)}). Restore it from a backup.`];
+  } finally {
+    database?.close();
+  }
 }
 
 /** The site's SQLite database. A change is on the disk when its call returns. */

@@ -1,5 +1,6 @@
 // Plots made of characters, for a terminal or a log.
 import { printable } from "../../base/text.ts";
+import { analyseCurve } from "../../model/curve.ts";
 import { bottomAxis, digitsFor, type Extent, extentOf, formatNumber, fraction, ticks, widened } from "./plot-axes.ts";
 
 /** In characters. `columns` is the whole width; `rows` is the height without axis and captions. */
@@ -28,27 +29,17 @@ function centred(text: string, margin: number, width: number): string {
   return " ".repeat(margin + 1 + Math.max(0, (width - text.length) >> 1)) + text;
 }
 
-/** The width at half of the height above the lowest point, if the curve falls that far on both sides. */
-function fullWidth(x: Float64Array, y: Float64Array, top: number, half: number): number | undefined {
-  const crossing = (way: number): number => {
-    for (let inner = top, outer = top + way; outer >= 0 && outer < y.length; outer += way) {
-      if (Number.isNaN(y[outer])) continue;
-      if (y[outer]! <= half) return x[inner]! + (x[outer]! - x[inner]!) * (y[inner]! - half) / (y[inner]! - y[outer]!);
-      inner = outer;
-    }
-    return NaN;
-  };
-  const width = Math.abs(crossing(1) - crossing(-1));
-  return Number.isFinite(width) ? width : undefined;
-}
-
 function peakLine(x: Float64Array, y: Float64Array, across: Extent, up: Extent, name: string): string {
-  const top = y.indexOf(up.high);
-  const [height, position] = [formatNumber(up.high, digitsFor(up)), formatNumber(x[top]!, digitsFor(across))];
-  if (up.low === up.high) return y.length === 1 ? `One point: ${height} at ${name} = ${position}` : `Flat at ${height}`;
-  const width = fullWidth(x, y, top, up.low / 2 + up.high / 2);
-  const fwhm = width === undefined ? "no FWHM within the range" : `FWHM ${formatNumber(width, 3)}`;
-  return `Peak at ${name} = ${position}, height ${height}, ${fwhm}`;
+  const along = (position: number): string => formatNumber(position, digitsFor(across));
+  const high = formatNumber(up.high, digitsFor(up));
+  if (up.low === up.high) return y.length === 1 ? `One point: ${high} at ${name} = ${along(x[0]!)}` : `Flat at ${high}`;
+  const { kind, peak, height, fwhm, centre, edge } = analyseCurve(x, y);
+  if (peak === null) return "No peak: the curve is within its noise";
+  const top = `${kind === "dip" ? "Dip" : "Peak"} at ${name} = ${along(peak)}, height ${
+    formatNumber(height!, digitsFor(up))
+  }`;
+  if (fwhm !== null) return `${top}, FWHM ${formatNumber(fwhm, 3)}, centre ${along(centre!)}`;
+  return `${top}, no FWHM within the range${edge === null ? "" : `, edge at ${along(edge)}`}`;
 }
 
 /** Joins the points with lines of dots. A point that is not a number leaves a gap. */

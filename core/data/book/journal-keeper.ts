@@ -86,8 +86,8 @@ export class JournalKeeper {
     await job?.changed.until(() => job.ended);
     await this.book.changed.until(() => scan.status !== "RUNNING");
     if (job) {
-      this.book.update(Object.assign(scan, { writer: job.status() }));
       this.jobs.delete(scan.key);
+      this.book.noteSaving(scan, job.status());
       this.released.emit(scan);
     }
     if (job?.state === "failed") {

@@ -1,9 +1,10 @@
-import { messageOf } from "../../base/errors.ts";
+import { kindOf, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { isoTime } from "../../base/time.ts";
 import type { ScanDocument } from "../../model/scan.ts";
 import type { Journal } from "../journal/journal.ts";
 import { closingEvents } from "../journal/publisher.ts";
+import { DataRoots } from "../policy/data-roots.ts";
 import type { JournalKeeper } from "./journal-keeper.ts";
 import type { ScanBook } from "./scan-book.ts";
 
@@ -14,6 +15,7 @@ export interface RecoveryParts {
   journal: Journal;
   book: ScanBook;
   keeper: JournalKeeper;
+  roots: DataRoots;
   log: Log;
 }
 
@@ -23,7 +25,7 @@ export function closeAsFailed(scan: ScanDocument, reason: string, endTime: strin
   Object.assign(scan.info, { end_reason: "FAILURE", end_time: endTime, comments });
 }
 
-async function recoverOne(key: string, { journal, book, keeper, log }: RecoveryParts): Promise<void> {
+async function recoverOne(key: string, { journal, book, keeper, roots, log }: RecoveryParts): Promise<void> {
   const lastWritten = Deno.statSync(journal.pathOf(key)).mtime ?? new Date();
   const found = await journal.recover(key);
   let record = book.byKey(key);
@@ -44,6 +46,10 @@ async function recoverOne(key: string, { journal, book, keeper, log }: RecoveryP
   if (record.status === "RUNNING" || !found.closed) {
     book.advance(record, found.counts);
     book.end(record, found.scan, found.closed ? null : INTERRUPTED);
+  }
+  // A copy of a site has the original's journals. A disk that is away is no such case, and the writer waits for it.
+  if (record.filename && !found.scan.info.mirror_of) {
+    await roots.admit(record.filename).catch((error) => kindOf(error) === "invalid" && Promise.reject(error));
   }
   keeper.keep(record, found.scan, { damaged: found.damaged.length > 0 });
 }

@@ -1,12 +1,14 @@
 import { Notifier, Topic } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Page, Rows } from "../../base/listing.ts";
+import { dirname } from "../../base/path.ts";
 import { displayName, pointFormat, type ScanDocument } from "../../model/scan.ts";
 import type { ChannelSummary, ScanStatus, ScanSummary } from "../../model/scan-view.ts";
 import { entriesOf } from "../nexus/channels.ts";
 import type { WriterStatus } from "../writer/save-job.ts";
 import type { Store } from "../../base/store/store.ts";
 import { decodeText, encodeText } from "../../base/wire/codec.ts";
+import { maySee, type Visible } from "../../people/records/scope.ts";
 
 /** What is kept of every scan, for as long as the site lives. */
 export interface ScanRecord extends ScanSummary {
@@ -28,8 +30,10 @@ export interface ScanRecord extends ScanSummary {
   writer: WriterStatus | null;
 }
 
-/** Which beamline sessions' scans to show. Undefined means all. */
-export type Visible = readonly number[] | undefined;
+type ScanNews = "new_scan" | "new_data" | "end_scan" | "saved";
+
+/** How far back a scan that was started elsewhere is looked for. */
+const ADOPTABLE = 50;
 
 const STATUS_BY_REASON: Record<string, ScanStatus> = { SUCCESS: "FINISHED", USER_ABORT: "ABORTED" };
 
@@ -52,7 +56,7 @@ function secondsOf(time: string | undefined): number {
 
 /** The list of the site's scans. Those that are running are followed in memory. */
 export class ScanBook {
-  readonly news = new Topic<{ type: "new_scan" | "new_data" | "end_scan"; scan: ScanRecord }>();
+  readonly news = new Topic<{ type: ScanNews; scan: ScanRecord }>();
   /** Notified with each piece of news. */
   readonly changed = new Notifier();
 
@@ -125,6 +129,41 @@ export class ScanBook {
     this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", encodeText(record), record.scanid);
   }
 
+  /** Its saving has ended, well or badly. */
+  noteSaving(record: ScanRecord, writer: WriterStatus): void {
+    this.update(Object.assign(record, { writer }));
+    if (writer.state === "saved") this.#tell("saved", record);
+    else this.changed.notify();
+  }
+
+  /** The sessions whose scans are in a file. A file of frames, or a master file, counts as holding those around it. */
+  sessionsIn(filename: string): (number | null)[] {
+    const sql = "SELECT DISTINCT sessionid FROM scans WHERE body ->> 'filename' BETWEEN ? AND ?";
+    const between = (first: string, last: string): (number | null)[] =>
+      this.store.all<{ sessionid: number | null }>(sql, first, last).map(({ sessionid }) => sessionid);
+    const below = (folder: string): (number | null)[] => between(`${folder}/`, `${folder}0`);
+    return [between(filename, filename), below(dirname(filename)), below(dirname(dirname(filename)))]
+      .find((sessions) => sessions.length > 0) ?? [];
+  }
+
+  /** Gives another publisher's scan to the item that started it, whether or not it has been seen yet. */
+  adopt(
+    source: string,
+    origin: Pick<ScanRecord, "item" | "sessionid">,
+    onFound: (scan: ScanRecord) => void,
+  ): () => void {
+    const take = (scan: ScanRecord): void => {
+      if (
+        scan.item || String(this.document(scan.scanid).info.mirror_of).split(":").at(-1) !== source.split(":").at(-1)
+      ) return;
+      this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", origin.sessionid, scan.scanid);
+      this.update(Object.assign(scan, origin));
+      onFound(scan);
+    };
+    this.after(this.lastId - ADOPTABLE, ADOPTABLE).forEach(take);
+    return this.news.listen(({ type, scan }) => type === "new_scan" && take(scan));
+  }
+
   /** Forgets a scan that never got its first event. */
   discard(scanid: number): void {
     this.store.transaction(() => {
@@ -135,12 +174,8 @@ export class ScanBook {
 
   get(scanid: number, visible?: Visible): ScanRecord {
     const [record] = this.#select("scanid = ?", scanid);
-    if (record && ScanBook.shows(record, visible)) return record;
+    if (record && maySee({ visible }, record)) return record;
     throw new Failure("missing", `There is no scan ${scanid}.`);
-  }
-
-  static shows({ sessionid }: Pick<ScanRecord, "sessionid">, visible: Visible): boolean {
-    return !visible || (sessionid !== null && visible.includes(sessionid));
   }
 
   byKey(key: string): ScanRecord | undefined {
@@ -192,7 +227,7 @@ export class ScanBook {
     this.store.run("INSERT OR REPLACE INTO scan_documents VALUES (?, ?)", scanid, encodeText(scan));
   }
 
-  #tell(type: "new_scan" | "new_data" | "end_scan", scan: ScanRecord): void {
+  #tell(type: ScanNews, scan: ScanRecord): void {
     this.news.emit({ type, scan });
     this.changed.notify();
   }

@@ -3,11 +3,12 @@ import { Failure } from "../../base/errors.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { elementCount, itemSize, viewAs } from "../../model/dtype.ts";
 import type { ChannelData, ChannelSummary, FeedEvent } from "../../model/scan-view.ts";
+import { maySee, type Scope } from "../../people/records/scope.ts";
 import { entriesOf } from "../nexus/channels.ts";
 import { FRAMES_PATH, framesFileOf } from "../nexus/layout.ts";
 import type { FileReader } from "../reading/file-reader.ts";
 import type { Journal } from "../journal/journal.ts";
-import { ScanBook, type ScanRecord, type Visible } from "./scan-book.ts";
+import { ScanBook, type ScanRecord } from "./scan-book.ts";
 
 /** One read gives about this much, and at least one point. */
 export const READ_BYTES = 8 << 20;
@@ -49,9 +50,9 @@ export class ScanReader {
   /** A scan's events in batches, to its end. Nothing is buffered: a slow reader only falls behind. */
   async *events(
     scanid: number,
-    options: { from: "start" | "now"; channels?: string[] },
+    options: { from: "start" | "now"; channels?: string[]; saved?: boolean },
     signal: AbortSignal,
-  ): AsyncGenerator<FeedEvent[]> {
+  ): AsyncGenerator<(FeedEvent | { type: "saved" })[]> {
     const scan = this.book.get(scanid);
     const channels = options.channels?.map((name) => channelOf(scan, name)) ?? scan.channels;
     const sent = new Map(channels.map(({ stream }) => [stream, options.from === "now" ? scan.counts[stream] ?? 0 : 0]));
@@ -70,22 +71,50 @@ export class ScanReader {
       }
     }
     yield [{ type: "end_scan", status: scan.status, info: this.book.document(scanid).info }];
+    if (!options.saved || !this.#isOursToSave(scan)) return;
+    await this.saved(scanid, signal);
+    yield [{ type: "saved" }];
+  }
+
+  /** Resolves when the scan's file has all of it, and is closed. */
+  async saved(scanid: number, signal: AbortSignal): Promise<void> {
+    if (!this.#isOursToSave(this.book.get(scanid))) {
+      throw new Failure("invalid", `Gimlet does not save scan ${scanid}.`);
+    }
+    await this.book.changed.until(() => this.book.get(scanid).writer !== null, signal);
+    const { writer, filename } = this.book.get(scanid);
+    if (writer!.state !== "saved") {
+      throw new Failure("unavailable", `Scan ${scanid} is not in ${filename}. ${writer!.error}`);
+    }
+  }
+
+  #isOursToSave({ scanid, filename }: ScanRecord): boolean {
+    return filename !== null && !this.book.document(scanid).info.mirror_of;
   }
 
   /** The start and the end of each scan after `lastSeen`, for ever. */
   async *watch(
     lastSeen: number,
-    filter: { types?: string[]; visible?: Visible },
+    filter: { types?: string[]; saved?: boolean; scope(): Pick<Scope, "visible"> },
     signal: AbortSignal,
-  ): AsyncGenerator<{ type: "new_scan" | "end_scan"; scan: ScanRecord }[]> {
+  ): AsyncGenerator<{ type: "new_scan" | "end_scan" | "saved"; scan: ScanRecord }[]> {
     const open = new Set<ScanRecord>();
+    const unsaved = new Set<number>();
     // A scan that is stored but not yet announced may still be discarded.
     const announced = (scan: ScanRecord): boolean => scan.status !== "RUNNING" || this.book.running.includes(scan);
     while (true) {
-      const news: { type: "new_scan" | "end_scan"; scan: ScanRecord }[] = [];
+      const news: { type: "new_scan" | "end_scan" | "saved"; scan: ScanRecord }[] = [];
       const noteEnds = (): void => {
         for (const scan of open) {
-          if (scan.status !== "RUNNING" && open.delete(scan)) news.push({ type: "end_scan", scan });
+          if (scan.status === "RUNNING") continue;
+          open.delete(scan);
+          news.push({ type: "end_scan", scan });
+          if (filter.saved && this.#isOursToSave(scan)) unsaved.add(scan.scanid);
+        }
+        for (const scan of [...unsaved].map((scanid) => this.book.get(scanid))) {
+          if (scan.writer && unsaved.delete(scan.scanid) && scan.writer.state === "saved") {
+            news.push({ type: "saved", scan });
+          }
         }
       };
       noteEnds();
@@ -93,12 +122,13 @@ export class ScanReader {
       for (const scan of this.book.after(lastSeen, SCANS_PER_BATCH)) {
         if (!announced(scan)) break;
         lastSeen = scan.scanid;
-        if (!ScanBook.shows(scan, filter.visible) || !(filter.types?.includes(scan.type) ?? true)) continue;
+        if (!maySee(filter.scope(), scan) || !(filter.types?.includes(scan.type) ?? true)) continue;
         news.push({ type: "new_scan", scan });
         open.add(scan);
         noteEnds();
       }
-      if (news.length) yield news;
+      const shown = news.filter(({ scan }) => maySee(filter.scope(), scan));
+      if (shown.length) yield shown;
       else if (lastSeen === before) await this.book.changed.next(signal);
     }
   }

@@ -134,6 +134,8 @@ export class Catalogue {
       log.warn("saving", `${rootPath} has been moved or removed, so it gets no manifest and is not registered.`);
       return ledger.finish(dataset);
     }
+    // A copy of a site knows the datasets of the original, which are not its own to close.
+    await roots.admit(rootPath);
     await this.#checkWhole(scans);
 
     const { start, end, metadata, listed } = await summarise(rootPath, scans, book, signal);

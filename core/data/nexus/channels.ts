@@ -55,9 +55,18 @@ function deviceMetadata(scan: ScanDocument, info: ChannelInfo, { selection }: Na
   return selection === undefined ? metadata : { selection: metadata[selection] };
 }
 
+/** The groups of `instrument` that metadata gives a class which no device's group can have, such as NXsource. */
+function otherComponents({ info: { instrument } }: ScanDocument): string[] {
+  return Object.entries(isRecord(instrument) ? instrument : {}).flatMap(([name, content]) => {
+    const nexusClass = isRecord(content) && (content["@NX_class"] ?? content.NX_class);
+    return nexusClass && !/^NX(detector|positioner|collection)$/.test(String(nexusClass)) ? [name] : [];
+  });
+}
+
 function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>): PlacedChannel[] {
   const short = shortestNames([...streams.keys()]);
-  const [groups, links] = [new Names(RESERVED_GROUPS), new Names()];
+  const ours = scan.info.publisher === "gimlet";
+  const [groups, links] = [new Names([...RESERVED_GROUPS, ...ours ? otherComponents(scan) : []]), new Names()];
   const fields = new Map<string, Names>();
   const saved = [...streams].filter(([stream]) => {
     const info = scan.streams[stream]?.info;
@@ -67,9 +76,11 @@ function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>)
     const definition = scan.streams[stream]!;
     const info = scan.info.channels?.[stream] ?? {};
     const declared = scan.info.nexuswriter?.devices?.[stream] ?? {};
+    // Our engine has given each device's channel a name of its own, which another's field must not push aside.
+    const given = ours && !stream.startsWith("custom:") ? info.display_name : undefined;
     const naming: Naming = positioner
-      ? { device: short.get(stream)!, field: "value", principal: true }
-      : nameChannel(stream, short.get(stream)!, declared);
+      ? { device: given ?? short.get(stream)!, field: "value", principal: true }
+      : nameChannel(stream, given ?? short.get(stream)!, declared);
     // Readers of a file-backed stream look for trimmed points at the path that it states.
     const stated = /^\/?([^/]+)\/instrument\/(\w+)\/(\w+)$/.exec(String(definition.info.data_path));
     const [, , device, field] = stated?.[1] === entry ? stated : [, , naming.device, naming.field];
@@ -77,7 +88,7 @@ function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>)
     if (!fields.has(group)) fields.set(group, new Names());
     const fieldName = fields.get(group)!.for(field!, stream);
     const shape = pointFormat(definition)?.shape ?? definition.info.shape;
-    const fullName = naming.principal ? naming.device : `${naming.device}:${naming.field}`;
+    const fullName = given ?? (naming.principal ? naming.device : `${naming.device}:${naming.field}`);
     const link = links.for(fullName, stream);
     return {
       stream,

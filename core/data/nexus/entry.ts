@@ -1,6 +1,7 @@
 import { isRecord } from "../../base/json.ts";
 import { type Positions, type ScanDocument, ScanState } from "../../model/scan.ts";
 import { attributes, dataset, group, type GroupNode, softLink, type TreeNode } from "../../model/tree.ts";
+import { applicationGroup } from "./applications.ts";
 import { type Entry, isSequenceStream, type PlacedChannel } from "./channels.ts";
 import { mergeMetadata, sampleFields } from "./metadata.ts";
 import { plotsOf } from "./plots.ts";
@@ -83,6 +84,8 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
   const nodes = new Map(entry.channels.map((channel) => [channel, dataNode(channel)]));
   const links = entry.channels.filter((channel) => nodes.get(channel)).map(({ link, path }) => [link, softLink(path)]);
   const plottable = (channel: PlacedChannel): boolean => (nodes.get(channel)?.type ?? "group") !== "group";
+  const named = (name: string): PlacedChannel | undefined =>
+    entry.channels.find((channel) => channel.info.display_name === name && nodes.get(channel));
   const tree = group("NXentry", {
     title: dataset(String(info.title ?? scan.id.name)),
     start_time: text(info.start_time),
@@ -94,6 +97,7 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
     notes: notesOf(scan),
     ...closed ? plotsOf(scan, entry, plottable) : {},
     ...sequenceParts(scan, progress),
+    ...closed ? applicationGroup(scan, named) : {},
     // The status is the writer's: a scan that failed is still saved with success.
     writer: group("NXnote", { status: dataset(closed ? "SUCCEEDED" : "RUNNING"), date: text(info.start_time) }),
     end_reason: closed ? dataset(String(info.end_reason ?? "NOT STARTED")) : undefined,

@@ -57,7 +57,8 @@ export function referenceNode(
   if (Array.isArray(master)) return externalLink(from, String(master[0]), String(master[1]));
   if (!isRecord(lima) || !lima.file_path) return undefined;
 
-  const frames = Number(lastValue(progress, stream).last_index_saved ?? -1) + 1;
+  const frames = scan.info.own_frames?.[stream]?.saved ??
+    Number(lastValue(progress, stream).last_index_saved ?? -1) + 1;
   const sources = limaSources(lima, frames);
   const links = sources.map(({ file, target }) => externalLink(from, file, target) as TreeNode & { file: string });
   const isHdf5 = /hdf5/i.test(String(lima.file_format));

@@ -1,7 +1,7 @@
 import { within } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { realPathOf, whenPresent } from "../../base/files.ts";
-import { isAbsolute, isWithin, resolve } from "../../base/path.ts";
+import { isAbsolute, isWithin, join, relative, resolve } from "../../base/path.ts";
 import { quote } from "../../base/text.ts";
 
 /** The folders below which data may be. Nothing here blocks, and nothing waits for ever on a disk that is stalled. */
@@ -22,6 +22,13 @@ export class DataRoots {
       }
     }
     throw new Failure("invalid", `${quote(path)} is outside the data roots (${this.roots.join(", ")}). ${this.remedy}`);
+  }
+
+  /** The same path by the name of its root, where it was given by way of a link. */
+  async plainName(path: string): Promise<string> {
+    const root = await this.admit(path);
+    const [realRoot, real] = await this.#patiently(path, Promise.all([realPathOf(root), realPathOf(resolve(path))]));
+    return join(root, relative(realRoot, real));
   }
 
   async list(folder: string): Promise<string[]> {

@@ -1,12 +1,14 @@
 import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../../base/async.ts";
-import { Failure } from "../../base/errors.ts";
+import { Failure, kindOf } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
 import type { KeyValues, Store } from "../../base/store/store.ts";
 import { encodeText } from "../../base/wire/codec.ts";
+import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
 import type { Located, LocateOptions, Location, Policy, PolicyState } from "./policy-host.ts";
+import { ProposalPlaces } from "./proposal-places.ts";
 
 const MAX_STATE_CHARACTERS = 100_000;
 
@@ -34,6 +36,9 @@ export interface Allotment {
   location: Location;
 }
 
+/** Whom something is saved or shown for. */
+export type Saver = Pick<Origin, "staff" | "session">;
+
 function changed(stored: PolicyState, change: Partial<PolicyState>): PolicyState {
   const merged = (before: object, after: object = {}): Record<string, unknown> =>
     Object.fromEntries(
@@ -51,12 +56,14 @@ export class Saving {
   /** The scan with this key had a place, and did not start. */
   readonly withdrawn = new Topic<string>();
   /** A user has changed something. */
-  readonly changes = new Topic<SavingView>();
+  readonly changes = new Topic<{ view: SavingView; holder: string | undefined }>();
 
   #turns = new Turns();
   #states: KeyValues<PolicyState>;
+  /** How each proposal left the saving when another took it over. Under "" is how it was when it was nobody's. */
+  #parked: KeyValues<PolicyState>;
   #numbers: KeyValues<number>;
-  #lastFile: KeyValues<string>;
+  #facts: KeyValues<string>;
 
   constructor(
     private readonly policyName: string,
@@ -64,50 +71,61 @@ export class Saving {
     private readonly roots: DataRoots,
     private readonly writer: LocalWriter,
     private readonly store: Store,
+    private readonly places: ProposalPlaces,
   ) {
     this.#states = store.keyValues("policy");
     this.#numbers = store.keyValues("scan_numbers");
-    this.#lastFile = store.keyValues("saving");
+    this.#parked = store.keyValues(`parked ${policyName}`);
+    this.#facts = store.keyValues("saving");
   }
 
   /** The file that was last taken for a scan. A crash may have left it open before that scan had a journal. */
   get lastFile(): string | undefined {
-    return this.#lastFile.get("last_file");
+    return this.#facts.get("last_file");
   }
 
-  view(): Promise<SavingView> {
-    return this.#turns.take(async () => this.#viewOf(await this.#settle(this.#stored(), { describe: true })));
+  /** A user of another proposal is shown where their own next scan would go, and nothing changes by that. */
+  view(who: Saver): Promise<SavingView> {
+    return this.#turns.take(async () => {
+      const own = await this.#ownState(who);
+      const options = { describe: true };
+      return await this.#viewOf(
+        await (own ? this.policy.locate(own, {}, options) : this.#settle(this.#stored(), options)),
+      );
+    });
   }
 
   /** A value that is set to null returns to its default. */
-  set(values: Record<string, unknown>): Promise<SavingView> {
-    return this.#change(() => ({ values }));
+  set(values: Record<string, unknown>, who: Saver): Promise<SavingView> {
+    return this.#change(who, () => ({ values }));
   }
 
-  command(name: string, args: Record<string, unknown>): Promise<SavingView> {
-    return this.#change((stored) => this.policy.command(stored, name, args));
+  command(name: string, args: Record<string, unknown>, who: Saver): Promise<SavingView> {
+    return this.#change(who, (stored) => this.policy.command(stored, name, args));
   }
 
-  async makeFolder(): Promise<string> {
-    const { root_path, filename } = await this.view();
+  async makeFolder(who: Saver): Promise<string> {
+    const { root_path, filename } = await this.view(who);
     await this.#refuseClosed(filename);
     await Deno.mkdir(root_path, { recursive: true });
     return root_path;
   }
 
   /** Takes one more than the highest number that is stored or in the file, so that no entry is ever reused. */
-  allot(key: string, name: string, signal: AbortSignal): Promise<Allotment> {
+  allot(key: string, name: string, who: Saver, signal: AbortSignal): Promise<Allotment> {
     return this.#turns.take(async () => {
       // One moment serves for the whole decision, or the month could change half-way through it.
       const at = new Date();
-      const settled = (await this.#settle(this.#stored(), { at })).location;
+      const own = await this.#ownState(who);
+      const settled = (await this.#settle(own ?? this.#stored(), { at, by: own && who })).location;
       // The files of one folder share its scanNNNN folders, and so they share their numbers.
       const scope = settled.rootPath;
       for (let number = (this.#numbers.get(scope) ?? 0) + 1, held = "";;) {
         const { location, policy, dataRoot } = await this.policy.locate(this.#stored(), { name, number }, { at });
+        this.#refuseOthers(location, who);
         if (location.writer !== "null") await this.#refuseClosed(location.filename);
         if (location.writer === "nexus" && location.filename !== held) {
-          if (this.lastFile !== location.filename) this.#lastFile.set("last_file", location.filename);
+          if (this.lastFile !== location.filename) this.#facts.set("last_file", location.filename);
           const highest = await this.writer.reserve(key, held = location.filename, dataRoot, signal);
           if (highest >= number) {
             number = highest + 1;
@@ -150,25 +168,68 @@ export class Saving {
     return this.#states.get(this.policyName) ?? { values: {}, state: {} };
   }
 
-  #change(decide: (stored: PolicyState) => Partial<PolicyState> | Promise<PolicyState>): Promise<SavingView> {
+  /** The proposal that the saving points at, or else whose user last changed it. */
+  get #holder(): string | undefined {
+    return this.#facts.get("holder");
+  }
+
+  /** The state for a user who must not go on from the stored one, because that is another proposal's. */
+  async #ownState({ staff, session }: Saver, evenForStaff = false): Promise<PolicyState | undefined> {
+    if ((staff && !evenForStaff) || !this.places.any) return undefined;
+    // A session may have been added for the proposal since the last look. A state that is no good any more has no place.
+    const [located] = await Promise.allSettled([this.policy.locate(this.#stored(), {}, {})]);
+    const [named] = located.status === "fulfilled" ? this.places.of(located.value.location) : [];
+    if (named && named !== this.#holder) this.#facts.set("holder", named);
+    const proposal = session?.proposal;
+    if (staff || !this.#holder || this.#holder === proposal) return undefined;
+    const common = this.#parked.get("") ?? { values: {}, state: {} };
+    if (!proposal) return common;
+    // A policy need not know proposals.
+    return this.#parked.get(proposal) ?? await this.policy.command(common, "proposal", { name: proposal })
+      .then(
+        (change) => changed(common, change),
+        (error) => kindOf(error) === "invalid" ? common : Promise.reject(error),
+      );
+  }
+
+  #refuseOthers(location: Location, { staff, session }: Saver): void {
+    if (staff || this.places.of(location).every((proposal) => proposal === session?.proposal)) return;
+    const own = session ? `Yours is ${session.proposal}.` : "Select your own session first.";
+    throw new Failure("denied", `That place belongs to the proposal of another beamline session. ${own}`);
+  }
+
+  #change(
+    who: Saver,
+    decide: (stored: PolicyState) => Partial<PolicyState> | Promise<PolicyState>,
+  ): Promise<SavingView> {
     return this.#turns.take(async () => {
-      const stored = this.#stored();
+      const stored = await this.#ownState(who, true) ?? this.#stored();
       const candidate = changed(stored, await decide(stored));
-      const view = await this.#viewOf(await this.#settle(candidate, { describe: true, mustBeOpen: true }));
-      this.changes.emit(view);
+      const view = await this.#viewOf(await this.#settle(candidate, { describe: true, mustBeOpen: true, by: who }));
+      this.changes.emit({ view, holder: this.#holder });
       return view;
     });
   }
 
   /** Stores a state only once the policy has made a good location of it, so a refused change changes nothing. */
-  async #settle(candidate: PolicyState, options: LocateOptions & { mustBeOpen?: boolean }): Promise<Located> {
+  async #settle(
+    candidate: PolicyState,
+    options: LocateOptions & { mustBeOpen?: boolean; by?: Saver },
+  ): Promise<Located> {
+    const { by } = options;
     const located = await this.policy.locate(candidate, {}, options);
+    if (by) this.#refuseOthers(located.location, by);
     if (options.mustBeOpen) await this.#refuseClosed(located.location.filename);
+    const holder = by ? by.staff ? this.places.of(located.location)[0] : by.session?.proposal : this.#holder;
     const settled = changed(candidate, located.location);
     if (encodeText(settled).length > MAX_STATE_CHARACTERS) {
       throw new Failure("too_large", `The saving values may hold ${MAX_STATE_CHARACTERS} characters at most.`);
     }
     this.store.transaction(() => {
+      if (holder !== this.#holder) {
+        this.#parked.set(this.#holder ?? "", this.#stored());
+        this.#facts.set("holder", holder);
+      }
       if (!isDeepStrictEqual(settled, this.#stored())) this.#states.set(this.policyName, settled);
       this.settled.emit(located.location);
     });

@@ -42,6 +42,8 @@ export class StreamDataset {
   /** Undefined for JSON, which is stored as texts. */
   #dtype?: Dtype;
   #complex: boolean;
+  /** Its points are texts in JSON, which are stored as the texts themselves. */
+  #plainText: boolean;
   #elementBytes: number;
   #declared: number[];
   #shape: number[];
@@ -63,6 +65,7 @@ export class StreamDataset {
     const { encoding } = definition;
     const type = encoding.type === "numeric" ? nativeType(encoding.dtype_str) : undefined;
     [this.#dtype, this.#complex] = [type?.dtype, type?.parts === 2];
+    this.#plainText = definition.info.format === "text";
     this.#elementBytes = type ? itemSize(type.dtype) * type.parts : TEXT_REFERENCE_BYTES;
     this.#declared = encoding.type === "numeric" ? encoding.shape : [];
     this.#shape = this.#declared.map((length) => Math.max(length, 0));
@@ -208,11 +211,16 @@ export class StreamDataset {
     return run;
   }
 
+  #textOf(payload: Uint8Array): string {
+    const json = new TextDecoder().decode(payload);
+    return this.#plainText && json.startsWith('"') ? JSON.parse(json) : json;
+  }
+
   #writeRun(run: DataEvent[]): void {
     const [start, stop] = [this.#rows, run.at(-1)!.index + run.at(-1)!.count];
     const shape = run[0]!.shape ?? this.#shape;
     const payloads = run.map(({ payload }) => payload);
-    if (!this.#dtype) this.h5.writeTexts(this.path, start, payloads.map((bytes) => new TextDecoder().decode(bytes)));
+    if (!this.#dtype) this.h5.writeTexts(this.path, start, payloads.map((bytes) => this.#textOf(bytes)));
     else if (!shape.includes(0)) {
       this.#writeNumbers([start, ...shape.map(() => 0)], [stop - start, ...shape], payloads);
     }

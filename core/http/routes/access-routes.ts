@@ -6,6 +6,7 @@ import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING, SEARCH } from "../../base/listing.ts";
 import { Line } from "../../model/records.ts";
 import { AuditEntry } from "../../people/records/audit.ts";
+import { maySee } from "../../people/records/scope.ts";
 import { json } from "../responses.ts";
 import { Message, type Route, route, rowsOf } from "../route.ts";
 
@@ -40,7 +41,7 @@ function tokenView({ clientid, user, label, created, expires }: Client): v.Infer
 }
 
 /** Logging in, and the baton. Daiquiri calls a client's login its "session", and the baton "control". */
-export function loginRoutes({ logins, clients, baton }: Agent): Route[] {
+export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Route[] {
   const viewOf = (client: Client): v.InferOutput<typeof ClientView> => {
     const { clientid, user, label, blsession } = client;
     const data = { username: user.login, fullname: user.fullname, client: label, blsession };
@@ -86,7 +87,14 @@ export function loginRoutes({ logins, clients, baton }: Agent): Route[] {
       summary: "The clients that are present, and who has the baton",
       access: "user",
       output: rowsOf(ClientView),
-      handle: () => allRows(baton.present().map(viewOf)),
+      handle({ origin }) {
+        // Whoever wants the baton must know whom to ask, and need not know for which proposal they work.
+        const own = blsessions.list().filter((session) => maySee(origin, session)).map(({ session }) => session);
+        const isKnown = ({ blsession }: Client): boolean => blsession === null || own.includes(blsession);
+        return allRows(
+          baton.present().map((one) => viewOf(isKnown(one) ? one : { ...one, blsession: null, label: "" })),
+        );
+      },
     }),
     route({
       method: "get",
@@ -103,10 +111,7 @@ export function loginRoutes({ logins, clients, baton }: Agent): Route[] {
       access: "user",
       quiet: true,
       output: ClientView,
-      handle({ client, origin }) {
-        if (!origin.staff && !origin.session?.active) {
-          throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
-        }
+      handle({ client }) {
         if (baton.request(client)) return viewOf(client);
         return json({
           error: "The holder of the baton has been asked. Without an answer it becomes yours.",

@@ -127,8 +127,8 @@ export function formRoutes(agent: Agent): Route[] {
       query: v.object({ preset: v.string() }),
       output: Message,
       handle: async (
-        { params, query },
-      ) => (forms.removePreset(await fileOf(params.name), query.preset), { message: "Removed." }),
+        { params, query, origin },
+      ) => (forms.removePreset(await fileOf(params.name), origin, query.preset), { message: "Removed." }),
     }),
   ];
 }

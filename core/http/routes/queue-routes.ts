@@ -1,10 +1,11 @@
+import { Line } from "../../model/records.ts";
 import * as v from "valibot";
 import type { Origin } from "../../people/access/origin.ts";
-import { BUILT_IN, hasEnded, type Item, ItemView, viewOf } from "../../actors/item.ts";
+import { BUILT_IN, hasEnded, type Item, ItemView, viewFor } from "../../actors/item.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { PAGING } from "../../base/listing.ts";
-import { ScanBook } from "../../data/book/scan-book.ts";
+import { maySee } from "../../people/records/scope.ts";
 import { Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ByUid = v.object({ uid: v.string() });
@@ -13,6 +14,7 @@ const QueueView = v.object({
   running: v.boolean(),
   ready: v.boolean(),
   held: v.nullable(v.string()),
+  suspended: v.nullable(v.string()),
   pause_on_fail: v.boolean(),
   estimate: v.pipe(v.number(), v.description("Seconds left, over the items that have an estimate")),
   current: v.nullable(ItemView),
@@ -25,18 +27,18 @@ const QueueView = v.object({
 const LISTED_OUTPUT_CHARACTERS = 20_000;
 const LISTED_RESULT_CHARACTERS = 2000;
 
-function listed(item: Item): ItemView {
-  const view = viewOf(item);
+function listed(item: Item, origin: Origin): ItemView {
+  const view = viewFor(item, origin);
   const small = (JSON.stringify(view.result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "").length <=
     LISTED_RESULT_CHARACTERS;
   // Daiquiri's client looks for the sample among the arguments.
-  const args = item.sample ? { sampleid: view.sampleid, sample: view.sample, ...view.args } : view.args;
+  const args = view.sample !== null ? { sampleid: view.sampleid, sample: view.sample, ...view.args } : view.args;
   return { ...view, args, stdout: view.stdout.slice(-LISTED_OUTPUT_CHARACTERS), result: small ? view.result : null };
 }
 
 /** Daiquiri's client knows two ways to end, and would show any other as "Queued". */
-function finishedOrFailed(item: Item): ItemView {
-  return { ...listed(item), status: item.status === "finished" ? "finished" : "failed" };
+function finishedOrFailed(item: Item, origin: Origin): ItemView {
+  return { ...listed(item, origin), status: item.status === "finished" ? "finished" : "failed" };
 }
 
 function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
@@ -44,20 +46,23 @@ function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
   return Math.max(0, progress !== null && progress >= 0.1 ? elapsed / progress - elapsed : (estimate ?? 0) - elapsed);
 }
 
-export function queueRoutes({ queue, items }: Agent): Route[] {
+export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
   // An item's `started` is by the wall clock, which may be set while the item runs.
   const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
   queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
   const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
 
-  function view(): v.InferOutput<typeof QueueView> {
-    const { running, held, current, waiting, active } = queue;
+  function view(origin: Origin): v.InferOutput<typeof QueueView> {
+    const { running, heldBy, current, waiting, active } = queue;
+    const isOthers = queue.held && heldBy && !maySee(origin, heldBy.origin);
+    const held = isOthers ? `The clean-up of ${heldBy.name} has failed. Staff can see why.` : queue.held;
     const inLine = [...current ? [current] : [], ...waiting];
-    const all = inLine.map(listed);
+    const all = inLine.map((item) => listed(item, origin));
     return {
       ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
-      beside: active.filter((item) => item !== current).map(listed),
+      suspended: suspension.reason,
+      beside: active.filter((item) => item !== current).map((item) => listed(item, origin)),
       estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
     };
   }
@@ -65,7 +70,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
   /** Everyone at the beamline sees what is in the queue. What has ended belongs to its beamline session. */
   function visible(uid: string, origin: Origin): Item {
     const item = queue.find(uid);
-    if (!hasEnded(item) || ScanBook.shows(item.origin, origin.visible) || item.origin.user === origin.user) return item;
+    if (!hasEnded(item) || maySee(origin, item.origin)) return item;
     throw new Failure("missing", "That item belongs to a beamline session that is not yours.");
   }
 
@@ -93,7 +98,9 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       query: v.object({ status: v.optional(v.string()), ...PAGING }),
       output: QueueView,
       handle: ({ query, origin }) =>
-        query.status ? { ...view(), all: items.history(origin, query).rows.map(finishedOrFailed) } : view(),
+        query.status
+          ? { ...view(origin), all: items.history(origin, query).rows.map((item) => finishedOrFailed(item, origin)) }
+          : view(origin),
     }),
     route({
       ...changing,
@@ -101,7 +108,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       path: "/api/queue",
       summary: "Start or pause the queue",
       body: v.object({ state: v.boolean() }),
-      handle: ({ body }) => (queue.setRunning(body.state), view()),
+      handle: ({ body, origin }) => (queue.setRunning(body.state), view(origin)),
     }),
     route({
       ...changing,
@@ -109,14 +116,14 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       path: "/api/queue",
       summary: "Change a setting of the queue",
       body: v.object({ setting: v.picklist(["pause_on_fail"]), value: v.boolean() }),
-      handle: ({ body }) => (queue.pauseOnFail = body.value, view()),
+      handle: ({ body, origin }) => (queue.pauseOnFail = body.value, view(origin)),
     }),
     route({
       ...changing,
       method: "delete",
       path: "/api/queue",
       summary: "Remove every waiting item",
-      handle: () => (queue.remove(), view()),
+      handle: ({ origin }) => (queue.remove(), view(origin)),
     }),
     route({
       method: "get",
@@ -127,7 +134,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       output: rowsOf(ItemView),
       handle({ query, origin }) {
         const { total, rows } = items.history(origin, query);
-        return { total, rows: rows.map(listed) };
+        return { total, rows: rows.map((item) => listed(item, origin)) };
       },
     }),
     route({
@@ -136,7 +143,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       path: "/api/queue/move",
       summary: "Move a waiting item. Position 0 is the next to run",
       body: v.object({ uid: v.string(), position: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
-      handle: ({ body }) => (queue.move(body.uid, body.position), view()),
+      handle: ({ body, origin }) => (queue.move(body.uid, body.position), view(origin)),
     }),
     route({
       method: "post",
@@ -157,6 +164,28 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
     }),
     route({
       method: "post",
+      path: "/api/queue/suspend",
+      summary: "Suspend as for a beam loss: scans wait, their shutters close, and nothing starts. It needs no baton",
+      access: "user",
+      body: v.object({ reason: v.optional(Line) }),
+      output: QueueView,
+      handle: ({ body, origin }) => (suspension.suspend(origin.user, body.reason), view(origin)),
+    }),
+    route({
+      ...changing,
+      method: "post",
+      path: "/api/queue/resume",
+      summary:
+        "End a person's suspension, or the wait after a signal's return. Staff can `force` it past a failed signal",
+      body: v.object({ force: v.optional(v.boolean(), false) }),
+      handle({ body: { force }, origin }) {
+        if (force && !origin.staff) throw new Failure("denied", "Only staff may resume while a signal has failed.");
+        suspension.resume(force);
+        return view(origin);
+      },
+    }),
+    route({
+      method: "post",
       path: "/api/queue/kill",
       summary: "Abort one running item, or all of them. It needs no baton",
       access: "user",
@@ -172,11 +201,12 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       params: ByUid,
       query: v.object({ ...Wait.entries, timeout: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400))) }),
       output: ItemView,
-      async handle({ params, query: { wait, timeout }, origin, request }) {
+      async handle({ params, query: { wait, timeout }, origin, originNow, request }) {
         const item = visible(params.uid, origin);
         const limit = timeout === undefined ? [] : [AbortSignal.timeout(Math.ceil(timeout * 1000))];
-        if (wait) await queue.ended(item.uid, AbortSignal.any([request.signal, ...limit])).catch(() => {});
-        return viewOf(item);
+        // At the time-out the item is given as it stands.
+        if (wait) await Promise.allSettled([queue.ended(item.uid, AbortSignal.any([request.signal, ...limit]))]);
+        return viewFor(item, originNow());
       },
     }),
     route({
@@ -188,7 +218,7 @@ export function queueRoutes({ queue, items }: Agent): Route[] {
       handle({ params: { uid }, origin }) {
         if (queue.find(uid).status === "running") abort(origin, uid);
         else queue.remove(uid);
-        return view();
+        return view(origin);
       },
     }),
   ];

@@ -3,6 +3,7 @@ import type { Agent } from "../../agent/agent.ts";
 import { within } from "../../base/async.ts";
 import { freeBytes } from "../../base/files.ts";
 import { Id } from "../../model/records.ts";
+import { maySee } from "../../people/records/scope.ts";
 import { Anything, type Route, route } from "../route.ts";
 import { WriterView } from "./scan-routes.ts";
 
@@ -39,6 +40,22 @@ const CatalogueView = v.object({
   }),
 });
 
+/** Anyone may ask how the agent is. Paths name proposals and samples, so only staff get those. */
+export function withoutNames(writing: WritingView): WritingView {
+  const scans = writing.scans.map((scan) => ({
+    ...scan,
+    filename: null,
+    error: scan.error && "Staff can see why, at /api/saving/writer.",
+    warnings: [],
+  }));
+  return {
+    ...writing,
+    scans,
+    pid: null,
+    troubles: writing.troubles.map(() => "Staff can see why, at /api/saving/writer."),
+  };
+}
+
 /** Status must answer while a disk does not. */
 const FREE_SPACE_MS = 250;
 
@@ -69,7 +86,7 @@ export function writingMonitor({ keeper, writer, site, journal, saving }: Agent)
   };
 }
 
-export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promise<WritingView>): Route[] {
+export function savingRoutes({ saving, catalogue, book }: Agent, writing: () => Promise<WritingView>): Route[] {
   const changing = { access: "control", output: SavingView } as const;
   const Description = v.optional(v.string());
   const name = v.nullish(v.union([v.string(), v.number()]));
@@ -80,7 +97,7 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       path: `/api/saving/${what}`,
       summary,
       body,
-      handle: (call) => saving.command(what, call.body),
+      handle: (call) => saving.command(what, call.body, call.origin),
     });
   return [
     route({
@@ -89,7 +106,7 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       summary: "Where the next scan will be saved",
       access: "user",
       output: SavingView,
-      handle: () => saving.view(),
+      handle: ({ origin }) => saving.view(origin),
     }),
     route({
       ...changing,
@@ -97,7 +114,7 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       path: "/api/saving",
       summary: "Set or add values of the data policy. Null returns one to its default",
       body: Anything,
-      handle: ({ body }) => saving.set(body),
+      handle: ({ body, origin }) => saving.set(body, origin),
     }),
     route({
       method: "get",
@@ -105,7 +122,15 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       summary: "The writer's state, lag, rate and free space, for each scan that is not yet in its file",
       access: "user",
       output: WritingView,
-      handle: writing,
+      async handle({ origin }) {
+        const view = await writing();
+        if (origin.staff) return view;
+        const nameless = withoutNames(view);
+        return {
+          ...nameless,
+          scans: view.scans.map((scan, index) => maySee(origin, book.get(scan.scanid)) ? scan : nameless.scans[index]),
+        };
+      },
     }),
     route({
       method: "get",
@@ -121,7 +146,7 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       method: "delete",
       path: "/api/saving/proposal",
       summary: "End the proposal, and return to the month's default one",
-      handle: () => saving.command("end_proposal", {}),
+      handle: ({ origin }) => saving.command("end_proposal", {}, origin),
     }),
     command("sample", "Start a sample", v.strictObject({ name, description: Description })),
     command(
@@ -141,7 +166,7 @@ export function savingRoutes({ saving, catalogue }: Agent, writing: () => Promis
       summary: "Run any command of the site's data policy",
       params: v.object({ name: v.string() }),
       body: Anything,
-      handle: ({ params, body }) => saving.command(params.name, body),
+      handle: ({ params, body, origin }) => saving.command(params.name, body, origin),
     }),
   ];
 }

@@ -25,7 +25,7 @@ const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-In
 
 const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
 
-export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] {
+export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Route[] {
   async function column(scan: ScanRecord, name: string, start: number, stop: number): Promise<(number | bigint)[]> {
     const values: (number | bigint)[] = [];
     for (let block; (block = await reader.read(scan, name, start + values.length, stop)).count;) {
@@ -156,11 +156,11 @@ export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] 
       path: "/api/scans/csv/:id",
       summary: "A scan's single-number channels as CSV",
       output: "text/csv",
-      handle({ origin, params }) {
+      handle({ origin, originNow, params }) {
         const scan = book.get(params.id, origin.visible);
         const stem = scan.filename ? basename(scan.filename, extname(scan.filename)) : "scan";
         return respond(
-          streamed(() => csv(scan)),
+          streamed(() => csv(scan), () => book.get(params.id, originNow().visible)),
           "text/csv; charset=utf-8",
           200,
           attachment(`${stem}_${scan.entry}.csv`),
@@ -172,14 +172,14 @@ export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] 
       path: "/api/scans/file/:id",
       summary: "The NeXus file that holds a scan. Frames are in files of their own, and are not in it",
       output: "application/x-hdf5",
-      async handle({ origin, params }) {
+      async handle({ origin, originNow, params }) {
         const { filename } = book.get(params.id, origin.visible);
         if (!filename) throw new Failure("missing", "That scan was not saved.");
         const inUse = (): boolean => [...keeper.jobs.values()].some(({ scan }) => scan.filename === filename);
         if (inUse()) {
           throw new Failure("conflict", "A scan is being written to that file. Download it when the scan has ended.");
         }
-        await roots.admit(filename);
+        await admitFile(filename, origin);
         const file = await whenPresent(Deno.open(filename));
         if (!file) throw new Failure("missing", `${filename} has been moved or removed.`);
         // A copy that a new scan has overtaken would not be a whole file, so it is broken off.
@@ -189,7 +189,8 @@ export function scanDataRoutes({ book, reader, keeper, roots }: Agent): Route[] 
             throw new Error("A scan has changed the file.");
           }
         };
-        const body = file.readable.pipeThrough(new TransformStream({ flush: check }));
+        const bytes = file.readable.pipeThrough(new TransformStream({ flush: check }));
+        const body = streamed(() => bytes.values(), () => book.get(params.id, originNow().visible));
         return respond(body, "application/x-hdf5", 200, attachment(basename(filename)));
       },
     }),

@@ -6,13 +6,15 @@ import { toJson } from "../../base/json.ts";
 import { DTYPES } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
 import { WRITER_STATES } from "../../data/writer/save-job.ts";
-import { ScanBook, type ScanRecord } from "../../data/book/scan-book.ts";
+import type { ScanRecord } from "../../data/book/scan-book.ts";
 import { channelOf } from "../../data/book/scan-reader.ts";
+import { maySee } from "../../people/records/scope.ts";
 import { respond, streamed } from "../responses.ts";
 import { Anything, type Route, route, rowsOf } from "../route.ts";
 
 export const ScanId = v.object({ id: Id });
 const From = v.picklist(["start", "now"]);
+const Saved = v.optional(v.pipe(v.boolean(), v.description("Adds the event `saved`, when a file is complete")), false);
 const JSON_LINES = "application/x-ndjson";
 
 /** An empty line now and then keeps proxies from closing a quiet subscription. */
@@ -108,7 +110,7 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       access: "user",
       output: v.object({ scanid: v.nullable(Id), progress: v.number() }),
       handle({ origin }) {
-        const scan = book.running.findLast((scan) => ScanBook.shows(scan, origin.visible));
+        const scan = book.running.findLast((scan) => maySee(origin, scan));
         return { scanid: scan?.scanid ?? null, progress: scan ? progressOf(scan) : 0 };
       },
     }),
@@ -117,13 +119,16 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       path: "/api/scans/events",
       summary: "Subscribe to the start and the end of each scan, one JSON object on each line. It never ends",
       access: "user",
-      query: v.object({ from: v.optional(From, "now"), types: v.optional(v.array(v.string())) }),
+      query: v.object({ from: v.optional(From, "now"), types: v.optional(v.array(v.string())), saved: Saved }),
       output: JSON_LINES,
-      handle({ origin: { visible }, query: { from, types } }) {
+      handle({ originNow, query: { from, types, saved } }) {
         const lastSeen = from === "now" ? book.lastId : 0;
         const news = (signal: AbortSignal) =>
-          lines(reader.watch(lastSeen, { types, visible }, signal), ({ type, scan }) => ({ type, scan: viewOf(scan) }));
-        return respond(streamed(news), JSON_LINES);
+          lines(
+            reader.watch(lastSeen, { types, saved, scope: originNow }, signal),
+            ({ type, scan }) => ({ type, scan: viewOf(scan) }),
+          );
+        return respond(streamed(news, originNow), JSON_LINES);
       },
     }),
     route({
@@ -132,13 +137,16 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       summary: "Subscribe to one scan's events, one JSON object on each line, to its end",
       access: "user",
       params: ScanId,
-      query: v.object({ from: v.optional(From, "start"), channels: v.optional(v.array(v.string())) }),
+      query: v.object({ from: v.optional(From, "start"), channels: v.optional(v.array(v.string())), saved: Saved }),
       output: JSON_LINES,
-      handle({ origin, params, query }) {
+      handle({ origin, originNow, params, query }) {
         const scan = book.get(params.id, origin.visible);
         for (const name of query.channels ?? []) channelOf(scan, name);
         return respond(
-          streamed((signal) => lines(reader.events(scan.scanid, query, signal), (event) => event)),
+          streamed(
+            (signal) => lines(reader.events(scan.scanid, query, signal), (event) => event),
+            () => book.get(params.id, originNow().visible),
+          ),
           JSON_LINES,
         );
       },

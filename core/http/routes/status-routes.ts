@@ -8,7 +8,7 @@ import { readConfigFile } from "../../base/config/site.ts";
 import { recordOf } from "../../base/record.ts";
 import { respond } from "../responses.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
-import { WritingView } from "./saving-routes.ts";
+import { withoutNames, WritingView } from "./saving-routes.ts";
 
 const LogRecord = v.object({
   epoch: v.number(),
@@ -18,17 +18,6 @@ const LogRecord = v.object({
   message: v.string(),
 });
 const Lines = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(100_000));
-
-/** Anyone may ask how the agent is. Paths name proposals and samples, so only staff get those. */
-function withoutNames(writing: WritingView): WritingView {
-  const scans = writing.scans.map((scan) => ({
-    ...scan,
-    filename: null,
-    error: scan.error && "See /api/saving/writer.",
-    warnings: [],
-  }));
-  return { ...writing, scans, pid: null, troubles: writing.troubles.map(() => "See /api/saving/writer.") };
-}
 
 function metricsOf({ queue, hardware, book, keeper: { relay } }: Agent, writing: WritingView): Metric[] {
   const each = (pick: (scan: WritingView["scans"][number]) => number | null): Metric["values"] =>

@@ -3,7 +3,9 @@ import { Failure } from "../../base/errors.ts";
 import { unixNow } from "../../base/time.ts";
 import type { AppConfig } from "../../base/config/app-config.ts";
 import type { Audit } from "../records/audit.ts";
+import { BlSessions } from "../records/blsessions.ts";
 import type { Client, Clients } from "./clients.ts";
+import { originOf } from "./origin.ts";
 
 export interface BatonNews {
   type: "take_control" | "yield_control" | "request_control" | "deny_control" | "timeout_control" | "cancel_request";
@@ -26,6 +28,7 @@ export class Baton {
   constructor(
     private readonly settings: AppConfig["access"],
     private readonly clients: Clients,
+    private readonly sessions: BlSessions,
     private readonly audit: Audit,
   ) {}
 
@@ -50,6 +53,7 @@ export class Baton {
   }
 
   require(client: Client): void {
+    if (this.#holder === client.clientid && !this.#mayHold(client.clientid)) this.#vacate();
     if (this.#holder === client.clientid) return;
     const holder = this.#holder && this.clients.byId(this.#holder);
     const state = holder ? `${holder.user.fullname} has it` : "nobody has it";
@@ -59,6 +63,9 @@ export class Baton {
   /** Returns whether the client now has the baton. If not, the holder has been asked, and silence will grant it. */
   request(client: Client): boolean {
     const { clientid, user } = client;
+    if (!this.#mayHold(clientid)) {
+      throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
+    }
     this.#endLapsedLease();
     if (this.#holder === clientid) return true;
     if (!this.#holder || user.staff) {
@@ -92,6 +99,12 @@ export class Baton {
     this.#vacate();
   }
 
+  /** It is looked up anew, so the baton lapses with the user's place in a running session. */
+  #mayHold(clientid: string): boolean {
+    const client = this.clients.byId(clientid);
+    return client !== undefined && (client.user.staff || originOf(client, this.sessions).session?.active === true);
+  }
+
   #dropRequest(type?: BatonNews["type"]): void {
     const request = this.#request;
     this.#request = undefined;
@@ -102,7 +115,7 @@ export class Baton {
   #hand(clientid: string, how: string): void {
     this.#dropRequest(this.#request?.clientid === clientid ? undefined : "deny_control");
     const client = this.clients.byId(clientid);
-    if (!client) return;
+    if (!client || !this.#mayHold(clientid)) return;
     this.#holder = clientid;
     this.touch(client);
     this.news.emit({ type: "take_control", sessionid: clientid });
@@ -120,6 +133,6 @@ export class Baton {
     for (const [clientid, { monotonic }] of this.#seen) {
       if (performance.now() - monotonic > this.settings.baton_idle_seconds * 1000) this.#seen.delete(clientid);
     }
-    if (this.#holder && !(this.#seen.has(this.#holder) && this.clients.byId(this.#holder))) this.#vacate();
+    if (this.#holder && !(this.#seen.has(this.#holder) && this.#mayHold(this.#holder))) this.#vacate();
   }
 }

@@ -60,7 +60,7 @@ export class People {
     if (login.toLowerCase() === OPERATOR.login || this.#row(login)) {
       throw new Failure("conflict", `There is a user ${quote(login)} already. Choose another name.`);
     }
-    const sql = "INSERT INTO people VALUES (NULL, ?, ?, ?, ?, ?)";
+    const sql = "INSERT INTO people (login, fullname, password, staff, permissions) VALUES (?, ?, ?, ?, ?)";
     this.store.run(sql, login, fullname ?? login, hash, Number(staff), JSON.stringify(permissions));
     return this.get(login);
   }

@@ -2,12 +2,14 @@ import { Failure } from "../../base/errors.ts";
 import { quote, suggest } from "../../base/text.ts";
 import type { Listing, Parameter } from "../../base/store/store.ts";
 
+/** The sessions whose records someone may see. Undefined means all, for staff. */
+export type Visible = readonly number[] | undefined;
+
 /** Whose records someone works with. */
 export interface Scope {
   /** The selected beamline session, which new records go into and lists are narrowed to. */
   sessionid: number | null;
-  /** The sessions whose records may be seen at all. Undefined means all, for staff. */
-  visible?: readonly number[];
+  visible?: Visible;
 }
 
 export interface Query {
@@ -19,6 +21,12 @@ export interface Query {
 /** A condition and the values that it binds. One with an undefined value does not apply. */
 export type Condition = [sql: string, value: Parameter | undefined];
 
+/** The one rule for scans, items, files, records and news: they belong to a beamline session, and its members see them. */
+export function maySee({ visible }: Pick<Scope, "visible">, { sessionid }: { sessionid: number | null }): boolean {
+  return !visible || (sessionid !== null && visible.includes(sessionid));
+}
+
+/** The same rule, for a query. */
 export function visibleIn({ visible }: Scope): Condition {
   return ["sessionid IN (SELECT value FROM json_each(?))", visible && JSON.stringify(visible)];
 }

@@ -4,7 +4,7 @@ import type { Hardware } from "../clients/hardware-client.ts";
 import type { DataCollectionFields, Metadata } from "../clients/metadata-client.ts";
 import type { Saving } from "../clients/saving-client.ts";
 import type { ScanMetadata } from "../clients/scan-metadata.ts";
-import type { Scans } from "../clients/scans-client.ts";
+import type { Scans } from "./scans.ts";
 import type { Storage } from "../clients/storage-client.ts";
 import { type Awaitable, branded, type Keys } from "./definition.ts";
 
@@ -44,6 +44,8 @@ export interface ActorContext<Args = Record<string, unknown>, Extras = Record<st
   signal: AbortSignal;
   /** Waits, and throws if the actor is aborted meanwhile. */
   sleep(seconds: number): Promise<void>;
+  /** Waits while the beamline is suspended. Scans do so by themselves, so call it in a loop of your own. */
+  checkpoint(): Promise<void>;
   /** Reports how far the actor is, from 0 to 1. */
   progress(fraction: number, message?: string): void;
   /** Sets a value for the component's callbacks. The name of an argument is refused. */
@@ -64,6 +66,7 @@ export interface ActorDefinition<
   Args = Input,
   Calculated = Nothing,
   Extras = Record<string, unknown>,
+  Saved = unknown,
 > {
   title?: string;
   description?: string;
@@ -90,11 +93,20 @@ export interface ActorDefinition<
   calculated?: Hook<Args, Calculated>;
   /** In seconds. */
   timeEstimate?: Hook<Args, number | null | undefined>;
+  /** Runs before anything else of the actor. What it returns is stored, and given to `after`. */
+  before?(context: { args: Frozen<Args>; hardware: Hardware }): Awaitable<Saved>;
+  /**
+   * Runs last, however the actor ended, even after a crash of the agent. It has a sandbox of its own, so variables
+   * that `before` and `run` set are not there. `saved` is undefined if `before` did not finish.
+   */
+  after?(context: { args: Frozen<Args>; hardware: Hardware; saved: Saved | undefined }): Awaitable<void>;
   run(context: ActorContext<Omit<Args, keyof Calculated> & Calculated, Extras>): unknown;
 }
 
 const KEYS: Keys<ActorDefinition> = {
   run: "required",
+  before: "function",
+  after: "function",
   savePreset: "function",
   validate: "function",
   warnings: "function",
@@ -129,6 +141,9 @@ export function defineActor<
   Args extends v.InferInput<AnyObject> = Nothing,
   Calculated extends object = Nothing,
   Extras = Record<string, unknown>,
->(definition: ActorDefinition<Input, Args, Calculated, Extras>): ActorDefinition<Input, Args, Calculated, Extras> {
+  Saved = unknown,
+>(
+  definition: ActorDefinition<Input, Args, Calculated, Extras, Saved>,
+): ActorDefinition<Input, Args, Calculated, Extras, Saved> {
   return branded("actor", definition, KEYS);
 }

@@ -3,7 +3,7 @@ import type { DataFiles } from "../clients/data-files-client.ts";
 import type { Hardware } from "../clients/hardware-client.ts";
 import type { Metadata } from "../clients/metadata-client.ts";
 import type { Saving } from "../clients/saving-client.ts";
-import type { ScanFeed } from "../clients/scans-client.ts";
+import type { ScanFeed } from "./scans.ts";
 import type { Storage } from "../clients/storage-client.ts";
 
 /** What a component is given at each call. */

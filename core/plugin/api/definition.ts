@@ -1,7 +1,7 @@
 import { isRecord } from "../../base/json.ts";
 import { quote, suggest } from "../../base/text.ts";
 
-export type PluginKind = "actor" | "component" | "driver" | "policy" | "session";
+export type PluginKind = "actor" | "calculation" | "component" | "driver" | "policy" | "session";
 
 export const KIND = Symbol.for("gimlet.kind");
 

@@ -11,7 +11,22 @@ export function readOnly<T>(): v.MetadataAction<T, { readOnly: true }> {
   return v.metadata({ readOnly: true });
 }
 
-export type DeviceChoice = "motor" | "counter" | "mca" | "camera" | "shutter" | "detector";
+/**
+ * A type of device, or several: a "detector" is a counter, an MCA or a camera; "readable" is whatever a scan's
+ * `detectors` may name; an "axis" is what a scan can step; "settable" is a motor or a signal.
+ */
+export type DeviceChoice =
+  | "motor"
+  | "counter"
+  | "mca"
+  | "camera"
+  | "shutter"
+  | "signal"
+  | "commands"
+  | "detector"
+  | "readable"
+  | "axis"
+  | "settable";
 
 /** The name of a device that the plugin is granted. A form lists the devices that the site has at that moment. */
 export function device(type: DeviceChoice): v.GenericSchema<string> {

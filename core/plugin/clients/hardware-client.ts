@@ -1,15 +1,34 @@
 import type { DeviceType } from "../../base/config/hardware-config.ts";
 import type { NumberArray } from "../../model/dtype.ts";
+import type { SignalValue } from "../api/devices.ts";
 import type { Host } from "./host.ts";
 
 export interface Motor {
   position(): Promise<number>;
   state(): Promise<"READY" | "MOVING" | "FAULT">;
   limits(): Promise<[number, number]>;
-  /** Resolves when the motor is there. */
-  move(position: number): Promise<void>;
-  moveBy(distance: number): Promise<void>;
+  /** In its unit a second, if its driver tells. */
+  velocity(): Promise<number | undefined>;
+  /** Resolves when the motor is there. A `velocity` holds for this move alone. */
+  move(position: number, options?: { velocity?: number }): Promise<void>;
+  /** From its last target, unless something else has moved it since. */
+  moveBy(distance: number, options?: { velocity?: number }): Promise<void>;
   stop(): Promise<void>;
+  home(): Promise<void>;
+  /** Calls the present place `position` from now on. Nothing moves, and the limits stay at the same places. */
+  setPosition(position: number): Promise<void>;
+  /** Its position is `sign` times the driver's, plus `offset`. */
+  setOffset(calibration: { offset?: number; sign?: 1 | -1 }): Promise<void>;
+}
+
+export interface Signal<Value extends SignalValue = SignalValue> {
+  get(): Promise<Value>;
+  /** Resolves when the value has been taken, and has settled if the signal has a `tolerance`. */
+  set(value: Value): Promise<void>;
+  /** Waits until the condition has held for `seconds`, or fails after `timeout` seconds. A dry run does not wait. */
+  until(
+    condition: { above?: number; below?: number; equals?: Value; seconds?: number; timeout?: number },
+  ): Promise<void>;
 }
 
 export interface Shutter {
@@ -52,14 +71,20 @@ export interface Hardware {
   shutter(name: string): Shutter;
   /** A counter, an MCA or a camera. */
   detector(name: string): Detector;
-  /** Moves several motors together. No motor moves if one target is past its limit. */
-  move(positions: Record<string, number>): Promise<void>;
+  signal<Value extends SignalValue = SignalValue>(name: string): Signal<Value>;
+  /** The names with each group replaced by its members. Without any, the members of the site's default group. */
+  detectors(names?: readonly string[]): Promise<string[]>;
+  /** Moves motors and sets signals together. Nothing moves if one target is past its limit. */
+  move(positions: Record<string, SignalValue>): Promise<void>;
+  /** Runs one of the commands that a device's driver offers. */
+  call<Result = unknown>(device: string, command: string, ...args: unknown[]): Promise<Result>;
 }
 
 interface MotorStatus {
   position: number;
   state: "READY" | "MOVING" | "FAULT";
   limits: [number, number];
+  velocity?: number;
 }
 
 export function hardwareOf(host: Host): Hardware {
@@ -72,10 +97,23 @@ export function hardwareOf(host: Host): Hardware {
       position: async () => (await motorStatus(name)).position,
       state: async () => (await motorStatus(name)).state,
       limits: async () => (await motorStatus(name)).limits,
-      move: async (position) => await host("hardware.move", { positions: { [name]: position } }),
-      moveBy: async (distance) => await host("hardware.move", { positions: { [name]: distance }, relative: true }),
+      velocity: async () => (await motorStatus(name)).velocity,
+      move: async (position, options) =>
+        await host("hardware.move", { ...options, positions: { [name]: position }, as: "motor" }),
+      moveBy: async (distance, options) =>
+        await host("hardware.move", { ...options, positions: { [name]: distance }, relative: true, as: "motor" }),
       stop: async () => await host("hardware.stop", { name }),
+      home: async () => await host("hardware.home", { name }),
+      setPosition: async (position) => await host("hardware.recalibrate", { name, position }),
+      setOffset: async (calibration) => await host("hardware.recalibrate", { ...calibration, name }),
     }),
+    signal: (name) => ({
+      get: async () => await host("hardware.signal", { name }),
+      set: async (value) => await host("hardware.move", { positions: { [name]: value }, as: "signal" }),
+      until: async (condition) => await host("hardware.until", { ...condition, name }),
+    }),
+    detectors: async (names) => await host("hardware.detectors", { names }),
+    call: async (name, command, ...args) => await host("hardware.call", { name, command, args }),
     shutter: (name) => ({
       state: async () => await host("hardware.shutter", { name }),
       open: async () => await host("hardware.setShutter", { name, open: true }),

@@ -1,130 +1,10 @@
 import { Failure, invalidFields } from "../../base/errors.ts";
+import { analyseCurve } from "../../model/curve.ts";
 import type { NumberArray } from "../../model/dtype.ts";
-import type { ChannelData, FeedEvent, ScanSummary } from "../../model/scan-view.ts";
-import type { Awaitable } from "../api/definition.ts";
-import type { ChannelSpec, Value } from "../api/devices.ts";
+import type { ChannelData, ScanSummary } from "../../model/scan-view.ts";
+import type { Counted, PointValues, Scan, ScanFeed, Scans } from "../api/scans.ts";
 import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
-
-/** A scan that has been made. Its points can be read while it runs, and ever after. */
-export interface Scan extends ScanSummary {
-  /** A channel of single numbers. */
-  data(channel: string): Promise<number[]>;
-  /** The points from `start` up to `stop` of any channel, each as a flat array. */
-  arrays(channel: string, start?: number, stop?: number): Promise<NumberArray[]>;
-  /** Its events from the start, or from now on, to its end. */
-  events(options?: { from?: "start" | "now"; channels?: string[] }): AsyncIterableIterator<FeedEvent>;
-}
-
-/**
- * Reading scans. Those of other runs need the `data` service.
- *
- * ```ts
- * import { defineActor } from "gimlet";
- *
- * export default defineActor({
- *   async run({ scans }) {
- *     for await (const { type, scan } of scans.watch()) console.log(type, scan.title);
- *   },
- * });
- * ```
- */
-export interface ScanFeed {
-  get(scanid: number): Promise<Scan>;
-  /** The start and the end of each scan, from now on or from the first that is recorded. It never ends by itself. */
-  watch(
-    options?: { from?: "now" | "start"; types?: string[] },
-  ): AsyncIterableIterator<{ type: "new_scan" | "end_scan"; scan: Scan }>;
-}
-
-interface Described {
-  title?: string;
-  /** True by default, except for `ct`. */
-  save?: boolean;
-  comments?: readonly string[];
-  /** The channels of the default plot. The default is the main channel of each detector. */
-  plot?: readonly string[];
-}
-
-interface Counted extends Described {
-  /** Seconds at each point. */
-  countTime: number;
-  detectors: readonly string[];
-  /** Seconds to wait before each count. */
-  sleepTime?: number;
-}
-
-interface Range {
-  motor: string;
-  start: number;
-  stop: number;
-}
-
-interface Stepped extends Range {
-  intervals: number;
-}
-
-interface MeshOptions extends Counted {
-  fast: Stepped;
-  slow: Stepped;
-  backAndForth?: boolean;
-}
-
-export interface CustomChannel extends ChannelSpec {
-  /** Makes it a positioner, which plots are drawn against. */
-  axis?: boolean;
-  /** Puts it in the scan's entry `N.<entry>`, for channels that run at a pace of their own. 1 by default. */
-  entry?: number;
-}
-
-export interface CustomScan<Name extends string> {
-  /** One point of some or all of the channels. Await it: that is how a slow disk slows the scan. */
-  emit(point: Partial<Record<Name, Value>>): Promise<void>;
-  /** Many points of each channel: a list of them, or one flat array. */
-  emitBlock(block: Partial<Record<Name, NumberArray | readonly Value[]>>): Promise<void>;
-  comment(message: string): Promise<void>;
-}
-
-/**
- * Each method checks its limits before anything moves, and resolves when the last point is safe.
- *
- * ```ts
- * import { defineActor } from "gimlet";
- *
- * export default defineActor({
- *   async run({ scans }) {
- *     const range = { motor: "samx", start: -1, stop: 1, intervals: 20 };
- *     const scan = await scans.ascan({ ...range, countTime: 0.1, detectors: ["diode1"] });
- *     return Math.max(...await scan.data("diode1"));
- *   },
- * });
- * ```
- */
-export interface Scans extends ScanFeed {
-  /** One count. */
-  ct(options: Counted): Promise<Scan>;
-  loopscan(options: Counted & { npoints: number }): Promise<Scan>;
-  /** Counts for `duration` seconds, or until it is aborted. */
-  timescan(options: Counted & { duration?: number }): Promise<Scan>;
-  ascan(options: Counted & Stepped): Promise<Scan>;
-  /** Relative to where the motor is, and back there afterwards. */
-  dscan(options: Counted & Stepped): Promise<Scan>;
-  a2scan(options: Counted & { motors: readonly [Range, Range]; intervals: number }): Promise<Scan>;
-  /** Any number of motors, along one line. */
-  anscan(options: Counted & { motors: readonly Range[]; intervals: number }): Promise<Scan>;
-  dnscan(options: Counted & { motors: readonly Range[]; intervals: number }): Promise<Scan>;
-  amesh(options: MeshOptions): Promise<Scan>;
-  dmesh(options: MeshOptions): Promise<Scan>;
-  /** Visits a list of positions, given for each motor. */
-  pointscan(options: Counted & { positions: Record<string, readonly number[]> }): Promise<Scan>;
-  /** A scan whose points the actor makes itself. It ends when `body` does. */
-  custom<Name extends string>(
-    options: Described & { channels: Record<Name, CustomChannel>; npoints?: number },
-    body: (scan: CustomScan<Name>) => Awaitable<void>,
-  ): Promise<Scan>;
-  /** Groups the scans that `body` makes with the `scans` that it is given. */
-  sequence(options: Described, body: (scans: Scans) => Awaitable<void>): Promise<Scan>;
-}
 
 function scanOf(host: Host, summary: ScanSummary): Scan {
   const { scanid } = summary;
@@ -153,7 +33,15 @@ function scanOf(host: Host, summary: ScanSummary): Scan {
       }
       return points;
     },
-    events: (options) => subscribe(host, "scans.events", { ...options, scanid }),
+    events: (options?: object) => subscribe<never>(host, "scans.events", { ...options, scanid }),
+    saved: async () => await host("scans.saved", { scanid }),
+    async analyse(channel, against = summary.channels.find(({ axis }) => axis)?.name) {
+      const [y, x] = await Promise.all([
+        methods.data(channel),
+        against === undefined ? undefined : methods.data(against),
+      ]);
+      return analyseCurve(x ?? y.map((_, index) => index), y);
+    },
   };
   // The methods are inherited, so that a scan that an actor returns is plain data.
   return Object.assign(Object.create(methods), summary);
@@ -162,7 +50,7 @@ function scanOf(host: Host, summary: ScanSummary): Scan {
 export function scanFeedOf(host: Host): ScanFeed {
   return {
     get: async (scanid) => scanOf(host, await host("scans.get", { scanid })),
-    watch(options) {
+    watch(options?: object) {
       const news = subscribe<{ type: "new_scan" | "end_scan"; scan: ScanSummary }>(host, "scans.watch", options);
       return (async function* () {
         for await (const { type, scan } of news) yield { type, scan: scanOf(host, scan) };
@@ -181,12 +69,34 @@ function asWritten(method: string, error: unknown): unknown {
 }
 
 export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
-  const step = (type: string) => async (options: object): Promise<Scan> => {
+  async function make(method: string, type: string, options: object, hooks?: object): Promise<Scan> {
     try {
-      return scanOf(host, await host("scans.step", { request: { ...options, type }, gather: gatherer() }));
+      return scanOf(host, await host(method, { request: { ...options, type }, gather: gatherer(), hooks }));
     } catch (error) {
       throw asWritten(type, error);
     }
+  }
+
+  const step = (type: string) => async (options: Counted): Promise<Scan> => {
+    const { derived = {}, beforePoint, afterPoint, ...request } = options;
+    const channels = Object.entries(derived).map(([name, given]) => {
+      const { compute, ...spec } = typeof given === "function" ? { compute: given } : given;
+      return { name, compute, spec };
+    });
+    async function derive({ index, values }: { index: number; values: PointValues }): Promise<PointValues> {
+      const computed: PointValues = {};
+      for (const { name, compute } of channels) computed[name] = await compute({ ...values, ...computed }, index);
+      return computed;
+    }
+    // What a hook returns is not sent back.
+    const hook = (given: Counted["beforePoint"]) => given && (async (point: never) => void await given(point));
+    const hooks = {
+      beforePoint: hook(beforePoint),
+      afterPoint: hook(afterPoint),
+      derive: channels.length ? derive : undefined,
+    };
+    const specs = Object.fromEntries(channels.map(({ name, spec }) => [name, spec]));
+    return await make("scans.step", type, { ...request, derived: specs }, hooks);
   };
 
   /** An error of the body is thrown here as it was, and not as the agent's report of it. */
@@ -220,12 +130,15 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
     amesh: step("amesh"),
     dmesh: step("dmesh"),
     pointscan: step("pointscan"),
+    flyscan: (options) => make("scans.fly", "flyscan", options),
+    flymesh: (options) => make("scans.fly", "flymesh", options),
     custom: async (options, body) =>
       await withBody("scans.custom", options, (remote) => {
         const scan = hostOf(remote);
         return body({
           emit: async (point) => await scan("emit", point),
           emitBlock: async (block) => await scan("emitBlock", block),
+          count: async (point, seconds) => await scan("count", { point, seconds }),
           comment: async (message) => await scan("comment", message),
         });
       }),

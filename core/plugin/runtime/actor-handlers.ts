@@ -1,7 +1,8 @@
 import { sleep } from "../../base/async.ts";
-import { Failure, invalidFields } from "../../base/errors.ts";
+import { Failure, invalidFields, messageOf } from "../../base/errors.ts";
 import { parseOrRefuse } from "../../base/validation.ts";
 import type { ActorContext, ActorDefinition } from "../api/actor.ts";
+import type { Steps } from "../api/parameters.ts";
 import type { SessionDefinition } from "../api/session.ts";
 import { dataFilesOf } from "../clients/data-files-client.ts";
 import { hardwareOf } from "../clients/hardware-client.ts";
@@ -34,6 +35,15 @@ interface AfterCall {
 
 const PROGRESS_EVERY_MS = 100;
 
+/** The actor's own steps come first, so that its `after` comes last, when the shutter has been closed. */
+function stepsOf(actor: ActorDefinition, args: Args): { path: AfterCall["path"]; value: unknown; steps: Steps }[] {
+  const steps: Steps = {
+    before: actor.before && ((_args, context) => actor.before!({ ...context, args })),
+    after: actor.after && ((_args, context) => actor.after!({ ...context, args })),
+  };
+  return [{ path: [], value: args, steps }, ...parameterSteps(schemaOf(actor), args)];
+}
+
 async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<unknown> {
   const actor = await loader.load<ActorDefinition>("actor", call.file);
   const host = hostOf(call.host);
@@ -50,14 +60,16 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
   const session = call.session ? await loader.load<SessionDefinition>("session", call.session) : undefined;
   const controls = await session?.setup({ hardware: form.hardware, scanMetadata }) ?? {};
 
-  for (const { path, value, steps } of parameterSteps(actor.schema ?? {}, args)) {
+  for (const { path, value, steps } of stepsOf(actor, args)) {
     // The `after` step is stored first, so that it runs whatever becomes of `before`, of us or of the agent.
     const step = steps.after && await host<number>("run.recordStep", { path });
     const saved = await steps.before?.(value, { hardware: form.hardware });
     if (step && saved !== undefined) await host("run.saveForStep", { step, saved });
   }
 
-  const tell = (method: string, params: unknown): void => void host(method, params).catch(() => {});
+  // These are not awaited, so the actor's output is the only place for a refusal. After an abort all are refused.
+  const tell = (method: string, params: unknown): void =>
+    void host(method, params).catch((error) => signal.aborted || console.warn(`[${messageOf(error)}]`));
   let reported = -Infinity;
   const context: ActorContext = {
     ...form,
@@ -71,6 +83,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     metadata: metadataOf(host),
     files: dataFilesOf(host, signal),
     sleep: drySleep ?? ((seconds) => sleep(seconds * 1000, signal)),
+    checkpoint: async () => await host("run.checkpoint"),
     progress(fraction, message) {
       if (fraction < 1 && message === undefined && performance.now() - reported < PROGRESS_EVERY_MS) return;
       reported = performance.now();
@@ -89,9 +102,12 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
 
 async function after(loader: Loader, { file, host, args, path, saved }: AfterCall): Promise<void> {
   const actor = await loader.load<ActorDefinition>("actor", file);
-  const step = parameterSteps(schemaOf(actor), args).find((field) => field.path.join() === path.join());
+  const step = stepsOf(actor, args).find((field) => field.path.join() === path.join());
   if (!step?.steps.after) {
-    throw new Failure("failed", `The parameter ${path.join(".")} has no \`after\` step any more.`);
+    throw new Failure(
+      "failed",
+      `${path.length ? `The parameter ${path.join(".")}` : "The actor"} has no \`after\` step any more.`,
+    );
   }
   await step.steps.after(step.value, { hardware: hardwareOf(hostOf(host)), saved });
 }
@@ -101,6 +117,7 @@ export function actorHandlers(loader: Loader, aborted: AbortSignal): Record<stri
   const load = (call: FormCall): Promise<ActorDefinition> => loader.load("actor", call.file);
   return {
     "actor.run": (call: RunCall) => run(loader, call, aborted),
+    "actor.load": async (call: FormCall) => void await load(call),
     "actor.after": (call: AfterCall) => after(loader, call),
     "actor.describe": async (call: FormCall) => await describeActor(await load(call), call),
     "actor.check": async (call: FormCall & { data: Args; partial: boolean }) => {

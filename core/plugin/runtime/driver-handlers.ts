@@ -1,29 +1,19 @@
-import { within } from "../../base/async.ts";
-import { Failure, withContext } from "../../base/errors.ts";
+import { Failure } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import type { DeviceType } from "../../base/config/hardware-config.ts";
-import { bytesOf } from "../../model/dtype.ts";
+import type { RemoteFunction } from "../../base/wire/codec.ts";
 import { checkFunctions } from "../api/definition.ts";
-import type { DetectorDriver, MotorDriver, ShutterDriver } from "../api/devices.ts";
 import type { DriverDefinition } from "../api/driver.ts";
+import { detectorHandlers } from "./detector-handlers.ts";
 import type { Loader } from "./loader.ts";
+import { type AnyDevice, motionHandlers, readMotor } from "./motion-handlers.ts";
 import { checkSettings } from "./settings.ts";
-
-type Device = MotorDriver & DetectorDriver & ShutterDriver;
 
 interface LoadCall {
   file: string;
   options: unknown;
-  devices: Record<string, { type: DeviceType; settings: unknown }>;
-}
-
-interface AcquireCall {
-  names: string[];
-  seconds: number;
-  /** Counts up to so many times, as long as that is quick. It saves a fast scan most of its round trips. */
-  repeat: number;
-  /** How long one detector may take beyond the count time. */
-  patience: number;
+  /** `ours` are the keys that Gimlet has read. */
+  devices: Record<string, { type: DeviceType; settings: unknown; ours: string[] }>;
 }
 
 const DETECTOR = { acquire: "required" };
@@ -32,16 +22,39 @@ const DETECTOR = { acquire: "required" };
 const METHODS: Record<DeviceType, Record<string, string>> = {
   motor: { read: "required", move: "required", stop: "required" },
   shutter: { read: "required", set: "required" },
+  signal: { read: "required" },
+  commands: {},
   counter: DETECTOR,
   mca: DETECTOR,
   camera: DETECTOR,
 };
 
-const REPEAT_FOR_MS = 10;
-const REPEAT_UP_TO_BYTES = 1 << 20;
+const OPTIONAL_METHODS = [
+  "setVelocity",
+  "setPosition",
+  "home",
+  "set",
+  "watch",
+  "prepare",
+  "arm",
+  "finish",
+  "lastFrame",
+];
 
-function detached(channels: Record<string, unknown>): Record<string, unknown> {
-  return Object.values(channels).some((item) => typeof item === "object") ? structuredClone(channels) : { ...channels };
+function hasGetter(object: object | null, key: string): boolean {
+  if (!object) return false;
+  const own = Object.getOwnPropertyDescriptor(object, key);
+  return own ? own.get !== undefined : hasGetter(Object.getPrototypeOf(object), key);
+}
+
+function describe(type: DeviceType, device: AnyDevice): object {
+  const can = OPTIONAL_METHODS.filter((method) => typeof Reflect.get(device, method) === "function");
+  const commands = isRecord(device.commands) ? Object.keys(device.commands) : [];
+  if (type === "signal") {
+    return { can, commands, data: { unit: device.unit }, choices: device.choices, limits: device.limits };
+  }
+  const { data, extras, metadata } = device;
+  return { can, commands, data, extras, metadata, fixed: !hasGetter(device, "data") };
 }
 
 export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {
@@ -49,9 +62,9 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
   let options: unknown;
   let shared: Promise<unknown> | undefined;
   const configured = new Map<string, { type: DeviceType; settings: unknown }>();
-  const connected = new Map<string, Device>();
+  const connected = new Map<string, AnyDevice>();
 
-  function device(name: string): Device {
+  function device(name: string): AnyDevice {
     if (!connected.has(name)) throw new Failure("unavailable", "It is not connected.");
     return connected.get(name)!;
   }
@@ -60,13 +73,13 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     driver = await loader.load("driver", call.file);
     const checked = checkSettings(driver.options, call.options, ["options"]);
     options = checked.value;
-    for (const [name, { type, settings }] of Object.entries(call.devices)) {
-      const own = checkSettings(driver[type]?.settings, settings, ["devices", name], [
-        "title",
-        "unit",
-        "limits",
-        "move_timeout",
-      ]);
+    for (const [name, { type, settings, ours }] of Object.entries(call.devices)) {
+      const own = checkSettings(
+        driver[type]?.settings,
+        settings,
+        ["devices", name],
+        ours.filter((key) => key !== "type"),
+      );
       configured.set(name, { type, settings: own.value });
       const unsupported = { path: ["devices", name, "type"], message: `This driver has no ${type}.` };
       checked.problems.push(...driver[type] ? own.problems : [unsupported]);
@@ -74,16 +87,19 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     return checked.problems;
   }
 
-  async function connect({ name }: { name: string }, signal: AbortSignal): Promise<unknown> {
+  async function connect({ name, push }: { name: string; push?: RemoteFunction }, signal: AbortSignal) {
     const old = connected.get(name);
     connected.delete(name);
-    await Promise.try(() => old?.close?.()).catch(() => {});
+    await Promise.try(() => old?.close?.())
+      .catch((error) => console.warn(`${name} did not close: ${loader.explain(error).message}`));
     shared ??= Promise.try(() => driver.setup?.(options));
     shared.catch(() => shared = undefined);
     const { type, settings } = configured.get(name)!;
-    const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as Device;
+    const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as AnyDevice;
     try {
       checkFunctions(`The ${type} from the driver's \`connect\``, made, METHODS[type]);
+      // The agent answers a push with nothing, and is gone if that fails.
+      if (push) await made.watch?.((news) => void Promise.allSettled([push(signalNews(news))]));
     } catch (error) {
       await made?.close?.();
       throw error;
@@ -91,61 +107,57 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     // The agent gave up on this attempt, and may already have made another.
     if (signal.aborted) return void await made.close?.();
     connected.set(name, made);
-    return { data: made.data, extras: made.extras, metadata: made.metadata };
+    return describe(type, made);
   }
 
-  /** One count of one detector, by channel. */
-  async function count(name: string, call: AcquireCall, signal: AbortSignal): Promise<Record<string, unknown>> {
-    const answer = device(name).acquire(call.seconds, signal);
-    const late = `No answer within ${call.patience} s of the count time.`;
-    const value = answer instanceof Promise
-      ? await within((call.seconds + call.patience) * 1000, answer, late)
-      : answer;
-    return isRecord(value) ? value : { data: value };
+  async function read({ name }: { name: string }): Promise<unknown> {
+    const { type } = configured.get(name)!;
+    const made = device(name);
+    if (type === "motor") return await readMotor(made);
+    if (type === "signal") return signalNews(await made.read());
+    const answer = await (made.read ? made.read() : made.check?.());
+    return type === "shutter" ? answer : describe(type, made);
   }
 
-  async function acquire(call: AcquireCall, aborted: AbortSignal): Promise<unknown> {
-    // When one detector fails or hangs, all are told to stop counting.
-    const givenUp = new AbortController();
-    const { signal } = givenUp;
-    aborted.addEventListener("abort", () => givenUp.abort(aborted.reason));
-    const points: { at: number; values: Record<string, unknown>[] }[] = [];
-    const start = performance.now();
-    let [bytes, failed] = [0, ""];
-    try {
-      do {
-        // A driver may reuse its arrays for the next count.
-        const last = points.at(-1);
-        if (last) last.values = last.values.map(detached);
-        const at = performance.now() - start;
-        const values = await Promise.all(
-          call.names.map((name) =>
-            count(name, call, signal).catch((error) => (failed ||= name, Promise.reject(error)))
-          ),
-        );
-        points.push({ at, values });
-        for (const { data } of values) if (ArrayBuffer.isView(data)) bytes += bytesOf(data).length;
-      } while (points.length < call.repeat && bytes < REPEAT_UP_TO_BYTES && performance.now() - start < REPEAT_FOR_MS);
-      return { points };
-    } catch (error) {
-      givenUp.abort(error);
-      return { points, failure: { device: failed, message: withContext(failed, loader.explain(error)).message } };
-    }
+  function command(call: CommandCall, signal: AbortSignal): unknown {
+    const { name, command, args, print, startedScan } = call;
+    const tell = (remote: RemoteFunction) => (text: string) => void Promise.allSettled([remote(String(text))]);
+    return device(name).commands![command]!(args, { signal, print: tell(print), startedScan: tell(startedScan) });
+  }
+
+  async function probe(call: { file: string; address: string; options: Record<string, unknown> }): Promise<unknown> {
+    const { probe } = await loader.load<DriverDefinition>("driver", call.file);
+    if (!probe) throw new Failure("invalid", "This driver has no `probe`.");
+    return await probe(call.address, call.options);
+  }
+
+  async function optionsSchema({ file }: { file: string }): Promise<unknown> {
+    const { options } = await loader.load<DriverDefinition>("driver", file);
+    return options ? (await import("../../base/json-schema.ts")).jsonSchemaOf(options) : {};
   }
 
   return {
+    ...motionHandlers(device),
+    ...detectorHandlers(device, loader),
     "driver.load": load,
     "driver.connect": connect,
-    "driver.acquire": acquire,
-    "driver.read": ({ name }: { name: string }) => device(name).read ? device(name).read() : device(name).check?.(),
-    "driver.move": async ({ name, target }: { name: string; target: number }, signal) => {
-      await device(name).move(target, signal);
-      return await device(name).read();
-    },
-    "driver.stop": async ({ name }: { name: string }) => void await device(name).stop(),
-    "driver.set": async ({ name, open }: { name: string; open: boolean }, signal) =>
-      void await device(name).set(open, signal),
-    "driver.prepare": ({ name, scan }: { name: string; scan: never }, signal) => device(name).prepare?.(scan, signal),
-    "driver.finish": async ({ name }: { name: string }) => void await device(name).finish?.(),
+    "driver.read": read,
+    "driver.command": command,
+    "driver.probe": probe,
+    "driver.optionsSchema": optionsSchema,
   };
+}
+
+interface CommandCall {
+  name: string;
+  command: string;
+  args: unknown[];
+  print: RemoteFunction;
+  startedScan: RemoteFunction;
+}
+
+function signalNews(news: unknown): unknown {
+  if (news instanceof Error) return { lost: news.message };
+  const reading = isRecord(news) ? news : { value: news };
+  return typeof reading.value === "bigint" ? { ...reading, value: Number(reading.value) } : reading;
 }

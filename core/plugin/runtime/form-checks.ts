@@ -8,7 +8,7 @@ import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from ".
 import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
 import { storageOf } from "../clients/storage-client.ts";
-import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys } from "./schema-fields.ts";
+import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys, withDefaults } from "./schema-fields.ts";
 
 export interface FormCall {
   file: string;
@@ -25,6 +25,8 @@ export interface Checked {
   estimate: number | null;
   /** With defaults and calculated values. Undefined unless the fields pass the schema. */
   args?: Record<string, unknown>;
+  /** As they were given, with the defaults of this moment. */
+  given?: Record<string, unknown>;
 }
 
 export function schemaOf(actor: ActorDefinition): v.GenericSchema<Record<string, unknown>> {
@@ -46,6 +48,13 @@ function listed(hook: string, notes: FieldNotes | undefined): FieldMessages {
   return Object.fromEntries(given.filter(([, texts]) => texts!.length > 0));
 }
 
+/** A default such as a Date would not come back from the queue as it went in. */
+function isPlainData(value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return typeof value !== "function";
+  const plain = Array.isArray(value) || [Object.prototype, null].includes(Object.getPrototypeOf(value));
+  return plain && Object.values(value).every(isPlainData);
+}
+
 /** With `partial`, fields that are still empty are no error. */
 export async function checkArguments(
   actor: ActorDefinition,
@@ -58,14 +67,17 @@ export async function checkArguments(
   // A client sends calculated values back with the rest. They are known only once they have been computed again.
   const open = (schema as SchemaShape).type === "loose_object";
   const known = open ? data : Object.fromEntries(Object.entries(data).filter(([key]) => Object.hasOwn(fields, key)));
-  const parsed = v.safeParse(schema, known);
+  const given = withDefaults(schema as SchemaShape, known) as Record<string, unknown>;
+  const parsed = v.safeParse(schema, given);
   const problems = [
     ...problemsOf(parsed.issues ?? [], schema).filter(({ absent }) => !(partial && absent)),
     ...deviceProblems(schema, parsed.output, call.devices, call.configLabel),
   ];
   const strangers = (calculated: object): FieldMessages =>
     byField(
-      unknownKeys(open ? schema : { ...schema, type: "object" }, data).filter(({ path }) => !(path[0]! in calculated)),
+      unknownKeys(open ? schema : { ...schema, type: "object" }, data).filter(({ path }) =>
+        !Object.hasOwn(calculated, path[0]!)
+      ),
     );
   if (!parsed.success || problems.length) {
     const unknown = partial && actor.calculated ? {} : strangers({});
@@ -91,6 +103,7 @@ export async function checkArguments(
     calculated,
     estimate: typeof estimate === "number" && estimate >= 0 && Number.isFinite(estimate) ? estimate : null,
     args: deepFreeze({ ...args, ...calculated }),
+    given: isPlainData(given) ? given : undefined,
   };
 }
 

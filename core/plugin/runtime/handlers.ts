@@ -1,4 +1,5 @@
 import { actorHandlers } from "./actor-handlers.ts";
+import { calculationHandlers } from "./calculation-handlers.ts";
 import { componentHandlers } from "./component-handlers.ts";
 import { driverHandlers } from "./driver-handlers.ts";
 import { Loader } from "./loader.ts";
@@ -20,6 +21,7 @@ export function allHandlers(
     ...actorHandlers(loader, aborted),
     ...componentHandlers(loader),
     ...driverHandlers(loader),
+    ...calculationHandlers(loader),
     ...policyHandlers(loader),
     async begin({ siteRoot, codeFolders, importable }: BeginCall): Promise<void> {
       loader.begin(siteRoot, codeFolders);

@@ -4,6 +4,7 @@ import { Refusal } from "../clients/host.ts";
 
 const DEFINERS: Record<PluginKind, string> = {
   actor: "defineActor",
+  calculation: "defineCalculation",
   component: "defineComponent",
   driver: "defineDriver",
   policy: "definePolicy",
@@ -52,7 +53,11 @@ export class Loader {
       throw new Failure("broken", this.#locate(error, label));
     }
     if (exported?.[KIND] === kind) return exported;
-    const helper = kind === "actor" ? " If it is a helper, start its name with _." : "";
+    const hints: Record<string, string> = {
+      actor: " If it is a helper, start its name with _.",
+      driver: exported?.[KIND] === "calculation" ? " It is a calculation, so its controller needs `inputs`." : "",
+    };
+    const helper = hints[kind] ?? "";
     throw new Failure("broken", `${label}:1: It must have \`export default ${DEFINERS[kind]}({ … })\`.${helper}`);
   }
 

@@ -1,4 +1,5 @@
 // Walks an actor's schema beside its data, to find what valibot itself knows nothing of.
+import * as v from "valibot";
 import { type Problem, type SchemaShape, unwrap } from "../../base/validation.ts";
 import { isRecord } from "../../base/json.ts";
 import type { FieldMarks } from "../../base/json-schema.ts";
@@ -9,7 +10,18 @@ export interface KnownDevice {
   name: string;
   type: string;
   granted: boolean;
+  scannable?: boolean;
 }
+
+/** The choices of `device` that stand for several types. */
+const KINDS = new Map([
+  ["detector", ["counter", "mca", "camera"]],
+  ["readable", ["group", "counter", "mca", "camera", "signal", "motor"]],
+  ["axis", ["motor", "signal"]],
+  ["settable", ["motor", "signal"]],
+]);
+
+const NOUNS = new Map([["readable", "detector"], ["axis", "motor"], ["settable", "motor or signal"]]);
 
 interface Field {
   path: Problem["path"];
@@ -47,8 +59,10 @@ export function parameterSteps(schema: unknown, args: unknown): (Field & { steps
 }
 
 export function devicesOfType(devices: KnownDevice[], type: string): KnownDevice[] {
-  const types = type === "detector" ? ["counter", "mca", "camera"] : [type];
-  return devices.filter((device) => types.includes(device.type));
+  const types = KINDS.get(type) ?? [type];
+  // In the order of the types, so that a form lists the likeliest first.
+  return types.flatMap((one) => devices.filter((device) => device.type === one))
+    .filter((device) => type !== "axis" || device.type === "motor" || device.scannable);
 }
 
 export function deviceProblems(schema: unknown, data: unknown, devices: KnownDevice[], configLabel: string): Problem[] {
@@ -61,7 +75,7 @@ export function deviceProblems(schema: unknown, data: unknown, devices: KnownDev
     const choices = candidates.filter(({ granted }) => granted).map(({ name }) => name);
     const message = found
       ? `No grant to use ${found.name}. Add it to permissions.hardware in ${configLabel}.`
-      : `There is no ${type} ${quote(String(value))}. ${suggest(String(value), choices)}`;
+      : `There is no ${NOUNS.get(type) ?? type} ${quote(String(value))}. ${suggest(String(value), choices)}`;
     return [{ path, message }];
   });
 }
@@ -76,4 +90,18 @@ export function unknownKeys(schema: unknown, data: unknown): Problem[] {
       message: `Unknown key ${quote(key)}. ${suggest(key, Object.keys(entries))}`,
     }));
   });
+}
+
+/** The data with each default written in, so that a later edit of a default cannot change what runs. */
+export function withDefaults(schema: SchemaShape, given: unknown): unknown {
+  const value = given === undefined || (given === null && schema.type.startsWith("null"))
+    ? v.getDefault(schema as never) ?? given
+    : given;
+  const { entries, item } = unwrap(schema);
+  if (item && Array.isArray(value)) return value.map((element) => withDefaults(item, element));
+  if (!entries || !isRecord(value)) return value;
+  const filled = Object.entries(entries).map((
+    [key, entry],
+  ) => [key, withDefaults(entry, Object.hasOwn(value, key) ? value[key] : undefined)]);
+  return { ...value, ...Object.fromEntries(filled.filter(([, inner]) => inner !== undefined)) };
 }

@@ -3,6 +3,8 @@
 /** Where the stages hold the sample. */
 export type Pose = Record<"x" | "y" | "z" | "rotation", number>;
 
+const IRON_EDGE_EV = 7112;
+
 export interface Composition {
   iron: number;
   copper: number;
@@ -32,6 +34,16 @@ export function total({ iron, copper, zinc }: Composition): number {
 /** A crystal in the sample reflects at 30 degrees, and every 90 from there. */
 export function reflection({ rotation }: Pose): number {
   return bell(((rotation + 15) % 90 + 90) % 90 - 45, 2);
+}
+
+/** How much the sample absorbs, as ln(before / behind). Iron has its K edge, and fine structure above it. */
+export function absorption(matter: Composition, energy: number): number {
+  const above = energy - IRON_EDGE_EV;
+  const wavenumber = Math.sqrt(0.2625 * Math.max(above, 0));
+  const fineStructure = 0.1 * Math.sin(5 * wavenumber) * wavenumber * Math.exp(-wavenumber / 3) /
+    (1 + 400 / above ** 2);
+  const edge = 0.5 + Math.atan(above / 2) / Math.PI + (above > 0 ? fineStructure : 0);
+  return (0.2 + 0.2 * total(matter) + 1.2 * matter.iron * edge) * (IRON_EDGE_EV / energy) ** 3;
 }
 
 /** A number from the normal distribution, near enough. */

@@ -12,32 +12,46 @@ export function pause(seconds: number, signal: AbortSignal): Promise<void> | und
 
 /** A stage that travels at a steady speed. Like a real one, it goes on until it arrives or is told to stop. */
 export class Stage implements MotorDriver {
-  #travel?: { from: number; began: number; seconds: number; stopped: AbortController };
+  /** The latest travel. It is kept after its end, for detectors that have yet to deliver what they saw during it. */
+  #travel = { from: 0, began: 0, seconds: 0 };
+  #moving?: AbortController;
 
-  constructor(private target: number, private readonly velocity: number) {}
+  constructor(private target: number, private velocity: number) {}
 
-  get position(): number {
-    if (!this.#travel) return this.target;
+  /** Where it is now, or was at a time of `performance.now()`. */
+  positionAt(time?: number): number {
     const { from, began, seconds } = this.#travel;
-    return from + (this.target - from) * Math.min(1, (performance.now() - began) / 1000 / seconds);
+    if (!seconds || (time === undefined && !this.#moving)) return this.target;
+    const share = ((time ?? performance.now()) - began) / 1000 / seconds;
+    return share >= 1 ? this.target : from + (this.target - from) * Math.max(0, share);
   }
 
   read(): MotorReading {
-    return { position: this.position, moving: this.#travel !== undefined, velocity: this.velocity };
+    return { position: this.positionAt(), moving: this.#moving !== undefined, velocity: this.velocity };
   }
 
   async move(target: number): Promise<void> {
     this.stop();
     const seconds = Math.abs(target - this.target) / this.velocity;
-    const travel = { from: this.target, began: performance.now(), seconds, stopped: new AbortController() };
-    [this.target, this.#travel] = [target, seconds ? travel : undefined];
-    await pause(seconds, travel.stopped.signal);
-    if (this.#travel === travel) this.#travel = undefined;
+    const moving = new AbortController();
+    this.#travel = { from: this.target, began: performance.now(), seconds };
+    [this.target, this.#moving] = [target, seconds ? moving : undefined];
+    await pause(seconds, moving.signal);
+    if (this.#moving === moving) this.#moving = undefined;
   }
 
   stop(): void {
-    this.target = this.position;
-    this.#travel?.stopped.abort();
-    this.#travel = undefined;
+    this.target = this.positionAt();
+    this.#travel.seconds = 0;
+    this.#moving?.abort();
+    this.#moving = undefined;
+  }
+
+  setVelocity(velocity: number): void {
+    this.velocity = velocity;
+  }
+
+  home(): Promise<void> {
+    return this.move(0);
   }
 }

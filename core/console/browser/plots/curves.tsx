@@ -6,7 +6,8 @@ import { figure } from "../format.ts";
 import { Button } from "../parts.tsx";
 import { colour } from "../theme.ts";
 import { axesOf, useNewest, usePlot, useSize } from "./canvas.ts";
-import { extentOf, isOrdered, type Numbers, type Peak, type Span, thinned } from "./numbers.ts";
+import { isOrdered, type Peak } from "../../../model/curve.ts";
+import { extentOf, type Numbers, type Span, thinned } from "./numbers.ts";
 
 const COLOURS = 6;
 const DOTTED_POINTS = 120;

@@ -7,7 +7,8 @@ import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button, Check, Choice, Problem, toggled } from "../parts.tsx";
 import { type Curve, Curves } from "../plots/curves.tsx";
-import { indices, type Peak, peakOf } from "../plots/numbers.ts";
+import { type Peak, peakOf } from "../../../model/curve.ts";
+import { indices } from "../plots/numbers.ts";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
 

@@ -1,0 +1,89 @@
+// Keeps what is known of devices up to date.
+import { abortable, Notifier, sleep, Topic } from "../base/async.ts";
+import { Failure } from "../base/errors.ts";
+import type { DeviceView } from "./device-view.ts";
+import { Device, NOT_YET_CONNECTED } from "./device.ts";
+import { SignalValue } from "./driver-answers.ts";
+import type { Link } from "./driver-link.ts";
+import { Links } from "./links.ts";
+
+const POLL_MS = 1000;
+
+/** A driver that does not load costs a Worker at each try. */
+const RELOAD_MS = 5000;
+
+/** How closely a calculated device follows its inputs, and a wait its signal. */
+const FOLLOW_MS = 100;
+
+/** What polling needs of the site's hardware. */
+interface Source {
+  changes: Topic<{ now: DeviceView; before: DeviceView }>;
+  link(device: Device): Promise<Link>;
+  publish(device: Device): void;
+  refresh(device: Device): Promise<Device>;
+}
+
+/** Resolves when one of the devices has changed, or after `ms`. */
+async function nextChange(source: Source, devices: Device[], ms: number, signal: AbortSignal): Promise<void> {
+  const changed = new Notifier();
+  const stop = source.changes.listen(({ now }) => devices.some(({ name }) => name === now.id) && changed.notify());
+  await changed.next(signal, ms).finally(stop);
+}
+
+async function followInputs(source: Source, device: Device, stopping: AbortSignal): Promise<never> {
+  const inputs = [...device.inputs!.values()];
+  for (let pause = 0;; await sleep(pause, stopping)) {
+    pause = RELOAD_MS;
+    try {
+      using links = await Links.open(source, [device]);
+      pause = FOLLOW_MS;
+      if (inputs.every(({ offlineBecause }) => offlineBecause !== NOT_YET_CONNECTED)) await links.recalculate([device]);
+    } catch { /* Its devices now show as offline, with the reason. */ }
+    await nextChange(source, inputs, POLL_MS, stopping);
+  }
+}
+
+async function askInTurn(source: Source, devices: Device[], stopping: AbortSignal): Promise<never> {
+  const asking = new Set<Device>();
+  for (let pause = 0;; await sleep(pause, stopping)) {
+    try {
+      // It is let go at once, or devices that take turns to time out would keep an edited driver from ever loading.
+      using link = await source.link(devices[0]!);
+      // Each device has its own pace, so that one that hangs does not hold up news of the others.
+      const reads = devices.filter((device) => !device.counting && !device.move && !asking.has(device))
+        .filter((device) => !link.pushes(device))
+        .map((device) => (asking.add(device), link.refresh(device).finally(() => asking.delete(device))));
+      // One that fails shows as offline, with the reason. So do all of them if the driver does not load.
+      Promise.allSettled(reads);
+      pause = POLL_MS;
+    } catch {
+      pause = RELOAD_MS;
+    }
+  }
+}
+
+/** Follows the devices of one controller, and reconnects those that are offline, until `stopping` aborts. */
+export function pollDevices(source: Source, devices: Device[], stopping: AbortSignal): void {
+  const polling = devices[0]!.inputs
+    ? followInputs(source, devices[0]!, stopping)
+    : askInTurn(source, devices, stopping);
+  polling.catch((error) => stopping.aborted || Promise.reject(error));
+}
+
+/** Resolves when the value has met `condition` for `seconds` on end. A device that is lost or at fault throws. */
+export async function awaitValue(
+  source: Source,
+  device: Device,
+  condition: (value: SignalValue) => boolean,
+  seconds: number,
+  signal: AbortSignal,
+): Promise<void> {
+  for (let since: number | undefined;; await nextChange(source, [device], FOLLOW_MS, signal)) {
+    // A value that was pushed, and has been replaced by the time of the next look, counts too.
+    if (since !== undefined && !condition(device.value!)) since = undefined;
+    const { value, fault, name } = await abortable(source.refresh(device), signal);
+    if (fault) throw new Failure("unavailable", `${name}: ${fault}`);
+    since = condition(value!) ? since ?? performance.now() : undefined;
+    if (since !== undefined && performance.now() - since >= seconds * 1000) return;
+  }
+}

@@ -1,0 +1,63 @@
+import { failuresOf } from "../base/async.ts";
+import { Failure, messageOf, withContext } from "../base/errors.ts";
+import { Device, nearlyEqual, type Owner } from "./device.ts";
+import { Hardware } from "./hardware.ts";
+import { Links } from "./links.ts";
+
+/** A controller rounds a velocity to its steps. One that is further off has been held to a limit. */
+const ACCURACY = 0.02;
+
+/** Gives a motor back the velocity that it had, if it is owed one. */
+export async function restoreVelocity(hardware: Hardware, motor: Device): Promise<void> {
+  const { velocity } = hardware.memory.of(motor);
+  if (velocity === undefined) return;
+  try {
+    using link = await hardware.link(motor, true);
+    await link.call(motor, "driver.setVelocity", { velocity });
+    hardware.memory.note(motor, { velocity: undefined });
+    await link.refresh(motor);
+  } catch (error) {
+    throw withContext(`The velocity of ${motor.name} could not be set back to ${velocity}`, error);
+  }
+}
+
+/** Velocities for a while. The usual ones are stored first, so that they come back whatever happens. */
+export class Velocities {
+  #changed = new Map<Device, number>();
+
+  constructor(private readonly hardware: Hardware, private readonly links: Links, private readonly owner: Owner) {}
+
+  async set(velocities: ReadonlyMap<Device, number>): Promise<void> {
+    const { memory } = this.hardware;
+    const [failure] = await failuresOf([...velocities].map(async ([motor, velocity]) => {
+      if (nearlyEqual(this.#changed.get(motor), velocity)) return;
+      this.hardware.checkVelocity(motor);
+      memory.keep(motor, { velocity: memory.of(motor).velocity ?? motor.raw!.velocity });
+      this.#changed.set(motor, velocity);
+      await this.links.of(motor).call(motor, "driver.setVelocity", { velocity });
+      await this.links.of(motor).refresh(motor);
+      if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
+      const asked = Number(velocity.toPrecision(6));
+      throw new Failure(
+        "invalid",
+        `${motor.name} cannot move at ${asked} a second: its controller took ${motor.raw!.velocity}.`,
+      );
+    }));
+    if (failure) throw failure;
+  }
+
+  /** Throws, after telling the owner, if one cannot be set back. */
+  async restore(): Promise<void> {
+    const motors = [...this.#changed.keys()];
+    this.#changed.clear();
+    const failures = await failuresOf(motors.map((motor) => restoreVelocity(this.hardware, motor)));
+    for (const failure of failures) this.owner.onUnsafe(messageOf(failure));
+    if (failures.length) throw failures[0];
+  }
+
+  /** Runs `work`, and then restores. The failure of the work comes first, since the owner hears of the other. */
+  async around(work: () => Promise<void>): Promise<void> {
+    const failures = [...await failuresOf([work()]), ...await failuresOf([this.restore()])];
+    if (failures.length) throw failures[0];
+  }
+}

@@ -1,0 +1,73 @@
+import { Failure } from "../../base/errors.ts";
+import { quote, suggest } from "../../base/text.ts";
+import type { Problem } from "../../base/validation.ts";
+import type { CalculationContext, CalculationDefinition } from "../api/calculation.ts";
+import { Loader } from "./loader.ts";
+import { checkSettings } from "./settings.ts";
+
+type Values = Record<string, unknown>;
+type About = CalculationContext<unknown>["about"];
+
+interface LoadCall {
+  file: string;
+  options: unknown;
+  inputs: Record<string, string>;
+  devices: Record<string, { settings: { output?: string } }>;
+}
+
+export function calculationHandlers(loader: Loader): Record<string, (call: never) => unknown> {
+  let calculation: CalculationDefinition<unknown, Values, Values>;
+  let options: unknown;
+  let wanted: string[];
+
+  function roleProblems(given: string[]): Problem[] {
+    const needed = calculation.inputs ?? given;
+    return [
+      ...needed.filter((role) => !given.includes(role))
+        .map((role) => ({ path: ["inputs"], message: `Name the device that is its ${role}.` })),
+      ...given.filter((role) => !needed.includes(role))
+        .map((role) => ({ path: ["inputs", role], message: `It has no such input. ${suggest(role, needed)}` })),
+    ];
+  }
+
+  async function load({ file, inputs, devices, options: given }: LoadCall): Promise<Problem[]> {
+    calculation = await loader.load("calculation", file);
+    const checked = checkSettings(calculation.options, given, ["options"]);
+    options = checked.value;
+    const outputs = Object.entries(devices).map(([name, { settings }]) => [name, settings.output ?? name] as const);
+    wanted = outputs.map(([, output]) => output);
+    const problems = [...checked.problems, ...roleProblems(Object.keys(inputs))];
+    if (problems.length || !calculation.outputs) return problems;
+    // No input has been connected yet, so only their names are known.
+    const about = Object.fromEntries(Object.keys(inputs).map((role) => [role, { shape: [], metadata: {} }]));
+    try {
+      const known = Object.keys(calculation.outputs({ options, about }));
+      return outputs.filter(([, output]) => !known.includes(output)).map(([name, output]) => ({
+        path: ["devices", name],
+        message: `The calculation has no output ${quote(output)}. Name one under \`output\`. ${suggest(output, known)}`,
+      }));
+    } catch (error) {
+      return [{ path: ["options"], message: loader.explain(error).message }];
+    }
+  }
+
+  return {
+    "calculation.load": load,
+    "calculation.forward"({ rows, about }: { rows: Values[]; about: About }) {
+      const specs = new Map(Object.entries(calculation.outputs?.({ options, about }) ?? {}));
+      const can = calculation.inverse ? ["set"] : [];
+      const described = wanted.map((output) => {
+        const { unit, choices } = specs.get(output) ?? {};
+        return [output, { can, data: { unit }, choices }];
+      });
+      const values = rows.map((inputs) => calculation.forward(inputs, { options, about }));
+      return { values, described: Object.fromEntries(described) };
+    },
+    "calculation.inverse"({ rows, inputs, about }: { rows: Values[]; inputs: Values; about: About }) {
+      if (!calculation.inverse) throw new Failure("invalid", "It can only be read: its calculation has no `inverse`.");
+      // Outputs that no device stands for keep their value too.
+      const present = calculation.forward(inputs, { options, about });
+      return rows.map((targets) => calculation.inverse!({ ...present, ...targets }, { options, about, inputs }));
+    },
+  };
+}

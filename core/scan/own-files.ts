@@ -1,0 +1,68 @@
+// Frames that a detector saves itself: which of them belong to the scan, and whether they are there.
+import type { FileReader } from "../data/reading/file-reader.ts";
+import { sleep } from "../base/async.ts";
+import { messageOf } from "../base/errors.ts";
+import { numbered } from "../data/nexus/references.ts";
+import type { DetectorChannel } from "../hardware/detector-channels.ts";
+import type { Sight } from "../model/reader/backend.ts";
+
+/** A file that another machine has just closed can take a moment to show. */
+const APPEARING = { tries: 8, everyMs: 250 };
+
+/** Counts one detector's frames. Those of a point that was measured again stay in its files, and are left out. */
+export class OwnFrames {
+  taken = 0;
+  readonly skipped: [number, number][] = [];
+
+  constructor(private readonly channel: DetectorChannel) {}
+
+  /** Returns the news of the new frames, as Lima gives it. */
+  keep(count: number): Uint8Array {
+    this.taken += count;
+    return new TextEncoder().encode(JSON.stringify({ last_index: this.taken - 1, last_index_saved: this.taken - 1 }));
+  }
+
+  skip(count: number): void {
+    const last = this.skipped.at(-1);
+    if (last?.[1] === this.taken) last[1] += count;
+    else if (count > 0) this.skipped.push([this.taken, this.taken + count]);
+    this.taken += count;
+  }
+
+  /** How many of its frames the files have, and what is wrong if that is not all of them. */
+  async inspect(files: FileReader, patient: boolean): Promise<{ saved: number; problem?: string }> {
+    for (let tries = patient ? APPEARING.tries : 1;; await sleep(APPEARING.everyMs)) {
+      const found = await this.#look(files);
+      if (!found.problem || --tries === 0) return found;
+    }
+  }
+
+  async #look(files: FileReader): Promise<{ saved: number; problem?: string }> {
+    const { device, spec, ownFiles } = this.channel;
+    const { file: pattern, dataPath, framesPerFile = this.taken, firstNumber = 0 } = ownFiles!;
+    const path = `/${dataPath.split("/").filter(Boolean).join("/")}`;
+    for (let saved = 0; saved < this.taken; saved += framesPerFile) {
+      const file = numbered(pattern, firstNumber + saved / framesPerFile);
+      const wanted = Math.min(framesPerFile, this.taken - saved);
+      const wrong = (what: string, has = 0) => ({
+        saved: saved + has,
+        problem: `${device.name} has not saved its frames: ${what}`,
+      });
+      try {
+        const { node } = await files.request({ op: "look", file, path }, () => Promise.resolve()) as Sight;
+        const [frames, ...shape] = node?.kind === "dataset" && node.shape || [];
+        if (frames === undefined) return wrong(`${file} has no dataset ${path}.`);
+        if (String(shape) !== String(spec.shape)) {
+          return wrong(`those in ${file} are [${shape}], and not [${spec.shape}].`);
+        }
+        // Lima sizes a file's dataset in advance, so the last one may have room to spare.
+        if (frames !== wanted && !(frames === ownFiles!.framesPerFile && frames > wanted)) {
+          return wrong(`${file} has ${frames}, and should have ${wanted}.`, Math.min(frames, wanted));
+        }
+      } catch (error) {
+        return wrong(messageOf(error));
+      }
+    }
+    return { saved: this.taken };
+  }
+}
