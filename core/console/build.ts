@@ -12,7 +12,16 @@ export const BUILT = shipped("core/console/built");
 
 const SOURCES = shipped("core/console/browser");
 /** What the console imports from the rest of core. */
-const SHARED = ["base/coerce.ts", "base/errors.ts", "base/json.ts", "model/dtype.ts"];
+const SHARED = [
+  "base/coerce.ts",
+  "base/csv.ts",
+  "base/errors.ts",
+  "base/json.ts",
+  "base/text.ts",
+  "base/typing.ts",
+  "model/curve.ts",
+  "model/dtype.ts",
+];
 const STAMP = "sources.sha256";
 
 function filesIn(folder: string): string[] {

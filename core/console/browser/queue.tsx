@@ -1,5 +1,6 @@
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
+import { readNumber } from "../../base/typing.ts";
 import { useBeamline } from "./beamline.ts";
 import { duration } from "./format.ts";
 import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from "./parts.tsx";
@@ -12,6 +13,9 @@ function More({ queue }: { queue: Queue }): VNode {
   const needs = line.needsBaton();
   const clear = (): unknown =>
     confirm(`Remove all ${queue.stack.length} waiting items?`) && line.attempt(api.call("DELETE", "/queue"));
+  async function addWait(fields: FormData): Promise<void> {
+    await api.post("/queue/sleep", { time: readNumber(String(fields.get("time")), "s") });
+  }
   return (
     <Menu label="More">
       <Check
@@ -22,10 +26,10 @@ function More({ queue }: { queue: Queue }): VNode {
       />
       <form
         class="row"
-        onSubmit={submitting((fields) => line.attempt(api.post("/queue/sleep", { time: Number(fields.get("time")) })))}
+        onSubmit={submitting((fields) => line.attempt(addWait(fields)))}
       >
         <button type="submit" {...needs}>Add a wait</button>
-        <input name="time" type="number" min="0" step="any" defaultValue="60" aria-label="Seconds to wait" required /> s
+        <input name="time" class="short" defaultValue="60" aria-label="Seconds to wait" required /> s
       </form>
       <Button {...needs} onClick={() => line.attempt(api.post("/queue/pause"))}>Add a pause</Button>
       <Button class="danger" disabled={needs.disabled || !queue.stack.length} onClick={clear}>
