@@ -79,8 +79,16 @@ export async function fillForm(page, form, values = {}) {
     const field = run.locator(`[name="${name}"]`);
     if (await field.evaluate((element) => element.tagName === "SELECT")) await field.selectOption(value);
     else await field.fill(String(value));
+    // The list of a search would lie over the buttons.
+    if (await field.getAttribute("role") === "combobox") await field.blur();
   }
   return run;
+}
+
+/** Chooses a name in a picker with a search. */
+export async function pick(within, label, name) {
+  await within.getByRole("combobox", { name: label, exact: true }).fill(name);
+  await within.getByRole("option", { name, exact: true }).click();
 }
 
 /** The share of the plot's pixels that have a strong colour, which axes, grid and text do not. */

@@ -1,6 +1,6 @@
 // The console's arithmetic, which needs no browser.
 import assert from "node:assert/strict";
-import { draftOf, valueOf } from "../../core/console/browser/forms/form-values.ts";
+import { draftOf, readDraft } from "../../core/console/browser/forms/form-values.ts";
 import { peakOf } from "../../core/model/curve.ts";
 import { thinned } from "../../core/console/browser/plots/numbers.ts";
 import { seeded } from "../support/basics.ts";
@@ -49,12 +49,14 @@ Deno.test("values that are put into a form come out of it the same", () => {
     [{ type: "array", items: { type: "number" } }, () => random.list(4, number)],
     [{ type: "array", items: { type: "string" } }, () => random.list(4, word)],
     [{ type: "array", items: { type: "object" } }, () => random.list(2, () => ({ a: word() }))],
+    [{ type: "array", items: { type: "object", properties: { a: { type: "number" } } } }, () => [{ a: number() }]],
+    [{ type: "object", additionalProperties: { type: "string" } }, () => ({ a: word(), b: word() })],
     [{ anyOf: [{ type: "number" }, { type: "string" }] }, () => random.pick([2.5, "auto"])],
     [{ type: "object", properties: { a: { type: "number" } } }, () => ({ a: number() })],
   ];
   for (let round = 0; round < 500; round++) {
     const [field, make] = random.pick(kinds);
     const [schema, values] = [{ type: "object", properties: { field }, required: ["field"] }, { field: make() }];
-    assert.deepEqual(valueOf(schema, JSON.parse(JSON.stringify(draftOf(schema, values)))), values);
+    assert.deepEqual(readDraft(schema, JSON.parse(JSON.stringify(draftOf(schema, values)))), { values, problems: {} });
   }
 });

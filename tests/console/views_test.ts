@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, example, makeSite } from "../support/site.ts";
-import { browserTest, drawn, enter, fillForm, HOSTILE, logIn, panel, press, sees } from "./browser.ts";
+import { browserTest, drawn, enter, fillForm, HOSTILE, logIn, panel, pick, press, sees } from "./browser.ts";
 
 const MILLION = actor(`
   const channels = { x: { axis: true }, signal: {} };
@@ -79,11 +79,15 @@ browserTest("the console's views", async (t, open) => {
   });
 
   await t.step("each kind of field gives its type", async () => {
+    await press(await fillForm(page, "KindsSchema", { numbers: "0,5, 1,5" }), "Add a row to Rows");
+    await sees(run.getByRole("alert"), "can be read in two ways");
+    await press(run, "Run now");
+    await sees(run, "Correct the marked fields first.");
     await fillForm(page, "KindsSchema", {
       label: "12",
       mode: "2",
       numbers: "1, 2.5e1",
-      rows: '[{"a": 1}]',
+      "rows.0.a": "−1,5",
       "inner.depth": "x",
     });
     await sees(run.getByRole("alert"), "Depth:");
@@ -95,8 +99,35 @@ browserTest("the console's views", async (t, open) => {
       on: false,
       mode: 2,
       numbers: [1, 25],
-      rows: [{ a: 1 }],
+      rows: [{ a: -1.5 }],
     });
+  });
+
+  await t.step("signals are set, motors zeroed, and the forms of move and xafs run", async () => {
+    const card = (name) => page.getByRole("group", { name, exact: true });
+    await enter(card("cryo").getByLabel("Set cryo to"), "1,000");
+    await sees(card("cryo"), "can be read in two ways");
+    await enter(card("cryo").getByLabel("Set cryo to"), "290,5 K");
+    await sees(card("cryo"), /^290.5/);
+    await card("filter").getByLabel("Set filter to").selectOption("Al_100um");
+    await sees(card("filter").locator(".position"), "Al_100um");
+    page.answer = "2,5";
+    await press(card("samz"), "Zero samz");
+    await sees(card("samz"), "2.5000");
+    await card("samz").getByLabel("Step size").fill("0,25");
+    await press(card("samz"), "Step samz up");
+    await sees(card("samz"), "2.7500");
+    await sees(card("vgap"), "From top, bottom");
+
+    await fillForm(page, "MoveSchema", { targets: "filter=open" });
+    await pick(run, "Add a name", "samz");
+    await page.keyboard.type("2,5");
+    await press(run, "Run now");
+    await sees(card("samz"), "2.5000");
+    await sees(card("filter").locator(".position"), "open");
+    await fillForm(page, "XafsSchema", { "regions.1.step": "0,5" });
+    await press(run, "Remove row 3");
+    await sees(run, /^109$/);
   });
 
   await t.step("a million points are fetched once as they come, and one spike among them is found", async () => {
@@ -118,7 +149,7 @@ browserTest("the console's views", async (t, open) => {
 
   await t.step("spectra, frames and overlays", async () => {
     await fillForm(page, "LoopscanSchema", { npoints: 3, count_time: 0.05 });
-    for (const detector of ["diode1", "mca1", "cam1"]) await press(run, detector);
+    for (const detector of ["diode1", "mca1", "cam1"]) await pick(run, "Add to Detectors", detector);
     for (const number of [2, 3]) {
       await press(run, "Run now");
       await sees(plot, `Scan ${number}`);
@@ -175,7 +206,7 @@ browserTest("the console's views", async (t, open) => {
   await t.step("a mosaic shows its tiles", async () => {
     await press(page, "Sample image");
     await page.getByText("Type a region").click();
-    for (const [name, value] of [["x from", -10], ["x to", 10], ["y from", 0]]) {
+    for (const [name, value] of [["x from", "-10,0 mm"], ["x to", 10], ["y from", 0]]) {
       await page.getByLabel(`${name} (mm)`).fill(String(value));
     }
     await enter(page.getByLabel("y to (mm)"), "1");

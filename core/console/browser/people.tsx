@@ -2,6 +2,7 @@
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { messageOf } from "../../base/errors.ts";
+import { readNumber } from "../../base/typing.ts";
 import { useBeamline } from "./beamline.ts";
 import { dayOf } from "./format.ts";
 import { useLatest } from "./latest.ts";
@@ -83,10 +84,10 @@ export function People(): VNode {
       staff: fields.has("staff"),
     })
       .then(listed.refresh);
-  const addSession = (fields: FormData): Promise<void> =>
-    api.post("/metadata/sessions", {
+  const addSession = async (fields: FormData): Promise<void> =>
+    await api.post("/metadata/sessions", {
       proposal: fields.get("proposal"),
-      enddate: Date.now() / 1000 + 86_400 * Number(fields.get("days")),
+      enddate: Date.now() / 1000 + 86_400 * readNumber(String(fields.get("days")), "days"),
     }).then(sessions.refresh);
   const remove = (login: string): unknown =>
     confirm(`Remove ${login}, with their logins and tokens?`) &&
@@ -133,7 +134,7 @@ export function People(): VNode {
           Proposal<input name="proposal" placeholder="hg123" autocomplete="off" required />
         </label>
         <label class="field">
-          Days from now<input name="days" type="number" min="0.01" step="any" defaultValue="7" required />
+          Days from now<input name="days" autocomplete="off" defaultValue="7" required />
         </label>
       </Adding>
       <table>

@@ -3,7 +3,7 @@ import { useEffect, useErrorBoundary } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
 import { Baton, BatonRequest, SessionChoice } from "./baton.tsx";
 import { useBeamline, type View } from "./beamline.ts";
-import { Devices } from "./devices.tsx";
+import { Devices } from "./devices/panel.tsx";
 import { RunPanel } from "./forms/run-panel.tsx";
 import { LogView } from "./log.tsx";
 import { Button, Choice, Menu, Problem } from "./parts.tsx";

@@ -33,7 +33,13 @@ export interface Device {
   online: boolean;
   error: string | null;
   locked: string | null;
+  inputs: string[];
   properties: {
+    value?: number | string | boolean | null;
+    choices?: string[] | null;
+    settable?: boolean;
+    alarm?: string | null;
+    commands?: string[];
     position?: number | null;
     state?: string | string[];
     unit?: string | null;

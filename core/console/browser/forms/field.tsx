@@ -3,11 +3,12 @@ import { useId } from "preact/hooks";
 import type { JsonSchema } from "../../../base/coerce.ts";
 import { isRecord } from "../../../base/json.ts";
 import { brief, capitalised } from "../format.ts";
-import { Button, Problem, toggled } from "../parts.tsx";
+import { Button, Problem } from "../parts.tsx";
+import { FEW, PickMany, Search } from "../picker.tsx";
 import type { Verdict } from "../wire.ts";
-import { kindOf } from "./form-values.ts";
+import { draftOf, kindOf, rowsOf } from "./form-values.ts";
 
-const PLACEHOLDERS: Record<string, string> = { list: "Separated by commas", json: "JSON" };
+const PLACEHOLDERS: Record<string, string> = { list: "Separated by commas", json: "JSON", pairs: "name=value" };
 
 interface FieldProps {
   /** With dots between the names of groups, as the agent names a field in its messages. */
@@ -69,20 +70,47 @@ function Group({ path, schema, draft, verdict, onEdit }: FieldProps): VNode {
   );
 }
 
-function Choices({ path, schema, draft, onEdit }: FieldProps): VNode {
-  const chosen = Array.isArray(draft) ? draft : [];
+/** A list of groups, such as the regions of an energy scan. */
+function Rows({ path, schema, draft, verdict, onEdit }: FieldProps): VNode {
+  const id = useId();
+  const rows = rowsOf(schema, draft) ?? [];
+  const title = titleOf(path, schema);
+  const own = (key: string): boolean => concerns(path, key) && !rows.some((_, at) => concerns(`${path}.${at}`, key));
   return (
-    <div class="chips" role="group" aria-label={titleOf(path, schema)}>
-      {schema.items!.enum!.map((choice) => (
-        <Button
-          key={String(choice)}
-          pressed={chosen.includes(choice)}
-          onClick={() => onEdit(toggled(chosen, choice))}
-        >
-          {String(choice)}
-        </Button>
+    <fieldset class="rows">
+      <legend>{title}</legend>
+      {!!schema.description && <small>{String(schema.description)}</small>}
+      {rows.map((row, index) => (
+        <div key={index} class="row">
+          <Group
+            path={`${path}.${index}`}
+            schema={{ ...schema.items, title: `${title}, row ${index + 1}` }}
+            draft={row}
+            verdict={verdict}
+            onEdit={(edited) => onEdit(rows.with(index, edited))}
+          />
+          <Button class="quiet" label={`Remove row ${index + 1}`} onClick={() => onEdit(rows.toSpliced(index, 1))}>
+            ×
+          </Button>
+        </div>
       ))}
-    </div>
+      <Notes id={id} title={title} verdict={verdict} own={own} />
+      <Button label={`Add a row to ${title}`} onClick={() => onEdit([...rows, draftOf(schema.items!)])}>
+        Add a row
+      </Button>
+    </fieldset>
+  );
+}
+
+function Choices({ path, schema, draft, onEdit }: FieldProps): VNode {
+  const choices = schema.items!.enum!;
+  return (
+    <PickMany
+      label={titleOf(path, schema)}
+      chosen={Array.isArray(draft) ? draft.map(String) : []}
+      choices={choices.map(String)}
+      onChange={(names) => onEdit(names.flatMap((name) => choices.filter((choice) => String(choice) === name)))}
+    />
   );
 }
 
@@ -91,6 +119,7 @@ export function Field(props: FieldProps): VNode {
   const id = useId();
   const kind = kindOf(schema);
   if (kind === "group") return <Group {...props} />;
+  if (kind === "rows") return <Rows {...props} />;
   const own = (key: string): boolean => concerns(path, key);
   const text = typeof draft === "string" ? draft : "";
   const common = {
@@ -119,7 +148,29 @@ export function Field(props: FieldProps): VNode {
       );
     }
     if (kind === "json") return <textarea rows={2} spellcheck={false} {...typed} />;
+    const keys = (schema.propertyNames as JsonSchema | undefined)?.enum?.map(String);
+    if (kind === "pairs" && keys) {
+      const add = (key: string): void => (onEdit(`${text} ${key}=`.trim()), document.getElementById(id)!.focus());
+      return (
+        <div class="row">
+          <input class="grow" autocomplete="off" autocapitalize="none" {...typed} />
+          <Search label="Add a name" placeholder="Add…" choices={keys} onChoose={add} />
+        </div>
+      );
+    }
     if (kind !== "choice") return <input autocomplete="off" autocapitalize="none" {...typed} />;
+    if (schema.enum!.length > FEW) {
+      return (
+        <Search
+          label={titleOf(path, schema)}
+          value={text}
+          choices={schema.enum!.map(String)}
+          field={common}
+          onChoose={onEdit}
+          onType={onEdit}
+        />
+      );
+    }
     return (
       <select {...common} value={text} onChange={(event) => onEdit(event.currentTarget.value)}>
         {[...new Set(["", ...schema.enum!.map(String), text])].map((choice) => (
@@ -128,7 +179,7 @@ export function Field(props: FieldProps): VNode {
       </select>
     );
   }
-  const wide = ["choices", "list", "json"].includes(kind);
+  const wide = ["choices", "list", "json", "pairs"].includes(kind);
   return (
     <>
       <div class={`field ${wide ? "wide" : ""} ${kind === "check" ? "check" : ""}`}>

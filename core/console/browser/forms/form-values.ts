@@ -1,18 +1,38 @@
 // Between what a form holds, which is what was typed, and the arguments that an actor takes.
-import { coerceText, type JsonSchema } from "../../../base/coerce.ts";
+import type { JsonSchema } from "../../../base/coerce.ts";
+import { Failure, type FieldMessages, messageOf } from "../../../base/errors.ts";
 import { isRecord } from "../../../base/json.ts";
+import { readTyped } from "../../../base/typing.ts";
 import type { Values } from "../wire.ts";
 
-export type Kind = "group" | "choice" | "choices" | "check" | "text" | "number" | "list" | "json";
+export type Kind = "group" | "rows" | "pairs" | "choice" | "choices" | "check" | "text" | "number" | "list" | "json";
 
-export function kindOf({ type, enum: choices, items, properties }: JsonSchema): Kind {
+export function kindOf({ type, enum: choices, items, properties, additionalProperties }: JsonSchema): Kind {
   if (choices) return "choice";
   if (type === "object" && properties) return "group";
+  if (type === "object" && isRecord(additionalProperties)) return "pairs";
   if (type === "boolean") return "check";
   if (type === "string") return "text";
   if (type === "number" || type === "integer") return "number";
   if (type !== "array" || !items) return "json";
-  return items.enum ? "choices" : kindOf(items) === "number" || kindOf(items) === "text" ? "list" : "json";
+  const inner = kindOf(items);
+  if (inner === "choice") return "choices";
+  return inner === "group" ? "rows" : inner === "number" || inner === "text" ? "list" : "json";
+}
+
+/** A value as one would type it, if that reads back as the same value, and else as JSON. */
+function textOf(schema: JsonSchema, value: unknown): string {
+  const json = JSON.stringify(value);
+  const text = Array.isArray(value)
+    ? value.join(", ")
+    : isRecord(value)
+    ? Object.entries(value).map(([key, inner]) => `${key}=${inner}`).join(" ")
+    : String(value);
+  try {
+    return text.trim() && JSON.stringify(readTyped(schema, text)) === json ? text : json;
+  } catch {
+    return json;
+  }
 }
 
 /** What a field holds for a value, or else for its default. */
@@ -29,37 +49,50 @@ export function draftOf(schema: JsonSchema, given?: unknown): unknown {
   const blank = kind === "list" && String(value) === "" && String(schema.default) === "";
   if (value === undefined || value === null || blank) return undefined;
   if (kind === "check" || kind === "choices") return value;
-  // A comma inside an item would split it.
-  const plain = kind === "list" && Array.isArray(value) && value.every((item) => /^[^\s,[]([^,]*[^\s,])?$/.test(item));
-  if (plain && value.length) return value.join(", ");
-  const typed = typeof value === "string" && (kind !== "json" || coerceText(schema, value) === value);
-  return typed ? value : JSON.stringify(value);
+  if (kind === "rows") return Array.isArray(value) ? value.map((row) => draftOf(schema.items!, row)) : undefined;
+  return typeof value === "string" && kind !== "json" ? value : textOf(schema, value);
 }
 
-/** Undefined for a field that is empty. Text that does not fit stays text, and the agent says what is wrong with it. */
-export function valueOf(schema: JsonSchema, draft: unknown, required = true): unknown {
-  const kind = kindOf(schema);
-  if (schema.readOnly) return undefined;
-  if (kind === "group") {
+/** The drafts of a list of groups. A browser may have kept the whole list as JSON. */
+export function rowsOf(schema: JsonSchema, draft: unknown): unknown[] | undefined {
+  const rows = typeof draft === "string" ? draftOf(schema, readTyped(schema, draft)) : draft;
+  return Array.isArray(rows) ? rows : undefined;
+}
+
+/** The arguments that a draft stands for. A field that cannot be read is left out, and is among the `problems`. */
+export function readDraft(form: JsonSchema, whole: unknown): { values: Values; problems: FieldMessages } {
+  const problems: FieldMessages = {};
+
+  function group(schema: JsonSchema, draft: unknown, required: boolean, path: string[]): Values | undefined {
     const inner = isRecord(draft) ? draft : {};
     const entries = Object.entries(schema.properties!)
-      .map(([key, field]) => [key, valueOf(field, inner[key], schema.required?.includes(key) ?? false)] as const)
+      .map(([key, field]) => [key, read(field, inner[key], !!schema.required?.includes(key), [...path, key])] as const)
       .filter(([, value]) => value !== undefined);
     // An optional group is left out until something in it is filled in.
-    return required || entries.some(([key]) => inner[key] !== undefined && inner[key] !== "")
-      ? Object.fromEntries(entries)
-      : undefined;
+    const filled = entries.some(([key]) => inner[key] !== undefined && inner[key] !== "");
+    return required || filled ? Object.fromEntries(entries) : undefined;
   }
-  if (kind === "check") return typeof draft === "boolean" ? draft : required ? false : undefined;
-  if (kind === "choices") {
-    return Array.isArray(draft)
-      ? draft.filter((item) => schema.items!.enum!.includes(item))
-      : required
-      ? []
-      : undefined;
+
+  function read(schema: JsonSchema, draft: unknown, required: boolean, path: string[]): unknown {
+    const kind = kindOf(schema);
+    const none = required ? [] : undefined;
+    if (schema.readOnly) return undefined;
+    if (kind === "group") return group(schema, draft, required, path);
+    if (kind === "rows") {
+      return rowsOf(schema, draft)?.map((row, index) => read(schema.items!, row, true, [...path, `${index}`])) ?? none;
+    }
+    if (kind === "check") return typeof draft === "boolean" ? draft : required ? false : undefined;
+    if (kind === "choices") return Array.isArray(draft) ? draft.filter((x) => schema.items!.enum!.includes(x)) : none;
+    if (typeof draft !== "string" || (kind === "text" ? draft : draft.trim()) === "") return undefined;
+    try {
+      return readTyped(schema, draft);
+    } catch (error) {
+      const inner = error instanceof Failure && error.messages && Object.entries(error.messages);
+      problems[path.join(".")] = inner ? inner.map(([key, texts]) => `${key}: ${texts.join(" ")}`) : [messageOf(error)];
+    }
   }
-  if (typeof draft !== "string" || (kind === "text" ? draft : draft.trim()) === "") return undefined;
-  return coerceText(schema, draft);
+
+  return { values: group(form, whole, true, [])!, problems };
 }
 
 /** A draft that was kept for another version of the form, with the defaults of the fields that are new. */

@@ -11,7 +11,7 @@ import { Button, Problem, submitting } from "../parts.tsx";
 import type { Actor, FormView, Values, Verdict } from "../wire.ts";
 import { concerns, Field, titleOf } from "./field.tsx";
 import { Presets } from "./presets.tsx";
-import { completed, draftOf, valueOf } from "./form-values.ts";
+import { completed, draftOf, readDraft } from "./form-values.ts";
 
 const PAUSE_MS = 200;
 const NO_VERDICT: Verdict = { errors: {}, warnings: {}, calculated: {}, time_estimate: null };
@@ -45,7 +45,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const fields = schema.properties!;
   const stored = useKept<Values>(`values ${line.user.value?.login} ${actor.component}/${actor.actor}`, {});
   const draft = completed(schema, stored.value);
-  const values = valueOf(schema, draft) as Values;
+  const { values, problems } = readDraft(schema, draft);
   const onMarks = actor.component === "imageviewer" || line.view.value === "sample";
   const marks = line.selectedMarks.value.filter(({ sample }) => onMarks && sample === line.sample.value);
   const data = marks.length ? { ...values, subsampleid: marks.map(({ id }) => id) } : values;
@@ -53,7 +53,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const checked = useVerdict(name, data, view);
   const outcome = useSignal<{ of: string; done?: string; refusal?: Refusal } | undefined>(undefined);
   const { done, refusal } = outcome.value?.of === JSON.stringify(data) ? outcome.value : {};
-  const verdict = { ...checked, errors: { ...checked.errors, ...refusal?.messages } };
+  const verdict = { ...checked, errors: { ...checked.errors, ...refusal?.messages, ...problems } };
   const sending = useRef(false);
 
   const fill = (values: Values): void => void (stored.value = draftOf(schema, values) as Values);
@@ -70,6 +70,11 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   async function submit(enqueue: boolean): Promise<void> {
     if (sending.current) return;
     const of = JSON.stringify(data);
+    // Without the field that cannot be read, its default would run.
+    if (Object.keys(problems).length) {
+      outcome.value = { of, refusal: new Refusal(400, "Correct the marked fields first.") };
+      return;
+    }
     [sending.current, outcome.value] = [true, undefined];
     try {
       await line.api.post(view.url!, { ...data, enqueue });

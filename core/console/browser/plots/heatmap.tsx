@@ -2,9 +2,11 @@ import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo, useRef } from "preact/hooks";
 import type uPlot from "uplot";
+import { messageOf } from "../../../base/errors.ts";
+import { readNumber } from "../../../base/typing.ts";
 import { figure } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Check, Choice } from "../parts.tsx";
+import { Button, Check, Choice, Problem } from "../parts.tsx";
 import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
 import { paint, type ScaleName, SCALES } from "./colours.ts";
 import { extentOf, type Numbers, type Span } from "./numbers.ts";
@@ -101,6 +103,15 @@ function ColourBar(
   );
 }
 
+/** One end of the colours' range, as it was typed. NaN leaves it to the data. */
+function boundOf(typed: string): { value: number; problem?: string } {
+  try {
+    return { value: typed.trim() ? readNumber(typed) : NaN };
+  } catch (error) {
+    return { value: NaN, problem: messageOf(error) };
+  }
+}
+
 export function Heatmap({ grid, labels, frame, marked, onPick, children }: HeatmapProps): VNode {
   const [box, holder] = [useRef<HTMLDivElement>(null), useRef<HTMLDivElement>(null)];
   const [roomWidth, roomHeight] = useSize(box);
@@ -110,10 +121,11 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
   const zoom = useSignal<[Span, Span] | undefined>(undefined);
   const pointed = useSignal<number | undefined>(undefined);
 
+  const bounds = typed.value.map(boundOf);
   const { picture, range } = useMemo(() => {
     const floor = log.value ? 0 : -Infinity;
     const range = (extentOf(grid.values, floor) ?? [1, 1])
-      .map((own, end) => parseFloat(typed.value[end]!) > floor ? parseFloat(typed.value[end]!) : own) as Span;
+      .map((own, end) => bounds[end]!.value > floor ? bounds[end]!.value : own) as Span;
     const [image, picture] = [new ImageData(grid.columns, grid.rows), new OffscreenCanvas(grid.columns, grid.rows)];
     paint(image, grid.values, range, scale.value, log.value);
     picture.getContext("2d")!.putImageData(image, 0, 0);
@@ -171,6 +183,7 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
             <input
               class="short"
               placeholder="auto"
+              aria-invalid={!!bounds[end]!.problem}
               value={typed.value[end]}
               onInput={(event) => typed.value = typed.value.with(end, event.currentTarget.value)}
             />
@@ -184,6 +197,7 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
         <span class="end" />
         {zoom.value && <Button onClick={() => zoom.value = undefined}>Show all</Button>}
       </div>
+      <Problem text={bounds.find(({ problem }) => problem)?.problem} />
       <div
         class="plot"
         ref={box}

@@ -1,6 +1,8 @@
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useEffect } from "preact/hooks";
+import { messageOf } from "../../../base/errors.ts";
+import { readNumber } from "../../../base/typing.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure } from "../format.ts";
 import { useLatest } from "../latest.ts";
@@ -55,24 +57,31 @@ function MarkRow({ mark, onToggle }: { mark: ShownMark; onToggle(): void }): VNo
 
 /** The way to a region without a pointer. */
 function Corners({ onRegion }: { onRegion(from: Point, to: Point): void }): VNode {
-  const corner = (fields: FormData, end: string): Point => ({
-    x: Number(fields.get(`x ${end}`)),
-    y: Number(fields.get(`y ${end}`)),
-  });
+  const problem = useSignal<string | undefined>(undefined);
+  function add(fields: FormData): void {
+    const mm = (name: string): number => readNumber(String(fields.get(name)), "mm");
+    try {
+      onRegion({ x: mm("x from"), y: mm("y from") }, { x: mm("x to"), y: mm("y to") });
+      problem.value = undefined;
+    } catch (error) {
+      problem.value = messageOf(error);
+    }
+  }
   return (
     <details>
       <summary>Type a region</summary>
       <form
         class="fields of-2"
-        onSubmit={submitting((fields) => onRegion(corner(fields, "from"), corner(fields, "to")))}
+        onSubmit={submitting(add)}
       >
         {["x from", "x to", "y from", "y to"].map((name) => (
           <label key={name} class="field">
-            {name} (mm)<input name={name} type="number" step="any" required />
+            {name} (mm)<input name={name} autocomplete="off" required />
           </label>
         ))}
         <button type="submit">Add region</button>
       </form>
+      <Problem text={problem.value} />
     </details>
   );
 }
