@@ -15,3 +15,6 @@ controllers:
       eye: { type: camera, prefix: "BL:AD:", hdf5: "HDF1:" }
       darkest: { type: counter, pv: "BL:AD:Stats1:MinValue_RBV", trigger_pv: "BL:AD:cam1:Acquire" }
       blade: { type: shutter, pv: "BL:shutter:state", set_pv: "BL:shutter:demand" }
+      cryo: { type: signal, pv: "BL:cryo_RBV", set_pv: "BL:cryo", tolerance: 0.2 }
+      filter: { type: signal, pv: "BL:filter" }
+      storage_ring: { type: signal, pv: "BL:ring", read_only: true }

@@ -27,6 +27,7 @@ export class UdpSearch {
   #socket?: Promise<Socket>;
   #listeners = new Map<number, (server: Found) => void>();
   #lastId = 0;
+  #closed = false;
   #outgoing: Question[] = [];
 
   constructor(private readonly wire: Wire, private readonly addresses: Address[]) {}
@@ -46,7 +47,7 @@ export class UdpSearch {
   }
 
   async close(): Promise<void> {
-    this.#outgoing = [];
+    this.#closed = true;
     (await this.#socket)?.close();
   }
 
@@ -63,7 +64,7 @@ export class UdpSearch {
   }
 
   #flush(socket: Socket): void {
-    while (this.#outgoing.length) {
+    while (this.#outgoing.length && !this.#closed) {
       let room = MAX_QUESTIONS_BYTES;
       const fitting = this.#outgoing.findIndex(({ name }) => (room -= name.length + BYTES_AROUND_A_NAME) < 0);
       const questions = this.#outgoing.splice(0, fitting < 0 ? Infinity : Math.max(fitting, 1));

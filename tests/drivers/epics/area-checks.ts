@@ -132,7 +132,7 @@ export async function checkAreaDetector(t, ioc, devices) {
     const patient = await devices.camera({ prefix, readout_time: 0.01 });
     const abort = abortable(async (signal) => {
       const { start, blocks } = await patient.arm({ points: 3, countTime: 600 }, signal);
-      start();
+      await start();
       await Array.fromAsync(blocks);
     });
     await ioc.reaches(`${prefix}cam1:Acquire_RBV`, 1);

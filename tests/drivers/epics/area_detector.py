@@ -150,9 +150,10 @@ class AreaDetector:
         with self.lock:
             if start and not self.stopped and self.get("cam1:Acquire"):
                 self.stopped = threading.Event()
+                pulses = self.get("XPulse")
                 self.put("cam1:DetectorState_RBV", "Acquire")
                 self.put("cam1:Acquire_RBV", 1)
-                threading.Thread(target=self.expose, args=[self.stopped], daemon=True).start()
+                threading.Thread(target=self.expose, args=[self.stopped, pulses], daemon=True).start()
             elif self.stopped and not start:
                 self.stopped.set()
                 self.rest("Aborted")
@@ -162,10 +163,10 @@ class AreaDetector:
         self.put("cam1:DetectorState_RBV", state)
         self.put("cam1:Acquire_RBV", 0)
 
-    def expose(self, stopped):
+    def expose(self, stopped, pulses):
         frames = [1, self.get("cam1:NumImages_RBV"), np.inf][int(self.get("cam1:ImageMode_RBV"))]
         exposure, period = self.get("cam1:AcquireTime_RBV"), self.get("cam1:AcquirePeriod_RBV")
-        start, pulses, taken = time.monotonic(), self.get("XPulse"), 0
+        start, taken = time.monotonic(), 0
         while taken < frames:
             while self.get("cam1:TriggerMode_RBV") and self.get("XPulse") <= pulses + taken and not stopped.wait(0.005):
                 pass

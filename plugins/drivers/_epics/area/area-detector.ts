@@ -80,7 +80,13 @@ export async function connectAreaDetector(
     await plugin.enable(signal);
     const over = new AbortController();
     const line = { points, run: new Run(), timeout: pvs.timeout, signal: AbortSignal.any([signal, over.signal]) };
-    const start = (): void => line.run.start(camera.take(points, line.signal));
+    const before = await camera.frameCount();
+    // Gimlet places the points by when this resolves.
+    const start = async (): Promise<void> => {
+      line.run.start(camera.take(points, before, line.signal));
+      await camera.untilAcquiring(true, line.signal, () => line.run.ended);
+      line.run.throwIfFailed();
+    };
     try {
       const source = await (file?.saving ? savedBlocks(file, line) : sentBlocks(image, frameOf, line));
       const blocks = (async function* () {
@@ -91,9 +97,7 @@ export async function connectAreaDetector(
         }
       })();
       if (!triggered) return { start, blocks };
-      start();
-      await camera.untilAcquiring(true, signal, () => line.run.ended);
-      line.run.throwIfFailed();
+      await start();
       return { blocks };
     } catch (error) {
       over.abort();

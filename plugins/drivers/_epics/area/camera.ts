@@ -56,7 +56,7 @@ export class AreaCamera {
       leads: triggerMode !== undefined,
       ready: (signal) => this.ready(1, triggerMode, signal),
       verify: ownTime ? (seconds, signal) => this.#verify("AcquireTime", seconds, signal) : undefined,
-      count: (_seconds, _timed, signal) => this.take(1, signal),
+      count: async (_seconds, _timed, signal) => await this.take(1, await this.frameCount(), signal),
     };
   }
 
@@ -95,13 +95,16 @@ export class AreaCamera {
     );
   }
 
-  /** Resolves when the frames have been taken. The put also completes when the camera fails, or someone stops it. */
-  async take(frames: number, signal: AbortSignal): Promise<void> {
-    const { Acquire, ArrayCounter_RBV, DetectorState_RBV, StatusMessage_RBV } = this.records;
-    const before = await readNumber(ArrayCounter_RBV);
+  frameCount(): Promise<number> {
+    return readNumber(this.records.ArrayCounter_RBV);
+  }
+
+  /** `before` is the `frameCount`. It tells a good end, as the put also completes if the camera fails or is stopped. */
+  async take(frames: number, before: number, signal: AbortSignal): Promise<void> {
+    const { Acquire, DetectorState_RBV, StatusMessage_RBV } = this.records;
     await pull(Acquire, this.urgent, signal);
     let taken = 0;
-    const complete = async (): Promise<boolean> => (taken = await readNumber(ArrayCounter_RBV) - before) >= frames;
+    const complete = async (): Promise<boolean> => (taken = await this.frameCount() - before) >= frames;
     if (await poll(complete, this.timeout / 2, signal)) return;
     const state = TROUBLED[await readNumber(DetectorState_RBV)];
     const cause = state
