@@ -21,6 +21,7 @@ const SHARED = [
   "base/typing.ts",
   "model/curve.ts",
   "model/dtype.ts",
+  "model/spectrum.ts",
 ];
 const STAMP = "sources.sha256";
 

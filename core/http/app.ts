@@ -15,6 +15,7 @@ import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
 import { scanDataRoutes } from "./routes/scan-data-routes.ts";
 import { scanRoutes } from "./routes/scan-routes.ts";
 import { sessionRoutes } from "./routes/session-routes.ts";
+import { spectrumRoutes } from "./routes/spectrum-routes.ts";
 import { statusRoutes } from "./routes/status-routes.ts";
 
 export type App = Hono<{ Bindings: { address: string } }>;
@@ -35,6 +36,7 @@ function coreRoutes(agent: Agent): Route[] {
     formRoutes,
     scanRoutes,
     scanDataRoutes,
+    spectrumRoutes,
   ];
   const routes: Route[] = [
     ...groups.flatMap((group) => group(agent)),

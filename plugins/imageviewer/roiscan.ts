@@ -18,6 +18,12 @@ function intervalsOf({ x, y }: Region, args: Steps): [number, number] {
   return [along(x, args.step_size_x), along(y, args.step_size_y)];
 }
 
+/** A whole number of steps spans the region, so they are seldom of the size that was asked for. In mm. */
+function realSteps(region: Region, args: Steps): [number, number] {
+  const [columns, rows] = intervalsOf(region, args);
+  return [(region.x[1] - region.x[0]) / columns, (region.y[1] - region.y[0]) / rows];
+}
+
 function pointsOf(regions: Region[], args: Steps): number {
   return regions.map((region) => intervalsOf(region, args)).reduce((sum, [x, y]) => sum + (x + 1) * (y + 1), 0);
 }
@@ -36,14 +42,18 @@ export default defineActor({
   calculated: (args, { objects }) => ({
     grid: regionsOf(objects).map((region) => intervalsOf(region, args).map((intervals) => intervals + 1).join(" × "))
       .join(", "),
+    real_step: regionsOf(objects).map((region) =>
+      `${realSteps(region, args).map((mm) => Number((mm * 1000).toPrecision(4))).join(" × ")} µm`
+    ).join(", "),
   }),
   timeEstimate: (args, { objects }) => pointsOf(regionsOf(objects), args) * stepSeconds(args.count_time),
 
   async run({ args, objects, extras: { motors }, hardware, scans, updateDataCollection }) {
     const regions = regionsOf(objects);
     const [columns, rows] = intervalsOf(regions[0]!, args);
+    const [dx_mm, dy_mm] = realSteps(regions[0]!, args);
     await updateDataCollection({
-      ...{ steps_x: columns + 1, steps_y: rows + 1, dx_mm: args.step_size_x / 1000, dy_mm: args.step_size_y / 1000 },
+      ...{ steps_x: columns + 1, steps_y: rows + 1, dx_mm, dy_mm },
       ...{
         numberofimages: pointsOf(regions, args),
         exposuretime: args.count_time,

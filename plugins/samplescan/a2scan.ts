@@ -1,5 +1,5 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
 
 export default defineActor({
@@ -8,7 +8,12 @@ export default defineActor({
   schema: v.object({ ...TWO_RANGES, intervals: intervals(), ...COUNTING }),
   layout: { groups: { "First motor": ["motor1", "start1", "stop1"], "Second motor": ["motor2", "start2", "stop2"] } },
   validate: (args, { hardware }) => checkTwoRanges(args, hardware),
-  timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
+  timeEstimate: async (args, { hardware }) =>
+    (args.intervals + 1) * stepSeconds(args.count_time, args.sleep_time) +
+    Math.max(
+      await travelSeconds(hardware, args.motor1, [args.start1, args.stop1]),
+      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]),
+    ),
 
   async run({ args, hardware, scans }) {
     await scans.a2scan({

@@ -1,5 +1,5 @@
 import { defineActor, device, refuse, v } from "gimlet";
-import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { count, motor, position } from "./_fields.ts";
 
 const FACTS = { peak: "peak", centre: "centre", centre_of_mass: "centreOfMass", edge: "edge" } as const;
@@ -17,7 +17,9 @@ export default defineActor({
     ...COUNTING,
   }),
   layout: { groups: { Range: ["start", "stop", "intervals"] } },
-  timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
+  timeEstimate: async ({ motor, start, stop, intervals, count_time, sleep_time }, { hardware }) =>
+    (intervals + 1) * stepSeconds(count_time, sleep_time) +
+    await travelSeconds(hardware, motor, [], Math.abs(start) + Math.abs(stop - start) + Math.abs(stop)),
 
   async run({ args, hardware, scans }) {
     const { motor, start, stop, intervals, to } = args;

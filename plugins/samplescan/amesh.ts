@@ -1,5 +1,5 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
 
 const AN_HOUR = 3600;
@@ -33,7 +33,12 @@ export default defineActor({
   warnings: (args) =>
     points(args) * stepSeconds(args.count_time) > AN_HOUR ? { count_time: "This takes over an hour." } : {},
   calculated: (args) => ({ points: points(args) }),
-  timeEstimate: (args) => points(args) * stepSeconds(args.count_time),
+  async timeEstimate(args, { hardware }) {
+    const furtherLines = args.intervals2 * (args.backnforth ? 1 : 2);
+    return points(args) * stepSeconds(args.count_time, args.sleep_time) +
+      await travelSeconds(hardware, args.motor1, [args.start1, args.stop1], furtherLines * (args.stop1 - args.start1)) +
+      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]);
+  },
 
   async run({ args, hardware, scans }) {
     await scans.amesh({

@@ -1,5 +1,5 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, pastLimits, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { intervals, motor, position } from "./_fields.ts";
 
 export default defineActor({
@@ -17,7 +17,8 @@ export default defineActor({
   validate: ({ motor, start, stop }, { hardware }) => pastLimits(hardware, motor, { start, stop }),
   warnings: ({ start, stop }) => start === stop ? { stop: "The motor will not move." } : {},
   calculated: ({ start, stop, intervals }) => ({ step: intervals && (stop - start) / intervals }),
-  timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
+  timeEstimate: async ({ motor, start, stop, intervals, count_time, sleep_time }, { hardware }) =>
+    (intervals + 1) * stepSeconds(count_time, sleep_time) + await travelSeconds(hardware, motor, [start, stop]),
 
   async run({ args, hardware, scans }) {
     const { motor, start, stop, intervals } = args;

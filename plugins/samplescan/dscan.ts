@@ -1,5 +1,5 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { intervals, motor, position } from "./_fields.ts";
 
 export default defineActor({
@@ -14,7 +14,9 @@ export default defineActor({
   }),
   layout: { groups: { Range: ["start", "stop", "intervals"] } },
   calculated: ({ start, stop, intervals }) => ({ step: intervals && (stop - start) / intervals }),
-  timeEstimate: ({ intervals, count_time }) => (intervals + 1) * stepSeconds(count_time),
+  timeEstimate: async ({ motor, start, stop, intervals, count_time, sleep_time }, { hardware }) =>
+    (intervals + 1) * stepSeconds(count_time, sleep_time) +
+    await travelSeconds(hardware, motor, [], Math.abs(start) + Math.abs(stop - start) + Math.abs(stop)),
 
   // The limits are checked when the scan starts: the motor may be elsewhere by then.
   async run({ args, hardware, scans }) {

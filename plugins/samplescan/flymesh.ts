@@ -1,5 +1,5 @@
 import { defineActor, device, v } from "gimlet";
-import { counting, FLYING } from "../_shared/counting.ts";
+import { counting, FLYING, travelSeconds } from "../_shared/counting.ts";
 import { checkTwoRanges, count, intervals, TWO_RANGES } from "./_fields.ts";
 
 /** About what the run-up and the turn add to a line. */
@@ -40,7 +40,12 @@ export default defineActor({
   validate: (args, { hardware }) =>
     args.start1 === args.stop1 ? { stop1: "The motor has to move." } : checkTwoRanges(args, hardware),
   calculated: (args) => ({ points: args.intervals1 * (args.intervals2 + 1) }),
-  timeEstimate: (args) => (args.intervals1 * args.count_time + TURN_SECONDS) * (args.intervals2 + 1),
+  async timeEstimate(args, { hardware }) {
+    const returns = args.backnforth ? 0 : args.intervals2;
+    return (args.intervals1 * args.count_time + TURN_SECONDS) * (args.intervals2 + 1) +
+      await travelSeconds(hardware, args.motor1, [args.start1], returns * (args.stop1 - args.start1)) +
+      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]);
+  },
 
   async run({ args, hardware, scans }) {
     await scans.flymesh({

@@ -1,5 +1,5 @@
 import { defineActor, device, v } from "gimlet";
-import { counting, FLYING, pastLimits } from "../_shared/counting.ts";
+import { counting, FLYING, pastLimits, travelSeconds } from "../_shared/counting.ts";
 import { count, position } from "./_fields.ts";
 
 export default defineActor({
@@ -19,7 +19,8 @@ export default defineActor({
     step: (stop - start) / intervals,
     velocity: count_time && Math.abs(stop - start) / intervals / count_time,
   }),
-  timeEstimate: ({ intervals, count_time }) => intervals * count_time,
+  timeEstimate: async ({ motor, start, intervals, count_time }, { hardware }) =>
+    intervals * count_time + await travelSeconds(hardware, motor, [start]),
 
   async run({ args, hardware, scans }) {
     const { motor, start, stop, intervals } = args;

@@ -1,4 +1,5 @@
 import { defineActor, device, v } from "gimlet";
+import { travelSeconds } from "../_shared/counting.ts";
 
 export default defineActor({
   title: "Move",
@@ -12,5 +13,11 @@ export default defineActor({
       v.description("Such as samx=1.5 filter=open"),
     ),
   }),
+  async timeEstimate({ targets }, { hardware }) {
+    const travels = Object.entries(targets).map(([name, to]) =>
+      typeof to === "number" ? travelSeconds(hardware, name, [to]) : 0
+    );
+    return Math.max(...await Promise.all(travels));
+  },
   run: ({ args, hardware }) => hardware.move(args.targets),
 });

@@ -1,5 +1,5 @@
 import { defineActor, device, unit, v } from "gimlet";
-import { COUNTING, pastLimits, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { count, position } from "./_fields.ts";
 
 /** NXtomo's marks for the kinds of frame. */
@@ -30,7 +30,10 @@ export default defineActor({
   layout: { groups: { Frames: ["projections", "darks", "flats"], "Out of the beam": ["out_motor", "out_by"] } },
   validate: ({ motor, start, range, projections }, { hardware }) =>
     pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }),
-  timeEstimate: (args) => (args.projections + args.darks + args.flats) * stepSeconds(args.count_time),
+  timeEstimate: async (args, { hardware }) =>
+    (args.projections + args.darks + args.flats) * stepSeconds(args.count_time) +
+    await travelSeconds(hardware, args.motor, [args.start], args.range) +
+    await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by),
 
   before: ({ args, hardware }) => hardware.motor(args.out_motor).position(),
   async after({ args, hardware, saved: inBeam }) {

@@ -1,5 +1,5 @@
 import { defineActor, device, unit, v } from "gimlet";
-import { COUNTING, counting, pastLimits, stepSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 
 /** k² in Å⁻² for each eV above the edge. */
 const K_SQUARED_PER_EV = 0.262_468;
@@ -76,7 +76,11 @@ export default defineActor({
     return { regions: regionProblem(args) ?? Object.values(await pastLimits(hardware, args.motor, ends)) };
   },
   calculated: (args) => ({ points: pointsOf(args).length }),
-  timeEstimate: (args) => pointsOf(args).reduce((sum, { seconds }) => sum + stepSeconds(seconds), 0),
+  async timeEstimate(args, { hardware }) {
+    const points = pointsOf(args);
+    const travel = await travelSeconds(hardware, args.motor, points.map(({ energy }) => energy));
+    return points.reduce((sum, { seconds }) => sum + stepSeconds(seconds, args.sleep_time), travel);
+  },
 
   async run({ args, hardware, scans }) {
     const { motor, incoming, transmitted } = args;

@@ -84,7 +84,7 @@ Deno.test("the imageviewer", async (t) => {
     const { subsampleid } = await mark(1e6, 0.5e6, 0, 0);
     const item = await ada.finish("imageviewer/roiscan", {
       subsampleid,
-      step_size_x: 500,
+      step_size_x: 450,
       step_size_y: 500,
       count_time: 0,
       enqueue: false,
@@ -94,6 +94,7 @@ Deno.test("the imageviewer", async (t) => {
     assert.deepEqual([data.samx.data, data.samy.data], [[0, 0.5, 1, 1, 0.5, 0], [0, 0, 0, 0.5, 0.5, 0.5]]);
     const collection = await ada.get(`/metadata/datacollections/${item.datacollectionid}`);
     assert.deepEqual([collection.subsampleid, collection.steps_x, collection.steps_y], [subsampleid, 3, 2]);
+    assert.equal(collection.dx_mm, 0.5, "the step that fits the region");
   });
 
   await t.step("makes a mosaic, whose tiles the component saves when the actor calls it", async () => {

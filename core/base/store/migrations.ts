@@ -122,4 +122,12 @@ export const MIGRATIONS: readonly string[] = [
   `
   CREATE INDEX scans_by_file ON scans (body ->> 'filename', sessionid);
   `,
+  // 5: what a scan is found by.
+  `
+  CREATE TABLE scan_labels (scanid INTEGER PRIMARY KEY, sample TEXT, dataset TEXT, type TEXT, title TEXT, started REAL);
+  INSERT INTO scan_labels
+    SELECT scanid, coalesce(d.body ->> '$.info.dataset_metadata_snapshot.Sample_name', d.body ->> '$.id.collection'),
+      d.body ->> '$.id.dataset', s.body ->> 'type', s.body ->> 'title', s.body ->> 'start_timestamp'
+    FROM scans s JOIN scan_documents d USING (scanid) WHERE json_valid(d.body) AND json_valid(s.body);
+  `,
 ];

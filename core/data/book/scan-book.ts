@@ -8,7 +8,8 @@ import { entriesOf } from "../nexus/channels.ts";
 import type { WriterStatus } from "../writer/save-job.ts";
 import type { Store } from "../../base/store/store.ts";
 import { decodeText, encodeText } from "../../base/wire/codec.ts";
-import { maySee, type Visible } from "../../people/records/scope.ts";
+import { listing, maySee, type Visible, visibleIn } from "../../people/records/scope.ts";
+import { labelsOf, type ScanLabels, type ScanSearch, searchConditions, storeLabels } from "./scan-labels.ts";
 
 /** What is kept of every scan, for as long as the site lives. */
 export interface ScanRecord extends ScanSummary {
@@ -94,6 +95,7 @@ export class ScanBook {
     this.store.transaction(() => {
       const sql = "INSERT INTO scans (key, sessionid, body) VALUES (?, ?, ?)";
       record.scanid = this.store.run(sql, key, origin.sessionid, encodeText(record)).id;
+      storeLabels(this.store, record, scan);
       this.#storeDocument(record, scan);
     });
     return record;
@@ -167,6 +169,7 @@ export class ScanBook {
   /** Forgets a scan that never got its first event. */
   discard(scanid: number): void {
     this.store.transaction(() => {
+      this.store.run("DELETE FROM scan_labels WHERE scanid = ?", scanid);
       this.store.run("DELETE FROM scan_documents WHERE scanid = ?", scanid);
       this.store.run("DELETE FROM scans WHERE scanid = ?", scanid);
     });
@@ -192,17 +195,31 @@ export class ScanBook {
   }
 
   /** Newest first. */
-  list(visible: Visible, page: Page): Rows<ScanRecord> {
-    const from = visible ? "scans WHERE sessionid IN (SELECT value FROM json_each(?))" : "scans";
-    const listing = {
-      columns: "scanid, body",
-      from,
-      order: "scanid DESC",
-      parameters: visible ? [JSON.stringify(visible)] : [],
-    };
-    const known = visible ? undefined : this.store.sizeOf("scans");
-    const { total, rows } = this.store.page<{ scanid: number; body: string }>(listing, page, known);
+  list(visible: Visible, page: Page, search: ScanSearch = {}): Rows<ScanRecord> {
+    const searched = searchConditions(search);
+    const conditions = [visibleIn({ visible, sessionid: null }), ...searched];
+    const table = searched.length ? "scan_labels JOIN scans USING (scanid)" : "scans";
+    const wanted = listing("scanid, body", table, conditions, ["scanid"], { order: "desc" });
+    const known = visible || searched.length ? undefined : this.store.sizeOf("scans");
+    const { total, rows } = this.store.page<{ scanid: number; body: string }>(wanted, page, known);
     return { total, rows: rows.map((row) => this.#recordOf(row)) };
+  }
+
+  labels(scanid: number): ScanLabels {
+    return labelsOf(this.store, scanid);
+  }
+
+  /** The kinds of scan that there are to search for. */
+  types(visible: Visible): string[] {
+    const conditions = [visibleIn({ visible, sessionid: null })];
+    const { from, parameters } = listing("", "scan_labels JOIN scans USING (scanid)", conditions, ["type"]);
+    const sql = `SELECT DISTINCT type FROM ${from} ORDER BY type LIMIT 1000`;
+    return this.store.all<{ type: string }>(sql, ...parameters).map(({ type }) => type);
+  }
+
+  idsIn(filename: string): number[] {
+    const sql = "SELECT scanid FROM scans WHERE body ->> 'filename' = ? ORDER BY scanid";
+    return this.store.all<{ scanid: number }>(sql, filename).map(({ scanid }) => scanid);
   }
 
   document(scanid: number): ScanDocument {

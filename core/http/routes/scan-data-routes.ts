@@ -5,6 +5,9 @@ import { Failure } from "../../base/errors.ts";
 import { whenPresent } from "../../base/files.ts";
 import { basename, extname } from "../../base/path.ts";
 import { recordOf } from "../../base/record.ts";
+import { tar } from "../../base/tar.ts";
+import { archiveMembers } from "../../data/book/scan-archive.ts";
+import type { Origin } from "../../people/access/origin.ts";
 import { bytesOf, DTYPES, elementCount } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
 import type { ChannelSummary } from "../../model/scan-view.ts";
@@ -20,7 +23,7 @@ const DEFAULT_PAGE_POINTS = 20_000;
 const CSV_ROWS_AT_ONCE = 2000;
 
 const Index = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER));
-const Range = v.object({ channel: v.string(), start: v.optional(Index, 0), stop: v.optional(Index) });
+export const Range = v.object({ channel: v.string(), start: v.optional(Index, 0), stop: v.optional(Index) });
 const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-Infinity"])]));
 
 const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
@@ -43,6 +46,25 @@ export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Rout
       const columns = await Promise.all(scalars.map(({ stream }) => column(scan, stream, start, stop)));
       yield Array.from({ length: stop - start }, (_, row) => csvRow(columns.map((values) => values[row]))).join("");
     }
+  }
+
+  /** A scan's file, and a check for the end of its copy: one that a new scan has overtaken would not be whole. */
+  async function fileAtRest(scanid: number, origin: Origin): Promise<{ filename: string; check(): void }> {
+    const { filename } = book.get(scanid, origin.visible);
+    if (!filename) throw new Failure("missing", "That scan was not saved.");
+    const inUse = (): boolean => [...keeper.jobs.values()].some(({ scan }) => scan.filename === filename);
+    if (inUse()) {
+      throw new Failure("conflict", "A scan is being written to that file. Download it when the scan has ended.");
+    }
+    const scans = book.lastId;
+    await admitFile(filename, origin);
+    if (!await whenPresent(Deno.stat(filename))) throw new Failure("missing", `${filename} has been moved or removed.`);
+    function check(): void {
+      if (inUse() || book.after(scans, 1000).some((scan) => scan.filename === filename)) {
+        throw new Error("A scan has changed the file.");
+      }
+    }
+    return { filename, check };
   }
 
   const common = { method: "get", access: "user", params: ScanId } as const;
@@ -173,25 +195,26 @@ export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Rout
       summary: "The NeXus file that holds a scan. Frames are in files of their own, and are not in it",
       output: "application/x-hdf5",
       async handle({ origin, originNow, params }) {
-        const { filename } = book.get(params.id, origin.visible);
-        if (!filename) throw new Failure("missing", "That scan was not saved.");
-        const inUse = (): boolean => [...keeper.jobs.values()].some(({ scan }) => scan.filename === filename);
-        if (inUse()) {
-          throw new Failure("conflict", "A scan is being written to that file. Download it when the scan has ended.");
-        }
-        await admitFile(filename, origin);
-        const file = await whenPresent(Deno.open(filename));
-        if (!file) throw new Failure("missing", `${filename} has been moved or removed.`);
-        // A copy that a new scan has overtaken would not be a whole file, so it is broken off.
-        const scans = book.lastId;
-        const check = (): void => {
-          if (inUse() || book.after(scans, 1000).some((scan) => scan.filename === filename)) {
-            throw new Error("A scan has changed the file.");
-          }
-        };
+        const { filename, check } = await fileAtRest(params.id, origin);
+        const file = await Deno.open(filename);
         const bytes = file.readable.pipeThrough(new TransformStream({ flush: check }));
         const body = streamed(() => bytes.values(), () => book.get(params.id, originNow().visible));
         return respond(body, "application/x-hdf5", 200, attachment(basename(filename)));
+      },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/archive/:id",
+      summary: "The NeXus file that holds a scan, with the frames of all its scans, as a tar archive",
+      output: "application/x-tar",
+      async handle({ origin, originNow, params }) {
+        const { filename, check } = await fileAtRest(params.id, origin);
+        async function* archive(): AsyncGenerator<Uint8Array> {
+          yield* tar(archiveMembers(book, filename, (path) => admitFile(path, originNow())));
+          check();
+        }
+        const body = streamed(archive, () => book.get(params.id, originNow().visible));
+        return respond(body, "application/x-tar", 200, attachment(`${basename(filename, extname(filename))}.tar`));
       },
     }),
   ];

@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
-import { PAGING } from "../../base/listing.ts";
+import { allRows, PAGING } from "../../base/listing.ts";
 import { toJson } from "../../base/json.ts";
 import { DTYPES } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
@@ -19,6 +19,17 @@ const JSON_LINES = "application/x-ndjson";
 
 /** An empty line now and then keeps proxies from closing a quiet subscription. */
 const KEEP_ALIVE_MS = 15_000;
+
+const searched = (what: string) => v.optional(v.pipe(v.string(), v.maxLength(200), v.description(what)));
+const moment = (what: string) => v.optional(v.pipe(v.number(), v.finite(), v.description(`${what}, in Unix seconds`)));
+const SEARCH = {
+  s: searched("Words, each of which is in the sample, the dataset or the title"),
+  sample: searched("A part of the sample's name"),
+  title: searched("A part of the title"),
+  type: searched("Its kind, such as ascan"),
+  after: moment("It started then or later"),
+  before: moment("It started earlier"),
+};
 
 export const WriterView = v.object({
   state: v.picklist(WRITER_STATES),
@@ -40,6 +51,8 @@ const ScanView = v.object({
   error: v.nullable(v.string()),
   filename: v.nullable(v.string()),
   entry: v.string(),
+  sample: v.nullable(v.string()),
+  dataset: v.nullable(v.string()),
   item: v.nullable(v.string()),
   start_timestamp: v.number(),
   end_timestamp: v.nullable(v.number()),
@@ -84,6 +97,7 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
     const { key, number, counts, sessionid: _private, channels, writer, ...plain } = scan;
     return {
       ...plain,
+      ...book.labels(scan.scanid),
       scan_number: number,
       channels: channels.map((channel) => ({ ...channel, points: counts[channel.stream] ?? 0 })),
       writer: keeper.jobs.get(key)?.job.status() ?? writer,
@@ -96,12 +110,20 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       path: "/api/scans",
       summary: "The scans of your beamline sessions, newest first",
       access: "user",
-      query: v.object(PAGING),
+      query: v.object({ ...PAGING, ...SEARCH }),
       output: rowsOf(ScanView),
       handle({ origin, query }) {
-        const { total, rows } = book.list(origin.visible, query);
+        const { total, rows } = book.list(origin.visible, query, query);
         return { total, rows: rows.map(viewOf) };
       },
+    }),
+    route({
+      method: "get",
+      path: "/api/scans/types",
+      summary: "The kinds of scan in your beamline sessions",
+      access: "user",
+      output: rowsOf(v.string()),
+      handle: ({ origin }) => allRows(book.types(origin.visible)),
     }),
     route({
       method: "get",

@@ -1,0 +1,49 @@
+// What a scan is found by. It has a narrow table of its own, so that a search parses no scan's record.
+import type { Store } from "../../base/store/store.ts";
+import type { ScanDocument } from "../../model/scan.ts";
+import { type Condition, containing } from "../../people/records/scope.ts";
+
+export interface ScanLabels {
+  sample: string | null;
+  dataset: string | null;
+}
+
+export interface ScanSearch {
+  /** Words, each of which is in the sample, the dataset or the title. */
+  s?: string;
+  sample?: string;
+  title?: string;
+  type?: string;
+  /** Bounds of its start, in Unix seconds. */
+  after?: number;
+  before?: number;
+}
+
+export function storeLabels(
+  store: Store,
+  { scanid, type, title, start_timestamp }: { scanid: number; type: string; title: string; start_timestamp: number },
+  { id, info }: ScanDocument,
+): void {
+  const text = (value: unknown): string | null => value === undefined || value === null ? null : String(value);
+  const sample = text(info.dataset_metadata_snapshot?.Sample_name ?? id.collection);
+  const sql = "INSERT OR REPLACE INTO scan_labels VALUES (?, ?, ?, ?, ?, ?)";
+  store.run(sql, scanid, sample, text(id.dataset), text(type), text(title), start_timestamp);
+}
+
+export function labelsOf(store: Store, scanid: number): ScanLabels {
+  const sql = "SELECT sample, dataset FROM scan_labels WHERE scanid = ?";
+  return store.get<ScanLabels>(sql, scanid) ?? { sample: null, dataset: null };
+}
+
+/** The conditions on `scan_labels` that apply. */
+export function searchConditions({ s = "", sample, title, type, after, before }: ScanSearch): Condition[] {
+  const conditions: Condition[] = [
+    ...s.split(/\s+/).map((word) => containing("concat_ws('_', sample, dataset, title)", word)),
+    containing("sample", sample),
+    containing("title", title),
+    ["type = ?", type || undefined],
+    ["started >= ?", after],
+    ["started < ?", before],
+  ];
+  return conditions.filter(([, value]) => value !== undefined);
+}
