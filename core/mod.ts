@@ -26,3 +26,4 @@ export type { Hardware } from "./plugin/clients/hardware-client.ts";
 export type { Scan, ScanFeed, Scans } from "./plugin/api/scans.ts";
 export type { Saving } from "./plugin/clients/saving-client.ts";
 export type { Metadata } from "./plugin/clients/metadata-client.ts";
+export type { Alert } from "./plugin/clients/alerts-client.ts";

@@ -2,6 +2,7 @@ import type { Origin } from "../people/access/origin.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
+import type { Prepared } from "./launcher.ts";
 import type { Run } from "./run.ts";
 
 /** A plugin that asks for the agent's services, and on whose behalf. */
@@ -18,6 +19,8 @@ export interface Caller {
   run?: Run;
   /** Set for a component. It keeps this version of it loaded until the returned function is called. */
   hold?(): () => void;
+  /** Takes what a component launches, in the place of the queue, for an edit or a sheet. It gives the uid. */
+  divert?(prepared: Prepared): string;
   /** Set inside a sequence, which is told of each scan. */
   onScan?(scan: LiveScan): void;
 }

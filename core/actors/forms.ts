@@ -49,6 +49,7 @@ const Checked = v.object({
   estimate: v.nullable(v.number()),
   args: v.optional(Values),
   given: v.optional(Values),
+  collects: v.optional(v.boolean()),
   debug: v.optional(v.boolean()),
 });
 export type Checked = v.InferOutput<typeof Checked>;

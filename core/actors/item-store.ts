@@ -11,9 +11,11 @@ const itemOf = ({ body }: Row): Item => decodeText(body);
 export class ItemStore {
   constructor(private readonly store: Store) {}
 
+  /** An item that has ended gets the highest id, so the history is in the order of the ends, whatever the clock did. */
   save(...items: Item[]): void {
     const sql = "INSERT INTO items (uid, status, sessionid, body) VALUES (?, ?, ?, ?) " +
-      "ON CONFLICT DO UPDATE SET status = excluded.status, body = excluded.body";
+      "ON CONFLICT DO UPDATE SET status = excluded.status, body = excluded.body, " +
+      "id = iif(excluded.status IN ('queued', 'running'), id, (SELECT max(id) + 1 FROM items))";
     this.store.transaction(() => {
       for (const item of items) this.store.run(sql, item.uid, item.status, item.origin.sessionid, encodeText(item));
     });
@@ -32,7 +34,7 @@ export class ItemStore {
     return this.store.all<Row>("SELECT body FROM items WHERE status = ?", status).map(itemOf);
   }
 
-  /** The items that have ended, newest first. */
+  /** The items that have ended, the last to end first. */
   history(scope: Scope, page: Page): Rows<Item> {
     const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
     const visible = visibleIn(scope);

@@ -1,6 +1,7 @@
 import * as v from "valibot";
 import { recordOf } from "../base/record.ts";
 import type { Origin } from "../people/access/origin.ts";
+import { unixNow } from "../base/time.ts";
 import { Id } from "../model/records.ts";
 import { maySee, type Scope } from "../people/records/scope.ts";
 
@@ -21,8 +22,14 @@ export const SelectedObject = v.looseObject({
 });
 export type SelectedObject = v.InferOutput<typeof SelectedObject>;
 
-/** The component of the items that the queue carries out itself: `sleep` and `pause`. */
+/** The component of the items that need no actor. */
 export const BUILT_IN = "queue";
+
+export const DependsOn = v.pipe(
+  v.array(v.pipe(v.string(), v.maxLength(100))),
+  v.maxLength(100),
+  v.description("The uids of items that must have finished. If one has not, this item is skipped"),
+);
 
 /** One job of the queue, from its submission into the history. It is stored as it is here. */
 export interface Item {
@@ -43,6 +50,15 @@ export interface Item {
   extras: Record<string, unknown>;
   /** Its extras have functions, which live only as long as the agent does. */
   needsLauncher: boolean;
+  /** False if it is known to make no data collection, and so to save nothing. */
+  collects?: boolean;
+  /** The items that its submitter says must have finished. An empty list also does without those of `behind`. */
+  dependsOn?: string[];
+  /** The changes of the saving that it was put behind, which must have finished too. */
+  behind?: string[];
+  /** It never ran, because of a dependency. Its status is `aborted`, which every client knows. */
+  skipped?: boolean;
+  warning?: string;
   created: number;
   started: number | null;
   ended: number | null;
@@ -63,13 +79,37 @@ export interface Item {
 
 export type Submission =
   & Pick<Item, "component" | "name" | "mode" | "origin" | "given" | "args" | "estimate">
-  & Partial<Pick<Item, "objects" | "sample" | "extras" | "needsLauncher">>;
+  & Partial<Pick<Item, "objects" | "sample" | "extras" | "needsLauncher" | "collects" | "dependsOn" | "uid">>;
+
+export function itemOf(submission: Submission): Item {
+  return {
+    ...{ objects: [], sample: null, extras: {}, needsLauncher: false, uid: crypto.randomUUID(), ...submission },
+    ...{ status: "queued", order: 0, created: unixNow(), started: null, ended: null },
+    ...{ progress: null, message: null, result: null, error: null, stdout: "", values: {} },
+    ...{ scans: [], motors: [], datacollectionid: null },
+  };
+}
+
+export function dependenciesOf({ dependsOn = [], behind = [] }: Item): string[] {
+  return [...new Set([...behind, ...dependsOn])];
+}
 
 export function hasEnded({ status }: Item): boolean {
   return status !== "queued" && status !== "running";
 }
 
 const Anything = recordOf(v.string(), v.unknown());
+
+const text = v.nullable(v.string());
+
+export const Destination = v.object({ proposal: text, sample: text, dataset: text, filename: v.string() });
+export type Destination = v.InferOutput<typeof Destination>;
+
+/** What is foreseen of a waiting item. */
+export interface Prospect {
+  saving?: Destination;
+  warning?: string;
+}
 
 export const ItemView = v.object({
   uid: v.string(),
@@ -88,6 +128,10 @@ export const ItemView = v.object({
   progress: v.nullable(v.number()),
   message: v.nullable(v.string()),
   suspended: v.nullable(v.string()),
+  depends_on: v.array(v.string()),
+  skipped: v.boolean(),
+  saving: v.pipe(v.nullable(Destination), v.description("Where a waiting item will be saved")),
+  warning: text,
   result: v.unknown(),
   error: v.nullable(v.string()),
   stdout: v.string(),
@@ -97,7 +141,7 @@ export const ItemView = v.object({
 });
 export type ItemView = v.InferOutput<typeof ItemView>;
 
-export function viewOf(item: Item): ItemView {
+export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
   const shown = Object.keys(ItemView.entries).map((key) => [key, item[key as keyof Item]]);
   const { sampleid = null, name: sample = null } = item.sample ?? {};
   return {
@@ -107,15 +151,20 @@ export function viewOf(item: Item): ItemView {
     sample,
     result: item.result ?? null,
     suspended: item.suspended ?? null,
+    depends_on: dependenciesOf(item),
+    skipped: item.skipped ?? false,
+    saving: prospect.saving ?? null,
+    warning: prospect.warning ?? item.warning ?? null,
   };
 }
 
 /** Everyone at the beamline sees that an item is there, and how far it is. The rest belongs to its beamline session. */
-export function viewFor(item: Item, scope: Scope): ItemView {
-  const view = viewOf(item);
+export function viewFor(item: Item, scope: Scope, prospect?: Prospect): ItemView {
+  const view = viewOf(item, prospect);
   if (maySee(scope, item.origin)) return view;
   const { uid, name, component, status, created, started, ended, estimate, progress, suspended } = view;
   const open = { uid, name, component, status, created, started, ended, estimate, progress, suspended };
   const nulls = { sampleid: null, sample: null, message: null, result: null, error: null, datacollectionid: null };
-  return { ...open, ...nulls, user: "", stdout: "", args: {}, values: {}, objects: [], scans: [] };
+  const plan = { depends_on: view.depends_on, skipped: view.skipped, saving: null, warning: null };
+  return { ...open, ...nulls, ...plan, user: "", stdout: "", args: {}, values: {}, objects: [], scans: [] };
 }

@@ -2,12 +2,13 @@ import * as v from "valibot";
 import type { Origin } from "../people/access/origin.ts";
 import { invalidFields, messageOf } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
+import { quote } from "../base/text.ts";
 import type { Log } from "../base/log.ts";
 import { Id } from "../model/records.ts";
 import type { Samples } from "../people/records/samples.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Checked, Forms } from "./forms.ts";
-import { type Item, type Mode, SelectedObject, viewOf } from "./item.ts";
+import { DependsOn, type Item, type Mode, SelectedObject, type Submission, viewOf } from "./item.ts";
 import type { ActorFile } from "./plugin-folders.ts";
 import type { Queue } from "./queue.ts";
 import { hasFunction } from "./runner.ts";
@@ -17,13 +18,14 @@ const MAX_OBJECTS = 1000;
 /** The keys of a submission that are not the actor's arguments. */
 export const Envelope = v.object({
   enqueue: v.optional(v.boolean()),
+  depends_on: v.optional(DependsOn),
   sampleid: v.nullish(Id),
   /** Selects stored points and regions. `objects` gives them outright. */
   subsampleid: v.nullish(v.union([Id, v.pipe(v.array(Id), v.maxLength(MAX_OBJECTS))])),
   objects: v.nullish(v.pipe(v.array(SelectedObject), v.maxLength(MAX_OBJECTS))),
 });
 
-export interface Selection extends Pick<Item, "objects" | "sample"> {
+export interface Selection extends Pick<Item, "objects" | "sample" | "dependsOn"> {
   enqueue?: boolean;
   args: Record<string, unknown>;
 }
@@ -32,14 +34,20 @@ export interface Launch {
   mode: Mode;
   extras?: Record<string, unknown>;
   callbacks?: Partial<Record<"onStart" | "onSuccess" | "onError" | "onRemove", RemoteFunction>>;
-  /** Throws if the launch is no longer allowed, as when the baton has changed hands during the check. */
-  admit(): void;
   /** Called when nothing more will be asked of the launcher. */
   release?(): void;
 }
 
+/** A submission that has passed its checks. Whoever has it either queues it, or calls its `release`. */
+export interface Prepared extends Pick<Launch, "callbacks" | "release"> {
+  submission: Submission;
+}
+
 /** Checks a submission and puts it in the queue. Nothing is queued that the actor's form refuses. */
 export class Launcher {
+  /** For each item whose component hears of it, the function that ends that. */
+  #listening = new WeakMap<Item, () => void>();
+
   constructor(
     private readonly forms: Forms,
     private readonly queue: Queue,
@@ -49,12 +57,22 @@ export class Launcher {
 
   /** Splits flat values into the actor's arguments and what they are to be applied to. */
   select(values: Record<string, unknown>, origin: Origin): Selection {
-    const { enqueue, sampleid, subsampleid, objects } = parseOrRefuse(Envelope, values, "The request is not valid");
+    const envelope = parseOrRefuse(Envelope, values, "The request is not valid");
+    const { enqueue, sampleid, subsampleid, objects } = envelope;
+    const dependsOn = this.dependencies(envelope.depends_on);
     const stored = [subsampleid ?? []].flat().map((id) => this.samples.getSubsample(origin, id));
     const id = sampleid ?? stored[0]?.sampleid;
     const sample = id === undefined ? null : { sampleid: id, name: this.samples.get(origin, id).name };
     const args = Object.fromEntries(Object.entries(values).filter(([key]) => !Object.hasOwn(Envelope.entries, key)));
-    return { enqueue, sample, args, objects: stored.length ? stored : objects ?? [] };
+    return { enqueue, dependsOn, sample, args, objects: stored.length ? stored : objects ?? [] };
+  }
+
+  /** A mistyped uid is refused now, and does not skip its item in the night. */
+  dependencies(uids: string[] | undefined): string[] | undefined {
+    const unknown = uids?.find((uid) => !this.queue.lookUp(uid));
+    if (unknown === undefined) return uids;
+    const problem = `There is no queue item ${quote(unknown)}. Give the uid that its submission answered with.`;
+    throw invalidFields("The request is not valid", { depends_on: [problem] });
   }
 
   async check(actor: ActorFile, { args, objects }: Selection, origin: Origin): Promise<Checked> {
@@ -63,23 +81,41 @@ export class Launcher {
     throw invalidFields(`The arguments of ${actor.name} are not valid`, checked.errors);
   }
 
-  async launch(actor: ActorFile, selection: Selection, origin: Origin, launch: Launch): Promise<Item> {
-    const { mode, extras = {} } = launch;
-    const { args, given = selection.args, estimate } = await this.check(actor, selection, origin);
-    const { objects, sample } = selection;
-    launch.admit();
-    const item = this.queue.add({
+  async prepare(actor: ActorFile, selection: Selection, origin: Origin, launch: Launch): Promise<Prepared> {
+    const { mode, extras = {}, callbacks, release } = launch;
+    const { args, given = selection.args, estimate, collects } = await this.check(actor, selection, origin);
+    const { objects, sample, dependsOn } = selection;
+    const submission = {
       ...{ component: actor.folder.name, name: actor.name, mode, origin, given, args: args!, estimate },
-      ...{ objects, sample, extras, needsLauncher: hasFunction(extras) },
-    });
-    if (launch.callbacks) this.#callBack(item, launch);
-    return item;
+      ...{ objects, sample, extras, needsLauncher: hasFunction(extras), collects, dependsOn },
+    };
+    return { submission, callbacks, release };
   }
 
-  #callBack(item: Item, { callbacks = {}, release }: Launch): void {
+  add(prepared: Prepared): Item {
+    return this.#callBack(this.queue.add(prepared.submission), prepared);
+  }
+
+  addAll(all: Prepared[]): Item[] {
+    const items = this.queue.addAll(all.map(({ submission }) => submission));
+    return items.map((item, index) => this.#callBack(item, all[index]!));
+  }
+
+  /** Gives a waiting item the arguments of another submission. Its owner and its turn stay. */
+  edit(uid: string, prepared: Prepared, dependsOn?: string[]): Item {
+    const { given, args, estimate, objects = [], sample = null, extras = {}, needsLauncher = false, collects } =
+      prepared.submission;
+    const change = { given, args, estimate, objects, sample, extras, needsLauncher, collects };
+    return this.#callBack(this.queue.edit(uid, dependsOn ? { ...change, dependsOn } : change), prepared);
+  }
+
+  #callBack(item: Item, { callbacks, release }: Prepared): Item {
+    if (!callbacks) return item;
+    this.#listening.get(item)?.();
     const stop = this.queue.news.listen(async ({ type, item: concerned }) => {
       if (concerned !== item || !["started", "ended", "removed"].includes(type)) return;
-      const ending = type === "removed" ? "onRemove" : item.status === "finished" ? "onSuccess" : "onError";
+      const neverRan = type === "removed" || item.skipped;
+      const ending = neverRan ? "onRemove" : item.status === "finished" ? "onSuccess" : "onError";
       const name = type === "started" ? "onStart" : ending;
       if (type !== "started") stop();
       try {
@@ -89,5 +125,7 @@ export class Launcher {
       }
       if (type !== "started") release?.();
     });
+    this.#listening.set(item, () => (stop(), release?.()));
+    return item;
   }
 }

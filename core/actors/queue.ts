@@ -1,19 +1,22 @@
-import { Notifier, sleep, Topic } from "../base/async.ts";
+import { Notifier, Topic } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { KeyValues } from "../base/store/store.ts";
+import { maySee, type Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
-import { BUILT_IN, hasEnded, type Item, type Submission } from "./item.ts";
+import { obstacleTo } from "./dependencies.ts";
+import { BUILT_IN, dependenciesOf, hasEnded, type Item, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
+import { WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
 
 export type QueueNews =
   | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }
-  | { type: "changed"; item?: undefined };
+  | { type: "changed" | "foreseen"; item?: undefined };
 
 /** How a run went. Clean-up that failed holds the queue. */
 export interface Outcome {
@@ -33,7 +36,8 @@ export class Queue {
   held: string | null = null;
 
   /** The item whose clean-up holds it. The reason may quote that item's own words. */
-  heldBy?: Item;
+  #heldBy?: Item;
+  #line: WaitingLine;
   #active = new Map<Item, AbortController>();
   #changed = new Notifier();
   #execute?: Execute;
@@ -45,7 +49,8 @@ export class Queue {
     private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
-    this.waiting = items.withStatus("queued").sort((a, b) => a.order - b.order);
+    this.#line = new WaitingLine(items, () => this.current);
+    this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
     this.news.listen(() => this.#changed.notify());
@@ -59,6 +64,12 @@ export class Queue {
   /** The running item that is not beside the queue. */
   get current(): Item | undefined {
     return this.active.find(({ mode }) => mode !== "beside");
+  }
+
+  /** That item, and those that wait. */
+  get line(): Item[] {
+    const { current } = this;
+    return [...current ? [current] : [], ...this.waiting];
   }
 
   get pauseOnFail(): boolean {
@@ -84,50 +95,76 @@ export class Queue {
   }
 
   hold(reason: string, by?: Item): void {
-    this.heldBy = by;
+    this.#heldBy = by;
     [this.running, this.held] = [false, reason];
     this.log.write("ERROR", "actor", `The queue is held. ${reason}`, by?.origin);
     this.news.emit({ type: "changed" });
   }
 
+  /** Why it is held, in words that this person may read. */
+  heldFor(scope: Scope): string | null {
+    const by = this.#heldBy;
+    if (!this.held || !by || maySee(scope, by.origin)) return this.held;
+    return `The clean-up of ${by.name} has failed. Staff can see why.`;
+  }
+
   add(submission: Submission): Item {
-    const { mode } = submission;
-    this.#checkRoom(mode);
-    const urgent = this.waiting.findLastIndex((item) => item.mode === "next" || item.mode === "beside") + 1;
-    const position = mode === "append" ? this.waiting.length : urgent;
-    const item: Item = {
-      ...{ objects: [], sample: null, extras: {}, needsLauncher: false, ...submission },
-      ...{ uid: crypto.randomUUID(), status: "queued", order: 0, created: unixNow(), started: null, ended: null },
-      ...{ progress: null, message: null, result: null, error: null, stdout: "", values: {} },
-      ...{ scans: [], motors: [], datacollectionid: null },
-    };
-    this.#place(item, position);
+    this.#checkRoom(submission.mode, 1);
+    const item = itemOf(submission);
+    this.#line.place([item], this.#line.positionFor(item));
     this.news.emit({ type: "added", item });
     // Whoever added it can still attach its listeners.
     queueMicrotask(() => this.#advance());
     return item;
   }
 
+  /** Appends all of them, or none. */
+  addAll(submissions: Submission[]): Item[] {
+    this.#checkRoom("append", submissions.length);
+    const items = submissions.map((submission) => itemOf({ ...submission, mode: "append" }));
+    this.#line.place(items, this.waiting.length);
+    this.news.emit({ type: "changed" });
+    queueMicrotask(() => this.#advance());
+    return items;
+  }
+
+  /** An item that was removed is not kept. */
+  lookUp(uid: string): Item | undefined {
+    const isIt = (item: Item): boolean => item.uid === uid;
+    return this.active.find(isIt) ?? this.waiting.find(isIt) ?? this.items.get(uid);
+  }
+
   find(uid: string): Item {
-    const item = [...this.active, ...this.waiting].find((item) => item.uid === uid) ?? this.items.get(uid);
+    const item = this.lookUp(uid);
     if (!item) throw new Failure("missing", `There is no queue item ${quote(uid)}.`);
     return item;
   }
 
   move(uid: string, position: number): void {
-    this.#place(this.#waitingItem(uid), position);
+    this.#line.place([this.waitingItem(uid)], position);
     this.news.emit({ type: "changed" });
+    this.#advance();
+  }
+
+  /** The item keeps its uid and its place. */
+  edit(uid: string, change: Partial<Submission>): Item {
+    const item = this.waitingItem(uid);
+    this.#line.change(item, change);
+    this.news.emit({ type: "changed" });
+    queueMicrotask(() => this.#advance());
+    return item;
   }
 
   /** Takes one waiting item away, or all of them. */
   remove(uid?: string): void {
-    const items = uid === undefined ? [...this.waiting] : [this.#waitingItem(uid)];
+    const items = uid === undefined ? [...this.waiting] : [this.waitingItem(uid)];
     this.items.remove(items);
     this.waiting.splice(this.waiting.indexOf(items[0]!), items.length);
     for (const item of items) {
       Object.assign(item, { status: "aborted", error: "It was removed from the queue.", ended: unixNow() });
       this.news.emit({ type: "removed", item });
     }
+    this.#advance();
   }
 
   /** Aborts one running item, or all. Whoever aborts expects stillness, so the next item does not start. */
@@ -165,7 +202,7 @@ export class Queue {
     await this.#changed.until(() => this.#active.size === 0);
   }
 
-  #checkRoom(mode: Item["mode"]): void {
+  #checkRoom(mode: Item["mode"], count: number): void {
     if (this.#closed) throw new Failure("unavailable", "Gimlet is shutting down.");
     if (this.held && (mode === "next" || mode === "beside")) {
       throw new Failure(
@@ -173,7 +210,7 @@ export class Queue {
         `The queue is held. ${this.held} Check the hardware, then start or pause the queue.`,
       );
     }
-    if (this.waiting.length >= MAX_WAITING) {
+    if (this.waiting.length + count > MAX_WAITING) {
       throw new Failure("conflict", `The queue is full, at ${MAX_WAITING} items.`);
     }
     if (
@@ -183,24 +220,13 @@ export class Queue {
     }
   }
 
-  #waitingItem(uid: string): Item {
+  waitingItem(uid: string): Item {
     const item = this.find(uid);
     if (item.status === "queued") return item;
-    throw new Failure("conflict", `That item is ${item.status}, and only one that is waiting can be moved or removed.`);
-  }
-
-  #place(item: Item, position: number): void {
-    const others = this.waiting.filter((other) => other !== item);
-    const at = Math.min(position, others.length);
-    const [before, after] = [others[at - 1]?.order, others[at]?.order];
-    const order = before === undefined ? (after ?? 1) - 1 : after === undefined ? before + 1 : (before + after) / 2;
-    const placed = others.toSpliced(at, 0, item);
-    // Halving runs out of digits in the end.
-    const crowded = order === before || order === after;
-    const orders = new Map(crowded ? placed.map((other, index) => [other, index]) : [[item, order]]);
-    this.items.save(...[...orders].map(([other, order]) => ({ ...other, order })));
-    for (const [other, order] of orders) other.order = order;
-    this.waiting.splice(0, Infinity, ...placed);
+    throw new Failure(
+      "conflict",
+      `That item is ${item.status}, and only one that is waiting can be changed or removed.`,
+    );
   }
 
   #followSuspension(): void {
@@ -209,35 +235,48 @@ export class Queue {
     this.#advance();
   }
 
+  /** An item is skipped only when its turn comes, so that until then a person can mend what it depends on. */
   #advance(): void {
-    if (!this.#execute || this.#closed || this.held || this.suspension.reason) return;
-    const beside = this.waiting.filter(({ mode }) => mode === "beside");
-    const inLine = this.waiting.find(({ mode }) => mode === "next" || (this.running && mode !== "beside"));
-    for (const item of inLine && !this.current ? [...beside, inLine] : beside) this.#run(item, this.#execute);
+    while (this.#execute && !this.#closed && !this.held && !this.suspension.reason) {
+      const find = (uid: string): Item | undefined => this.lookUp(uid);
+      const item = this.#due(find);
+      if (!item) return;
+      const obstacle = obstacleTo(item, find);
+      this.waiting.splice(this.waiting.indexOf(item), 1);
+      item.skipped = obstacle !== undefined;
+      if (obstacle) this.#end(item, { failure: { error: new Failure("aborted", `Skipped. ${obstacle}`) } });
+      else this.#run(item, this.#execute);
+    }
+  }
+
+  /** The item whose turn it is. One in the line that waits for an item beside the queue is not overtaken. */
+  #due(find: (uid: string) => Item | undefined): Item | undefined {
+    const isFree = (item: Item): boolean =>
+      dependenciesOf(item).map(find).every((needed) => !needed || hasEnded(needed));
+    const beside = this.waiting.find((item) => item.mode === "beside" && isFree(item));
+    if (beside || this.current) return beside;
+    const first = this.waiting.find((item) =>
+      this.running ? item.mode !== "beside" : item.mode === "next" && isFree(item)
+    );
+    return first && isFree(first) ? first : undefined;
   }
 
   async #run(item: Item, execute: Execute): Promise<void> {
     const controller = new AbortController();
-    this.waiting.splice(this.waiting.indexOf(item), 1);
     this.#active.set(item, controller);
     Object.assign(item, { status: "running", started: unixNow() });
     let outcome: Outcome;
     try {
       this.items.save(item);
       this.news.emit({ type: "started", item });
-      outcome =
-        await (item.component === BUILT_IN ? this.#builtIn(item, controller.signal) : execute(item, controller.signal));
+      const isPause = item.component === BUILT_IN && item.name === "pause";
+      if (isPause) this.running = false;
+      outcome = await (isPause ? {} : execute(item, controller.signal));
     } catch (error) {
       outcome = { failure: { error } };
     }
     this.#end(item, outcome);
     this.#advance();
-  }
-
-  async #builtIn({ name, args }: Item, signal: AbortSignal): Promise<Outcome> {
-    if (name === "pause") this.running = false;
-    else await sleep(Number(args.time) * 1000, signal);
-    return {};
   }
 
   #end(item: Item, { failure, cleanupFailure }: Outcome): void {
@@ -250,7 +289,9 @@ export class Queue {
     if (item.status === "failed") {
       this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${item.error}`, item.origin);
     }
-    if (item.status !== "finished" && item.mode !== "beside" && this.pauseOnFail && this.waiting.length) {
+    if (
+      item.status !== "finished" && !item.skipped && item.mode !== "beside" && this.pauseOnFail && this.waiting.length
+    ) {
       this.running = false;
     }
     if (cleanupFailure) this.hold(cleanupFailure, item);

@@ -9,10 +9,12 @@ import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { encodeText } from "../base/wire/codec.ts";
 import { recoverMotors } from "../hardware/actions.ts";
+import type { Saving } from "../data/policy/saving.ts";
+import { runBuiltIn } from "./built-ins.ts";
 import type { HostFor } from "./caller.ts";
 import type { Cleanup } from "./cleanup.ts";
 import { formCall } from "./forms.ts";
-import type { Item } from "./item.ts";
+import { BUILT_IN, type Item } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import type { PluginFolders } from "./plugin-folders.ts";
 import type { Outcome, Queue } from "./queue.ts";
@@ -35,6 +37,7 @@ export interface RunnerParts {
   queue: Queue;
   cleanup: Cleanup;
   collections: DataCollections;
+  saving: Saving;
   hostFor: HostFor;
 }
 
@@ -43,7 +46,8 @@ export class Runner {
   constructor(private readonly parts: RunnerParts) {}
 
   async execute(item: Item, aborted: AbortSignal): Promise<Outcome> {
-    const { cleanup, hardware, collections } = this.parts;
+    const { cleanup, hardware, collections, saving } = this.parts;
+    if (item.component === BUILT_IN) return await runBuiltIn(item, saving, aborted).then(() => ({}));
     const run = this.#prepare(item);
     const outcome: Outcome = {};
     await this.#runActor(run, aborted).catch((error) =>

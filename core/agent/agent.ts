@@ -5,6 +5,7 @@ import { Logins } from "../people/access/logins.ts";
 import { People } from "../people/access/people.ts";
 import { Cleanup } from "../actors/cleanup.ts";
 import { Forms } from "../actors/forms.ts";
+import { Forecast } from "../actors/forecast.ts";
 import { ItemStore } from "../actors/item-store.ts";
 import { Launcher } from "../actors/launcher.ts";
 import { PluginFolders } from "../actors/plugin-folders.ts";
@@ -32,6 +33,7 @@ import { Saving } from "../data/policy/saving.ts";
 import { JournalKeeper } from "../data/book/journal-keeper.ts";
 import { ScanBook } from "../data/book/scan-book.ts";
 import { ScanReader } from "../data/book/scan-reader.ts";
+import { alertServices } from "../services/alert-services.ts";
 import { componentServices } from "../services/component-services.ts";
 import { Dispatcher } from "../services/dispatcher.ts";
 import { hardwareServices } from "../services/hardware-services.ts";
@@ -99,10 +101,22 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const items = new ItemStore(store);
   const queue = new Queue(items, store.keyValues("queue"), suspension, log);
   suspension.onUnsafe = (trouble) => queue.hold(trouble);
+  const forecast = new Forecast(queue, saving, app.saving);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
   const launcher = new Launcher(forms, queue, samples, log);
   const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor, log);
-  const runner = new Runner({ site, folders, sandboxes, hardware, items, queue, cleanup, collections, hostFor });
+  const runner = new Runner({
+    site,
+    folders,
+    sandboxes,
+    hardware,
+    items,
+    queue,
+    cleanup,
+    collections,
+    saving,
+    hostFor,
+  });
   const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
   const recording = { app, journal, book, keeper, hardware, saving, writer, files, suspension };
@@ -113,6 +127,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),
+    ...alertServices(queue, suspension, baton, clients),
     ...componentServices(folders, components, launcher, queue),
   };
   dispatcher.add(substitutes.services?.(services, recording) ?? services);
@@ -123,6 +138,6 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...{ site, log, store, sandboxes, hardware, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
-    ...{ folders, items, queue, forms, launcher, runner, components },
+    ...{ folders, items, queue, forecast, forms, launcher, runner, components },
   };
 }

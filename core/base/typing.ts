@@ -71,8 +71,8 @@ function isTable(schema: JsonSchema | undefined): boolean {
 }
 
 /** `a=1 b=two`, with a space, a comma or a semicolon before each further key. */
-function pairsIn(text: string): [string, string][] {
-  return text.trim().split(/(?:\s*[,;]\s*|\s+)(?=[A-Za-z]\w*\s*=)/).map((pair) => {
+export function pairsIn(text: string): [string, string][] {
+  return text.trim().split(/(?:\s*[,;]\s*|\s+)(?=[A-Za-z][\w.]*\s*=)/).map((pair) => {
     const [, key, value] = /^([^\s=]+)\s*=\s*(.*)$/s.exec(pair) ?? [];
     if (key === undefined) throw refusal(`${quote(pair)} has no name. Type pairs such as samx=1.5 samy=2.`);
     return [key, value!];

@@ -22,12 +22,12 @@ export class Connection implements AsyncDisposable {
     private readonly closing: AsyncDisposableStack,
   ) {}
 
-  /** Calls a route below /api, and throws its error. */
+  /** Calls a route below /api, and throws its error. A body of bytes is sent as it is. */
   async call<T>(method: string, path: string, body?: unknown): Promise<T> {
     const init = {
       method,
       headers: { authorization: `Bearer ${this.token}` },
-      body: body === undefined ? undefined : toJson(body),
+      body: body === undefined || body instanceof Uint8Array ? body as BodyInit : toJson(body),
     };
     const response = await this.send(`/api${path}`, init);
     const answer = fromJson(await response.text());

@@ -63,6 +63,18 @@ export const COMMANDS: Record<string, Command> = {
     load: async () => (await import("./run-command.ts")).run,
     helpOn: async (invocation) => await (await import("./actor-help.ts")).actorHelp(invocation),
   },
+  batch: {
+    usage: "FILE",
+    summary: "Check and dry-run a sheet with a row for each item, then queue all of them or none. - is standard input.",
+    words: [1, 1],
+    flags: {
+      ...SITE_AND_DATA,
+      "dry-run": { help: "Check it and report, and queue nothing" },
+      encoding: { value: "NAME", help: "Of a file that is not Unicode, such as windows-1252" },
+      ...JSON_FLAG,
+    },
+    load: async () => (await import("./batch-command.ts")).batch,
+  },
   writer: {
     usage: "--redis URL",
     summary: "Save the scans that are published in Redis. It needs no site, and several can share the work.",

@@ -55,7 +55,7 @@ export async function serve(invocation: Invocation): Promise<void> {
 
   // After a restart nothing moves until a person says so. A site's first start has nothing to be careful of.
   const history = agent.store.keyValues<boolean>("agent");
-  if (!history.get("served") && !agent.queue.held) agent.queue.setRunning(true);
+  if (!history.get("served") && !agent.queue.held && !agent.queue.waiting.length) agent.queue.setRunning(true);
   history.set("served", true);
 
   const output = new Printer(Deno.stdout);

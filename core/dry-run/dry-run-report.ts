@@ -30,7 +30,7 @@ const SOURCES = {
 const number = (value: number): string => String(Number(value.toPrecision(7)));
 const amount = (value: number, unit: string | null): string => number(value) + (unit ? ` ${unit}` : "");
 
-function duration(seconds: number): string {
+export function duration(seconds: number): string {
   if (seconds < 120) return `${Number(seconds.toFixed(2))} s`;
   const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
   if (whole < 7200) return `${Math.floor(whole / 60)} min ${whole % 60} s`;

@@ -50,6 +50,13 @@ export class StandInLog {
   scan: { title: string; quiet: boolean } | undefined;
   #reported = new Set<string>();
 
+  /** Forgets the steps and violations so far, for the next item of a sheet. */
+  restart(): void {
+    this.steps.length = this.violations.length = 0;
+    this.totals.steps = this.totals.violations = 0;
+    this.#reported.clear();
+  }
+
   add(step: Step): void {
     if (this.scan?.quiet && (step.type === "move" || step.type === "count")) return;
     if (++this.totals.steps <= MAX_LISTED) this.steps.push(step);

@@ -7,6 +7,7 @@ import { referencePage } from "./reference-page.ts";
 import { errorResponse } from "./responses.ts";
 import { Anything, type Route, route, serve } from "./route.ts";
 import { loginRoutes, peopleRoutes } from "./routes/access-routes.ts";
+import { batchRoutes } from "./routes/batch-routes.ts";
 import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
@@ -33,6 +34,7 @@ function coreRoutes(agent: Agent): Route[] {
     recordRoutes,
     hardwareRoutes,
     queueRoutes,
+    batchRoutes,
     formRoutes,
     scanRoutes,
     scanDataRoutes,

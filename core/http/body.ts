@@ -21,8 +21,7 @@ export function checkDepth(json: string): void {
   }
 }
 
-/** The request's JSON object. An empty body counts as `{}`. */
-export async function readJson(request: Request, limit = MAX_BODY_BYTES): Promise<Record<string, unknown>> {
+export async function readBytes(request: Request, limit = MAX_BODY_BYTES): Promise<Uint8Array> {
   const tooLarge = (): Failure =>
     new Failure("too_large", `The body is larger than the limit of ${formatBytes(limit)}.`);
   if (Number(request.headers.get("content-length")) > limit) throw tooLarge();
@@ -32,9 +31,15 @@ export async function readJson(request: Request, limit = MAX_BODY_BYTES): Promis
     if ((size += part.length) > limit) throw tooLarge();
     parts.push(part);
   }
+  return concatBytes(parts);
+}
+
+/** The request's JSON object. An empty body counts as `{}`. */
+export async function readJson(request: Request, limit = MAX_BODY_BYTES): Promise<Record<string, unknown>> {
+  const bytes = await readBytes(request, limit);
   let body: unknown;
   try {
-    const text = new TextDecoder("utf-8", { fatal: true }).decode(concatBytes(parts));
+    const text = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
     checkDepth(text);
     body = text.trim() ? JSON.parse(text) : {};
   } catch (error) {

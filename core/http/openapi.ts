@@ -23,13 +23,14 @@ export interface Operation {
   params?: JsonSchema;
   query?: JsonSchema;
   body?: JsonSchema;
+  upload?: string;
   /** By status: a schema of JSON, or else media types. */
   output: Record<string, JsonSchema | readonly string[]>;
 }
 
-function coreOperation({ method, path, summary, access, params, query, body, output }: Route): Operation {
+function coreOperation({ method, path, summary, access, params, query, body, upload, output }: Route): Operation {
   return {
-    ...{ method, path, summary, access: [access], tag: path.split("/")[2]?.replace(/\..*/, "") ?? "health" },
+    ...{ method, path, summary, upload, access: [access], tag: path.split("/")[2]?.replace(/\..*/, "") ?? "health" },
     ...{
       params: params && jsonSchemaOf(params),
       query: query && jsonSchemaOf(query),
@@ -116,7 +117,7 @@ export function openApiDocument(operations: Operation[], beamline: string): obje
   const paths: Record<string, Record<string, object>> = {};
   const error = { $ref: "#/components/responses/Error" };
   for (const operation of operations) {
-    const { method, path, tag, summary, access, permission, body, output } = operation;
+    const { method, path, tag, summary, access, permission, body, upload, output } = operation;
     // A plugin's own error shape does not replace ours: the guards answer with ours.
     const own = Object.entries(output).map(([status, shape]) => [
       status,
@@ -136,7 +137,7 @@ export function openApiDocument(operations: Operation[], beamline: string): obje
       "x-access": access,
       "x-permission": permission,
       parameters: parametersOf(operation),
-      requestBody: body &&
+      requestBody: upload ? { required: true, content: { [upload]: { schema: { type: "string" } } } } : body &&
         { required: Boolean(body.required?.length), content: { "application/json": { schema: body } } },
       responses: { ...Object.fromEntries(own), "4XX": error, "5XX": error },
     };

@@ -14,6 +14,7 @@ import { actorRow, describeActors, indexActors } from "./actor-index.ts";
 import { readJson } from "./body.ts";
 import { json, respond } from "./responses.ts";
 import { auditDetail, guard, type Identity } from "./route.ts";
+import { actorCall, checkGuards } from "./submission.ts";
 
 const Reply = v.object({
   status: v.pipe(v.number(), v.integer(), v.minValue(200), v.maxValue(599)),
@@ -105,7 +106,10 @@ class PluginRequest {
     const [actor, body] = [folders.actor(name, actorName), await this.#json()];
     const selection = launcher.select(body, origin);
     const mode = selection.enqueue ? "append" : "next";
-    const { uid } = await launcher.launch(actor, selection, origin, { mode, admit: () => baton.require(client) });
+    const prepared = await launcher.prepare(actor, selection, origin, { mode });
+    // The baton may have changed hands during the check.
+    baton.require(client);
+    const { uid } = launcher.add(prepared);
     this.#note(body);
     return await this.#launched(uid, false);
   }
@@ -118,43 +122,20 @@ class PluginRequest {
     );
   }
 
-  #checkGuards({ staff, permission, control, actor }: RouteDescription): void {
-    const { origin, client } = this.identity;
-    if (staff && !origin.staff) throw new Failure("denied", "Only staff may do this.");
-    if (permission && !origin.staff && !origin.permissions.includes(permission)) {
-      throw new Failure("denied", `This needs the permission ${permission}.`);
-    }
-    if (control || actor) this.agent.baton.require(client);
-  }
-
   /** Undefined if the path fits no route's types. The routes and guards are those of the version that answers. */
   async #ownRoute(name: string, method: string, segments: string[]): Promise<Response | undefined> {
-    const { components, folders, launcher } = this.agent;
-    const { origin } = this.identity;
+    const { components } = this.agent;
+    const asker = askerOf(this.agent, this.identity);
     using loaded = await components.load(name);
     for (const route of matching(loaded.surface, method, segments)) {
-      this.#checkGuards(route);
+      checkGuards(route, asker);
       const given = method === "get" || method === "delete"
         ? coercePairs(route.input, this.#url.searchParams)
         : await this.#json();
-      const call: Record<string, unknown> = { input: given };
-      if (route.actor) {
-        const selection = launcher.select(given, origin);
-        const { args } = await launcher.check(folders.actor(name, route.actor), selection, origin);
-        call.mode = selection.enqueue === undefined ? undefined : selection.enqueue ? "append" : "next";
-        Object.assign(call, {
-          input: args,
-          selection: { sampleid: selection.sample?.sampleid, objects: selection.objects },
-          given: selection.args,
-        });
-      }
+      const call = route.actor ? await actorCall(this.agent, name, route.actor, given, asker.origin) : { input: given };
       const params = coercePairs(route.params, matchPath(route.path, segments)!);
       const index = loaded.surface.routes.indexOf(route);
-      const answer = await loaded.call(
-        "component.request",
-        { ...call, index, params },
-        askerOf(this.agent, this.identity),
-      );
+      const answer = await loaded.call("component.request", { ...call, index, params }, asker);
       if (answer === undefined) continue;
       const { status, body, type } = parseAnswer(Reply, answer, `The answer of ${name} is not valid`);
       if (status < 400) this.#note(given);

@@ -45,6 +45,8 @@ export interface Route<A extends Access = Access, Params = unknown, Query = unkn
   params?: Schema<Params>;
   query?: Schema<Query>;
   body?: Schema<Body>;
+  /** The media type of a body that is not JSON, which the route reads itself. */
+  upload?: string;
   /** The body of a success: a schema of JSON, or else the media type. */
   output: v.GenericSchema | string;
   /** Keeps a frequent or private change out of the audit log. */

@@ -38,12 +38,14 @@ export function componentServices(
           onRemove: callback,
         },
       }),
-      async handle({ actor, args, extras, mode, ...callbacks }, { plugin, origin, hold, requireControl }) {
+      async handle({ actor, args, extras, mode, ...callbacks }, { plugin, origin, hold, requireControl, divert }) {
         const release = hold!();
         try {
-          const launch = { mode, extras, callbacks, release, admit: requireControl };
-          return (await launcher.launch(folders.actor(plugin, actor), launcher.select(args, origin), origin, launch))
-            .uid;
+          const [file, selection] = [folders.actor(plugin, actor), launcher.select(args, origin)];
+          const prepared = await launcher.prepare(file, selection, origin, { mode, extras, callbacks, release });
+          // The baton may have changed hands during the check.
+          requireControl();
+          return divert ? divert(prepared) : launcher.add(prepared).uid;
         } catch (error) {
           release();
           throw error;

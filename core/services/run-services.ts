@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { followRecords, sampleWarning } from "../actors/built-ins.ts";
 import type { Cleanup } from "../actors/cleanup.ts";
 import type { Item } from "../actors/item.ts";
 import { Failure } from "../base/errors.ts";
@@ -40,17 +41,6 @@ function catalogueFields(templates: Record<string, string>, item: Item, addition
   ]));
 }
 
-/** Points the saving at the item's beamline session and sample, where it is not there already. */
-async function followRecords(saving: Saving, { origin, sample }: Item): Promise<void> {
-  const proposal = origin.session?.proposal;
-  if (proposal && (await saving.view(origin)).proposal !== proposal) {
-    await saving.command("proposal", { name: proposal }, origin);
-  }
-  if (sample && (await saving.view(origin)).sample !== sample.name) {
-    await saving.command("sample", { name: sample.name }, origin);
-  }
-}
-
 /** What a running actor tells the agent about itself. */
 export function runServices(
   app: AppConfig,
@@ -78,6 +68,7 @@ export function runServices(
         run!.catalogueFields = catalogueFields(app.saving_metadata, item, additionalMetadata);
         if (metatype === null || item.datacollectionid) return;
         if (app.saving.follow_records) await followRecords(saving, item);
+        else if (item.sample) item.warning = sampleWarning(item, await saving.view(item.origin));
         const group = {
           sessionid: item.origin.sessionid,
           sampleid: item.sample?.sampleid ?? null,

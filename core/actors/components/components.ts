@@ -19,7 +19,7 @@ const IDLE_MS = 20_000;
 const LOADING_AT_ONCE = 4;
 
 /** Who is behind a call into a component. */
-export type Asker = Pick<Caller, "origin" | "requireControl">;
+export type Asker = Pick<Caller, "origin" | "requireControl" | "divert">;
 
 /** A component, loaded and held at one version. */
 export interface Loaded extends Disposable {

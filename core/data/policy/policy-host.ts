@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { Failure } from "../../base/errors.ts";
 import { exists, scriptsIn } from "../../base/files.ts";
 import type { Log } from "../../base/log.ts";
-import { dirname, isAbsolute, isWithin, join, resolve } from "../../base/path.ts";
+import { dirname, isAbsolute, isWithin, join, relative, resolve, sep } from "../../base/path.ts";
 import { suggest } from "../../base/text.ts";
 import type { Site } from "../../base/config/site.ts";
 import { linesOf } from "../../base/config/yaml-file.ts";
@@ -43,12 +43,21 @@ export interface LocateOptions {
   describe?: boolean;
   /** The moment that the policy takes for now. */
   at?: Date;
+  /** Folders that the policy is to find, though they have not been made yet. */
+  planned?: ReadonlySet<string>;
 }
 
 function wallTime(format: Intl.DateTimeFormat | undefined, now: Date): Record<string, number> {
   if (format) return Object.fromEntries(format.formatToParts(now).map(({ type, value }) => [type, Number(value)]));
   const [year, month, day] = [now.getFullYear(), now.getMonth() + 1, now.getDate()];
   return { year, month, day, hour: now.getHours(), minute: now.getMinutes(), second: now.getSeconds() };
+}
+
+/** The names that a folder has once these paths are there. */
+function namesIn(folder: string, paths: Iterable<string>): string[] {
+  return [...paths].filter((path) => path.startsWith(folder + sep)).map((path) =>
+    relative(folder, path).split(sep)[0]!
+  );
 }
 
 function userName(): string {
@@ -109,9 +118,9 @@ export class Policy {
   async locate(
     stored: PolicyState,
     scan: { name?: string; number?: number },
-    { describe = false, at }: LocateOptions,
+    { describe = false, at, planned }: LocateOptions,
   ): Promise<Located> {
-    const answer = await this.#call("policy.locate", stored, { scan, describe }, at);
+    const answer = await this.#call("policy.locate", stored, { scan, describe }, { at, planned });
     const located = parseAnswer(Located, answer, `The location from ${this.#label} is not valid`);
     const { location } = located;
     const [dataRoot] = await Promise.all(
@@ -128,8 +137,13 @@ export class Policy {
     return { ...located, dataRoot: dataRoot! };
   }
 
-  async command(stored: PolicyState, name: string, args: Record<string, unknown>): Promise<PolicyState> {
-    const answer = await this.#call("policy.command", stored, { name, args });
+  async command(
+    stored: PolicyState,
+    name: string,
+    args: Record<string, unknown>,
+    options?: LocateOptions,
+  ): Promise<PolicyState> {
+    const answer = await this.#call("policy.command", stored, { name, args }, options);
     return parseAnswer(Change, answer ?? {}, `The answer of ${this.#label} to ${name} is not valid`);
   }
 
@@ -137,7 +151,12 @@ export class Policy {
     return `policies/${this.site.app.saving.policy}.ts`;
   }
 
-  async #call(method: string, { values, state }: PolicyState, params: object = {}, at = new Date()): Promise<unknown> {
+  async #call(
+    method: string,
+    { values, state }: PolicyState,
+    params: object = {},
+    { at = new Date(), planned }: LocateOptions = {},
+  ): Promise<unknown> {
     const { app, appFile, dataRoots } = this.site;
     const [file] = this.#wanted.files;
     if (!exists(file!)) {
@@ -153,7 +172,10 @@ export class Policy {
         await this.roots.admit(String(folder));
         return await this.isClosed(resolve(String(folder)));
       },
-      list: (folder: unknown) => this.roots.list(String(folder)),
+      list: async (folder: unknown) => {
+        const names = await this.roots.list(String(folder));
+        return planned ? [...new Set([...names, ...namesIn(resolve(String(folder)), planned)])] : names;
+      },
     };
     const options = { extraSeconds: app.saving.stall_seconds, fatal: true };
     return await this.#resident.use(

@@ -2,12 +2,12 @@ import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../../base/async.ts";
 import { Failure, kindOf } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
-import type { KeyValues, Store } from "../../base/store/store.ts";
 import { encodeText } from "../../base/wire/codec.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
 import type { Located, LocateOptions, Location, Policy, PolicyState } from "./policy-host.ts";
+import { type Keeper, type Kept, scratchOver } from "./scratch-store.ts";
 import { ProposalPlaces } from "./proposal-places.ts";
 
 const MAX_STATE_CHARACTERS = 100_000;
@@ -59,18 +59,18 @@ export class Saving {
   readonly changes = new Topic<{ view: SavingView; holder: string | undefined }>();
 
   #turns = new Turns();
-  #states: KeyValues<PolicyState>;
+  #states: Kept<PolicyState>;
   /** How each proposal left the saving when another took it over. Under "" is how it was when it was nobody's. */
-  #parked: KeyValues<PolicyState>;
-  #numbers: KeyValues<number>;
-  #facts: KeyValues<string>;
+  #parked: Kept<PolicyState>;
+  #numbers: Kept<number>;
+  #facts: Kept<string>;
 
   constructor(
     private readonly policyName: string,
-    private readonly policy: Policy,
+    private readonly policy: Pick<Policy, "locate" | "command" | "isClosed">,
     private readonly roots: DataRoots,
     private readonly writer: LocalWriter,
-    private readonly store: Store,
+    private readonly store: Keeper,
     private readonly places: ProposalPlaces,
   ) {
     this.#states = store.keyValues("policy");
@@ -102,6 +102,25 @@ export class Saving {
 
   command(name: string, args: Record<string, unknown>, who: Saver): Promise<SavingView> {
     return this.#change(who, (stored) => this.policy.command(stored, name, args));
+  }
+
+  /** A copy to try changes on, which stores and makes nothing. `scan` does to it what someone's scan would. */
+  rehearsal(): { saving: Saving; scan(who: Saver): Promise<SavingView> } {
+    const planned = new Set<string>();
+    const policy: Saving["policy"] = {
+      isClosed: this.policy.isClosed,
+      locate: (stored, scan, options) => this.policy.locate(stored, scan, { ...options, planned }),
+      command: (stored, name, args) => this.policy.command(stored, name, args, { planned }),
+    };
+    const saving = new Saving(this.policyName, policy, this.roots, this.writer, scratchOver(this.store), this.places);
+    async function scan(who: Saver): Promise<SavingView> {
+      const own = await saving.#ownState(who);
+      const located = await saving.#settle(own ?? saving.#stored(), { by: own && who });
+      saving.#refuseOthers(located.location, who);
+      if (located.location.writer !== "null") planned.add(located.location.filename);
+      return await saving.#viewOf(located);
+    }
+    return { saving, scan };
   }
 
   async makeFolder(who: Saver): Promise<string> {

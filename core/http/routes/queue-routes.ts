@@ -1,12 +1,15 @@
 import { Line } from "../../model/records.ts";
 import * as v from "valibot";
 import type { Origin } from "../../people/access/origin.ts";
-import { BUILT_IN, hasEnded, type Item, ItemView, viewFor } from "../../actors/item.ts";
+import { BUILT_INS, type BuiltIn, builtIn } from "../../actors/built-ins.ts";
+import { DependsOn, hasEnded, type Item, ItemView, type Prospect, viewFor } from "../../actors/item.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { PAGING } from "../../base/listing.ts";
 import { maySee } from "../../people/records/scope.ts";
-import { Message, type Route, route, rowsOf, Wait } from "../route.ts";
+import { editItem } from "../edit-item.ts";
+import { askerOf } from "../plugin-routes.ts";
+import { Anything, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ByUid = v.object({ uid: v.string() });
 
@@ -27,8 +30,8 @@ const QueueView = v.object({
 const LISTED_OUTPUT_CHARACTERS = 20_000;
 const LISTED_RESULT_CHARACTERS = 2000;
 
-function listed(item: Item, origin: Origin): ItemView {
-  const view = viewFor(item, origin);
+function listed(item: Item, origin: Origin, prospect?: Prospect): ItemView {
+  const view = viewFor(item, origin, prospect);
   const small = (JSON.stringify(view.result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "").length <=
     LISTED_RESULT_CHARACTERS;
   // Daiquiri's client looks for the sample among the arguments.
@@ -46,18 +49,17 @@ function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
   return Math.max(0, progress !== null && progress >= 0.1 ? elapsed / progress - elapsed : (estimate ?? 0) - elapsed);
 }
 
-export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
+export function queueRoutes(agent: Agent): Route[] {
+  const { queue, items, suspension, forecast, launcher } = agent;
   // An item's `started` is by the wall clock, which may be set while the item runs.
   const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
   queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
   const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
 
   function view(origin: Origin): v.InferOutput<typeof QueueView> {
-    const { running, heldBy, current, waiting, active } = queue;
-    const isOthers = queue.held && heldBy && !maySee(origin, heldBy.origin);
-    const held = isOthers ? `The clean-up of ${heldBy.name} has failed. Staff can see why.` : queue.held;
-    const inLine = [...current ? [current] : [], ...waiting];
-    const all = inLine.map((item) => listed(item, origin));
+    const { running, current, line: inLine, active } = queue;
+    const held = queue.heldFor(origin);
+    const all = inLine.map((item) => listed(item, origin, forecast.of(item)));
     return {
       ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
@@ -74,11 +76,9 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
     throw new Failure("missing", "That item belongs to a beamline session that is not yours.");
   }
 
-  function addBuiltIn(name: string, args: { time?: number }, origin: Origin): { uid: string } {
-    return {
-      uid: queue.add({ component: BUILT_IN, name, mode: "append", origin, given: args, args, estimate: args.time ?? 0 })
-        .uid,
-    };
+  function addBuiltIn(name: BuiltIn, body: { depends_on?: string[] }, origin: Origin): { uid: string } {
+    const { depends_on, ...args } = body;
+    return { uid: queue.add(builtIn(name, args, origin, launcher.dependencies(depends_on))).uid };
   }
 
   function abort(origin: Origin, uid?: string): { message: string } {
@@ -97,10 +97,14 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
       access: "user",
       query: v.object({ status: v.optional(v.string()), ...PAGING }),
       output: QueueView,
-      handle: ({ query, origin }) =>
-        query.status
-          ? { ...view(origin), all: items.history(origin, query).rows.map((item) => finishedOrFailed(item, origin)) }
-          : view(origin),
+      async handle({ query, origin }) {
+        await forecast.update();
+        if (!query.status) return view(origin);
+        return {
+          ...view(origin),
+          all: items.history(origin, query).rows.map((item) => finishedOrFailed(item, origin)),
+        };
+      },
     }),
     route({
       ...changing,
@@ -128,7 +132,7 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
     route({
       method: "get",
       path: "/api/queue/history",
-      summary: "The items that have ended, newest first",
+      summary: "The items that have ended, the last to end first",
       access: "user",
       query: v.object(PAGING),
       output: rowsOf(ItemView),
@@ -143,14 +147,18 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
       path: "/api/queue/move",
       summary: "Move a waiting item. Position 0 is the next to run",
       body: v.object({ uid: v.string(), position: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
-      handle: ({ body, origin }) => (queue.move(body.uid, body.position), view(origin)),
+      async handle({ body, origin }) {
+        queue.move(body.uid, body.position);
+        await forecast.update();
+        return view(origin);
+      },
     }),
     route({
       method: "post",
       path: "/api/queue/sleep",
       summary: "Append a wait of `time` seconds",
       access: "control",
-      body: v.object({ time: v.pipe(v.number(), v.minValue(0), v.maxValue(7 * 86_400)) }),
+      body: v.object({ ...BUILT_INS.sleep.entries, depends_on: v.optional(DependsOn) }),
       output: ByUid,
       handle: ({ body, origin }) => addBuiltIn("sleep", body, origin),
     }),
@@ -159,8 +167,9 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
       path: "/api/queue/pause",
       summary: "Append an item that pauses the queue when its turn comes",
       access: "control",
+      body: v.object({ depends_on: v.optional(DependsOn) }),
       output: ByUid,
-      handle: ({ origin }) => addBuiltIn("pause", {}, origin),
+      handle: ({ body, origin }) => addBuiltIn("pause", body, origin),
     }),
     route({
       method: "post",
@@ -206,7 +215,22 @@ export function queueRoutes({ queue, items, suspension }: Agent): Route[] {
         const limit = timeout === undefined ? [] : [AbortSignal.timeout(Math.ceil(timeout * 1000))];
         // At the time-out the item is given as it stands.
         if (wait) await Promise.allSettled([queue.ended(item.uid, AbortSignal.any([request.signal, ...limit]))]);
-        return viewFor(item, originNow());
+        if (item.status === "queued") await forecast.update();
+        return viewFor(item, originNow(), forecast.of(item));
+      },
+    }),
+    route({
+      method: "patch",
+      path: "/api/queue/:uid",
+      summary: "Give a waiting item other arguments, all of them, or other items to depend on",
+      access: "control",
+      params: ByUid,
+      body: v.strictObject({ args: v.optional(Anything), depends_on: v.optional(DependsOn) }),
+      output: ItemView,
+      async handle(call) {
+        const item = await editItem(agent, askerOf(agent, call), call.params.uid, call.body);
+        await forecast.update();
+        return viewFor(item, call.origin, forecast.of(item));
       },
     }),
     route({

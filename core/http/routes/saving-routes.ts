@@ -1,6 +1,9 @@
 import * as v from "valibot";
+import { BUILT_INS, type BuiltIn, builtIn } from "../../actors/built-ins.ts";
+import { DependsOn } from "../../actors/item.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { within } from "../../base/async.ts";
+import { Failure } from "../../base/errors.ts";
 import { freeBytes } from "../../base/files.ts";
 import { Id } from "../../model/records.ts";
 import { maySee } from "../../people/records/scope.ts";
@@ -16,6 +19,12 @@ const SavingView = v.object({
   values: Anything,
   properties: Anything,
   exists: v.object({ root_path: v.boolean(), filename: v.boolean() }),
+});
+
+/** The keys of a change that say when it is made. */
+const Turn = v.object({
+  enqueue: v.optional(v.pipe(v.boolean(), v.description("Make the change an item at the end of the queue"))),
+  depends_on: v.optional(DependsOn),
 });
 
 export const WritingView = v.object({
@@ -86,18 +95,28 @@ export function writingMonitor({ keeper, writer, site, journal, saving }: Agent)
   };
 }
 
-export function savingRoutes({ saving, catalogue, book }: Agent, writing: () => Promise<WritingView>): Route[] {
+export function savingRoutes(agent: Agent, writing: () => Promise<WritingView>): Route[] {
+  const { saving, catalogue, book, queue, forecast, launcher, baton } = agent;
   const changing = { access: "control", output: SavingView } as const;
-  const Description = v.optional(v.string());
-  const name = v.nullish(v.union([v.string(), v.number()]));
-  const command = (what: string, summary: string, body: v.GenericSchema<unknown, Record<string, unknown>>): Route =>
+  const command = (what: BuiltIn, summary: string): Route =>
     route({
-      ...changing,
       method: "post",
       path: `/api/saving/${what}`,
       summary,
-      body,
-      handle: (call) => saving.command(what, call.body, call.origin),
+      access: "control",
+      body: v.strictObject({ ...BUILT_INS[what].entries, ...Turn.entries }),
+      output: v.object({ ...SavingView.entries, uid: v.optional(v.pipe(v.string(), v.description("Of its item"))) }),
+      async handle({ body, origin, client }) {
+        const { enqueue, depends_on, ...args } = body as v.InferOutput<typeof Turn>;
+        if (!enqueue && depends_on) {
+          throw new Failure("invalid", 'Add "enqueue": true to a change that has depends_on.');
+        }
+        if (!enqueue) return await saving.command(what, args, origin);
+        const change = builtIn(what, args, origin, launcher.dependencies(depends_on));
+        const [view] = await Promise.all([saving.view(origin), forecast.check(change)]);
+        baton.require(client);
+        return { ...view, uid: queue.add(change).uid };
+      },
     });
   return [
     route({
@@ -140,7 +159,7 @@ export function savingRoutes({ saving, catalogue, book }: Agent, writing: () => 
       output: CatalogueView,
       handle: () => catalogue.view(),
     }),
-    command("proposal", "Start a proposal. Without a name, the month's default one", v.strictObject({ name })),
+    command("proposal", "Start a proposal. Without a name, the month's default one"),
     route({
       ...changing,
       method: "delete",
@@ -148,16 +167,14 @@ export function savingRoutes({ saving, catalogue, book }: Agent, writing: () => 
       summary: "End the proposal, and return to the month's default one",
       handle: ({ origin }) => saving.command("end_proposal", {}, origin),
     }),
-    command("sample", "Start a sample", v.strictObject({ name, description: Description })),
+    command("sample", "Start a sample"),
     command(
       "collection",
       "Start a collection, whose sample may have another name",
-      v.strictObject({ name, sample: v.optional(v.string()), description: Description }),
     ),
     command(
       "dataset",
       "Start a dataset. Without a name, the next number",
-      v.strictObject({ name, description: Description }),
     ),
     route({
       ...changing,

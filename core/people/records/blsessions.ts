@@ -21,7 +21,11 @@ export type BlSession = v.InferOutput<typeof BlSession>;
 const Seconds = v.pipe(v.number(), v.minValue(0), v.maxValue(1e11));
 
 export const NewBlSession = v.strictObject({
-  proposal: v.pipe(v.string(), v.regex(/^[A-Za-z0-9]{1,64}$/, "Use letters and digits, as in hg123.")),
+  proposal: v.pipe(
+    v.string(),
+    v.maxLength(64),
+    v.regex(/^[ _-]*[A-Za-z0-9][A-Za-z0-9 _-]*$/, "Use letters and digits, as in hg123 or HG-123."),
+  ),
   title: v.optional(Line),
   startdate: v.optional(Seconds),
   enddate: v.optional(Seconds),
@@ -42,7 +46,8 @@ export class BlSessions {
   /** Adds the proposal's next visit, and the proposal if it is new. */
   add(fields: v.InferOutput<typeof NewBlSession>): BlSession {
     const { title = null, startdate = unixNow(), enddate = startdate + DEFAULT_DAYS * 86_400, members } = fields;
-    const proposal = fields.proposal.toLowerCase();
+    // As the saving has it, or the session would not find its own folder.
+    const proposal = fields.proposal.toLowerCase().replace(/[ _-]/g, "");
     if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
     return this.store.transaction(() => {
       const { proposalid } = this.store.get<Proposal>(

@@ -1,4 +1,5 @@
 import type { Actors } from "../clients/actors-client.ts";
+import type { Alerts } from "../clients/alerts-client.ts";
 import type { DataFiles } from "../clients/data-files-client.ts";
 import type { Hardware } from "../clients/hardware-client.ts";
 import type { Metadata } from "../clients/metadata-client.ts";
@@ -16,6 +17,7 @@ export interface ComponentContext<Config = Record<string, unknown>> {
   files: DataFiles;
   storage: Storage;
   actors: Actors;
+  alerts: Alerts;
   /** Sends an event to every client in the component's Socket.IO namespace. */
   emit(event: string, payload?: unknown): Promise<void>;
   /** Calls one of another component's `methods`. */

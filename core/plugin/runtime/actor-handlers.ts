@@ -122,7 +122,8 @@ export function actorHandlers(loader: Loader, aborted: AbortSignal): Record<stri
     "actor.describe": async (call: FormCall) => await describeActor(await load(call), call),
     "actor.check": async (call: FormCall & { data: Args; partial: boolean }) => {
       const actor = await load(call);
-      return { ...await checkArguments(actor, call, call.data, call.partial), debug: actor.debug };
+      const checked = await checkArguments(actor, call, call.data, call.partial);
+      return { ...checked, collects: actor.metatype !== null, debug: actor.debug };
     },
     "actor.savePreset": async (call: FormCall & { name: string; data: Args }) => {
       const actor = await load(call);

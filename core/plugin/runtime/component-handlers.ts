@@ -9,6 +9,7 @@ import type { ComponentContext } from "../api/component-context.ts";
 import type { ComponentDefinition } from "../api/component.ts";
 import { Reply, type RequestContext, type Route, routeBuilder } from "../api/routes.ts";
 import { actorsOf } from "../clients/actors-client.ts";
+import { alertsOf } from "../clients/alerts-client.ts";
 import { dataFilesOf } from "../clients/data-files-client.ts";
 import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
@@ -96,6 +97,7 @@ export function componentHandlers(loader: Loader): Record<string, (call: never) 
       files: dataFilesOf(host),
       storage: storageOf(host),
       actors: actorsOf(host),
+      alerts: alertsOf(host),
       emit: async (event, payload) => await host("component.emit", { event, payload }),
       call: async (name, method, input) => await host("component.call", { name, method, input }),
     };

@@ -1,0 +1,78 @@
+// The order of the waiting items. Each change is stored before it is made.
+import { Failure } from "../base/errors.ts";
+import { changesAhead, outOfOrder } from "./dependencies.ts";
+import type { Item } from "./item.ts";
+import type { ItemStore } from "./item-store.ts";
+
+/** The ranks that put a run of `count` items at `at`. Only where there is no room between two do others get new ones. */
+function ranksFor(line: Item[], at: number, count: number): Map<Item, number> {
+  const [before, after] = [line[at - 1]?.order, line[at + count]?.order];
+  const low = before ?? (after ?? 0) - count - 1;
+  const step = ((after ?? low + count + 1) - low) / (count + 1);
+  // Halving runs out of digits in the end.
+  if (step < 1e-6) return new Map(line.map((item, index) => [item, index]));
+  return new Map(line.slice(at, at + count).map((item, index) => [item, low + step * (index + 1)]));
+}
+
+export class WaitingLine {
+  readonly items: Item[];
+
+  /** `running` gives the item that has left the line's head, and has not ended. */
+  constructor(private readonly store: ItemStore, private readonly running: () => Item | undefined) {
+    this.items = store.withStatus("queued").sort((a, b) => a.order - b.order);
+  }
+
+  /** Where a new item goes: at the end or among the urgent ones, and never ahead of one that it depends on. */
+  positionFor({ mode, dependsOn }: Item): number {
+    if (mode === "append") return this.items.length;
+    const urgent = this.items.findLastIndex((item) =>
+      ["next", "beside"].includes(item.mode) && !item.dependsOn?.length
+    );
+    const needed = this.items.findLastIndex(({ uid }) => dependsOn?.includes(uid));
+    return Math.max(urgent, needed) + 1;
+  }
+
+  /** Adds items, or moves them. Whatever comes to stand behind other changes of the saving depends on those instead. */
+  place(placed: Item[], position: number): void {
+    const moving = new Set(placed);
+    const others = this.items.filter((item) => !moving.has(item));
+    const at = Math.min(position, others.length);
+    const line = others.toSpliced(at, 0, ...placed);
+    this.#checkOrder(line);
+    const [before, after] = [this.#changesAhead(this.items), this.#changesAhead(line)];
+    const changes = new Map<Item, Partial<Item>>();
+    for (const [item, order] of ranksFor(line, at, placed.length)) changes.set(item, { order });
+    for (const item of line) {
+      const behind = after.get(item)!;
+      if (String(behind) !== String(before.get(item) ?? [])) changes.set(item, { ...changes.get(item), behind });
+    }
+    this.#apply(changes);
+    this.items.splice(0, Infinity, ...line);
+  }
+
+  /** With `dependsOn`, what it depends on is settled anew, so an item that was to be skipped can run after all. */
+  change(item: Item, change: Partial<Item>): void {
+    const changed = { ...item, ...change };
+    const line = this.items.with(this.items.indexOf(item), changed);
+    this.#checkOrder(line);
+    const behind = change.dependsOn ? this.#changesAhead(line).get(changed) : item.behind;
+    this.#apply(new Map([[item, { ...change, behind }]]));
+  }
+
+  #changesAhead(line: Item[]): Map<Item, string[]> {
+    const running = this.running();
+    return changesAhead(running ? [running, ...line] : line);
+  }
+
+  #checkOrder(line: Item[]): void {
+    const [item, needed] = outOfOrder(line) ?? [];
+    if (!item || !needed) return;
+    const remedy = "Keep it behind that item, or change what it depends on.";
+    throw new Failure("conflict", `${item.name} would come before ${needed.name}, which it depends on. ${remedy}`);
+  }
+
+  #apply(changes: Map<Item, Partial<Item>>): void {
+    this.store.save(...[...changes].map(([item, change]) => ({ ...item, ...change })));
+    for (const [item, change] of changes) Object.assign(item, change);
+  }
+}

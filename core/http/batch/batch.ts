@@ -1,0 +1,111 @@
+// Checks a sheet, dry-runs it, and queues all of it or none.
+import * as v from "valibot";
+import { type BuiltIn, builtIn } from "../../actors/built-ins.ts";
+import type { Asker } from "../../actors/components/components.ts";
+import { BUILT_IN, Destination, type Submission } from "../../actors/item.ts";
+import type { Prepared } from "../../actors/launcher.ts";
+import type { Agent } from "../../agent/agent.ts";
+import { duration } from "../../dry-run/dry-run-report.ts";
+import type { Origin } from "../../people/access/origin.ts";
+import { Anything } from "../route.ts";
+import { prepareSubmission } from "../submission.ts";
+import { type Entry, planOf } from "./plan.ts";
+import { Rehearsal } from "./rehearsal.ts";
+import { Problems, readSheet } from "./sheet.ts";
+
+export const BatchReport = v.object({
+  queued: v.boolean(),
+  estimate: v.pipe(v.number(), v.description("Seconds, for all of the sheet")),
+  items: v.array(v.object({
+    row: v.number(),
+    uid: v.nullable(v.string()),
+    component: v.string(),
+    name: v.string(),
+    args: Anything,
+    estimate: v.number(),
+    saving: v.nullable(Destination),
+  })),
+  notes: v.pipe(v.array(v.string()), v.description("The forms' warnings, and where the dry run falls short")),
+});
+export type BatchReport = v.InferOutput<typeof BatchReport>;
+
+interface Checked {
+  entry: Entry;
+  submission: Submission;
+  saving?: Destination;
+}
+
+/** The checks of a submission, against the real devices. No component's code runs for them. */
+async function check(agent: Agent, origin: Origin, entry: Entry, notes: string[]): Promise<Submission> {
+  const { component, name, values, row } = entry;
+  if (component === BUILT_IN) return builtIn(name as BuiltIn, values, origin);
+  const { launcher, folders } = agent;
+  const checked = await launcher.check(folders.actor(component, name), launcher.select(values, origin), origin);
+  for (const [field, text] of Object.entries(checked.warnings)) {
+    notes.push(`Row ${row}, ${entry.columnOf(field)}: ${text}`);
+  }
+  const { args, estimate, collects } = checked;
+  return { component, name, mode: "append", origin, given: values, args: args!, estimate, collects };
+}
+
+async function enqueue(agent: Agent, asker: Asker, checked: Checked[], signal: AbortSignal): Promise<void> {
+  const problems = new Problems();
+  const all: Prepared[] = [];
+  try {
+    for (const { entry, submission } of checked) {
+      const { row, uid, component, values, dependsOn, columnOf } = entry;
+      const prepared = component === BUILT_IN ? { submission } : await prepareSubmission(agent, asker, entry, values)
+        .catch((error) => problems.addRefusal(row, undefined, error, columnOf));
+      if (!prepared) continue;
+      all.push({ ...prepared, submission: { ...prepared.submission, uid, dependsOn, estimate: submission.estimate } });
+    }
+    asker.requireControl();
+    // Whoever has given up waiting must not find the sheet queued after all.
+    signal.throwIfAborted();
+    if (problems.count) throw problems.failure("");
+    agent.launcher.addAll(all);
+  } catch (error) {
+    for (const { release } of all) release?.();
+    throw error;
+  }
+}
+
+export async function runBatch(
+  agent: Agent,
+  asker: Asker,
+  text: string,
+  { dryRun, signal }: { dryRun: boolean; signal: AbortSignal },
+): Promise<BatchReport> {
+  const { origin } = asker;
+  const problems = new Problems();
+  const entries = await planOf(agent, origin, readSheet(text, problems), problems);
+  const checked: Checked[] = [];
+  const notes: string[] = [];
+  {
+    await using rehearsal = new Rehearsal(agent, origin);
+    for (const entry of entries) {
+      signal.throwIfAborted();
+      try {
+        const submission = await check(agent, origin, entry, notes);
+        checked.push({ entry, submission: { ...submission, estimate: await rehearsal.run(entry, signal) } });
+      } catch (error) {
+        problems.addRefusal(entry.row, undefined, error, entry.columnOf);
+      }
+    }
+    notes.push(...rehearsal.notes);
+  }
+  const foreseen = await agent.forecast.ofFurther(checked.map(({ submission }) => submission));
+  for (const [index, { saving, refusal }] of foreseen.entries()) {
+    const { row, component, name } = checked[index]!.entry;
+    checked[index]!.saving = saving;
+    if (refusal) problems.addRefusal(row, component === BUILT_IN ? name : undefined, refusal);
+  }
+
+  const estimate = checked.reduce((sum, { submission }) => sum + submission.estimate!, 0);
+  if (problems.count) throw problems.failure(estimate ? `The rows that passed would take ${duration(estimate)}.` : "");
+  if (!dryRun) await enqueue(agent, asker, checked, signal);
+  const items = checked.map(({ entry: { row, uid, component, name, values }, submission, saving = null }) => (
+    { row, uid: dryRun ? null : uid, component, name, args: values, estimate: submission.estimate!, saving }
+  ));
+  return { queued: !dryRun, estimate, items, notes };
+}

@@ -1,0 +1,75 @@
+// Runs a sheet's items one after the other on stand-ins, which start where the devices are now.
+import * as v from "valibot";
+import { type BuiltIn, builtIn } from "../../actors/built-ins.ts";
+import { BUILT_IN } from "../../actors/item.ts";
+import type { Agent } from "../../agent/agent.ts";
+import { type DryAgent, startDryAgent } from "../../agent/dry-agent.ts";
+import { stopAgent } from "../../agent/lifecycle.ts";
+import { startTimer } from "../../base/async.ts";
+import { Failure } from "../../base/errors.ts";
+import { Log } from "../../base/log.ts";
+import { deviceView } from "../../hardware/device-view.ts";
+import { readLastSeen, Sighting } from "../../hardware/last-seen.ts";
+import type { Origin } from "../../people/access/origin.ts";
+import { prepareSubmission } from "../submission.ts";
+import type { Entry } from "./plan.ts";
+
+/** Real seconds. On stand-ins an actor takes no time but that of its own code. */
+const ROW_SECONDS = 60;
+
+function knownDevices({ site, hardware }: Agent): Map<string, Sighting> {
+  const views = [...hardware.devices.values()].map((device) => deviceView(device)).filter(({ online }) => online);
+  const all = [...readLastSeen(site.state), ...views.map((view) => v.parse(Sighting, view))];
+  return new Map(all.filter(({ id, type }) => hardware.devices.get(id)?.type === type).map((seen) => [seen.id, seen]));
+}
+
+export class Rehearsal implements AsyncDisposable {
+  #closing = new AsyncDisposableStack();
+  #dry: DryAgent;
+  #origin: Origin;
+
+  constructor(real: Agent, origin: Origin) {
+    const state = Deno.makeTempDirSync({ prefix: "gimlet-dry-run-" });
+    this.#closing.defer(() => Deno.remove(state, { recursive: true }));
+    this.#dry = startDryAgent(real.site, state, knownDevices(real), new Log());
+    this.#closing.defer(() => stopAgent(this.#dry.agent, false));
+    // The stand-in agent has no records, so it knows no beamline session.
+    this.#origin = { ...origin, sessionid: null, visible: undefined };
+  }
+
+  /** Where its times and checks fall short. */
+  get notes(): string[] {
+    return [...this.#dry.standIns.record.notes];
+  }
+
+  /** Gives the seconds that the item would take, or throws why it would fail. */
+  async run({ component, name, values }: Entry, signal: AbortSignal): Promise<number> {
+    const { agent, standIns: { clock, record } } = this.#dry;
+    const origin = this.#origin;
+    if (component === BUILT_IN) {
+      const { estimate, args } = builtIn(name as BuiltIn, values, origin);
+      // An actor may read the saving. Whether the change is allowed is for the real saving to say.
+      if ("name" in args) await Promise.allSettled([agent.saving.command(name, args, origin)]);
+      return estimate!;
+    }
+    const start = clock.now;
+    record.restart();
+    const prepared = await prepareSubmission(agent, { origin, requireControl() {} }, { component, name }, values);
+    agent.queue.setRunning(true);
+    const { uid } = agent.launcher.add(prepared);
+    const late = new Failure("failed", `Its dry run had not ended after ${ROW_SECONDS} s. Queue it by itself.`);
+    const cancel = startTimer(ROW_SECONDS * 1000, () => agent.queue.abortFor(late, uid));
+    const { error } = await agent.queue.ended(uid, signal).finally(cancel);
+    const seconds = clock.now - start;
+    const problems = record.violations.slice(0, 3).map(({ message }) => message);
+    if (error) problems.push(`It would fail: ${error}`);
+    const { run_seconds } = agent.folders.get(component).spec.limits;
+    if (seconds > run_seconds) problems.push(`It would be ended after ${run_seconds} s (limits.run_seconds).`);
+    if (problems.length) throw new Failure("invalid", problems.join(" "));
+    return seconds;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#closing.disposeAsync();
+  }
+}

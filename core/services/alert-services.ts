@@ -1,0 +1,59 @@
+// Tells components of what a person should hear of: failures, suspensions and requests for the baton.
+import * as v from "valibot";
+import type { Queue } from "../actors/queue.ts";
+import { Notifier } from "../base/async.ts";
+import { unixNow } from "../base/time.ts";
+import type { Baton } from "../people/access/baton.ts";
+import type { Clients } from "../people/access/clients.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { maySee } from "../people/records/scope.ts";
+import type { Alert } from "../plugin/clients/alerts-client.ts";
+import type { Suspension } from "../scan/suspension.ts";
+import { cursor, service, type Services } from "./service.ts";
+
+const MAX_UNREAD = 1000;
+
+type Tell = (type: Alert["type"], message: string) => void;
+
+export function alertServices(queue: Queue, suspension: Suspension, baton: Baton, clients: Clients): Services {
+  /** Gives the functions that end the listening. */
+  function listen(origin: Origin, tell: Tell): (() => void)[] {
+    let { held } = queue;
+    return [
+      queue.news.listen(({ type, item }) => {
+        if (type === "ended" && item.status === "failed") {
+          tell("failure", `${item.name} failed${maySee(origin, item.origin) ? `: ${item.error}` : "."}`);
+        }
+        if (queue.held && queue.held !== held) tell("failure", `The queue is held. ${queue.heldFor(origin)}`);
+        held = queue.held;
+      }),
+      suspension.news.listen((message) => tell(suspension.reason ? "suspension" : "resumption", message)),
+      baton.news.listen(({ type, sessionid }) => {
+        if (type !== "request_control") return;
+        tell("baton_request", `${clients.byId(sessionid)?.user.fullname ?? "Someone"} asks for the baton.`);
+      }),
+    ];
+  }
+
+  return {
+    "alerts.watch": service({
+      only: "component",
+      grant: "data",
+      params: v.unknown(),
+      handle: (_params, caller) =>
+        cursor(caller, async function* (signal) {
+          const unread: Alert[] = [];
+          const arrived = new Notifier();
+          const stops = listen(caller.origin, (type, message) => {
+            if (unread.push({ type, message, time: unixNow() }) > MAX_UNREAD) unread.shift();
+            arrived.notify();
+          });
+          signal.addEventListener("abort", () => stops.forEach((stop) => stop()));
+          while (true) {
+            await arrived.until(() => unread.length > 0, signal);
+            yield unread.splice(0);
+          }
+        }),
+    }),
+  };
+}
