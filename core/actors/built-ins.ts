@@ -31,7 +31,7 @@ export function builtIn(name: BuiltIn, given: unknown, origin: Origin, dependsOn
   const schema: v.GenericSchema<unknown, Item["args"]> = BUILT_INS[name];
   const args = parseOrRefuse(schema, given, `The arguments of ${name} are not valid`);
   const estimate = Number(args.time ?? 0);
-  return { component: BUILT_IN, name, mode: "append", origin, given: args, args, estimate, dependsOn, collects: false };
+  return { component: BUILT_IN, name, mode: "append", origin, given: args, args, estimate, dependsOn };
 }
 
 /** A pause is left to the queue itself. */

@@ -2,7 +2,7 @@ import type { Origin } from "../people/access/origin.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
-import type { Prepared } from "./launcher.ts";
+import type { Prepared } from "./prepared.ts";
 import type { Run } from "./run.ts";
 
 /** A plugin that asks for the agent's services, and on whose behalf. */

@@ -36,10 +36,13 @@ class Walk {
         this.#last = undefined;
         return { saving: destinationOf(await this.#copy.saving.command(item.name, item.args, item.origin)) };
       }
-      if (!(item.collects ?? item.component !== BUILT_IN)) return {};
-      const { staff, session } = item.origin;
-      const key = JSON.stringify([staff, session?.proposal, this.followsRecords && item.sample?.name]);
-      if (this.#last?.key !== key) this.#last = { key, view: this.#scan(item) };
+      if (item.component === BUILT_IN) return {};
+      const { origin: { staff, session }, collects = true, args } = item;
+      const follows = this.followsRecords && collects;
+      // Only its run can tell. A dataset in which nothing is saved leaves its number to the next.
+      const saves = typeof args.save === "boolean" ? args.save : collects;
+      const key = JSON.stringify([staff, session?.proposal, follows && item.sample?.name, saves]);
+      if (this.#last?.key !== key) this.#last = { key, view: this.#place(item, follows, saves) };
       const view = await this.#last.view;
       if (view.writer === "null") return { warning: "Scans are not being saved." };
       return { saving: destinationOf(view), warning: sampleWarning(item, view) };
@@ -48,9 +51,10 @@ class Walk {
     }
   }
 
-  async #scan(item: Submission): Promise<SavingView> {
-    if (this.followsRecords) await followRecords(this.#copy.saving, item);
-    return await this.#copy.scan(item.origin);
+  async #place(item: Submission, follows: boolean, saves: boolean): Promise<SavingView> {
+    const { saving, scan } = this.#copy;
+    if (follows) await followRecords(saving, item);
+    return await (saves ? scan(item.origin) : saving.view(item.origin));
   }
 }
 

@@ -50,7 +50,7 @@ export interface Item {
   extras: Record<string, unknown>;
   /** Its extras have functions, which live only as long as the agent does. */
   needsLauncher: boolean;
-  /** False if it is known to make no data collection, and so to save nothing. */
+  /** False for an actor that records no data collection. */
   collects?: boolean;
   /** The items that its submitter says must have finished. An empty list also does without those of `behind`. */
   dependsOn?: string[];

@@ -6,10 +6,10 @@ import { quote } from "../base/text.ts";
 import type { Log } from "../base/log.ts";
 import { Id } from "../model/records.ts";
 import type { Samples } from "../people/records/samples.ts";
-import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Checked, Forms } from "./forms.ts";
-import { DependsOn, type Item, type Mode, SelectedObject, type Submission, viewOf } from "./item.ts";
+import { DependsOn, type Item, type Mode, SelectedObject, viewOf } from "./item.ts";
 import type { ActorFile } from "./plugin-folders.ts";
+import type { Prepared } from "./prepared.ts";
 import type { Queue } from "./queue.ts";
 import { hasFunction } from "./runner.ts";
 
@@ -30,17 +30,9 @@ export interface Selection extends Pick<Item, "objects" | "sample" | "dependsOn"
   args: Record<string, unknown>;
 }
 
-export interface Launch {
+export interface Launch extends Omit<Prepared, "submission"> {
   mode: Mode;
   extras?: Record<string, unknown>;
-  callbacks?: Partial<Record<"onStart" | "onSuccess" | "onError" | "onRemove", RemoteFunction>>;
-  /** Called when nothing more will be asked of the launcher. */
-  release?(): void;
-}
-
-/** A submission that has passed its checks. Whoever has it either queues it, or calls its `release`. */
-export interface Prepared extends Pick<Launch, "callbacks" | "release"> {
-  submission: Submission;
 }
 
 /** Checks a submission and puts it in the queue. Nothing is queued that the actor's form refuses. */

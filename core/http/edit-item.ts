@@ -1,7 +1,8 @@
 import { type BuiltIn, builtIn } from "../actors/built-ins.ts";
 import type { Asker } from "../actors/components/components.ts";
 import { BUILT_IN, type Item } from "../actors/item.ts";
-import { Envelope, type Prepared } from "../actors/launcher.ts";
+import { Envelope } from "../actors/launcher.ts";
+import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, invalidFields } from "../base/errors.ts";
 import { prepareSubmission } from "./submission.ts";

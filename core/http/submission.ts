@@ -1,7 +1,7 @@
 // The way of a submission through its actor's route, which a request, an edit and a sheet's row all take.
 import type { Asker } from "../actors/components/components.ts";
 import { actorPath, type RouteDescription } from "../actors/components/description.ts";
-import type { Prepared } from "../actors/launcher.ts";
+import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure } from "../base/errors.ts";
 import type { Origin } from "../people/access/origin.ts";

@@ -66,9 +66,10 @@ export function runServices(
         const { item } = run!;
         item.args = args;
         run!.catalogueFields = catalogueFields(app.saving_metadata, item, additionalMetadata);
+        const follows = app.saving.follow_records && metatype !== null;
+        if (item.sample && !follows) item.warning = sampleWarning(item, await saving.view(item.origin));
         if (metatype === null || item.datacollectionid) return;
-        if (app.saving.follow_records) await followRecords(saving, item);
-        else if (item.sample) item.warning = sampleWarning(item, await saving.view(item.origin));
+        if (follows) await followRecords(saving, item);
         const group = {
           sessionid: item.origin.sessionid,
           sampleid: item.sample?.sampleid ?? null,

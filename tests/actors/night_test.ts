@@ -39,7 +39,8 @@ Deno.test("a night in the queue", async (t) => {
   });
   let agent = await site.serve();
   const pause = () => agent.put("/queue", { state: false });
-  const count = (more, who = agent) => who.start("samplescan/ct", { count_time: 0.01, enqueue: true, ...more });
+  const count = (more, who = agent) =>
+    who.start("samplescan/ct", { count_time: 0.01, save: true, enqueue: true, ...more });
   const change = (what, name, more, who = agent) => who.start(`saving/${what}`, { name, enqueue: true, ...more });
   const stack = async (who = agent) => (await who.get("/queue")).stack;
   const places = async () => (await stack()).map(({ saving }) => saving && `${saving.sample}/${saving.dataset}`);
@@ -69,7 +70,18 @@ Deno.test("a night in the queue", async (t) => {
     await change("dataset");
     await count();
     await refused(400, /cannot be used/, "POST", "/saving/sample", { name: "a/b", enqueue: true });
-    const expected = ["A/0001", "A/0001", "B/0001", "B/0001", "A/0002", "A/0002", "A/0003", null, "A/0003", "A/0003"];
+    const expected = [
+      "A/0001",
+      "A/0001",
+      "B/0001",
+      "B/0001",
+      "A/0002",
+      "A/0002",
+      "A/0003",
+      "A/0003",
+      "A/0003",
+      "A/0003",
+    ];
     assert.deepEqual(await places(), expected);
     assert.deepEqual(await agent.get("/saving"), before);
     const foreseen = (await stack()).filter(({ name }) => name === "ct").map(({ saving }) => saving.filename);

@@ -19,9 +19,9 @@ export class Api {
       signal,
       headers: {
         ...this.token && { authorization: `Bearer ${this.token}` },
-        ...body !== undefined && { "content-type": "application/json" },
+        ...body !== undefined && { "content-type": body instanceof Blob ? "text/csv" : "application/json" },
       },
-      body: body === undefined ? undefined : JSON.stringify(body),
+      body: body === undefined || body instanceof Blob ? body : JSON.stringify(body),
     }).catch(() => Promise.reject(new Refusal(0, SILENT)));
     if (response.ok) return response;
     if (response.status === 401) this.onLoggedOut?.();

@@ -99,6 +99,10 @@ export class Beamline {
     this.notices.value = [...this.notices.value.filter((other) => other !== text), text].slice(-MAX_NOTICES);
   }
 
+  dismiss(text: string): void {
+    this.notices.value = this.notices.value.filter((other) => other !== text);
+  }
+
   /** Shows the reason if the work fails. */
   async attempt(work: Promise<unknown>): Promise<void> {
     await work.catch((error) => this.notify(messageOf(error)));

@@ -7,6 +7,7 @@ import type { Device, LogRecord } from "./wire.ts";
 
 /** The writer's state is not pushed. Asking for it also finds a dead line long before the socket would. */
 const POLL_MS = 2000;
+const DENIED = "Your request for the baton was denied.";
 export const LOG_LINES = 500;
 
 function patch<T>(news: Signal<Record<string, Partial<T>>>, key: string, change: Partial<T>): void {
@@ -20,9 +21,10 @@ function refreshing(...parts: Pick<Latest<unknown>, "refresh">[]): () => void {
 function listen(line: Beamline, open: (namespace: string) => Socket): void {
   open("/session").on("message", ({ type, sessionid }) => {
     line.clients.refresh();
-    if (type === "deny_control" && sessionid === line.me.value?.sessionid) {
-      line.notify("Your request for the baton was denied.");
-    }
+    if (sessionid !== line.me.value?.sessionid) return;
+    // Whatever this client does next with the baton, the denial is no longer how things stand.
+    if (type === "deny_control") line.notify(DENIED);
+    else line.dismiss(DENIED);
   });
   open("/hardware")
     .on("change", ({ id, data }) => patch<Device>(line.deviceNews, id, { properties: data }))

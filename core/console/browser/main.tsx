@@ -47,8 +47,9 @@ async function start(): Promise<void> {
 
   function App(): VNode {
     const config = useLatest(() => new Api().get<{ header_title: string }>("/components/config"), undefined);
-    const title = document.title = config.value?.header_title ?? "Gimlet";
+    const title = config.value?.header_title ?? "Gimlet";
     const current = token.value;
+    if (!current) document.title = title;
     if (!current) return <Login title={title} problem={problem.value} onLogIn={logIn} />;
     function end(why?: string): void {
       if (token.value === current) [token.value, problem.value] = ["", why];

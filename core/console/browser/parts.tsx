@@ -6,7 +6,7 @@ import { PAGE_ROWS } from "./beamline.ts";
 const TONES: Record<string, string[]> = {
   good: ["ready", "finished", "idle"],
   busy: ["moving", "running", "writing", "in use"],
-  warn: ["aborted", "interrupted", "paused", "waiting", "stalled", "open", "warning"],
+  warn: ["aborted", "interrupted", "paused", "skipped", "suspended", "waiting", "stalled", "open", "warning"],
   bad: ["fault", "failed", "offline", "held", "error"],
 };
 

@@ -3,33 +3,72 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { type Beamline, useBeamline } from "./beamline.ts";
 import { brief, clock, duration } from "./format.ts";
 import { Badge, Button, Problem } from "./parts.tsx";
-import type { Actor, Item, Values } from "./wire.ts";
+import type { Actor, Destination, Item, Values } from "./wire.ts";
 
-function actorOf(line: Beamline, { component, name }: Item): Actor | undefined {
+const BUILT_INS: Record<string, { title: string; url: string }> = {
+  sleep: { title: "Wait", url: "/queue/sleep" },
+  pause: { title: "Pause", url: "/queue/pause" },
+  proposal: { title: "Proposal", url: "/saving/proposal" },
+  sample: { title: "Sample", url: "/saving/sample" },
+  collection: { title: "Collection", url: "/saving/collection" },
+  dataset: { title: "New dataset", url: "/saving/dataset" },
+};
+
+type Named = Pick<Item, "component" | "name" | "args"> & Partial<Item>;
+
+export function actorOf(line: Beamline, { component, name }: Named): Actor | undefined {
   return line.actors.value?.rows.find((actor) => actor.component === component && actor.actor === name);
 }
 
-/** A list adds the sample to the arguments, so the item is asked for as it was submitted. */
-async function runAgain(line: Beamline, item: Item, url: string): Promise<void> {
-  const { args, sampleid, objects } = await line.api.get<Item>(`/queue/${item.uid}`);
-  await line.api.post(url, { ...args, sampleid, objects, enqueue: true });
+/** Where such an item is submitted. */
+export function urlOf(line: Beamline, item: Named): string | undefined {
+  return (item.component === "queue" ? BUILT_INS[item.name] : actorOf(line, item))?.url ?? undefined;
 }
 
-function argumentsOf({ args, sample }: Item): Values {
+export function isChange(item: Named): boolean {
+  return item.component === "queue" && item.name !== "sleep" && item.name !== "pause";
+}
+
+/** A policy that has neither samples nor datasets is known by its file. */
+export function placeOf({ sample, dataset, filename }: Destination): string {
+  return [sample, dataset].filter(Boolean).join(" / ") || filename.split("/").slice(-2).join("/");
+}
+
+/** Appends an item like this one. A list adds the sample to the arguments, so it is asked for as it was submitted. */
+export async function submitAgain(line: Beamline, { uid }: Item, more: Values = {}): Promise<string> {
+  const item = await line.api.get<Item>(`/queue/${uid}`);
+  const { args, sampleid, objects, component } = item;
+  const selection = component === "queue" ? {} : { sampleid, objects };
+  return (await line.api.post<Item>(urlOf(line, item)!, { ...args, ...selection, ...more, enqueue: true })).uid;
+}
+
+/** It may start at once, so the question cannot wait for its row. */
+async function runAgain(line: Beamline, item: Item): Promise<void> {
+  const saved = (line.queue.value?.stack.findLast(({ saving }) => saving)?.saving ?? line.saving.value)?.sample;
+  const question = `It is on the sample ${item.sample}, and the saving is at ${saved} by then. Run it all the same?`;
+  if (!item.sample || !saved || saved === item.sample || confirm(question)) await submitAgain(line, item);
+}
+
+function argumentsOf({ args, sample }: Named): Values {
   const { sampleid: _id, sample: _name, ...own } = args;
   return sample ? own : args;
 }
 
-/** A row has room for the values alone, as in a scan's title. */
-function Name({ item }: { item: Item }): VNode {
-  const line = useBeamline();
+/** An item's title, and its values. A row has room for the values alone, as in a scan's title. */
+export function wordsFor(line: Beamline, item: Named): [title: string, values: string] {
+  const builtIn = item.component === "queue" ? BUILT_INS[item.name] : undefined;
   const values = Object.entries(argumentsOf(item)).map(([key, value]) =>
-    typeof value === "boolean" ? value && key : brief(value)
+    typeof value === "boolean" ? value && key : builtIn && key === "time" ? duration(Number(value)) : brief(value ?? "")
   );
   const text = [...values, item.sample && `on ${item.sample}`].filter(Boolean).join(" ");
+  return [(builtIn ?? actorOf(line, item))?.title ?? item.name, text];
+}
+
+export function Name({ item }: { item: Item }): VNode {
+  const [title, text] = wordsFor(useBeamline(), item);
   return (
-    <span class="name" title={`${item.component}/${item.name} ${brief(item.args)}, by ${item.user}`}>
-      <b>{actorOf(line, item)?.title ?? item.name}</b> <span class="faint">{text}</span>
+    <span class="name" title={`${item.component}/${item.name} ${brief(item.args)}${item.user && `, by ${item.user}`}`}>
+      <b>{title}</b> <span class="faint">{text}</span>
     </span>
   );
 }
@@ -51,6 +90,14 @@ export function RunningItem({ item: fetched }: { item: Item }): VNode {
     <li class="item current">
       <div class="row">
         <Name item={item} />
+        {!line.queue.value?.suspended && (
+          <Button
+            title="Make the scan wait, with its shutters closed, until it is resumed"
+            onClick={() => line.attempt(line.api.post("/queue/suspend"))}
+          >
+            Suspend
+          </Button>
+        )}
         <Button class="danger" onClick={() => line.attempt(line.api.post("/queue/kill", { uid: item.uid }))}>
           Abort
         </Button>
@@ -61,27 +108,9 @@ export function RunningItem({ item: fetched }: { item: Item }): VNode {
           : <progress aria-label="Progress" value={item.progress} />}
         {item.progress !== null && <span class="faint">{Math.floor(100 * item.progress)} %</span>}
       </div>
+      {item.warning && <p class="warning">{item.warning}</p>}
       {item.message && <p class="faint">{item.message}</p>}
       <Output text={item.stdout} />
-    </li>
-  );
-}
-
-export function WaitingItem({ item, index, last }: { item: Item; index: number; last: boolean }): VNode {
-  const line = useBeamline();
-  const { uid, estimate } = item;
-  const locked = !line.hasBaton.value;
-  const moveTo = (position: number): Promise<void> => line.attempt(line.api.post("/queue/move", { uid, position }));
-  const remove = (): Promise<void> => line.attempt(line.api.call("DELETE", `/queue/${uid}`));
-  return (
-    <li class="item row">
-      <Name item={item} />
-      {!!estimate && <span class="faint">{duration(estimate)}</span>}
-      <Button class="quiet" label="Move up" disabled={locked || index === 0} onClick={() => moveTo(index - 1)}>
-        ↑
-      </Button>
-      <Button class="quiet" label="Move down" disabled={locked || last} onClick={() => moveTo(index + 1)}>↓</Button>
-      <Button class="quiet" label="Remove" disabled={locked} onClick={remove}>×</Button>
     </li>
   );
 }
@@ -90,7 +119,7 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
   const line = useBeamline();
   const { started, ended, scans, result, status, error } = item;
   const actor = actorOf(line, item);
-  const url = item.component === "queue" ? `/queue/${item.name}` : actor?.url;
+  const url = urlOf(line, item);
   function edit({ schema }: Actor): void {
     line.offered.value = { form: schema, values: item.args };
     line.form.value = schema;
@@ -100,11 +129,12 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
       <details open={open}>
         <summary class="row">
           <Name item={item} />
-          <Badge state={status} />
+          <Badge state={item.skipped ? "skipped" : status} />
           {ended && <span class="faint">{clock(ended)}</span>}
         </summary>
         <div class="stack">
           {status === "aborted" ? <p class="faint">{error}</p> : <Problem text={error} />}
+          {item.warning && <p class="warning">{item.warning}</p>}
           <p class="faint">{brief(argumentsOf(item))}</p>
           {result !== null && <p>Result: {brief(result)}</p>}
           <Output text={item.stdout} />
@@ -112,7 +142,7 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
             {url && (
               <Button
                 {...line.needsBaton("Add it to the queue again")}
-                onClick={() => line.attempt(runAgain(line, item, url))}
+                onClick={() => line.attempt(runAgain(line, item))}
               >
                 Run again
               </Button>

@@ -4,10 +4,12 @@ import { readNumber } from "../../base/typing.ts";
 import { useBeamline } from "./beamline.ts";
 import { duration } from "./format.ts";
 import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from "./parts.tsx";
-import { EndedItem, RunningItem, WaitingItem } from "./queue-items.tsx";
+import { EndedItem, RunningItem } from "./queue-items.tsx";
+import { SheetDialog, useSheet } from "./queue-sheet.tsx";
+import { WaitingItems } from "./queue-waiting.tsx";
 import type { Queue } from "./wire.ts";
 
-function More({ queue }: { queue: Queue }): VNode {
+function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
   const line = useBeamline();
   const { api } = line;
   const needs = line.needsBaton();
@@ -18,6 +20,7 @@ function More({ queue }: { queue: Queue }): VNode {
   }
   return (
     <Menu label="More">
+      <Button onClick={onSheet}>Queue a sheet…</Button>
       <Check
         label="Pause after a failure"
         checked={queue.pause_on_fail}
@@ -61,12 +64,10 @@ function Coming({ queue: { current, beside, stack } }: { queue: Queue }): VNode 
   return (
     <>
       <ol aria-label="Running">{running.map((item) => <RunningItem key={item.uid} item={item} />)}</ol>
-      <ol aria-label="Waiting">
-        {stack.map((item, index) => (
-          <WaitingItem key={item.uid} item={item} index={index} last={index === stack.length - 1} />
-        ))}
-      </ol>
-      {!running.length && !stack.length && <p class="empty">Nothing is waiting.</p>}
+      <WaitingItems stack={stack} />
+      {!running.length && !stack.length && (
+        <p class="empty">Nothing is waiting. Drop a sheet here, or paste its cells.</p>
+      )}
       {last && (
         <>
           <h2>Last to end</h2>
@@ -82,9 +83,10 @@ function Coming({ queue: { current, beside, stack } }: { queue: Queue }): VNode 
 export function QueuePanel(): VNode | null {
   const line = useBeamline();
   const tab = useSignal("Queue");
+  const sheet = useSheet();
   const queue = line.queue.value;
   if (!queue) return null;
-  const { running, held, current, estimate, stack } = queue;
+  const { running, held, suspended, current, estimate, stack } = queue;
   function show(name: string): void {
     [tab.value, line.historyPage.value] = [name, 1];
     line.history.refresh();
@@ -93,7 +95,7 @@ export function QueuePanel(): VNode | null {
     <>
       <div class="bar">
         <Segments label="Queue or history" value={tab.value} choices={["Queue", "History"]} onChoose={show} />
-        <Badge state={held ? "held" : !running ? "paused" : current ? "running" : "idle"} />
+        <Badge state={held ? "held" : suspended ? "suspended" : !running ? "paused" : current ? "running" : "idle"} />
         <span class="end" />
         <Button
           class={running ? "" : "primary"}
@@ -102,12 +104,13 @@ export function QueuePanel(): VNode | null {
         >
           {running ? "Pause" : "Start"}
         </Button>
-        <More queue={queue} />
+        <More queue={queue} onSheet={() => sheet.value = {}} />
       </div>
       <div class="body">
         <Problem text={held && `${held} Check the hardware, then start the queue.`} />
         {tab.value === "Queue" ? <Coming queue={queue} /> : <History />}
       </div>
+      {sheet.value && <SheetDialog sheet={sheet} />}
       {(current || stack.length > 0) && (
         <p class="foot faint">{stack.length} waiting{estimate > 0 && `, about ${duration(estimate)} left in all`}</p>
       )}

@@ -2,6 +2,7 @@ import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { messageOf } from "../../base/errors.ts";
 import { useBeamline } from "./beamline.ts";
+import { Dialog } from "./dialog.tsx";
 import { capitalised, size } from "./format.ts";
 import { Badge, Button, Problem, submitting } from "./parts.tsx";
 
@@ -46,6 +47,30 @@ function Writer(): VNode | null {
   );
 }
 
+interface WhenProps {
+  part: Part;
+  name?: string;
+  onChoose(part: Part, name: string | undefined, enqueue: boolean): unknown;
+  onClose(): void;
+}
+
+/** Items are waiting, and a change that is made now takes them with it. */
+function When({ part, name, onChoose, onClose }: WhenProps): VNode {
+  const line = useBeamline();
+  const count = line.queue.value?.stack.length ?? 0;
+  const them = count === 1 ? "the waiting item" : `the ${count} waiting items`;
+  return (
+    <Dialog title={name ? `Change the ${part} to ${name}` : `Start a new ${part}`} onClose={onClose}>
+      <p>Is this for now, or for after {them}? A change now also applies to what is already waiting.</p>
+      <div class="row">
+        <Button class="primary" onClick={() => onChoose(part, name, true)}>After {them}</Button>
+        <Button onClick={() => onChoose(part, name, false)}>Now</Button>
+        <Button class="end" onClick={onClose}>Cancel</Button>
+      </div>
+    </Dialog>
+  );
+}
+
 /** Where the next scan goes. */
 export function SavingBar({ children }: { children: ComponentChildren }): VNode {
   const line = useBeamline();
@@ -54,10 +79,18 @@ export function SavingBar({ children }: { children: ComponentChildren }): VNode 
   // Selecting a session does not move the saving, and nobody should find their data under the last visitor's name.
   const own = line.sessions.value?.rows.find(({ session }) => session === line.me.value?.data.blsession)?.proposal;
   const due = saving.value?.proposal && saving.value.proposal !== own ? own : undefined;
-  async function start(part: Part, name?: string): Promise<boolean> {
-    problem.value = await line.api.post(`/saving/${part}`, { name }).then(() => undefined, messageOf);
+  const asking = useSignal<{ part: Part; name?: string } | undefined>(undefined);
+  async function send(part: Part, name: string | undefined, enqueue: boolean): Promise<boolean> {
+    asking.value = undefined;
+    problem.value = await line.api.post(`/saving/${part}`, { name, enqueue }).then(() => undefined, messageOf);
     await saving.refresh();
     return !problem.value;
+  }
+  async function start(part: Part, name?: string): Promise<boolean> {
+    await line.queue.refresh();
+    if (!line.queue.value?.stack.length) return await send(part, name, false);
+    asking.value = { part, name };
+    return true;
   }
   const troubles = [...writing.value?.troubles ?? [], ...writing.value?.scans.map(({ error }) => error) ?? []];
   return (
@@ -78,6 +111,7 @@ export function SavingBar({ children }: { children: ComponentChildren }): VNode 
           </code>
         )}
       <Writer />
+      {asking.value && <When {...asking.value} onChoose={send} onClose={() => asking.value = undefined} />}
       {due && line.hasBaton.value && (
         <p class="row warning due">
           This is not the proposal of your session.

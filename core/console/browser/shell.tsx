@@ -1,6 +1,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useErrorBoundary } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
+import { NotifyMe, Suspended, useAlerts } from "./alerts.tsx";
 import { Baton, BatonRequest, SessionChoice } from "./baton.tsx";
 import { useBeamline, type View } from "./beamline.ts";
 import { Devices } from "./devices/panel.tsx";
@@ -52,16 +53,16 @@ function StopEverything(): VNode {
 }
 
 function Notices(): VNode {
-  const { notices } = useBeamline();
+  const line = useBeamline();
   return (
     <div class="notices">
-      {notices.value.map((text) => (
+      {line.notices.value.map((text) => (
         <div key={text} class="notice" role="alert">
           <span>{text}</span>
           <Button
             class="quiet"
             label="Dismiss"
-            onClick={() => notices.value = notices.value.filter((other) => other !== text)}
+            onClick={() => line.dismiss(text)}
           >
             ×
           </Button>
@@ -74,6 +75,7 @@ function Notices(): VNode {
 export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }): VNode {
   const line = useBeamline();
   const theme = useTheme();
+  const notifying = useAlerts(title);
   const staff = line.user.value?.is_staff;
   const offered = { scans: true, sample: !!line.exported.value?.imageviewer, log: true, people: staff, api: true };
   const views = (Object.keys(VIEWS) as View[]).filter((view) => offered[view]);
@@ -102,6 +104,7 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
               choices={THEMES}
               onChoose={(choice) => theme.choice.value = choice}
             />
+            <NotifyMe wanted={notifying} />
             <Button onClick={onLogOut}>Log out</Button>
           </Menu>
           <StopEverything />
@@ -112,6 +115,7 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
           </p>
         )}
         <BatonRequest />
+        <Suspended />
       </div>
       <SavingBar>
         <SessionChoice />

@@ -58,6 +58,13 @@ export interface Mark {
   y2?: number | null;
 }
 
+export interface Destination {
+  proposal: string | null;
+  sample: string | null;
+  dataset: string | null;
+  filename: string;
+}
+
 export interface Item {
   uid: string;
   name: string;
@@ -77,11 +84,22 @@ export interface Item {
   error: string | null;
   stdout: string;
   scans: { scanid: number; entry: string }[];
+  depends_on: string[];
+  skipped: boolean;
+  saving: Destination | null;
+  warning: string | null;
+}
+
+export interface BatchReport {
+  estimate: number;
+  items: (Pick<Item, "name" | "component" | "args" | "saving"> & { row: number; estimate: number })[];
+  notes: string[];
 }
 
 export interface Queue {
   running: boolean;
   held: string | null;
+  suspended: string | null;
   pause_on_fail: boolean;
   estimate: number;
   current: Item | null;

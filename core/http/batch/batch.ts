@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { type BuiltIn, builtIn } from "../../actors/built-ins.ts";
 import type { Asker } from "../../actors/components/components.ts";
 import { BUILT_IN, Destination, type Submission } from "../../actors/item.ts";
-import type { Prepared } from "../../actors/launcher.ts";
+import type { Prepared } from "../../actors/prepared.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { duration } from "../../dry-run/dry-run-report.ts";
 import type { Origin } from "../../people/access/origin.ts";

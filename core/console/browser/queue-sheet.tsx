@@ -1,0 +1,169 @@
+// A sheet that is dropped on the page, pasted or chosen: its check by the agent, and the button that queues it.
+import { type Signal, useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
+import { Refusal } from "./api.ts";
+import { useBeamline } from "./beamline.ts";
+import { Dialog } from "./dialog.tsx";
+import { duration } from "./format.ts";
+import { Button, Choice, Problem } from "./parts.tsx";
+import { placeOf, wordsFor } from "./queue-items.tsx";
+import type { BatchReport } from "./wire.ts";
+
+const EXAMPLE = "sample,actor,arguments\nFeO_film,loopscan,npoints=10 count_time=0.5";
+const UNICODE = "Unicode";
+const ENCODINGS = [UNICODE, "windows-1252", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk", "euc-kr"];
+
+/** Undefined while the dialog is closed, and without `content` until there is something to check. */
+type Sheet = Signal<{ name?: string; content?: Blob; encoding?: string } | undefined>;
+
+const pasted = (text: string): Sheet["value"] => ({ name: "the pasted cells", content: new Blob([text]) });
+
+/** Takes a file that is dropped anywhere, and rows that are pasted outside a field. */
+export function useSheet(): Sheet {
+  const sheet: Sheet = useSignal(undefined);
+  useEffect(() => {
+    const over = new AbortController();
+    function take(event: Event, data: DataTransfer | null): void {
+      const inField = (event.target as Element).closest?.("input, textarea");
+      // A spreadsheet copies a picture of its cells too, so text comes first.
+      const text = data?.getData("text/plain").trimEnd();
+      const file = data?.files[0];
+      if (text?.includes("\n") && !inField) sheet.value = pasted(text);
+      else if (file && (event.type === "drop" || !inField)) sheet.value = { name: file.name, content: file };
+      else return;
+      event.preventDefault();
+    }
+    addEventListener(
+      "dragover",
+      (event) => event.dataTransfer?.types.includes("Files") && event.preventDefault(),
+      over,
+    );
+    addEventListener("drop", (event) => take(event, event.dataTransfer), over);
+    addEventListener("paste", (event) => take(event, event.clipboardData), over);
+    return () => over.abort();
+  }, []);
+  return sheet;
+}
+
+function Preview({ report: { items, notes, estimate } }: { report: BatchReport }): VNode {
+  const line = useBeamline();
+  return (
+    <>
+      <div class="scrolling" tabindex={0} role="group" aria-label="The sheet's items">
+        <table>
+          <thead>
+            <tr>{["Row", "Item", "Saved in", "Takes"].map((heading) => <th key={heading}>{heading}</th>)}</tr>
+          </thead>
+          <tbody>
+            {items.map((item, index) => (
+              <tr key={index}>
+                <td>{item.row}</td>
+                <td>
+                  <b>{wordsFor(line, item)[0]}</b> {wordsFor(line, item)[1]}
+                </td>
+                <td title={item.saving?.filename}>{item.saving && placeOf(item.saving)}</td>
+                <td>{item.estimate > 0 && duration(item.estimate)}</td>
+              </tr>
+            ))}
+          </tbody>
+        </table>
+        {notes.map((note) => <p key={note} class="warning">{note}</p>)}
+      </div>
+      <p role="status">Every row has passed its dry run. It takes about {duration(estimate)} in all.</p>
+    </>
+  );
+}
+
+function Problems({ refusal: { message } }: { refusal: Refusal }): VNode {
+  const [first, ...rest] = message.split("\n");
+  return (
+    <>
+      <Problem text={first} />
+      {rest.length > 0 && (
+        <ul class="scrolling" tabindex={0} aria-label="Problems">
+          {rest.map((text, index) => <li key={index}>{text}</li>)}
+        </ul>
+      )}
+    </>
+  );
+}
+
+function Source({ sheet }: { sheet: Sheet }): VNode {
+  const text = useSignal("");
+  return (
+    <>
+      <textarea
+        rows={6}
+        aria-label="Cells"
+        placeholder={EXAMPLE}
+        spellcheck={false}
+        onInput={(event) => text.value = event.currentTarget.value}
+      />
+      <div class="row">
+        <Button class="primary" disabled={!text.value} onClick={() => sheet.value = pasted(text.value)}>Check</Button>
+        <label class="inline">
+          or a file
+          <input
+            type="file"
+            onChange={({ currentTarget: { files } }) => sheet.value = { name: files?.[0]?.name, content: files?.[0] }}
+          />
+        </label>
+      </div>
+    </>
+  );
+}
+
+export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
+  const line = useBeamline();
+  const { name, content, encoding = UNICODE } = sheet.value!;
+  const answer = useSignal<BatchReport | Refusal | undefined>(undefined);
+  const queueing = useSignal(false);
+  const close = (): void => void (sheet.value = undefined);
+  async function send(dryRun: boolean, signal?: AbortSignal): Promise<BatchReport | Refusal> {
+    const path = `/queue/batch?dry_run=${dryRun}${encoding === UNICODE ? "" : `&encoding=${encoding}`}`;
+    return await line.api.call<BatchReport>("POST", path, content, signal).catch((refusal: Refusal) => refusal);
+  }
+  useEffect(() => {
+    const over = new AbortController();
+    answer.value = undefined;
+    if (content) send(true, over.signal).then((given) => over.signal.aborted || (answer.value = given));
+    return () => over.abort();
+  }, [content, encoding]);
+  async function enqueue(): Promise<void> {
+    queueing.value = true;
+    const given = await send(false);
+    queueing.value = false;
+    if (sheet.value?.content !== content) return given instanceof Refusal ? line.notify(given.message) : undefined;
+    if (given instanceof Refusal) answer.value = given;
+    else close();
+  }
+
+  const refusal = answer.value instanceof Refusal ? answer.value : undefined;
+  const report = answer.value instanceof Refusal ? undefined : answer.value;
+  const count = report?.items.length === 1 ? "1 item" : `${report?.items.length} items`;
+  return (
+    <Dialog title={`Queue ${name ?? "a sheet"}`} onClose={close}>
+      {!content && <Source sheet={sheet} />}
+      {content && !answer.value && <p role="status">Checking and dry-running each row…</p>}
+      {refusal && <Problems refusal={refusal} />}
+      {report && <Preview report={report} />}
+      <div class="row">
+        {report && (
+          <Button class="primary" {...line.needsBaton()} {...queueing.value && { disabled: true }} onClick={enqueue}>
+            {queueing.value ? "Queueing…" : `Queue ${count}`}
+          </Button>
+        )}
+        {(refusal?.messages?.encoding || encoding !== UNICODE) && (
+          <Choice
+            label="Encoding"
+            value={encoding}
+            choices={ENCODINGS}
+            onChoose={(encoding) => sheet.value = { name, content, encoding }}
+          />
+        )}
+        <Button class="end" onClick={close}>{queueing.value ? "Close" : "Cancel"}</Button>
+      </div>
+    </Dialog>
+  );
+}
