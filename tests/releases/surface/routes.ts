@@ -24,7 +24,7 @@ function operationOf({ parameters, requestBody, responses, "x-access": guards, "
     { name: "caller", schema: { enum: callers.map((caller) => permission ? `${caller} and ${permission}` : caller) } },
     // A parameter of the path goes by its place, since no caller sees its name.
     ...parameters.map((one, index) => ({ ...one, name: one.in === "path" ? `path ${index}` : `?${one.name}` })),
-    ...requestBody ? [{ ...requestBody, name: "body", schema: requestBody.content["application/json"].schema }] : [],
+    ...requestBody ? [{ ...requestBody, name: "body", schema: Object.values(requestBody.content)[0].schema }] : [],
   ]);
   const answers = Object.entries(responses).filter(([status]) => status.startsWith("2")).flatMap((
     [status, { content }],
