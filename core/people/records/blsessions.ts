@@ -23,8 +23,7 @@ const Seconds = v.pipe(v.number(), v.minValue(0), v.maxValue(1e11));
 export const NewBlSession = v.strictObject({
   proposal: v.pipe(
     v.string(),
-    v.maxLength(64),
-    v.regex(/^[ _-]*[A-Za-z0-9][A-Za-z0-9 _-]*$/, "Use letters and digits, as in hg123 or HG-123."),
+    v.regex(/^[A-Za-z0-9][A-Za-z0-9 _-]{0,63}$/, "Use letters and digits, as in hg123 or HG-123."),
   ),
   title: v.optional(Line),
   startdate: v.optional(Seconds),
