@@ -12,6 +12,9 @@ const POINTS_FOR_NOISE = 8;
 /** The noise is judged from no more than so many places. */
 const NOISE_SAMPLES = 2000;
 
+/** Whole numbers have at least the noise of their rounding, so a lone count is no peak. */
+const ROUNDING_NOISE = Math.sqrt(1 / 12);
+
 export interface Peak {
   /** A dip is taken for the feature if both ends of the curve are in its upper half. */
   kind: "peak" | "dip";
@@ -55,7 +58,12 @@ function noiseOf(y: Numbers, count: number): number {
     const bend = Math.abs(y[index - 1]! - 2 * y[index]! + y[index + 1]!);
     if (Number.isFinite(bend)) bends.push(bend);
   }
-  return count < POINTS_FOR_NOISE ? 0 : median(bends) / (0.6745 * Math.sqrt(6));
+  if (count < POINTS_FOR_NOISE) return 0;
+  const whole = bends.every(Number.isInteger);
+  // Rare counts, or a flickering last digit, leave most of a curve straight. One feature bends it in one place.
+  const places = bends.filter((bend, index) => bend > 0 && !bends[index - 1]).length;
+  const digit = places > 1 ? Math.min(...bends.filter((bend) => bend > 0)) : 0;
+  return Math.max((median(bends) || digit) / (0.6745 * Math.sqrt(6)), whole ? ROUNDING_NOISE : 0);
 }
 
 /** Whether the curve's range is more than noise gives. A smooth curve counts too, however few its points are. */
@@ -76,7 +84,7 @@ function isSmooth(y: Numbers, count: number): boolean {
     steps += (y[index]! - last) ** 2;
     last = y[index]!;
   }
-  return steps / (squares - sum ** 2 / points) < Math.max(0.9, 2 - 8 / Math.sqrt(points));
+  return steps / (squares - sum ** 2 / points) < Math.max(0.9, 2 - 10 / Math.sqrt(points));
 }
 
 /** Undefined for a curve that is flat, or is noise alone. */

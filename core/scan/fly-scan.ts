@@ -190,7 +190,9 @@ export async function flyScan(parts: RecorderParts, context: ScanContext, reques
     request,
     names: channelsOf(chain()).map(({ name }) => name),
     async outline(place) {
-      await counting.prepare({ points: path.points, countTime, fly: true }, place, context.signal);
+      const pointsPerLine = (request.type === "flyscan" ? request : request.fast).intervals;
+      const plan = { points: path.points, pointsPerLine, countTime, fly: true };
+      await counting.prepare(plan, place, context.signal);
       return {
         title: titleOf(request, path),
         chain: chain(),

@@ -5,11 +5,12 @@ import { installPeers } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
+import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import saving from "./saving.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...fly, ...growth };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??

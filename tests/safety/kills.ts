@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { sleep } from "../../core/base/async.ts";
 import { exists } from "../../core/base/files.ts";
+import { addHardware } from "../experiments/support.ts";
 import { seeded, until } from "../support/basics.ts";
 import { childrenOf, isAlive, makeSite, start } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
@@ -11,7 +12,57 @@ const SCANS = {
   spectrum: { count_time: 0.002, detectors: ["diode1", "mca1"] },
   frame: { count_time: 0.01, detectors: ["diode1", "cam1"] },
 };
+const KINDS = [...Object.keys(SCANS), "fly", "suspended"];
 const KILLS_PER_SITE = 25;
+const VELOCITY = 40;
+
+/** A simulated motor and shutter die with the agent. These keep their velocity and state, as real ones do. */
+const LASTING = {
+  "lasting/velocity": String(VELOCITY),
+  "lasting/gate": "CLOSED",
+  "plugins/drivers/lasting.ts": `import { defineDriver, v } from "gimlet";
+import { Stage } from "./_simulated/stage.ts";
+const read = (file) => Deno.readTextFileSync(file);
+const write = (file, value) => (Deno.writeTextFileSync(file + "~", String(value)), Deno.renameSync(file + "~", file));
+export default defineDriver({
+  options: v.object({ folder: v.string() }),
+  setup: ({ folder }) => new (class extends Stage {
+    setVelocity(velocity) { write(folder + "/velocity", velocity); super.setVelocity(velocity); }
+  })(0, Number(read(folder + "/velocity"))),
+  motor: { connect: (_settings, { shared }) => shared },
+  shutter: {
+    connect: (_settings, { options: { folder } }) => ({
+      read: () => read(folder + "/gate"),
+      set: (open) => write(folder + "/gate", open ? "OPEN" : "CLOSED"),
+    }),
+  },
+});`,
+};
+
+async function makeLastingSite() {
+  const site = await makeSite(LASTING);
+  addHardware(
+    site,
+    `  lasting:
+    driver: lasting
+    options: { folder: ${JSON.stringify(site.at("lasting"))} }
+    permissions: { read: [lasting], write: [lasting] }
+    devices: { arm: { type: motor }, gate: { type: shutter } }
+`,
+  );
+  site.write("config/app.yml", site.read("config/app.yml").replace("close: [shutter]", "close: [gate]"));
+  return site;
+}
+
+/** The actor and its arguments. A short scan is killed near its start or its end, and a long one in its middle. */
+function scanOf(kind, short) {
+  if (kind in SCANS) return short ? ["loopscan", { ...SCANS[kind], npoints: 20 }] : ["timescan", SCANS[kind]];
+  return ["flymesh", {
+    ...{ motor1: "arm", start1: 0, stop1: 1, intervals1: 40, count_time: 0.005 },
+    ...{ motor2: "samy", start2: 0, stop2: 1, intervals2: short ? 0 : 10_000 },
+    ...{ detectors: ["i0", "mca1", "fe_ka"], beamline: { shutter: "gate" } },
+  }];
+}
 
 function writerOf(pid) {
   const isWriter = (child) => Deno.readTextFileSync(`/proc/${child}/cmdline`).includes("--role=writer");
@@ -41,23 +92,32 @@ async function killInRecovery(site, random, tally) {
 }
 
 async function round(site, agent, witness, random, tally) {
-  const kind = random.pick(Object.keys(SCANS));
+  // Each kind has its turn, so that a short run has them all.
+  const kind = KINDS[KINDS.reduce((sum, kind) => sum + tally[kind], 0) % KINDS.length];
   const { filename } = await agent.get("/saving");
-  // A short scan is killed near its start or its end, and an endless one in its middle.
-  const short = random.next() < 0.25;
-  const uid = await agent.start(short ? "samplescan/loopscan" : "samplescan/timescan", {
-    ...SCANS[kind],
-    ...short && { npoints: 20 },
+  const short = kind !== "suspended" && random.next() < 0.25;
+  const [name, args] = scanOf(kind === "suspended" ? random.pick(["fly", "spectrum"]) : kind, short);
+  const uid = await agent.start(`samplescan/${name}`, {
+    ...args,
+    ...kind === "suspended" && { beamline: { shutter: "gate" } },
   });
+  const setRing = (value) => agent.put("/hardware/ring?wait=true", { property: "value", value });
   const watchFor = async (ms) => {
     for (const end = performance.now() + ms; performance.now() < end; await sleep(random.below(30))) {
       await witness.look(agent);
     }
   };
-  if (!short && random.next() < 0.8) await until(async () => (await agent.get("/scans/status")).scanid);
+  const underWay = kind === "suspended" || (!short && random.next() < 0.8);
+  if (underWay) await until(async () => (await agent.get("/scans/status")).scanid);
   await watchFor(random.below(short ? 300 : 1000));
+  if (kind === "suspended") {
+    await setRing(0);
+    await watchFor(random.below(200));
+    // It may also be killed as its shutter opens again.
+    if (random.next() < 0.25) await setRing(200);
+  }
 
-  const victim = random.pick(["writer", "writer", "agent", "both", "both"]);
+  const victim = random.pick([...kind in SCANS ? ["writer"] : [], "writer", "agent", "both", "both"]);
   const hit = victim !== "agent" && killIfThere(writerOf(agent.process.pid));
   if (victim === "writer") {
     tally.writer += Number(hit);
@@ -70,8 +130,11 @@ async function round(site, agent, witness, random, tally) {
       `the scan went on without its writer: ${error}`,
     );
     await witness.look(agent);
+    await setRing(200);
   } else {
     await agent.kill();
+    tally["left at another velocity"] += Number(site.read("lasting/velocity") !== String(VELOCITY));
+    tally["left open"] += Number(site.read("lasting/gate") === "OPEN");
     tally[hit ? "both" : "agent"]++;
     if (random.next() < 0.3) await killInRecovery(site, random, tally);
     agent = await site.serve();
@@ -79,6 +142,8 @@ async function round(site, agent, witness, random, tally) {
     await agent.delete("/queue");
   }
   tally[kind]++;
+  await until(async () => (await agent.get("/queue")).suspended === null, "the suspension to end");
+  assert.deepEqual([site.read("lasting/velocity"), site.read("lasting/gate")], [String(VELOCITY), "CLOSED"]);
   if (exists(filename)) {
     await settled(site, agent, filename);
     for (const { end_reason, notes } of Object.values(await witness.check(filename))) {
@@ -98,14 +163,14 @@ export async function runKills(count, seed, report = () => {}) {
     writer: 0,
     both: 0,
     "during recovery": 0,
-    scalar: 0,
-    spectrum: 0,
-    frame: 0,
+    ...Object.fromEntries(KINDS.map((kind) => [kind, 0])),
+    "left at another velocity": 0,
+    "left open": 0,
     "points shown": 0,
   };
   const kills = () => tally.agent + tally.writer + tally.both + tally["during recovery"];
   while (kills() < count) {
-    await using site = await makeSite();
+    await using site = await makeLastingSite();
     await using witness = makeWitness();
     let agent = await site.serve();
     for (const enough = Math.min(count, kills() + KILLS_PER_SITE); kills() < enough;) {
@@ -121,4 +186,5 @@ if (import.meta.main) {
   const [count = 1000, seed = 1] = Deno.args.map(Number);
   await runKills(count, seed, (tally) => console.log(JSON.stringify(tally)));
   console.log("No file was damaged, no earlier scan changed, and no point that was shown is missing.");
+  console.log("Each velocity was set back, and each shutter closed.");
 }

@@ -33,12 +33,13 @@ function peakLine(x: Float64Array, y: Float64Array, across: Extent, up: Extent, 
   const along = (position: number): string => formatNumber(position, digitsFor(across));
   const high = formatNumber(up.high, digitsFor(up));
   if (up.low === up.high) return y.length === 1 ? `One point: ${high} at ${name} = ${along(x[0]!)}` : `Flat at ${high}`;
-  const { kind, peak, height, fwhm, centre, edge } = analyseCurve(x, y);
+  const { kind, peak, height, fwhm, centre, centreOfMass, edge } = analyseCurve(x, y);
   if (peak === null) return "No peak: the curve is within its noise";
   const top = `${kind === "dip" ? "Dip" : "Peak"} at ${name} = ${along(peak)}, height ${
     formatNumber(height!, digitsFor(up))
   }`;
-  if (fwhm !== null) return `${top}, FWHM ${formatNumber(fwhm, 3)}, centre ${along(centre!)}`;
+  const mass = centreOfMass === null ? "" : `, centre of mass ${along(centreOfMass)}`;
+  if (fwhm !== null) return `${top}, FWHM ${formatNumber(fwhm, 3)}, centre ${along(centre!)}${mass}`;
   return `${top}, no FWHM within the range${edge === null ? "" : `, edge at ${along(edge)}`}`;
 }
 

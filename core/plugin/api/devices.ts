@@ -107,6 +107,8 @@ export interface ScanPlan {
   imagesPath?: string;
   /** Set where the points come from `arm`, and not from `acquire`. */
   fly?: boolean;
+  /** In a fly scan: the points that each `arm` will ask for. */
+  pointsPerLine?: number;
 }
 
 /** One line of a fly scan, from a detector that is armed. */

@@ -68,6 +68,19 @@ function asWritten(method: string, error: unknown): unknown {
   return new Refusal(kind, message, messages);
 }
 
+/** An error of the actor's own code in a scan is thrown to it as it was, and not as the agent's report of it. */
+class OwnErrors {
+  #thrown: unknown[] = [];
+
+  watch<Given, Result>(code: (given: Given) => Promise<Result>): (given: Given) => Promise<Result> {
+    return (given) => code(given).catch((error) => (this.#thrown.push(error), Promise.reject(error)));
+  }
+
+  firstOr(reported: unknown): unknown {
+    return this.#thrown.length ? this.#thrown[0] : reported;
+  }
+}
+
 export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
   async function make(method: string, type: string, options: object, hooks?: object): Promise<Scan> {
     try {
@@ -88,32 +101,30 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
       for (const { name, compute } of channels) computed[name] = await compute({ ...values, ...computed }, index);
       return computed;
     }
+    const errors = new OwnErrors();
     // What a hook returns is not sent back.
-    const hook = (given: Counted["beforePoint"]) => given && (async (point: never) => void await given(point));
+    const hook = (given: Counted["beforePoint"]) =>
+      given && errors.watch(async (point: never) => void await given(point));
     const hooks = {
       beforePoint: hook(beforePoint),
       afterPoint: hook(afterPoint),
-      derive: channels.length ? derive : undefined,
+      derive: channels.length ? errors.watch(derive) : undefined,
     };
     const specs = Object.fromEntries(channels.map(({ name, spec }) => [name, spec]));
-    return await make("scans.step", type, { ...request, derived: specs }, hooks);
+    try {
+      return await make("scans.step", type, { ...request, derived: specs }, hooks);
+    } catch (error) {
+      throw errors.firstOr(error);
+    }
   };
 
-  /** An error of the body is thrown here as it was, and not as the agent's report of it. */
   async function withBody<Handle>(method: string, request: object, body: (handle: Handle) => unknown): Promise<Scan> {
-    let thrown: { error: unknown } | undefined;
-    const run = async (handle: Handle): Promise<void> => {
-      try {
-        await body(handle);
-      } catch (error) {
-        thrown = { error };
-        throw error;
-      }
-    };
+    const errors = new OwnErrors();
+    const run = errors.watch(async (handle: Handle) => void await body(handle));
     try {
       return scanOf(host, await host(method, { request, gather: gatherer(), body: run }));
     } catch (error) {
-      throw thrown ? thrown.error : asWritten(method.slice("scans.".length), error);
+      throw errors.firstOr(asWritten(method.slice("scans.".length), error));
     }
   }
 
