@@ -90,8 +90,10 @@ export async function recalibrate(hardware: Hardware, motor: Device, change: Rec
   const raw = motor.raw!.position;
   if (position !== undefined && motor.can("setPosition")) {
     const link = movers.links.of(motor);
-    await link.call(motor, "driver.setPosition", { position: (position - offset) / sign });
-    await link.refresh(motor);
+    // Until the limits have followed, no target can be checked, so the motor counts as moving.
+    motor.move = new AbortController();
+    await link.call(motor, "driver.setPosition", { position: (position - offset) / sign })
+      .then(() => link.refresh(motor)).finally(() => motor.move = undefined);
     calibration.limitShift += motor.raw!.position - raw;
   } else if (position !== undefined) calibration.offset = position - sign * raw;
   hardware.memory.keep(motor, { calibration, arrival: undefined });

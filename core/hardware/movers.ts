@@ -122,6 +122,10 @@ export class Movers implements Disposable {
     this.hardware.claim(this.all, owner);
     const busy = this.all.find((device) => device.move);
     if (busy) throw new Failure("conflict", `${busy.name} is still moving. Await one move before the next.`);
+    // An offset may have changed since the targets were checked. From here on none can.
+    for (const device of moving.filter(({ type }) => type === "motor")) {
+      if (targets.get(device) !== undefined) this.hardware.checkTarget(device, targets.get(device)!, true);
+    }
     const move = new AbortController();
     const marked = [...moving, ...this.all.filter(({ inputs }) => inputs)];
     for (const device of marked) device.move = move;

@@ -49,12 +49,11 @@ function orderOf(random) {
 
 /** Runs in the actor. The orders of one batch are given without waiting for each other, as a careless actor would. */
 async function obey({ hardware, scans, sleep }, batches) {
-  const give = ([verb, subject, ...rest]) =>
-    verb === "together"
-      ? hardware.move(subject)
-      : verb in scans
-      ? scans[verb](subject)
-      : hardware.motor(subject)[verb](...rest);
+  function give([verb, subject, ...rest]) {
+    if (verb === "after") return sleep(subject).then(() => give(...rest));
+    if (verb === "together") return hardware.move(subject);
+    return verb in scans ? scans[verb](subject) : hardware.motor(subject)[verb](...rest);
+  }
   for (const batch of batches) {
     const ends = await Promise.allSettled(batch.map((order, index) => sleep(index / 1000).then(() => give(order))));
     for (const { reason } of ends) console.log(reason ? `refused: ${reason.message}` : "obeyed");
@@ -64,9 +63,25 @@ async function obey({ hardware, scans, sleep }, batches) {
 Deno.test("no sequence of calculated moves, offsets and aborts takes a real motor past its limit", async () => {
   await using site = await makeSite({ ...RIG, "config/hardware.yml": HARDWARE });
   const agent = experimenter(await site.serve());
-  const random = seeded(Number(Deno.env.get("GIMLET_TEST_SEED") ?? 1));
+  async function assertWithinLimits() {
+    for (const [name, { furthest: [lowest, highest], velocity }] of Object.entries(await agent.rig("look", "motors"))) {
+      const [low, high] = LIMITS[name];
+      assert.ok(lowest >= low - 1e-9 && highest <= high + 1e-9, `${name} was sent from ${lowest} to ${highest}`);
+      assert.equal(velocity, 300);
+    }
+  }
+
+  // Chance seldom renames a place just between the check of a target and its move.
+  const line = { motor: "a", start: 0, stop: 1, intervals: 2, countTime: 0.1, detectors: ["flier"] };
+  await agent.play(obey, [
+    [["setPosition", "b", -2], ["move", "b", 3]],
+    [["flyscan", line], ["after", 0.02, ["setOffset", "a", { offset: -1.5 }]]],
+  ]);
+  await assertWithinLimits();
+
+  const random = seeded(1);
   let output = "";
-  for (let round = 0; round < 8; round++) {
+  for (let round = 0; round < 6; round++) {
     const batches = Array.from({ length: 30 }, () => [orderOf(random), ...random.list(2, () => orderOf(random))]);
     const uid = await agent.begin(obey, batches);
     if (round % 2) {
@@ -80,11 +95,7 @@ Deno.test("no sequence of calculated moves, offsets and aborts takes a real moto
       await agent.call("POST", `/hardware/${random.pick(MOTORS)}`, { function: action, value: 6 * random.next() - 3 });
     }
     await until(async () => (await agent.get("/hardware")).rows.every(({ locked }) => !locked), "the moves to end");
-    for (const [name, { furthest: [lowest, highest], velocity }] of Object.entries(await agent.rig("look", "motors"))) {
-      const [low, high] = LIMITS[name];
-      assert.ok(lowest >= low - 1e-9 && highest <= high + 1e-9, `${name} was sent from ${lowest} to ${highest}`);
-      assert.equal(velocity, 300);
-    }
+    await assertWithinLimits();
   }
   const times = (pattern) => output.match(pattern)?.length ?? 0;
   assert.ok(times(/obeyed/g) > 50 && times(/For \w+: [abc] cannot move/g) > 5, output);

@@ -33,7 +33,7 @@ function motor({ velocity, acceleration, zeroes, fixed }, { name, shared: rig })
     ...zeroes && {
       async setPosition(position) {
         state.shift = position - state.place;
-        await pause(5);
+        await pause(30);
       },
     },
   };

@@ -6,7 +6,11 @@ import type { Counted, PointValues, Scan, ScanFeed, Scans } from "../api/scans.t
 import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
 
-function scanOf(host: Host, summary: ScanSummary): Scan {
+/** A dry run's detectors read the same everywhere. With a peak in the middle, an actor that aligns can go on. */
+const standInCurve = ({ length }: number[]): number[] =>
+  Array.from({ length }, (_, index) => Math.exp(-(((6 * index + 3) / length - 3) ** 2)));
+
+function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
   const { scanid } = summary;
   async function* blocks(channel: string, start = 0, stop = Infinity): AsyncGenerator<ChannelData> {
     while (start < stop) {
@@ -40,7 +44,7 @@ function scanOf(host: Host, summary: ScanSummary): Scan {
         methods.data(channel),
         against === undefined ? undefined : methods.data(against),
       ]);
-      return analyseCurve(x ?? y.map((_, index) => index), y);
+      return analyseCurve(x ?? y.map((_, index) => index), dryRun ? standInCurve(y) : y);
     },
   };
   // The methods are inherited, so that a scan that an actor returns is plain data.
@@ -81,10 +85,10 @@ class OwnErrors {
   }
 }
 
-export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
+export function scansOf(host: Host, gatherer: () => Gather | undefined, dryRun = false): Scans {
   async function make(method: string, type: string, options: object, hooks?: object): Promise<Scan> {
     try {
-      return scanOf(host, await host(method, { request: { ...options, type }, gather: gatherer(), hooks }));
+      return scanOf(host, await host(method, { request: { ...options, type }, gather: gatherer(), hooks }), dryRun);
     } catch (error) {
       throw asWritten(type, error);
     }
@@ -122,7 +126,7 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
     const errors = new OwnErrors();
     const run = errors.watch(async (handle: Handle) => void await body(handle));
     try {
-      return scanOf(host, await host(method, { request, gather: gatherer(), body: run }));
+      return scanOf(host, await host(method, { request, gather: gatherer(), body: run }), dryRun);
     } catch (error) {
       throw errors.firstOr(asWritten(method.slice("scans.".length), error));
     }
@@ -154,6 +158,6 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined): Scans {
         });
       }),
     sequence: async (options, body) =>
-      await withBody("scans.sequence", options, (remote) => body(scansOf(hostOf(remote), gatherer))),
+      await withBody("scans.sequence", options, (remote) => body(scansOf(hostOf(remote), gatherer, dryRun))),
   };
 }

@@ -78,7 +78,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     controls,
     scanMetadata,
     signal,
-    scans: scansOf(host, gatherer),
+    scans: scansOf(host, gatherer, begun?.dryRun),
     saving: savingOf(host),
     metadata: metadataOf(host),
     files: dataFilesOf(host, signal),

@@ -7,7 +7,7 @@ const LABELS = { x: "x", y: "y" };
 Deno.test("a Gaussian of a million points gives its position, height and FWHM", () => {
   const x = Float64Array.from({ length: 1e6 }, (_, i) => 10 - i / 5e4);
   const y = x.map((at, i) => i % 1000 === 7 ? NaN : 5 + 100 * Math.exp(-((at - 2) ** 2) / 2));
-  assert.match(plotCurve(x, y, LABELS), /Peak at x = 2, height 105, FWHM 2.35$/);
+  assert.match(plotCurve(x, y, LABELS), /Peak at x = 2, height 105, FWHM 2.35, centre 2, centre of mass 2$/);
 });
 
 Deno.test("a line runs from corner to corner", () => {
