@@ -162,6 +162,9 @@ function edgeOf(x: number[], y: number[]): number | null {
   }
 }
 
+/** Numbers near the largest that there is overflow on the way. */
+const finite = (value: number | null): number | null => Number.isFinite(value) ? value : null;
+
 export function analyseCurve(x: Numbers, y: Numbers): CurveFacts {
   const peak = peakOf(x, y);
   const [left, right] = peak?.half?.span ?? [];
@@ -177,9 +180,9 @@ export function analyseCurve(x: Numbers, y: Numbers): CurveFacts {
     kind: peak?.kind ?? null,
     peak: peak?.at ?? null,
     height: peak?.value ?? null,
-    centre: left === undefined ? null : (left + right!) / 2,
-    fwhm: left === undefined ? null : right! - left,
-    centreOfMass: ordered ? centreOfMass(xs, ys, peak) : null,
-    edge: ordered ? edgeOf(xs, ys) : null,
+    centre: left === undefined ? null : finite(left / 2 + right! / 2),
+    fwhm: left === undefined ? null : finite(right! - left),
+    centreOfMass: ordered ? finite(centreOfMass(xs, ys, peak)) : null,
+    edge: ordered ? finite(edgeOf(xs, ys)) : null,
   };
 }

@@ -8,7 +8,7 @@ const steps = (length) => Array.from({ length }, (_, index) => -1 + 2 * index / 
 
 function poisson(random, mean) {
   let count = 0;
-  for (let left = mean + Math.log(1 - random.next()); left > 0; left += Math.log(1 - random.next())) count++;
+  for (let product = random.next(); product > Math.exp(-mean); product *= random.next()) count++;
   return count;
 }
 

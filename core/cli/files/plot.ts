@@ -39,7 +39,7 @@ function peakLine(x: Float64Array, y: Float64Array, across: Extent, up: Extent, 
     formatNumber(height!, digitsFor(up))
   }`;
   const mass = centreOfMass === null ? "" : `, centre of mass ${along(centreOfMass)}`;
-  if (fwhm !== null) return `${top}, FWHM ${formatNumber(fwhm, 3)}, centre ${along(centre!)}${mass}`;
+  if (fwhm !== null && centre !== null) return `${top}, FWHM ${formatNumber(fwhm, 3)}, centre ${along(centre)}${mass}`;
   return `${top}, no FWHM within the range${edge === null ? "" : `, edge at ${along(edge)}`}`;
 }
 
