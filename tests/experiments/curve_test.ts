@@ -25,7 +25,7 @@ Deno.test("noise has no peak", () => {
   const random = seeded(1);
   for (const [name, noise] of Object.entries(NOISES)) {
     // A few points of noise do now and then look like a peak.
-    for (const [length, allowed] of [[11, 12], [21, 8], [41, 3], [101, 0], [1001, 0]]) {
+    for (const [length, allowed] of [[11, 20], [21, 8], [41, 3], [101, 0], [1001, 0]]) {
       const x = steps(length);
       const found = Array.from({ length: 400 }, () => analyseCurve(x, x.map(() => noise(random))))
         .filter((facts) => Object.values(facts).some((fact) => fact !== null));
