@@ -1,4 +1,5 @@
 import { endsWithin, Topic } from "./async.ts";
+import { Failure, messageOf } from "./errors.ts";
 import { Printer } from "./printer.ts";
 import { printable } from "./text.ts";
 import { isoTime } from "./time.ts";
@@ -44,6 +45,17 @@ export class Log {
   error(type: string, message: string): void {
     this.write("ERROR", type, message);
   }
+}
+
+/** Puts what libraries print into the log, until it is disposed of. The console itself waits for the terminal. */
+export function logConsole(log: Log): Disposable {
+  const { log: plain, info, warn, error } = console;
+  // A failure of ours says all in its message, and any other error is a bug.
+  const textOf = (part: unknown): unknown =>
+    part instanceof Error && !(part instanceof Failure) ? part.stack : messageOf(part);
+  const at = (level: LogLevel) => (...parts: unknown[]): void => log.write(level, "app", parts.map(textOf).join(" "));
+  Object.assign(console, { log: at("INFO"), info: at("INFO"), warn: at("WARNING"), error: at("WARNING") });
+  return { [Symbol.dispose]: () => void Object.assign(console, { log: plain, info, warn, error }) };
 }
 
 /** Prints each record as one line on standard error. Disposing of it gives the last lines a moment to get out. */

@@ -15,18 +15,30 @@ const ENDING_SIGNALS: Partial<Record<Deno.Signal, number>> = {
   SIGPWR: 30,
 };
 
-/** One that whoever started us has ignored, as `nohup` does, stays ignored. */
 function endingSignals(): Deno.Signal[] {
   if (Deno.build.os === "windows") return ["SIGINT", "SIGBREAK"];
   if (Deno.build.os !== "linux") return ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"];
-  const ignored = BigInt(`0x${/^SigIgn:\s*(\w+)/m.exec(Deno.readTextFileSync("/proc/self/status"))?.[1] ?? 0}`);
-  return Object.entries(ENDING_SIGNALS).filter(([, number]) => !(ignored >> BigInt(number - 1) & 1n))
-    .map(([name]) => name as Deno.Signal);
+  return Object.keys(ENDING_SIGNALS) as Deno.Signal[];
+}
+
+/** Those that whoever started us has ignored, as `nohup` does. It can be told only before the first listener. */
+function ignoredSignals(): Deno.Signal[] {
+  if (Deno.build.os !== "linux") return [];
+  const mask = BigInt(`0x${/^SigIgn:\s*(\w+)/m.exec(Deno.readTextFileSync("/proc/self/status"))?.[1] ?? 0}`);
+  return endingSignals().filter((signal) => mask >> BigInt(ENDING_SIGNALS[signal]! - 1) & 1n);
+}
+
+const IGNORED_AT_START = ignoredSignals();
+
+/** With any listener the runtime takes SIGHUP, SIGINT and SIGTERM over, and dies of one that has none. */
+function keepIgnoring(signals: Deno.Signal[]): void {
+  for (const signal of signals) Deno.addSignalListener(signal, () => {});
 }
 
 /** Calls `handler` at Ctrl-C, and when the system asks us to end. Returns the function that stops that. */
 export function onInterrupt(handler: () => void): () => void {
-  const signals = endingSignals();
+  keepIgnoring(IGNORED_AT_START);
+  const signals = endingSignals().filter((signal) => !IGNORED_AT_START.includes(signal));
   for (const signal of signals) Deno.addSignalListener(signal, handler);
   return () => signals.forEach((signal) => Deno.removeSignalListener(signal, handler));
 }
@@ -40,5 +52,5 @@ export function outliveBugs(log: Log): void {
   addEventListener("unhandledrejection", (event) => report(event, event.reason));
   addEventListener("error", (event) => report(event, event.error));
   // A file that reaches `ulimit -f` then fails its write, as on a full disk.
-  if (Deno.build.os === "linux") Deno.addSignalListener("SIGXFSZ", () => {});
+  if (Deno.build.os === "linux") keepIgnoring(["SIGXFSZ", ...IGNORED_AT_START]);
 }
