@@ -109,6 +109,10 @@ export class Queue {
   }
 
   add(submission: Submission): Item {
+    if (this.held && (submission.mode === "next" || submission.mode === "beside")) {
+      const reason = this.heldFor(submission.origin);
+      throw new Failure("conflict", `The queue is held. ${reason} Check the hardware, then start or pause the queue.`);
+    }
     this.#checkRoom(submission.mode, 1);
     const item = itemOf(submission);
     this.#line.place([item], this.#line.positionFor(item));
@@ -204,12 +208,6 @@ export class Queue {
 
   #checkRoom(mode: Item["mode"], count: number): void {
     if (this.#closed) throw new Failure("unavailable", "Gimlet is shutting down.");
-    if (this.held && (mode === "next" || mode === "beside")) {
-      throw new Failure(
-        "conflict",
-        `The queue is held. ${this.held} Check the hardware, then start or pause the queue.`,
-      );
-    }
     if (this.waiting.length + count > MAX_WAITING) {
       throw new Failure("conflict", `The queue is full, at ${MAX_WAITING} items.`);
     }

@@ -90,7 +90,8 @@ export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Rout
       handle({ origin }) {
         // Whoever wants the baton must know whom to ask, and need not know for which proposal they work.
         const own = blsessions.list().filter((session) => maySee(origin, session)).map(({ session }) => session);
-        const isKnown = ({ blsession }: Client): boolean => blsession === null || own.includes(blsession);
+        const isKnown = ({ user, blsession }: Client): boolean =>
+          blsession === null ? origin.staff || user.staff || user.login === origin.user : own.includes(blsession);
         return allRows(
           baton.present().map((one) => viewOf(isKnown(one) ? one : { ...one, blsession: null, label: "" })),
         );
