@@ -1,7 +1,7 @@
 // Single moves, stops and counts, outside any scan.
 import { failuresOf } from "../base/async.ts";
 import { VALUE_TYPES } from "../base/config/hardware-config.ts";
-import { Failure, messageOf, withContext } from "../base/errors.ts";
+import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
 import type { NumberArray } from "../model/dtype.ts";
 import { Detectors } from "./detectors.ts";
 import { Device, type Owner, withInputs } from "./device.ts";
@@ -110,13 +110,13 @@ export async function stopDevice(hardware: Hardware, device: Device, by: string,
     move?.abort(reason);
     if (owner !== own) owner?.abort(reason);
   }
-  const [failure] = await failuresOf(
+  const failures = await failuresOf(
     all.filter(({ type, inputs }) => type === "motor" && !inputs).map(async (motor) => {
       using link = await hardware.link(motor, true);
       await halt(motor, link);
     }),
   );
-  if (failure) throw failure;
+  if (failures.length) throw new Failure(kindOf(failures[0]), failures.map(messageOf).join(" "));
 }
 
 export async function setShutter(

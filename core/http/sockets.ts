@@ -39,7 +39,7 @@ export class Sockets {
     this.#io.of((name, _auth, next) => {
       agent.components.find("namespace", name.slice(1)).then(
         (surface) => next(null, surface !== undefined),
-        () => next(null, false),
+        (error) => (agent.log.error("app", `A socket was refused: ${messageOf(error)}`), next(null, false)),
       );
     });
     const recheck = setInterval(

@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { type Caller, isGranted } from "../actors/caller.ts";
 import { startTimer } from "../base/async.ts";
 import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
-import { Failure } from "../base/errors.ts";
+import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
 import {
@@ -147,7 +147,13 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
       async handle({ name, open }, { run, origin, signal }) {
         const shutter = hardware.get(name, ["shutter"]);
         if (open && run && suspension.guards(shutter)) await suspension.checkpoint(signal);
-        await setShutter(hardware, shutter, open, origin, open ? signal : undefined);
+        await setShutter(hardware, shutter, open, origin, open ? signal : undefined).catch((error) => {
+          // An aborted actor's own error is not heard any more.
+          if (!open && signal.aborted && kindOf(error) !== "denied") {
+            run?.owner.onUnsafe(`A shutter may still be open. ${messageOf(error)}`);
+          }
+          throw error;
+        });
       },
     }),
     "hardware.acquire": service({

@@ -125,7 +125,8 @@ export default defineComponent({
       params: v.object({ sampleid: Id, index: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
       async handle({ params: { sampleid, index }, metadata, config }) {
         const png = await metadata.sample(sampleid) &&
-          await Deno.readFile(`${config.tiles}/${sampleid}/${index}.png`).catch(() => undefined);
+          await Deno.readFile(`${config.tiles}/${sampleid}/${index}.png`)
+            .catch((error) => error instanceof Deno.errors.NotFound ? undefined : Promise.reject(error));
         return png ? reply(200, png, "image/png") : reply(404, { error: "There is no such tile." });
       },
     }),
