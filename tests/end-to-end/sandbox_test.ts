@@ -53,7 +53,15 @@ async function checkGrants(t, held) {
     assert.deepEqual((await attempt(body)).result, ["mine", "ours"]);
   });
 
+  await t.step("the runtime's checks of files are off only where the kernel is to stand alone", async () => {
+    const { result } = await attempt(
+      'return ["read", "write"].map((name) => Deno.permissions.querySync({ name }).state);',
+    );
+    assert.deepEqual(result.map((state) => state === "granted"), [held === "kernel", held === "kernel"]);
+  });
+
   await t.step("reading", async () => {
+    await refused('return await import("../../state/agent.json", { with: { type: "json" } });', /No grant to read/);
     await refused(`return await Deno.readTextFile("${secret}/key.txt");`, missing("read"));
     await refused(`return (await import("node:fs")).readFileSync("${secret}/key.txt", "utf8");`, /No grant to read/);
     await refused(`return (await import("${secret}/key.ts")).default;`, /No grant to read/);
@@ -161,6 +169,12 @@ async function checkGrants(t, held) {
   await t.step("the agent's own part of /proc", async () => {
     for (const part of ["environ", "cmdline", "fd/0", "cwd/state/agent.json", `root${secret}/key.txt`]) {
       await refused(`return await Deno.readTextFile("/proc/${agent.process.pid}/${part}");`, /No grant/);
+    }
+    for (const pid of ["self", agent.process.pid]) {
+      await refused(
+        `return await import("/proc/${pid}/cwd/state/agent.json", { with: { type: "json" } });`,
+        /No grant/,
+      );
     }
   });
 

@@ -11,6 +11,8 @@ export function socketClient(url) {
     ) => data);
   return {
     heard,
+    /** Each event so far, as its namespace, name and payload. */
+    all: async () => (await ask({ events: true })).heard,
     connect: (token, namespaces, transports) => ask({ connect: namespaces, token, transports }),
     call: (namespace, event, data) => ask({ call: event, namespace, data }),
     isConnected: async () => (await ask({ events: true })).connected,
