@@ -2,7 +2,7 @@ import { newSecret } from "../people/access/clients.ts";
 import { buildAgent } from "../agent/agent.ts";
 import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
-import { Log, logConsole, printLog } from "../base/log.ts";
+import { Log, printLog } from "../base/log.ts";
 import { Printer } from "../base/printer.ts";
 import { buildApp } from "../http/app.ts";
 import { CONSOLE_PATH, pagesOf } from "../http/pages.ts";
@@ -15,7 +15,6 @@ export async function serve(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
   const log = new Log();
   await using _printing = printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
-  using _libraries = logConsole(log);
   const site = await openSite(siteOptions(invocation));
   const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
   // Daiquiri's client has no other way to say where its data goes.

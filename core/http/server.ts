@@ -5,6 +5,7 @@ import { getRequestListener } from "@hono/node-server";
 import type { Agent } from "../agent/agent.ts";
 import { startTimer } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
+import { logConsole } from "../base/log.ts";
 import { resolve } from "../base/path.ts";
 import type { App } from "./app.ts";
 import { boundConnections } from "./connections.ts";
@@ -55,6 +56,7 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
   );
   const warning = plainTextWarning(host, Boolean(agent.site.app.http.tls));
   if (warning) agent.log.warn("app", warning);
+  const libraries = logConsole(agent.log);
   const sockets = new Sockets(agent, server);
   boundConnections(server);
   server.on("error", (error) => agent.log.error("app", `A connection could not be taken: ${messageOf(error)}`));
@@ -66,7 +68,8 @@ export async function listen(agent: Agent, app: App, host: string, port: number)
     sockets,
     close(): Promise<void> {
       sockets.close();
-      const closed = new Promise<void>((resolve) => server.close(() => resolve()));
+      const closed = new Promise<void>((resolve) => server.close(() => resolve()))
+        .finally(() => libraries[Symbol.dispose]());
       server.closeAllConnections();
       return closed.finally(startTimer(FAREWELL_MS, () => upgraded.forEach((socket) => socket.destroy())));
     },
