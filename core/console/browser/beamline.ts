@@ -6,6 +6,7 @@ import { messageOf } from "../../base/errors.ts";
 import type { Api } from "./api.ts";
 import { kept } from "./kept.ts";
 import { Latest } from "./latest.ts";
+import type { LaidMap } from "./sample/laid-map.tsx";
 import type * as wire from "./wire.ts";
 
 export const PAGE_ROWS = 50;
@@ -30,6 +31,7 @@ export class Beamline {
   /** Without a choice, the plot follows the newest scan. */
   readonly chosenScan = signal<number | undefined>(undefined);
   readonly overlays = signal<number[]>([]);
+  readonly laidMap = signal<LaidMap | undefined>(undefined);
   readonly selectedMarks = signal<{ id: number; label: string; sample: string }[]>([]);
   readonly scanPage = signal(1);
   readonly historyPage = signal(1);

@@ -53,3 +53,13 @@ export function brief(value: unknown): string {
 export function capitalised(name: string): string {
   return name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
 }
+
+/** A scan's dataset, by the name of its file. */
+export function datasetOf({ filename }: { filename: string | null }): string {
+  return filename?.replace(/^.*[\\/]|\.\w+$/g, "") ?? "unsaved";
+}
+
+/** Numbers start again in each dataset. */
+export function scanName(scan: { filename: string | null; entry: string }): string {
+  return `${datasetOf(scan)}, scan ${parseInt(scan.entry)}`;
+}

@@ -109,7 +109,10 @@ export interface Queue {
 
 export interface Scan extends Omit<ScanSummary, "number"> {
   channels: (ChannelSummary & { points: number })[];
+  sample: string | null;
   npoints: number;
+  count_time: number | null;
+  end_timestamp: number | null;
   start_timestamp: number;
   error: string | null;
   writer: { error: string | null } | null;

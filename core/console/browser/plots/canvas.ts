@@ -10,12 +10,14 @@ import { colour, useTheme } from "../theme.ts";
 export const MARGINS = { left: 76, bottom: 48, top: 10, right: 28 };
 const LABEL_SIZE = 18;
 
-export function axesOf(labels: [string, string], grid: boolean): uPlot.Axis[] {
+/** Of x, of y, and of a second y on the right. */
+export function axesOf(labels: string[], grid: boolean): uPlot.Axis[] {
   const font = `12px ${getComputedStyle(document.body).fontFamily}`;
   return labels.map((label, index) => ({
     ...{ label, font, labelFont: font, labelSize: LABEL_SIZE, stroke: colour("faint"), space: index ? 36 : 70 },
     size: (index ? MARGINS.left : MARGINS.bottom) - LABEL_SIZE,
-    grid: { show: grid, stroke: colour("grid"), width: 1 },
+    grid: { show: grid && index < 2, stroke: colour("grid"), width: 1 },
+    ...index === 2 && { scale: "right", side: 1 },
     ticks: { stroke: colour("line"), width: 1, size: 4 },
     values: (_plot, ticks) => ticks.map((tick) => tick === null ? "" : figure(tick, 12)),
   }));

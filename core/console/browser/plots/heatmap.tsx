@@ -6,54 +6,27 @@ import { messageOf } from "../../../base/errors.ts";
 import { readNumber } from "../../../base/typing.ts";
 import { figure } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Check, Choice, Problem } from "../parts.tsx";
+import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
 import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
-import { paint, type ScaleName, SCALES } from "./colours.ts";
-import { extentOf, type Numbers, type Span } from "./numbers.ts";
+import { painted, PRIMARIES, type ScaleName, SCALES } from "./colours.ts";
+import { type ColourScale, Export } from "./export.tsx";
+import { type Cell, cellOf, columnsOf, edgesOf, type Grid, type Layer } from "./grid.ts";
+import { extentOf, type Span } from "./numbers.ts";
 
 const BAR_WIDTH = 84;
 const MOST_OBLONG = 4;
 
-/** Values row by row. `x` and `y` are where the middles of the first and the last cell are. */
-export interface Grid {
-  values: Numbers;
-  columns: number;
-  rows: number;
-  x: Span;
-  y: Span;
-}
-
-export interface Cell {
-  x: number;
-  y: number;
-  value: number;
-}
-
 interface HeatmapProps {
-  grid: Grid;
+  layers: Layer[];
   labels: [string, string];
   /** A frame's first row is at the top, and its pixels are square. */
   frame?: boolean;
+  /** Its settings are then in a menu. */
+  narrow?: boolean;
   marked?: Cell;
   onPick?(index: number): void;
   /** More controls, in front of those of the colours. */
   children?: ComponentChildren;
-}
-
-export function cellOf({ values, columns, rows, x, y }: Grid, index: number): Cell {
-  const along = ([first, last]: Span, step: number, count: number): number =>
-    first + (last - first) * step / Math.max(1, count - 1);
-  return {
-    x: along(x, index % columns, columns),
-    y: along(y, Math.floor(index / columns), rows),
-    value: values[index]!,
-  };
-}
-
-/** From the outer edge of the first cell to that of the last. */
-function edgesOf([first, last]: Span, count: number): Span {
-  const half = (last - first) / Math.max(1, count - 1) / 2 || 0.5;
-  return [first - half, last + half];
 }
 
 function indexAt(plot: uPlot, { x, y, columns, rows }: Grid): number | undefined {
@@ -64,7 +37,7 @@ function indexAt(plot: uPlot, { x, y, columns, rows }: Grid): number | undefined
   return left >= 0 && column >= 0 && column < columns && row >= 0 && row < rows ? row * columns + column : undefined;
 }
 
-function draw(plot: uPlot, picture: OffscreenCanvas, grid: Grid, marked?: Cell): void {
+function draw(plot: uPlot, picture: HTMLCanvasElement, grid: Grid, marked?: Cell): void {
   const { ctx, bbox } = plot;
   const [left, right] = edgesOf(grid.x, grid.columns).map((x) => plot.valToPos(x, "x", true)) as Span;
   const [top, bottom] = edgesOf(grid.y, grid.rows).map((y) => plot.valToPos(y, "y", true)) as Span;
@@ -91,14 +64,16 @@ function draw(plot: uPlot, picture: OffscreenCanvas, grid: Grid, marked?: Cell):
   ctx.restore();
 }
 
-function ColourBar(
-  { scale, range: [low, high], log, height }: { scale: ScaleName; range: Span; log: boolean; height: number },
-): VNode {
+function scaleOf(name: ScaleName, [low, high]: Span, log: boolean): ColourScale {
   const at = (share: number): string => figure(log ? low * (high / low) ** share : low + (high - low) * share, 3);
+  return { colours: SCALES[name].map((hex) => `#${hex}`), ticks: [0, 0.25, 0.5, 0.75, 1].map(at) };
+}
+
+function ColourBar({ scale: { colours, ticks }, height }: { scale: ColourScale; height: number }): VNode {
   return (
     <div class="colour-bar" style={{ height: `${height}px`, marginTop: `${MARGINS.top}px` }}>
-      <i style={{ background: `linear-gradient(to top, #${SCALES[scale].join(", #")})` }} />
-      <div>{[1, 0.75, 0.5, 0.25, 0].map((share) => <span key={share}>{at(share)}</span>)}</div>
+      <i style={{ background: `linear-gradient(to top, ${colours})` }} />
+      <div>{ticks.toReversed().map((tick, index) => <span key={index}>{tick}</span>)}</div>
     </div>
   );
 }
@@ -112,7 +87,9 @@ function boundOf(typed: string): { value: number; problem?: string } {
   }
 }
 
-export function Heatmap({ grid, labels, frame, marked, onPick, children }: HeatmapProps): VNode {
+export function Heatmap({ layers, labels, frame, narrow, marked, onPick, children }: HeatmapProps): VNode {
+  const { grid } = layers[0]!;
+  const mixed = layers.length > 1;
   const [box, holder] = [useRef<HTMLDivElement>(null), useRef<HTMLDivElement>(null)];
   const [roomWidth, roomHeight] = useSize(box);
   const scale = useKept<ScaleName>("colours", "viridis");
@@ -122,20 +99,24 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
   const pointed = useSignal<number | undefined>(undefined);
 
   const bounds = typed.value.map(boundOf);
-  const { picture, range } = useMemo(() => {
-    const floor = log.value ? 0 : -Infinity;
-    const range = (extentOf(grid.values, floor) ?? [1, 1])
-      .map((own, end) => bounds[end]!.value > floor ? bounds[end]!.value : own) as Span;
-    const [image, picture] = [new ImageData(grid.columns, grid.rows), new OffscreenCanvas(grid.columns, grid.rows)];
-    paint(image, grid.values, range, scale.value, log.value);
-    picture.getContext("2d")!.putImageData(image, 0, 0);
-    return { picture, range };
-  }, [grid, scale.value, log.value, typed.value]);
+  const { picture, ranges } = useMemo(
+    () => painted(layers, scale.value, log.value, mixed ? [] : bounds.map(({ value }) => value)),
+    [layers, scale.value, log.value, typed.value],
+  );
+  const bar = mixed ? undefined : scaleOf(scale.value, ranges[0]!, log.value);
+  const keys = layers.map(({ label, primary = 0 }, index) =>
+    mixed
+      ? { label: `${label}: ${ranges[index]!.map((end) => figure(end, 3)).join(" to ")}`, tone: PRIMARIES[primary]! }
+      : { label, tone: "faint" }
+  );
 
   const [x, y] = zoom.value ?? [extentOf(edgesOf(grid.x, grid.columns))!, extentOf(edgesOf(grid.y, grid.rows))!];
   const aspect = Math.min(MOST_OBLONG, Math.max(1 / MOST_OBLONG, (x[1] - x[0]) / (y[1] - y[0])));
   const [extraWidth, extraHeight] = [MARGINS.left + MARGINS.right, MARGINS.top + MARGINS.bottom];
-  const height = Math.max(40, Math.min(roomHeight - extraHeight, (roomWidth - BAR_WIDTH - extraWidth) / aspect));
+  const height = Math.max(
+    40,
+    Math.min(roomHeight - extraHeight, (roomWidth - (mixed ? 0 : BAR_WIDTH) - extraWidth) / aspect),
+  );
   const newest = useNewest({ x, y, picture, grid, marked, onPick });
   const data = useMemo((): uPlot.AlignedData => [x, y], [picture, zoom.value, marked?.x, marked?.y]);
 
@@ -165,37 +146,53 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
     },
   }), data);
 
-  const cell = pointed.value === undefined ? undefined : cellOf(grid, pointed.value);
-  return (
+  const cells = pointed.value === undefined ? [] : layers.map(({ grid }) => cellOf(grid, pointed.value!));
+  const settings = (
     <>
-      <div class="row wrap tools">
-        {children}
+      {!mixed && (
         <Choice
           label="Colours"
           value={scale.value}
           choices={Object.keys(SCALES) as ScaleName[]}
           onChoose={(name) => scale.value = name}
         />
-        <Check label="Log" checked={log.value} onChange={(on) => log.value = on} />
-        {["Min", "Max"].map((label, end) => (
-          <label key={label} class="inline">
-            {label}
-            <input
-              class="short"
-              placeholder="auto"
-              aria-invalid={!!bounds[end]!.problem}
-              value={typed.value[end]}
-              onInput={(event) => typed.value = typed.value.with(end, event.currentTarget.value)}
-            />
-          </label>
-        ))}
-        {cell && (
+      )}
+      <Check label="Log" checked={log.value} onChange={(on) => log.value = on} />
+      {!mixed && ["Min", "Max"].map((label, end) => (
+        <label key={label} class="inline">
+          {label}
+          <input
+            class="short"
+            placeholder="auto"
+            aria-invalid={!!bounds[end]!.problem}
+            value={typed.value[end]}
+            onInput={(event) => typed.value = typed.value.with(end, event.currentTarget.value)}
+          />
+        </label>
+      ))}
+    </>
+  );
+  return (
+    <>
+      <div class="row wrap tools">
+        {children}
+        {!narrow && settings}
+        {cells[0] && (
           <span class="readout">
-            {figure(cell.x, 5)}, {figure(cell.y, 5)}: <b>{Number.isNaN(cell.value) ? "–" : figure(cell.value)}</b>
+            {figure(cells[0].x, 5)}, {figure(cells[0].y, 5)}:{" "}
+            <b>{cells.map(({ value }) => Number.isNaN(value) ? "–" : figure(value)).join(", ")}</b>
           </span>
         )}
         <span class="end" />
         {zoom.value && <Button onClick={() => zoom.value = undefined}>Show all</Button>}
+        {narrow && <Menu label="Scale">{settings}</Menu>}
+        <Export
+          box={box}
+          name={frame ? "frame" : "map"}
+          keys={keys}
+          scale={bar}
+          columns={() => columnsOf(layers, labels)}
+        />
       </div>
       <Problem text={bounds.find(({ problem }) => problem)?.problem} />
       <div
@@ -207,7 +204,7 @@ export function Heatmap({ grid, labels, frame, marked, onPick, children }: Heatm
       >
         <div class="map">
           <div ref={holder} />
-          <ColourBar scale={scale.value} range={range} log={log.value} height={height} />
+          {bar && <ColourBar scale={bar} height={height} />}
         </div>
       </div>
     </>

@@ -9,6 +9,7 @@ import { useLatest } from "../latest.ts";
 import { Button, Problem, Segments, submitting } from "../parts.tsx";
 import { extentOf } from "../plots/numbers.ts";
 import type { Mark, Rows } from "../wire.ts";
+import { LaidControls, stageMotors } from "./laid-map.tsx";
 import { useCamera, useTiles } from "./pictures.ts";
 import { NM_PER_MM, type Placement, type Point, type ShownMark, Stage, type Tool, TOOLS } from "./stage.tsx";
 
@@ -90,7 +91,8 @@ function Corners({ onRegion }: { onRegion(from: Point, to: Point): void }): VNod
 export function SampleView(): VNode {
   const line = useBeamline();
   const { api, selectedMarks } = line;
-  const { x: motorX = "", y: motorY = "" } = (line.exported.value?.imageviewer?.motors ?? {}) as Record<string, string>;
+  const [motorX, motorY] = stageMotors(line);
+  const laid = line.laidMap.value;
   const name = line.sample.value;
   const sampleid = line.samples.value?.rows.findLast((sample) => sample.name === name)?.sampleid;
   const [tool, field] = [useSignal<Tool>("Region"), useSignal<Placement | undefined>(undefined)];
@@ -161,6 +163,7 @@ export function SampleView(): VNode {
         <Stage
           field={shown}
           pictures={pictures}
+          map={laid}
           marks={marks}
           beam={typeof x === "number" && typeof y === "number" ? { x, y } : undefined}
           tool={tool.value}
@@ -169,6 +172,7 @@ export function SampleView(): VNode {
           onField={(moved) => field.value = moved}
         />
         <div class="body stack">
+          {laid && <LaidControls map={laid} />}
           <h3>Marks on {name}</h3>
           <ul aria-label="Marks">
             {marks.map((mark) => (

@@ -1,5 +1,5 @@
 // The points of scans, fetched as bytes, and each only once.
-import { useMemo } from "preact/hooks";
+import { useEffect, useMemo } from "preact/hooks";
 import { type Dtype, viewAs } from "../../../model/dtype.ts";
 import type { Api } from "../api.ts";
 import { useBeamline } from "../beamline.ts";
@@ -13,18 +13,32 @@ export const MAX_POINTS = 10_000_000;
 /** Drawing takes longer as a scan grows, so its news is fetched less often: five times a second at a million points. */
 const PAUSE_MS_PER_POINT = 1e-4;
 
+/** A channel's points, or for each point the sum of a region of its spectrum, which the agent computes. */
+export type Source = string | Region;
+
+export interface Region {
+  channel: string;
+  low: number;
+  high: number;
+  unit: "keV" | "channel";
+}
+
 const NONE = new Float64Array(0);
 
 /** As many of the points from `start` to `stop` as the agent gives at once, as one flat array. */
 export async function readPoints(
   api: Api,
   scanid: number,
-  channel: string,
+  source: Source,
   start: number,
   stop: number,
 ): Promise<Numbers> {
-  const query = new URLSearchParams({ channel, start: String(start), stop: String(stop) });
-  const response = await api.fetch("GET", `/scans/data/binary/${scanid}?${query}`);
+  const [route, terms] = typeof source === "string" ? ["binary", { channel: source }] : ["region", source];
+  const query = new URLSearchParams(Object.entries({ ...terms, start, stop }).map(([key, term]) => [key, `${term}`]));
+  return await numbersIn(await api.fetch("GET", `/scans/data/${route}/${scanid}?${query}`));
+}
+
+export async function numbersIn(response: Response): Promise<Numbers> {
   const values = viewAs(response.headers.get("x-dtype") as Dtype, new Uint8Array(await response.arrayBuffer()));
   return values instanceof BigInt64Array || values instanceof BigUint64Array
     ? Float64Array.from(values, Number)
@@ -34,15 +48,18 @@ export async function readPoints(
 class Column {
   #room = new Float64Array(0);
   #length = 0;
+  /** Whether its last read brought points, and not yet all. */
+  behind = false;
 
-  constructor(private readonly scanid: number, private readonly channel: string) {}
+  constructor(private readonly scanid: number, private readonly source: Source) {}
 
-  async upTo(api: Api, points: number): Promise<Float64Array> {
-    if (this.#length < points) await new Promise((resolve) => setTimeout(resolve, this.#length * PAUSE_MS_PER_POINT));
-    while (this.#length < points) {
-      const more = await readPoints(api, this.scanid, this.channel, this.#length, points);
-      // A channel may have a pace of its own, and fewer points than its scan.
-      if (more.length === 0) break;
+  /** One read at a time, so that a long map fills in as it is computed, and can be given up. */
+  async towards(api: Api, points: number): Promise<Float64Array> {
+    const wasBehind = this.behind;
+    this.behind = false;
+    if (this.#length < points) {
+      if (!wasBehind) await new Promise((resolve) => setTimeout(resolve, this.#length * PAUSE_MS_PER_POINT));
+      const more = await readPoints(api, this.scanid, this.source, this.#length, points);
       if (points > this.#room.length) {
         const larger = new Float64Array(Math.max(points, 2 * this.#room.length));
         larger.set(this.#room);
@@ -50,6 +67,8 @@ class Column {
       }
       this.#room.set(more, this.#length);
       this.#length += more.length;
+      // A channel may have a pace of its own, and fewer points than its scan.
+      this.behind = more.length > 0 && this.#length < points;
     }
     return this.#room.subarray(0, this.#length);
   }
@@ -57,35 +76,34 @@ class Column {
 
 export interface Columns {
   /** It is a new function whenever there are new points. */
-  get(scan: Scan, channel: string): Numbers;
+  get(scan: Scan, source: Source): Numbers;
   error?: string;
 }
 
-const keyOf = ({ scanid }: Scan, channel: string): string => `${scanid} ${channel}`;
+const keyOf = ({ scanid }: Scan, source: Source): string => JSON.stringify([scanid, source]);
 
-/** Keeps these single-number channels up to date, and forgets those that are no longer wanted. */
-export function useColumns(wanted: [Scan, string][]): Columns {
+/** Keeps these columns of single numbers up to date, and forgets those that are no longer wanted. */
+export function useColumns(wanted: [Scan, Source][]): Columns {
   const line = useBeamline();
   const columns = useMemo(() => new Map<string, Column>(), []);
   const points = new Map(
     wanted.map((
-      [scan, channel],
-    ) => [keyOf(scan, channel), { scan, channel, count: Math.min(MAX_POINTS, line.pointsOf(scan)) }]),
+      [scan, source],
+    ) => [keyOf(scan, source), { scan, source, count: Math.min(MAX_POINTS, line.pointsOf(scan)) }]),
   );
   async function load(): Promise<Map<string, Numbers>> {
     for (const key of columns.keys()) if (!points.has(key)) columns.delete(key);
-    const reads = [...points].map(async ([key, { scan, channel, count }]) => {
-      if (!columns.has(key)) columns.set(key, new Column(scan.scanid, channel));
-      return [key, await columns.get(key)!.upTo(line.api, count)] as const;
+    const reads = [...points].map(async ([key, { scan, source, count }]) => {
+      if (!columns.has(key)) columns.set(key, new Column(scan.scanid, source));
+      return [key, await columns.get(key)!.towards(line.api, count)] as const;
     });
     // No read may still be under way when the next one of its column starts.
     await Promise.allSettled(reads);
     return new Map(await Promise.all(reads));
   }
   const state = [...points].map(([key, { scan, count }]) => [key, count, scan.status]).join();
-  const { value, error } = useLatest(load, undefined, [state, line.epoch.value]);
-  const get = useMemo(() => (scan: Scan, channel: string): Numbers => value?.get(keyOf(scan, channel)) ?? NONE, [
-    value,
-  ]);
+  const { value, error, refresh } = useLatest(load, undefined, [state, line.epoch.value]);
+  useEffect(() => void ([...columns.values()].some(({ behind }) => behind) && refresh()), [value]);
+  const get = useMemo(() => (scan: Scan, source: Source): Numbers => value?.get(keyOf(scan, source)) ?? NONE, [value]);
   return { get, error };
 }

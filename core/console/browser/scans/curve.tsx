@@ -1,18 +1,23 @@
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
+import { peakOf } from "../../../model/curve.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
-import { useBeamline } from "../beamline.ts";
-import { figure, labelOf, withUnit } from "../format.ts";
+import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Check, Choice, Problem, toggled } from "../parts.tsx";
+import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
+import { PickMany, PickOne } from "../picker.tsx";
 import { type Curve, Curves } from "../plots/curves.tsx";
-import { type Peak, peakOf } from "../../../model/curve.ts";
-import { indices } from "../plots/numbers.ts";
+import { divided, type Fit, fitCurve, type Shape, slopeOf } from "../plots/fit.ts";
+import { extentOf, indices } from "../plots/numbers.ts";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
+import { CurveFindings, ofFit, ofPeak, ofPick } from "./findings.tsx";
 
+// No channel has a space in its name.
 const POINT = "point number";
+const NONE = "no channel";
+const FIT_POINTS = 400;
 
 const isClock = ({ stream }: ChannelSummary): boolean => stream.startsWith("timer:");
 
@@ -24,112 +29,121 @@ export function signalsOf({ channels, info }: ScanInDetail): ChannelSummary[] {
   return measured.length ? measured.sort((a, b) => rank(a) - rank(b)) : scalars;
 }
 
-export function PeakFacts(
-  { peak: { kind, at, value, half }, x, y }: { peak: Peak; x?: ChannelSummary; y: string },
-): VNode {
-  const line = useBeamline();
-  const motor = line.hardware.value?.rows.find(({ id, type }) => type === "motor" && id === x?.name)?.id;
-  const centre = half && (half.span[0] + half.span[1]) / 2;
-  const length = (value: number): string => withUnit(Number.isInteger(value) ? String(value) : figure(value), x?.unit);
-  const mover = (to: string, position: number): VNode => (
-    <Button
-      {...line.needsBaton()}
-      onClick={() => line.attempt(line.move({ [motor!]: position }))}
-    >
-      Move {motor} to {to}
-    </Button>
-  );
-  return (
-    <>
-      <dl class="facts">
-        <div>
-          <dt>{kind === "peak" ? "Peak" : "Dip"} of {y}</dt>
-          <dd>{figure(value, 5)} at {length(at)}</dd>
-        </div>
-        {half && (
-          <>
-            <div>
-              <dt>FWHM</dt>
-              <dd>{withUnit(figure(half.span[1] - half.span[0], 4), x?.unit)}</dd>
-            </div>
-            <div>
-              <dt>Centre</dt>
-              <dd>{length(centre!)}</dd>
-            </div>
-          </>
-        )}
-      </dl>
-      <span class="end" />
-      {motor && mover(kind, at)}
-      {motor && centre !== undefined && mover("centre", centre)}
-    </>
-  );
+function curveOfFit(fit: Fit, { x: measured }: Curve): Curve {
+  const [low, high] = extentOf(measured)!;
+  const x = indices(FIT_POINTS + 1).map((index) => low + (high - low) * index / FIT_POINTS);
+  return { label: "fit", x, y: x.map(fit.at), dashed: true };
 }
 
 export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
   const scalars = scan.channels.filter(({ shape }) => shape.length === 0);
   const named = (name?: string): ChannelSummary | undefined => scalars.find((channel) => channel.name === name);
   const signals = signalsOf(scan).map(({ name }) => name);
-  const [chosenX, chosenYs, log] = [useSignal(""), useKept<string[]>("curves", []), useKept("log curves", false)];
+  const chosenX = useSignal("");
+  const picked = useSignal<number | undefined>(undefined);
+  const chosenYs = useKept<string[]>("curves", []);
+  const log = useKept("log curves", false);
+  const chosenMonitor = useKept("monitor", NONE);
+  const chosenRight = useKept("right axis", NONE);
+  const derivative = useKept("derivative", false);
+  const shape = useKept<Shape | "none">("fit", "none");
+
   const axis = scalars.find((channel) => channel.axis && !isClock(channel)) ?? named("elapsed_time");
   const x = chosenX.value ? named(chosenX.value) : axis;
   const known = chosenYs.value.filter((name) => signals.includes(name));
   const ys = known.length ? known : signals.slice(0, 1);
+  const monitor = named(chosenMonitor.value)?.name;
+  const right = named(chosenRight.value);
+  /** What is plotted of a channel on the left axis. The right one shows its channel as it was measured. */
+  function formula(name: string): string {
+    const ratio = monitor ? `${name} / ${monitor}` : name;
+    return derivative.value ? `d(${ratio})/d(${x?.name ?? "point"})` : ratio;
+  }
 
-  const has = ({ channels }: Scan, name: string): boolean =>
-    channels.some((channel) => channel.name === name && !channel.shape.length);
-  const lines = [scan, ...overlays].flatMap((of) =>
-    ys.filter((y) => has(of, y) && (!x || has(of, x.name))).map((y): [Scan, string] => [of, y])
-  );
-  const lacking = overlays.filter((overlay) => !lines.some(([of]) => of === overlay));
-  const { get, error } = useColumns([...lines, ...x ? lines.map(([of]): [Scan, string] => [of, x.name]) : []]);
-  const curves = useMemo(() =>
-    lines.map(([of, y]): Curve => ({
-      label: overlays.length ? `${y} of scan ${parseInt(of.entry)}` : y,
-      x: x ? get(of, x.name) : indices(get(of, y).length),
-      y: get(of, y),
-    })), [get, x?.name, lines.map(([{ scanid }, y]) => [scanid, y]).join()]);
-  const peak = useMemo(() => curves[0] && peakOf(curves[0].x, curves[0].y), [curves]);
+  const needed = (y: string): string[] => [y, x?.name, monitor].filter((name) => name !== undefined);
+  const has = ({ channels }: Scan, y: string): boolean =>
+    needed(y).every((name) => channels.some((channel) => channel.name === name && !channel.shape.length));
+  const lines = [
+    ...[scan, ...overlays].flatMap((of) => ys.filter((y) => has(of, y)).map((y) => ({ of, y, right: false }))),
+    ...right ? [{ of: scan, y: right.name, right: true }] : [],
+  ];
+  const lacking = overlays.filter((overlay) => !lines.some(({ of }) => of === overlay));
+  const nameOf = (of: Scan): string =>
+    overlays.every(({ filename }) => filename === scan.filename) ? `scan ${parseInt(of.entry)}` : scanName(of);
+  const { get, error } = useColumns(lines.flatMap(({ of, y }) => needed(y).map((name): [Scan, string] => [of, name])));
+  const measured = useMemo(() =>
+    lines.map(({ of, y: name, right }): Curve => {
+      const label = (right ? name : formula(name)) + (overlays.length ? ` of ${nameOf(of)}` : "");
+      const along = x ? get(of, x.name) : indices(get(of, name).length);
+      const y = monitor && !right ? divided(get(of, name), get(of, monitor)) : get(of, name);
+      return { label, right, x: along, y: derivative.value && !right ? slopeOf(along, y) : y };
+    }), [get, x?.name, overlays.length, lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join()]);
+
+  const { curves, peak, findings } = useMemo(() => {
+    const first = measured[0]!;
+    if (shape.value === "none") {
+      const peak = peakOf(first.x, first.y);
+      return { curves: measured, peak, findings: ofPeak(peak, formula(ys[0]!), x?.unit) };
+    }
+    const fit = fitCurve(shape.value, first.x, first.y);
+    const findings = ofFit(fit, shape.value, formula(ys[0]!), x?.unit);
+    return { curves: fit ? [...measured, curveOfFit(fit, first)] : measured, findings };
+  }, [measured, shape.value]);
   const { start, stop } = scan.info.channels?.[x?.stream ?? ""] ?? {};
+  const all = scalars.map(({ name }) => name);
+  const yLabel = ys.map((name) => formula(name) === name ? labelOf(named(name)!) : formula(name)).join(", ");
 
   return (
     <>
-      <div class="row wrap tools">
-        <Choice
+      <div class="row tools top-aligned">
+        <PickOne
           label="x"
           value={x?.name ?? POINT}
-          choices={[...scalars.map(({ name }) => name), POINT]}
-          onChoose={(name) => chosenX.value = name}
+          choices={[...all, POINT]}
+          onChoose={(name) => (chosenX.value = name, picked.value = undefined)}
         />
-        <div class="chips" role="group" aria-label="y">
-          <span class="faint">y</span>
-          {signals.map((name) => (
-            <Button
-              key={name}
-              pressed={ys.includes(name)}
-              onClick={() => chosenYs.value = toggled(ys, name)}
-            >
-              {name}
-            </Button>
-          ))}
-        </div>
+        <span class="inline">y</span>
+        <PickMany label="y" chosen={ys} choices={signals} onChange={(names) => chosenYs.value = names} />
+        <span class="end" />
         <Check label="Log" checked={log.value} onChange={(on) => log.value = on} />
-        {lacking.length > 0 && (
-          <span class="warning">
-            Scan {lacking.map(({ entry }) => parseInt(entry)).join(", ")} lacks these channels.
-          </span>
-        )}
+        <Menu label="Analyse">
+          <PickOne
+            label="Divide by"
+            value={monitor ?? NONE}
+            choices={[NONE, ...all]}
+            onChoose={(name) => chosenMonitor.value = name}
+          />
+          <Check label="Derivative" checked={derivative.value} onChange={(on) => derivative.value = on} />
+          <PickOne
+            label="Right axis"
+            value={right?.name ?? NONE}
+            choices={[NONE, ...all]}
+            onChoose={(name) => chosenRight.value = name}
+          />
+          <Choice
+            label="Fit"
+            value={shape.value}
+            choices={["none", "Gaussian", "edge"]}
+            onChoose={(choice) => shape.value = choice}
+          />
+        </Menu>
       </div>
+      {lacking.length > 0 && <p class="warning tools">These channels are not in {lacking.map(nameOf).join(", ")}.</p>}
       <Problem text={error} />
       <Curves
         key={x?.name}
+        name="curves"
         curves={curves}
-        labels={[x ? labelOf(x) : POINT, ys.map((name) => labelOf(named(name)!)).join(", ")]}
+        labels={[x ? labelOf(x) : POINT, yLabel, right && labelOf(right)]}
         log={log.value}
         planned={start === undefined || stop === undefined ? undefined : [start, stop]}
         peak={peak}
+        picked={picked.value}
+        onPick={(at) => picked.value = at}
       />
-      <div class="foot row wrap findings">{peak && <PeakFacts peak={peak} x={x} y={ys[0]!} />}</div>
+      <CurveFindings findings={picked.value === undefined ? findings : ofPick(picked.value, x?.unit)} axis={x?.name}>
+        {picked.value !== undefined && <Button onClick={() => picked.value = undefined}>Drop the pick</Button>}
+      </CurveFindings>
     </>
   );
 }

@@ -1,103 +1,114 @@
 import { useSignal } from "@preact/signals";
-import type { VNode } from "preact";
+import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import type { ChannelInfo } from "../../../model/scan.ts";
-import type { ChannelSummary } from "../../../model/scan-view.ts";
+import { peakOf } from "../../../model/curve.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Choice, Problem } from "../parts.tsx";
-import { cellOf, type Grid, Heatmap } from "../plots/heatmap.tsx";
-import type { Numbers } from "../plots/numbers.ts";
+import { Button, Problem } from "../parts.tsx";
+import { PickOne } from "../picker.tsx";
+import { type Cell, cellOf, type Layer } from "../plots/grid.ts";
+import { Heatmap } from "../plots/heatmap.tsx";
+import { indices } from "../plots/numbers.ts";
+import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
-import { MAX_POINTS, useColumns } from "./columns.ts";
 import { signalsOf } from "./curve.tsx";
+import { type Axis, meshOf, useLayers } from "./mesh.ts";
 
-/** The longest side that every browser allows a canvas. */
-const MAX_SIDE = 16_384;
-
-type Axis =
-  & ChannelSummary
-  & Required<Pick<ChannelInfo, "start" | "stop" | "axis_points">>
-  & Pick<ChannelInfo, "axis_kind">;
-
-/** The fast and the slow axis, if the scan is a mesh that can be drawn as one. */
-export function meshOf({ channels, info }: ScanInDetail): [Axis, Axis] | undefined {
-  const axes = channels.map((channel) => ({ ...info.channels?.[channel.stream], ...channel }))
-    .filter(({ start, stop, axis_points = Infinity }) =>
-      start !== undefined && stop !== undefined && axis_points <= MAX_SIDE
-    );
-  const [fast, slow] = [0, 1].map((id) => axes.find(({ axis_id }) => axis_id === id) as Axis | undefined);
-  return fast && slow && fast.axis_points * slow.axis_points <= MAX_POINTS ? [fast, slow] : undefined;
+/** The cell that is marked: the picked one, or else the highest, unless the map is flat or is noise. */
+export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {
+  const highest = useMemo(() => {
+    const values = layer?.grid.values ?? [];
+    if (!peakOf(indices(values.length), values)) return undefined;
+    let best = -1;
+    for (let index = 0; index < values.length; index++) {
+      if (values[index]! > (values[best] ?? -Infinity)) best = index;
+    }
+    return best;
+  }, [layer]);
+  const index = picked ?? highest;
+  return layer && index !== undefined ? cellOf(layer.grid, index) : undefined;
 }
 
-function gridOf([fast, slow]: [Axis, Axis], points: Numbers): Grid & { highest?: number } {
-  const [columns, rows] = [fast.axis_points, slow.axis_points];
-  const values = new Float64Array(columns * rows).fill(NaN);
-  const snakes = fast.axis_kind === "backnforth";
-  let [highest, most] = [undefined as number | undefined, -Infinity];
-  for (let index = 0; index < Math.min(points.length, values.length); index++) {
-    const row = Math.floor(index / columns);
-    const cell = snakes && row % 2 ? (row + 1) * columns - 1 - index % columns : index;
-    if ((values[cell] = points[index]!) > most) [highest, most] = [cell, points[index]!];
-  }
-  return { values, columns, rows, x: [fast.start, fast.stop], y: [slow.start, slow.stop], highest };
+interface FindingsProps {
+  scan: ScanInDetail;
+  of: string;
+  unit?: string | null;
+  cell?: Cell;
+  /** Given while the cell is a picked one. */
+  onUnpick?(): void;
+  children: ComponentChildren;
+}
+
+export function MapFindings({ scan, of, unit, cell, onUnpick, children }: FindingsProps): VNode {
+  const line = useBeamline();
+  const [fast, slow] = meshOf(scan)!;
+  const place = ({ name, unit }: Axis, at: number): string =>
+    `${name} ${withUnit(figure(Number(at.toFixed(10))), unit)}`;
+  return (
+    <div class="foot row wrap findings">
+      <dl class="facts">
+        <div>
+          <dt>{onUnpick ? `Picked point of ${of}` : `${cell ? `Peak of ${of}` : of} (click to pick a point)`}</dt>
+          <dd>
+            {cell
+              ? `${Number.isNaN(cell.value) ? "No value" : withUnit(figure(cell.value, 5), unit)} at ${
+                place(fast, cell.x)
+              }, ${place(slow, cell.y)}`
+              : "No peak"}
+          </dd>
+        </div>
+      </dl>
+      <span class="end" />
+      {onUnpick && <Button onClick={onUnpick}>Back to the peak</Button>}
+      {children}
+      {cell && (
+        <Button
+          label={`Move ${fast.name} and ${slow.name} there`}
+          {...line.needsBaton(`Move ${fast.name} and ${slow.name} there`)}
+          onClick={() => line.attempt(line.move({ [fast.name]: cell.x, [slow.name]: cell.y }))}
+        >
+          Move there
+        </Button>
+      )}
+    </div>
+  );
 }
 
 export function MapView({ scan }: { scan: ScanInDetail }): VNode {
-  const line = useBeamline();
   const [fast, slow] = meshOf(scan)!;
   const signals = signalsOf(scan);
   const chosen = useKept("map", "");
   const picked = useSignal<number | undefined>(undefined);
   const signal = signals.find(({ name }) => name === chosen.value) ?? signals[0]!;
-  const { get, error } = useColumns([[scan, signal.name]]);
-  const grid = useMemo(() => gridOf([fast, slow], get(scan, signal.name)), [get, signal.name]);
-  const index = picked.value ?? grid.highest;
-  const cell = index === undefined ? undefined : cellOf(grid, index);
-  const place = ({ name, unit }: Axis, at: number): string =>
-    `${name} ${withUnit(figure(Number(at.toFixed(10))), unit)}`;
+  const wanted = [{ label: labelOf(signal), source: signal.name }];
+  const { layers, error } = useLayers(scan, wanted);
+  const cell = useMarked(layers[0], picked.value);
   return (
     <>
       <Problem text={error} />
       <Heatmap
-        grid={grid}
+        layers={layers}
         labels={[labelOf(fast), labelOf(slow)]}
         marked={cell}
         onPick={(index) => picked.value = index}
       >
-        <Choice
+        <PickOne
           label="Signal"
           value={signal.name}
           choices={signals.map(({ name }) => name)}
           onChoose={(name) => chosen.value = name}
         />
       </Heatmap>
-      <div class="foot row wrap findings">
-        {cell && (
-          <>
-            <dl class="facts">
-              <div>
-                <dt>{picked.value === undefined ? "Peak" : "Picked point"} of {signal.name}</dt>
-                <dd>
-                  {Number.isNaN(cell.value) ? "No value" : withUnit(figure(cell.value, 5), signal.unit)} at{" "}
-                  {place(fast, cell.x)}, {place(slow, cell.y)}
-                </dd>
-              </div>
-            </dl>
-            <span class="end" />
-            {picked.value === undefined
-              ? <span class="faint">Click to pick a point</span>
-              : <Button onClick={() => picked.value = undefined}>Back to the peak</Button>}
-            <Button
-              {...line.needsBaton()}
-              onClick={() => line.attempt(line.move({ [fast.name]: cell.x, [slow.name]: cell.y }))}
-            >
-              Move {fast.name} and {slow.name} there
-            </Button>
-          </>
-        )}
-      </div>
+      <MapFindings
+        scan={scan}
+        of={signal.name}
+        unit={signal.unit}
+        cell={cell}
+        onUnpick={picked.value === undefined ? undefined : () => picked.value = undefined}
+      >
+        <LayOver scan={scan} wanted={wanted} />
+      </MapFindings>
     </>
   );
 }

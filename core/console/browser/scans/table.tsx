@@ -1,8 +1,10 @@
 import type { VNode } from "preact";
 import { useBeamline } from "../beamline.ts";
-import { clock } from "../format.ts";
-import { Badge, Button, Pager, toggled } from "../parts.tsx";
+import { clock, datasetOf } from "../format.ts";
+import { Badge, Button, Pager, Problem, toggled } from "../parts.tsx";
 import type { Scan } from "../wire.ts";
+import { useScanAddress } from "./address.ts";
+import { useScanSearch } from "./search.tsx";
 
 /** Apart, so that new points redraw this cell and not the table. */
 function Points({ scan }: { scan: Scan }): VNode {
@@ -13,7 +15,10 @@ function Points({ scan }: { scan: Scan }): VNode {
 export function ScanTable(): VNode {
   const line = useBeamline();
   const { scans, scanPage, overlays, shownScan } = line;
-  const rows = scans.value?.rows ?? [];
+  useScanAddress();
+  const { fields, found } = useScanSearch();
+  const list = found ? found.list : scans.value;
+  const rows = list?.rows ?? [];
   function turnTo(page: number): void {
     [line.chosenScan.value, scanPage.value] = [shownScan.value, page];
     scans.refresh();
@@ -22,10 +27,11 @@ export function ScanTable(): VNode {
     <>
       <div class="bar">
         <h2>Scans</h2>
-        <span class="faint end">{overlays.value.length ? "" : "Tick to overlay"}</span>
+        {fields}
         {overlays.value.length > 0 && <Button onClick={() => overlays.value = []}>Clear overlays</Button>}
       </div>
       <div class="body flush">
+        <Problem text={found?.error} />
         <table class="scan-table">
           <tbody>
             {rows.flatMap((scan, index) => {
@@ -42,7 +48,8 @@ export function ScanTable(): VNode {
                   <td>
                     <input
                       type="checkbox"
-                      aria-label={`Overlay scan ${parseInt(entry)}`}
+                      aria-label={`Overlay scan ${parseInt(entry)} of ${datasetOf(scan)}`}
+                      title="Overlay its curves"
                       checked={overlays.value.includes(scanid)}
                       onChange={() => overlays.value = toggled(overlays.value, scanid)}
                     />
@@ -61,8 +68,8 @@ export function ScanTable(): VNode {
             })}
           </tbody>
         </table>
-        {scans.value?.total === 0 && <p class="empty">No scans yet.</p>}
-        <Pager page={scanPage.value} total={scans.value?.total} onPage={turnTo} />
+        {list?.total === 0 && <p class="empty">{found ? "No scan fits this search." : "No scans yet."}</p>}
+        <Pager page={found?.page ?? scanPage.value} total={list?.total} onPage={found?.turnTo ?? turnTo} />
       </div>
     </>
   );

@@ -1,32 +1,51 @@
-import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useBeamline } from "../beamline.ts";
+import { datasetOf, scanName } from "../format.ts";
+import { useKept } from "../kept.ts";
 import { useLatest } from "../latest.ts";
 import { Badge, Button, Problem, Segments } from "../parts.tsx";
-import type { Scan, ScanInDetail } from "../wire.ts";
-import { ArrayView } from "./arrays.tsx";
+import { Subject } from "../plots/export.tsx";
+import type { Device, Scan, ScanInDetail } from "../wire.ts";
+import { ArrayView, LiveFrame } from "./arrays.tsx";
 import { MAX_POINTS } from "./columns.ts";
 import { CurveView, signalsOf } from "./curve.tsx";
-import { MapView, meshOf } from "./map.tsx";
+import { Details } from "./details.tsx";
+import { ElementsView } from "./elements.tsx";
+import { MapView } from "./map.tsx";
+import { meshOf } from "./mesh.ts";
 
-function kindsOf(scan: ScanInDetail): string[] {
-  const has = (rank: number): boolean => scan.channels.some(({ shape }) => shape.length === rank);
-  const arrays = [...has(1) ? ["Spectrum"] : [], ...has(2) ? ["Frame"] : []];
-  const scalars = has(0) ? [...meshOf(scan) ? ["Map"] : [], "Curve"] : [];
+const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
+
+/** The scan's cameras that save their own frames. */
+function ownSavers({ channels, info }: ScanInDetail, devices: Device[] = []): string[] {
+  const used = Object.values(info.devices ?? {}).map(({ name }) => name);
+  return devices.filter(({ id, type }) => type === "camera" && used.includes(id)).map(({ id }) => id)
+    .filter((id) => !channels.some(({ name }) => name === id));
+}
+
+function kindsOf(scan: ScanInDetail, live: boolean): string[] {
+  const offered = (kinds: Record<string, unknown>): string[] => Object.keys(kinds).filter((kind) => kinds[kind]);
+  const mesh = meshOf(scan);
+  const arrays = offered({ Elements: mesh && has(scan, 1), Spectrum: has(scan, 1), Frame: has(scan, 2), Live: live });
+  const scalars = offered({ Map: mesh && has(scan, 0), Curve: has(scan, 0) });
   // One point makes no curve, and nor does a clock.
   const dull = scan.npoints === 1 || signalsOf(scan).some(({ stream }) => stream.startsWith("timer:"));
-  return dull ? [...arrays, ...scalars] : [...scalars, ...arrays];
+  return [...dull ? [...arrays, ...scalars] : [...scalars, ...arrays], "Details"];
 }
 
 function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
   const line = useBeamline();
   const { scanid, entry, title, status, filename, error, writer } = scan;
-  const chosen = useSignal<string | undefined>(undefined);
-  const kinds = kindsOf(scan);
-  const kind = chosen.value ?? kinds[0];
+  // The next map of a night is looked at as the last one was.
+  const chosen = useKept(`plot of ${scan.type}`, "");
+  const cameras = ownSavers(scan, line.hardware.value?.rows);
+  const kinds = kindsOf(scan, status === "RUNNING" && cameras.length > 0);
+  const kind = kinds.includes(chosen.value) ? chosen.value : kinds[0];
+  const framed = has(scan, 2) || Object.values(scan.info.channels ?? {}).some(({ dim }) => dim === 2);
+  const subject = { stem: `${datasetOf(scan)}_${entry}`, heading: `${scanName(scan)}: ${title}` };
   const download = (what: string): Promise<void> => line.attempt(line.api.download(`/scans/${what}/${scanid}`));
   return (
-    <>
+    <Subject.Provider value={subject}>
       <div class="bar">
         <h3 title={filename ? `${filename}, entry ${entry}` : "Not saved"}>
           Scan {parseInt(entry)} <span>{title}</span>
@@ -44,9 +63,9 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
         )}
         <Button label="Download CSV" onClick={() => download("csv")}>↓ CSV</Button>
         <Button
-          label="Download the NeXus file"
+          label={`Download the NeXus file${framed ? ", with its frames" : ""}`}
           disabled={!filename || status === "RUNNING"}
-          onClick={() => download("file")}
+          onClick={() => download(framed ? "archive" : "file")}
         >
           ↓ File
         </Button>
@@ -64,8 +83,10 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
           rank={kind === "Frame" ? 2 : 1}
         />
       )}
-      {!kind && <p class="empty">This scan has no numbers to plot.</p>}
-    </>
+      {kind === "Elements" && <ElementsView scan={scan} />}
+      {kind === "Live" && <LiveFrame scan={scan} cameras={cameras} />}
+      {kind === "Details" && <Details scan={scan} />}
+    </Subject.Provider>
   );
 }
 

@@ -1,0 +1,188 @@
+// Element maps: regions of a mesh's summed spectrum, and for each the map that the agent computes.
+import { useSignal } from "@preact/signals";
+import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
+import { messageOf } from "../../../base/errors.ts";
+import { readNumber } from "../../../base/typing.ts";
+import type { ChannelSummary } from "../../../model/scan-view.ts";
+import { channelsWithin } from "../../../model/spectrum.ts";
+import { useBeamline } from "../beamline.ts";
+import { capitalised, figure, labelOf } from "../format.ts";
+import { useKept } from "../kept.ts";
+import { useLatest } from "../latest.ts";
+import { Button, Check, Problem, submitting } from "../parts.tsx";
+import { PickOne } from "../picker.tsx";
+import { PRIMARIES } from "../plots/colours.ts";
+import { type Curve, Curves } from "../plots/curves.tsx";
+import { Heatmap } from "../plots/heatmap.tsx";
+import type { Span } from "../plots/numbers.ts";
+import { LayOver } from "../sample/laid-map.tsx";
+import type { ScanInDetail } from "../wire.ts";
+import { readPoints } from "./columns.ts";
+import { MapFindings, useMarked } from "./map.tsx";
+import { meshOf, unsnaked, useLayers } from "./mesh.ts";
+import { useSpectrumAxis, useSum } from "./spectra.ts";
+
+/** The way to a region without a pointer. */
+function Bounds({ span, unit, onSpan }: { span?: Span | null; unit: string; onSpan(span: Span): void }): VNode {
+  const problem = useSignal<string | undefined>(undefined);
+  function set(fields: FormData): void {
+    try {
+      onSpan(["From", "To"].map((name) => readNumber(String(fields.get(name)), unit)) as Span);
+      problem.value = undefined;
+    } catch (error) {
+      problem.value = messageOf(error);
+    }
+  }
+  return (
+    <form class="row wrap" onSubmit={submitting(set)}>
+      {["From", "To"].map((name, end) => (
+        <input
+          key={name}
+          class="short"
+          name={name}
+          aria-label={`${name} (${unit})`}
+          placeholder={name}
+          autocomplete="off"
+          defaultValue={span?.[end]}
+        />
+      ))}
+      <button type="submit">Set</button>
+      <Problem text={problem.value} />
+    </form>
+  );
+}
+
+function useSpectra(
+  scan: ScanInDetail,
+  channel: ChannelSummary,
+  x: Float64Array,
+  point?: number,
+): { curves: Curve[]; error?: string } {
+  const line = useBeamline();
+  const { sum, error } = useSum(scan, channel);
+  const taken = point !== undefined && point < (sum?.count ?? 0);
+  const pixel = useLatest(
+    async () => taken ? await readPoints(line.api, scan.scanid, channel.name, point, point + 1) : undefined,
+    `${channel.name} ${point} ${taken}`,
+  );
+  const curves = useMemo(() => [
+    { label: `Sum of ${sum?.count ?? 0}`, x, y: sum?.count ? sum.values : [] },
+    ...pixel.value ? [{ label: "Picked", x, y: pixel.value, right: true }] : [],
+  ], [sum, pixel.value]);
+  return { curves, error: error ?? pixel.error };
+}
+
+export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
+  const [fast, slow] = meshOf(scan)!;
+  const detectors = scan.channels.filter(({ shape }) => shape.length === 1);
+  const chosen = useKept("spectra", "");
+  const channel = detectors.find(({ name }) => name === chosen.value) ?? detectors[0]!;
+  const { x, unit, label } = useSpectrumAxis(scan, channel);
+  const spans = useKept<(Span | null)[]>(`regions in ${unit}`, [null, null, null]);
+  const active = useKept("region", 0);
+  const mixed = useKept("regions mixed", false);
+  const log = useKept("log sums", true);
+  const picked = useSignal<number | undefined>(undefined);
+
+  /** A region is made to end on channels, so that it says exactly what is summed. */
+  function setSpan(span: Span): void {
+    const channels = channelsWithin(x, Math.min(...span), Math.max(...span));
+    if (!channels) throw new Error(`No channel lies there. They go from ${figure(x[0]!)} to ${figure(x.at(-1)!)}.`);
+    spans.value = spans.value.with(active.value, channels.map((at) => Number(x[at]!.toFixed(9))) as Span);
+  }
+  const regions = spans.value.flatMap((span, primary) =>
+    span && channelsWithin(x, ...span)
+      ? {
+        primary,
+        span,
+        label: `${figure(span[0], 5)}–${figure(span[1], 5)}${unit === "keV" ? " keV" : ""}`,
+        source: { channel: channel.name, low: span[0], high: span[1], unit },
+      }
+      : []
+  );
+  const own = regions.find(({ primary }) => primary === active.value);
+  const wanted = mixed.value && regions.length > 1 ? regions : own ? [own] : [];
+  const { layers, error } = useLayers(scan, wanted);
+  const layer = layers.find(({ primary }) => primary === active.value) ?? layers[0];
+  const cell = useMarked(layer, picked.value);
+  const spectra = useSpectra(scan, channel, x, picked.value === undefined ? undefined : unsnaked(fast, picked.value));
+
+  return (
+    <>
+      <div class="row wrap tools">
+        {detectors.length > 1 && (
+          <PickOne
+            label="Detector"
+            value={channel.name}
+            choices={detectors.map(({ name }) => name)}
+            onChoose={(name) => chosen.value = name}
+          />
+        )}
+        <div class="segments" role="group" aria-label="Region">
+          {PRIMARIES.map((tone, index) => (
+            <Button
+              key={tone}
+              pressed={index === active.value}
+              onClick={() => active.value = index}
+            >
+              <i class="swatch" style={{ background: `var(--${tone})` }} /> {capitalised(tone)}
+            </Button>
+          ))}
+        </div>
+        <Bounds key={`${active.value} ${own?.label}`} span={own?.span} unit={unit} onSpan={setSpan} />
+        <Button disabled={!own} onClick={() => spans.value = spans.value.with(active.value, null)}>Clear</Button>
+        <Check
+          label="Colour picture"
+          checked={mixed.value}
+          disabled={regions.length < 2}
+          onChange={(on) => mixed.value = on}
+        />
+        <Check label="Log spectrum" checked={log.value} onChange={(on) => log.value = on} />
+      </div>
+      <Problem text={error ?? spectra.error} />
+      <div class="halves">
+        <div role="group" aria-label="Spectrum">
+          <Curves
+            key={channel.name}
+            name="spectrum"
+            curves={spectra.curves}
+            labels={[label, labelOf(channel), "picked point"]}
+            log={log.value}
+            bands={regions.map(({ span, primary }) => ({ span, tone: PRIMARIES[primary]! }))}
+            onSpan={(span) => channelsWithin(x, ...span) && setSpan(span)}
+          />
+        </div>
+        <div role="group" aria-label="Element map">
+          {layer
+            ? (
+              <Heatmap
+                layers={layers}
+                labels={[labelOf(fast), labelOf(slow)]}
+                marked={cell}
+                onPick={(index) => picked.value = index}
+                narrow
+              />
+            )
+            : (
+              <p class="empty">
+                Drag across a peak of the spectrum, and its map appears here. Drag with Shift to zoom.
+              </p>
+            )}
+        </div>
+      </div>
+      {layer
+        ? (
+          <MapFindings
+            scan={scan}
+            of={layer.label}
+            cell={cell}
+            onUnpick={picked.value === undefined ? undefined : () => picked.value = undefined}
+          >
+            <LayOver scan={scan} wanted={wanted} />
+          </MapFindings>
+        )
+        : <div class="foot findings" />}
+    </>
+  );
+}

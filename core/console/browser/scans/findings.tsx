@@ -1,0 +1,79 @@
+// What is said below a curve: its peak, a fit or a picked place, with buttons that move its motor there.
+import type { ComponentChildren, VNode } from "preact";
+import type { Peak } from "../../../model/curve.ts";
+import { useBeamline } from "../beamline.ts";
+import { figure, withUnit } from "../format.ts";
+import { Button } from "../parts.tsx";
+import type { Fit, Shape } from "../plots/fit.ts";
+
+export interface Findings {
+  facts: [title: string, text: string][];
+  places: [name: string, at: number][];
+}
+
+type Unit = string | null | undefined;
+
+const length = (value: number, unit: Unit): string =>
+  withUnit(Number.isInteger(value) ? String(value) : figure(value), unit);
+
+export function ofPeak(peak: Peak | undefined, of: string, unit: Unit): Findings {
+  if (!peak) return { facts: [[of, "No peak"]], places: [] };
+  const { kind, at, value, half } = peak;
+  const findings: Findings = {
+    facts: [[`${kind === "peak" ? "Peak" : "Dip"} of ${of}`, `${figure(value, 5)} at ${length(at, unit)}`]],
+    places: [[kind, at]],
+  };
+  if (!half) return findings;
+  const [left, right] = half.span;
+  findings.facts.push(["FWHM", withUnit(figure(right - left, 4), unit)], ["Centre", length((left + right) / 2, unit)]);
+  findings.places.push(["centre", (left + right) / 2]);
+  return findings;
+}
+
+export function ofFit(fit: Fit | undefined, shape: Shape, of: string, unit: Unit): Findings {
+  if (!fit) return { facts: [[of, `No ${shape} fits`]], places: [] };
+  return {
+    facts: [
+      [`Centre of the ${shape}`, length(fit.centre, unit)],
+      ["FWHM", withUnit(figure(fit.fwhm, 4), unit)],
+      ["Height", figure(fit.height, 5)],
+      ["R²", fit.rSquared.toFixed(4)],
+    ],
+    places: [["the fit", fit.centre]],
+  };
+}
+
+export function ofPick(at: number, unit: Unit): Findings {
+  return { facts: [["Picked", length(at, unit)]], places: [[figure(at), at]] };
+}
+
+export function CurveFindings(
+  { findings: { facts, places }, axis, children }: { findings: Findings; axis?: string; children?: ComponentChildren },
+): VNode {
+  const line = useBeamline();
+  const device = line.hardware.value?.rows.find(({ id }) => id === axis);
+  const move = (value: number): Promise<unknown> =>
+    device!.type === "motor"
+      ? line.move({ [axis!]: value })
+      : line.api.call("PUT", `/hardware/${encodeURIComponent(axis!)}`, { property: "value", value });
+  return (
+    <div class="foot row wrap findings">
+      <dl class="facts">
+        {facts.map(([title, text]) => (
+          <div key={title}>
+            <dt>{title}</dt>
+            <dd>{text}</dd>
+          </div>
+        ))}
+      </dl>
+      <span class="end" />
+      {children}
+      {(device?.type === "motor" || device?.properties.settable) &&
+        places.map(([name, at]) => (
+          <Button key={name} {...line.needsBaton()} onClick={() => line.attempt(move(at))}>
+            Move {axis} to {name}
+          </Button>
+        ))}
+    </div>
+  );
+}

@@ -1,0 +1,51 @@
+// From the points of a mesh, in the order in which they were taken, to maps.
+import { useMemo } from "preact/hooks";
+import type { ChannelInfo } from "../../../model/scan.ts";
+import type { ChannelSummary } from "../../../model/scan-view.ts";
+import type { Grid, Layer } from "../plots/grid.ts";
+import type { Numbers } from "../plots/numbers.ts";
+import type { ScanInDetail } from "../wire.ts";
+import { MAX_POINTS, type Source, useColumns } from "./columns.ts";
+
+/** The longest side that every browser allows a canvas. */
+const MAX_SIDE = 16_384;
+
+export type Axis =
+  & ChannelSummary
+  & Required<Pick<ChannelInfo, "start" | "stop" | "axis_points">>
+  & Pick<ChannelInfo, "axis_kind">;
+
+/** The fast and the slow axis, if the scan is a mesh that can be drawn as one. */
+export function meshOf({ channels, info }: ScanInDetail): [Axis, Axis] | undefined {
+  const axes = channels.map((channel) => ({ ...info.channels?.[channel.stream], ...channel }))
+    .filter(({ start, stop, axis_points = Infinity }) =>
+      start !== undefined && stop !== undefined && axis_points <= MAX_SIDE
+    );
+  const [fast, slow] = [0, 1].map((id) => axes.find(({ axis_id }) => axis_id === id) as Axis | undefined);
+  return fast && slow && fast.axis_points * slow.axis_points <= MAX_POINTS ? [fast, slow] : undefined;
+}
+
+/** The cell of a point, and also the point of a cell: every other line of a snake runs backwards. */
+export function unsnaked({ axis_points: columns, axis_kind }: Axis, index: number): number {
+  const row = Math.floor(index / columns);
+  return axis_kind === "backnforth" && row % 2 ? (row + 1) * columns - 1 - index % columns : index;
+}
+
+function gridOf([fast, slow]: [Axis, Axis], points: Numbers): Grid {
+  const values = new Float64Array(fast.axis_points * slow.axis_points)
+    .map((_, cell) => points[unsnaked(fast, cell)] ?? NaN);
+  const size = { columns: fast.axis_points, rows: slow.axis_points };
+  return { ...size, values, x: [fast.start, fast.stop], y: [slow.start, slow.stop] };
+}
+
+/** A layer that has yet to be fetched. */
+export type Wanted = Omit<Layer, "grid"> & { source: Source };
+
+export function useLayers(scan: ScanInDetail, wanted: Wanted[]): { layers: Layer[]; error?: string } {
+  const { get, error } = useColumns(wanted.map(({ source }) => [scan, source]));
+  const layers = useMemo(
+    () => wanted.map(({ source, ...rest }) => ({ ...rest, grid: gridOf(meshOf(scan)!, get(scan, source)) })),
+    [get, JSON.stringify(wanted)],
+  );
+  return { layers, error };
+}
