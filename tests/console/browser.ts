@@ -109,3 +109,29 @@ export function coloured(page) {
 export function drawn(page, share = 0) {
   return until(async () => await coloured(page) > share, `a plot with over ${share} of it in colour`);
 }
+
+/** What axe-core finds on the page as it is, light and dark. Pictures of both go into GIMLET_TEST_PICTURES, if it is set. */
+export async function violations(page, name) {
+  const { default: axe } = await import("axe-core");
+  if (!await page.evaluate(() => "axe" in globalThis)) await page.evaluate(axe.source);
+  const found = [];
+  for (const colorScheme of ["dark", "light"]) {
+    await page.emulateMedia({ colorScheme });
+    await page.locator(`html[data-theme=${colorScheme}]`).waitFor();
+    // Only the colours differ between the two.
+    const options = { resultTypes: ["violations"], ...colorScheme === "dark" && { runOnly: ["color-contrast"] } };
+    const { violations } = await page.evaluate((options) => globalThis.axe.run(options), options);
+    for (const { id, nodes } of violations) {
+      found.push(`${name}, ${colorScheme}, ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
+    }
+    const folder = Deno.env.get("GIMLET_TEST_PICTURES");
+    if (folder) await page.screenshot({ path: join(folder, `${name} ${colorScheme}.png`) });
+  }
+  return found;
+}
+
+/** Presses a button that downloads, and gives the file's name and bytes. */
+export async function download(page, within, name) {
+  const [file] = await Promise.all([page.waitForEvent("download"), press(within, name)]);
+  return { name: file.suggestedFilename(), bytes: Deno.readFileSync(await file.path()) };
+}

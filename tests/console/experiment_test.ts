@@ -145,7 +145,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
   await t.step("aborts a scan, and runs it again from the history", async () => {
     await press(queue, "Start");
     await sees(plot, "timescan");
-    await sees(plot, /(Peak|Dip) of diode1/);
+    await drawn(page);
     await press(queue, "Abort");
     await sees(scans.getByRole("row", { name: "timescan" }), "aborted");
     await press(queue, "History");

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { draftOf, readDraft } from "../../core/console/browser/forms/form-values.ts";
 import { peakOf } from "../../core/model/curve.ts";
+import { fitCurve, slopeOf } from "../../core/console/browser/plots/fit.ts";
 import { thinned } from "../../core/console/browser/plots/numbers.ts";
 import { seeded } from "../support/basics.ts";
 
@@ -58,5 +59,23 @@ Deno.test("values that are put into a form come out of it the same", () => {
     const [field, make] = random.pick(kinds);
     const [schema, values] = [{ type: "object", properties: { field }, required: ["field"] }, { field: make() }];
     assert.deepEqual(readDraft(schema, JSON.parse(JSON.stringify(draftOf(schema, values)))), { values, problems: {} });
+  }
+});
+
+Deno.test("a fit finds a Gaussian, and the edge that is its integral, and nothing in noise", () => {
+  const random = seeded(11);
+  for (let round = 0; round < 20; round++) {
+    const [centre, sigma, height] = [7110 + random.next() * 4, 0.5 + random.next(), random.pick([-30, 500])];
+    const x = Array.from({ length: 201 }, (_, index) => 7112 + (round % 2 ? 1 : -1) * (index / 10 - 10));
+    const bell = x.map((at) => Math.exp(-0.5 * ((at - centre) / sigma) ** 2));
+    let area = 0;
+    const edge = bell.map((y) => ((area += y) - y / 2) / (10 * sigma * Math.sqrt(2 * Math.PI)));
+    const noisy = (shape) => shape.map((y) => 100 + height * (y + (random.next() - 0.5) / 100));
+    for (const fit of [fitCurve("Gaussian", x, noisy(bell)), fitCurve("edge", x, noisy(edge))]) {
+      assert.ok(Math.abs(fit.centre - centre) < 0.02 && Math.abs(fit.fwhm / (2.3548 * sigma) - 1) < 0.03);
+      assert.ok(Math.abs(Math.abs(fit.height / height) - 1) < 0.02 && fit.rSquared > 0.99);
+    }
+    assert.ok(Math.abs(peakOf(x, slopeOf(x, edge)).at - centre) <= 0.1);
+    assert.equal(fitCurve("Gaussian", x, x.map(() => random.next())), undefined);
   }
 });

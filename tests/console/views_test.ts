@@ -158,7 +158,7 @@ browserTest("the console's views", async (t, open) => {
     await page.getByLabel("Overlay scan 2").check();
     await sees(plot, "diode1 of scan 2");
     await press(plot, "Spectrum");
-    await sees(plot, /at 3[12]\d$/);
+    await sees(plot, /at 6\.[345]\d* keV$/);
     await plot.getByLabel("Log").check();
     await drawn(page);
     await plot.getByLabel("Point").fill("0");

@@ -1,0 +1,208 @@
+import assert from "node:assert/strict";
+import { until } from "../support/basics.ts";
+import { pythonJson } from "../support/python.ts";
+import {
+  browserTest,
+  download,
+  drawn,
+  enter,
+  fillForm,
+  HOSTILE,
+  logIn,
+  panel,
+  pick,
+  press,
+  sees,
+  violations,
+} from "./browser.ts";
+import { makeLargeSite, repeatLastScan } from "./large-site.ts";
+
+const MESH = {
+  ...{ motor1: "samx", start1: -3, stop1: 3, intervals1: 8, motor2: "samy", start2: -2, stop2: 4, intervals2: 6 },
+  ...{ backnforth: true, count_time: 0.01, detectors: ["mca1", "diode1"] },
+};
+const SAMPLES = ["FeO_film", "brass", "soil"];
+
+browserTest("a night on a large beamline", async (t, open) => {
+  await using site = await makeLargeSite();
+  let agent = await site.serve();
+  const ada = await agent.login("ada", { staff: true });
+  const counters = (await agent.get("/hardware?type=counter")).rows.map(({ id }) => id);
+  const scanOf = async (item) => await agent.get(`/scans/${item.scans[0].scanid}`);
+  await agent.post("/saving/sample", { name: "pyrite" });
+  const old = await scanOf(await agent.finish("samplescan/amesh", { ...MESH, comments: [HOSTILE] }));
+  await agent.post("/saving/sample", { name: "blank" });
+  await agent.finish("samplescan/ct", { count_time: 0 });
+  await agent.stop();
+  repeatLastScan(site, 1998);
+  agent = await site.serve({ baton: false });
+  const totals = ["/hardware?type=motor", "/scans"].map(async (path) => (await agent.get(path)).total);
+  assert.deepEqual([counters.length, ...await Promise.all(totals)], [60, 150, 2000]);
+
+  const page = await open(agent.url, { viewport: { width: 1366, height: 768 } });
+  const [devices, plot, queue, scans] = ["Devices", "Plot", "Queue", "Scans"].map((name) => panel(page, name));
+  const [spectrum, map] = ["Spectrum", "Element map"].map((name) => plot.getByRole("group", { name, exact: true }));
+  const card = (name) => devices.getByRole("group", { name, exact: true });
+  const faults = [];
+  const look = async (name) => faults.push(...await violations(page, name));
+  async function exported(within, what) {
+    await within.getByText("Export").click();
+    const file = await download(page, within, what);
+    await page.keyboard.press("Escape");
+    return file;
+  }
+  async function numbers(within) {
+    const [head, ...rows] = new TextDecoder().decode((await exported(within, "Numbers (CSV)")).bytes).trim().split(
+      "\r\n",
+    );
+    return { head, rows: rows.map((row) => row.split(",").map(Number)) };
+  }
+  async function assertIsNumPys({ filename, entry }) {
+    const [low, high] = await Promise.all(["From", "To"].map((end) => plot.getByLabel(`${end} (keV)`).inputValue()));
+    assert.ok(low > 5.9 && low < 6.3 && high > 6.5 && high < 6.9, `${low} to ${high} keV is iron's line`);
+    const expected = await pythonJson("console/element_map.py", filename, entry, low, high);
+    const byPlace = (rows) =>
+      Object.fromEntries(rows.map(([x, y, n]) => [[x, y].map((at) => Math.round(at * 1e3)), n]));
+    const shown = await until(async () => {
+      const { rows } = await numbers(map);
+      return !rows.flat().includes(NaN) && rows;
+    }, "the whole map");
+    assert.deepEqual(byPlace(shown), byPlace(expected.rows));
+    assert.ok(new Set(expected.rows.map(([, , counts]) => counts)).size > 5, "the map has features");
+    await sees(spectrum, "Sum of 63");
+    assert.deepEqual((await numbers(spectrum)).rows.map(([, counts]) => counts), expected.sum);
+    return expected;
+  }
+
+  await t.step("the first load is small, and 150 motors are folded, filtered and pinned", async () => {
+    await page.getByLabel("User name").waitFor();
+    const sizes = await page.evaluate(() => performance.getEntries().map((entry) => entry.transferSize ?? 0));
+    const loaded = sizes.reduce((sum, size) => sum + size);
+    assert.ok(loaded > 50_000 && loaded < 300_000, `${loaded} bytes`);
+    await look("login");
+    await logIn(page, "ada", ada.password);
+    await press(page, "Take the baton");
+    await card("ring").waitFor();
+    assert.ok(await devices.locator(".body").evaluate((body) => body.scrollHeight) < 1000);
+    await devices.getByLabel("Filter the devices").fill("M137");
+    await press(card("m137"), "Pin m137");
+    await devices.getByLabel("Filter the devices").fill("");
+    await enter(card("m137").getByLabel("Move m137 to"), "0,5");
+    await sees(card("m137"), "0.5000");
+  });
+
+  await t.step("three samples are queued, and wait while the beam is lost", async () => {
+    await enter(card("ring").getByLabel("Set ring to"), "0");
+    await sees(card("ring").locator(".position"), /^0/);
+    await ada.takeBaton();
+    for (const name of SAMPLES) {
+      await ada.post("/saving/sample", { name });
+      const uid = await ada.start("samplescan/amesh", MESH);
+      if (name === SAMPLES[0]) {
+        await until(async () => (await ada.get(`/queue/${uid}`)).suspended);
+        await ada.put("/hardware/ring", { property: "value", value: 200 });
+      }
+      await ada.ended(uid);
+    }
+    await press(page, "Take the baton");
+    await plot.locator('h3[title*="soil_0001"]').waitFor();
+  });
+
+  await t.step("iron's map, from a region that is dragged, is NumPy's", async () => {
+    await press(plot, "Elements");
+    await sees(spectrum, "Sum of 63");
+    const { x, y, width, height } = await spectrum.locator(".u-over").boundingBox();
+    // The axis goes from 0 to 20.46 keV, with a hundredth more at each end.
+    const at = (keV) => [x + width * (keV / 20.46 + 0.01) / 1.02, y + height / 2];
+    await page.mouse.move(...at(6.05));
+    await page.mouse.down();
+    await page.mouse.move(...at(6.75), { steps: 3 });
+    await page.mouse.up();
+    const [newest] = (await agent.get("/scans?per_page=1")).rows;
+    await until(async () => (await agent.get(`/scans/${newest.scanid}`)).writer?.state === "saved");
+    await assertIsNumPys(newest);
+    const { name, bytes } = await exported(map, "Picture (PNG)");
+    assert.deepEqual([name, String.fromCharCode(...bytes.slice(1, 4))], ["soil_0001_1.1_map.png", "PNG"]);
+    await look("iron");
+  });
+
+  await t.step("an old scan is found by its sample, and has its map, its pixels' spectra and an address", async () => {
+    await scans.getByLabel("Search the scans").fill("PYRI");
+    await until(async () => await scans.getByRole("checkbox").count() === 1);
+    await press(scans, old.title);
+    await until(() => page.url().endsWith(`#scan=${old.scanid}`));
+    await plot.locator(`h3[title^="${old.filename}"]`).waitFor();
+    const { rows } = await assertIsNumPys(old);
+    // The first cell of the second line, which is that line's last point.
+    const { width, height } = await map.locator(".u-over").boundingBox();
+    await map.locator(".u-over").click({ position: { x: width * 0.5 / 9, y: height * 5.5 / 7 } });
+    await sees(plot, `${rows[17][2]} at samx -3 mm, samy -1 mm`);
+    await sees(spectrum, "Picked (right)");
+    const { data } = await agent.get(`/scans/data/points/${old.scanid}?channel=mca1&start=17&stop=18`);
+    assert.deepEqual((await numbers(spectrum)).rows.map((row) => row[2]), data);
+
+    for (const [colour, from, to] of [["Green", "7,85", "8,25"], ["Blue", "8.45", "8.78 keV"]]) {
+      await press(plot, colour);
+      await plot.getByLabel("From (keV)").fill(from);
+      await enter(plot.getByLabel("To (keV)"), to);
+    }
+    await plot.getByLabel("Colour picture").check();
+    assert.match((await numbers(map)).head, /^samx \(mm\),samy \(mm\),6.* keV,7.86–8.24 keV,8.46–8.78 keV$/);
+    await look("colours");
+    await press(plot, "On the sample");
+    await sees(page, "This map is of another sample, pyrite.");
+    const [picture, laid] = await Promise.all(
+      [":not(.laid)", ".laid"].map((kind) => page.locator(`.stage image${kind}`).boundingBox()),
+    );
+    assert.ok(Math.abs(laid.width / picture.width - 6.75 / 12.8) < 0.01);
+    await look("sample");
+
+    await page.reload();
+    await press(plot, "Details");
+    await sees(plot, HOSTILE);
+    await sees(plot.getByRole("row", { name: "m137" }), "0 mm");
+    await look("details");
+  });
+
+  await t.step("60 counters leave room for the curve, which is divided, fitted and clicked on", async () => {
+    await press(plot, "Follow newest");
+    await scans.getByLabel("Search the scans").fill("");
+    await ada.takeBaton();
+    const line = { motor: "samx", start: -1, stop: 1.5, intervals: 25, count_time: 0.01, detectors: counters };
+    await ada.finish("samplescan/move", { targets: { samy: 0 } });
+    const { scanid } = await scanOf(await ada.finish("samplescan/ascan", line));
+    await press(page, "Take the baton");
+    await sees(plot, "ascan samx");
+    await drawn(page);
+    assert.ok((await plot.locator(".plot").boundingBox()).height > 200);
+    await plot.getByText("Analyse").click();
+    await pick(plot, "Divide by", "i0");
+    await pick(plot, "Right axis", "c52");
+    await plot.getByLabel("Fit").selectOption("Gaussian");
+    await sees(plot, "Centre of the Gaussian");
+    await look("fit");
+    await page.keyboard.press("Escape");
+    const { data } = await agent.get(`/scans/data/${scanid}`);
+    const { head, rows } = await numbers(plot);
+    const [, top] = /^samx \(mm\),(\w+) \/ i0,c52,samx \(mm\),fit$/.exec(head);
+    assert.deepEqual(rows.slice(0, 26).map(([, ratio]) => ratio), data[top].data.map((y, at) => y / data.i0.data[at]));
+    await plot.locator(".u-over").click();
+    await plot.getByRole("button", { name: /^Move samx to 0\.2\d*$/ }).click();
+    await sees(card("samx"), /^0\.2/);
+    await scans.getByLabel("Overlay scan 1 of brass_0001").check();
+    await sees(plot, "These channels are not in brass_0001, scan 1.");
+  });
+
+  await t.step("axe-core finds nothing in any view", async () => {
+    await devices.getByRole("button", { name: "Motors" }).click();
+    await fillForm(page, "XafsSchema");
+    await press(queue, "History");
+    for (const name of await page.getByRole("navigation", { name: "Views" }).getByRole("button").allTextContents()) {
+      if (name === "Plot" || name === "Sample image") continue;
+      await press(page, name);
+      await panel(page, name).locator(".body > *").first().waitFor();
+      await look(name);
+    }
+    assert.deepEqual([...faults, ...page.errors, ...page.alerts, ...page.refused], []);
+  });
+});
