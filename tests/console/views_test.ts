@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, example, makeSite } from "../support/site.ts";
-import { browserTest, drawn, enter, fillForm, HOSTILE, logIn, panel, pick, press, sees } from "./browser.ts";
+import { browserTest, download, drawn, enter, fillForm, HOSTILE, logIn, panel, pick, press, sees } from "./browser.ts";
 
 const MILLION = actor(`
   const channels = { x: { axis: true }, signal: {} };
@@ -21,11 +21,23 @@ const EVERY_KIND = actor(
   }),`,
 );
 
+/** It never writes the files that it names, so its scan is aborted. */
+const OWN_SAVER = `import { defineDriver } from "gimlet";
+export default defineDriver({ camera: { connect: () => ({
+  data: { dtype: "uint16", shape: [2, 3] },
+  prepare: ({ imagesPath }) => ({ file: imagesPath + "%04d.h5", dataPath: "/data" }),
+  acquire: (seconds) => new Promise((resolve) => setTimeout(resolve, seconds * 1000)),
+  lastFrame: () => Uint16Array.of(0, 1, 2, 3, 4, 777),
+}) } });`;
+
 browserTest("the console's views", async (t, open) => {
   await using site = await makeSite({
     "plugins/samplescan/million.ts": MILLION,
     "plugins/samplescan/kinds.ts": EVERY_KIND,
+    "plugins/drivers/own.ts": OWN_SAVER,
   });
+  const own = "  own: { driver: own, devices: { pilot: { type: camera } } }\n";
+  site.write("config/hardware.yml", site.read("config/hardware.yml").replace("  simulator:", `${own}$&`));
   let agent = await site.serve({ baton: false });
   const ada = await agent.login("ada", { staff: true });
   const page = await open(agent.url);
@@ -169,6 +181,19 @@ browserTest("the console's views", async (t, open) => {
     const linear = Number(await middle.textContent());
     await plot.getByLabel("Log").check();
     await until(async () => Number(await middle.textContent()) < linear / 2);
+    await plot.getByLabel("Max").fill("0,0098");
+    await plot.getByLabel("Log").uncheck();
+    await sees(plot.locator(".colour-bar"), "0.0098");
+    await until(async () => (await agent.get("/scans/3")).writer?.state === "saved");
+    assert.match((await download(page, plot, "Download the NeXus file, with its frames")).name, /\.tar$/);
+  });
+
+  await t.step("a camera that saves its own frames shows its newest", async () => {
+    await pick(await fillForm(page, "TimescanSchema"), "Add to Detectors", "pilot");
+    await press(run, "Run now");
+    await sees(plot.locator(".colour-bar"), "777");
+    await press(queue, "Abort");
+    await sees(queue, "Aborted by ada.");
   });
 
   await t.step("a curve with nothing above zero is drawn on a log scale too", async () => {
