@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
+import { clientOf } from "../support/site.ts";
 import {
   browserTest,
   download,
@@ -22,6 +23,11 @@ const MESH = {
   ...{ backnforth: true, count_time: 0.01, detectors: ["mca1", "diode1"] },
 };
 const SAMPLES = ["FeO_film", "brass", "soil"];
+const SHEET = [
+  ["sample", "actor", ...Object.keys(MESH)],
+  ...SAMPLES.map((name) => [name, "amesh", ...Object.values(MESH)]),
+]
+  .map((cells) => cells.join(";")).join("\n");
 
 browserTest("a night on a large beamline", async (t, open) => {
   await using site = await makeLargeSite();
@@ -43,6 +49,7 @@ browserTest("a night on a large beamline", async (t, open) => {
   const [devices, plot, queue, scans] = ["Devices", "Plot", "Queue", "Scans"].map((name) => panel(page, name));
   const [spectrum, map] = ["Spectrum", "Element map"].map((name) => plot.getByRole("group", { name, exact: true }));
   const card = (name) => devices.getByRole("group", { name, exact: true });
+  let holder;
   const faults = [];
   const look = async (name) => faults.push(...await violations(page, name));
   async function exported(within, what) {
@@ -82,6 +89,8 @@ browserTest("a night on a large beamline", async (t, open) => {
     await look("login");
     await logIn(page, "ada", ada.password);
     await press(page, "Take the baton");
+    await sees(page, "You have the baton");
+    holder = clientOf(agent.url, await page.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token"))));
     await card("ring").waitFor();
     assert.ok(await devices.locator(".body").evaluate((body) => body.scrollHeight) < 1000);
     await devices.getByLabel("Filter the devices").fill("M137");
@@ -91,26 +100,22 @@ browserTest("a night on a large beamline", async (t, open) => {
     await sees(card("m137"), "0.5000");
   });
 
-  await t.step("three samples are queued, and wait while the beam is lost", async () => {
-    await enter(card("ring").getByLabel("Set ring to"), "0");
-    await sees(card("ring").locator(".position"), /^0/);
-    await ada.takeBaton();
-    for (const name of SAMPLES) {
-      await ada.post("/saving/sample", { name });
-      const uid = await ada.start("samplescan/amesh", MESH);
-      if (name === SAMPLES[0]) {
-        await until(async () => (await ada.get(`/queue/${uid}`)).suspended);
-        await ada.put("/hardware/ring", { property: "value", value: 200 });
-      }
-      await ada.ended(uid);
-    }
-    await press(page, "Take the baton");
-    await plot.locator('h3[title*="soil_0001"]').waitFor();
+  await t.step("three samples are queued from a sheet, and the beam is lost", async () => {
+    await page.evaluate((text) => {
+      const dataTransfer = new DataTransfer();
+      dataTransfer.items.add(new File([text], "night.csv"));
+      document.body.dispatchEvent(new DragEvent("drop", { bubbles: true, cancelable: true, dataTransfer }));
+    }, SHEET);
+    await press(page, "Queue 6 items");
+    await until(async () => (await agent.get("/scans?sample=FeO")).rows[0]?.points > 0);
+    await holder.put("/hardware/ring", { property: "value", value: 0 });
+    await sees(page.locator(".banner"), /Suspended: .*ring/);
+    await until(async () => (await page.title()).includes("Suspended"));
   });
 
-  await t.step("iron's map, from a region that is dragged, is NumPy's", async () => {
+  await t.step("a region is dragged on the scan that waits, and its map appears", async () => {
     await press(plot, "Elements");
-    await sees(spectrum, "Sum of 63");
+    await sees(spectrum, /Sum of [1-9]/);
     const { x, y, width, height } = await spectrum.locator(".u-over").boundingBox();
     // The axis goes from 0 to 20.46 keV, with a hundredth more at each end.
     const at = (keV) => [x + width * (keV / 20.46 + 0.01) / 1.02, y + height / 2];
@@ -118,6 +123,18 @@ browserTest("a night on a large beamline", async (t, open) => {
     await page.mouse.down();
     await page.mouse.move(...at(6.75), { steps: 3 });
     await page.mouse.up();
+    await until(async () => (await numbers(map)).rows[0][2] >= 0, "the map's first pixel");
+    await look("suspended");
+  });
+
+  await t.step("the beam is back, the night ends, and the iron map that has filled in is NumPy's", async () => {
+    await enter(card("ring").getByLabel("Set ring to"), "200");
+    await plot.locator('h3[title*="soil_0001"]').waitFor();
+    await sees(plot, "finished");
+    const night = (await agent.get("/scans?per_page=3")).rows.map((
+      { sample, status, points },
+    ) => [sample, status, points]);
+    assert.deepEqual(night.toReversed(), SAMPLES.map((sample) => [sample, "FINISHED", 63]));
     const [newest] = (await agent.get("/scans?per_page=1")).rows;
     await until(async () => (await agent.get(`/scans/${newest.scanid}`)).writer?.state === "saved");
     await assertIsNumPys(newest);
@@ -167,11 +184,9 @@ browserTest("a night on a large beamline", async (t, open) => {
   await t.step("60 counters leave room for the curve, which is divided, fitted and clicked on", async () => {
     await press(plot, "Follow newest");
     await scans.getByLabel("Search the scans").fill("");
-    await ada.takeBaton();
     const line = { motor: "samx", start: -1, stop: 1.5, intervals: 25, count_time: 0.01, detectors: counters };
-    await ada.finish("samplescan/move", { targets: { samy: 0 } });
-    const { scanid } = await scanOf(await ada.finish("samplescan/ascan", line));
-    await press(page, "Take the baton");
+    await holder.finish("samplescan/move", { targets: { samy: 0 } });
+    const { scanid } = await scanOf(await holder.finish("samplescan/ascan", line));
     await sees(plot, "ascan samx");
     await drawn(page);
     assert.ok((await plot.locator(".plot").boundingBox()).height > 200);
