@@ -38,7 +38,7 @@ browserTest("a night on a large beamline", async (t, open) => {
   await agent.post("/saving/sample", { name: "pyrite" });
   const old = await scanOf(await agent.finish("samplescan/amesh", { ...MESH, comments: [HOSTILE] }));
   await agent.post("/saving/sample", { name: "blank" });
-  await agent.finish("samplescan/ct", { count_time: 0 });
+  await agent.finish("samplescan/loopscan", { npoints: 2, count_time: 0 });
   await agent.stop();
   repeatLastScan(site, 1998);
   agent = await site.serve({ baton: false });
@@ -107,6 +107,7 @@ browserTest("a night on a large beamline", async (t, open) => {
       document.body.dispatchEvent(new DragEvent("drop", { bubbles: true, cancelable: true, dataTransfer }));
     }, SHEET);
     await press(page, "Queue 6 items");
+    await press(queue, "Start");
     await until(async () => (await agent.get("/scans?sample=FeO")).rows[0]?.points > 0);
     await holder.put("/hardware/ring", { property: "value", value: 0 });
     await sees(page.locator(".banner"), /Suspended: .*ring/);
@@ -154,7 +155,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     const { width, height } = await map.locator(".u-over").boundingBox();
     await map.locator(".u-over").click({ position: { x: width * 0.5 / 9, y: height * 5.5 / 7 } });
     await sees(plot, `${rows[17][2]} at samx -3 mm, samy -1 mm`);
-    await sees(spectrum, "Picked (right)");
+    await sees(spectrum, "Picked");
     const { data } = await agent.get(`/scans/data/points/${old.scanid}?channel=mca1&start=17&stop=18`);
     assert.deepEqual((await numbers(spectrum)).rows.map((row) => row[2]), data);
 
@@ -168,10 +169,9 @@ browserTest("a night on a large beamline", async (t, open) => {
     await look("colours");
     await press(plot, "On the sample");
     await sees(page, "This map is of another sample, pyrite.");
-    const [picture, laid] = await Promise.all(
-      [":not(.laid)", ".laid"].map((kind) => page.locator(`.stage image${kind}`).boundingBox()),
-    );
-    assert.ok(Math.abs(laid.width / picture.width - 6.75 / 12.8) < 0.01);
+    const widthOf = async (kind) => (await page.locator(`.stage image${kind}`).boundingBox()).width;
+    // The camera sees 12.8 mm, and the map's nine cells take 6.75.
+    await until(async () => Math.abs(await widthOf(".laid") / await widthOf(":not(.laid)") - 6.75 / 12.8) < 0.01);
     await look("sample");
 
     await page.reload();
@@ -182,7 +182,7 @@ browserTest("a night on a large beamline", async (t, open) => {
   });
 
   await t.step("60 counters leave room for the curve, which is divided, fitted and clicked on", async () => {
-    await press(plot, "Follow newest");
+    await press(plot, "Newest");
     await scans.getByLabel("Search the scans").fill("");
     const line = { motor: "samx", start: -1, stop: 1.5, intervals: 25, count_time: 0.01, detectors: counters };
     await holder.finish("samplescan/move", { targets: { samy: 0 } });

@@ -14,7 +14,7 @@ const LABEL_SIZE = 18;
 export function axesOf(labels: string[], grid: boolean): uPlot.Axis[] {
   const font = `12px ${getComputedStyle(document.body).fontFamily}`;
   return labels.map((label, index) => ({
-    ...{ label, font, labelFont: font, labelSize: LABEL_SIZE, stroke: colour("faint"), space: index ? 36 : 70 },
+    ...{ label, font, labelFont: font, labelSize: LABEL_SIZE, stroke: colour("faint"), space: index ? 36 : 60 },
     size: (index ? MARGINS.left : MARGINS.bottom) - LABEL_SIZE,
     grid: { show: grid && index < 2, stroke: colour("grid"), width: 1 },
     ...index === 2 && { scale: "right", side: 1 },

@@ -57,6 +57,7 @@ function useSpectra(
   scan: ScanInDetail,
   channel: ChannelSummary,
   x: Float64Array,
+  log: boolean,
   point?: number,
 ): { curves: Curve[]; error?: string } {
   const line = useBeamline();
@@ -68,8 +69,8 @@ function useSpectra(
   );
   const curves = useMemo(() => [
     { label: `Sum of ${sum?.count ?? 0}`, x, y: sum?.count ? sum.values : [] },
-    ...pixel.value ? [{ label: "Picked", x, y: pixel.value, right: true }] : [],
-  ], [sum, pixel.value]);
+    ...pixel.value ? [{ label: "Picked", x, y: pixel.value, right: !log }] : [],
+  ], [sum, pixel.value, log]);
   return { curves, error: error ?? pixel.error };
 }
 
@@ -106,7 +107,13 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
   const { layers, error } = useLayers(scan, wanted);
   const layer = layers.find(({ primary }) => primary === active.value) ?? layers[0];
   const cell = useMarked(layer, picked.value);
-  const spectra = useSpectra(scan, channel, x, picked.value === undefined ? undefined : unsnaked(fast, picked.value));
+  const spectra = useSpectra(
+    scan,
+    channel,
+    x,
+    log.value,
+    picked.value === undefined ? undefined : unsnaked(fast, picked.value),
+  );
 
   return (
     <>

@@ -64,7 +64,6 @@ export function MapFindings({ scan, of, unit, cell, onUnpick, children }: Findin
       {children}
       {cell && (
         <Button
-          label={`Move ${fast.name} and ${slow.name} there`}
           {...line.needsBaton(`Move ${fast.name} and ${slow.name} there`)}
           onClick={() => line.attempt(line.move({ [fast.name]: cell.x, [slow.name]: cell.y }))}
         >

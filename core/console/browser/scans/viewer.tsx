@@ -52,7 +52,14 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
         </h3>
         <Badge state={status} />
         <span class="end" />
-        {line.chosenScan.value !== undefined && <Button onClick={() => line.followNewest()}>Follow newest</Button>}
+        {line.chosenScan.value !== undefined && (
+          <Button
+            title="Follow the newest scan"
+            onClick={() => line.followNewest()}
+          >
+            Newest
+          </Button>
+        )}
         {kinds.length > 1 && (
           <Segments
             label="Kind of plot"
