@@ -107,8 +107,9 @@ browserTest("a night on a large beamline", async (t, open) => {
       document.body.dispatchEvent(new DragEvent("drop", { bubbles: true, cancelable: true, dataTransfer }));
     }, SHEET);
     await press(page, "Queue 6 items");
+    await sees(queue, "6 waiting");
     await press(queue, "Start");
-    await until(async () => (await agent.get("/scans?sample=FeO")).rows[0]?.points > 0);
+    await until(async () => (await agent.get("/scans/status")).progress > 0, "the first point", 120);
     await holder.put("/hardware/ring", { property: "value", value: 0 });
     await sees(page.locator(".banner"), /Suspended: .*ring/);
     await until(async () => (await page.title()).includes("Suspended"));
