@@ -1,7 +1,7 @@
 import { within } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { parseRedisUrl, RedisLink } from "../data/redis/redis-link.ts";
-import { prepareRedis } from "../data/redis/prepare.ts";
+import { NotSetUp, prepareRedis } from "../data/redis/prepare.ts";
 import { RedisStreams } from "../data/redis/redis-streams.ts";
 import { mirrorScans } from "../data/redis/redis-mirror.ts";
 import { RedisRelay } from "../data/redis/redis-relay.ts";
@@ -18,12 +18,15 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
   const link = new RedisLink(parseRedisUrl(url));
 
   const streams = new RedisStreams(link, Math.ceil(app.redis.keep_hours * 3600));
-  const relay = new RedisRelay({ streams, journal, book, files, log, settings: app.saving });
+  const relay = new RedisRelay({ streams, journal, book, files, log, settings: app.saving, setsUp: app.redis.set_up });
   try {
-    await within(FIRST_CONTACT_MS, prepareRedis(link), `${link.label} does not answer.`);
+    // An empty Redis is set up only when there is a scan to publish.
+    await within(FIRST_CONTACT_MS, prepareRedis(link, false), `${link.label} does not answer.`);
   } catch (error) {
     if (kindOf(error) !== "unavailable") throw link.close(), new Failure("invalid", messageOf(error));
-    log.warn("redis", `${messageOf(error)} Scans go into the journal, and are published when it is there.`);
+    if (!(error instanceof NotSetUp)) {
+      log.warn("redis", `${messageOf(error)} Scans go into the journal, and are published when it is there.`);
+    }
   }
   keeper.relay = relay;
   const sessionOf = (name: string): number | null =>

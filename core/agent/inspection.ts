@@ -80,6 +80,9 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
   return { config, code };
 }
 
+export const RULE_DROPPED =
+  "No scan waits for the beam: `suspend` in config/app.yml names the simulated ring, which is gone. Name your own signal there, or remove the line.";
+
 /** What works, but not as its author may think. */
 export function warningsOf({ site, hardware, sandboxes, folders }: Agent): string[] {
   const { absentBecause } = sandboxes.pool.kernel;
@@ -101,6 +104,7 @@ export function warningsOf({ site, hardware, sandboxes, folders }: Agent): strin
     ...absentBecause
       ? [`The kernel does not hold the sandboxes, since ${absentBecause}. The runtime's checks alone do.`]
       : [],
+    ...site.dropsRule ? [RULE_DROPPED] : [],
     ...taken.map((name) => `A device is named ${name}, so a scan's own channel of that name becomes ${name}_2.`),
     ...absentBecause
       ? []

@@ -5,7 +5,7 @@ import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { isWithin } from "../base/path.ts";
 import { recoverScans } from "../data/book/recovery.ts";
 import type { Agent } from "./agent.ts";
-import { inspectPlugins } from "./inspection.ts";
+import { inspectPlugins, RULE_DROPPED } from "./inspection.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
 const SHUTDOWN_WRITING_MS = 60_000;
@@ -18,6 +18,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   const [findings] = await Promise.all([inspectPlugins(agent, false), safe]);
   if (findings.config.length) throw new ConfigFailure([...findings.config, ...findings.code]);
   for (const problem of findings.code) log.error("app", problem);
+  if (site.dropsRule) log.warn("app", RULE_DROPPED);
 
   // Once it has been there, a root that is absent is a disk that is not mounted, and must not be made again.
   const [roots, [dataRoot]] = [store.keyValues<boolean>("data_roots"), site.dataRoots];

@@ -36,12 +36,25 @@ export function scriptsIn(folder: string): string[] {
   return pluginEntriesIn(folder).flatMap(({ name }) => /^(.*)(?<!\.d)\.ts$/.exec(name)?.[1] ?? []);
 }
 
-/** Makes the creation, renaming or removal of a folder's entries survive a power cut. */
-export function syncFolder(path: string): void {
+/** Whether a disk has refused a lock or a sync because it has no such thing, as network disks may. */
+export function isUnsupported(error: unknown): boolean {
+  const { code, message } = error as { code?: string; message?: string };
+  return /^E(NOSYS|NOLCK|INVAL|NOTSUP|OPNOTSUPP)$/.test(code ?? "") ||
+    /\(os error (22|37|38|95|524)\)/.test(message ?? "");
+}
+
+/** Makes the creation, renaming or removal of a folder's entries survive a power cut. False if its disk cannot. */
+export function syncFolder(path: string): boolean {
   // Windows cannot open a folder, and journals its entries anyway.
-  if (Deno.build.os === "windows") return;
+  if (Deno.build.os === "windows") return true;
   using folder = Deno.openSync(path);
-  folder.syncSync();
+  try {
+    folder.syncSync();
+    return true;
+  } catch (error) {
+    if (isUnsupported(error)) return false;
+    throw error;
+  }
 }
 
 /** Creates a folder and its missing parents, durably. */

@@ -15,6 +15,10 @@ const LOG_FORMAT: Record<string, Flag> = {
   "log-format": { value: "text|json", help: "The form of the log on standard error" },
 };
 
+const REDIS_SET_UP: Record<string, Flag> = {
+  "no-redis-set-up": { help: "Never set up an empty Redis: leave that to BLISS's Beacon" },
+};
+
 export const SERVE_FLAGS: Record<string, Flag> = {
   ...SITE_AND_DATA,
   port: { value: "N", help: "The port (default: 8080, or http.port in app.yml; 0 takes a free one)" },
@@ -23,6 +27,7 @@ export const SERVE_FLAGS: Record<string, Flag> = {
     value: "URL",
     help: "Publish scans there, and follow others' (default: GIMLET_REDIS_URL, or redis.url)",
   },
+  ...REDIS_SET_UP,
   ui: { value: "DIR", help: "Serve Daiquiri's client from this folder at /, and the console at /console/" },
   ...LOG_FORMAT,
 };
@@ -36,6 +41,8 @@ export const WRITER_FLAGS: Record<string, Flag> = {
     value: "start|now",
     help: "Where the first writer ever begins (default: the scans that Redis still has)",
   },
+  ...REDIS_SET_UP,
+  "file-locks": { value: "auto|always|never", help: "With auto, a disk that has no locks is used without them" },
   "lease-seconds": { value: "N", help: "How soon a dead writer's files are taken over (default: 15)" },
   port: { value: "N", help: "Serve /api/health and /metrics" },
   host: { value: "H", help: "The address for those (default: 127.0.0.1)" },

@@ -19,6 +19,7 @@ export async function serve(invocation: Invocation): Promise<void> {
   const [host, port] = [flags.host ?? site.app.http.host, numberOf("port", flags.port, 0, 65535) ?? site.app.http.port];
   // Daiquiri's client has no other way to say where its data goes.
   site.app.saving.follow_records ??= flags.ui !== undefined;
+  if (flags["no-redis-set-up"]) site.app.redis.set_up = false;
   const pages = pagesOf(log, flags.ui);
   const interrupted = Promise.withResolvers<void>();
   // A second Ctrl-C changes nothing: cutting a clean-up short is what it would take a kill to do.

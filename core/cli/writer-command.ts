@@ -6,7 +6,7 @@ import { Log, printLog } from "../base/log.ts";
 import { METRICS_TYPE, metricsText } from "../base/metrics.ts";
 import { basename, dirname, isWithin, join, resolve } from "../base/path.ts";
 import { quote } from "../base/text.ts";
-import { COMPRESSIONS } from "../base/config/app-config.ts";
+import { COMPRESSIONS, FILE_LOCKS } from "../base/config/app-config.ts";
 import { Hdf5Library } from "../data/hdf5/library.ts";
 import { OpenFiles } from "../data/hdf5/open-files.ts";
 import { ExternalWriter } from "../data/redis/external-writer.ts";
@@ -39,12 +39,12 @@ function confinedTo(roots: string[]): (path: string) => void {
 
 function status(writer: ExternalWriter, request: Request): Response {
   const { counts, active, redisError } = writer;
-  const scans = [...active].map(([key, { state, points }]) => ({ key, state, points }));
+  const scans = [...active].map(([key, { state, points, silent }]) => ({ key, state, points, silent }));
   const waiting = scans.filter(({ state }) => state === "waiting").length;
   const { pathname } = new URL(request.url);
   if (pathname === "/api/health") {
     return Response.json({
-      status: redisError || waiting ? "degraded" : "ok",
+      status: redisError || waiting || counts.failed || counts.expired ? "degraded" : "ok",
       version: VERSION,
       redis: redisError ?? "ok",
       ...counts,
@@ -80,7 +80,12 @@ export async function writer({ flags }: Invocation): Promise<void> {
   const url = flags.redis ?? Deno.env.get("GIMLET_REDIS_URL");
   if (!url) throw new Failure("invalid", "Name the Redis with --redis URL, or in GIMLET_REDIS_URL.");
   const compression = choiceOf("compression", flags.compression, COMPRESSIONS) ?? "gzip";
-  const settings = { session: flags.session, from: choiceOf("from", flags.from, ["start", "now"]) ?? "start" };
+  const settings = {
+    session: flags.session,
+    from: choiceOf("from", flags.from, ["start", "now"]) ?? "start",
+    setsUp: !flags["no-redis-set-up"],
+  };
+  const locks = choiceOf("file-locks", flags["file-locks"], FILE_LOCKS);
   const leaseMs = 1000 * (numberOf("lease-seconds", flags["lease-seconds"], 1, 3600) ?? DEFAULT_LEASE_SECONDS);
   const port = numberOf("port", flags.port, 0, 65535);
   const admit = confinedTo(flags["data-root"]?.split("\0").map((root) => resolve(root)) ?? []);
@@ -89,7 +94,7 @@ export async function writer({ flags }: Invocation): Promise<void> {
 
   const stopping = new AbortController();
   onInterrupt(() => stopping.abort(new Failure("aborted", "The writer is stopping.")));
-  const files = new OpenFiles(await Hdf5Library.load(), (message) => log.warn("writer", message));
+  const files = new OpenFiles(await Hdf5Library.load(), (message) => log.warn("writer", message), locks);
   const board = new WorkBoard(
     link,
     settings.session,

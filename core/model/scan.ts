@@ -96,7 +96,7 @@ export interface ScanInfo {
   display_extra?: { plotselect?: string[] };
   writer_options?: { chunk_options?: Record<string, unknown>; separate_scan_files?: boolean | null };
   /** For each stream of frames that a detector has saved: how many its files have, and the ranges to leave out. */
-  own_frames?: Record<string, { saved: number; skipped: [number, number][] }>;
+  own_frames?: Record<string, { saved: number; skipped: [number, number][]; exact?: boolean }>;
   h5maps?: Record<string, unknown>;
 }
 

@@ -5,6 +5,32 @@ import type { NumberArray } from "./dtype.ts";
 export interface Literal {
   shape: number[];
   data: NumberArray | string[] | Map<string, Literal>;
+  /** Its int8 numbers stand for truth values. */
+  truths?: boolean;
+}
+
+/** HDF5's hyperslab: along each axis, `count` blocks that begin `stride` apart. Blocks and strides are 1 by default. */
+export interface Slab {
+  start: number[];
+  count: number[];
+  stride?: number[];
+  block?: number[];
+}
+
+/** Shows the elements `from` of another dataset as the elements `to`. The file "." is the virtual dataset's own. */
+export interface Mapping {
+  file: string;
+  path: string;
+  from: Slab;
+  to: Slab;
+}
+
+export interface VirtualNode {
+  type: "virtual";
+  attributes: Attributes;
+  numpyType: string;
+  shape: number[];
+  mappings: Mapping[];
 }
 
 export type Attributes = Record<string, Literal>;
@@ -22,6 +48,7 @@ export type TreeNode =
   | { type: "stream"; attributes: Attributes; stream: string; expectedPoints?: number }
   /** A copy of the flat dataset at `source`, folded into `shape` and padded with NaN. */
   | { type: "grid"; attributes: Attributes; source: string; stream: string; shape: number[]; backAndForth: boolean }
+  | VirtualNode
   /** A copy of raw bytes that lie in other files. */
   | {
     type: "binary_copy";
@@ -43,7 +70,7 @@ function isLiteral(value: unknown): value is Literal {
   return typeof value === "object" && value !== null && "shape" in value && "data" in value;
 }
 
-/** Numbers become float64, and truth values int8. A list must be rectangular and of one kind; else the result is undefined. */
+/** Numbers become float64. A list must be rectangular and of one kind; else the result is undefined. */
 export function tryLiteral(value: unknown): Literal | undefined {
   if (ArrayBuffer.isView(value)) return { shape: [(value as NumberArray).length], data: value as NumberArray };
   const shape: number[] = [];
@@ -57,7 +84,7 @@ export function tryLiteral(value: unknown): Literal | undefined {
   const all = (...kinds: string[]): boolean => items.every((item) => kinds.includes(typeof item));
   if (all("number")) return { shape, data: Float64Array.from(items as number[]) };
   if (all("string")) return { shape, data: items as string[] };
-  if (all("boolean")) return { shape, data: Int8Array.from(items, Number) };
+  if (all("boolean")) return { shape, data: Int8Array.from(items, Number), truths: true };
   if (!all("bigint", "number", "boolean")) return undefined;
   // A float among integers makes all of them floats, unless that would cost one of them digits.
   const exact = items.every((item) => Number.isSafeInteger(Number(item)) || typeof item === "number");

@@ -113,7 +113,11 @@ export class Counting implements Disposable {
     for (const [channel, frames] of scan?.record.filename ? this.#frames : []) {
       const { saved, problem } = await frames.inspect(this.parts.files, !failed && failures.length === 0);
       const stream = this.#streams[2 + this.detectors.channels.indexOf(channel)]!;
-      (scan!.document.info.own_frames ??= {})[stream] = { saved, skipped: frames.skipped };
+      (scan!.document.info.own_frames ??= {})[stream] = {
+        saved,
+        skipped: frames.skipped,
+        exact: !problem && channel.ownFiles!.framesPerFile === undefined,
+      };
       // A scan that was cut short may well have a frame more than it has points.
       if (problem && (!failed || saved < frames.taken)) problems.push(problem);
     }

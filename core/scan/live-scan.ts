@@ -15,6 +15,7 @@ export class LiveScan {
   job?: SaveJob;
   #trouble?: { error: unknown };
   #open = true;
+  #journalRoom = Infinity;
 
   private constructor(
     private readonly parts: LiveParts,
@@ -71,6 +72,9 @@ export class LiveScan {
     const { job } = this;
     const limit = this.parts.app.saving.max_lag_mb * 1e6;
     if (job) await job.changed.until(() => job.state !== "writing" || job.backlog <= limit, signal);
+    // On a small disk the scan also waits for commits, since only those let the journal give room back.
+    const uncommitted = (): number => job!.synced.bytes - job!.progress.committed;
+    if (job) await job.changed.until(() => job.state !== "writing" || uncommitted() <= this.#journalRoom / 2, signal);
     if (job?.state === "failed") throw new Failure("unavailable", `The scan cannot be saved. ${job.error}`);
     if (this.#trouble) throw this.#trouble.error;
   }
@@ -116,7 +120,7 @@ export class LiveScan {
   #onStored(): void {
     this.parts.book.advance(this.record, this.publisher.stored);
     if (!this.#open) return;
-    checkJournalRoom(this.parts).catch((error) => {
+    checkJournalRoom(this.parts).then((room) => this.#journalRoom = room, (error) => {
       const waiting = this.job?.error ? ` The file could not take the points either: ${this.job.error}` : "";
       this.#trouble ??= { error: new Failure("unavailable", messageOf(error) + waiting) };
     });

@@ -1,31 +1,11 @@
 import assert from "node:assert/strict";
 import { dirname } from "../../core/base/path.ts";
 import { tempFolder, until } from "../support/basics.ts";
+import { canMount, smallDisk } from "../support/disks.ts";
 import { makeSite } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
 
 const SPECTRA = { count_time: 0.002, detectors: ["diode1", "mca1"] };
-const mount = (...args) => new Deno.Command("mount", { args }).outputSync().success;
-
-/** A disk of its own, of the given size. It needs root. */
-function smallDisk(megabytes) {
-  const folder = tempFolder();
-  if (!mount("-t", "tmpfs", "-o", `size=${megabytes}m`, "tmpfs", folder.path)) return void folder[Symbol.dispose]();
-  return {
-    path: folder.path,
-    remount: (options) => assert.ok(mount("-o", `remount,${options}`, folder.path)),
-    [Symbol.dispose]() {
-      new Deno.Command("umount", { args: ["--lazy", folder.path] }).outputSync();
-      folder[Symbol.dispose]();
-    },
-  };
-}
-
-function canMount() {
-  using disk = smallDisk(1);
-  return disk !== undefined;
-}
-
 const siteWith = (saving) =>
   makeSite({ "config/app.yml": `beamline: id00\nsaving: ${JSON.stringify({ compression: "none", ...saving })}` });
 const writerState = async (agent) => (await agent.get("/saving/writer")).scans[0] ?? {};

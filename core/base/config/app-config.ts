@@ -6,6 +6,10 @@ export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
 export type Compression = typeof COMPRESSIONS[number];
 
 const Port = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(65535));
+/** With "auto", a disk without locks is used without them. With "always" it is refused. */
+export const FILE_LOCKS = ["auto", "always", "never"] as const;
+export type FileLocks = typeof FILE_LOCKS[number];
+
 const Megabytes = v.pipe(v.number(), v.minValue(0));
 
 function isTimeZone(name: string): boolean {
@@ -73,6 +77,7 @@ export const AppConfig = v.strictObject({
     min_free_mb: v.optional(Megabytes, 200),
     journal_min_free_mb: v.optional(Megabytes, 200),
     max_lag_mb: v.optional(Positive, 256),
+    file_locks: v.optional(v.picklist(FILE_LOCKS), "auto"),
     stall_seconds: v.optional(Positive, 15),
     ...CONFINEMENT,
   }),
@@ -86,6 +91,7 @@ export const AppConfig = v.strictObject({
     url: v.optional(v.string()),
     keep_hours: v.optional(v.pipe(v.number(), v.minValue(0.01), v.maxValue(100_000)), 24),
     follow: v.nullish(v.array(v.string()), ["*"]),
+    set_up: v.optional(v.boolean(), true),
   }),
   http: section({
     host: v.optional(v.string(), "127.0.0.1"),

@@ -100,3 +100,9 @@ export function suspendProblems({ suspend }: AppConfig, hardware: HardwareConfig
     ...close.flatMap((name, index) => checkName(types, ["suspend", rule, "close", index], name, ["shutter"])),
   ]).map(({ path, message }) => ({ path, message: `${message} Remove the rule if hardware.yml has no use for it.` }));
 }
+
+/** Whether a rule is still as `gimlet init` wrote it, on hardware that no longer has its signal. */
+export function isForSimulatedRing(rule: AppConfig["suspend"][number], hardware: HardwareConfig): boolean {
+  const { signal, below, resume_above, wait } = rule;
+  return signal === "ring" && below === 140 && resume_above === 160 && wait === 0 && !typesOf(hardware).has(signal);
+}

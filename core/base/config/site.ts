@@ -3,7 +3,7 @@ import { exists } from "../files.ts";
 import { join, resolve } from "../path.ts";
 import { AppConfig } from "./app-config.ts";
 import { ComponentList } from "./component-config.ts";
-import { deviceProblems, suspendProblems } from "./device-names.ts";
+import { deviceProblems, isForSimulatedRing, suspendProblems } from "./device-names.ts";
 import { HardwareConfig } from "./hardware-config.ts";
 import { Layouts } from "./layout-config.ts";
 import { ConfigFailure, linesOf, YamlFile } from "./yaml-file.ts";
@@ -28,6 +28,8 @@ export interface Site {
   hardwareFile: YamlFile;
   /** The files that have mistakes, and for which a blank stands in. What depends on them cannot be checked. */
   blanks: string[];
+  /** app.yml still has the `suspend` rule of a new site, whose ring is gone. */
+  dropsRule: boolean;
 }
 
 export function readConfigFile(root: string, name: string, previous?: YamlFile): YamlFile {
@@ -75,6 +77,9 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   problems.push(...misnamed);
   // Calculations cannot be wired up while names are wrong, and the drivers can still be checked.
   const hardware = misnamed.length ? withoutCalculations(written) : written;
+  // The rule of a new site is for its simulated ring, and goes with that. `warningsOf` tells.
+  const dropsRule = app.suspend.length === 1 && isForSimulatedRing(app.suspend[0]!, written);
+  if (dropsRule) app.suspend = [];
   if (!blanks.includes("hardware.yml")) problems.push(...appFile.failure(suspendProblems(app, written)).lines);
   if (app.controls_session && !exists(join(root, "plugins", "_shared", app.controls_session))) {
     const message = `There is no file plugins/_shared/${app.controls_session}.`;
@@ -84,5 +89,5 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   const dataRoot = options.dataRoot ? resolve(options.dataRoot) : resolve(root, app.saving.data_root);
   const dataRoots: Site["dataRoots"] = [dataRoot, ...app.saving.other_roots.map((path) => resolve(root, path))];
   const state = options.state ?? join(root, "state");
-  return { site: { root, state, dataRoots, app, appFile, hardware, hardwareFile, blanks }, problems };
+  return { site: { root, state, dataRoots, app, appFile, hardware, hardwareFile, blanks, dropsRule }, problems };
 }

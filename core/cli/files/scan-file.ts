@@ -5,6 +5,7 @@ import { DTYPES } from "../../model/dtype.ts";
 import type { Block } from "../../model/reader/backend.ts";
 import type { Dataset } from "../../model/reader/dataset.ts";
 import type { DataFile, Group } from "../../model/reader/group.ts";
+import { markedPlot } from "./nxdata.ts";
 
 export interface Channel {
   name: string;
@@ -63,12 +64,29 @@ export async function entryOf(root: DataFile, typed: string): Promise<Group> {
   throw new Failure("missing", printable(`${quote(name)} in ${root.filename} leads to no scan. ${remedy}`));
 }
 
+/** For a file in another layout than BLISS's: its plot's first axis, and the fields that have as many points. */
+async function plottedChannels(entry: Group): Promise<Channel[]> {
+  const plot = await markedPlot(entry);
+  if (!plot) return [];
+  const [axis, length] = [plot.axes[0]!, (await datasetAt(plot.group, plot.signals[0]!))!.length];
+  const channels: Channel[] = [];
+  for (const name of new Set([axis, ...plot.signals, ...await plot.group.keys()])) {
+    const data = name === "." || plot.axes.includes(name, 1) ? undefined : await datasetAt(plot.group, name);
+    // An axis may give the edges of bins, of which there is one more.
+    if (data?.ndim && (data.length === length || name === axis)) {
+      channels.push({ name, data, positioner: name === axis });
+    }
+  }
+  return channels;
+}
+
 /** The channels that have data: motors first, then detectors, then the times. Without motors, time comes first. */
 export async function channelsOf(entry: Group): Promise<Channel[]> {
   const measurement = await groupAt(entry, "measurement");
+  if (!measurement) return await plottedChannels(entry);
   const channels: Channel[] = [];
-  for (const name of await measurement?.keys() ?? []) {
-    const data = await datasetAt(measurement!, name);
+  for (const name of await measurement.keys()) {
+    const data = await datasetAt(measurement, name);
     if (data?.ndim) channels.push({ name, data, positioner: await entry.has(`instrument/${name}/value`) });
   }
   const rank = ({ name, positioner }: Channel): number =>

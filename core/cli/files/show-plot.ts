@@ -1,8 +1,9 @@
 // Chooses and draws the plot of a scan in a file.
 import type { Dataset } from "../../model/reader/dataset.ts";
 import type { Group } from "../../model/reader/group.ts";
+import { markedPlot } from "./nxdata.ts";
 import { plotCurve, plotMap, type PlotSize } from "./plot.ts";
-import { type Channel, datasetAt, groupAt, isNumeric, numbersOf, unitOf } from "./scan-file.ts";
+import { type Channel, datasetAt, isNumeric, numbersOf, unitOf } from "./scan-file.ts";
 
 /** Beyond so many values, a plot takes every second, third… */
 const MAX_VALUES = 4_000_000;
@@ -30,17 +31,24 @@ async function namedIn(group: Group, name: unknown): Promise<Named | undefined> 
 }
 
 async function defaultPlot(entry: Group): Promise<Plot | undefined> {
-  const nxdata = typeof entry.attrs.default === "string" ? await groupAt(entry, entry.attrs.default) : undefined;
-  const signal = nxdata && await namedIn(nxdata, nxdata.attrs.signal);
-  if (!nxdata || !signal) return undefined;
+  const marked = await markedPlot(entry);
+  const signal = marked && await namedIn(marked.group, marked.signals[0]);
+  if (!marked || !signal) return undefined;
+  const nxdata = marked.group;
   const axes: Plot["axes"] = [];
-  for (const name of [nxdata.attrs.axes].flat()) {
+  for (const name of marked.axes) {
     const axis = await namedIn(nxdata, name);
     // The writers number a detector's own dimensions under these names.
-    axes.push(axis?.data.ndim === 1 && !/^datadim\d+$/.test(axis.name) ? axis : undefined);
+    const fits = axis?.data.ndim === 1 && axis.data.length >= (signal.data.shape[axes.length] ?? 0);
+    axes.push(fits && !/^datadim\d+$/.test(axis.name) ? axis : undefined);
   }
   const interpretation = signal.data.attrs.interpretation ?? nxdata.attrs.interpretation;
-  return { signal, axes, isMap: interpretation === "image" || (interpretation !== "spectrum" && !!axes[1]) };
+  return {
+    signal,
+    axes,
+    isMap: interpretation === "image" ||
+      (interpretation !== "spectrum" && (!!axes[1] || !await entry.has("measurement"))),
+  };
 }
 
 /** A scan that is running, or in which no counter was chosen, has no NXdata. */

@@ -11,6 +11,11 @@ import type { ScanBook, ScanRecord } from "./scan-book.ts";
 /** Scans that are not saved can be read until so many newer ones have pushed them out. */
 const UNSAVED_SCANS_KEPT = 20;
 
+/** Each cut costs two syncs. */
+const LEAST_CUT_BYTES = 256 << 10;
+const CUT = "The journal's disk is short of room, so the points that the file has are now in the file alone.";
+const UNCUTTABLE = "The journal's disk is short of room, and the journal cannot give any back.";
+
 /** A copy of the scans beyond this machine. */
 export interface Relay {
   /** Why the other side cannot be reached, while it cannot. */
@@ -19,8 +24,10 @@ export interface Relay {
   readonly backlog: number;
   /** Resolves when the other side has the whole scan. It tries for as long as that takes. */
   publish(key: string): Promise<void>;
-  /** Follows the saving of a scan by an external writer, to its end. */
-  follow(job: SaveJob): Promise<void>;
+  /** From where on it has yet to read a scan's journal, while it is able to. */
+  needsFrom(key: string): number | undefined;
+  /** Follows the saving of a scan by an external writer. Resolves to what the finished file lacks, if anything. */
+  follow(job: SaveJob): Promise<string | undefined>;
   /** Gives what is on its way a moment to arrive. The rest stays in the journal. */
   close(): Promise<void>;
 }
@@ -37,6 +44,8 @@ export class JournalKeeper {
   relay?: Relay;
 
   #unsaved: string[] = [];
+  #external = new WeakSet<SaveJob>();
+  #cutting?: Promise<boolean>;
 
   constructor(
     private readonly journal: Journal,
@@ -64,19 +73,49 @@ export class JournalKeeper {
     await sleep(0);
   }
 
+  /** Cuts from the journals what their files have committed. Resolves to whether any room was gained. */
+  makeRoom(free: number): Promise<boolean> {
+    return this.#cutting ??= this.#cutJournals(Math.max(LEAST_CUT_BYTES, free / 10)).finally(() =>
+      this.#cutting = undefined
+    );
+  }
+
+  async #cutJournals(leastBytes: number): Promise<boolean> {
+    let gained = false;
+    for (const [key, { job }] of this.jobs) {
+      // What an external writer has committed is not known. Redis keeps its share for as long as it is there.
+      if (this.#external.has(job) || job.ended || job.warnings.includes(UNCUTTABLE)) continue;
+      const limit = Math.min(job.progress.committed, this.relay?.needsFrom(key) ?? Infinity);
+      try {
+        if (!await this.journal.cut(key, limit, leastBytes)) continue;
+        gained = true;
+        if (job.warn(CUT)) this.log.warn("writer", `${job.filename}: ${CUT}`);
+      } catch (error) {
+        if (job.warn(UNCUTTABLE)) this.log.warn("writer", `${UNCUTTABLE} ${messageOf(error)}`);
+      }
+    }
+    return gained;
+  }
+
   report(trouble: string): void {
     this.troubles.push(trouble);
     this.log.error("writer", trouble);
   }
 
   #startSaving({ key, filename }: ScanRecord, document: ScanDocument, resume: boolean): SaveJob {
+    const framesFiles = Object.keys(document.streams).flatMap((stream) => framesFileOf(document, stream) ?? []);
     // An external writer that can no longer be reached must not cost a scan that is being recovered.
     if (document.info.data_writer !== "external" || !this.relay) {
-      const framesFiles = Object.keys(document.streams).flatMap((stream) => framesFileOf(document, stream) ?? []);
       return this.writer.save(key, filename!, framesFiles, resume);
     }
     const job = new SaveJob(key, filename!, this.journal.watermark(key));
-    this.relay.follow(job).catch((error) => job.enter("waiting", messageOf(error)));
+    this.#external.add(job);
+    this.relay.follow(job).then((lack) => {
+      if (lack === undefined) return;
+      job.warn(`${lack} The scan is written anew from its journal.`);
+      this.log.warn("writer", job.warnings.at(-1)!);
+      this.writer.saveAnew(job);
+    }, (error) => job.enter("waiting", messageOf(error)));
     return job;
   }
 

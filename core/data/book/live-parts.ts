@@ -14,10 +14,23 @@ export interface LiveParts {
   keeper: JournalKeeper;
 }
 
+/** Journals begin to give up what their files have when the disk is down to so many times its reserve. */
+const SHORT_AT_RESERVES = 5;
+
+/** The journal's disk has room for this much more than its reserve. */
+async function journalRoom({ journal, app, keeper }: Omit<LiveParts, "book">): Promise<number> {
+  const { journal_min_free_mb: reserve, max_lag_mb: lag } = app.saving;
+  const free = await freeBytes(journal.folder);
+  const isShort = free < (SHORT_AT_RESERVES * reserve + 2 * lag) * 1e6;
+  return (isShort && await keeper.makeRoom(free) ? await freeBytes(journal.folder) : free) - reserve * 1e6;
+}
+
 /** Refuses to go on when the journal's disk is nearly full, while there is still room to close the scan. */
-export async function checkJournalRoom({ journal, app }: Pick<LiveParts, "journal" | "app">): Promise<void> {
-  const [free, needed] = [await freeBytes(journal.folder), app.saving.journal_min_free_mb * 1e6];
-  if (free >= needed) return;
+export async function checkJournalRoom(parts: Omit<LiveParts, "book">): Promise<number> {
+  const { journal, app } = parts;
+  const [room, needed] = [await journalRoom(parts), app.saving.journal_min_free_mb * 1e6];
+  const free = room + needed;
+  if (room >= 0) return room;
   const amounts = `${formatBytes(free)} free, and must keep ${formatBytes(needed)} (saving.journal_min_free_mb)`;
   throw new Failure("unavailable", `The disk of the journal, ${journal.folder}, is full: it has ${amounts}.`);
 }

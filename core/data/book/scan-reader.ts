@@ -33,11 +33,15 @@ export class ScanReader {
     const pointBytes = elementCount(shape) * itemSize(dtype);
     stop = Math.min(stop, scan.counts[stream] ?? 0, start + Math.ceil(READ_BYTES / pointBytes));
     if (stop <= start) return { index: start, count: 0, shape, data: viewAs(dtype, new Uint8Array()) };
-    if (!this.journal.has(scan.key)) return await this.#readFile(scan, channel, start, stop);
+    const givenUp = (): number => this.journal.has(scan.key) ? this.journal.givenUp(scan.key, stream) : Infinity;
+    const events = start < givenUp() ? [] : await this.journal.slice(scan.key, stream, start, stop, READ_BYTES)
+      .catch((error) => start < givenUp() ? [] : Promise.reject(error));
+    // It is asked again, since a cut may have come during the read.
+    if (start < givenUp()) return await this.#readFile(scan, channel, start, Math.min(stop, givenUp()));
 
     const pieces: Uint8Array[] = [];
     let next = start;
-    for (const { index, count, payload } of await this.journal.slice(scan.key, stream, start, stop, READ_BYTES)) {
+    for (const { index, count, payload } of events) {
       if (index > next) pieces.push(this.#missing(channel, index - next));
       const [from, to] = [Math.max(next, index), Math.min(stop, index + count)];
       pieces.push(payload.subarray((from - index) * pointBytes, (to - index) * pointBytes));

@@ -17,7 +17,9 @@ export interface Registration {
 const NOT_IN_XML = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 
 function field(name: string, text: string): string {
-  return element(name, text.replace(NOT_IN_XML, "\ufffd").replace(/[<>&\n\r]/g, (c) => `&#${c.charCodeAt(0)};`));
+  // ActiveMQ keeps texts in Java's own UTF-8, and its consumers fail on a character of four bytes.
+  const escaped = /[<>&\n\r\u{10000}-\u{10ffff}]/gu;
+  return element(name, text.replace(NOT_IN_XML, "\ufffd").replace(escaped, (c) => `&#${c.codePointAt(0)};`));
 }
 
 function element(name: string, ...children: string[]): string {

@@ -1,14 +1,18 @@
 import { dirname } from "../../base/path.ts";
 import type { Compression } from "../../base/config/app-config.ts";
-import { bytesOf, type Dtype, elementCount, viewAs } from "../../model/dtype.ts";
-import type { Literal } from "../../model/tree.ts";
+import { bytesOf, type Dtype, elementCount, toNumberArray, viewAs } from "../../model/dtype.ts";
+import { nativeType } from "../../model/numpy.ts";
+import type { Literal, VirtualNode } from "../../model/tree.ts";
 import type { AttachedFile, Calls } from "./attached-file.ts";
 import { addShuffle, FILTER_ID, makeBloscOptional, ROOMY_DEFLATE } from "./chunk-filters.ts";
 import { ChunkWriter } from "./chunk-writer.ts";
 import { complexType, type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
 import { FreeSpace } from "./free-space.ts";
 import { littleEndian, MESSAGE, messagesOf } from "./object-header.ts";
+import { ATTRIBUTES_IN_HEADER, makeTruths, truthStandIn } from "./truth-type.ts";
+import { makeVirtual } from "./virtual-dataset.ts";
 
+const ENUMERATION_CLASS = 8;
 const UNLIMITED = 0xffff_ffff_ffff_ffffn;
 
 /** HDF5's number for each filter, its settings, and the file that provides it. */
@@ -26,6 +30,7 @@ export interface Elements {
   dtype: Dtype | undefined;
   /** Each element is two numbers of that type. */
   complex?: boolean;
+  truths?: boolean;
 }
 
 export interface GrowingDataset extends Elements {
@@ -36,7 +41,8 @@ export interface GrowingDataset extends Elements {
 
 const big = (numbers: readonly number[]): bigint[] => numbers.map(BigInt);
 
-function typeOf({ dtype, complex }: Elements): ElementType {
+function typeOf({ dtype, complex, truths }: Elements): ElementType {
+  if (truths) return truthStandIn();
   return !dtype ? textType() : complex ? complexType(dtype) : typeOfDtype(dtype);
 }
 
@@ -90,23 +96,45 @@ export class Hdf5File {
 
   createDataset(path: string, value: Literal): void {
     const { pointer, type } = this.#stage(value);
-    this.#create(path, (h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(type, value.shape)));
+    const metadata = this.#metadata(value.truths ? truthStandIn() : type, value.shape);
+    this.#create(path, (h5, id) => h5.create_dataset(id, path, pointer, metadata));
+    if (value.truths) this.#makeTruths(path);
+  }
+
+  createVirtual(path: string, node: VirtualNode): void {
+    const { dtype, parts, truths } = nativeType(node.numpyType);
+    const chunks = node.shape.map(() => 1);
+    this.createGrowing(path, {
+      dtype,
+      complex: parts === 2,
+      truths,
+      shape: chunks.slice(1),
+      chunks,
+      compression: "none",
+    });
+    const fill = toNumberArray(dtype, Array(parts).fill(dtype.startsWith("float") ? NaN : 0));
+    const address = this.#addressOf(path);
+    makeVirtual(this.file.bytes(), address, node, bytesOf(fill));
   }
 
   /** Returns false if the new value has another shape or type, since a dataset cannot be replaced. */
   overwriteDataset(path: string, value: Literal): boolean {
     const present = this.describe(path);
     const { pointer, type } = this.#stage(value);
-    const sameType = present.type === type.type && (type.vlen ? present.vlen : present.size === type.size);
+    const sameType = present.type === (value.truths ? ENUMERATION_CLASS : type.type) &&
+      (type.vlen ? present.vlen : present.size === type.size);
     if (!sameType || present.shape.join() !== value.shape.join()) return false;
     this.#at(path, (h5, id) => h5.set_dataset_data(id, path, null, null, null, pointer));
     return true;
   }
 
   createAttribute(path: string, name: string, value: Literal): void {
+    const truths = value.truths && this.#takesTruthAttribute(path);
     const { pointer, type } = this.#stage(value);
+    const metadata = this.#metadata(truths ? truthStandIn() : type, value.shape);
     this.file.root?.willChange(path);
-    this.#at(path, (h5, id) => h5.create_attribute(id, path || "/", name, pointer, this.#metadata(type, value.shape)));
+    this.#at(path, (h5, id) => h5.create_attribute(id, path || "/", name, pointer, metadata));
+    if (truths) this.#makeTruths(path);
   }
 
   deleteAttribute(path: string, name: string): void {
@@ -132,6 +160,7 @@ export class Hdf5File {
     } finally {
       this.file.library.onlyFilter = undefined;
     }
+    if (dataset.truths) this.#makeTruths(path);
     if (!shuffled && !(compression === "blosc" && this.file.isPlain)) return;
     const address = this.#addressOf(path);
     const pipeline = messagesOf(this.file.bytes(), address).find(({ type }) => type === MESSAGE.filters)!;
@@ -144,6 +173,7 @@ export class Hdf5File {
   createWhole(path: string, elements: Elements, shape: number[], pieces: readonly Uint8Array[]): void {
     const pointer = this.#stagePieces(pieces);
     this.#create(path, (h5, id) => h5.create_dataset(id, path, pointer, this.#metadata(typeOf(elements), shape)));
+    if (elements.truths) this.#makeTruths(path);
   }
 
   /** The quick way to append to a dataset of numbers, if its form allows it. */
@@ -195,6 +225,19 @@ export class Hdf5File {
   #create(path: string, calls: Calls<unknown>): void {
     this.file.root?.willChange(dirname(path));
     this.#at(path, calls);
+  }
+
+  #makeTruths(path: string): void {
+    const address = this.#addressOf(path);
+    makeTruths(this.file.bytes(), address);
+  }
+
+  /** Only an attribute that lies in its owner's header can be given the type. Any other is an int8. */
+  #takesTruthAttribute(path: string): boolean {
+    const [count, address] = [this.attributeNames(path).length, path && this.#addressOf(path)];
+    const messages = address ? messagesOf(this.file.bytes(), address) : [];
+    const inHeader = messages.filter(({ type }) => type === MESSAGE.attribute).length;
+    return messages.length > 0 && count === inHeader && count < ATTRIBUTES_IN_HEADER;
   }
 
   #addressOf(path: string): number {

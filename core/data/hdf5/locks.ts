@@ -1,7 +1,8 @@
 // Who may write a file. Readers are never kept out: h5py's own lock for reading is shared, and so is ours.
 import { Failure } from "../../base/errors.ts";
-import { makeFolder, syncFolder, unlessAbsent } from "../../base/files.ts";
+import { makeFolder, unlessAbsent } from "../../base/files.ts";
 import { basename, dirname, join } from "../../base/path.ts";
+import { DiskAbilities } from "./disk-abilities.ts";
 
 export function redoLogPath(path: string): string {
   return join(dirname(path), `.${basename(path)}.redo`);
@@ -51,7 +52,7 @@ export class LockedFile {
   readonly data: Deno.FsFile;
   readonly log: Deno.FsFile;
 
-  constructor(readonly path: string) {
+  constructor(readonly path: string, private readonly disks: DiskAbilities) {
     using cleanUp = new DisposableStack();
     const open = (name: string): Deno.FsFile =>
       cleanUp.use(Deno.openSync(name, { read: true, write: true, create: true }));
@@ -60,7 +61,7 @@ export class LockedFile {
     // The log's lock keeps out other Gimlets. It counts only if the last holder has not just removed that log.
     do {
       this.log = open(redoLogPath(path));
-      if (!this.log.tryLockSync(true)) {
+      if (!disks.lock(this.log, path, true)) {
         const remedy = "Stop it, or save to another dataset.";
         throw new HeldByGimlet(path, `Another Gimlet is writing ${path}: ${lockHolder(this.log)}. ${remedy}`);
       }
@@ -69,11 +70,11 @@ export class LockedFile {
     cleanUp.defer(() => this.#removeLogIfBlank());
 
     this.data = open(path);
-    if (!this.data.tryLockSync(false)) {
+    if (!disks.lock(this.data, path, false)) {
       const remedy = "Close it there, or save to another dataset.";
       throw new Failure("conflict", `${path} is open for writing in ${lockHolder(this.data)}. ${remedy}`);
     }
-    syncFolder(dirname(path));
+    disks.syncFolderOf(path);
     cleanUp.move();
   }
 
@@ -96,7 +97,7 @@ export class LockedFile {
   #removeLog(): void {
     if (!isStillAt(this.log, redoLogPath(this.path))) return;
     Deno.removeSync(redoLogPath(this.path));
-    syncFolder(dirname(this.path));
+    this.disks.syncFolderOf(this.path);
   }
 
   #removeLogIfBlank(): void {

@@ -7,6 +7,8 @@ export const MESSAGE = {
   nothing: 0x00,
   shape: 0x01,
   linkInfo: 0x02,
+  type: 0x03,
+  fill: 0x05,
   link: 0x06,
   layout: 0x08,
   groupInfo: 0x0a,
@@ -86,6 +88,17 @@ export function contentOf(pieces: readonly Piece[]): Uint8Array[] {
 
 export function newMessage(type: number, body: readonly number[]): Uint8Array {
   return Uint8Array.from([type, ...asBytes(2, body.length), 0, ...body]);
+}
+
+/** Gives a header that is in one piece other messages, which must not need more room. */
+export function rewriteHeader(file: Bytes, address: number, change: (messages: Uint8Array[]) => Uint8Array[]): void {
+  const [piece, ...later] = piecesOf(file, address);
+  if (!piece || later.length) throw new Error("HDF5: the header of a new dataset is not in the expected form");
+  const start = piece.messages[0]!.byteOffset - piece.bytes.byteOffset;
+  const messages = change(contentOf([piece]));
+  const free = piece.bytes.length - 4 - start - sizeOf(messages) - BODY_AT;
+  const filled = [...messages, newMessage(MESSAGE.nothing, Array(free).fill(0))];
+  file.write(joined([...piece.bytes.subarray(0, start)], filled), address);
 }
 
 export function continuationTo({ at, bytes }: Piece): Uint8Array {

@@ -1,10 +1,12 @@
+import type { FileLocks } from "../../base/config/app-config.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { AttachedFile } from "./attached-file.ts";
-import { diskFile } from "./disk-file.ts";
+import { DiskAbilities } from "./disk-abilities.ts";
 import { Hdf5File } from "./hdf5-file.ts";
 import type { Hdf5Library } from "./library.ts";
 import { LockedFile } from "./locks.ts";
 import { Transaction } from "./transaction.ts";
+import { ChangedByAnother, WatchedFile } from "./watched-file.ts";
 
 function diskFailure(path: string, error: unknown): Failure {
   if (error instanceof Failure) return error;
@@ -29,15 +31,17 @@ export class OpenFile {
   guard?: () => void;
 
   #locked: LockedFile;
+  #watched: WatchedFile;
   #transaction: Transaction;
   #attached: AttachedFile;
   #listings = new Map<string, Set<string>>();
   #closed = false;
 
-  constructor(library: Hdf5Library, readonly path: string, warn: (message: string) => void) {
+  constructor(library: Hdf5Library, readonly path: string, warn: (message: string) => void, disks: DiskAbilities) {
     using undo = new DisposableStack();
-    this.#locked = undo.adopt(new LockedFile(path), (locked) => locked.release(false));
-    this.#transaction = new Transaction(diskFile(this.#locked.data), diskFile(this.#locked.log));
+    this.#locked = undo.adopt(new LockedFile(path, disks), (locked) => locked.release(false));
+    this.#watched = new WatchedFile(disks.diskFile(this.#locked.data, path));
+    this.#transaction = new Transaction(this.#watched, disks.diskFile(this.#locked.log, path));
     if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
     this.#attached = new AttachedFile(library, path, this.#transaction, (error) => this.#transaction.abandon(error));
     this.h5 = new Hdf5File(this.#attached);
@@ -69,7 +73,7 @@ export class OpenFile {
 
   /** Runs changes to the file. If the disk fails, the file is closed as it was at the last commit. */
   change<T>(changes: () => T): T {
-    this.#guarded(() => this.#transaction.check());
+    this.#guarded(() => this.#checkUntouched());
     try {
       return changes();
     } finally {
@@ -79,7 +83,7 @@ export class OpenFile {
 
   commit(growing: boolean): void {
     this.#guarded(() => {
-      this.#transaction.check();
+      this.#checkUntouched();
       this.#attached.flush();
       this.#locked.checkInPlace();
       this.guard?.();
@@ -93,6 +97,7 @@ export class OpenFile {
     if (this.#closed) return;
     this.#guarded(() => {
       this.#closed = true;
+      this.#checkUntouched();
       this.#attached.close();
       this.#locked.checkInPlace();
       this.guard?.();
@@ -106,7 +111,13 @@ export class OpenFile {
     this.#transaction.abandon(reason);
     if (!this.#attached.isAttached) return;
     this.#closed = true;
-    this.#letGo(false);
+    // The log belongs to what the file was, and could damage what it is now.
+    this.#letGo(reason instanceof ChangedByAnother);
+  }
+
+  #checkUntouched(): void {
+    this.#transaction.check();
+    this.#watched.check();
   }
 
   #letGo(finished: boolean): void {
@@ -129,14 +140,22 @@ export class OpenFile {
 export class OpenFiles {
   #files = new Map<string, OpenFile>();
 
-  constructor(private readonly library: Hdf5Library, private readonly warn: (message: string) => void) {}
+  readonly disks: DiskAbilities;
+
+  constructor(
+    private readonly library: Hdf5Library,
+    private readonly warn: (message: string) => void,
+    locks: FileLocks = "auto",
+  ) {
+    this.disks = new DiskAbilities(locks, warn);
+  }
 
   /** Opens, repairs or creates a file. Each `acquire` needs its `release`. */
   acquire(path: string, guard?: () => void): OpenFile {
     guard?.();
     let file = this.#files.get(path);
     try {
-      if (!file || file.closed) this.#files.set(path, file = new OpenFile(this.library, path, this.warn));
+      if (!file || file.closed) this.#files.set(path, file = new OpenFile(this.library, path, this.warn, this.disks));
     } catch (error) {
       throw diskFailure(path, error);
     }

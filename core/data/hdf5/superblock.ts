@@ -32,6 +32,11 @@ export function statedEnd(head: Uint8Array): number | undefined {
   return field === undefined ? undefined : Number(viewOf(head).getBigUint64(field, true));
 }
 
+/** Version 3 is the first whose flags HDF5 heeds. An SWMR writer sets them, and so does one with `libver="latest"`. */
+export function isMarkedOpen(head: Uint8Array): boolean {
+  return endField(head) !== undefined && head[8]! >= 3 && head[FIELD.flags] !== 0;
+}
+
 /** States another end, and clears the "open for writing" flags that would turn readers away. */
 export function restateEnd(head: Uint8Array, end: number): void {
   const field = endField(head);

@@ -1,7 +1,7 @@
 import { Buffer } from "node:buffer";
 import { type DiskFile, readBytes } from "./disk-file.ts";
 import { applyCommit, logFits, type Patch, readLog, sectorSums, writeLog } from "./redo-log.ts";
-import { emptyFile, restateEnd, statedEnd, stateTrueEnd } from "./superblock.ts";
+import { emptyFile, isMarkedOpen, restateEnd, statedEnd, stateTrueEnd } from "./superblock.ts";
 
 const PAGE = 4096;
 
@@ -28,6 +28,7 @@ export class Transaction {
   #committedEnd: number;
   #held = new Map<number, Uint8Array>();
   #changed = false;
+  #firstSize?: number;
   #statesMore = false;
   #fault?: { error: unknown };
 
@@ -38,12 +39,23 @@ export class Transaction {
     this.ignoredLog = unfinished !== replay;
     if (replay) applyCommit(file, replay);
     else this.#initialiseIfNew();
-    const stated = statedEnd(readBytes(file, 0, 64));
+    const head = readBytes(file, 0, 64);
+    const stated = statedEnd(head);
+    if (isMarkedOpen(head)) {
+      const remedy = "Close it there, or if that program has died, mend the file with `h5clear -s --increment`.";
+      throw new Error(`Another program has marked it as open for writing. ${remedy}`);
+    }
     if (stated !== undefined && stated > file.size()) throw new Error("It is shorter than its header says.");
     this.#end = this.#committedEnd = replay?.end ?? stated ?? file.size();
     if (stated === undefined) return;
     stateTrueEnd(this);
-    file.resize(Math.max(stated, this.#end + HEADROOM));
+    this.#firstSize = Math.max(stated, this.#end + HEADROOM);
+  }
+
+  /** It waits for the first write, so that a file which HDF5 refuses is left as it was. */
+  #makeRoom(): void {
+    if (this.#firstSize !== undefined) this.file.resize(this.#firstSize);
+    this.#firstSize = undefined;
   }
 
   size(): number {
@@ -73,7 +85,10 @@ export class Transaction {
     this.#end = Math.max(this.#end, position + bytes.length);
     let kept = this.#fault ? bytes.length : Math.min(bytes.length, Math.max(0, this.#committedEnd - position));
     try {
-      if (kept < bytes.length) this.file.write(bytes.subarray(kept), position + kept);
+      if (kept < bytes.length) {
+        this.#makeRoom();
+        this.file.write(bytes.subarray(kept), position + kept);
+      }
     } catch (error) {
       this.#fault = { error };
       kept = bytes.length;
@@ -100,6 +115,7 @@ export class Transaction {
     this.check();
     if (!this.#changed && (growing || !this.#statesMore)) return;
     try {
+      this.#makeRoom();
       const size = this.file.size();
       if (size < this.#end) this.file.resize(this.#end);
       const commit = { end: this.#end, patches: this.#patches(growing ? Math.max(size, this.#end) : this.#end) };
@@ -125,7 +141,9 @@ export class Transaction {
   /** The signature goes in last, so a crash leaves a file that is either whole or still counts as new. */
   #initialiseIfNew(): void {
     const empty = emptyFile();
-    if (this.file.size() > empty.length || readBytes(this.file, 0, 8).some(Boolean)) return;
+    if (this.file.size() > empty.length) return;
+    const present = readBytes(this.file, 0, empty.length);
+    if (present.some((byte, at) => byte !== 0 && (at < 8 || byte !== empty[at]))) return;
     this.file.write(empty.subarray(8), 8);
     this.file.sync();
     this.file.write(empty.subarray(0, 8), 0);

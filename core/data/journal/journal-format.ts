@@ -4,6 +4,7 @@ import { concatBytes } from "../../base/bytes.ts";
 import { Failure } from "../../base/errors.ts";
 import type { DataEvent, ScanEvent } from "../../model/scan.ts";
 import { decode, encodeInPieces } from "../../base/wire/codec.ts";
+import { type Cut, readCut } from "./journal-cut.ts";
 
 const JOURNAL_VERSION = 1;
 export const HEADER_BYTES = 16;
@@ -44,6 +45,8 @@ export class JournalReader implements Disposable {
   /** The ranges of bytes that were damaged, with whole records after them. */
   readonly damaged: [number, number][] = [];
 
+  /** The cut that it has jumped over, if any. */
+  passed?: Cut;
   #file: Deno.FsFile;
   #versionChecked = false;
 
@@ -61,6 +64,7 @@ export class JournalReader implements Disposable {
     if (!this.#versionChecked) await this.#checkVersion();
     for (let at: number | undefined = this.position; at !== undefined; at = await this.#findMark(at + 8, limit)) {
       const frame = await this.#frameAt(at, limit);
+      if (!frame && at === this.position && this.#passCut()) return [];
       if (!frame) continue;
       if (at > this.position) this.damaged.push([this.position, at]);
       this.position = at + 8 + frame.length;
@@ -85,6 +89,15 @@ export class JournalReader implements Disposable {
       found.push({ ...event, payload: await this.#read(arraysAt + event.payload.at, event.payload.length) });
     }
     return found;
+  }
+
+  /** The cut is looked for only when a record is not whole, since it may be made while we read. */
+  #passCut(): boolean {
+    const cut = readCut(this.path);
+    if (!cut || this.position < cut.from || this.position >= cut.to) return false;
+    this.position = cut.to;
+    this.passed = cut;
+    return true;
   }
 
   async #checkVersion(): Promise<void> {

@@ -16,13 +16,23 @@ export class JournalIndex {
   #recent: Mark[] = [];
 
   /** `end` is where the record with these events ends. */
-  note(events: ScanEvent[], end: number): void {
-    const counts = { ...(this.#recent.at(-1) ?? this.#older.at(-1)!).counts };
+  note(events: ScanEvent[], end: number, passed?: Record<string, number>): void {
+    this.opening ??= end;
+    const counts = { ...(this.#recent.at(-1) ?? this.#older.at(-1)!).counts, ...passed };
     for (const event of events.filter((event): event is DataEvent => event.type === "data")) {
       counts[event.stream] = event.index + event.count;
     }
     if (this.#recent.push({ offset: end, counts }) < 2 * THINNING) return;
     this.#older.push(this.#recent.splice(0, THINNING).at(-1)!);
+  }
+
+  /** Where the first record ends, which describes the scan. */
+  opening?: number;
+
+  /** The last mark at or before an offset. */
+  markBefore(limit: number): Mark {
+    const precedes = ({ offset }: Mark): boolean => offset <= limit;
+    return this.#recent.findLast(precedes) ?? this.#older.findLast(precedes)!;
   }
 
   /** An offset from which reading finds the point. */

@@ -1,8 +1,9 @@
 import { Notifier, sleep, Topic } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
-import { makeFolder, syncFolder, unlessAbsent, whenPresent } from "../../base/files.ts";
+import { makeFolder, replaceFile, syncFolder, unlessAbsent, whenPresent } from "../../base/files.ts";
 import { join } from "../../base/path.ts";
 import { closes, type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
+import { type Cut, cutPathOf, punchHole } from "./journal-cut.ts";
 import { encodeHeader, encodeRecord, HEADER_BYTES, JournalReader } from "./journal-format.ts";
 import { JournalIndex } from "./journal-index.ts";
 import { tail, Watermark } from "./journal-tail.ts";
@@ -27,6 +28,7 @@ export interface Found {
 export class Journal implements ScanStreams {
   #synced = new Map<string, Watermark>();
   #indexes = new Map<string, JournalIndex>();
+  #cuts = new Map<string, Cut>();
   #created = new Topic<string>();
 
   constructor(readonly folder: string) {
@@ -87,6 +89,24 @@ export class Journal implements ScanStreams {
     };
   }
 
+  /** How many of a stream's first points the journal has given up. */
+  givenUp(key: string, stream: string): number {
+    return this.#cuts.get(key)?.counts[stream] ?? 0;
+  }
+
+  /** Gives up the records before `limit`, but for the first, if that frees `leastBytes` or more. */
+  async cut(key: string, limit: number, leastBytes: number): Promise<boolean> {
+    const index = this.#indexes.get(key);
+    if (!index?.opening) return false;
+    const { offset: to, counts } = index.markBefore(limit);
+    if (to - (this.#cuts.get(key)?.to ?? index.opening) < leastBytes) return false;
+    const cut: Cut = { version: 1, from: index.opening, to, counts };
+    replaceFile(cutPathOf(this.pathOf(key)), JSON.stringify(cut));
+    this.#cuts.set(key, cut);
+    await punchHole(this.pathOf(key), cut.from, to);
+    return true;
+  }
+
   /** The file is opened at once, so a reader finishes even if the journal is removed meanwhile. */
   read(key: string, signal?: AbortSignal): AsyncGenerator<ScanEvent[]> {
     const synced = this.watermark(key);
@@ -97,7 +117,7 @@ export class Journal implements ScanStreams {
   async slice(key: string, stream: string, start: number, stop: number, maxBytes: number): Promise<DataEvent[]> {
     const limit = this.watermark(key).bytes;
     using reader = new JournalReader(this.pathOf(key));
-    reader.position = this.#indexes.get(key)!.offsetOf(stream, start);
+    reader.position = Math.max(this.#indexes.get(key)!.offsetOf(stream, start), this.#cuts.get(key)?.to ?? 0);
     const found: DataEvent[] = [];
     for (
       let [bytes, next, records] = [0, start, 1];
@@ -140,7 +160,10 @@ export class Journal implements ScanStreams {
     const index = new JournalIndex();
     this.#indexes.set(key, index);
     for (let events; (events = await reader.next(size));) {
-      index.note(events, reader.position);
+      const passed = events.length ? undefined : reader.passed;
+      if (passed) this.#cuts.set(key, passed);
+      Object.assign(found.counts, passed?.counts);
+      index.note(events, reader.position, passed?.counts);
       for (const event of events) {
         if (event.type === "state") [found.scan, found.closed] = [event.scan, event.state === ScanState.CLOSED];
         else if (event.type === "seal") found.sealed.add(event.stream);
@@ -155,8 +178,10 @@ export class Journal implements ScanStreams {
   }
 
   async remove(key: string): Promise<void> {
+    const wasCut = this.#cuts.has(key);
     this.#forget(key);
     await whenPresent(Deno.remove(this.pathOf(key)));
+    if (wasCut) await whenPresent(Deno.remove(cutPathOf(this.pathOf(key))));
   }
 
   /** Takes a damaged journal out of use, and keeps it for a person to look at. Returns its new path. */
@@ -170,5 +195,6 @@ export class Journal implements ScanStreams {
   #forget(key: string): void {
     this.#synced.delete(key);
     this.#indexes.delete(key);
+    this.#cuts.delete(key);
   }
 }

@@ -3,9 +3,11 @@ import { type Positions, type ScanDocument, ScanState } from "../../model/scan.t
 import { attributes, dataset, group, type GroupNode, softLink, type TreeNode } from "../../model/tree.ts";
 import { applicationGroup } from "./applications.ts";
 import { type Entry, isSequenceStream, type PlacedChannel } from "./channels.ts";
-import { mergeMetadata, sampleFields } from "./metadata.ts";
+import { meshOf, meshParameters } from "./mesh.ts";
+import { mergeMetadata, sampleFields, withPathsAsGroups } from "./metadata.ts";
 import { plotsOf } from "./plots.ts";
 import { lastValue, type ScanProgress } from "./progress.ts";
+import { stacksOf } from "./stacks.ts";
 
 /** Gives the node that holds a channel's data, or nothing while there is none to link to. */
 export type DataNode = (channel: PlacedChannel) => TreeNode | undefined;
@@ -70,7 +72,8 @@ function sequenceParts(scan: ScanDocument, progress: ScanProgress): Record<strin
 
 function userMetadata({ info }: ScanDocument): Record<string, unknown> {
   const categories = (info.scan_meta_categories ?? []).filter((name) => !["positioners", "nexuswriter"].includes(name));
-  return Object.fromEntries(categories.map((name) => [name, info[name]]));
+  const metadata = Object.fromEntries(categories.map((name) => [name, info[name]]));
+  return info.publisher === "gimlet" ? metadata : withPathsAsGroups(metadata);
 }
 
 function text(value: unknown): TreeNode | undefined {
@@ -84,6 +87,8 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
   const nodes = new Map(entry.channels.map((channel) => [channel, dataNode(channel)]));
   const links = entry.channels.filter((channel) => nodes.get(channel)).map(({ link, path }) => [link, softLink(path)]);
   const plottable = (channel: PlacedChannel): boolean => (nodes.get(channel)?.type ?? "group") !== "group";
+  const countTime = typeof info.count_time === "number" ? dataset(info.count_time, { units: "s" }) : undefined;
+  const mesh = meshOf(entry);
   const named = (name: string): PlacedChannel | undefined =>
     entry.channels.find((channel) => channel.info.display_name === name && nodes.get(channel));
   const tree = group("NXentry", {
@@ -91,11 +96,12 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
     start_time: text(info.start_time),
     instrument: instrumentOf(scan, nodes),
     measurement: entry.channels.length ? group("NXcollection", Object.fromEntries(links)) : undefined,
-    scan_parameters: typeof info.count_time === "number"
-      ? group("NXparameters", { count_time: dataset(info.count_time, { units: "s" }) })
+    scan_parameters: countTime || mesh
+      ? group("NXparameters", { count_time: countTime, ...meshParameters(mesh) })
       : undefined,
     notes: notesOf(scan),
     ...closed ? plotsOf(scan, entry, plottable) : {},
+    ...closed ? stacksOf(scan, entry, progress, nodes, mesh) : {},
     ...sequenceParts(scan, progress),
     ...closed ? applicationGroup(scan, named) : {},
     // The status is the writer's: a scan that failed is still saved with success.

@@ -43,7 +43,7 @@ function complexOf(item: unknown): (number | bigint | boolean)[] {
   return [realOf(text.slice(0, at) || "0"), realOf(text.slice(at, -1))];
 }
 
-/** HDF5 in WebAssembly has floats of 4 and 8 bytes, and no truth values. */
+/** HDF5 in WebAssembly has floats of 4 and 8 bytes. */
 const NEAREST: Record<string, Dtype> = {
   ...{ bool: "int8", float16: "float32", float128: "float64" },
   ...{ complex64: "float32", complex128: "float64", complex256: "float64" },
@@ -60,16 +60,16 @@ function inline(name: string, value: unknown): Literal {
     if (name === "float16") return Math.f16round(Number(item));
     return typeof item === "number" && !dtype.startsWith("float") ? Math.trunc(item) : item;
   };
-  return { shape, data: toNumberArray(dtype, items.map(realOf).map(narrow)) };
+  return { shape, data: toNumberArray(dtype, items.map(realOf).map(narrow)), truths: name === "bool" };
 }
 
 /** Raw bytes with a NumPy type string, as a value. Without a shape it is one row. */
 export function binaryLiteral(type: string, bytes: Uint8Array, stated?: number[]): Literal {
-  const { dtype, parts, data } = nativeNumbers(type, bytes);
+  const { dtype, parts, truths, data } = nativeNumbers(type, bytes);
   const count = data.length / parts;
   const shape = stated?.map((length) => length < 0 ? count / -elementCount(stated) : length) ?? [count];
   if (elementCount(shape) !== count) throw malformed(`${count} numbers do not fill the shape [${shape}].`);
-  return parts === 2 ? complex(shape, dtype, data) : { shape, data };
+  return parts === 2 ? complex(shape, dtype, data) : { shape, data, truths };
 }
 
 export function readValue(value: unknown): Literal {
@@ -105,10 +105,15 @@ function nested(items: unknown[], shape: number[]): unknown {
 }
 
 /** Numbers go as bytes, since JSON would lose their type, and NaN. */
-export function writeValue({ shape, data }: Literal): unknown {
+export function writeValue({ shape, data, truths }: Literal): unknown {
   if (Array.isArray(data)) return nested(data, shape);
   if (data instanceof Map) {
     return { type: "compound", columns: [...data].map(([name, column]) => [name, writeValue(column)]) };
   }
-  return { type: "inline_b64", dtype: typeString(dtypeOf(data)!), shape, value: bytesOf(data).toBase64() };
+  return {
+    type: "inline_b64",
+    dtype: truths ? "|b1" : typeString(dtypeOf(data)!),
+    shape,
+    value: bytesOf(data).toBase64(),
+  };
 }

@@ -1,25 +1,30 @@
 // blissdata's `h5maps`: the trees that a publisher asks for, in place of a layout that is derived from `info`.
 import { withContext } from "../../base/errors.ts";
-import { isRecord, toJson } from "../../base/json.ts";
+import { isRecord } from "../../base/json.ts";
 import { dirname, isAbsolute, resolve } from "../../base/path.ts";
 import { elementCount } from "../../model/dtype.ts";
+import { nativeType } from "../../model/numpy.ts";
 import { type ScanDocument, ScanState } from "../../model/scan.ts";
 import {
   type Attributes,
   attributes,
-  dataset,
   type FileTrees,
-  group,
   type GroupNode,
   type Literal,
+  type Mapping,
+  type Slab,
   softLink,
   type TreeNode,
 } from "../../model/tree.ts";
 import { malformed, readValue, writeValue } from "./h5map-values.ts";
 import type { ScanProgress } from "./progress.ts";
-import { isReferenceStream, referenceNode } from "./references.ts";
+import { isReferenceStream, listOfFiles, referenceNode, wayTo } from "./references.ts";
+import { isStack } from "./stacks.ts";
+import { sizeOfSlab } from "./virtual.ts";
 
 const MAX_TREE_DEPTH = 40;
+/** HDF5's own limit. */
+const MAX_RANK = 32;
 
 type Plain = Record<string, unknown>;
 
@@ -38,31 +43,49 @@ function numbers(list: unknown): number[] {
   return Array.isArray(list) ? list.map(Number) : [];
 }
 
-/**
- * h5wasm cannot make a virtual dataset. One that is a single source, whole and in the same shape, becomes a link to
- * that. Any other becomes a group with a link to each source, and the mapping as JSON.
- */
-function virtualNode(node: Plain): TreeNode {
-  const sources = (Array.isArray(node.virtual_sources) ? node.virtual_sources : []).map((source) =>
-    recordOf(source, "source")
-  );
-  const links = sources.map(({ src_file: file, src_dataset: target }): TreeNode =>
-    file === "." ? softLink(String(target)) : { type: "external_link", file: String(file), target: String(target) }
-  );
-  const shape = numbers(node.shape);
-  const isWhole = (space: unknown): boolean => {
-    const { start, count, block, stride } = recordOf(space, "selection");
-    const lengths = numbers(count).map((length, axis) => length * (numbers(block)[axis] ?? 1));
-    const dense = numbers(stride).every((step, axis) =>
-      numbers(count)[axis] === 1 || step === (numbers(block)[axis] ?? 1)
-    );
-    return dense && !numbers(start).some(Boolean) && String(lengths) === String(shape);
+function slabOf(given: unknown, within?: number[]): Slab {
+  const { start, count, stride, block } = recordOf(given, "selection");
+  const ones = numbers(start).map(() => 1);
+  const slab = {
+    start: numbers(start),
+    count: numbers(count),
+    stride: numbers(stride ?? ones),
+    block: numbers(block ?? ones),
   };
-  if (sources.length === 1 && isWhole(sources[0]!.vspace) && isWhole(sources[0]!.src_space)) return links[0]!;
-  const { attributes: _own, ...mapping } = node;
-  const children = Object.fromEntries(links.map((link, index) => [`source_${String(index).padStart(6, "0")}`, link]));
-  const list = group("NXcollection", { ...children, virtual_dataset: dataset(toJson(mapping)) });
-  return { ...list, attributes: { ...attributesOf(node), ...list.attributes } };
+  const rank = within?.length ?? slab.start.length;
+  const areCounts = (list: number[]): boolean =>
+    list.length === rank && list.every((n) => Number.isSafeInteger(n) && n >= 0);
+  if (rank < 1 || rank > MAX_RANK || !Object.values(slab).every(areCounts)) {
+    throw malformed("A selection needs a whole number for each axis, in each of its lists.");
+  }
+  slab.start.forEach((first, axis) => {
+    const [count, stride, block] = [slab.count[axis]!, slab.stride[axis]!, slab.block[axis]!];
+    if (count > 1 && stride < block) throw malformed("The blocks of a selection overlap.");
+    if (count && first + (count - 1) * stride + block > (within?.[axis] ?? Infinity)) {
+      throw malformed("A selection reaches past the dataset's shape.");
+    }
+    slab.stride[axis] = Math.max(1, stride);
+  });
+  return slab;
+}
+
+/** HDF5 takes a mapping on trust, and fails only when it is read. So each is checked here. */
+function virtualNode(node: Plain, own: string): TreeNode {
+  const shape = numbers(node.shape);
+  if (!shape.length || !shape.every((length) => Number.isSafeInteger(length) && length >= 0)) {
+    throw malformed("Its shape is not a list of whole numbers.");
+  }
+  nativeType(String(node.dtype));
+  const mappings = (Array.isArray(node.virtual_sources) ? node.virtual_sources : []).map((given): Mapping => {
+    const { src_file: file, src_dataset: path, src_space, vspace } = recordOf(given, "source");
+    const [from, to] = [slabOf(src_space), slabOf(vspace, shape)];
+    if (sizeOfSlab(from) !== sizeOfSlab(to)) throw malformed("A source's two selections differ in size.");
+    if (typeof file !== "string" || typeof path !== "string" || !file || !path || (file + path).includes("\0")) {
+      throw malformed("A source needs the names of a file and of a dataset.");
+    }
+    return { file: file === own ? "." : wayTo(own, file), path, from, to };
+  }).filter(({ to }) => sizeOfSlab(to) > 0);
+  return { type: "virtual", attributes: attributesOf(node), numpyType: String(node.dtype), shape, mappings };
 }
 
 class TreeReader {
@@ -115,7 +138,7 @@ class TreeReader {
       case "external_link":
         return { type: "external_link", file: String(node.target_file), target: String(node.target_path) };
       case "virtual_dataset":
-        return virtualNode(node);
+        return virtualNode(node, this.file);
       case "external_binary_dataset":
         return this.#binaryCopy(node);
       case "dataset":
@@ -169,7 +192,7 @@ export function publishedTrees(scan: ScanDocument, progress: ScanProgress): File
 
 /**
  * Our trees as `h5maps`. A map of a mesh is a copy, and `gridOf` supplies it. blisswriter refuses a stream of JSON,
- * so that is left out.
+ * and makes no virtual dataset. So such streams and a mesh's stacks are left out, and frames are a list of files.
  */
 export function toH5maps(
   trees: FileTrees,
@@ -185,6 +208,11 @@ export function toH5maps(
     if (node.type === "external_link") {
       return { type: "external_link", target_file: node.file, target_path: node.target };
     }
+    if (node.type === "virtual") {
+      const files = node.mappings.map(({ file, path, to }) => ({ file, path, first: to.start[0]! }));
+      return convert(listOfFiles(files, node.shape[0]!, true));
+    }
+    if (node.type === "group" && isStack(node)) return undefined;
     const marks = each(Object.entries(node.attributes), writeValue);
     if (node.type === "group") return { type: "group", attributes: marks, children: each(node.children, convert) };
     if (

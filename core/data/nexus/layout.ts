@@ -11,7 +11,7 @@ import type { ScanProgress } from "./progress.ts";
 import { externalLink, isReferenceStream, referenceNode } from "./references.ts";
 
 /** The version of this layout, stated in each file. */
-const LAYOUT_VERSION = 1;
+const LAYOUT_VERSION = 2;
 
 /** Where Lima puts frames in a file of their own, and so where blissdata's live reader looks. */
 export const FRAMES_PATH = "/entry_0000/measurement/data";

@@ -91,3 +91,20 @@ export function sampleFields(snapshot: Record<string, unknown>): Record<string, 
   }
   return sample;
 }
+
+/** For BLISS, as for h5py, a name with slashes makes the groups on its way. */
+export function withPathsAsGroups(values: Record<string, unknown>): Record<string, unknown> {
+  const tree: Record<string, unknown> = Object.create(null);
+  for (const [key, value] of Object.entries(values)) {
+    const [, mark, path, attribute] = /^(>?)([^@]*)(.*)$/s.exec(key)!;
+    const steps = path!.split("/").filter((step) => step && step !== ".");
+    const name = steps.pop();
+    const inner = isRecord(value) ? withPathsAsGroups(value) : value;
+    const parent = steps.reduce<unknown>((at, step) => isRecord(at) ? at[step] ??= Object.create(null) : at, tree);
+    // A path that leads through a field keeps its whole name.
+    const [place, own] = isRecord(parent) && name ? [parent, `${mark}${name}${attribute}`] : [tree, key];
+    const present = place[own];
+    place[own] = isRecord(present) && isRecord(inner) ? Object.assign(present, inner) : inner;
+  }
+  return tree;
+}

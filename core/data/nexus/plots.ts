@@ -1,41 +1,14 @@
-import { elementCount } from "../../model/dtype.ts";
 import { pointFormat, type ScanDocument } from "../../model/scan.ts";
 import { attributes, dataset, group, type GroupNode, type Literal, softLink, type TreeNode } from "../../model/tree.ts";
 import type { Entry, PlacedChannel } from "./channels.ts";
-
-/** A map is a copy of the points, made in memory. */
-const MAX_GRID_POINTS = 50_000_000;
-
-interface Axis {
-  name: string;
-  node: TreeNode;
-}
-
-interface Mesh {
-  /** Slowest first. */
-  axes: Axis[];
-  shape: number[];
-  backAndForth: boolean;
-}
-
-function meshOf({ channels }: Entry): Mesh | undefined {
-  const motors = channels.filter(({ positioner, info }) => positioner && info.axis_points && info.axis_id !== undefined)
-    .sort((a, b) => b.info.axis_id! - a.info.axis_id!);
-  const shape = motors.map(({ info }) => info.axis_points!);
-  if (motors.length < 2 || elementCount(shape) > MAX_GRID_POINTS) return undefined;
-  const axes = motors.map(({ link, unit, info: { start = 0, stop = 1, axis_points: length = 1 } }) => {
-    const positions = Float64Array.from({ length }, (_, i) => start + (stop - start) * i / Math.max(1, length - 1));
-    return { name: link, node: dataset(positions, { units: unit }) };
-  });
-  return { axes, shape, backAndForth: motors.at(-1)!.info.axis_kind === "backnforth" };
-}
+import { type Axis, type Mesh, meshOf } from "./mesh.ts";
 
 function indices(length: number): Literal {
   return { shape: [length], data: BigInt64Array.from({ length }, (_, index) => BigInt(index)) };
 }
 
 /** An undefined axis is a dimension that is plotted against its index. */
-function nxdata(signals: Axis[], axes: (Axis | undefined)[], interpretation?: string): GroupNode {
+export function nxdata(signals: Axis[], axes: (Axis | undefined)[], interpretation?: string): GroupNode {
   const [main, ...others] = signals.map(({ name }) => name);
   const children = [...signals, ...axes].flatMap((item) => item ? [[item.name, item.node] as const] : []);
   return group("NXdata", Object.fromEntries(children), {
@@ -76,7 +49,7 @@ function signalsOf(scan: ScanDocument, channels: PlacedChannel[], isMesh: boolea
   return [...new Set([...signals, ...forMap])];
 }
 
-/** The entry's NXdata groups, one for each kind of signal. `plotselect` is the default one, or a link to it. */
+/** The entry's NXdata groups, one for each shape of signal. `plotselect` is the default one, or a link to it. */
 export function plotsOf(
   scan: ScanDocument,
   entry: Entry,
@@ -93,7 +66,7 @@ export function plotsOf(
   );
   const typeOf = ({ deviceType, pointShape }: PlacedChannel): string => deviceType || `unknown${pointShape.length}D`;
 
-  const kinds = [...Map.groupBy(signals, (signal) => `${typeOf(signal)} ${signal.pointShape}`).values()]
+  const kinds = [...Map.groupBy(signals, ({ pointShape }) => String(pointShape)).values()]
     .sort(([a], [b]) => a!.pointShape.length - b!.pointShape.length);
   const plots = kinds.map((kind) => {
     const sameType = kinds.filter(([other]) => typeOf(other!) === typeOf(kind[0]!));

@@ -1,9 +1,11 @@
 // Streams that carry no frames, only word of the files in which a detector has put them.
 import { isRecord } from "../../base/json.ts";
 import { dirname, isAbsolute, relative } from "../../base/path.ts";
+import { DTYPES, typeString } from "../../model/dtype.ts";
 import { type ScanDocument, ScanState } from "../../model/scan.ts";
-import { dataset, group, type GroupNode, type TreeNode } from "../../model/tree.ts";
+import { attributes, dataset, group, type GroupNode, type TreeNode } from "../../model/tree.ts";
 import { lastValue, type ScanProgress } from "./progress.ts";
+import { type FramesFile, joinFrames } from "./virtual.ts";
 
 const MAX_REFERENCED_FILES = 100_000;
 
@@ -13,9 +15,12 @@ export function isReferenceStream(scan: ScanDocument, stream: string): boolean {
 }
 
 /** Relative, so that a dataset's folder can be moved or copied whole. */
+export function wayTo(from: string, file: string): string {
+  return isAbsolute(file) ? relative(dirname(from), file).replaceAll("\\", "/") : file;
+}
+
 export function externalLink(from: string, file: string, target: string): TreeNode {
-  const way = isAbsolute(file) ? relative(dirname(from), file).replaceAll("\\", "/") : file;
-  return { type: "external_link", file: way, target };
+  return { type: "external_link", file: wayTo(from, file), target };
 }
 
 /** Fills in a printf number, as in `cam_%04d.h5`. */
@@ -23,29 +28,33 @@ export function numbered(pattern: string, number: number): string {
   return pattern.replace(/%0?(\d*)d/, (_all, width: string) => String(number).padStart(Number(width), "0"));
 }
 
-interface Source {
-  file: string;
-  target: string;
-  first: number;
-}
-
 /** Lima starts a new file after `frame_per_file` frames, and at each new acquisition. */
-function limaSources(lima: Record<string, unknown>, frames: number): Source[] {
+function limaFiles(lima: Record<string, unknown>, frames: number, from: string): FramesFile[] {
   const perFile = Math.max(1, Number(lima.frame_per_file) || frames);
   const perAcquisition = Number(lima.frame_per_acquisition) || Infinity;
-  const sources: Source[] = [];
-  for (let first = 0; first < frames && sources.length < MAX_REFERENCED_FILES;) {
-    const file = numbered(String(lima.file_path), Number(lima.file_offset ?? 0) + sources.length);
-    sources.push({ file, target: String(lima.data_path ?? ""), first });
-    first += Math.min(perFile, perAcquisition - first % perAcquisition);
+  const files: FramesFile[] = [];
+  for (let first = 0; first < frames && files.length < MAX_REFERENCED_FILES; first = files.at(-1)!.stop) {
+    const file = wayTo(from, numbered(String(lima.file_path), Number(lima.file_offset ?? 0) + files.length));
+    const stop = Math.min(frames, first + perFile, first + perAcquisition - first % perAcquisition);
+    files.push({ file, path: String(lima.data_path ?? ""), first, stop });
   }
-  return sources;
+  return files;
 }
 
-/**
- * What stands for a reference stream once its scan is closed. h5wasm cannot make virtual datasets, so frames in one
- * HDF5 file become a link to them, and frames in several files a group that lists those.
- */
+/** For frames that cannot be one dataset. */
+export function listOfFiles(files: Omit<FramesFile, "stop">[], frames: number, isHdf5: boolean): GroupNode {
+  const list = group("NXcollection", {
+    files: dataset(files.map(({ file }) => file)),
+    first_frames: dataset(files.map(({ first }) => BigInt(first))),
+    frames: dataset(BigInt(frames)),
+  });
+  for (const [index, { file, path: target }] of isHdf5 ? files.entries() : []) {
+    list.children.set(numbered("data_%06d", index), { type: "external_link", file, target });
+  }
+  return list;
+}
+
+/** What stands for a reference stream once its scan is closed: one dataset, if the frames are in HDF5 files. */
 export function referenceNode(
   scan: ScanDocument,
   stream: string,
@@ -53,21 +62,31 @@ export function referenceNode(
   from: string,
 ): TreeNode | undefined {
   if (progress.state !== ScanState.CLOSED || !progress.counts[stream]) return undefined;
-  const { lima_info: lima, master_file: master } = scan.streams[stream]!.info;
+  const { lima_info: lima, master_file: master, dtype, shape } = scan.streams[stream]!.info;
   if (Array.isArray(master)) return externalLink(from, String(master[0]), String(master[1]));
   if (!isRecord(lima) || !lima.file_path) return undefined;
-
-  const frames = scan.info.own_frames?.[stream]?.saved ??
-    Number(lastValue(progress, stream).last_index_saved ?? -1) + 1;
-  const sources = limaSources(lima, frames);
-  const links = sources.map(({ file, target }) => externalLink(from, file, target) as TreeNode & { file: string });
+  const { saved = Number(lastValue(progress, stream).last_index_saved ?? -1) + 1, skipped = [] } =
+    scan.info.own_frames?.[stream] ?? {};
+  const files = limaFiles(lima, saved, from);
+  if (files.length === 0) return undefined;
   const isHdf5 = /hdf5/i.test(String(lima.file_format));
-  if (sources.length === 0 || (sources.length === 1 && isHdf5)) return links[0];
-  const list: GroupNode = group("NXcollection", {
-    files: dataset(links.map(({ file }) => file)),
-    first_frames: dataset(sources.map(({ first }) => BigInt(first))),
-    frames: dataset(BigInt(frames)),
-  });
-  if (isHdf5) links.forEach((link, index) => list.children.set(numbered("data_%06d", index), link));
-  return list;
+  const type = DTYPES.find((known) => known === dtype);
+  const described = type && Array.isArray(shape) && shape.every((length) => Number.isSafeInteger(length) && length > 0);
+  // Our engine has seen that such a file holds these frames and no more, so its own attributes can show.
+  const isExact = scan.info.own_frames?.[stream]?.exact && skipped.length === 0;
+  if (isHdf5 && files.length === 1 && (isExact || !described)) {
+    return { type: "external_link", file: files[0]!.file, target: files[0]!.path };
+  }
+  if (!isHdf5 || !described) return listOfFiles(files, saved, isHdf5);
+  const mappings = joinFrames(files, skipped, shape);
+  const last = mappings.at(-1)?.to;
+  const marks = attributes({ interpretation: [undefined, "spectrum", "image"][shape.length] });
+  return last &&
+    {
+      type: "virtual",
+      attributes: marks,
+      numpyType: typeString(type),
+      shape: [last.start[0]! + last.count[0]!, ...shape],
+      mappings,
+    };
 }

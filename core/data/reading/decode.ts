@@ -43,6 +43,11 @@ export function kindOfElement(type: Metadata): ElementKind {
   return storedDtype(type) ?? OTHER_KINDS[type.type] ?? "opaque";
 }
 
+export function isReadable(type: Metadata): boolean {
+  const parts = type.compound_type?.members ?? [type.array_type, type.vlen_type].filter((part) => part !== undefined);
+  return (type.type === OPAQUE || kindOfElement(type) !== "opaque") && parts.every(isReadable);
+}
+
 export function itemBytesOf(type: Metadata): number {
   const kind = kindOfElement(type);
   if (kind === "float16") return 4;

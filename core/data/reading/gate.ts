@@ -1,5 +1,5 @@
 // Links, virtual datasets and external storage make the library open files by itself. Every opening passes here.
-import { isWithin, resolve } from "../../base/path.ts";
+import { basename, isWithin, resolve } from "../../base/path.ts";
 import type { Hdf5Library } from "../hdf5/library.ts";
 import { isEndlessHeap } from "../hdf5/heap-check.ts";
 
@@ -23,6 +23,8 @@ export class Visit {
   /** When each opened file was last changed, as it was on opening. */
   readonly opened = new Map<string, number>();
   readonly absent = new Set<string>();
+  /** The names, without folders, under which files were found. */
+  readonly found = new Set<string>();
   readonly unadmitted = new Set<string>();
   /** Why a read was refused, if one was. */
   damage?: string;
@@ -41,6 +43,7 @@ export class Visit {
     else if (!stat?.isFile) this.absent.add(real);
     else {
       if (!this.opened.has(real)) this.opened.set(real, Number(stat.mtime));
+      this.found.add(basename(path));
       return real;
     }
   }

@@ -2,15 +2,18 @@ import type { Metadata } from "h5wasm/node";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { basename, dirname, isAbsolute } from "../../base/path.ts";
 import { formatBytes, quote } from "../../base/text.ts";
-import { elementCount } from "../../model/dtype.ts";
+import { elementCount, type NumberArray, viewAs } from "../../model/dtype.ts";
 import { type Block, MAX_REQUEST_BYTES, type Span, type Value } from "../../model/reader/backend.ts";
 import { nested } from "../../model/reader/values.ts";
 import type { Hdf5Library } from "../hdf5/library.ts";
-import { Decoder, holdsPointers, itemBytesOf } from "./decode.ts";
+import { littleEndian } from "../hdf5/object-header.ts";
+import { Decoder, holdsPointers, isReadable, itemBytesOf, storedDtype } from "./decode.ts";
 import type { Visit } from "./gate.ts";
+import { applyPrecision } from "./precision.ts";
 
 /** The library's own filters have numbers below this. */
 const FIRST_PLUGIN_FILTER = 256;
+const INTEGER_CLASS = 0;
 
 /** The filters that are known to work with this h5wasm. ZFP, for one, needs a function that it lacks. */
 const FILTER_FILES: Record<number, string> = {
@@ -98,7 +101,8 @@ export class OpenFile implements Disposable {
   attributes(path: string): [string, Value][] {
     return this.library.run((h5) => h5.get_attribute_names(this.#id, path)).map((name) => {
       const type = this.library.run((h5) => h5.get_attribute_metadata(this.#id, path, name));
-      if (!type.shape) return [name, null];
+      // A long double, for one, cannot be read. That must not cost its dataset, or the other attributes.
+      if (!type.shape || !isReadable(type)) return [name, null];
       const data = this.#fetch(type, type.total_size, `${path}@${name}`, {
         read: (to) => this.library.module.get_attribute_data(this.#id, path, name, to),
         free: (at) => this.library.module.reclaim_vlen_memory(this.#id, path, name, at),
@@ -113,10 +117,24 @@ export class OpenFile implements Disposable {
     const [count, start, step] = (["count", "start", "step"] as const)
       .map((key) => spans.length ? spans.map((span) => BigInt(span[key])) : null);
     this.#chooseFilter(path);
-    return this.#fetch(type, elementCount(spans.map((span) => span.count)), path, {
+    const absent = new Set(this.visit.absent);
+    const data = this.#fetch(type, elementCount(spans.map((span) => span.count)), path, {
       read: (to) => h5.get_dataset_data(this.#id, path, count!, start!, step!, to),
       free: (at) => h5.reclaim_vlen_memory_count(this.#id, path, "", at, count ?? []),
     }, raw);
+    // The library looks for a virtual dataset's source in several places, and takes one that is in none for zeros.
+    const lost = [...this.visit.absent].find((file) => !absent.has(file) && !this.visit.found.has(basename(file)));
+    if (lost) {
+      throw new Failure("missing", `A part of ${quote(path)} is in ${lost}, which is gone. Put that file back.`);
+    }
+    const dtype = type.type === INTEGER_CLASS && storedDtype(type);
+    if (dtype) {
+      const address = littleEndian(
+        Uint8Array.from(this.library.run((h5) => h5.create_object_reference(this.#id, path))),
+      );
+      applyPrecision(this.path, address, raw ? viewAs(dtype, data as Uint8Array) : data as NumberArray, type.signed);
+    }
+    return data;
   }
 
   #chooseFilter(path: string): void {

@@ -87,6 +87,7 @@ export function rows(file: OpenFile, { path, start, stop }: RowsQuery): Rows {
   const most = Math.max(1, Math.floor(SLICE_BYTES / (elementCount(shape) * type.size)));
   const count = Math.max(0, Math.min(Math.min(stop, length) - start, most));
   const spans = [{ start, count, step: 1 }, ...shape.map((count) => ({ start: 0, count, step: 1 }))];
-  const data = file.read(path, type, type.shape.length === 0 && count === 1 ? [] : spans, dtype !== undefined);
+  const selected = type.shape.length === 0 && count === 1 ? [] : spans;
+  const data = file.atHome(path, (home, path) => home.read(path, type, selected, dtype !== undefined));
   return { count, shape, data: dtype ? viewAs(dtype, data as Uint8Array) : data as NumberArray };
 }

@@ -5,23 +5,27 @@ import { FileOwner, type OwnerParts } from "./file-owner.ts";
 import type { Entry } from "./redis-format.ts";
 import { Lease } from "./lease.ts";
 import { patiently } from "./redis-link.ts";
-import { prepareRedis } from "./prepare.ts";
+import { NotSetUp, prepareRedis } from "./prepare.ts";
 import { loadScan } from "./redis-reader.ts";
 import { announcedKey } from "./redis-streams.ts";
 import type { Outcome } from "./work-board.ts";
 
 /** Further files wait for one of these to be finished, or for another writer. */
 const MAX_OPEN_FILES = 64;
+const LEFT_TO_PUBLISHER_MS = 60_000;
+const LOOK_AGAIN_MS = 100;
 
 export interface WriterSettings {
   session?: string;
   /** Where a group that is new begins: with the scans that Redis still has, or with the next. */
   from: "start" | "now";
+  /** Whether it sets up a Redis that stays empty. */
+  setsUp: boolean;
 }
 
 /** Saves the scans that are published in Redis, alone or as one of several. */
 export class ExternalWriter {
-  readonly counts = { saved: 0, failed: 0, with_warnings: 0 };
+  readonly counts = { saved: 0, failed: 0, with_warnings: 0, expired: 0 };
   readonly active: OwnerParts["active"] = new Map();
   /** Why Redis cannot be used, while it cannot. */
   redisError: string | null = null;
@@ -52,7 +56,10 @@ export class ExternalWriter {
       await patiently(
         async () => {
           // A Redis that has restarted has forgotten the group, and every scan that it then gets is new.
-          await prepareRedis(streams.link);
+          await this.#untilSetUp(() => {
+            if (!joined) onReady();
+            joined = true;
+          });
           await board.join(joined ? "start" : this.settings.from);
           if (this.redisError !== null) log.info("writer", `${streams.link.label} is back.`);
           this.redisError = null;
@@ -69,6 +76,22 @@ export class ExternalWriter {
       if (this.stopping.aborted) await Promise.all([...this.#owners.values()].map(({ done }) => done));
     }
     await board.leave().catch(() => {});
+  }
+
+  async #untilSetUp(onEmpty: () => void): Promise<void> {
+    const { streams: { link }, log } = this.#parts;
+    for (let since: number | undefined;; await sleep(LOOK_AGAIN_MS, this.stopping)) {
+      const isOverdue = performance.now() - (since ?? Infinity) > LEFT_TO_PUBLISHER_MS;
+      try {
+        return await prepareRedis(link, isOverdue && this.settings.setsUp);
+      } catch (error) {
+        if (!(error instanceof NotSetUp)) throw error;
+        if (since === undefined) log.info("writer", error.message);
+        since ??= performance.now();
+        this.redisError = isOverdue ? error.message : null;
+        onEmpty();
+      }
+    }
   }
 
   async #serve(): Promise<never> {
@@ -107,7 +130,7 @@ export class ExternalWriter {
       );
     } catch (error) {
       if (["unavailable", "denied", "aborted"].includes(kindOf(error))) throw error;
-      if (kindOf(error) !== "missing") this.counts.failed++;
+      this.counts[kindOf(error) === "missing" ? "expired" : "failed"]++;
       log.write(
         kindOf(error) === "missing" ? "WARNING" : "ERROR",
         "writer",
@@ -119,7 +142,8 @@ export class ExternalWriter {
   #own(path: string): void {
     const known = this.#owners.get(path);
     if (known) return known.owner?.changed.notify();
-    if (this.#owners.size >= MAX_OPEN_FILES || this.stopping.aborted) return;
+    const open = [...this.#owners.values()].filter(({ owner }) => !owner?.isResting).length;
+    if (open >= MAX_OPEN_FILES || this.stopping.aborted) return;
     const entry: { owner?: FileOwner; done: Promise<void> } = { done: Promise.resolve() };
     this.#owners.set(path, entry);
     entry.done = (async () => {

@@ -1,4 +1,4 @@
-import { Notifier } from "../../base/async.ts";
+import { endsWithin, Notifier } from "../../base/async.ts";
 import { kindOf, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import type { Compression } from "../../base/config/app-config.ts";
@@ -19,6 +19,15 @@ const LOOK_MS = 100;
 
 /** So many scans of a backlog are fetched at once, since a short one would else mostly wait for Redis. */
 const FETCHED_AT_ONCE = 8;
+/** A scan that is silent for so many leases lets go of its file until it goes on. Its publisher may have died. */
+const REST_AFTER_LEASES = 8;
+
+/** A scan has been silent for long. `woken` resolves when it has news. */
+class Resting extends Error {
+  constructor(readonly woken: Promise<unknown>) {
+    super();
+  }
+}
 
 export interface OwnerParts {
   streams: RedisStreams;
@@ -43,6 +52,7 @@ function isForUs({ info }: ScanDocument): boolean {
 export class FileOwner {
   readonly changed = new Notifier();
   #running = new Map<string, Promise<void>>();
+  #resting = 0;
   #signal: AbortSignal;
   #line: Line;
   #group: CommitGroup;
@@ -57,6 +67,11 @@ export class FileOwner {
     this.#signal = AbortSignal.any([lease.signal, stopping]);
     this.#line = new Line(this.#signal);
     this.#group = new CommitGroup(parts.files);
+  }
+
+  /** None of its scans has the file open. */
+  get isResting(): boolean {
+    return this.#resting > 0 && this.#resting === this.#running.size;
   }
 
   async run(): Promise<void> {
@@ -159,10 +174,24 @@ export class FileOwner {
           line.leave(ticket);
           return this.#group.join(scan).catch((error) => (line.join(ticket), Promise.reject(error)));
         };
-        const options = { compression, resume: resuming, admit, warn, onCommit, complete, guard };
-        outcome.points = await saveScan(prepended(opening.events, entering.resolve, batches), files, options);
+        const options = { compression, resume: resuming, admit, warn, onCommit, complete, guard, linksEarly: true };
+        const restAfterMs = REST_AFTER_LEASES * this.parts.board.leaseMs;
+        outcome.points = await saveScan(
+          prepended(opening.events, entering.resolve, batches, restAfterMs),
+          files,
+          options,
+        );
         outcome.error = undefined;
         return true;
+      } catch (error) {
+        if (!(error instanceof Resting)) throw error;
+        log.info("writer", `The scan ${key} has gone silent. Its file is free until it goes on.`);
+        outcome.silent = true;
+        this.#resting++;
+        await error.woken.finally(() => this.#resting--);
+        outcome.silent = undefined;
+        over.abort();
+        return await attempt();
       } finally {
         over.abort();
       }
@@ -183,20 +212,25 @@ export class FileOwner {
   #evict(path: string, guard: () => void): Promise<void> {
     if (!this.#evictions.has(path)) {
       this.parts.log.warn("writer", `The last owner of ${path} still has it open, so it is replaced by a copy.`);
-      this.#evictions.set(path, evictWriter(path, guard).finally(() => this.#evictions.delete(path)));
+      this.#evictions.set(
+        path,
+        evictWriter(path, guard, (message) => this.parts.log.warn("writer", message)).finally(() =>
+          this.#evictions.delete(path)
+        ),
+      );
     }
     return this.#evictions.get(path)!;
   }
 }
 
-/** Reads up to the state that says what a scan is. One that was closed before it was prepared has no description. */
+/** Reads up to the state that says what a scan is. One that failed as it was being prepared goes straight to CLOSED. */
 async function untilPrepared(
   batches: AsyncGenerator<ScanEvent[]>,
 ): Promise<{ scan?: ScanDocument; events: ScanEvent[] }> {
   const events: ScanEvent[] = [];
   for (let step; !(step = await batches.next()).done;) {
     events.push(...step.value);
-    const prepared = step.value.find((event) => event.type === "state" && event.state === ScanState.PREPARED);
+    const prepared = step.value.find((event) => event.type === "state" && event.state >= ScanState.PREPARED);
     if (prepared?.type === "state") return { scan: prepared.scan, events };
   }
   return { events };
@@ -206,8 +240,15 @@ async function* prepended(
   first: ScanEvent[],
   onTaken: () => void,
   rest: AsyncGenerator<ScanEvent[]>,
+  restAfterMs: number,
 ): AsyncGenerator<ScanEvent[]> {
   yield first;
   onTaken();
-  yield* rest;
+  while (true) {
+    const next = rest.next();
+    if (!await endsWithin(restAfterMs, next)) throw new Resting(next);
+    const { done, value } = await next;
+    if (done) return;
+    yield value;
+  }
 }

@@ -27,8 +27,24 @@ async function optionally(link: RedisLink, ...command: Parameters<RedisLink["cal
   await link.call(...command).catch((error) => kindOf(error) === "invalid" || Promise.reject(error));
 }
 
-/** Checks that a Redis can carry scans, and sets up one that has never been, as BLISS would. */
-export async function prepareRedis(link: RedisLink): Promise<void> {
+/** An empty Redis may be one that Beacon is about to set up, and Beacon refuses one that has any key. */
+export class NotSetUp extends Failure {
+  constructor(label: string) {
+    super("unavailable", `${label} is empty, and is left to its publisher to set up.`);
+  }
+}
+
+/** For a Redis without the protocol's version. It throws for any key that is neither ours nor a scan's. */
+async function isEmpty(link: RedisLink): Promise<boolean> {
+  const [, keys] = await link.call<[unknown, Uint8Array[]]>("SCAN", 0, "COUNT", 1000);
+  const stranger = keys.map(String).find((key) => !/^(gimlet:|esrf:|_SCAN_HISTORY_|_PROTOCOL_VERSION_)/.test(key));
+  if (stranger === undefined) return keys.length === 0;
+  const remedy = "BLISS has two servers, and that is the one for its settings. Name the one for its data.";
+  throw new Failure("broken", `${link.label} holds no scans, but keys such as ${quote(stranger)}. ${remedy}`);
+}
+
+/** Checks that a Redis can carry scans. One that has never been set up is set up as BLISS would, if it `may` be. */
+export async function prepareRedis(link: RedisLink, may = true): Promise<void> {
   await link.call("JSON.GET", `${SCAN_PREFIX}probe`).catch((error) => {
     if (!/unknown command/i.test(messageOf(error))) throw error;
     throw new Failure(
@@ -42,6 +58,8 @@ export async function prepareRedis(link: RedisLink): Promise<void> {
     const versions = `version ${quote(version)} of blissdata's protocol, and Gimlet speaks version ${PROTOCOL.version}`;
     throw new Failure("broken", `${link.label} holds ${versions}. Use another Redis, or a newer Gimlet.`);
   }
+  if (await isEmpty(link) && !may) throw new NotSetUp(link.label);
+  if (!may) return;
   const tags = ["pk", "id.pk", "state_stream.pk", ...INDEXED_TEXTS.map((field) => `id.${field}`)]
     .flatMap((path) => [`$.${path}`, "AS", path.replace(".", "_"), "TAG", "SEPARATOR", "|"]);
   const schema = [...tags, "$.id.number", "AS", "id_number", "NUMERIC"];

@@ -76,7 +76,8 @@ class Connection {
     const timing = { connectTimeout: CONNECT_MS, socketTimeout: SILENCE_MS, keepAlive: 5000 };
     this.client = new Redis({ ...options, ...strict, ...timing, protocol: 2, disableClientInfo: true } as RedisOptions);
     this.client.on("error", (error) => this.lastError = error);
-    this.ready = this.client.connect();
+    // ioredis goes on with database 0 when it is refused another.
+    this.ready = this.client.connect().then(async () => void (options.db && await this.client.select(options.db)));
     this.ready.catch(() => {});
   }
 
@@ -159,6 +160,13 @@ export class RedisLink {
       if (/^(NOAUTH|WRONGPASS)|AUTH/.test(text)) {
         connection.client.disconnect();
         throw new Failure("denied", `${this.label} refuses the user or the password. Put the right ones in its URL.`);
+      }
+      if (/DB index is out of range/.test(text)) {
+        connection.client.disconnect();
+        throw new Failure(
+          "broken",
+          `${this.label} has no database ${this.address.options.db}. blissdata uses database 0.`,
+        );
       }
       const passing = error.name !== "ReplyError" || PASSING.test(text);
       throw new Failure(

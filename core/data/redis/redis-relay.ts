@@ -22,6 +22,7 @@ import { JournalReader } from "../journal/journal-format.ts";
 import { tail } from "../journal/journal-tail.ts";
 import type { Relay } from "../book/journal-keeper.ts";
 import type { ScanBook } from "../book/scan-book.ts";
+import { lackOf } from "./file-check.ts";
 
 const ASK_MS = 50;
 const CLOSING_MS = 10_000;
@@ -37,6 +38,8 @@ export interface RelayParts {
   files: FileReader;
   settings: AppConfig["saving"];
   log: Log;
+  /** Whether it may set up a Redis that is empty. */
+  setsUp: boolean;
 }
 
 /** Copies scans from the journal to Redis. A scan never waits for it: while Redis is away, the journal keeps them. */
@@ -68,6 +71,10 @@ export class RedisRelay implements Relay {
     return this.#published.size;
   }
 
+  needsFrom(key: string): number | undefined {
+    return this.error ? undefined : this.#published.get(key);
+  }
+
   async publish(key: string): Promise<void> {
     this.#published.set(key, 0);
     // Scans are announced in their order, however many have gathered.
@@ -87,13 +94,14 @@ export class RedisRelay implements Relay {
   }
 
   /** A Gimlet writer says in Redis how a scan went. For any other writer, the file itself is looked at. */
-  async follow(job: SaveJob): Promise<void> {
+  async follow(job: SaveJob): Promise<string | undefined> {
     const { streams, settings } = this.parts;
     for (let looked = 0; !job.ended; await sleep(ASK_MS, this.stopping)) {
       const [outcome, heard] = [await outcomeOf(streams.link, job.key).catch(() => undefined), job.heard];
       const taken = this.#published.get(job.key) ?? job.synced.bytes;
       job.note({ taken, committed: outcome?.points ? taken : 0, points: outcome?.points ?? 0 });
       for (const warning of outcome?.warnings ?? []) job.warn(warning);
+      if (outcome?.state === "saved" && !this.error) return await this.#accept(job, outcome.warnings);
       if (outcome && !this.error) {
         job.enter(outcome.state, outcome.error);
         continue;
@@ -101,13 +109,26 @@ export class RedisRelay implements Relay {
       job.heard = heard;
       if (!this.#published.has(job.key) && performance.now() - looked > LOOK_AT_FILE_MS) {
         looked = performance.now();
-        if (await this.#isInFile(job)) return job.enter("saved");
+        if (await this.#isInFile(job)) return await this.#accept(job, []);
       }
       const silent = performance.now() - heard > settings.stall_seconds * 1000;
       const problem = this.error ??
         (silent ? "No external writer has reported this scan. Is `gimlet writer` running?" : undefined);
       if (problem !== job.error) job.enter(problem ? "waiting" : "writing", problem);
     }
+  }
+
+  /** Ends the job, unless the file lacks points. Where the agent cannot see the file, the writer's warnings must tell. */
+  async #accept(job: SaveJob, warnings: string[]): Promise<string | undefined> {
+    const { book, files } = this.parts;
+    const record = book.byKey(job.key)!;
+    await book.changed.until(() => record.status !== "RUNNING", this.stopping);
+    const lack = await lackOf(files, book.get(record.scanid), book.document(record.scanid)).catch((error) => {
+      job.warn(`The agent could not check the file. ${messageOf(error)}`);
+      return warnings.find((warning) => /were lost|is not saved/.test(warning));
+    });
+    if (lack === undefined) job.enter("saved");
+    return lack;
   }
 
   async #isInFile({ key, filename }: SaveJob): Promise<boolean> {
@@ -131,7 +152,7 @@ export class RedisRelay implements Relay {
       const kept = await patiently(
         async () => {
           if (unsure) {
-            await prepareRedis(streams.link).catch((error) =>
+            await prepareRedis(streams.link, this.parts.setsUp).catch((error) =>
               Promise.reject(new Failure("unavailable", messageOf(error)))
             );
           }

@@ -16,6 +16,8 @@ export interface Outcome {
   points: number;
   error?: string;
   warnings: string[];
+  /** Its publisher has said nothing for long. */
+  silent?: boolean;
 }
 
 export async function outcomeOf(link: RedisLink, key: string): Promise<Outcome | undefined> {
@@ -23,8 +25,11 @@ export async function outcomeOf(link: RedisLink, key: string): Promise<Outcome |
   return json ? JSON.parse(json.toString()) : undefined;
 }
 
+/** A Redis that is full refuses writes, and these few must go through: until a scan is saved, trimming loses it. */
+const DESPITE_OOM = "#!lua flags=allow-oom\n";
+
 /** Each script starts by making sure that the lease in KEYS[1] is still held under the token in ARGV[1]. */
-const AS_OWNER = 'if redis.call("GET", KEYS[1]) ~= ARGV[1] then return 0 end ';
+const AS_OWNER = DESPITE_OOM + 'if redis.call("GET", KEYS[1]) ~= ARGV[1] then return 0 end ';
 
 export class WorkBoard {
   #group: string;
@@ -40,7 +45,7 @@ export class WorkBoard {
   }
 
   async join(from: "start" | "now"): Promise<void> {
-    await this.link.call("XGROUP", "CREATE", HISTORY.key, this.#group, from === "now" ? "$" : "0", "MKSTREAM")
+    await this.#write([["XGROUP", "CREATE", HISTORY.key, this.#group, from === "now" ? "$" : "0", "MKSTREAM"]])
       .catch((error) => /BUSYGROUP/.test(error.message) || Promise.reject(error));
   }
 
@@ -79,15 +84,15 @@ export class WorkBoard {
 
   /** Files news under its file, or with none drops it. */
   async file(news: { id: string; key: string; path: string | undefined }[]): Promise<void> {
-    await this.link.together(news.flatMap(({ id, key, path }) => {
+    await this.#write(news.flatMap(({ id, key, path }) => {
       // Padded, the history's ids sort as text.
       const member = `${id.split("-").map((part) => part.padStart(20, "0")).join("-")} ${key}`;
       return [
         ...path === undefined
           ? []
-          : [["ZADD", this.#scansKey(path), 0, member], ["SADD", `${this.#group}:files`, path]],
+          : [["ZADD", this.#scansKey(path), "0", member], ["SADD", `${this.#group}:files`, path]],
         ["XACK", HISTORY.key, this.#group, id],
-      ] as Parameters<RedisLink["together"]>[0];
+      ];
     }));
   }
 
@@ -107,7 +112,7 @@ export class WorkBoard {
 
   /** Undefined if another has the lease. `usurped` says that its last holder never gave it back. */
   async lease(path: string, token: string): Promise<{ usurped: boolean } | undefined> {
-    const script = `if not redis.call("SET", KEYS[1], ARGV[1], "NX", "PX", ARGV[2]) then return 0 end
+    const script = `${DESPITE_OOM} if not redis.call("SET", KEYS[1], ARGV[1], "NX", "PX", ARGV[2]) then return 0 end
       return 1 + redis.call("INCR", KEYS[2])`;
     const result = await this.link.call<number>("EVAL", script, 2, ...this.#leaseKeys(path), token, this.leaseMs);
     return result === 0 ? undefined : { usurped: result > 2 };
@@ -149,6 +154,12 @@ export class WorkBoard {
       outcome ? JSON.stringify(outcome) : "",
       Number(done),
     ) === 1;
+  }
+
+  /** Runs commands as one. */
+  #write(commands: string[][]): Promise<unknown> {
+    const script = `${DESPITE_OOM} for _, command in ipairs(cjson.decode(ARGV[1])) do redis.call(unpack(command)) end`;
+    return this.link.call("EVAL", script, 0, JSON.stringify(commands));
   }
 
   #scansKey(path: string): string {

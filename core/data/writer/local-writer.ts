@@ -58,7 +58,7 @@ export class LocalWriter {
     const { stall_seconds: seconds, min_free_mb } = this.settings;
     const stalled = `The disk of ${dirname(path)} has not answered for ${seconds} s, so no scan can start.`;
     const error = (): Failure => new Failure("unavailable", stalled);
-    const call: ReserveCall = { key, path, dataRoot, minFreeBytes: min_free_mb * 1e6 };
+    const call: ReserveCall = { key, path, dataRoot, minFreeBytes: min_free_mb * 1e6, locks: this.settings.file_locks };
     this.#reserved.set(key, path);
     try {
       return await this.#despiteDeaths(() => {
@@ -84,7 +84,7 @@ export class LocalWriter {
 
   async repair(path: string): Promise<void> {
     try {
-      await this.#despiteDeaths(() => this.#process.call("repair", path));
+      await this.#despiteDeaths(() => this.#process.call("repair", { path, locks: this.settings.file_locks }));
     } catch (error) {
       if (!this.#closing.signal.aborted) this.log.warn("writer", messageOf(error));
     }
@@ -102,6 +102,12 @@ export class LocalWriter {
     );
     const except = shares.flat();
     return shareJob(newJob(), sides, (readable, signal) => this.#start(newJob(readable), { except }, resume, signal));
+  }
+
+  /** Takes over a scan that another writer has finished without all its points. */
+  saveAnew(job: SaveJob): void {
+    job.enter("writing");
+    this.#start(job, { anew: true }, true);
   }
 
   async close(): Promise<void> {
@@ -164,6 +170,7 @@ export class LocalWriter {
       filename,
       resume,
       compression,
+      locks: this.settings.file_locks,
       journal: this.journal.pathOf(key),
       synced: synced.bytes,
     };

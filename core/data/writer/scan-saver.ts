@@ -6,13 +6,17 @@ import type { OpenFiles } from "../hdf5/open-files.ts";
 import { layout } from "../nexus/layout.ts";
 import type { ScanProgress } from "../nexus/progress.ts";
 import { completeScans, type WrittenScan } from "./commit-group.ts";
-import { holdsOnlyLinks } from "./master-links.ts";
+import { holdsOnlyLinks, linkInMasters, type MasterLinks } from "./master-links.ts";
 import { type Stage, type TreeOptions, TreeWriter } from "./tree-writer.ts";
 
 export interface SaveOptions {
   compression: Compression;
   /** An earlier attempt may have written part of this scan. */
   resume: boolean;
+  anew?: boolean;
+  onGap?(message: string): void;
+  /** Has the master files link to the scan from its first commit on, for a publisher that may never close it. */
+  linksEarly?: boolean;
   /** False for a file of the scan that another process writes. */
   takes?(path: string): boolean;
   /** Throws if the file must not be written. It is asked before a file is opened. */
@@ -30,6 +34,7 @@ export class ScanSaver {
   #writers = new Map<string, TreeWriter>();
   #brokenStreams = new Set<string>();
   #uncommitted = false;
+  #linked = false;
 
   constructor(private readonly files: OpenFiles, private readonly options: SaveOptions) {}
 
@@ -58,14 +63,15 @@ export class ScanSaver {
   commit(): void {
     if (!this.#uncommitted || this.closed) return;
     for (const path of this.#writers.keys()) this.#commit(path, "running");
+    if (this.options.linksEarly && !this.#linked && this.#writers.size) linkInMasters(this.files, this.#links());
+    this.#linked = this.#writers.size > 0;
     this.#uncommitted = false;
   }
 
   /** Completes the files of a closed scan, in their order, and lets go of them. The last is left to `complete`. */
   finish(complete = (scan: WrittenScan): void => completeScans(this.files, [scan])): void {
     this.#plan();
-    const links = [...this.#trees].filter(([path]) => !this.#writers.has(path))
-      .map(([path, tree]) => ({ path, tree, options: this.#treeOptions }));
+    const links = this.#links();
     const paths = [...this.#trees.keys()].filter((path) => this.#writers.has(path));
     if (paths.length === 0) return complete({ links });
     for (const path of paths) {
@@ -91,11 +97,17 @@ export class ScanSaver {
     this.#writers.clear();
   }
 
+  #links(): MasterLinks[] {
+    return [...this.#trees].filter(([path]) => !this.#writers.has(path))
+      .map(([path, tree]) => ({ path, tree, options: this.#treeOptions }));
+  }
+
   #takePoints(event: Exclude<ScanEvent, { type: "state" }>): void {
     const { counts, last } = this.#progress;
     try {
       if (event.type === "seal") {
         for (const writer of this.#writers.values()) writer.seal(event.stream, event.count);
+        counts[event.stream] = Math.max(counts[event.stream] ?? 0, event.count);
         return;
       }
       for (const writer of this.#writers.values()) writer.add(event);

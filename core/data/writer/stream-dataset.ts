@@ -42,6 +42,7 @@ export class StreamDataset {
   /** Undefined for JSON, which is stored as texts. */
   #dtype?: Dtype;
   #complex: boolean;
+  #truths?: boolean;
   /** Its points are texts in JSON, which are stored as the texts themselves. */
   #plainText: boolean;
   #elementBytes: number;
@@ -65,6 +66,7 @@ export class StreamDataset {
     const { encoding } = definition;
     const type = encoding.type === "numeric" ? nativeType(encoding.dtype_str) : undefined;
     [this.#dtype, this.#complex] = [type?.dtype, type?.parts === 2];
+    this.#truths = type?.truths;
     this.#plainText = definition.info.format === "text";
     this.#elementBytes = type ? itemSize(type.dtype) * type.parts : TEXT_REFERENCE_BYTES;
     this.#declared = encoding.type === "numeric" ? encoding.shape : [];
@@ -138,7 +140,10 @@ export class StreamDataset {
     // Equal chunks waste no space at the end. Scalars are mostly noise, which costs time to compress and gains little.
     const known = complete || this.expectedPoints;
     this.#chunkRows = known ? Math.ceil(expected / Math.ceil(expected / most)) : Math.min(expected, most);
-    const [elements, large] = [{ dtype: this.#dtype, complex: this.#complex }, expected * pointBytes > LARGE_BYTES];
+    const [elements, large] = [
+      { dtype: this.#dtype, complex: this.#complex, truths: this.#truths },
+      expected * pointBytes > LARGE_BYTES,
+    ];
     if (complete && !large && this.#isPlainArray && this.#next > 0 && this.gaps.length === 0) {
       const payloads = this.#takeRun(this.#next).map(({ payload }) => payload);
       this.h5.createWhole(this.path, elements, [this.#rows = this.#next, ...shape], payloads);

@@ -15,6 +15,9 @@ export interface TreeOptions {
   compression: Compression;
   /** An earlier attempt may have written part of this scan. */
   resume: boolean;
+  /** What the file has of this scan is removed first. */
+  anew?: boolean;
+  onGap?(message: string): void;
   admit?(path: string): void;
   warn(message: string): void;
 }
@@ -46,6 +49,7 @@ export class TreeWriter {
 
   /** The file's count of commits when this writer first wrote to it. */
   #firstWrite = Infinity;
+  #cleared = false;
 
   constructor(readonly file: OpenFile, private readonly options: TreeOptions) {}
 
@@ -56,12 +60,27 @@ export class TreeWriter {
 
   /** Connects the tree's streams to their datasets, and refuses an entry that belongs to another scan. */
   attach(tree: GroupNode): void {
+    if (this.options.anew && !this.#cleared) this.#clear(tree);
     this.#attachGroup(tree, "", true);
     if (this.#written.size === 0) this.file.newcomers.set(this, () => this.#writeGroup(tree, "", false, "running"));
   }
 
   detach(): void {
     this.file.newcomers.delete(this);
+  }
+
+  #clear(tree: GroupNode): void {
+    this.#cleared = true;
+    for (const [name, node] of tree.children) {
+      if (node.type !== "group" || !this.file.listing("").has(name)) continue;
+      this.#claimGroup(`/${name}`, node);
+      this.#finished.clear();
+      if (this.file.replaceInRoot(name, () => {})) continue;
+      throw new Failure(
+        "invalid",
+        `${this.file.path} is of another make, so /${name} cannot be replaced. Move the file away.`,
+      );
+    }
   }
 
   #attachGroup(group: GroupNode, path: string, present: boolean): void {
@@ -205,6 +224,7 @@ export class TreeWriter {
     else if (node.type === "soft_link") h5.createSoftLink(path, node.target);
     else if (node.type === "hard_link") h5.createHardLink(path, node.target);
     else if (node.type === "external_link") h5.createExternalLink(path, node.file, node.target);
+    else if (node.type === "virtual") h5.createVirtual(path, node);
     else if (node.type === "grid") {
       const points = this.#attached.get(node.source)!.dataset.read();
       h5.createDataset(path, foldGrid(points, node.shape, node.backAndForth));
@@ -225,7 +245,9 @@ export class TreeWriter {
       if (before?.type === "dataset" && isDeepStrictEqual(before.value, node.value)) return true;
       return this.file.h5.overwriteDataset(path, node.value) || this.#cannotChange(path);
     }
-    const same = !before || ("attributes" in node ? before.type === node.type : isDeepStrictEqual(before, node));
+    const formOf = (node: TreeNode): unknown =>
+      node.type === "virtual" ? { ...node, attributes: {} } : "attributes" in node ? node.type : node;
+    const same = !before || isDeepStrictEqual(formOf(before), formOf(node));
     return same || this.#cannotChange(path);
   }
 
@@ -247,7 +269,9 @@ export class TreeWriter {
     for (const [start, stop] of gaps) {
       const name = number++ ? `missing_points_${number}` : "missing_points";
       this.file.h5.createAttribute(path, name, literal([BigInt(start), BigInt(stop)]));
-      this.options.warn(`Points ${start} to ${stop - 1} of ${stream} were lost before they could be saved.`);
+      const message = `Points ${start} to ${stop - 1} of ${stream} were lost before they could be saved.`;
+      this.options.warn(message);
+      this.options.onGap?.(message);
     }
   }
 }

@@ -1,5 +1,5 @@
 // What the agent and its writer process say to each other. The points themselves go through the journal.
-import type { Compression } from "../../base/config/app-config.ts";
+import type { Compression, FileLocks } from "../../base/config/app-config.ts";
 
 export interface ReserveCall {
   /** Names the reservation, which holds the file until a `save` or a `release` with this key. */
@@ -7,12 +7,15 @@ export interface ReserveCall {
   path: string;
   dataRoot: string;
   minFreeBytes: number;
+  locks: FileLocks;
 }
 
 /** Which of a scan's files one process writes: those named, or all others. */
 export interface Share {
   only?: string[];
   except?: string[];
+  /** Another writer has finished the scan without all its points, so its entries are removed first. */
+  anew?: boolean;
 }
 
 export interface SaveCall extends Share {
@@ -22,6 +25,7 @@ export interface SaveCall extends Share {
   synced: number;
   filename: string;
   resume: boolean;
+  locks: FileLocks;
   compression: Compression;
 }
 

@@ -54,7 +54,7 @@ class Writer {
   }
 
   async save(call: SaveCall, signal: AbortSignal): Promise<number> {
-    const { key, journal, synced, filename, resume, compression, only, except } = call;
+    const { key, journal, synced, filename, resume, compression, only, except, anew } = call;
     // An empty mount point looks just like this, and a file written under it would vanish at the next mount.
     if (!exists(dirname(filename))) {
       throw new Failure("unavailable", `The folder ${dirname(filename)} is gone. Mount its disk, or create it again.`);
@@ -84,7 +84,12 @@ class Writer {
     const warn = (message: string): void => this.peer.notify("warning", { key, message });
     const takes = (path: string): boolean => only?.includes(path) ?? !except?.includes(path);
     try {
-      return await saveScan(events(), this.files, { compression, resume, takes, warn, onCommit });
+      // Points that neither the journal nor the file has any more are lost, and that must not pass for a success.
+      let lost: string | undefined;
+      const onGap = (message: string): void => void (lost ??= reader.passed && message);
+      const points = await saveScan(events(), this.files, { compression, resume, anew, takes, warn, onGap, onCommit });
+      if (lost) throw new Failure("failed", `${lost} The journal had given them up, and then the file lost them.`);
+      return points;
     } finally {
       over.abort();
       this.#synced.delete(key);
@@ -97,10 +102,11 @@ export async function serveWriter(): Promise<never> {
   const peer: Peer = new Peer({
     send: sendToParent,
     onCall: (method, params, signal) => {
+      files.disks.locks = (params as Partial<SaveCall>).locks ?? files.disks.locks;
       if (method === "reserve") return writer.reserve(params as ReserveCall, signal);
       if (method === "save") return writer.save(params as SaveCall, signal);
       if (method === "release") return writer.release(params as string);
-      if (method === "repair") return writer.repair(params as string);
+      if (method === "repair") return writer.repair((params as { path: string }).path);
     },
     onNote: (_advance, params) => writer.advance(params as SaveCall),
   });

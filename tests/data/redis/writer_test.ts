@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { exists } from "../../../core/base/files.ts";
+import { shipped } from "../../../core/base/self.ts";
 import { parseRedisUrl } from "../../../core/data/redis/redis-link.ts";
 import { prepareRedis } from "../../../core/data/redis/prepare.ts";
 import { outcomeOf } from "../../../core/data/redis/work-board.ts";
 import { tempFolder, until } from "../../support/basics.ts";
 import { dump } from "../../support/hdf5.ts";
 import { python, pythonJson, startPython } from "../../support/python.ts";
-import { BLISS_FILE, RECORDING } from "../../support/recording.ts";
 import { startRedis, startRelay, startWriter } from "../../support/redis.ts";
 import { COMMAND, gimlet } from "../../support/site.ts";
 import { makeCertificate } from "../../support/tls.ts";
@@ -17,9 +17,15 @@ const endOf = (link, key) =>
     return ["saved", "failed"].includes(outcome?.state) && outcome;
   }, `the outcome of ${key}`);
 
-Deno.test("the scans recorded from BLISS, replayed through Redis, give BLISS's file", async () => {
+Deno.test("the scans recorded from BLISS, replayed through Redis, give BLISS's file", async (t) => {
   const command = `exec ${COMMAND.map((word) => `'${word}'`).join(" ")} writer --redis {redis} 2>/dev/null`;
-  assert.match(await python("support/replay.py", RECORDING, BLISS_FILE, command), /^0 differences/);
+  for (const name of ["lyso_ref", "lima/three_files", "fails_in_prepare", "two_selected", "odd_keys"]) {
+    const [recording, file] = ["jsonl", "h5"].map((ending) => shipped(`tests/fixtures/bliss/${name}.${ending}`));
+    await t.step(
+      name,
+      async () => assert.match(await python("support/replay.py", recording, file, command), /^0 differences/),
+    );
+  }
 });
 
 Deno.test("a tree with every kind of node and value gives the same content as from blisswriter", async () => {
@@ -121,11 +127,10 @@ Deno.test("gimlet writer", async (t) => {
     assert.deepEqual([...Deno.readDirSync(elsewhere.path)], []);
   });
 
-  await t.step("gives a virtual dataset the nearest form", async () => {
+  await t.step("writes virtual datasets", async () => {
     await endOf(redis.link, "VIRTUAL");
     const file = await dump(`${folder.path}/virtual.h5`);
-    assert.deepEqual([file.whole, file["joined/source_000001"]], [[1, 2], [1, 2]]);
-    assert.deepEqual(JSON.parse(file["joined/virtual_dataset"]), virtual(0, 2));
+    assert.deepEqual([file.whole, file.joined], [[1, 2], [1, 2, 1, 2]]);
   });
 
   await t.step("links Lima's and Lima2's files, and keeps JSON, in a separate scan file", async () => {
@@ -134,10 +139,7 @@ Deno.test("gimlet writer", async (t) => {
     Deno.renameSync(`${folder.path}/set`, `${folder.path}/moved`);
     const entry = await dump(`${folder.path}/moved/set.h5`, "1.1");
     assert.deepEqual([entry["instrument/one/data#"].shape, entry["measurement/new#"].shape], [[5, 2, 2], [5, 2, 2]]);
-    assert.deepEqual([entry["measurement/many/first_frames"], entry["measurement/many/data_000002#"].shape], [
-      [0, 2, 4],
-      [1, 2, 2],
-    ]);
+    assert.deepEqual(entry["measurement/many"].map((frame) => frame[1][1]), [2, 2, 2, 2, 1]);
     assert.deepEqual([JSON.parse(entry["measurement/text"][0]), entry["measurement/one_r1"]], [{ said: "é" }, [
       0,
       1,
@@ -151,7 +153,7 @@ Deno.test("gimlet writer", async (t) => {
   await t.step("has health and metrics", async () => {
     const url = /listening on (\S+)/.exec(writer.stdout)[1];
     const health = await (await fetch(`${url}/api/health`)).json();
-    assert.deepEqual([health.status, health.saved, health.failed], ["ok", 3, 4]);
+    assert.deepEqual([health.status, health.saved, health.failed], ["degraded", 3, 4]);
     assert.match(await (await fetch(`${url}/metrics`)).text(), /^gimlet_writer_scans_total\{outcome="saved"\} 3$/m);
   });
 
