@@ -13,6 +13,7 @@ export const BUILT = shipped("core/console/built");
 const SOURCES = shipped("core/console/browser");
 /** What the console imports from the rest of core. */
 const SHARED = [
+  "base/bytes.ts",
   "base/coerce.ts",
   "base/csv.ts",
   "base/errors.ts",

@@ -1,3 +1,4 @@
+import { concatBytes } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 
 const TYPES = {
@@ -70,6 +71,10 @@ function flatten(value: unknown): ArrayLike<unknown> {
 /** Converts a number or nested lists of them. A value that the type cannot hold is refused, never wrapped. */
 export function toNumberArray(dtype: Dtype, value: unknown): NumberArray {
   if (value instanceof TYPES[dtype][0]) return value;
+  // A block of spectra or frames is copied whole, since its numbers need no check.
+  if (Array.isArray(value) && value.length > 1 && value.every((item) => item instanceof TYPES[dtype][0])) {
+    return viewAs(dtype, concatBytes(value.map(bytesOf)));
+  }
   const items = flatten(value);
   const array = new TYPES[dtype][0](items.length);
   const wide = dtype.endsWith("int64");

@@ -16,7 +16,10 @@ const LINES = { iron: [[6.4, 1], [7.06, 0.14]], copper: [[8.05, 1], [8.9, 0.14]]
 export const SIGHTS = ["fluorescence", "transmission", "incoming", "transmitted", "x", "y", "z", "rotation"] as const;
 
 /** Counts with the scatter that counting has. */
-const counted = (mean: number, scatter = noise()): number => Math.max(0, Math.round(mean + Math.sqrt(mean) * scatter));
+const counted = (mean: number, scatter = noise()): number => {
+  const counts = mean + Math.sqrt(mean) * scatter;
+  return counts < 0.5 ? 0 : Math.floor(counts + 0.5);
+};
 
 /** Step and fly counting, from what one point measures. */
 function counting(
@@ -80,10 +83,11 @@ export function mca(beamline: Beamline, channels: number): DetectorDriver {
   function measure(at: View, time: number): Record<string, Value> {
     const { iron, copper, zinc } = compositionAt(at.x, at.y, blurOf(at));
     const [data, from] = [new Uint32Array(channels), Math.floor(Math.random() * 8192)];
+    const exposure = at.flux * time;
     let events = 0;
     for (let index = 0; index < channels; index++) {
       const rate = background[index]! + iron * fe[index]! + copper * cu[index]! + zinc * zn[index]!;
-      events += data[index] = counted(at.flux * time * rate, scatter[from + index]);
+      events += data[index] = counted(exposure * rate, scatter[from + index]);
     }
     return { data, events, live_time: time / (1 + 2e-7 * events / time) };
   }
