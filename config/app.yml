@@ -24,6 +24,10 @@ saving_metadata:
 # icat:
 #   brokers: [broker1.example.org:61613, broker2.example.org:61613]
 
+# Sends each proposal's logbook to ICAT+. Its token goes in the variable GIMLET_ICAT_TOKEN.
+# icat_logbook:
+#   url: https://icatplus.example.org
+
 # Readouts in the header of Daiquiri's client.
 monitor:
   - { name: Omega, value: omega.position, unit: deg }

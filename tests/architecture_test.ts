@@ -8,7 +8,8 @@ const LAYERS = [
   ...["people/records", "people/access", "hardware"],
   ...["data/journal", "data/nexus", "data/hdf5", "data/writer", "data/reading", "data/policy", "data/book"],
   ...["data/redis", "data/catalogue"],
-  ...["scan", "actors", "actors/components", "services", "dry-run", "agent", "console", "http", "cli", "packaging"],
+  ...["scan", "actors", "actors/components", "logbook"],
+  ...["services", "dry-run", "agent", "console", "http", "cli", "packaging"],
 ];
 
 function* sources(folder) {

@@ -6,6 +6,7 @@ import { copyAlone } from "./packaging/support.ts";
 import { installPeers } from "./support/install-peers.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
+const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
 const counts = { passed: 0, failed: 0, skipped: 0 };
 
 async function run(command, args, env = {}) {
@@ -73,8 +74,10 @@ else {
   // The console has a config of its own, with the browser's types and libraries.
   const browser = ["task", "--quiet", "--config", "core/console/browser/deno.json", "check"];
   await check("the console's format, lint and types", deno, ...browser);
-  await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests");
-  await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests");
+  await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE);
+  await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE);
+  const mypy = ["-m", "mypy", "--strict", "--no-error-summary", "--cache-dir", ".cache/mypy"];
+  await check("mypy", await installPeers("requirements-client.txt"), ...mypy, ...PYTHON_SOURCE);
   const built = await check("deno task pack", deno, "task", "--quiet", "pack");
   using packed = built ? copyAlone(shipped("dist/gimlet")) : undefined;
   await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed?.path ?? "" });

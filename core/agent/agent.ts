@@ -45,6 +45,8 @@ import { Store } from "../base/store/store.ts";
 import { fileAccess } from "../data/book/file-access.ts";
 import { Journal } from "../data/journal/journal.ts";
 import { ProposalPlaces } from "../data/policy/proposal-places.ts";
+import { IcatLogbook } from "../logbook/icat-logbook.ts";
+import { Logbook } from "../logbook/logbook.ts";
 import type { RecorderParts } from "../scan/recorder.ts";
 import { Suspension } from "../scan/suspension.ts";
 
@@ -119,6 +121,9 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   });
   const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
+  const logbook = new Logbook({ store, blsessions, book, items, saving });
+  const icatLogbook = new IcatLogbook(app, logbook.notes, log);
+
   const recording = { app, journal, book, keeper, hardware, saving, writer, files, suspension };
   const services = {
     ...hardwareServices(hardware, suspension, book),
@@ -137,7 +142,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     lock: undefined as SiteLock | undefined,
     ...{ site, log, store, sandboxes, hardware, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
-    ...{ audit, blsessions, samples, collections, people, clients, logins, baton },
+    ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, components },
   };
 }

@@ -4,6 +4,7 @@ import { makeFolder } from "../base/files.ts";
 import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { isWithin } from "../base/path.ts";
 import { recoverScans } from "../data/book/recovery.ts";
+import { followBeamline } from "../logbook/follow-beamline.ts";
 import type { Agent } from "./agent.ts";
 import { inspectPlugins, RULE_DROPPED } from "./inspection.ts";
 
@@ -37,6 +38,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   const { lastFile } = saving;
   if (crashed && lastFile && site.dataRoots.some((root) => isWithin(root, lastFile))) writer.repair(lastFile);
   agent.catalogue.start();
+  followBeamline(agent, Boolean(site.app.icat_logbook));
   hardware.startPolling();
   await agent.suspension.start();
   queue.open((item, signal) => runner.execute(item, signal));
@@ -53,7 +55,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   await within(SHUTDOWN_WRITING_MS, keeper.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
   await keeper.relay?.close();
-  await agent.catalogue.close();
+  await Promise.all([agent.catalogue.close(), agent.icatLogbook.close()]);
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);
   store.close();

@@ -15,6 +15,16 @@ export const ORDERING = {
   order: v.optional(v.picklist(["asc", "desc"]), "asc"),
 };
 
+const isDirection = (word: unknown): boolean => word === "asc" || word === "desc";
+
+/** Daiquiri's manual has the column in `order` and the direction in `order_by`, and its client the reverse. */
+export function withOrderRighted(query: Record<string, unknown>): Record<string, unknown> {
+  const { order, order_by, ...rest } = query;
+  const isReversed = !isDirection(order) && (order_by === undefined || isDirection(order_by));
+  if (!isReversed) return query;
+  return { ...rest, ...order_by !== undefined && { order: order_by }, ...order !== undefined && { order_by: order } };
+}
+
 export const SEARCH = { s: v.optional(v.pipe(v.string(), v.maxLength(255))) };
 
 export interface Page {

@@ -113,6 +113,13 @@ export const COMMANDS: Record<string, Command> = {
       return ({ words: [file, entry], flags }) => show(file!, entry, { follow: Boolean(flags.follow) });
     },
   },
+  view: {
+    usage: "[FILE]",
+    summary: "Open the file of the site's last saved scan, or another, in silx or PyMca.",
+    words: [0, 1],
+    flags: { ...SITE, with: { value: "silx|pymca", help: "The default is the first of them that is installed" } },
+    load: async () => (await import("./view.ts")).view,
+  },
   export: {
     usage: "FILE ENTRY",
     summary: "Write a scan as CSV or SPEC.",

@@ -43,7 +43,7 @@ export async function serve(invocation: Invocation): Promise<void> {
 
   const localToken = newSecret();
   for (const token of [localToken, Deno.env.get("GIMLET_TOKEN")]) if (token) agent.clients.acceptAsOperator(token);
-  const server = await listen(agent, buildApp(agent, pages), host, port);
+  const server = await listen(agent, buildApp(agent, pages, flags.ui !== undefined), host, port);
   running.defer(() => server.close());
   // Whoever waits for an item hears how it ended before the port closes.
   running.defer(async () => (await agent.queue.close(), await new Promise((resolve) => setTimeout(resolve, 10))));

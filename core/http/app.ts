@@ -1,15 +1,18 @@
 import { Hono } from "hono";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, kindOf } from "../base/errors.ts";
+import { absentComponentRoutes, daiquiriRoutes } from "./daiquiri/daiquiri-routes.ts";
+import { inDaiquirisDialect, isFromDaiquiri } from "./daiquiri/dialect.ts";
 import { openApiDocument, operationsOf } from "./openapi.ts";
 import { answerPluginRequest } from "./plugin-routes.ts";
 import { referencePage } from "./reference-page.ts";
-import { errorResponse } from "./responses.ts";
-import { Anything, type Route, route, serve } from "./route.ts";
+import { errorResponse, json } from "./responses.ts";
+import { Anything, identify, type Route, route, serve } from "./route.ts";
 import { loginRoutes, peopleRoutes } from "./routes/access-routes.ts";
 import { batchRoutes } from "./routes/batch-routes.ts";
 import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
+import { logbookRoutes } from "./routes/logbook-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
 import { recordRoutes } from "./routes/record-routes.ts";
 import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
@@ -31,7 +34,9 @@ function coreRoutes(agent: Agent): Route[] {
     loginRoutes,
     peopleRoutes,
     sessionRoutes,
+    daiquiriRoutes,
     recordRoutes,
+    logbookRoutes,
     hardwareRoutes,
     queueRoutes,
     batchRoutes,
@@ -65,15 +70,28 @@ function coreRoutes(agent: Agent): Route[] {
   return routes;
 }
 
-export function buildApp(agent: Agent, pages?: Pages): App {
+/** `withDaiquiri` says that Daiquiri's client is among the pages. */
+export function buildApp(agent: Agent, pages?: Pages, withDaiquiri = false): App {
   const app: App = new Hono({ strict: false });
+  // That client asks for this on its login page.
+  app.get("/api/scans/status", async ({ req: { raw } }, next) => {
+    const isEarly = withDaiquiri && isFromDaiquiri(raw) && !identify(agent, raw);
+    return isEarly ? json({ scanid: null, progress: 0 }) : await next();
+  });
   for (const definition of coreRoutes(agent)) {
-    const handler = serve(agent, definition);
+    const handler = serve(agent, withDaiquiri ? inDaiquirisDialect(agent, definition) : definition);
     app.on(
       definition.method,
       definition.path,
       (c) => handler({ request: c.req.raw, address: c.env.address }, c.req.param()),
     );
+  }
+  for (const definition of absentComponentRoutes()) {
+    const handler = serve(agent, definition);
+    app.on(definition.method, definition.path, async ({ req: { raw: request }, env: { address } }, next) => {
+      const isOwn = !identify(agent, request) || await agent.components.find("baseUrl", definition.path.split("/")[2]!);
+      return await (isOwn ? next() : handler({ request, address }, {}));
+    });
   }
   app.all("/api/*", (c) => answerPluginRequest(agent, c.req.raw));
   app.all("*", async (c) => {

@@ -27,23 +27,6 @@ function drawable(schema: JsonSchema, name?: string): JsonSchema {
   return name === undefined ? field : { title: name, ...field };
 }
 
-/** The form with which Daiquiri's client adds a sample. An actor's form of the same name wins. */
-export const SAMPLE_FORMS: Record<string, unknown> = {
-  NewSampleSchema: {
-    $ref: "#/definitions/NewSampleSchema",
-    definitions: {
-      NewSampleSchema: {
-        type: "object",
-        required: ["name"],
-        properties: { name: { type: "string", title: "Name" }, comments: { type: "string", title: "Comments" } },
-      },
-    },
-    url: "/metadata/samples",
-    method: "post",
-    uischema: {},
-  },
-};
-
 /** `url` is where it is submitted, without `/api`. */
 export function formView(name: string, url: string | undefined, actor: ActorDescription): Record<string, unknown> {
   const { layout, presets, title, description } = actor;

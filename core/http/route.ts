@@ -7,6 +7,7 @@ import { Failure } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
 import { toJson } from "../base/json.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
+import { withOrderRighted } from "../base/listing.ts";
 import { recordOf } from "../base/record.ts";
 import { MAX_PUBLIC_BODY_BYTES, readJson } from "./body.ts";
 import { json } from "./responses.ts";
@@ -109,7 +110,7 @@ export function serve(
 ): (incoming: Incoming, texts: Record<string, string>) => Promise<Response> {
   const { method, access, quiet } = definition;
   const schemas: Partial<Record<"params" | "query", JsonSchema>> = {};
-  const typed = (part: "params" | "query", pairs: Iterable<[string, string]>): unknown =>
+  const typed = (part: "params" | "query", pairs: Iterable<[string, string]>): Record<string, unknown> =>
     coercePairs(schemas[part] ??= jsonSchemaOf(definition[part]!), pairs);
 
   return async (incoming, texts) => {
@@ -118,8 +119,9 @@ export function serve(
     const identity = access === "public" ? identify(agent, request) : guard(agent, request, access);
     const params = definition.params && v.safeParse(definition.params, typed("params", Object.entries(texts)));
     if (params?.success === false) throw new Failure("missing", `There is nothing at ${url.pathname.slice(0, 200)}.`);
-    const query = definition.query &&
-      parseOrRefuse(definition.query, typed("query", url.searchParams), "The query is not valid");
+    const asked = definition.query && typed("query", url.searchParams);
+    const righted = schemas.query?.properties?.order_by ? withOrderRighted(asked!) : asked;
+    const query = definition.query && parseOrRefuse(definition.query, righted, "The query is not valid");
     const given = definition.body && await readJson(request, identity ? undefined : MAX_PUBLIC_BODY_BYTES);
     const body = definition.body && parseOrRefuse(definition.body, given, "The request is not valid");
     // The baton may have changed hands while a slow body came in.

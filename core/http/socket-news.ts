@@ -98,6 +98,12 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
         (origin) => maySee(origin, change),
       )
     ),
+    agent.logbook.notes.changes.listen((note) =>
+      broadcast("/metadata", "message", { type: "note", proposal: note.proposal }, (origin) => maySee(origin, note))
+    ),
+    agent.collections.announcements.listen(({ sessionid, ...news }) =>
+      broadcast("/metadata", "message", { type: "datacollection", ...news }, (origin) => maySee(origin, { sessionid }))
+    ),
     log.records.listen((record) =>
       broadcast(
         "/app",

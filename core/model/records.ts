@@ -81,6 +81,7 @@ export const DataCollection = v.object({
   runstatus: v.nullable(v.string()),
   starttime: v.number(),
   endtime: v.nullable(v.number()),
+  duration: v.nullish(v.number()),
   ...DataCollectionFields.entries,
 });
 export type DataCollection = v.InferOutput<typeof DataCollection>;

@@ -119,9 +119,12 @@ export function runServices(
     "run.updateDataCollection": service({
       only: "actor",
       afterAbort: true,
-      params: DataCollectionFields,
-      handle(fields, { run }) {
-        if (run!.item.datacollectionid) collections.update(run!.item.datacollectionid, fields);
+      params: v.strictObject({ ...DataCollectionFields.entries, emit_start: v.optional(v.boolean()) }),
+      handle({ emit_start, ...fields }, { run }) {
+        const { datacollectionid, origin } = run!.item;
+        if (!datacollectionid) return;
+        collections.update(datacollectionid, fields);
+        if (emit_start) collections.announce(datacollectionid, origin.sessionid);
       },
     }),
   };

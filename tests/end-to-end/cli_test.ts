@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
+import { shipped } from "../../core/base/self.ts";
+import { PYTHON_CLIENT } from "../../core/http/python-client.ts";
 import { tempFolder, until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { pythonJson } from "../support/python.ts";
@@ -99,6 +101,10 @@ Deno.test("gimlet run", async (t) => {
     );
     assert.equal((await agent.get(`/queue/${uid}`)).status, "finished");
     assert.equal((await agent.get("/session/current")).operator, false);
+  });
+
+  await t.step("whose Python client is served in every form of Gimlet, with no login", async () => {
+    assert.equal(await (await fetch(`${agent.url}/gimlet.py`)).text(), Deno.readTextFileSync(shipped(PYTHON_CLIENT)));
   });
 
   await t.step("is aborted by Ctrl-C", async () => {

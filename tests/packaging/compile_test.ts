@@ -4,6 +4,7 @@ import { BUILT, filterFolder, shipped, SITE_TEMPLATE } from "../../core/base/sel
 import { join } from "../../core/base/path.ts";
 import { CONSOLE, filesIn } from "../../core/packaging/build-steps.ts";
 import { prepareCompile } from "../../core/packaging/compile.ts";
+import { PYTHON_CLIENT } from "../../core/http/python-client.ts";
 import { tempFolder } from "../support/basics.ts";
 import { succeed } from "./support.ts";
 
@@ -31,6 +32,7 @@ Deno.test("`deno compile` embeds every file that Gimlet reads", async () => {
     ),
     ...[...SITE_TEMPLATE, CONSOLE].flatMap((path) => below(shipped(path))),
     ...below(filterFolder()),
+    shipped(PYTHON_CLIENT),
   ];
   assert.deepEqual(files.filter((path) => !executable.includes(textOf(path))), []);
 });

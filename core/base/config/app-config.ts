@@ -87,6 +87,17 @@ export const AppConfig = v.strictObject({
     queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),
     timeout_seconds: v.optional(Positive, 5),
   })),
+  icat_logbook: v.nullish(v.strictObject({
+    url: v.pipe(
+      v.string(),
+      v.check(
+        (text) => /^https?:\/\/[^@?#]+$/.test(text) && URL.canParse(text),
+        "Write the address of ICAT+, such as https://icatplus.example.org.",
+      ),
+    ),
+    token: v.optional(v.string()),
+    timeout_seconds: v.optional(v.pipe(Positive, v.maxValue(3600)), 10),
+  })),
   redis: section({
     url: v.optional(v.string()),
     keep_hours: v.optional(v.pipe(v.number(), v.minValue(0.01), v.maxValue(100_000)), 24),

@@ -130,4 +130,21 @@ export const MIGRATIONS: readonly string[] = [
       d.body ->> '$.id.dataset', s.body ->> 'type', s.body ->> 'title', s.body ->> 'start_timestamp'
     FROM scans s JOIN scan_documents d USING (scanid) WHERE json_valid(d.body) AND json_valid(s.body);
   `,
+  // 6: people's notes, and the ways to the rest of a proposal's logbook.
+  `
+  CREATE TABLE notes (
+    noteid INTEGER PRIMARY KEY,
+    proposal TEXT NOT NULL,
+    sessionid INTEGER REFERENCES blsessions,
+    time REAL NOT NULL,
+    author TEXT NOT NULL,
+    text TEXT NOT NULL,
+    icat TEXT
+  );
+  CREATE INDEX notes_by_proposal ON notes (proposal, sessionid, time);
+  CREATE INDEX notes_for_icat ON notes (noteid) WHERE icat = 'waiting';
+  CREATE INDEX scans_by_start ON scans (sessionid, body ->> 'start_timestamp');
+  CREATE INDEX documents_by_proposal ON scan_documents (lower(body ->> '$.id.proposal')) WHERE json_valid(body);
+  CREATE INDEX suspensions_by_time ON audit (time) WHERE action = 'suspension';
+  `,
 ];

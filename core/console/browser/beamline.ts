@@ -13,7 +13,7 @@ export const PAGE_ROWS = 50;
 const MAX_NOTICES = 4;
 const PATIENCE_MS = 6000;
 
-export type View = "scans" | "sample" | "log" | "people" | "api";
+export type View = "scans" | "sample" | "logbook" | "log" | "people" | "api";
 
 export class Beamline {
   readonly connection = signal<"connecting" | "up" | "lost">("connecting");

@@ -7,6 +7,7 @@ import { useBeamline, type View } from "./beamline.ts";
 import { Devices } from "./devices/panel.tsx";
 import { RunPanel } from "./forms/run-panel.tsx";
 import { LogView } from "./log.tsx";
+import { LogbookView } from "./logbook.tsx";
 import { Button, Choice, Menu, Problem } from "./parts.tsx";
 import { People } from "./people.tsx";
 import { QueuePanel } from "./queue.tsx";
@@ -20,6 +21,7 @@ import { THEMES, useTheme } from "./theme.ts";
 const VIEWS: Record<View, [string, () => VNode]> = {
   scans: ["Plot", ScanViewer],
   sample: ["Sample image", SampleView],
+  logbook: ["Logbook", LogbookView],
   log: ["Log", LogView],
   people: ["People", People],
   api: ["API", Reference],
@@ -77,7 +79,14 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
   const theme = useTheme();
   const notifying = useAlerts(title);
   const staff = line.user.value?.is_staff;
-  const offered = { scans: true, sample: !!line.exported.value?.imageviewer, log: true, people: staff, api: true };
+  const offered = {
+    scans: true,
+    sample: !!line.exported.value?.imageviewer,
+    logbook: true,
+    log: true,
+    people: staff,
+    api: true,
+  };
   const views = (Object.keys(VIEWS) as View[]).filter((view) => offered[view]);
   const view = views.includes(line.view.value) ? line.view.value : "scans";
   const [label, Shown] = VIEWS[view];

@@ -7,7 +7,8 @@ import { recordOf } from "../../base/record.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { Line } from "../../model/records.ts";
 import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
-import { formView, SAMPLE_FORMS } from "../form-view.ts";
+import { RECORD_FORMS } from "../daiquiri/client-forms.ts";
+import { formView } from "../form-view.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 
 const Named = v.object({ name: v.string() });
@@ -58,12 +59,12 @@ export function formRoutes(agent: Agent): Route[] {
     route({
       method: "get",
       path: "/api/schema",
-      summary: "Every actor's form, and that of a new sample, by name",
+      summary: "Every actor's form, and those of samples and data collections, by name",
       access: "user",
       output: recordOf(v.string(), Anything),
       async handle({ origin }) {
         const actors = await describeActors(agent, await indexActors(agent), origin);
-        return { ...SAMPLE_FORMS, ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
+        return { ...RECORD_FORMS, ...Object.fromEntries(actors.map((actor) => [actor.schema, viewOf(actor)])) };
       },
     }),
     route({
@@ -75,7 +76,7 @@ export function formRoutes(agent: Agent): Route[] {
       output: Anything,
       async handle({ params: { name }, origin }) {
         const isActor = (await indexActors(agent)).some(({ schema }) => schema === name);
-        if (!isActor && Object.hasOwn(SAMPLE_FORMS, name)) return SAMPLE_FORMS[name];
+        if (!isActor && Object.hasOwn(RECORD_FORMS, name)) return RECORD_FORMS[name];
         return viewOf((await describeActors(agent, [await find(name)], origin))[0]!);
       },
     }),

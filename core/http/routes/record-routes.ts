@@ -1,11 +1,23 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
 import { MAX_PER_PAGE, ORDERING, PAGING, SEARCH } from "../../base/listing.ts";
-import { DataCollection, Id, Sample, SampleFields, Subsample, SubsampleFields } from "../../model/records.ts";
-import { DataCollectionGroup } from "../../people/records/data-collections.ts";
+import { parseOrRefuse } from "../../base/validation.ts";
+import { isRecord } from "../../base/json.ts";
+import {
+  DataCollection,
+  DataCollectionFields,
+  Id,
+  Line,
+  Sample,
+  SampleFields,
+  Subsample,
+  SubsampleFields,
+} from "../../model/records.ts";
+import { DataCollectionGroup, RUN_STATUSES } from "../../people/records/data-collections.ts";
 import { Message, type Route, route, rowsOf } from "../route.ts";
 
 const ById = v.object({ id: Id });
+const Tags = v.pipe(v.array(Line), v.maxLength(100));
 
 // Daiquiri's client asks for samples without a page size, and expects them all.
 const LISTED = { ...PAGING, per_page: v.optional(PAGING.per_page.wrapped, MAX_PER_PAGE), ...ORDERING };
@@ -44,12 +56,15 @@ export function recordRoutes({ samples, collections }: Agent): Route[] {
     route({
       method: "patch",
       path: "/api/metadata/samples/:id",
-      summary: "Rename a sample, or change its comments",
+      summary: "Rename a sample, or change its comments or its tags",
       access,
       params: ById,
-      body: v.partial(v.object(SampleFields.entries)),
+      body: v.partial(v.object({ ...SampleFields.entries, extrametadata: v.unknown() })),
       output: Sample,
-      handle: ({ origin, params, body }) => samples.update(origin, params.id, body),
+      handle({ origin, params: { id }, body: { extrametadata, ...fields } }) {
+        const tags = isRecord(extrametadata) ? extrametadata.tags : undefined;
+        return samples.update(origin, id, fields, parseOrRefuse(v.optional(Tags), tags, "The tags are not valid"));
+      },
     }),
     route({
       method: "get",
@@ -92,7 +107,14 @@ export function recordRoutes({ samples, collections }: Agent): Route[] {
       path: "/api/metadata/datacollections",
       summary: "Data collections",
       access,
-      query: v.object({ ...PAGING, ...ORDERING, sampleid: v.optional(Id), subsampleid: v.optional(Id) }),
+      query: v.object({
+        ...PAGING,
+        ...ORDERING,
+        sampleid: v.optional(Id),
+        subsampleid: v.optional(Id),
+        datacollectiongroupid: v.optional(Id),
+        status: v.optional(v.picklist(RUN_STATUSES)),
+      }),
       output: rowsOf(DataCollection),
       handle: ({ origin, query }) => collections.list(origin, query),
     }),
@@ -104,6 +126,19 @@ export function recordRoutes({ samples, collections }: Agent): Route[] {
       params: ById,
       output: DataCollection,
       handle: ({ origin, params }) => collections.get(origin, params.id),
+    }),
+    route({
+      method: "patch",
+      path: "/api/metadata/datacollections/:id",
+      summary: "Change a data collection's comments",
+      access,
+      params: ById,
+      body: v.object({ comments: DataCollectionFields.entries.comments }),
+      output: DataCollection,
+      handle({ origin, params: { id }, body: { comments = "" } }) {
+        collections.update(collections.get(origin, id).datacollectionid, { comments });
+        return collections.get(origin, id);
+      },
     }),
     route({
       method: "get",

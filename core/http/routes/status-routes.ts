@@ -1,11 +1,12 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
-import { VERSION } from "../../base/self.ts";
+import { shipped, VERSION } from "../../base/self.ts";
 import { allRows } from "../../base/listing.ts";
 import { type Metric, METRICS_TYPE, metricsText } from "../../base/metrics.ts";
 import { Layouts } from "../../base/config/layout-config.ts";
 import { readConfigFile } from "../../base/config/site.ts";
 import { recordOf } from "../../base/record.ts";
+import { PYTHON_CLIENT } from "../python-client.ts";
 import { respond } from "../responses.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 import { withoutNames, WritingView } from "./saving-routes.ts";
@@ -135,6 +136,14 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
       access: "public",
       output: "text/plain",
       handle: async () => respond(metricsText(metricsOf(agent, await writing())), METRICS_TYPE),
+    }),
+    route({
+      method: "get",
+      path: "/gimlet.py",
+      summary: "The Python client, as one file",
+      access: "public",
+      output: "text/plain",
+      handle: async () => respond(await Deno.readFile(shipped(PYTHON_CLIENT)), "text/plain; charset=utf-8"),
     }),
     route({
       method: "get",

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { Topic } from "../../base/async.ts";
 import type { Page, Rows } from "../../base/listing.ts";
 import { unixNow } from "../../base/time.ts";
 import { type DataCollection, type DataCollectionFields, Id } from "../../model/records.ts";
@@ -14,8 +15,22 @@ export const DataCollectionGroup = v.object({
 });
 type Group = v.InferOutput<typeof DataCollectionGroup>;
 
+export const RUN_STATUSES = ["Successful", "Failed", "Aborted"] as const;
+type RunStatus = typeof RUN_STATUSES[number];
+
+interface Filter {
+  sampleid?: number;
+  subsampleid?: number;
+  datacollectiongroupid?: number;
+  status?: RunStatus;
+}
+
 /** What each run of an actor has collected, for whatever processes it later. */
 export class DataCollections {
+  /** The start of each collection whose actor has asked for that, and then its end. */
+  readonly announcements = new Topic<{ event: "start" | "end"; datacollectionid: number; sessionid: number | null }>();
+  #announced = new Map<number, number | null>();
+
   constructor(private readonly store: Store) {}
 
   /** Starts a collection in a group of its own, and returns its id. */
@@ -48,16 +63,28 @@ export class DataCollections {
     this.store.run("UPDATE datacollections SET body = ? WHERE datacollectionid = ?", encodeText(after), id);
   }
 
-  end(id: number, runstatus: "Successful" | "Failed" | "Aborted"): void {
-    const sql = "UPDATE datacollections SET runstatus = ?, endtime = ? WHERE datacollectionid = ?";
-    this.store.run(sql, runstatus, unixNow(), id);
+  /** Says that a collection is described well enough for its processing to begin. Once is enough. */
+  announce(id: number, sessionid: number | null): void {
+    if (this.#announced.has(id)) return;
+    this.#announced.set(id, sessionid);
+    this.announcements.emit({ event: "start", datacollectionid: id, sessionid });
   }
 
-  list(scope: Scope, query: Query & Page & { sampleid?: number; subsampleid?: number }): Rows<DataCollection> {
-    return this.#select(
-      [...listedIn(scope), ["sampleid = ?", query.sampleid], ["subsampleid = ?", query.subsampleid]],
-      query,
-    );
+  end(id: number, runstatus: RunStatus): void {
+    const sql = "UPDATE datacollections SET runstatus = ?, endtime = ? WHERE datacollectionid = ?";
+    this.store.run(sql, runstatus, unixNow(), id);
+    const sessionid = this.#announced.get(id) ?? null;
+    if (this.#announced.delete(id)) this.announcements.emit({ event: "end", datacollectionid: id, sessionid });
+  }
+
+  list(scope: Scope, query: Query & Page & Filter): Rows<DataCollection> {
+    return this.#select([
+      ...listedIn(scope),
+      ["sampleid = ?", query.sampleid],
+      ["subsampleid = ?", query.subsampleid],
+      ["datacollectiongroupid = ?", query.datacollectiongroupid],
+      ["runstatus = ?", query.status],
+    ], query);
   }
 
   get(scope: Scope, id: number): DataCollection {
@@ -71,7 +98,8 @@ export class DataCollections {
 
   #select(conditions: Condition[], query: Query & Page): Rows<DataCollection> {
     const table = "datacollections JOIN datacollectiongroups USING (datacollectiongroupid)";
-    const selection = listing("*", table, conditions, ["datacollectionid", "starttime", "experimenttype"], query);
+    const orders = ["datacollectionid", "starttime", "experimenttype", "duration", "runstatus"];
+    const selection = listing("*, endtime - starttime AS duration", table, conditions, orders, query);
     const { total, rows } = this.store.page<DataCollection & { body: string }>(selection, query);
     return { total, rows: rows.map(({ body, ...row }) => ({ ...decodeText<DataCollectionFields>(body), ...row })) };
   }

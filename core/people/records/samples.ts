@@ -48,11 +48,28 @@ export class Samples {
     return this.get(scope, id);
   }
 
-  update(scope: Scope, sampleid: number, fields: Partial<v.InferOutput<typeof SampleFields>>): Sample {
+  update(scope: Scope, sampleid: number, fields: Partial<v.InferOutput<typeof SampleFields>>, tags?: string[]): Sample {
     const { name, comments, sessionid } = { ...this.get(scope, sampleid), ...fields };
+    if (tags) this.store.keyValues("sample_tags").set(String(sampleid), tags);
     this.store.run("UPDATE samples SET name = ?, comments = ? WHERE sampleid = ?", name, comments, sampleid);
     this.changes.emit({ type: "samples", sessionid });
     return this.get(scope, sampleid);
+  }
+
+  tagsOf(sampleid: number): string[] {
+    return this.store.keyValues<string[]>("sample_tags").get(String(sampleid)) ?? [];
+  }
+
+  /** How many points and regions, and how many data collections, a sample has. */
+  countsOf({ sampleid, sessionid }: Sample): { subsamples: number; datacollections: number } {
+    return {
+      subsamples: this.store.count("subsamples WHERE sampleid = ?", sampleid),
+      datacollections: this.store.count(
+        "datacollectiongroups WHERE sessionid IS ? AND sampleid = ?",
+        sessionid,
+        sampleid,
+      ),
+    };
   }
 
   listSubsamples(scope: Scope, query: Query & Page & { sampleid?: number }): Rows<Subsample> {

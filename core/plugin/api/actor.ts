@@ -50,7 +50,8 @@ export interface ActorContext<Args = Record<string, unknown>, Extras = Record<st
   progress(fraction: number, message?: string): void;
   /** Sets a value for the component's callbacks. The name of an argument is refused. */
   set(name: string, value: unknown): void;
-  updateDataCollection(fields: DataCollectionFields): Promise<void>;
+  /** Describes this run. `emit_start` then tells the API's clients that its processing can begin. */
+  updateDataCollection(fields: DataCollectionFields & { emit_start?: boolean }): Promise<void>;
 }
 
 /** Messages by field name. One under `schema` concerns the whole form. */

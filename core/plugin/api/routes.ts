@@ -71,7 +71,7 @@ export interface RouteOptions<Config, Params, Input, Paged, Ordered, Filtered> e
   output?: Record<number, v.GenericSchema>;
   /** Adds `page` and `per_page`. */
   paged?: Paged;
-  /** Adds `order_by`, a column, and `order`, "asc" or "desc". */
+  /** Adds `order_by`, a column, and `order`, "asc" or "desc". A request may have them either way round. */
   ordered?: Ordered;
   /** Adds the search text `s`. */
   filtered?: Filtered;

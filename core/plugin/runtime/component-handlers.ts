@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { Failure } from "../../base/errors.ts";
 import { parseOrRefuse, type SchemaShape } from "../../base/validation.ts";
 import { deepFreeze } from "../../base/json.ts";
-import { ORDERING, PAGING, SEARCH } from "../../base/listing.ts";
+import { ORDERING, PAGING, SEARCH, withOrderRighted } from "../../base/listing.ts";
 import { quote, suggest } from "../../base/text.ts";
 import type { SelectedObject } from "../api/actor.ts";
 import type { ComponentContext } from "../api/component-context.ts";
@@ -133,7 +133,8 @@ export function componentHandlers(loader: Loader): Record<string, (call: never) 
       };
       return new Reply(200, { uid: await context.actors.launch(route.actor, options) });
     }
-    const input = parseOrRefuse(inputOf(route) ?? v.object({}), call.input, "The request is not valid");
+    const given = route.options.ordered ? withOrderRighted(call.input) : call.input;
+    const input = parseOrRefuse(inputOf(route) ?? v.object({}), given, "The request is not valid");
     return marshal(route, await route.options.handle(requestOf(call, params.output, input)));
   }
 

@@ -1,0 +1,128 @@
+// Sends a logbook's entries to ICAT+, with the request of pyicat-plus's `send_message`.
+import { hostname } from "node:os";
+import { endsWithin } from "../base/async.ts";
+import type { AppConfig } from "../base/config/app-config.ts";
+import { messageOf } from "../base/errors.ts";
+import type { Log } from "../base/log.ts";
+import { VERSION } from "../base/self.ts";
+import { isoTime } from "../base/time.ts";
+import { RetriedTask } from "../data/catalogue/retried-task.ts";
+import { type Entry, noteEntry } from "./logbook-entry.ts";
+import type { Notes } from "./notes.ts";
+
+/** Entries other than notes wait in memory, and the oldest give way. */
+const MAX_PASSING = 5000;
+const LAST_TRY_MS = 1000;
+
+/** `refused` says that ICAT is there, and will not have this entry. */
+interface Trouble {
+  reason: string;
+  refused: boolean;
+}
+
+function eventOf({ kind, time, author, text, detail, status }: Entry): object {
+  const isBad = kind === "failure" || status === "FAILED";
+  const words = kind === "note" ? `${author}: ${text}` : `${text}${status ? `: ${status.toLowerCase()}` : ""}`;
+  return {
+    type: kind === "note" ? "annotation" : "notification",
+    category: kind === "note" ? "comment" : isBad ? "error" : "info",
+    content: [{ format: "plainText", text: detail ? `${words}. ${detail}` : words }],
+    creationDate: isoTime(new Date(time * 1000)),
+    machine: hostname(),
+    software: `gimlet_v${VERSION}`,
+  };
+}
+
+/** Nothing waits for it. A note stays marked in the store until ICAT has taken it. */
+export class IcatLogbook {
+  readonly task = new RetriedTask((signal) => this.#sendAll(signal));
+  /** Why nothing gets through, and why the last entry of each proposal was refused. */
+  #away?: string;
+  #refusals = new Map<string, string | undefined>();
+  #passing = new Set<{ proposal: string; entry: Entry }>();
+
+  constructor(private readonly app: AppConfig, private readonly notes: Notes, private readonly log: Log) {
+    notes.changes.listen(({ icat }) => icat === "waiting" && this.task.ask());
+  }
+
+  /** The ESRF's test proposals have no logbook. A beamline may itself be called "test". */
+  takes(proposal: string): boolean {
+    const isTest = /^(tmp|temp|test)/.test(proposal) && !proposal.startsWith(this.app.beamline.toLowerCase());
+    return Boolean(this.app.icat_logbook) && !isTest;
+  }
+
+  /** Why ICAT's logbook of a proposal is behind. */
+  errorOf(proposal: string): string | undefined {
+    return this.takes(proposal) ? this.#away ?? this.#refusals.get(proposal) : undefined;
+  }
+
+  pass(proposal: string | undefined, entry: Entry): void {
+    if (!proposal || !this.takes(proposal)) return;
+    if (this.#passing.add({ proposal, entry }).size > MAX_PASSING) {
+      this.#passing.delete(this.#passing.values().next().value!);
+    }
+    this.task.ask();
+  }
+
+  async close(): Promise<void> {
+    if (this.#passing.size && !this.#away) await endsWithin(LAST_TRY_MS, this.task.tried());
+    this.task.stop();
+  }
+
+  async #sendAll(signal: AbortSignal): Promise<boolean> {
+    if (!this.app.icat_logbook) return true;
+    let kept = false;
+    // A note that is refused holds up no other.
+    for (const noteid of this.notes.waiting()) {
+      const note = this.notes.get(noteid);
+      const trouble = await this.#send(note.proposal, noteEntry(note), signal);
+      if (!trouble) this.notes.markSent(noteid);
+      else if (trouble.refused) kept = true;
+      else return false;
+    }
+    for (const passing of this.#passing) {
+      if ((await this.#send(passing.proposal, passing.entry, signal))?.refused === false) return false;
+      this.#passing.delete(passing);
+    }
+    return !kept;
+  }
+
+  async #send(proposal: string, entry: Entry, signal: AbortSignal): Promise<Trouble | undefined> {
+    const trouble = await this.#post(proposal, entry, signal);
+    signal.throwIfAborted();
+    if (trouble && trouble.reason !== this.errorOf(proposal)) {
+      this.log.warn("icat", `ICAT's logbook of ${proposal} is behind. ${trouble.reason} Its notes are kept.`);
+    }
+    this.#away = trouble?.refused === false ? trouble.reason : undefined;
+    if (!this.#away) this.#refusals.set(proposal, trouble?.reason);
+    return trouble;
+  }
+
+  async #post(proposal: string, entry: Entry, signal: AbortSignal): Promise<Trouble | undefined> {
+    const { url, token: configured, timeout_seconds } = this.app.icat_logbook!;
+    const token = encodeURIComponent(Deno.env.get("GIMLET_ICAT_TOKEN") || configured || "");
+    if (!token) return { reason: "It has no token. Set GIMLET_ICAT_TOKEN, or icat_logbook.token.", refused: false };
+    const query = new URLSearchParams({ investigationName: proposal, instrumentName: this.app.beamline.toLowerCase() });
+    try {
+      const { ok, status, body } = await fetch(
+        `${url.replace(/\/$/, "")}/dataacquisition/${token}/notification?${query}`,
+        {
+          method: "POST",
+          headers: { "content-type": "application/json", accept: "application/json" },
+          body: JSON.stringify(eventOf(entry)),
+          redirect: "manual",
+          signal: AbortSignal.any([signal, AbortSignal.timeout(Math.ceil(timeout_seconds * 1000))]),
+        },
+      );
+      await body?.cancel();
+      if (ok) return undefined;
+      const hint = status < 500 ? " Check the address, the token, and that ICAT knows the proposal." : "";
+      // Its own fault may be about this one entry too. Only a gateway's says that it is away.
+      return { reason: `It answers ${status}.${hint}`, refused: ![408, 429, 502, 503, 504].includes(status) };
+    } catch (error) {
+      // The runtime's message may quote the address, which has the token.
+      const cause = messageOf((error as Error).cause ?? error).replaceAll(token, "…");
+      return { reason: `It cannot be reached: ${cause.replace(/ from \S+/, "").replace(/\.?$/, ".")}`, refused: false };
+    }
+  }
+}

@@ -1,0 +1,10 @@
+"""Sends a comment, an error and a piece of information with pyicat-plus, for comparison."""
+
+import sys
+
+from pyicat_plus.client.main import IcatClient
+
+url, token = sys.argv[1:]
+client = IcatClient(elogbook_url=url, elogbook_token=token, elogbook_timeout=60, beamline="id00", proposal="hg123")
+for kind in ("comment", "error", "info"):
+    client.send_message("words", msg_type=kind)
