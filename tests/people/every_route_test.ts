@@ -123,6 +123,7 @@ Deno.test("a user of another proposal finds nothing", async (t) => {
   });
 
   await t.step("with the baton, while the first user's clean-up holds the queue", async () => {
+    await alice.post("/queue/kill");
     await alice.ended(targets.fields.uid);
     assert.match((await alice.get("/queue")).held, /zebracleanup/);
     await alice.delete("/session/current/control");

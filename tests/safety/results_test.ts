@@ -72,14 +72,17 @@ Deno.test("results", async (t) => {
   await step("`prepare` gets a signal, which an abort aborts", async () => {
     rig.instead["cam1.prepare"] = () => new Promise(() => {});
     const driver = site.read("plugins/drivers/rig.ts");
-    const heeding = "prepare: (_, signal) => new Promise((_, no) => (call('prepare')(), signal.onabort = no)),";
+    const heeding = `prepare: (_, signal) => new Promise((end) => {
+      signal.onabort = () => call("cancel")().then(end);
+      call("prepare")();
+    }),`;
     site.write("plugins/drivers/rig.ts", driver.replace("async arm(", `${heeding} async arm(`));
     try {
       const uid = await agent.start("samplescan/loopscan", FRAMES);
-      await until(() => rig.valuesOf("cam1.prepare").length, "`prepare`", 20);
+      await until(() => rig.valuesOf("cam1.prepare").length, "`prepare`");
       await agent.post("/queue/kill");
       const { status, error } = await agent.ended(uid);
-      assert.deepEqual([status, error, rig.valuesOf("cam1.finish").length], ["aborted", "Aborted by operator.", 1]);
+      assert.deepEqual([status, error, rig.valuesOf("cam1.cancel").length], ["aborted", "Aborted by operator.", 1]);
     } finally {
       site.write("plugins/drivers/rig.ts", driver);
     }
