@@ -35,7 +35,7 @@ function requestsFor({ path, parameters, requestBody }, { inPaths, fields }) {
     properties: Object.fromEntries(of("query").map(({ name, schema }) => [name, schema])),
     required: of("query").filter(({ required }) => required).map(({ name }) => name),
   };
-  const body = requestBody?.content["application/json"].schema;
+  const body = requestBody && (requestBody.content["application/json"]?.schema ?? { type: "string" });
   const requests = paths.flatMap((path) =>
     [fields, {}].map((known) => ({
       path: `${path}?${new URLSearchParams(sampleOf(query, known))}`,
