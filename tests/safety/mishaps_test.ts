@@ -54,7 +54,11 @@ function planOf(seed) {
   };
   const stop = random.next() < 0.5 ? { ...moment(), how: random.pick(STOPS), waits: random.next() < 0.5 } : undefined;
   const mishap = { ...moment(stop && { "samx.stop": 1 }), what: random.pick(Object.keys(MISHAPS)) };
-  return { seed, kind, stop, mishap: !stop || random.next() < 0.7 ? mishap : undefined };
+  if (mishap.what === "loses a frame") {
+    if (!kind.detectors.includes("cam1")) return { kind, stop };
+    Object.assign(mishap, { name: kind.each.next ? "cam1.next" : "cam1.acquire", nth: 1 + random.below(POINTS) });
+  }
+  return { kind, stop, mishap: !stop || random.next() < 0.7 ? mishap : undefined };
 }
 
 /** Runs the plan's scan, and returns its item once all that was sent to the rig has had its effect. */
@@ -92,20 +96,13 @@ async function play({ kind, stop, mishap }, rig, agent) {
   return body;
 }
 
-/** Frames in several files may be a group of links to those. */
-function pointsOf(entry, name) {
-  const path = `measurement/${name}`;
-  if (entry[`${path}#`]) return entry[path];
-  return entry[path].filter((part) => part.startsWith("data_")).flatMap((part) => entry[`${path}/${part}`]);
-}
-
 /** Every point is there, and is what was true at its count. */
 function assertTrue(entry, { kind }, rig) {
   const flown = kind.actor === "flyscan";
   assert.equal(entry["measurement/samx"].length, POINTS);
   if (!flown) assert.deepEqual(entry["measurement/samx"], [1, 2, 3, 4]);
   for (const name of kind.detectors) {
-    const numbers = pointsOf(entry, name).map((point) => [point].flat(2)[0]);
+    const numbers = entry[`measurement/${name}`].map((point) => [point].flat(2)[0]);
     assert.equal(new Set(numbers).size, POINTS, `${name} has ${numbers}`);
     numbers.forEach((number, index) => {
       const { samx, moving, open, bin } = rig.counts[number];
