@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { dirname } from "../../core/base/path.ts";
-import { tempFolder, until } from "../support/basics.ts";
+import { until } from "../support/basics.ts";
 import { canMount, smallDisk } from "../support/disks.ts";
 import { makeSite } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
