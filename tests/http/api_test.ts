@@ -14,6 +14,7 @@ const PUBLIC = [
   "GET /components/config",
   "GET /health",
   "GET /metrics",
+  "GET /gimlet.py",
   "GET /openapi.json",
   "GET /docs",
 ];
