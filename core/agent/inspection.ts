@@ -9,6 +9,7 @@ import type { Problem } from "../base/validation.ts";
 import { AGENT } from "../people/access/origin.ts";
 import { isMadeOnGrant } from "../sandbox/grants.ts";
 import type { Agent } from "./agent.ts";
+import { knownFaults } from "./known-faults.ts";
 
 export interface Findings {
   /** Mistakes in config files. An agent does not start with one. */
@@ -104,6 +105,7 @@ export function warningsOf({ site, hardware, sandboxes, folders }: Agent): strin
     ...absentBecause
       ? [`The kernel does not hold the sandboxes, since ${absentBecause}. The runtime's checks alone do.`]
       : [],
+    ...knownFaults(site.root),
     ...site.dropsRule ? [RULE_DROPPED] : [],
     ...taken.map((name) => `A device is named ${name}, so a scan's own channel of that name becomes ${name}_2.`),
     ...absentBecause

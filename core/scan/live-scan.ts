@@ -9,6 +9,7 @@ import { MAX_COMMENTS } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
 
 const CLOSE_RETRY_MS = 1000;
+const LOOK_AGAIN_MS = 250;
 
 /** A scan between its start and its close. */
 export class LiveScan {
@@ -41,6 +42,7 @@ export class LiveScan {
     publisher.onStored = () => live.#onStored();
     book.announce(live.record);
     live.job = keeper.keep(live.record, scan);
+    live.#watchRoom();
     return live;
   }
 
@@ -72,9 +74,7 @@ export class LiveScan {
     const { job } = this;
     const limit = this.parts.app.saving.max_lag_mb * 1e6;
     if (job) await job.changed.until(() => job.state !== "writing" || job.backlog <= limit, signal);
-    // On a small disk the scan also waits for commits, since only those let the journal give room back.
-    const uncommitted = (): number => job!.synced.bytes - job!.progress.committed;
-    if (job) await job.changed.until(() => job.state !== "writing" || uncommitted() <= this.#journalRoom / 2, signal);
+    while (job && this.#mustAwaitCommit(job)) await job.changed.next(signal, LOOK_AGAIN_MS);
     if (job?.state === "failed") throw new Failure("unavailable", `The scan cannot be saved. ${job.error}`);
     if (this.#trouble) throw this.#trouble.error;
   }
@@ -119,7 +119,17 @@ export class LiveScan {
 
   #onStored(): void {
     this.parts.book.advance(this.record, this.publisher.stored);
-    if (!this.#open) return;
+    if (this.#open) this.#watchRoom();
+  }
+
+  /** On a small disk, only a commit lets the journal give room back. A writer that is starting again is waited for too. */
+  #mustAwaitCommit(job: SaveJob): boolean {
+    const uncommitted = this.publisher.unstoredBytes + job.synced.bytes - job.progress.committed;
+    if (uncommitted <= this.#journalRoom / 2 || job.ended || this.#trouble) return false;
+    return job.state === "writing" || job.status().lag_seconds < this.parts.app.saving.stall_seconds;
+  }
+
+  #watchRoom(): void {
     checkJournalRoom(this.parts).then((room) => this.#journalRoom = room, (error) => {
       const waiting = this.job?.error ? ` The file could not take the points either: ${this.job.error}` : "";
       this.#trouble ??= { error: new Failure("unavailable", messageOf(error) + waiting) };

@@ -110,16 +110,14 @@ Deno.test({ name: "a network disk (needs a C compiler)", ignore: !hasCompiler },
   const args = ["-shared", "-fPIC", "-o", library, shipped("tests/safety/network-disk.c"), "-ldl"];
   assert.ok((await new Deno.Command("cc", { args, stderr: "inherit" }).output()).success);
 
-  async function twoScans(lacks, settings = "") {
-    await using site = await makeSite({ "config/app.yml": `beamline: id00\n${settings}` });
-    const env = { LD_PRELOAD: library, GIMLET_TEST_DISK: site.at("data"), GIMLET_TEST_LACKS: lacks };
-    const agent = await site.serve({ env });
-    const scan = () => agent.run("samplescan/loopscan", { npoints: 2, count_time: 0 });
-    const { error } = await scan();
-    if (error) return { error };
-    await agent.post("/saving/dataset", {});
-    assert.equal((await dump((await scan()).scans[0].filename, "1.1"))["measurement/diode1"].length, 2);
-    return { warnings: agent.process.stderr.match(/(?<=The disk of \S+ )[^,]*/g) ?? [] };
+  async function twoScans(lacks, locks = "auto") {
+    using disk = tempFolder();
+    const env = { LD_PRELOAD: library, GIMLET_TEST_DISK: disk.path, GIMLET_TEST_LACKS: lacks };
+    const args = ["run", "-A", shipped("tests/safety/two_files.ts"), disk.path, locks];
+    const { success, stdout, stderr } = await new Deno.Command(Deno.execPath(), { args, env }).output();
+    if (!success) return { error: new TextDecoder().decode(stderr) };
+    assert.deepEqual((await dump(`${disk.path}/b/scan.h5`, "1.1"))["measurement/x"], [1, 2]);
+    return { warnings: new TextDecoder().decode(stdout).match(/(?<=The disk of \S+ )[^,]*/g) };
   }
 
   await t.step("without locks or a sync of folders, scans are saved, with one warning of each", async () => {
@@ -129,7 +127,7 @@ Deno.test({ name: "a network disk (needs a C compiler)", ignore: !hasCompiler },
     assert.deepEqual(await twoScans("cifs"), { warnings: ["forbids writing under a shared lock"] });
   });
   await t.step("a site can insist on locks", async () => {
-    assert.match((await twoScans("ENOLCK", "saving: { file_locks: always }")).error, /No locks available/);
+    assert.match((await twoScans("ENOLCK", "always")).error, /No locks available/);
   });
 });
 

@@ -97,7 +97,7 @@ export class Journal implements ScanStreams {
   /** Gives up the records before `limit`, but for the first, if that frees `leastBytes` or more. */
   async cut(key: string, limit: number, leastBytes: number): Promise<boolean> {
     const index = this.#indexes.get(key);
-    if (!index?.opening) return false;
+    if (!index?.opening || limit < index.opening) return false;
     const { offset: to, counts } = index.markBefore(limit);
     if (to - (this.#cuts.get(key)?.to ?? index.opening) < leastBytes) return false;
     const cut: Cut = { version: 1, from: index.opening, to, counts };

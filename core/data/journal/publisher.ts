@@ -27,12 +27,17 @@ export class Publisher {
   #waiting = new Map<string, Points[]>();
   #states: ScanEvent[] = [];
   #waitingBytes = 0;
+  #writingBytes = 0;
   #writing?: Promise<void>;
   #cancelTimer?: () => void;
   #failure?: { error: unknown };
   #progress = new Notifier();
 
   constructor(private readonly sink: ScanSink, readonly scan: ScanDocument) {}
+
+  get unstoredBytes(): number {
+    return this.#waitingBytes + this.#writingBytes;
+  }
 
   /** Stores the states up to STARTED. All streams are declared from the first, as blissdata's readers need. */
   start(): Promise<void> {
@@ -84,12 +89,14 @@ export class Publisher {
     const data = [...this.#waiting].flatMap(([stream, points]) => this.#events(stream, points));
     const events = [...this.#states.splice(0), ...data];
     this.#waiting.clear();
+    this.#writingBytes = this.#waitingBytes;
     this.#waitingBytes = 0;
     this.#writing = this.sink.write(events).then(() => {
       for (const { stream, index, count } of data) this.stored[stream] = index + count;
       this.onStored?.(events);
     }).catch((error) => void (this.#failure = { error })).finally(() => {
       this.#writing = undefined;
+      this.#writingBytes = 0;
       this.#write();
       this.#progress.notify();
     });

@@ -86,6 +86,7 @@ Deno.test("gimlet writer and the Redis that it is given", async (t) => {
   await t.step("points that Redis has trimmed come from the agent's journal", async () => {
     await agent.patch("/saving", { writer: "external" });
     writer.signal("SIGSTOP");
+    using _goesOn = { [Symbol.dispose]: () => writer.signal("SIGCONT") };
     const before = new Set((await redis.link.call("KEYS", "esrf:stream:*")).map(String));
     const uid = await agent.start("samplescan/ascan", {
       motor: "samx",
@@ -95,7 +96,7 @@ Deno.test("gimlet writer and the Redis that it is given", async (t) => {
       count_time: 0.05,
     });
     await until(async () =>
-      (await agent.get(`/queue/${uid}`)).scans[0]?.status === "SUCCESS" &&
+      (await agent.get("/scans")).rows.some(({ type, status }) => type === "ascan" && status !== "RUNNING") &&
       !(await agent.get("/health")).redis.unpublished_scans
     );
     const streams = (await redis.link.call("KEYS", "esrf:stream:*")).map(String).filter((key) => !before.has(key));

@@ -1,0 +1,44 @@
+// The tutorial, by its own commands. Its probe is tested with the drivers, which have a server to ask.
+import assert from "node:assert/strict";
+import { shipped } from "../../core/base/self.ts";
+import { until } from "../support/basics.ts";
+import { example, makeSite } from "../support/site.ts";
+
+Deno.test("the tutorial works as it is written", async () => {
+  const page = Deno.readTextFileSync(shipped("docs/tutorial.md"));
+  const [actor, sheet] = [example("tutorial/knife_edge.ts"), example("tutorial/night.csv")];
+  assert.ok(page.includes(actor) && page.includes(sheet));
+  await using site = await makeSite({ "plugins/samplescan/knife_edge.ts": actor, "night.csv": sheet });
+  const agent = await site.serve({ baton: false });
+  const printed = {};
+  for (const [, line] of page.matchAll(/^gimlet ((?!init|probe|serve).*)$/gm)) {
+    const { code, stdout, stderr } = await site.gimlet(...line.split(" "));
+    assert.equal(code, 0, `${line}: ${stderr}`);
+    printed[line] = stdout;
+  }
+  assert.ok(Math.abs(/"beam_at": (\S+)/.exec(printed["run knife_edge blade=top"])[1]) < 0.05);
+  const last = await until(async () =>
+    (await agent.get("/scans")).rows.find(({ filename }) => filename?.includes("Cu_foil"))
+  );
+  assert.equal(last.type, "ct");
+  assert.equal((await agent.get("/hardware/top")).properties.position, 1);
+});
+
+Deno.test("check warns of what a site has kept from an earlier state", async () => {
+  await using site = await makeSite();
+  assert.equal((await site.gimlet("check")).stderr.replace(/.*kernel does not hold.*\n/, ""), "");
+  for (const file of ["_epics/channel.ts", "_scpi/instrument.ts"]) {
+    site.write(
+      `plugins/drivers/${file}`,
+      Deno.readFileSync(shipped("tests/releases/0.1.0/site/plugins/drivers", file)),
+    );
+  }
+  const hardware = site.read("config/hardware.yml");
+  Deno.writeTextFileSync(site.at("config/hardware.yml"), hardware.replace(/.* ring: .*\n/, ""));
+  const { code, stderr } = await site.gimlet("check");
+  assert.equal(code, 0, stderr);
+  assert.match(
+    stderr,
+    /epics driver is that of Gimlet 0\.1\.0.*hold up Stop.*scpi driver.*No scan waits for the beam/s,
+  );
+});
