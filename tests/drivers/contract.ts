@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { assertClose, hardwareYml, savedScan, SCRIPT, withDevices } from "../hardware/support.ts";
 import { makeSite } from "../support/site.ts";
+import { keepsAChoice, keepsANumber, signalsSurviveALoss } from "./contract-signals.ts";
 
 /** A driver with its devices. Name every type of device that the driver has: the steps for the others are left out. */
 export interface Rig {
@@ -23,6 +24,10 @@ export interface Rig {
   /** The shape of the camera's frames. */
   frame?: [number, number];
   shutter?: string;
+  /** A signal that can be set to any number from 5 to 8, and whose limits in hardware.yml are [1, 9]. */
+  number?: string;
+  /** A signal that can be set to each of `choices`, which are at least two of its own. */
+  choice?: { name: string; choices: string[] };
   /** What the driver talks to. It is handed over stopped, and is started and killed several times. */
   server?: {
     start(): unknown;
@@ -189,5 +194,8 @@ export async function checkContract(t, rig: Rig) {
     await rig.server.start();
   }
   await keepsTheContract(t, agent, rig);
+  if (rig.number) await keepsANumber(t, agent, rig);
+  if (rig.choice) await keepsAChoice(t, agent, rig.choice);
+  if (rig.server && (rig.number || rig.choice)) await signalsSurviveALoss(t, agent, rig);
   if (rig.server) await survivesALoss(t, agent, rig);
 }

@@ -8,7 +8,7 @@ controllers:
       height: { type: motor, object: sy }
       safshut: { type: shutter }
       filters: { type: signal }
-      wheel_speed: { type: signal, object: wheel, property: velocity, set_property: velocity }
+      wheel_speed: { type: signal, object: wheel, property: velocity, set_property: velocity, limits: [1, 9] }
       i0: { type: counter }
       spectrum: { type: mca }
       session: { type: commands, functions: [align, ascan, wait_for_beam], objects: [sx] }

@@ -26,6 +26,8 @@ controllers:
         state: { query: "BUSY?", moving: 1, idle: 0 }
         tolerance: 0.001
         velocity: 4
+      cryostat: { type: signal, unit: K, limits: [4, 400], query: "TEMP?", set: "SETP {value:3}", tolerance: 0.01 }
+      range: { type: signal, query: "RANGE?", set: "RANGE {value}", choices: { low: 0, high: 10 } }
       relay:
         type: shutter
         open: "OUTP ON"

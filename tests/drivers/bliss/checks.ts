@@ -8,18 +8,20 @@ import { loadDriver, NEVER } from "../direct.ts";
 
 export const connectorOf = (port, more) => loadDriver(bliss, { host: "127.0.0.1", port, timeout: 60, ...more });
 
+export const blissController = (port) =>
+  example("hardware/bliss.yml").replace("controllers:\n", "").replaceAll("5000", port);
+
 /** The documented example, for the contract. */
 export function rigOf(port, { start, kill }) {
   return {
-    controller: example("hardware/bliss.yml").replace("controllers:\n", "").replaceAll("5000", port).replace(
-      /.*type: (signal|commands).*\n/g,
-      "",
-    ),
+    controller: blissController(port),
     motor: "sx",
     limits: [-10, 10],
     counter: "i0",
     mca: "spectrum",
     shutter: "safshut",
+    number: "wheel_speed",
+    choice: { name: "filters", choices: ["Al_100um", "open"] },
     server: {
       start,
       kill,

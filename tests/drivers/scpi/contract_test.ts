@@ -5,13 +5,15 @@ import { makeInstrument } from "./instrument.ts";
 Deno.test("the SCPI driver keeps the contract", async (t) => {
   using instrument = makeInstrument();
   await checkContract(t, {
-    controller: controllerOf("scpi", instrument.port),
+    controller: controllerOf("scpi", instrument.port).replace("[4, 400]", "[1, 9]"),
     motor: "stage",
     limits: [-10, 10],
     offset: 0.0005,
     counter: "volts",
     mca: "trace",
     shutter: "relay",
+    number: "cryostat",
+    choice: { name: "range", choices: ["high", "low"] },
     server: {
       start: instrument.start,
       kill: instrument.kill,
