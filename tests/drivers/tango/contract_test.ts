@@ -5,7 +5,7 @@ Deno.test("the tango driver keeps the contract, with a server that has another p
   await using database = await startDatabase();
   await using server = makeProcess("beamline.py", database.port);
   await checkContract(t, {
-    controller: controllerOf("tango", database).replace(/.*type: (signal|commands).*\n/g, ""),
+    controller: controllerOf("tango", database),
     motor: "theta",
     limits: [-8, 10],
     counter: "current",
