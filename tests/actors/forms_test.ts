@@ -86,7 +86,10 @@ Deno.test("the forms of actors", async (t) => {
       const { motor, detectors } = (await agent.get("/schema/SimpleSchema")).definitions.SimpleSchema.properties;
       return [motor.enum, detectors.items.enum];
     };
-    assert.deepEqual(await choices(), [["samx", "samy", "samz", "omega"], ["diode1", "diode2", "mca1", "cam1"]]);
+    assert.deepEqual(await choices(), [
+      ["samx", "samy", "samz", "omega", "bragg", "top", "bottom", "energy", "vgap", "voffset"],
+      ["diode1", "diode2", "mca1", "cam1", "i0", "it", "mu", "fe_ka", "cu_ka", "zn_ka"],
+    ]);
     const granted = site.read("config/samplescan.yml");
     site.write("config/samplescan.yml", 'permissions: { hardware: [omega, "diode*"] }');
     assert.deepEqual(await choices(), [["omega"], ["diode1", "diode2"]]);

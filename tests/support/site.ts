@@ -161,7 +161,7 @@ export async function makeSite(files = {}) {
       Deno.mkdirSync(dirname(site.at(path)), { recursive: true });
       Deno.writeFileSync(site.at(path), typeof content === "string" ? new TextEncoder().encode(content) : content);
       // The rule of a new site names its ring, which other hardware lacks.
-      if (path !== "config/hardware.yml" || /\bring:/.test(content)) return;
+      if (path !== "config/hardware.yml" || typeof content !== "string" || /\bring:/.test(content)) return;
       site.write("config/app.yml", site.read("config/app.yml").replace(/^suspend: .*signal: ring, below: 140.*/m, ""));
     },
     gimlet: (...args) => gimlet(args, { cwd: folder.path }),
