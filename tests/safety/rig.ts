@@ -232,7 +232,6 @@ export class Rig {
 
 /** A site on the rig, whose actor `script` runs the `code` that it is given. `seconds` is the patience with a device. */
 export function siteOn(rig, { seconds, more = "", files } = {}) {
-  const timeout = seconds ? `, move_timeout: ${seconds}` : "";
   return makeSite({
     "plugins/drivers/rig.ts": DRIVER,
     "plugins/samplescan/script.ts": actor(
@@ -246,7 +245,7 @@ export function siteOn(rig, { seconds, more = "", files } = {}) {
     permissions: { net: ["${rig.address}"] }
     limits: { call_seconds: ${seconds ?? 30} }
     devices:
-      samx: { type: motor, unit: mm, limits: [-50, 50]${timeout} }
+      samx: { type: motor, unit: mm, limits: [-50, 50], move_timeout: ${seconds ?? 600} }
       samy: { type: motor, unit: mm, limits: [-0.3, 0.3] }
       omega: { type: motor, unit: deg }
       shutter: { type: shutter }
