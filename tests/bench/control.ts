@@ -1,7 +1,7 @@
 // Scans, the queue, reloading, starting and resting, beside Bluesky and its queue server.
 import { until } from "../support/basics.ts";
 import { actor, makeSite } from "../support/site.ts";
-import { medianOf, memoryOf, milliseconds, pause, report } from "./measure.ts";
+import { median, medianOf, memoryOf, milliseconds, pause, report } from "./measure.ts";
 
 const POINTS = 1000;
 const ITEMS = 10;
@@ -77,4 +77,19 @@ async function control(peer) {
   report("From an edit to its result", "ms", edit, beside("reload_ms"), 1 / 20);
 }
 
-export default { control };
+/** The two agents take turns, so that both meet the same machine. */
+async function landlock() {
+  await using stack = new AsyncDisposableStack();
+  const times = { both: [], runtime: [] };
+  const agents = {};
+  for (const mode in times) {
+    const site = stack.use(await makeSite({ "plugins/bench/nothing.ts": actor("return 1;") }));
+    agents[mode] = await site.serve({ env: { GIMLET_SANDBOX: mode } });
+  }
+  for (let run = 0; run < 60; run++) {
+    for (const mode in times) times[mode].push(await milliseconds(() => agents[mode].finish("bench/nothing")));
+  }
+  report("An actor's run, under Landlock", "ms", median(times.both), ["without", median(times.runtime)], 1.1);
+}
+
+export default { control, landlock };

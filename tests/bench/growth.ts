@@ -32,6 +32,15 @@ async function manyRuns() {
   report("Memory late in 5,000 actor runs", "MiB", late, ["early", early], FLAT);
 }
 
+async function manyItems() {
+  await using site = await makeSite();
+  const agent = await site.serve();
+  const [early, late] = await memoryDuring(agent.process.pid, async () => {
+    for (let scan = 0; scan < 2000; scan++) await agent.finish("samplescan/loopscan", loop(1));
+  });
+  report("Memory late in 2,000 scans, back to back", "MiB", late, ["early", early], FLAT);
+}
+
 async function longScan() {
   const emitting = `await scans.custom({ channels: { x: {}, y: {} } }, async (scan) => {
     for (let block = 0; block < 50_000; block++) {
@@ -80,4 +89,4 @@ async function largeStore() {
   report("Listing scans and history in the same", "ms", many.lists, ["with 100", few.lists], FLAT);
 }
 
-export default { file: manyScans, runs: manyRuns, points: longScan, store: largeStore };
+export default { file: manyScans, runs: manyRuns, scans: manyItems, points: longScan, store: largeStore };

@@ -105,7 +105,7 @@ Deno.test("a dry run", async (t) => {
     const report = await dry(...args, "intervals=3");
     assert.deepEqual([report.code, report.violations.map(({ target }) => target)], [1, [-70, 80]]);
     assert.match(report.error, /past the limits of samx/);
-    assert.equal((await site.gimlet("run", ...args, "intervals=0", "--dry-run")).code, 2);
+    assert.equal((await site.gimlet("run", ...args, "intervals=-1", "--dry-run")).code, 2);
   });
 
   await t.step("checks the grants, withholds net and write, and leaves the site as it was", async () => {

@@ -40,7 +40,7 @@ Deno.test("help, the version, and calls that are wrong", async () => {
     [["check"], 2, /is not a site.*gimlet init DIR/],
     [["init", "a site"], 0, /is a site with a simulated beamline[^]*config\/app\.yml/],
     [["init", "a site"], 2, /already/],
-    [["check", "--site", "a site"], 0, /No problem found in 9 devices/],
+    [["check", "--site", "a site"], 0, /No problem found in 24 devices/],
   ];
   for (const [args, code, expected] of cases) {
     const ended = await gimlet(args, { cwd: folder.path });
@@ -76,7 +76,8 @@ Deno.test("gimlet run", async (t) => {
     const cases = [
       [["fail"], 1, /fail\.ts:4: no luck/],
       [["lopscan"], 2, /Did you mean "loopscan"/],
-      [["loopscan", "npoints=1,5"], 2, /npoints: Expected a number, but got "1,5"/],
+      [["loopscan", "npoints=1,5"], 2, /npoints: .*1\.5/],
+      [["loopscan", "npoints=1,000"], 2, /npoints: "1,000" can be read in two ways/],
       [["loopscan", "npoints", "3"], 2, /key=value/],
     ];
     for (const [words, code, expected] of cases) {
@@ -89,7 +90,7 @@ Deno.test("gimlet run", async (t) => {
 
   await t.step("lists an actor's arguments", async () => {
     const { stdout } = await site.gimlet("run", "ascan", "--help");
-    assert.match(stdout, /motor=samx\|samy\|samz\|omega +Motor\. Required\n/);
+    assert.match(stdout, /motor=samx\|samy\|samz\|omega\|\S+ +Motor\. Required\n/);
     assert.match(stdout, /count_time=number +Count time in s\. Default: 0\.1\n[^]*beamline\.shutter=shutter/);
   });
 
