@@ -77,6 +77,11 @@ export class Forecast {
     });
   }
 
+  /** Whether `of` may still give what held before the last change. */
+  get pending(): boolean {
+    return this.queue.waiting.length > 0 && (this.#stale || this.#making !== undefined);
+  }
+
   /** As of the last `update`. */
   of(item: Item): Prospect | undefined {
     return item.status === "queued" ? this.#known.get(item.uid) : undefined;
@@ -127,7 +132,7 @@ export class Forecast {
       return expected.get(uid);
     }
     for (const item of queue.line) {
-      if (item === until) break;
+      if (item === until || queue.closed) break;
       const obstacle = obstacleTo(item, find);
       const { saving, warning, refusal }: Foreseen = obstacle
         ? { warning: `It will be skipped. ${obstacle}` }

@@ -72,6 +72,10 @@ export class Queue {
     return [...current ? [current] : [], ...this.waiting];
   }
 
+  get closed(): boolean {
+    return this.#closed;
+  }
+
   get pauseOnFail(): boolean {
     return this.settings.get("pause_on_fail") ?? true;
   }

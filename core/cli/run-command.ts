@@ -59,6 +59,7 @@ export async function runActor(
   const fields = {
     subsampleid: { type: "array", items: { type: "integer" } },
     objects: { type: "array" },
+    depends_on: { type: "array", items: { type: "string" } },
     ...form.properties,
   };
   await agent.takeBaton();

@@ -42,7 +42,7 @@ Deno.test("a night in the queue", async (t) => {
   const count = (more, who = agent) =>
     who.start("samplescan/ct", { count_time: 0.01, save: true, enqueue: true, ...more });
   const change = (what, name, more, who = agent) => who.start(`saving/${what}`, { name, enqueue: true, ...more });
-  const stack = async (who = agent) => (await who.get("/queue")).stack;
+  const stack = () => agent.waiting();
   const places = async () => (await stack()).map(({ saving }) => saving && `${saving.sample}/${saving.dataset}`);
   /** Starts the queue, and gives the items that were waiting as they have ended. */
   async function drain() {
@@ -168,7 +168,7 @@ Deno.test("a night in the queue", async (t) => {
     await refused(409, /would come before/, "PATCH", `/queue/${scan}`, { depends_on: [heat] });
     await agent.patch(`/queue/${sample}`, { args: { name: "H" } });
     const edited = await agent.patch(`/queue/${scan}`, { args: { npoints: 3, count_time: 0.01 } });
-    assert.deepEqual([edited.args.npoints, edited.saving.sample], [3, "H"]);
+    assert.deepEqual([edited.args.npoints, (await stack())[1].saving.sample], [3, "H"]);
     await agent.patch(`/queue/${heat}`, { args: { celsius: 100 } });
     await agent.start("oven/heat", { celsius: 0, enqueue: true, depends_on: [await count()] });
     await agent.delete(`/queue/${(await stack())[3].uid}`);

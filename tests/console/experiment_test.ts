@@ -166,6 +166,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await press(other, "Ask for the baton");
     await press(page, "Grant");
     await sees(other, "You have the baton");
+    await other.getByText("was denied").waitFor({ state: "detached" });
     await sees(page, "bob has the baton");
   });
 

@@ -51,7 +51,7 @@ Deno.test("a sheet is queued whole, or not at all", async (t) => {
   });
   const agent = await site.serve();
   await agent.put("/queue", { state: false });
-  const stack = async () => (await agent.get("/queue")).stack;
+  const stack = agent.waiting;
 
   await t.step("all problems are told by row and column, and each row starts where the last one ended", async () => {
     const [, high] = (await agent.get("/hardware/samx")).properties.limits;

@@ -102,6 +102,12 @@ export function clientOf(url, token) {
       return item;
     },
     start: async (actor, args = {}) => (await post(`/${actor}`, args)).uid,
+    /** The waiting items, once it is known where they will be saved. */
+    waiting: () =>
+      until(async () => {
+        const { stack, forecast_pending } = await get("/queue");
+        return !forecast_pending && stack;
+      }, "the queue's forecast"),
     ended: (uid) => get(`/queue/${uid}?wait=true`),
     /** Waits until the item has printed `text`. */
     printed: (uid, text) => until(async () => (await get(`/queue/${uid}`)).stdout.includes(text), `the output ${text}`),

@@ -17,7 +17,7 @@ export function Dialog({ title, onClose, children }: DialogProps): VNode {
   }, []);
   return (
     <dialog ref={box} aria-label={title} onKeyDown={({ key }) => key === "Escape" && onClose()}>
-      <h3>{title}</h3>
+      <h2>{title}</h2>
       {children}
     </dialog>
   );

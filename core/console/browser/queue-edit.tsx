@@ -76,7 +76,7 @@ function Fields({ item, stack, onClose, schema, args }: EditProps & Editable): V
   const verdict = { errors: refusal.value.errors ?? {}, warnings: {}, calculated: {}, time_estimate: null };
   return (
     <form class="actor stack" onSubmit={submitting(save)}>
-      <div class="fields listed">
+      <div class="fields listed scrolling">
         {fields.map(([key, field]) => (
           <Field
             key={key}

@@ -5,7 +5,7 @@ import { useEffect } from "preact/hooks";
 import { Refusal } from "./api.ts";
 import { useBeamline } from "./beamline.ts";
 import { Dialog } from "./dialog.tsx";
-import { duration } from "./format.ts";
+import { brief, duration } from "./format.ts";
 import { Button, Choice, Problem } from "./parts.tsx";
 import { placeOf, wordsFor } from "./queue-items.tsx";
 import type { BatchReport } from "./wire.ts";
@@ -60,7 +60,8 @@ function Preview({ report: { items, notes, estimate } }: { report: BatchReport }
               <tr key={index}>
                 <td>{item.row}</td>
                 <td>
-                  <b>{wordsFor(line, item)[0]}</b> {wordsFor(line, item)[1]}
+                  <b>{wordsFor(line, item)[0]}</b>{" "}
+                  {item.component === "queue" ? wordsFor(line, item)[1] : brief(item.args)}
                 </td>
                 <td title={item.saving?.filename}>{item.saving && placeOf(item.saving)}</td>
                 <td>{item.estimate > 0 && duration(item.estimate)}</td>

@@ -3,6 +3,7 @@ import type { VNode } from "preact";
 import { readNumber } from "../../base/typing.ts";
 import { useBeamline } from "./beamline.ts";
 import { duration } from "./format.ts";
+import { useKept } from "./kept.ts";
 import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from "./parts.tsx";
 import { EndedItem, RunningItem } from "./queue-items.tsx";
 import { SheetDialog, useSheet } from "./queue-sheet.tsx";
@@ -13,6 +14,7 @@ function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
   const line = useBeamline();
   const { api } = line;
   const needs = line.needsBaton();
+  const tall = useKept("tall queue", false);
   const clear = (): unknown =>
     confirm(`Remove all ${queue.stack.length} waiting items?`) && line.attempt(api.call("DELETE", "/queue"));
   async function addWait(fields: FormData): Promise<void> {
@@ -21,6 +23,9 @@ function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
   return (
     <Menu label="More">
       <Button onClick={onSheet}>Queue a sheet…</Button>
+      <span class={`height ${tall.value ? "tall" : ""}`}>
+        <Check label="Full height" checked={tall.value} onChange={(value) => tall.value = value} />
+      </span>
       <Check
         label="Pause after a failure"
         checked={queue.pause_on_fail}
@@ -96,7 +101,6 @@ export function QueuePanel(): VNode | null {
       <div class="bar">
         <Segments label="Queue or history" value={tab.value} choices={["Queue", "History"]} onChoose={show} />
         <Badge state={held ? "held" : suspended ? "suspended" : !running ? "paused" : current ? "running" : "idle"} />
-        <span class="end" />
         <Button
           class={running ? "" : "primary"}
           {...line.needsBaton(running ? "Let the running item end, and start no other" : "Run the waiting items")}

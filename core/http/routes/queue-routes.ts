@@ -20,6 +20,7 @@ const QueueView = v.object({
   suspended: v.nullable(v.string()),
   pause_on_fail: v.boolean(),
   estimate: v.pipe(v.number(), v.description("Seconds left, over the items that have an estimate")),
+  forecast_pending: v.pipe(v.boolean(), v.description("The items' `saving` and `warning` are being worked out anew")),
   current: v.nullable(ItemView),
   beside: v.array(ItemView),
   stack: v.array(ItemView),
@@ -64,6 +65,7 @@ export function queueRoutes(agent: Agent): Route[] {
       ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
       suspended: suspension.reason,
+      forecast_pending: forecast.pending,
       beside: active.filter((item) => item !== current).map((item) => listed(item, origin)),
       estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
     };
