@@ -22,6 +22,7 @@ Deno.test("a sheet is read as spreadsheets save it, or refused with the cause", 
   const forms = [
     ...[clean, clean.replaceAll(",", ";"), clean.replaceAll(",", "\t"), `\ufeff${clean.replaceAll("\n", "\r\n")}`],
     `sep=,\nTuesday's night, 5" wafers\n,,\n${clean.replace("B", "\n,,\n# after midnight\nB")},,\n`,
+    "#,sample,actor,count_time,# Owner\n1,µ film,ct,1,us\n2,B,ct,2,them",
     '"Sample" , "Actor",count_time,Notes,\n"µ film", ct ,"1","two\nlines, ""quoted""",\nB,ct,2',
   ];
   for (const bytes of [...forms.map(utf8), utf16(clean)]) {

@@ -15,7 +15,7 @@ const OWN = {
   actor: ["actor"],
   arguments: ["arguments", "args"],
   depends_on: ["depends_on"],
-  comment: ["comment", "comments", "note", "notes"],
+  comment: ["comment", "comments", "note", "notes", "remark", "remarks"],
 };
 type OwnColumn = keyof typeof OWN;
 
@@ -30,7 +30,9 @@ export function keyOf(heading: string): string {
   return heading.normalize("NFKC").toLowerCase().replace(/[\s-]+/g, "_");
 }
 
+/** An unknown column is not passed over unless it is marked, since it may be a mistyped argument. */
 function ownColumn(heading: string): OwnColumn | undefined {
+  if (heading.startsWith("#")) return "comment";
   return (Object.keys(OWN) as OwnColumn[]).find((column) => OWN[column].includes(keyOf(heading)));
 }
 
