@@ -114,6 +114,7 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
 
   await t.step("opens each row of the history, and filters and sorts it", async () => {
     await asPage.delete("/queue");
+    await asPage.put("/queue", { state: false });
     for (const i of KINDS.keys()) await asPage.run(`samplescan/kind${i}`, { sampleid: 1 });
     // The client misses news that comes while it is fetching.
     await page.reload();
