@@ -191,10 +191,17 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
     const counting = { npoints: 2, count_time: 0.1, detectors: ["mu", "ring", "mca1", "cam1"], sampleid: 1 };
     await asPage.finish("samplescan/loopscan", counting);
     await show("detectors");
-    const picture = page.waitForResponse(/scans\/image\/2\?node_name=cam1&image_no=1/);
-    await page.getByRole("row", { name: /loopscan/ }).click();
-    await sees(page, "Energy (keV)");
-    await picture;
+    // The client asks for a spectrum only at a change of scan, and not while it is still asking for the last.
+    const turn = (from, to, state) =>
+      until(
+        async () => {
+          for (const name of [from, to]) await page.getByRole("row", { name }).click();
+          return page.getByText("Energy (keV)").waitFor({ state, timeout: 10_000 }).then(() => true, () => false);
+        },
+        `the spectra of ${to}`,
+        120,
+      );
+    await turn("ascan", "loopscan", "visible");
     // The frame is in shades of grey, from black to white.
     await until(() =>
       page.locator(".plot2d-container canvas").first().evaluate((canvas) =>
@@ -203,8 +210,7 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
     );
     const { data } = await ada.get("/scans/spectra/2?point=1");
     assert.deepEqual(data.mca1.data, [(await ada.get("/scans/data/points/2?channel=mca1&start=1")).data]);
-    await page.getByRole("row", { name: /ascan/ }).click();
-    await page.getByText("Energy (keV)").waitFor({ state: "detached" });
+    await turn("loopscan", "ascan", "detached");
   });
 
   await t.step("answers a program as it does without the client", async () => {
@@ -229,6 +235,7 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
     await sees(page, "No messages yet");
   });
 
-  assert.deepEqual(page.refused, []);
+  // Socket.IO refuses the last polls of a connection that has ended, as at a reload. The client then makes a new one.
+  assert.deepEqual(page.refused.filter((what) => !/^400 \w+ \/socket\.io\/$/.test(what)), []);
   assert.deepEqual(page.errors, []);
 });
