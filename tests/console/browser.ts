@@ -120,7 +120,16 @@ export async function violations(page, name) {
     await page.locator(`html[data-theme=${colorScheme}]`).waitFor();
     // Only the colours differ between the two.
     const options = { resultTypes: ["violations"], ...colorScheme === "dark" && { runOnly: ["color-contrast"] } };
-    const { violations } = await page.evaluate((options) => globalThis.axe.run(options), options);
+    // On a busy machine axe can hold the page up until it takes the connection for lost, and greys itself out.
+    const audit = async (options) => {
+      let steady = !document.querySelector(".lost");
+      const observer = new MutationObserver(() => steady = false);
+      observer.observe(document.querySelector(".shell") ?? document.body, { attributeFilter: ["class"] });
+      const { violations } = await globalThis.axe.run(options);
+      observer.disconnect();
+      return (steady || !violations.length) && violations;
+    };
+    const violations = await until(() => page.evaluate(audit, options), "an audit of a connected page", 300);
     for (const { id, nodes } of violations) {
       found.push(`${name}, ${colorScheme}, ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
     }

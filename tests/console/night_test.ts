@@ -46,6 +46,8 @@ browserTest("a night on a large beamline", async (t, open) => {
   assert.deepEqual([counters.length, ...await Promise.all(totals)], [60, 150, 2000]);
 
   const page = await open(agent.url, { viewport: { width: 1366, height: 768 } });
+  // A sheet is dry-run row by row, which takes long on a busy machine.
+  page.setDefaultTimeout(180_000);
   const [devices, plot, queue, scans] = ["Devices", "Plot", "Queue", "Scans"].map((name) => panel(page, name));
   const [spectrum, map] = ["Spectrum", "Element map"].map((name) => plot.getByRole("group", { name, exact: true }));
   const card = (name) => devices.getByRole("group", { name, exact: true });

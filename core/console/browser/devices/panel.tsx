@@ -28,18 +28,17 @@ function OtherCard(props: CardProps): VNode {
   const commands = useCommands(props.device);
   const { type, properties: { shape, unit, commands: names } } = props.device;
   const about = shape?.join(" × ") || unit || names?.join(", ");
-  const reading = (
-    <>
-      <span class="faint end hint" title={about}>{about}</span>
+  const reading = <span class="faint end hint" title={about}>{about}</span>;
+  return (
+    <Card {...props} commands={commands} reading={reading}>
       {type === "shutter" && (
-        <>
-          <Button {...line.needsBaton()} onClick={() => commands.send("open")}>Open</Button>
-          <Button {...line.needsBaton()} onClick={() => commands.send("close")}>Close</Button>
-        </>
+        <div class="row controls">
+          <Button class="grow" {...line.needsBaton()} onClick={() => commands.send("open")}>Open</Button>
+          <Button class="grow" {...line.needsBaton()} onClick={() => commands.send("close")}>Close</Button>
+        </div>
       )}
-    </>
+    </Card>
   );
-  return <Card {...props} commands={commands} reading={reading} />;
 }
 
 /** The pinned come first, then the groups of hardware.yml, and then the rest by kind. */
