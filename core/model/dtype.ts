@@ -36,7 +36,9 @@ export function typeString(dtype: Dtype): string {
 }
 
 export function dtypeOfTypeString(text: string): Dtype | undefined {
-  return DTYPES.find((dtype) => typeString(dtype).slice(1) === text.replace(/^[<>|=]/, ""));
+  // Truth values are held as int8.
+  const plain = text.replace(/^[<>|=]/, "").replace("b1", "i1");
+  return DTYPES.find((dtype) => typeString(dtype).slice(1) === plain);
 }
 
 export function dtypeOf(array: ArrayBufferView): Dtype | undefined {

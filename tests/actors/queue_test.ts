@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { ItemStore } from "../../core/actors/item-store.ts";
 import { Queue } from "../../core/actors/queue.ts";
+import { Topic } from "../../core/base/async.ts";
 import { Log } from "../../core/base/log.ts";
 import { Store } from "../../core/base/store/store.ts";
 import { seeded, tempFolder, until } from "../support/basics.ts";
@@ -11,9 +12,9 @@ const JOB = actor(
   "schema: v.object({ tag: v.string(), wait: v.optional(v.boolean()), fail: v.optional(v.boolean()) }), timeEstimate: () => 10,",
 );
 
-/** Loaded into the agent. At SIGUSR2 its wall clock jumps by an hour, as when the machine's time is set. */
+/** Loaded into the agent. At SIGWINCH its wall clock jumps by an hour, as when the machine's time is set. */
 const JUMPING_CLOCK = `const now = Date.now;
-Deno.addSignalListener("SIGUSR2", () => { Date.now = () => now() + 3_600_000; console.log("jumped"); });`;
+Deno.addSignalListener("SIGWINCH", () => { Date.now = () => now() + 3_600_000; console.log("jumped"); });`;
 
 const TIMED = actor(
   'await scans.timescan({ countTime: 0.01, detectors: ["diode1"], duration: 1800, save: false });',
@@ -102,7 +103,7 @@ Deno.test("the queue", async (t) => {
       const uid = await agent.start("samplescan/timed");
       const points = async () => (await agent.get("/scans")).rows[0]?.points;
       await until(points);
-      agent.process.signal("SIGUSR2");
+      agent.process.signal("SIGWINCH");
       await until(() => agent.process.stdout.includes("jumped"));
       const before = await points();
       await until(async () => await points() > before + 10, "the scan to go on");
@@ -118,7 +119,8 @@ Deno.test("the queue", async (t) => {
 Deno.test("any sequence of changes leaves the stored order equal to the one that was answered", () => {
   using folder = tempFolder();
   const store = new Store(folder.path);
-  const open = () => new Queue(new ItemStore(store), store.keyValues("queue"), new Log());
+  const neverSuspended = { changes: new Topic(), reason: null };
+  const open = () => new Queue(new ItemStore(store), store.keyValues("queue"), neverSuspended, new Log());
   const [queue, random] = [open(), seeded(11)];
   const uids = ({ waiting }) => waiting.map(({ uid }) => uid);
   for (let step = 0; step < 400; step++) {

@@ -37,7 +37,11 @@ export class RetriedTask {
       if (!this.#asked) await this.#changed.next(signal, pause || undefined);
       signal.throwIfAborted();
       [this.#asked, this.#working] = [false, true];
-      const done = await this.work(signal).catch(() => false);
+      const done = await this.work(signal).catch((error) => {
+        // The agent's handler of bugs logs it.
+        if (!signal.aborted) reportError(error);
+        return false;
+      });
       pause = done ? 0 : Math.min(2 * pause || FIRST_PAUSE_MS, LONGEST_PAUSE_MS);
       this.#working = false;
       this.#changed.notify();

@@ -55,18 +55,10 @@ function deviceMetadata(scan: ScanDocument, info: ChannelInfo, { selection }: Na
   return selection === undefined ? metadata : { selection: metadata[selection] };
 }
 
-/** The groups of `instrument` that metadata gives a class which no device's group can have, such as NXsource. */
-function otherComponents({ info: { instrument } }: ScanDocument): string[] {
-  return Object.entries(isRecord(instrument) ? instrument : {}).flatMap(([name, content]) => {
-    const nexusClass = isRecord(content) && (content["@NX_class"] ?? content.NX_class);
-    return nexusClass && !/^NX(detector|positioner|collection)$/.test(String(nexusClass)) ? [name] : [];
-  });
-}
-
 function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>): PlacedChannel[] {
   const short = shortestNames([...streams.keys()]);
   const ours = scan.info.publisher === "gimlet";
-  const [groups, links] = [new Names([...RESERVED_GROUPS, ...ours ? otherComponents(scan) : []]), new Names()];
+  const [groups, links] = [new Names(RESERVED_GROUPS), new Names()];
   const fields = new Map<string, Names>();
   const saved = [...streams].filter(([stream]) => {
     const info = scan.streams[stream]?.info;

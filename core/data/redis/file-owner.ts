@@ -100,7 +100,12 @@ export class FileOwner {
     await this.#line.shorterThan(FETCHED_AT_ONCE);
     this.#signal.throwIfAborted();
     this.#line.join(ticket);
-    const saving = this.#handle(ticket).catch(() => this.lease.lose()).finally(() => {
+    const saving = this.#handle(ticket).catch((error) => {
+      if (!this.#signal.aborted) {
+        this.parts.log.error("writer", `${this.lease.path} is left to the next try. ${messageOf(error)}`);
+      }
+      this.lease.lose();
+    }).finally(() => {
       this.#running.delete(ticket);
       this.#line.leave(ticket);
       this.changed.notify();

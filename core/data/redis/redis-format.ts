@@ -102,7 +102,8 @@ export function readDocument(key: string, json: string): StoredScan {
       varies: encoding.type === "numeric" && encoding.shape.includes(-1),
     });
     if (encoding.type === "json") return [stream, { encoding, info }];
-    const { dtype, parts } = nativeType(encoding.dtype_str);
+    const { dtype, parts, truths } = nativeType(encoding.dtype_str);
+    if (truths) return [stream, { encoding, info }];
     return [stream, {
       encoding: { ...encoding, dtype_str: parts === 2 ? `<c${dtype === "float32" ? 8 : 16}` : typeString(dtype) },
       info,

@@ -138,7 +138,11 @@ Deno.test("scan metadata", async (t) => {
     assert.match(notes("6.1").join("\n"), /category title is missing.*\n.*"failing".*no beam/);
     const { result } = items.notation;
     assert.deepEqual(at("6.1", "measurement/diode1", "instrument/diode1/data"), [result, result]);
-    assert.deepEqual(at("6.1", "instrument/diode1", "instrument/diode1/gain"), ["NXdetector", 8]);
+    assert.deepEqual(at("6.1", "instrument/diode1", "instrument/diode1_2", "instrument/diode1_2/gain"), [
+      "NXdetector",
+      "NXslit",
+      8,
+    ]);
   });
 
   await t.step("gives a sequence an entry before those of its scans", () => {
