@@ -44,7 +44,7 @@ export function startPython(script, ...args) {
     },
     async [Symbol.asyncDispose]() {
       await input.close().catch(() => {});
-      const timer = setTimeout(() => child.kill("SIGKILL"), 2000);
+      const timer = setTimeout(() => Promise.allSettled([Promise.try(() => child.kill("SIGKILL"))]), 2000);
       await child.status;
       clearTimeout(timer);
       await output.cancel();
