@@ -1,7 +1,8 @@
 // Signals, calculated devices, a motor's offset, staff-only devices and groups of detectors.
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, example, makeSite } from "../support/site.ts";
+import { socketClient } from "../support/sockets.ts";
 import { assertClose } from "../hardware/support.ts";
 import { addHardware, assertNear, experimenter, playing, RIG, scanReader } from "./support.ts";
 
@@ -43,6 +44,11 @@ const CONTROLLERS = `  rig:
     devices:
       patch: { type: counter }
       brightest: { type: counter }
+  table:
+    driver: table
+    inputs: { front: samx, back: stiff }
+    options: { metres_apart: 0.5 }
+    devices: { height: { type: motor }, tilt: { type: motor } }
   small:
     driver: simulated
     devices:
@@ -53,6 +59,7 @@ Deno.test("devices", async (t) => {
   await using h5py = scanReader();
   await using site = await makeSite({
     ...RIG,
+    "plugins/drivers/table.ts": example("hardware/table.ts"),
     "plugins/guest/script.ts": RIG["plugins/samplescan/script.ts"],
     "config/guest.yml": "permissions: { hardware: [vgap, mu, cryo] }",
     "plugins/samplescan/hold.ts": actor(`await hardware.motor("vgap").move(1); console.log("held"); await sleep(600);`),
@@ -94,11 +101,14 @@ Deno.test("devices", async (t) => {
   });
 
   await t.step("values are live, and a signal that is pushed is not polled", async () => {
+    await using socket = socketClient(agent.url);
+    await socket.connect(agent.token, ["/hardware"]);
     const before = await agent.rig("look", "reads");
     for (const value of [5, 6]) {
       await Promise.all(["pushed", "polled"].map((name) => agent.rig("become", name, value)));
-      for (const name of ["pushed", "polled"]) await agent.when(name, ({ properties }) => properties.value === value);
-      await agent.when("twice", ({ properties }) => properties.value === 2 * value);
+      for (const [name, wanted] of [["pushed", value], ["polled", value], ["twice", 2 * value]]) {
+        await socket.hears("/hardware", "change", ({ id, data }) => id === name && data.value === wanted);
+      }
     }
     assert.equal((await agent.rig("look", "reads")).pushed, before.pushed);
     await agent.rig("become", "pushed", "lost");
@@ -144,6 +154,12 @@ Deno.test("devices", async (t) => {
     await agent.fails(/top would have to go to/, ({ hardware }) => hardware.move({ top: 0.3, vgap: 1 }));
     assert.match((await agent.order("energy", "move", 100)).body.error, /reflects nothing below 1977/);
     assertClose(await blades(), [1, -1]);
+  });
+
+  await t.step("a calculation of one's own moves motors of two controllers", async () => {
+    await agent.play(({ hardware }) => hardware.move({ height: 0.5, tilt: -2 }));
+    assertClose([await agent.position("samx"), await agent.position("stiff")], [0, 1]);
+    assert.equal((await agent.properties("tilt")).unit, "mrad");
   });
 
   await t.step("regions of a spectrum or a frame, and arithmetic on those", async () => {

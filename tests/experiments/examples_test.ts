@@ -4,8 +4,8 @@ import { shipped } from "../../core/base/self.ts";
 import { until } from "../support/basics.ts";
 import { startPython } from "../support/python.ts";
 import { example, makeSite } from "../support/site.ts";
-import { assertClose, controllerOf, SCRIPT } from "../hardware/support.ts";
-import { addHardware, assertNear, centroid, experimenter, scanReader } from "./support.ts";
+import { assertClose, controllerOf } from "../hardware/support.ts";
+import { addHardware, assertNear, centroid, experimenter, RIG, scanReader } from "./support.ts";
 
 const ACTORS = [
   "iron_edge",
@@ -20,6 +20,11 @@ const ACTORS = [
 ];
 const FILES = [...ACTORS.map((name) => `${name}.ts`), "wheel.yml", "processing/component.ts"];
 
+const FLICKER = `  rig:
+    driver: rig
+    devices: { rig: { type: commands }, beam: { type: signal, value: true, pushes: true }, plain: { type: counter } }
+`;
+
 Deno.test("the page of experiments shows each example whole, and none has 40 lines", () => {
   const page = Deno.readTextFileSync(shipped("docs/experiments.md"));
   for (const file of FILES) {
@@ -33,14 +38,18 @@ Deno.test("everyday experiments", async (t) => {
   await using camera = startPython("hardware/ioc_framestore.py");
   await using h5py = scanReader();
   await using site = await makeSite({
-    ...SCRIPT,
+    ...RIG,
     ...Object.fromEntries(ACTORS.map((name) => [`plugins/samplescan/${name}.ts`, example(`experiments/${name}.ts`)])),
     "plugins/drivers/framestore.ts": example("hardware/framestore.ts"),
     "plugins/processing/component.ts": example("experiments/processing/component.ts"),
     "config/processing.yml": "permissions: { services: [data] }",
   });
   const wheel = example("experiments/wheel.yml").replace("controllers:\n", "");
-  addHardware(site, wheel + controllerOf("framestore", await camera.line()));
+  site.write(
+    "config/app.yml",
+    site.read("config/app.yml").replace("suspend: [", "suspend: [{ signal: beam, unless: true }, "),
+  );
+  addHardware(site, FLICKER + wheel + controllerOf("framestore", await camera.line()));
   const agent = experimenter(await site.serve());
   const step = (name, body) => agent.step(t, name, body);
   const run = (name, args) => agent.finish(`samplescan/${name}`, args);
@@ -178,17 +187,13 @@ Deno.test("everyday experiments", async (t) => {
   });
 
   await step("own frames that were taken without beam are left out", async () => {
-    const item = await agent.play(async ({ scans, hardware }) => {
-      const channels = { angle: { unit: "degree" }, key: { dtype: "int32" } };
-      const definition = { name: "NXtomo", channels: { data: "pilot", rotation_angle: "angle", image_key: "key" } };
-      await scans.custom({ channels, definition, detectors: ["pilot"], countTime: 0 }, async (scan) => {
-        for (let angle = 0; angle < 5; angle++) {
-          const counting = scan.count({ angle, key: 0 }, angle === 3 ? 0.5 : 0);
-          if (angle === 3) { for (const current of [0, 200]) await hardware.signal("ring").set(current); }
-          await counting;
-        }
-      });
-    });
+    await agent.rig("change", { countsToDip: 3 });
+    const item = await agent.play(({ scans }) =>
+      scans.loopscan({
+        ...{ npoints: 5, countTime: 0, detectors: ["pilot", "plain", "omega"], values: { key: [0, 0, 0, 0, 0] } },
+        definition: { name: "NXtomo", channels: { data: "pilot", rotation_angle: "omega", image_key: "key" } },
+      })
+    );
     const tomo = await h5py.tomography(item);
     assert.deepEqual([tomo.means, tomo.addressed_means], Array(2).fill([100, 101, 102, 104, 105]));
   });

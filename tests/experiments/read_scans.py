@@ -1,6 +1,7 @@
 """Answers each line of input, {"how": ..., "filename": ..., "entry": ...}, with what an independent reader finds."""
 
 import json
+import logging
 import sys
 import traceback
 
@@ -21,6 +22,8 @@ def by_nxtomo(filename, entry):
     from nxtomo import NXtomo
     from silx.io import get_data
 
+    # It warns that the file names no version of nxtomo's own.
+    logging.getLogger("nxtomo").setLevel(logging.ERROR)
     tomo = NXtomo().load(filename, f"{entry}/tomo", detector_data_as="as_numpy_array")
     detector = tomo.instrument.detector
     # By default it gives the addresses of the frames, which is how a reconstruction reads them.

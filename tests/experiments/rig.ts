@@ -74,7 +74,12 @@ function counter({ gated, encodes, flies }, { name, shared: rig }) {
     metadata: { gain: 7 },
     prepare: ({ imagesPath: _path, ...plan }) => void rig.log.push(`${name} prepared ${JSON.stringify(plan)}`),
     finish: () => void rig.log.push(`${name} finished`),
-    acquire: (seconds) => (rig.log.push(`${name} read`), seconds),
+    acquire(seconds) {
+      rig.log.push(`${name} read`);
+      // The signal `beam` fails for a moment, during one count.
+      if (rig.countsToDip-- === 0) { for (const value of [false, true]) rig.pushers.beam(value); }
+      return seconds;
+    },
     ...flies && { arm },
   };
 }

@@ -13,12 +13,14 @@ const CONTROLLERS = `  rig:
       coded: { type: motor, velocity: 100 }
       stiff: { type: motor, velocity: 100, fixed: true }
       vacuum: { type: signal, value: good }
+      beam: { type: signal, value: true, pushes: true }
       plain: { type: counter }
       flier: { type: counter, flies: true }
       encoder: { type: counter, flies: true, encodes: coded }
 `;
 const RULES = `suspend:
   - { signal: ring, below: 140, resume_above: 160, close: [shutter] }
+  - { signal: beam, unless: true }
   - { signal: vacuum, unless: good }
   - { signal: cryo, above: 300, wait: 600 }`;
 
@@ -107,24 +109,19 @@ Deno.test("scans", async (t) => {
   });
 
   await step("a point during which the beam failed is measured again, and never shown", async () => {
-    const item = await agent.play(async ({ scans, hardware }) => {
+    await agent.rig("change", { countsToDip: 1 });
+    const item = await agent.play(async ({ scans }) => {
       const [before, after] = [[], []];
-      const ring = hardware.signal("ring");
-      let dip;
       await scans.loopscan({
-        ...{ npoints: 3, countTime: [0, 0.4, 0], detectors: ["plain", "i0"] },
-        beforePoint({ index }) {
-          if (before.push(index) === 2) dip = ring.set(0).then(() => ring.set(200));
-        },
+        ...{ npoints: 3, countTime: [1, 2, 3], detectors: ["plain"] },
+        beforePoint: ({ index }) => before.push(index),
         afterPoint: ({ index }) => after.push(index),
       });
-      await dip;
       return { before, after };
     });
     assert.deepEqual(item.result, { before: [0, 1, 1, 2], after: [0, 1, 2] });
     const { channels, notes, ...file } = await h5py.read(item);
-    assertClose(channels.i0, [1e9, 1e9, 1e9], 1e7);
-    assert.deepEqual(notes, ["Suspended: ring is 0 mA, below 140 mA.", "Resumed."]);
+    assert.deepEqual([channels.plain, notes], [[1, 2, 3], ["Suspended: beam is false, and not true.", "Resumed."]]);
     const [from, to] = Object.keys(file).filter((path) => /^notes\/.*\/date$/.test(path)).map((at) =>
       Date.parse(file[at])
     );
@@ -153,8 +150,9 @@ Deno.test("scans", async (t) => {
     await agent.shutterIs("CLOSED");
     assert.equal((await agent.call("POST", "/queue/resume", {})).status, 409);
     assert.equal((await agent.item(waiting)).status, "queued");
-    await agent.set("ring", 200);
+    await agent.post("/queue/resume", { force: true });
     assert.equal((await agent.ended(waiting)).status, "finished");
+    await agent.set("ring", 200);
   });
 
   await step("a person suspends and resumes; an abort works meanwhile, and the shutter stays closed", async () => {
@@ -204,7 +202,7 @@ Deno.test("scans", async (t) => {
     const { channels, notes, end_reason } = await h5py.read(await agent.ended(uid));
     assertClose(channels.i0, Array(40).fill(1e9), 1e7);
     assertClose(channels.samx, Array.from({ length: 40 }, (_, bin) => -0.975 + 0.05 * bin), 0.035);
-    assert.deepEqual([end_reason, notes.at(-1) && notes.includes("Resumed.")], ["SUCCESS", true]);
+    assert.deepEqual([end_reason, notes.includes("Resumed.")], ["SUCCESS", true]);
   });
 
   await step("a calculated motor flies, with calculated counters and signals", async () => {

@@ -58,7 +58,7 @@ async function makeLastingSite() {
 function scanOf(kind, short) {
   if (kind in SCANS) return short ? ["loopscan", { ...SCANS[kind], npoints: 20 }] : ["timescan", SCANS[kind]];
   return ["flymesh", {
-    ...{ motor1: "arm", start1: 0, stop1: 1, intervals1: 40, count_time: 0.005 },
+    ...{ motor1: "arm", start1: 0, stop1: 1, intervals1: 40, count_time: 0.005, backnforth: true },
     ...{ motor2: "samy", start2: 0, stop2: 1, intervals2: short ? 0 : 10_000 },
     ...{ detectors: ["i0", "mca1", "fe_ka"], beamline: { shutter: "gate" } },
   }];
@@ -95,7 +95,9 @@ async function round(site, agent, witness, random, tally) {
   // Each kind has its turn, so that a short run has them all.
   const kind = KINDS[KINDS.reduce((sum, kind) => sum + tally[kind], 0) % KINDS.length];
   const { filename } = await agent.get("/saving");
-  const short = kind !== "suspended" && random.next() < 0.25;
+  // The first fly scan is sure to lose its agent in flight.
+  const sure = kind === "fly" && tally.fly === 0;
+  const short = kind !== "suspended" && !sure && random.next() < 0.25;
   const [name, args] = scanOf(kind === "suspended" ? random.pick(["fly", "spectrum"]) : kind, short);
   const uid = await agent.start(`samplescan/${name}`, {
     ...args,
@@ -109,6 +111,7 @@ async function round(site, agent, witness, random, tally) {
   };
   const underWay = kind === "suspended" || (!short && random.next() < 0.8);
   if (underWay) await until(async () => (await agent.get("/scans/status")).scanid);
+  if (sure) await until(async () => await witness.look(agent) > 0 && site.read("lasting/velocity") === "5");
   await watchFor(random.below(short ? 300 : 1000));
   if (kind === "suspended") {
     await setRing(0);
@@ -117,7 +120,7 @@ async function round(site, agent, witness, random, tally) {
     if (random.next() < 0.25) await setRing(200);
   }
 
-  const victim = random.pick([...kind in SCANS ? ["writer"] : [], "writer", "agent", "both", "both"]);
+  const victim = sure ? "both" : random.pick([...kind in SCANS ? ["writer"] : [], "writer", "agent", "both", "both"]);
   const hit = victim !== "agent" && killIfThere(writerOf(agent.process.pid));
   if (victim === "writer") {
     tally.writer += Number(hit);
