@@ -13,8 +13,9 @@ export const LEAD_SECONDS = 0.06;
 export interface Leg {
   motor: Device;
   velocity: number;
-  /** Where the first bin begins. */
+  /** Where the first bin begins, and where the last one ends. */
   entry: number;
+  exit: number;
   /** 1 or -1. */
   way: number;
 }
@@ -47,8 +48,9 @@ export async function planLine(hardware: Hardware, movers: Movers, request: FlyR
   const [from, to] = await movers.check(endsOf(request, path, row)) as [RealTargets, RealTargets];
   const legs = [...from].filter(([motor, entry]) => !nearlyEqual(entry, to.get(motor))).map(([motor, entry]): Leg => {
     hardware.checkVelocity(motor);
-    const distance = Number(to.get(motor)) - Number(entry);
-    return { motor, entry: Number(entry), velocity: Math.abs(distance) / duration, way: Math.sign(distance) };
+    const exit = Number(to.get(motor));
+    const distance = exit - Number(entry);
+    return { motor, entry: Number(entry), exit, velocity: Math.abs(distance) / duration, way: Math.sign(distance) };
   });
   if (legs.length === 0) throw new Failure("invalid", `No real motor moves along this line of ${path.motors[0]}.`);
   // Some controllers keep their time of acceleration at any velocity, and others its rate. The longer one serves both.

@@ -115,7 +115,8 @@ class Flying {
       await Promise.all([flight.arm(this.request.countTime, signal), detectors.sample()]);
       const track = new Track(movers, detectors);
       const travel = movers.moveReal(line.to, { owner, signal, lazily: true, seconds: line.seconds });
-      const works = [travel, track.follow(travel, signal), this.#collect(line, flight, track, mark, signal)];
+      const following = track.follow(travel, line.legs[0]!, signal);
+      const works = [travel, following, this.#collect(line, flight, track, mark, signal)];
       // All are waited for, so that the motor stands still before its velocity is set back.
       await Promise.all(works.map((work) => work.catch((error) => failed.abort(error))));
       signal.throwIfAborted();

@@ -17,13 +17,18 @@ export class Track {
   constructor(private readonly movers: Movers, private readonly detectors: Detectors) {}
 
   /** Reads until `travel` has ended. */
-  async follow(travel: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  async follow(travel: Promise<unknown>, { motor, exit, velocity, way }: Leg, signal: AbortSignal): Promise<void> {
     const { movers } = this;
+    let last = { at: Infinity, place: 0 };
     for (let sampled = -Infinity; !this.#atRest; this.grown.notify()) {
       const ended = await endsWithin(READ_EVERY_MS, travel);
       signal.throwIfAborted();
       await movers.links.refresh(movers.devices);
-      const at = movers.devices[0]!.raw!.at!;
+      const place = Number(motor.value);
+      // Past the line the motor slows down and stops, so a reading that comes late is dated as if it had flown on.
+      const flownOn = (place - exit) * way > 0 ? last.at + 1000 * Math.abs(place - last.place) / velocity : Infinity;
+      const at = Math.min(movers.devices[0]!.raw!.at!, flownOn);
+      last = { at, place };
       if (at > (this.#readings.at(-1)?.at ?? -Infinity)) this.#readings.push({ at, positions: movers.positions });
       this.#atRest = ended;
       if (performance.now() - sampled < SAMPLE_EVERY_MS) continue;

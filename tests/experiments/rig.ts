@@ -13,12 +13,14 @@ function motor({ velocity, acceleration, zeroes, fixed }, { name, shared: rig })
     if (!(share < 1)) state.travel = undefined;
   }
   return {
-    read: () => (update(), {
-      position: state.place + state.shift,
-      moving: state.travel !== undefined,
-      velocity: state.velocity,
-      acceleration,
-    }),
+    async read() {
+      update();
+      // Its controller is too busy to answer, from some place until well after the move.
+      if (state.travel && state.place > rig.silentFrom) await pause(1500);
+      update();
+      const moving = state.travel !== undefined;
+      return { position: state.place + state.shift, moving, velocity: state.velocity, acceleration };
+    },
     async move(target) {
       update();
       const to = target - state.shift;

@@ -208,7 +208,7 @@ Deno.test("scans", async (t) => {
   await step("a calculated motor flies, with calculated counters and signals", async () => {
     await agent.order("samx", "move", 0.25);
     const { result } = await agent.play(async ({ scans }) => {
-      const line = { motor: "energy", start: 7130, stop: 7090, intervals: 20, countTime: 0.03 };
+      const line = { motor: "energy", start: 7130, stop: 7090, intervals: 20, countTime: 0.04 };
       const scan = await scans.flyscan({ ...line, detectors: ["mu", "ring"] });
       return { edge: (await scan.analyse("mu")).edge, ring: await scan.data("ring") };
     });
@@ -227,6 +227,14 @@ Deno.test("scans", async (t) => {
     assert.deepEqual([channels.coded, channels.flier], [[11.125, 11.375, 11.625, 11.875], [0, 1, 2, 3]]);
     const prepared = 'flier prepared {"points":4,"pointsPerLine":4,"countTime":0.05,"fly":true}';
     assert.ok((await agent.rig("look", "log")).includes(prepared));
+  });
+
+  await step("a reading that comes after the motor has stopped does not shift the line's end", async () => {
+    await agent.order("arm", "move", 0);
+    await agent.rig("change", { silentFrom: 0.3 });
+    const line = { motor: "arm", start: 0, stop: 1, intervals: 2, count_time: 0.25, detectors: ["flier"] };
+    const item = await agent.finish("samplescan/flyscan", line).finally(() => agent.rig("change", { silentFrom: NaN }));
+    assertClose((await h5py.read(item)).channels.arm, [0.25, 0.75], 0.13);
   });
 
   await step("the run-up counts for the limits, and what cannot fly is refused before anything moves", async () => {
