@@ -24,12 +24,28 @@ const LASTING = {
 import { Stage } from "./_simulated/stage.ts";
 const read = (file) => Deno.readTextFileSync(file);
 const write = (file, value) => (Deno.writeTextFileSync(file + "~", String(value)), Deno.renameSync(file + "~", file));
+const spectrum = () => crypto.getRandomValues(new Uint32Array(1024));
 export default defineDriver({
   options: v.object({ folder: v.string() }),
   setup: ({ folder }) => new (class extends Stage {
     setVelocity(velocity) { write(folder + "/velocity", velocity); super.setVelocity(velocity); }
   })(0, Number(read(folder + "/velocity"))),
   motor: { connect: (_settings, { shared }) => shared },
+  // It is not started by the agent, so no machine is too busy for its line.
+  mca: {
+    connect: () => ({
+      data: { dtype: "uint32", shape: [1024] },
+      acquire: () => spectrum(),
+      arm: ({ points, countTime }) => ({
+        blocks: (async function* () {
+          for (let sent = 0; sent < points; sent += 10) {
+            await new Promise((resolve) => setTimeout(resolve, 10_000 * countTime));
+            yield Array.from({ length: 10 }, spectrum);
+          }
+        })(),
+      }),
+    }),
+  },
   shutter: {
     connect: (_settings, { options: { folder } }) => ({
       read: () => read(folder + "/gate"),
@@ -47,7 +63,7 @@ async function makeLastingSite() {
     driver: lasting
     options: { folder: ${JSON.stringify(site.at("lasting"))} }
     permissions: { read: [lasting], write: [lasting] }
-    devices: { arm: { type: motor }, gate: { type: shutter } }
+    devices: { arm: { type: motor }, gate: { type: shutter }, triggered: { type: mca } }
 `,
   );
   site.write("config/app.yml", site.read("config/app.yml").replace("close: [shutter]", "close: [gate]"));
@@ -60,7 +76,7 @@ function scanOf(kind, short) {
   return ["flymesh", {
     ...{ motor1: "arm", start1: 0, stop1: 1, intervals1: 40, count_time: 0.005, backnforth: true },
     ...{ motor2: "samy", start2: 0, stop2: 1, intervals2: short ? 0 : 10_000 },
-    ...{ detectors: ["i0", "mca1", "fe_ka"], beamline: { shutter: "gate" } },
+    ...{ detectors: ["triggered", "ring"], beamline: { shutter: "gate" } },
   }];
 }
 
@@ -103,6 +119,7 @@ async function round(site, agent, witness, random, tally) {
     ...args,
     ...kind === "suspended" && { beamline: { shutter: "gate" } },
   });
+  const hasItsVelocity = () => site.read("lasting/velocity") === String(VELOCITY);
   const setRing = (value) => agent.put("/hardware/ring?wait=true", { property: "value", value });
   const watchFor = async (ms) => {
     for (const end = performance.now() + ms; performance.now() < end; await sleep(random.below(30))) {
@@ -111,7 +128,7 @@ async function round(site, agent, witness, random, tally) {
   };
   const underWay = kind === "suspended" || (!short && random.next() < 0.8);
   if (underWay) await until(async () => (await agent.get("/scans/status")).scanid);
-  if (sure) await until(async () => await witness.look(agent) > 0 && site.read("lasting/velocity") === "5");
+  if (sure) await until(async () => await witness.look(agent) > 0 && !hasItsVelocity());
   await watchFor(random.below(short ? 300 : 1000));
   if (kind === "suspended") {
     await setRing(0);
@@ -136,7 +153,7 @@ async function round(site, agent, witness, random, tally) {
     await setRing(200);
   } else {
     await agent.kill();
-    tally["left at another velocity"] += Number(site.read("lasting/velocity") !== String(VELOCITY));
+    tally["left at another velocity"] += Number(!hasItsVelocity());
     tally["left open"] += Number(site.read("lasting/gate") === "OPEN");
     tally[hit ? "both" : "agent"]++;
     if (random.next() < 0.3) await killInRecovery(site, random, tally);
