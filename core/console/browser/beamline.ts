@@ -6,7 +6,7 @@ import { messageOf } from "../../base/errors.ts";
 import type { Api } from "./api.ts";
 import { kept } from "./kept.ts";
 import { Latest } from "./latest.ts";
-import type { LaidMap } from "./sample/laid-map.tsx";
+import type { LaidMap } from "./scans/map-sources.ts";
 import type * as wire from "./wire.ts";
 
 export const PAGE_ROWS = 50;

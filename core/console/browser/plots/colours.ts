@@ -1,4 +1,4 @@
-import type { Layer } from "./grid.ts";
+import type { Layer } from "./map-grid.ts";
 import { extentOf, type Span } from "./numbers.ts";
 
 /** Evenly spaced stops. The first two are matplotlib's scales of those names, which are in the public domain. */

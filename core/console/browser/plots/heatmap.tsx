@@ -10,7 +10,7 @@ import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
 import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
 import { painted, PRIMARIES, type ScaleName, SCALES } from "./colours.ts";
 import { type ColourScale, Export } from "./export.tsx";
-import { type Cell, cellOf, columnsOf, edgesOf, type Grid, type Layer } from "./grid.ts";
+import { type Cell, cellOf, columnsOf, edgesOf, type Grid, type Layer } from "./map-grid.ts";
 import { extentOf, type Span } from "./numbers.ts";
 
 const BAR_WIDTH = 84;

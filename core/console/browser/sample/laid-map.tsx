@@ -6,16 +6,10 @@ import { scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button } from "../parts.tsx";
 import { painted, type ScaleName } from "../plots/colours.ts";
-import { edgesOf } from "../plots/grid.ts";
-import { meshOf, useLayers, type Wanted } from "../scans/mesh.ts";
-import type { ScanInDetail } from "../wire.ts";
+import { edgesOf } from "../plots/map-grid.ts";
+import { meshOf, useLayers } from "../scans/mesh-layers.ts";
+import type { LaidMap } from "../scans/map-sources.ts";
 import type { Point } from "./stage.tsx";
-
-export interface LaidMap {
-  scan: ScanInDetail;
-  wanted: Wanted[];
-  opacity: number;
-}
 
 /** The motors that move the sample across the picture, and up it. */
 export function stageMotors({ exported }: Beamline): [string, string] {

@@ -5,7 +5,6 @@ import { useRef } from "preact/hooks";
 import { figure } from "../format.ts";
 import { useSize } from "../plots/canvas.ts";
 import type { Mark } from "../wire.ts";
-import { LaidImage, type LaidMap } from "./laid-map.tsx";
 
 export const NM_PER_MM = 1e6;
 export const TOOLS = ["Region", "Point", "Move here", "Pan"] as const;
@@ -37,7 +36,8 @@ export interface ShownMark extends Mark {
 interface StageProps {
   field: Placement;
   pictures: Picture[];
-  map?: LaidMap;
+  /** Draws over the pictures, given the pixel of each place. */
+  overlay(pixel: (at: Point) => Point): VNode | undefined;
   marks: ShownMark[];
   beam?: Point;
   tool: Tool;
@@ -46,7 +46,7 @@ interface StageProps {
   onField(field: Placement): void;
 }
 
-export function Stage({ field, pictures, map, marks, beam, tool, onClick, onRegion, onField }: StageProps): VNode {
+export function Stage({ field, pictures, overlay, marks, beam, tool, onClick, onRegion, onField }: StageProps): VNode {
   const box = useRef<HTMLDivElement>(null);
   const [width, height] = useSize(box);
   const drag = useSignal<{ from: Point; to: Point } | undefined>(undefined);
@@ -103,7 +103,7 @@ export function Stage({ field, pictures, map, marks, beam, tool, onClick, onRegi
             {...boxOf({ x: x - width / 2, y: y - height / 2 }, { x: x + width / 2, y: y + height / 2 })}
           />
         ))}
-        {map && <LaidImage map={map} pixel={pixel} />}
+        {overlay(pixel)}
         {marks.map(({ subsampleid, label, selected, x, y, x2, y2 }) => {
           const area = boxOf({ x: x / NM_PER_MM, y: y / NM_PER_MM }, {
             x: (x2 ?? x) / NM_PER_MM,

@@ -9,7 +9,7 @@ import { useLatest } from "../latest.ts";
 import { Button, Problem, Segments, submitting } from "../parts.tsx";
 import { extentOf } from "../plots/numbers.ts";
 import type { Mark, Rows } from "../wire.ts";
-import { LaidControls, stageMotors } from "./laid-map.tsx";
+import { LaidControls, LaidImage, stageMotors } from "./laid-map.tsx";
 import { useCamera, useTiles } from "./pictures.ts";
 import { NM_PER_MM, type Placement, type Point, type ShownMark, Stage, type Tool, TOOLS } from "./stage.tsx";
 
@@ -163,7 +163,7 @@ export function SampleView(): VNode {
         <Stage
           field={shown}
           pictures={pictures}
-          map={laid}
+          overlay={(pixel) => laid && <LaidImage map={laid} pixel={pixel} />}
           marks={marks}
           beam={typeof x === "number" && typeof y === "number" ? { x, y } : undefined}
           tool={tool.value}

@@ -11,7 +11,7 @@ import { useLatest } from "../latest.ts";
 import { Check, Problem } from "../parts.tsx";
 import { PickOne } from "../picker.tsx";
 import { Curves } from "../plots/curves.tsx";
-import type { Layer } from "../plots/grid.ts";
+import type { Layer } from "../plots/map-grid.ts";
 import { Heatmap } from "../plots/heatmap.tsx";
 import type { Numbers } from "../plots/numbers.ts";
 import type { Scan, ScanInDetail } from "../wire.ts";

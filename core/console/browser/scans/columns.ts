@@ -6,22 +6,13 @@ import { useBeamline } from "../beamline.ts";
 import { useLatest } from "../latest.ts";
 import type { Numbers } from "../plots/numbers.ts";
 import type { Scan } from "../wire.ts";
+import type { Source } from "./map-sources.ts";
 
 /** A browser's tab has room for a few channels of this length. */
 export const MAX_POINTS = 10_000_000;
 
 /** Drawing takes longer as a scan grows, so its news is fetched less often: five times a second at a million points. */
 const PAUSE_MS_PER_POINT = 1e-4;
-
-/** A channel's points, or for each point the sum of a region of its spectrum, which the agent computes. */
-export type Source = string | Region;
-
-export interface Region {
-  channel: string;
-  low: number;
-  high: number;
-  unit: "keV" | "channel";
-}
 
 const NONE = new Float64Array(0);
 

@@ -20,7 +20,7 @@ import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { readPoints } from "./columns.ts";
 import { MapFindings, useMarked } from "./map.tsx";
-import { meshOf, unsnaked, useLayers } from "./mesh.ts";
+import { meshOf, unsnaked, useLayers } from "./mesh-layers.ts";
 import { useSpectrumAxis, useSum } from "./spectra.ts";
 
 /** The way to a region without a pointer. */

@@ -7,13 +7,13 @@ import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button, Problem } from "../parts.tsx";
 import { PickOne } from "../picker.tsx";
-import { type Cell, cellOf, type Layer } from "../plots/grid.ts";
+import { type Cell, cellOf, type Layer } from "../plots/map-grid.ts";
 import { Heatmap } from "../plots/heatmap.tsx";
 import { indices } from "../plots/numbers.ts";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { signalsOf } from "./curve.tsx";
-import { type Axis, meshOf, useLayers } from "./mesh.ts";
+import { type Axis, meshOf, useLayers } from "./mesh-layers.ts";
 
 /** The cell that is marked: the picked one, or else the highest, unless the map is flat or is noise. */
 export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {

@@ -5,7 +5,7 @@ import { calibrationOf, energiesOf } from "../../../model/spectrum.ts";
 import { useBeamline } from "../beamline.ts";
 import { useLatest } from "../latest.ts";
 import type { ScanInDetail } from "../wire.ts";
-import type { Region } from "./columns.ts";
+import type { Region } from "./map-sources.ts";
 
 export interface SpectrumAxis {
   x: Float64Array;

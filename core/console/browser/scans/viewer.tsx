@@ -12,7 +12,7 @@ import { CurveView, signalsOf } from "./curve.tsx";
 import { Details } from "./details.tsx";
 import { ElementsView } from "./elements.tsx";
 import { MapView } from "./map.tsx";
-import { meshOf } from "./mesh.ts";
+import { meshOf } from "./mesh-layers.ts";
 
 const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
 

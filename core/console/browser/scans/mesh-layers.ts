@@ -2,10 +2,11 @@
 import { useMemo } from "preact/hooks";
 import type { ChannelInfo } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
-import type { Grid, Layer } from "../plots/grid.ts";
+import type { Grid, Layer } from "../plots/map-grid.ts";
 import type { Numbers } from "../plots/numbers.ts";
 import type { ScanInDetail } from "../wire.ts";
-import { MAX_POINTS, type Source, useColumns } from "./columns.ts";
+import { MAX_POINTS, useColumns } from "./columns.ts";
+import type { Wanted } from "./map-sources.ts";
 
 /** The longest side that every browser allows a canvas. */
 const MAX_SIDE = 16_384;
@@ -37,9 +38,6 @@ function gridOf([fast, slow]: [Axis, Axis], points: Numbers): Grid {
   const size = { columns: fast.axis_points, rows: slow.axis_points };
   return { ...size, values, x: [fast.start, fast.stop], y: [slow.start, slow.stop] };
 }
-
-/** A layer that has yet to be fetched. */
-export type Wanted = Omit<Layer, "grid"> & { source: Source };
 
 export function useLayers(scan: ScanInDetail, wanted: Wanted[]): { layers: Layer[]; error?: string } {
   const { get, error } = useColumns(wanted.map(({ source }) => [scan, source]));
