@@ -95,7 +95,14 @@ Deno.test("a dry run", async (t) => {
     assert.deepEqual([report.code, report.ok, report.result], [1, false, "reached"]);
     assert.deepEqual(
       report.violations.map(({ motor, target, scan }) => [motor, target, scan]),
-      [["samx", 60, null], ["samx", -60, "dscan samx -120 -20 4 0"], ["samx", 60, null], ["samy", 51, null]],
+      [
+        ["samx", 60, null],
+        ["samx", -60, "dscan samx -120 -20 4 0"],
+        // The way back is checked with the scan, and again as it is taken.
+        ["samx", 60, "dscan samx -120 -20 4 0"],
+        ["samx", 60, null],
+        ["samy", 51, null],
+      ],
     );
     assert.equal(report.violations[0].message, "samx cannot move to 60 mm: its limits are -50 mm to 50 mm.");
   });

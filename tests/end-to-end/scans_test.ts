@@ -44,7 +44,7 @@ Deno.test("scans", async (t) => {
       ["ascan", { ...good, stop: undefined }, 400, /stop: This is required/],
       ["ascan", { ...good, cout_time: 1 }, 400, /Did you mean "count_time"/],
       ["ascan", { ...good, motor: "smax" }, 400, /There is no motor "smax"\. Did you mean "samx"/],
-      ["ascan", { ...good, detectors: ["samy"] }, 400, /There is no detector "samy"/],
+      ["ascan", { ...good, detectors: ["shutter"] }, 400, /There is no .*"shutter"/],
       ["ascan", { ...good, stop: 51 }, 400, /stop: 51 is past the limits of samx, -50 to 50/],
       ["ascna", good, 404, /no actor "ascna"\. Did you mean "ascan"/],
     ];
