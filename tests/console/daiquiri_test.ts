@@ -16,7 +16,8 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
   const ada = await agent.login("ada", { proposal: "hg123", staff: true });
   const page = await open(agent.url);
   const dialog = page.locator(".modal");
-  const closeDialog = async () => (await dialog.locator(".btn-close").click(), dialog.waitFor({ state: "detached" }));
+  const closeDialog =
+    async () => (await dialog.getByLabel("Close", { exact: true }).click(), dialog.waitFor({ state: "detached" }));
   const icon = (name, within = page) => within.locator(`button:has(.fa-${name})`).locator("visible=true").first();
   const drawer = (name) => page.locator(".sidebar-button").nth(["samples", "queue", "history"].indexOf(name)).click();
   const waiting = async () => (await agent.get("/queue")).stack.map(({ name }) => name).join();
