@@ -196,7 +196,7 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
     const turn = (from, to, state) =>
       until(
         async () => {
-          for (const name of [from, to]) await page.getByRole("row", { name }).click();
+          for (const name of [from, to]) await page.locator(".scan-table").getByRole("row", { name }).click();
           return page.getByText("Energy (keV)").waitFor({ state, timeout: 10_000 }).then(() => true, () => false);
         },
         `the spectra of ${to}`,
