@@ -94,9 +94,7 @@ Deno.test("drivers that users write", async (t) => {
     const scan = async (npoints) =>
       await savedScan(await agent.finish("samplescan/loopscan", { npoints, count_time: 0, detectors: ["pilot"] }));
     assert.deepEqual((await scan(2))["measurement/pilot"], frames(100, 101));
-    const split = await scan(5);
-    const parts = [0, 1, 2].map((number) => split[`measurement/pilot/data_00000${number}`]);
-    assert.deepEqual(parts, [frames(100, 101), frames(102, 103), frames(104)]);
+    assert.deepEqual((await scan(5))["measurement/pilot"], frames(100, 101, 102, 103, 104));
     assert.equal(await count("pilot"), 7);
   });
 });

@@ -21,7 +21,7 @@ const PUBLIC = [
 const STAFF =
   /^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
 const BATON = new RegExp(
-  "^(?!GET|POST /queue/kill)\\w+ /(queue|saving|samplescan|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
+  "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
 );
 
 Deno.test("the API", async (t) => {
@@ -62,6 +62,7 @@ Deno.test("the API", async (t) => {
       assert.equal(security.length, PUBLIC.includes(name) ? 0 : 1, name);
       assert.equal(await ask(visitor.token), STAFF.test(name) ? "staff" : BATON.test(name) ? "baton" : "let in", name);
     }
+    await agent.post("/queue/resume");
     assert.deepEqual([
       (await agent.get("/queue/history")).total,
       (await agent.get("/hardware/samx")).properties.position,
@@ -84,7 +85,7 @@ Deno.test("the API", async (t) => {
     assert.ok((await socket.connect((await agent.login("watcher")).token, [...namespaces, "/mover"])).transport);
     assert.match((await socket.call("/mover", "move", 1)).error, /This needs the baton/);
     assert.deepEqual([(await socket.heard("/hardware", "online")).length, await socket.heard("/app", "log_record")], [
-      9,
+      24,
       [],
     ]);
   });

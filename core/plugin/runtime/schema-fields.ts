@@ -60,8 +60,10 @@ export function parameterSteps(schema: unknown, args: unknown): (Field & { steps
 
 export function devicesOfType(devices: KnownDevice[], type: string): KnownDevice[] {
   const types = KINDS.get(type) ?? [type];
-  // In the order of the types, so that a form lists the likeliest first.
-  return types.flatMap((one) => devices.filter((device) => device.type === one))
+  // A form lists the likeliest types first. The kinds of detector count as one, and keep the config's order.
+  const rankOf = (device: KnownDevice): number =>
+    types.indexOf(type !== device.type && KINDS.get("detector")!.includes(device.type) ? "counter" : device.type);
+  return devices.filter((device) => types.includes(device.type)).sort((a, b) => rankOf(a) - rankOf(b))
     .filter((device) => type !== "axis" || device.type === "motor" || device.scannable);
 }
 

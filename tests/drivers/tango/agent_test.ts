@@ -26,6 +26,7 @@ Deno.test("a Tango beamline", async (t) => {
 `;
   await using site = await makeSite({
     "config/hardware.yml": hardwareYml(controllerOf("tango", database), more),
+    "config/app.yml": "beamline: id00",
     ...SCRIPT,
   });
   const agent = withDevices(await site.serve());
