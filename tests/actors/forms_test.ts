@@ -189,8 +189,10 @@ Deno.test("the forms of actors", async (t) => {
     const item = await agent.finish("samplescan/regions", { step: 100, dwell: 0, steps: "stale", subsampleid });
     assert.deepEqual([item.args.steps, item.sample, item.message], ["2 × 1", "foil", "Region 1 is done"]);
     const [{ scanid, filename }] = item.scans;
-    const { starttime, endtime, ...collection } = await agent.get(`/metadata/datacollections/${item.datacollectionid}`);
-    assert.ok(starttime <= endtime);
+    const { starttime, endtime, duration, ...collection } = await agent.get(
+      `/metadata/datacollections/${item.datacollectionid}`,
+    );
+    assert.ok(starttime <= endtime && Math.abs(duration - (endtime - starttime)) < 0.01);
     assert.deepEqual(collection, {
       ...{
         datacollectionid: 1,

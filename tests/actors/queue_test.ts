@@ -14,7 +14,7 @@ const JOB = actor(
 
 /** Loaded into the agent. At SIGWINCH its wall clock jumps by an hour, as when the machine's time is set. */
 const JUMPING_CLOCK = `const now = Date.now;
-Deno.addSignalListener("SIGWINCH", () => { Date.now = () => now() + 3_600_000; console.log("jumped"); });`;
+Deno.addSignalListener("SIGWINCH", () => { Date.now = () => now() + 3_600_000; Deno.stdout.writeSync(new TextEncoder().encode("jumped")); });`;
 
 const TIMED = actor(
   'await scans.timescan({ countTime: 0.01, detectors: ["diode1"], duration: 1800, save: false });',

@@ -1,7 +1,7 @@
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { peakOf } from "../../../model/curve.ts";
+import { analyseCurve, peakOf } from "../../../model/curve.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -13,6 +13,9 @@ import { extentOf, indices } from "../plots/numbers.ts";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
 import { CurveFindings, ofFit, ofPeak, ofPick } from "./findings.tsx";
+
+/** The edge and the centre of mass take a copy of the points, at each redraw. */
+const MAX_ANALYSED_POINTS = 100_000;
 
 // No channel has a space in its name.
 const POINT = "point number";
@@ -83,6 +86,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
     const first = measured[0]!;
     if (shape.value === "none") {
       const peak = peakOf(first.x, first.y);
+      const more = first.y.length <= MAX_ANALYSED_POINTS ? analyseCurve(first.x, first.y) : undefined;
       return { curves: measured, peak, findings: ofPeak(peak, formula(ys[0]!), x?.unit) };
     }
     const fit = fitCurve(shape.value, first.x, first.y);

@@ -1,6 +1,6 @@
 // What is said below a curve: its peak, a fit or a picked place, with buttons that move its motor there.
 import type { ComponentChildren, VNode } from "preact";
-import type { Peak } from "../../../model/curve.ts";
+import type { CurveFacts, Peak } from "../../../model/curve.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, withUnit } from "../format.ts";
 import { Button } from "../parts.tsx";
@@ -16,16 +16,22 @@ type Unit = string | null | undefined;
 const length = (value: number, unit: Unit): string =>
   withUnit(Number.isInteger(value) ? String(value) : figure(value), unit);
 
-export function ofPeak(peak: Peak | undefined, of: string, unit: Unit): Findings {
+export function ofPeak(peak: Peak | undefined, of: string, unit: Unit, more?: CurveFacts): Findings {
   if (!peak) return { facts: [[of, "No peak"]], places: [] };
   const { kind, at, value, half } = peak;
   const findings: Findings = {
     facts: [[`${kind === "peak" ? "Peak" : "Dip"} of ${of}`, `${figure(value, 5)} at ${length(at, unit)}`]],
     places: [[kind, at]],
   };
+  const { edge = null, centreOfMass = null } = more ?? {};
+  if (!half && edge !== null) {
+    findings.facts.push(["Edge", length(edge, unit)]);
+    findings.places.push(["edge", edge]);
+  }
   if (!half) return findings;
   const [left, right] = half.span;
   findings.facts.push(["FWHM", withUnit(figure(right - left, 4), unit)], ["Centre", length((left + right) / 2, unit)]);
+  if (centreOfMass !== null) findings.facts.push(["Centre of mass", length(centreOfMass, unit)]);
   findings.places.push(["centre", (left + right) / 2]);
   return findings;
 }
