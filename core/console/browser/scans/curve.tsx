@@ -87,7 +87,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
     if (shape.value === "none") {
       const peak = peakOf(first.x, first.y);
       const more = first.y.length <= MAX_ANALYSED_POINTS ? analyseCurve(first.x, first.y) : undefined;
-      return { curves: measured, peak, findings: ofPeak(peak, formula(ys[0]!), x?.unit) };
+      return { curves: measured, peak, findings: ofPeak(peak, formula(ys[0]!), x?.unit, more) };
     }
     const fit = fitCurve(shape.value, first.x, first.y);
     const findings = ofFit(fit, shape.value, formula(ys[0]!), x?.unit);
