@@ -29,12 +29,15 @@ function mapPlot(signals: PlacedChannel[], { axes, shape, backAndForth }: Mesh):
   return nxdata(grids, axes, "image");
 }
 
-function flatPlot(signals: PlacedChannel[], against: PlacedChannel | undefined): GroupNode {
-  const linked = ({ link, path }: PlacedChannel): Axis => ({ name: link, node: softLink(path) });
-  const detectorAxes = signals[0]!.pointShape.map((length, index) =>
+export function detectorAxes({ pointShape }: PlacedChannel): (Axis | undefined)[] {
+  return pointShape.map((length, index) =>
     length > 0 ? { name: `datadim${index}`, node: dataset(indices(length)) } : undefined
   );
-  return nxdata(signals.map(linked), [against && linked(against), ...detectorAxes]);
+}
+
+function flatPlot(signals: PlacedChannel[], against: PlacedChannel | undefined): GroupNode {
+  const linked = ({ link, path }: PlacedChannel): Axis => ({ name: link, node: softLink(path) });
+  return nxdata(signals.map(linked), [against && linked(against), ...detectorAxes(signals[0]!)]);
 }
 
 /** The chosen channels, or else the main data of every detector, or else whatever the entry has. */

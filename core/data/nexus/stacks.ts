@@ -5,7 +5,7 @@ import { attributes, dataset, type GroupNode, type TreeNode } from "../../model/
 import type { Entry, PlacedChannel } from "./channels.ts";
 import type { Axis, Mesh } from "./mesh.ts";
 import { mergeMetadata } from "./metadata.ts";
-import { nxdata } from "./plots.ts";
+import { detectorAxes, nxdata } from "./plots.ts";
 import type { ScanProgress } from "./progress.ts";
 import { foldPoints } from "./virtual.ts";
 
@@ -59,7 +59,7 @@ export function stacksOf(
     const node = channel.pointShape.length > 0 && folded(channel);
     if (!node) return [];
     const energy = energyAxis(channel);
-    const stack = nxdata([{ name: "data", node }], [...mesh.axes, ...channel.pointShape.map(() => energy)]);
+    const stack = nxdata([{ name: "data", node }], [...mesh.axes, ...energy ? [energy] : detectorAxes(channel)]);
     if (energy) mergeMetadata(stack, { calibration: channel.metadata.calibration });
     for (const other of channels.filter(({ group, field }) => group === channel.group && COMPANIONS.includes(field))) {
       const map = folded(other);
