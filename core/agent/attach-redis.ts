@@ -1,7 +1,7 @@
-import { within } from "../base/async.ts";
+import { sleep, within } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { parseRedisUrl, RedisLink } from "../data/redis/redis-link.ts";
-import { NotSetUp, prepareRedis } from "../data/redis/prepare.ts";
+import { LEFT_TO_PUBLISHER_MS, NotSetUp, prepareRedis } from "../data/redis/prepare.ts";
 import { RedisStreams } from "../data/redis/redis-streams.ts";
 import { mirrorScans } from "../data/redis/redis-mirror.ts";
 import { RedisRelay } from "../data/redis/redis-relay.ts";
@@ -19,14 +19,20 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
 
   const streams = new RedisStreams(link, Math.ceil(app.redis.keep_hours * 3600));
   const relay = new RedisRelay({ streams, journal, book, files, log, settings: app.saving, setsUp: app.redis.set_up });
+  let wasEmpty = false;
   try {
-    // An empty Redis is set up only when there is a scan to publish.
+    // An empty Redis is set up when there is a scan to publish, or after a while for readers that come first.
     await within(FIRST_CONTACT_MS, prepareRedis(link, false), `${link.label} does not answer.`);
   } catch (error) {
     if (kindOf(error) !== "unavailable") throw link.close(), new Failure("invalid", messageOf(error));
-    if (!(error instanceof NotSetUp)) {
+    wasEmpty = error instanceof NotSetUp;
+    if (!wasEmpty) {
       log.warn("redis", `${messageOf(error)} Scans go into the journal, and are published when it is there.`);
     }
+  }
+  if (wasEmpty && app.redis.set_up) {
+    // The relay meets any trouble again with its first scan, and reports it then.
+    Promise.allSettled([sleep(LEFT_TO_PUBLISHER_MS, relay.stopping).then(() => prepareRedis(link))]);
   }
   keeper.relay = relay;
   const sessionOf = (name: string): number | null =>

@@ -5,14 +5,13 @@ import { FileOwner, type OwnerParts } from "./file-owner.ts";
 import type { Entry } from "./redis-format.ts";
 import { Lease } from "./lease.ts";
 import { patiently } from "./redis-link.ts";
-import { NotSetUp, prepareRedis } from "./prepare.ts";
+import { LEFT_TO_PUBLISHER_MS, NotSetUp, prepareRedis } from "./prepare.ts";
 import { loadScan } from "./redis-reader.ts";
 import { announcedKey } from "./redis-streams.ts";
 import type { Outcome } from "./work-board.ts";
 
 /** Further files wait for one of these to be finished, or for another writer. */
 const MAX_OPEN_FILES = 64;
-const LEFT_TO_PUBLISHER_MS = 60_000;
 const LOOK_AGAIN_MS = 100;
 
 export interface WriterSettings {

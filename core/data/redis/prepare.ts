@@ -27,6 +27,8 @@ async function optionally(link: RedisLink, ...command: Parameters<RedisLink["cal
   await link.call(...command).catch((error) => kindOf(error) === "invalid" || Promise.reject(error));
 }
 
+export const LEFT_TO_PUBLISHER_MS = 60_000;
+
 /** An empty Redis may be one that Beacon is about to set up, and Beacon refuses one that has any key. */
 export class NotSetUp extends Failure {
   constructor(label: string) {

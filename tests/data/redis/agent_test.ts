@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { exists } from "../../../core/base/files.ts";
 import { basename, dirname } from "../../../core/base/path.ts";
+import { prepareRedis } from "../../../core/data/redis/prepare.ts";
 import { RedisStreams } from "../../../core/data/redis/redis-streams.ts";
 import { MANIFEST, manifestOf, verified } from "../support.ts";
 import { tempFolder, until } from "../../support/basics.ts";
@@ -33,7 +34,8 @@ Deno.test("an agent with Redis", async (t) => {
     (await redis.link.call("XRANGE", "_SCAN_HISTORY_", "-", "+")).map(([, [, key]]) => String(key));
   const quick = { npoints: 3, count_time: 0 };
 
-  await t.step("prepares an empty one, where blissdata finds its scans and reads them live", async () => {
+  await t.step("on one that Gimlet has set up, blissdata finds its scans and reads them live", async () => {
+    await prepareRedis(redis.link);
     await using reader = startPython("data/redis/redis_scans.py", "follow", redis.url);
     await reader.line();
     const uid = await agent.start("samplescan/timescan", { count_time: 0.05, detectors: ["diode1", "mca1"] });

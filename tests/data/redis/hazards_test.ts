@@ -123,3 +123,16 @@ Deno.test("gimlet writer and the Redis that it is given", async (t) => {
     await until(async () => (await health()).status === "degraded");
   });
 });
+
+Deno.test("an agent with a scan to publish sets up an empty Redis at once, unless it is told never to", async () => {
+  await using redis = await startRedis();
+  await using site = await makeSite();
+  const forbidden = await site.serve({ args: ["--redis", redis.url, "--no-redis-set-up"] });
+  await forbidden.finish("samplescan/ct", { count_time: 0, save: true });
+  await until(async () => !(await forbidden.get("/health")).redis.up);
+  assert.equal(await redis.link.call("DBSIZE"), 0);
+  await forbidden.stop();
+  await site.serve({ args: ["--redis", redis.url] });
+  await until(async () => await redis.link.call("XLEN", "_SCAN_HISTORY_") === 1, "the scan to be published", 45);
+  assert.equal(await redis.link.call("EXISTS", "_PROTOCOL_VERSION_"), 1);
+});
