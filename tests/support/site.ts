@@ -166,8 +166,11 @@ export async function makeSite(files = {}) {
     write(path, content) {
       Deno.mkdirSync(dirname(site.at(path)), { recursive: true });
       Deno.writeFileSync(site.at(path), typeof content === "string" ? new TextEncoder().encode(content) : content);
-      // The rule of a new site names its ring, which other hardware lacks.
-      if (path !== "config/hardware.yml" || typeof content !== "string" || /\bring:/.test(content)) return;
+      // The rule of a new site names its ring and its shutter, which other hardware lacks.
+      if (
+        path !== "config/hardware.yml" || typeof content !== "string" ||
+        /\bring:/.test(content) && /\bshutter:/.test(content)
+      ) return;
       site.write("config/app.yml", site.read("config/app.yml").replace(/^suspend: .*signal: ring, below: 140.*/m, ""));
     },
     gimlet: (...args) => gimlet(args, { cwd: folder.path }),
