@@ -84,7 +84,12 @@ Deno.test({
   Deno.symlinkSync(disk.path, site.at("state/journal"));
   await using witness = makeWitness();
   const agent = await site.serve();
-  const item = await agent.run("samplescan/timescan", { count_time: 0.005, detectors: ["cam1"] });
+  const uid = await agent.start("samplescan/timescan", { count_time: 0.005, detectors: ["cam1"] });
+  await until(async () => (await writerState(agent)).points > 10);
+  // Another program fills the disk, so that giving up what the file has is not enough.
+  Deno.writeFileSync(`${disk.path}/ballast`, new Uint8Array(12e6));
+  const item = await agent.ended(uid);
+  Deno.removeSync(`${disk.path}/ballast`);
   assert.match(item.error, /The disk of the journal, .*state\/journal, is full/);
   await settled(site, agent, item.scans[0].filename);
   assert.ok(await witness.look(agent) > 10);
