@@ -130,3 +130,16 @@ export function submitting(
 export function toggled<T>(list: readonly T[], item: T): T[] {
   return list.includes(item) ? list.filter((other) => other !== item) : [...list, item];
 }
+
+export function Facts({ facts }: { facts: readonly (readonly string[])[] }): VNode {
+  return (
+    <dl class="facts">
+      {facts.map(([title, text]) => (
+        <div key={title}>
+          <dt>{title}</dt>
+          <dd>{text}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}

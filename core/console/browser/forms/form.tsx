@@ -7,7 +7,7 @@ import { Refusal } from "../api.ts";
 import { useBeamline } from "../beamline.ts";
 import { brief, duration, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Problem, submitting } from "../parts.tsx";
+import { Button, Facts, Problem, submitting } from "../parts.tsx";
 import type { Actor, FormView, Values, Verdict } from "../wire.ts";
 import { concerns, Field, titleOf } from "./field.tsx";
 import { Presets } from "./presets.tsx";
@@ -136,14 +136,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
       <div class="foot stack">
         {elsewhere(checked.errors).map(([key, texts]) => <Problem key={key} text={about(key, texts.join(" "))} />)}
         {elsewhere(verdict.warnings).map(([key, text]) => <p key={key} class="warning">{about(key, text)}</p>)}
-        <dl class="facts">
-          {facts.map(([title, text]) => (
-            <div key={title}>
-              <dt>{title}</dt>
-              <dd>{text}</dd>
-            </div>
-          ))}
-        </dl>
+        <Facts facts={facts} />
         <Problem text={refusal?.message} />
         <div class="row">
           <button type="submit" class="primary" {...line.needsBaton()}>Add to queue</button>

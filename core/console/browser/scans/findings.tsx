@@ -3,7 +3,7 @@ import type { ComponentChildren, VNode } from "preact";
 import type { CurveFacts, Peak } from "../../../model/curve.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, withUnit } from "../format.ts";
-import { Button } from "../parts.tsx";
+import { Button, Facts } from "../parts.tsx";
 import type { Fit, Shape } from "../plots/fit.ts";
 
 export interface Findings {
@@ -64,14 +64,7 @@ export function CurveFindings(
       : line.api.call("PUT", `/hardware/${encodeURIComponent(axis!)}`, { property: "value", value });
   return (
     <div class="foot row wrap findings">
-      <dl class="facts">
-        {facts.map(([title, text]) => (
-          <div key={title}>
-            <dt>{title}</dt>
-            <dd>{text}</dd>
-          </div>
-        ))}
-      </dl>
+      <Facts facts={facts} />
       <span class="end" />
       {children}
       {(device?.type === "motor" || device?.properties.settable) &&
