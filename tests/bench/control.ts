@@ -1,13 +1,15 @@
 // Scans, the queue, reloading, starting and resting, beside Bluesky and its queue server.
 import { until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
-import { median, medianOf, memoryOf, milliseconds, pause, report } from "./measure.ts";
+import { actor, COMMAND, makeSite } from "../support/site.ts";
+import { ascanDeadTime } from "./ascan.ts";
+import { median, medianOf, memoryOf, milliseconds, pause, peakMemoryDuring, report } from "./measure.ts";
 
 const POINTS = 1000;
 const ITEMS = 10;
 
 /** An agent lets go of its helpers when it has had no work for a while. */
 const REST_MS = 25_000;
+const LONG_REST_MS = 70_000;
 
 export const loop = (npoints) => ({ npoints, count_time: 0, detectors: ["diode1", "diode2"] });
 
@@ -44,22 +46,56 @@ const TWO_CONTROLLERS = `controllers:
   counters: { driver: simulated, devices: { diode1: { type: counter }, diode2: { type: counter } } }
 `;
 
-/** What a point of an ascan costs beyond its count, from the request to the finished file. */
-async function ascanDeadTime(points, countTime) {
-  await using site = await makeSite({ "config/hardware.yml": TWO_CONTROLLERS });
-  Deno.removeSync(site.at("plugins/imageviewer"), { recursive: true });
-  site.write("config/components.yml", "");
+async function ascan(peer) {
+  const theirs = await peer("bench/control_baseline.py", "scans");
+  const quick = await ascanDeadTime(TWO_CONTROLLERS, POINTS, 0);
+  report("A point of ascan, saved", "ms", quick, ["Bluesky", theirs.ascan_ms], 1 / 5);
+  const counting = await ascanDeadTime(TWO_CONTROLLERS, 200, 0.01);
+  report("The same beyond a count of 10 ms", "ms", counting, ["Bluesky", theirs.ascan_counting_ms], 1 / 3);
+
+  await using site = await makeSite();
   const agent = await site.serve();
-  const args = { motor: "samx", start: -1, stop: 1, intervals: points - 1, count_time: countTime };
-  return await medianOf(5, () => milliseconds(() => agent.finish("samplescan/ascan", args))) / points -
-    1000 * countTime;
+  const scan = await medianOf(5, () => milliseconds(() => agent.finish("samplescan/loopscan", loop(POINTS))));
+  report("A point of loopscan, saved", "ms", scan / POINTS, ["Bluesky", theirs.point_ms], 1 / 7);
+}
+
+/** Gimlet's side is started by the peer's script, so that both are in the server's network namespace. */
+async function networked(peer, protocol, name, most) {
+  const program = ["env", `GIMLET_TEST_EXECUTABLE=${COMMAND[0]}`, Deno.execPath(), "run", "-A", "bench/ascan.ts"];
+  const { ours, theirs } = await peer("bench/networked.py", protocol, ...program);
+  report(`A point of ascan over ${protocol}, saved`, "ms", ours, [name, theirs], most);
+}
+
+/** The sites rest together, since that takes so long. A rest ends the writer, the forms and the spare sandboxes. */
+async function afterRest() {
+  await using stack = new AsyncDisposableStack();
+  const agents = [];
+  const scan = (agent) => milliseconds(() => agent.finish("samplescan/loopscan", loop(1)));
+  while (agents.length < 3) await scan(agents[agents.push(await stack.use(await makeSite()).serve()) - 1]);
+  await pause(LONG_REST_MS);
+  const [first, later] = [[], []];
+  for (const agent of agents) {
+    first.push(await scan(agent));
+    later.push(await medianOf(5, () => pause(500).then(() => scan(agent))));
+  }
+  report("The first scan after a rest", "ms", median(first), ["a later one", median(later)], 3);
+}
+
+/** The most memory while the console's list of actors is made, for the first time. */
+async function listing(folders) {
+  const files = Array.from({ length: folders }, (_, index) => [`plugins/folder${index}/one.ts`, actor("return 1;")]);
+  await using site = await makeSite(Object.fromEntries(files));
+  const agent = await site.serve();
+  return await peakMemoryDuring(agent.process.pid, () => agent.get("/actors"));
+}
+
+async function folders() {
+  const [few, many] = [await medianOf(3, () => listing(5)), await medianOf(3, () => listing(50))];
+  report("Peak memory in listing the actors of 50 folders", "MiB", many, ["of 5", few], 1);
 }
 
 async function control(peer) {
-  const theirs = await peer("bench/control_baseline.py");
-  report("A point of ascan, saved", "ms", await ascanDeadTime(POINTS, 0), ["Bluesky", theirs.ascan_ms], 1 / 5);
-  const counting = await ascanDeadTime(200, 0.01);
-  report("The same beyond a count of 10 ms", "ms", counting, ["Bluesky", theirs.ascan_counting_ms], 1 / 3);
+  const theirs = await peer("bench/control_baseline.py", "queue");
   const beside = (figure) => ["queue server", theirs[figure]];
   await using site = await makeSite({ "plugins/bench/edited.ts": actor("return -1;") });
   await startUp(site);
@@ -70,8 +106,6 @@ async function control(peer) {
   report("Idle memory, all processes", "MiB", memoryOf(agent.process.pid), beside("idle_pss_mb"), 1);
 
   await agent.put("/queue", { state: true });
-  const scan = await medianOf(5, () => milliseconds(() => agent.finish("samplescan/loopscan", loop(POINTS))));
-  report("A point of loopscan, saved", "ms", scan / POINTS, ["Bluesky", theirs.point_ms], 1 / 7);
   report("A queue item, back to back", "ms", await medianOf(5, () => backToBack(agent)), beside("queue_item_ms"), 0.1);
   const edit = await medianOf(9, (edition) => editToResult(site, agent, edition));
   report("From an edit to its result", "ms", edit, beside("reload_ms"), 1 / 20);
@@ -92,4 +126,12 @@ async function landlock() {
   report("An actor's run, under Landlock", "ms", median(times.both), ["without", median(times.runtime)], 1.1);
 }
 
-export default { control, landlock };
+export default {
+  ascan,
+  epics: (peer) => networked(peer, "epics", "Bluesky with ophyd", 1 / 3),
+  tango: (peer) => networked(peer, "tango", "a bare pytango loop", 2),
+  control,
+  rest: afterRest,
+  folders,
+  landlock,
+};

@@ -1,4 +1,7 @@
-"""Prints, as JSON, what Bluesky and its queue server cost on this machine with simulated devices."""
+"""Prints, as JSON, what Bluesky and its queue server cost on this machine with simulated devices.
+
+python control_baseline.py scans|queue
+"""
 
 import json
 import os
@@ -70,10 +73,13 @@ def ascan_dead_time(points, exposure):
     return per_point(lambda: scan(counters, motor, -1, 1, points), points) - 1000 * exposure
 
 
-if __name__ == "__main__":
-    figures = queue_server() | {
+def scans():
+    return {
         "point_ms": per_point(lambda: count([det1, det2], num=1000), 1000),
         "ascan_ms": ascan_dead_time(1000, 0),
         "ascan_counting_ms": ascan_dead_time(200, 0.01),
     }
-    print(json.dumps({name: round(value, 2) for name, value in figures.items()}))
+
+
+if __name__ == "__main__":
+    print(json.dumps({"scans": scans, "queue": queue_server}[sys.argv[1]]()))

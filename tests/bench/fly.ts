@@ -1,5 +1,6 @@
 // A fly scan of 10,000 points a second for a minute, with a spectrum of 1024 channels and four counters.
 import assert from "node:assert/strict";
+import { LEAD_SECONDS } from "../../core/scan/fly-plan.ts";
 import { makeSite } from "../support/site.ts";
 import { FLAT, memoryDuring, milliseconds, report } from "./measure.ts";
 
@@ -9,6 +10,8 @@ const COUNTERS = ["diode1", "diode2", "i0", "it"];
 
 /** The time from the request until the file is complete may be this much longer than the flight. */
 const KEEPING_UP = 1.1;
+
+const TURN_MS = 5;
 
 const lineOf = (seconds) => ({
   ...{ motor: "samx", start: -6, stop: 6, intervals: RATE * seconds, count_time: 1 / RATE },
@@ -35,7 +38,24 @@ async function flyWith(compression, peer) {
   report(`${work}: memory in its last quarter`, "MiB", late, ["its second", early], FLAT);
 }
 
+/** From the last point of one line to the first of the next, by the file's own clock. */
+async function turn(peer) {
+  await using site = await makeSite();
+  const agent = await site.serve();
+  const [bins, countTime, step, velocity] = [20, 0.01, 0.1, 25];
+  const { scans: [{ filename, entry }] } = await agent.finish("samplescan/flymesh", {
+    ...{ motor1: "samx", start1: -1, stop1: 1, intervals1: bins },
+    ...{ motor2: "samy", start2: 0, stop2: 40 * step, intervals2: 40 },
+    ...{ backnforth: true, count_time: countTime, detectors: ["mca1", ...COUNTERS] },
+  });
+  const gap = await peer("bench/fly_turns.py", filename, entry, String(bins)) - 1000 * countTime;
+  // The fast motor runs out and runs up again, and between the two the slow one makes its step.
+  const travel = 1000 * (2 * LEAD_SECONDS + step / velocity);
+  report("A fly map's turn from line to line", "ms", gap, ["the motors' travel", travel], (travel + TURN_MS) / travel);
+}
+
 export default {
+  turn,
   async fly(peer) {
     for (const compression of ["gzip", "blosc"]) await flyWith(compression, peer);
   },

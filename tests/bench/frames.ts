@@ -48,7 +48,7 @@ async function uncompressed(agent, site) {
     plain.push(await plainWrite(site.at("plain"), 500));
     ours.push(await milliseconds(() => agent.finish("samplescan/loopscan", frames(500))));
   }
-  report("1000 MiB of frames, driver to file", "ms", median(ours), ["write and sync", median(plain)], 2);
+  report("1000 MiB of frames, driver to file", "ms", median(ours), ["write and sync", median(plain)], 1.5);
   const [early, late] = await memoryDuring(agent.process.pid, () => agent.finish("samplescan/loopscan", frames(2560)));
   report("Memory late in 5 GiB of frames", "MiB", late, ["early", early], FLAT);
 }

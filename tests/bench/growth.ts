@@ -4,6 +4,8 @@ import { actor, makeSite } from "../support/site.ts";
 import { loop, startUp } from "./control.ts";
 import { FLAT, medianOf, memoryDuring, milliseconds, report } from "./measure.ts";
 
+const BUSY_MEMORY_MIB = 280;
+
 async function manyScans() {
   const filling =
     'for (let i = 0; i < args.scans; i++) await scans.ct({ countTime: 0, detectors: ["diode1"], save: true });';
@@ -36,9 +38,10 @@ async function manyItems() {
   await using site = await makeSite();
   const agent = await site.serve();
   const [early, late] = await memoryDuring(agent.process.pid, async () => {
-    for (let scan = 0; scan < 2000; scan++) await agent.finish("samplescan/loopscan", loop(1));
+    for (let scan = 0; scan < 5000; scan++) await agent.finish("samplescan/loopscan", loop(1));
   });
-  report("Memory late in 2,000 scans, back to back", "MiB", late, ["early", early], FLAT);
+  report("Memory late in 5,000 scans, back to back", "MiB", late, ["early", early], FLAT);
+  report("The same", "MiB", late, ["limit", BUSY_MEMORY_MIB], 1);
 }
 
 async function longScan() {

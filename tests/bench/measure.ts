@@ -44,6 +44,13 @@ export async function memoryDuring(pid, action) {
   return [median(samples.slice(quarter, 2 * quarter)), median(samples.slice(-quarter))];
 }
 
+export async function peakMemoryDuring(pid, action) {
+  let peak = 0;
+  const timer = setInterval(() => peak = Math.max(peak, memoryOf(pid)), 20);
+  await action().finally(() => clearInterval(timer));
+  return Math.max(peak, memoryOf(pid));
+}
+
 const short = (value) => String(Number(value.toPrecision(3)));
 
 /** Prints a row of a Markdown table. The ratio is `ours / theirs`, and the target is met at or below `most`. */

@@ -44,7 +44,7 @@ def keep_to_loopback(ca_port, pva_port, search_port, beacon_port):
     )
 
 
-def start(detector, server):
+def start(records, server):
     libraries, definitions = SERVERS[server]
     for library in libraries:
         ctypes.CDLL(find_dso(library), ctypes.RTLD_GLOBAL)
@@ -54,8 +54,6 @@ def start(detector, server):
     assert not ioc.registerRecordDeviceDriver(ioc.pdbbase)
     for kind in (Motor, Busy, Hook, Scaler, Slow):
         kind.register()
-    arrays = (f'record(waveform, "BL:{kind}") {{ field(FTVL, {kind}) field(NELM, 70000) }}\n' for kind in ARRAY_TYPES)
-    records = Path(__file__).with_name("beamline.db").read_text() + detector.database() + "".join(arrays)
     load(ioc.dbLoadRecords, records, None)
     assert not ioc.iocInit()
 
@@ -84,6 +82,7 @@ if __name__ == "__main__":
     beacons.bind(("127.0.0.1", 0))
     keep_to_loopback(*sys.argv[2:5], beacons.getsockname()[1])
     camera = AreaDetector("BL:AD:")
-    start(camera, sys.argv[1])
+    arrays = (f'record(waveform, "BL:{kind}") {{ field(FTVL, {kind}) field(NELM, 70000) }}\n' for kind in ARRAY_TYPES)
+    start(Path(__file__).with_name("beamline.db").read_text() + camera.database() + "".join(arrays), sys.argv[1])
     frames = sys.argv[1] == "pvxs" and serve_frames(camera, sys.argv[5])
     obey(ORDERS)
