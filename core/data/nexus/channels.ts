@@ -112,3 +112,8 @@ export function entriesOf(scan: ScanDocument): Entry[] {
     return { name, channels: place(scan, name, streams) };
   });
 }
+
+/** NeXus's word for points of this shape. Single numbers have none, and nor has anything beyond a frame. */
+export function interpretationOf(pointShape: readonly unknown[]): string | undefined {
+  return [undefined, "spectrum", "image"][pointShape.length];
+}

@@ -2,7 +2,7 @@ import { isRecord } from "../../base/json.ts";
 import { type Positions, type ScanDocument, ScanState } from "../../model/scan.ts";
 import { attributes, dataset, group, type GroupNode, softLink, type TreeNode } from "../../model/tree.ts";
 import { applicationGroup } from "./applications.ts";
-import { type Entry, isSequenceStream, type PlacedChannel } from "./channels.ts";
+import { type Entry, interpretationOf, isSequenceStream, type PlacedChannel } from "./channels.ts";
 import { meshOf, meshParameters } from "./mesh.ts";
 import { mergeMetadata, sampleFields, withPathsAsGroups } from "./metadata.ts";
 import { plotsOf } from "./plots.ts";
@@ -13,8 +13,7 @@ import { stacksOf } from "./stacks.ts";
 export type DataNode = (channel: PlacedChannel) => TreeNode | undefined;
 
 export function streamNode(scan: ScanDocument, { stream, unit, original, pointShape }: PlacedChannel): TreeNode {
-  const interpretation = [undefined, "spectrum", "image"][pointShape.length];
-  const plain = { units: unit, interpretation, original_name: original };
+  const plain = { units: unit, interpretation: interpretationOf(pointShape), original_name: original };
   return { type: "stream", stream, attributes: attributes(plain), expectedPoints: Number(scan.info.npoints) || 0 };
 }
 

@@ -4,6 +4,7 @@ import { dirname, isAbsolute, relative } from "../../base/path.ts";
 import { DTYPES, typeString } from "../../model/dtype.ts";
 import { type ScanDocument, ScanState } from "../../model/scan.ts";
 import { attributes, dataset, group, type GroupNode, type TreeNode } from "../../model/tree.ts";
+import { interpretationOf } from "./channels.ts";
 import { lastValue, type ScanProgress } from "./progress.ts";
 import { type FramesFile, joinFrames } from "./virtual.ts";
 
@@ -80,7 +81,7 @@ export function referenceNode(
   if (!isHdf5 || !described) return listOfFiles(files, saved, isHdf5);
   const mappings = joinFrames(files, skipped, shape);
   const last = mappings.at(-1)?.to;
-  const marks = attributes({ interpretation: [undefined, "spectrum", "image"][shape.length] });
+  const marks = attributes({ interpretation: interpretationOf(shape) });
   return last &&
     {
       type: "virtual",

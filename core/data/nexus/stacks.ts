@@ -2,7 +2,7 @@
 import { DTYPES, elementCount, typeString } from "../../model/dtype.ts";
 import type { ScanDocument } from "../../model/scan.ts";
 import { attributes, dataset, type GroupNode, type TreeNode } from "../../model/tree.ts";
-import type { Entry, PlacedChannel } from "./channels.ts";
+import { type Entry, interpretationOf, type PlacedChannel } from "./channels.ts";
 import type { Axis, Mesh } from "./mesh.ts";
 import { mergeMetadata } from "./metadata.ts";
 import { detectorAxes, nxdata } from "./plots.ts";
@@ -49,7 +49,7 @@ export function stacksOf(
     const course = { measured: Math.min(present, elementCount(shape)), columns: shape[1]!, backAndForth };
     return {
       type: "virtual",
-      attributes: attributes({ units: unit, interpretation: [undefined, "spectrum", "image"][pointShape.length] }),
+      attributes: attributes({ units: unit, interpretation: interpretationOf(pointShape) }),
       numpyType,
       shape: [...shape, ...pointShape],
       mappings: foldPoints(source, course, pointShape),
