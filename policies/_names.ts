@@ -2,7 +2,7 @@
 import { refuse } from "gimlet";
 
 /** Two such names and a little more must fit in the 255 bytes that a file's name may have. */
-export const MAX_NAME_BYTES = 100;
+const MAX_NAME_BYTES = 100;
 
 /** What a path, a template, Windows or the ESRF's catalogue would take for something else, and what cannot be seen. */
 const FORBIDDEN = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u200b\u202a-\u202e\u2066-\u2069\ufeff\\|/{}%<>:"'?*@#]/gu;

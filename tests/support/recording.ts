@@ -2,7 +2,7 @@
 import { Buffer } from "node:buffer";
 import { shipped } from "../../core/base/self.ts";
 
-export const RECORDING = shipped("tests/fixtures/bliss/lyso_ref.jsonl");
+const RECORDING = shipped("tests/fixtures/bliss/lyso_ref.jsonl");
 export const BLISS_FILE = shipped("tests/fixtures/bliss/lyso_ref.h5");
 
 function documentOf(raw, closed) {

@@ -22,7 +22,7 @@ type Value = Parameters<NonNullable<SignalDriver["set"]>>[0];
 type Reading = Exclude<Awaited<ReturnType<SignalDriver["read"]>>, Value>;
 
 /** The forms that a PV can take. The first is its own. */
-export function formsOf(pv: Pv, choices: string[]): Form[] {
+function formsOf(pv: Pv, choices: string[]): Form[] {
   if (holdsCharacters(pv) || pv.kind === "text" && !pv.isArray) return ["text"];
   if (pv.isArray) return [];
   if (pv.isBoolean) return ["boolean", "number"];

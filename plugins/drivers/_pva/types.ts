@@ -40,7 +40,7 @@ export const MAX_DEPTH = 32;
 const MAX_WEIGHT = 20_000;
 const MAX_REMEMBERED_BYTES = 8 << 20;
 
-export function weightOf(type: Type): number {
+function weightOf(type: Type): number {
   return "weight" in type ? type.weight : type.kind === "array" ? 1 + weightOf(type.of) : 1;
 }
 
