@@ -4,10 +4,20 @@ import { type SelectedObject, v } from "gimlet";
 export const NM_PER_MM = 1e6;
 
 export const Motors = v.object({ x: v.string(), y: v.string() });
+export type Motors = v.InferOutput<typeof Motors>;
 
 /** A picture's place on the sample: its middle and its size, in millimetres. */
 export const Placement = v.object({ x: v.number(), y: v.number(), width: v.number(), height: v.number() });
 export type Placement = v.InferOutput<typeof Placement>;
+
+/**
+ * What the component keeps in `storage` for the actors' estimates, since a form's hooks get neither config nor extras.
+ * The field is that of the camera's last picture.
+ */
+export interface Shared {
+  motors: Motors;
+  field: { width: number; height: number; exposure: number };
+}
 
 export interface Region {
   x: [number, number];

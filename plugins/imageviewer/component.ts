@@ -1,6 +1,6 @@
 // The sample as the camera sees it, with points and regions to scan.
 import { type ComponentContext, defineComponent, MessageReply, paginated, refuse, reply, v } from "gimlet";
-import { Motors, NM_PER_MM, Placement } from "./_geometry.ts";
+import { Motors, NM_PER_MM, Placement, type Shared } from "./_geometry.ts";
 import { toPng } from "./_png.ts";
 
 const Config = v.strictObject({
@@ -33,6 +33,12 @@ interface Snapshot {
   placement: Placement;
 }
 
+async function share<Key extends keyof Shared>({ storage }: Context, key: Key, value: Shared[Key]): Promise<void> {
+  if (JSON.stringify(await storage.get(key)) !== JSON.stringify(value)) await storage.set(key, value);
+}
+
+const shareMotors = (context: Context): Promise<void> => share(context, "motors", context.config.motors);
+
 let lastSnapshot: Promise<unknown> = Promise.resolve();
 
 /** The camera serves one caller at a time. Viewers take turns, so that none fails another, or a mosaic. */
@@ -42,13 +48,16 @@ function snap(context: Context, white?: number): Promise<Snapshot> {
   return snapshot;
 }
 
-async function snapNow({ config, hardware }: Context, white?: number): Promise<Snapshot> {
+async function snapNow(context: Context, white?: number): Promise<Snapshot> {
+  const { config, hardware } = context;
   const [x, y] = await Promise.all([
     hardware.motor(config.motors.x).position(),
     hardware.motor(config.motors.y).position(),
   ]);
   const { data, shape } = await hardware.detector(config.camera).acquire(config.exposure);
   const placement = { x, y, width: shape[1]! * config.pixel_size, height: shape[0]! * config.pixel_size };
+  await share(context, "field", { width: placement.width, height: placement.height, exposure: config.exposure });
+  await shareMotors(context);
   return { png: await toPng(data, shape, white), placement };
 }
 
@@ -84,8 +93,10 @@ export default defineComponent({
       summary: "Mark a point or a region",
       input: v.object({ ...Shape.entries, sampleid: Id }),
       output: { 200: StoredShape },
-      async handle({ input, metadata, emit }) {
+      async handle(context) {
+        const { input, metadata, emit } = context;
         const object = await metadata.addSubsample(input);
+        await shareMotors(context);
         await emit("message", { type: "objects" });
         return object;
       },
@@ -133,12 +144,16 @@ export default defineComponent({
 
     route.actor("/roiscan", "roiscan", {
       summary: "Map the selected regions",
-      preprocess: ({ config }) => ({ extras: { motors: config.motors } }),
+      async preprocess(context) {
+        await shareMotors(context);
+        return { extras: { motors: context.config.motors } };
+      },
     }),
     route.actor("/mosaic", "mosaic", {
       summary: "Photograph the selected region tile by tile",
-      preprocess(context) {
+      async preprocess(context) {
         const { config, sampleid = refuse("Name the sample with `sampleid`."), storage, emit } = context;
+        await shareMotors(context);
         const tiles: Tile[] = [];
         // The actor only moves. This function runs here, with the component's grants, whenever the actor calls it.
         async function save(): Promise<Placement> {

@@ -1,5 +1,5 @@
-import { defineActor, unit, v } from "gimlet";
-import { COUNTING, counting, stepSeconds } from "../_shared/counting.ts";
+import { defineActor, type Hardware, unit, v } from "gimlet";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
 import { Motors, NO_REGION, type Region, regionsOf } from "./_geometry.ts";
 
 const MANY_POINTS = 100_000;
@@ -28,6 +28,19 @@ function pointsOf(regions: Region[], args: Steps): number {
   return regions.map((region) => intervalsOf(region, args)).reduce((sum, [x, y]) => sum + (x + 1) * (y + 1), 0);
 }
 
+async function travelOf(regions: Region[], args: Steps, hardware: Hardware, motors: Motors): Promise<number> {
+  const stops: number[] = [];
+  let further = 0;
+  for (const region of regions) {
+    const [[left, right], [, turns]] = [region.x, intervalsOf(region, args)];
+    // The next region is approached from the side on which this snake ends.
+    stops.push(left, right, turns % 2 ? left : right);
+    further += (turns - turns % 2) * (right - left);
+  }
+  return await travelSeconds(hardware, motors.x, stops, further) +
+    await travelSeconds(hardware, motors.y, regions.flatMap(({ y }) => y));
+}
+
 export default defineActor({
   title: "Region scan",
   description: "Map each selected region",
@@ -46,7 +59,11 @@ export default defineActor({
       `${realSteps(region, args).map((mm) => Number((mm * 1000).toPrecision(4))).join(" × ")} µm`
     ).join(", "),
   }),
-  timeEstimate: (args, { objects }) => pointsOf(regionsOf(objects), args) * stepSeconds(args.count_time),
+  async timeEstimate(args, { objects, hardware, storage }) {
+    const [regions, motors] = [regionsOf(objects), await storage.get<Motors>("motors")];
+    return pointsOf(regions, args) * stepSeconds(args.count_time, args.sleep_time) +
+      (motors ? await travelOf(regions, args, hardware, motors) : 0);
+  },
 
   async run({ args, objects, extras: { motors }, hardware, scans, updateDataCollection }) {
     const regions = regionsOf(objects);

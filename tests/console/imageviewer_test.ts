@@ -79,6 +79,21 @@ Deno.test("the imageviewer", async (t) => {
     assert.equal((await list(ada)).total, 0);
   });
 
+  await t.step("counts the motors' travel in its estimates", async () => {
+    async function assertEstimate(form, regions, args, expected) {
+      const objects = regions.map(([x, y, x2, y2]) => ({ x: x * 1e6, y: y * 1e6, x2: x2 * 1e6, y2: y2 * 1e6 }));
+      const { time_estimate } = await ada.post(`/schema/validate/${form}`, { data: { objects, ...args } });
+      assert.equal(time_estimate.toFixed(6), expected.toFixed(6));
+    }
+    // The stage is at 1, -2, and goes 25 mm/s. It takes two lines in the first region, and three in the second.
+    const steps = { step_size_x: 10_000, step_size_y: 5000, count_time: 0.1, sleep_time: 0.2 };
+    const [x, y] = [1 + 2 * 20 + 30 + 3 * 10, 2 + 5 + 5 + 10];
+    await assertEstimate("RoiscanSchema", [[0, 0, 20, 5], [30, 10, 40, 20]], steps, 12 * 0.31 + (x + y) / 25);
+    // Four tiles of 2 s, at ±6.4 mm.
+    const travel = (7.4 + 2 * 12.8) + (4.4 + 12.8);
+    await assertEstimate("MosaicSchema", [[-10, -10, 10, 10]], { overlap: 0 }, 4 * 2.01 + travel / 25);
+  });
+
   await t.step("maps a region, whichever way it was drawn", async () => {
     assert.match((await ada.call("POST", "/imageviewer/roiscan", {})).body.error, /Select a region/);
     const { subsampleid } = await mark(1e6, 0.5e6, 0, 0);
