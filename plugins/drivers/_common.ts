@@ -33,6 +33,20 @@ export async function sleep(seconds: number, signal?: AbortSignal): Promise<void
   await within(promise, Infinity, "", signal).finally(() => clearTimeout(timer));
 }
 
+/** The runtime's timers fire up to this much late. */
+const TIMER_SLACK_MS = 2;
+
+/** For a count or a travel, where a timer's lateness is dead time at each point. It holds the thread for the last bit. */
+export async function sleepExactly(seconds: number, signal?: AbortSignal): Promise<void> {
+  if (seconds <= 0) return;
+  const due = performance.now() + seconds * 1000;
+  await sleep(Math.floor(seconds * 1000 - TIMER_SLACK_MS) / 1000, signal);
+  // Others that start in this same turn must have noted their time first.
+  await Promise.resolve();
+  const left = due - performance.now();
+  if (left > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, left);
+}
+
 /** Lets tasks wait until something has changed. */
 export class Bell {
   #next = Promise.withResolvers<void>();

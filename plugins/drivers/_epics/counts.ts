@@ -1,5 +1,5 @@
 // Counts that several devices share, as the channels of a scaler or the plugins of a camera do.
-import { messageOf, sleep, trouble, within } from "../_common.ts";
+import { messageOf, sleepExactly, trouble, within } from "../_common.ts";
 import { type Pv, readNumber, rounded } from "./pv.ts";
 
 /** How one device starts a count. */
@@ -54,7 +54,7 @@ export function plainStarter(key: string, countTime?: Pv, trigger?: { pv: Pv; ur
     key,
     countTime,
     async count(seconds, timed, signal) {
-      if (!trigger) return await sleep(seconds, signal);
+      if (!trigger) return await sleepExactly(seconds, signal);
       const start = performance.now();
       await pull(trigger.pv, trigger.urgent, signal);
       // A put completes as a success when another client ends the count.

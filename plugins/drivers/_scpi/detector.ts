@@ -1,5 +1,5 @@
 import type { DetectorDriver } from "gimlet";
-import { ARRAYS, type Numbers, numbersOf, sleep, trouble, type WireType } from "../_common.ts";
+import { ARRAYS, type Numbers, numbersOf, sleepExactly, trouble, type WireType } from "../_common.ts";
 import { troubleWith } from "./dialogue.ts";
 import type { Instrument } from "./instrument.ts";
 import { extract, fill, hasPlace, meaningOf, numberOf } from "./text.ts";
@@ -41,7 +41,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
     const connection = instrument.connections;
     // A query that is told the count time spends it itself.
     const extraSeconds = hasPlace(query) ? seconds : 0;
-    await sleep(seconds - extraSeconds, signal);
+    await sleepExactly(seconds - extraSeconds, signal);
     const [text, asking] = [fill(query, timesOf(seconds)), { signal, extraSeconds }];
     const reply = binary
       ? await instrument.askForBlock(text, size, asking)

@@ -1,13 +1,10 @@
 import type { MotorDriver, MotorReading } from "gimlet";
+import { sleepExactly } from "../_common.ts";
 
-/** Waits, unless the time is too short for a timer to keep. It ends early, and quietly, when `signal` aborts. */
+/** Waits, unless the time is too short to matter. It ends early, and quietly, when `signal` aborts. */
 export function pause(seconds: number, signal: AbortSignal): Promise<void> | undefined {
   if (seconds < 0.0005 || signal.aborted) return undefined;
-  return new Promise((resolve) => {
-    const end = (): void => (clearTimeout(timer), signal.removeEventListener("abort", end), resolve());
-    const timer = setTimeout(end, seconds * 1000);
-    signal.addEventListener("abort", end);
-  });
+  return sleepExactly(seconds, signal).catch((error) => signal.aborted ? undefined : Promise.reject(error));
 }
 
 /** A stage that travels at a steady speed. Like a real one, it goes on until it arrives or is told to stop. */

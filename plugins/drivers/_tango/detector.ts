@@ -1,6 +1,6 @@
 // An attribute that is read after each count, as a counter, a spectrum or a frame.
 import type { DetectorDriver } from "gimlet";
-import { sleep, trouble } from "../_common.ts";
+import { sleepExactly, trouble } from "../_common.ts";
 import type { AttributeValue } from "./attributes.ts";
 import { type Dtype, NUMBER_ARRAYS, type Numbers } from "./cdr.ts";
 import { decodeFrame } from "./data-array.ts";
@@ -77,7 +77,7 @@ export class Detector implements DetectorDriver {
   }
 
   async acquire(seconds: number, signal: AbortSignal): Promise<Numbers> {
-    if (!this.trigger) await sleep(seconds, signal);
+    if (!this.trigger) await sleepExactly(seconds, signal);
     const value = await this.device.read(this.#attribute);
     if (value.quality === "INVALID") return this.#missing();
     const { pixels, shape } = this.#unpack(value);
