@@ -9,6 +9,7 @@ import { recordOf } from "../base/record.ts";
 import type { Hardware } from "../hardware/hardware.ts";
 import { outputTo, parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
+import { sha256 } from "../sandbox/sources.ts";
 import { Resident, type Sandboxes } from "../sandbox/resident.ts";
 import { KeyValues, type Store } from "../base/store/store.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
@@ -54,14 +55,7 @@ const Checked = v.object({
 });
 export type Checked = v.InferOutput<typeof Checked>;
 
-/** What each call into an actor's file carries. */
-export function formCall(
-  file: string,
-  spec: PluginSpec,
-  hardware: Hardware,
-  host: RemoteFunction,
-  objects: SelectedObject[],
-): object {
+function devicesFor(spec: PluginSpec, hardware: Hardware): object[] {
   const devices = [...hardware.devices.values()].map((device) => ({
     name: device.name,
     type: device.type,
@@ -72,12 +66,24 @@ export function formCall(
   }));
   const groups = Object.entries(hardware.config.detector_groups)
     .map(([name, members]) => ({ name, type: "group", granted: members.every((member) => isGranted(spec, member)) }));
-  return { file, host, devices: [...devices, ...groups], objects, configLabel: spec.configLabel };
+  return [...devices, ...groups];
+}
+
+/** What each call into an actor's file carries. */
+export function formCall(
+  file: string,
+  spec: PluginSpec,
+  hardware: Hardware,
+  host: RemoteFunction,
+  objects: SelectedObject[],
+): object {
+  return { file, host, devices: devicesFor(spec, hardware), objects, configLabel: spec.configLabel };
 }
 
 /** Describes actors and checks their arguments, in a sandbox that each folder's actors share. */
 export class Forms {
   #sandboxes = new Map<string, { resident: Resident<void>; turns: Turns }>();
+  #described = new Map<string, { version: string; description: ActorDescription }>();
 
   constructor(
     private readonly sandboxes: Sandboxes,
@@ -89,12 +95,7 @@ export class Forms {
 
   /** Staff's presets come after the actor's own, and the proposal's after those. The later of a name wins. */
   async describe(actor: ActorFile, origin: Origin): Promise<ActorDescription> {
-    const answer = await this.#call(actor, origin, "actor.describe", [], {});
-    const described = parseAnswer(
-      Description,
-      answer,
-      `The definition of ${actor.folder.name}/${actor.name} is not valid`,
-    );
+    const described = await this.#describe(actor, origin);
     const saved = [undefined, ...origin.session ? [origin.session.proposal] : []]
       .flatMap((proposal) => this.#presets(actor, proposal).entries());
     return { ...described, presets: { ...described.presets, ...Object.fromEntries(saved) } };
@@ -138,6 +139,23 @@ export class Forms {
     this.#presets(actor).set(name, undefined);
   }
 
+  /** A description that follows from the code and the devices alone is kept, so that a list of actors loads none. */
+  async #describe(actor: ActorFile, origin: Origin): Promise<ActorDescription> {
+    const { folder: { name, spec }, path } = actor;
+    const sources = this.sandboxes.sources.versionOf([path], spec);
+    const version = sha256(JSON.stringify([sources, spec, devicesFor(spec, this.hardware)]));
+    const known = this.#described.get(path);
+    if (known?.version === version) return known.description;
+    const answer = await this.#call(actor, origin, "actor.describe", [], {});
+    const { varies, ...description } = parseAnswer(
+      v.object({ ...Description.entries, varies: v.boolean() }),
+      answer,
+      `The definition of ${name}/${actor.name} is not valid`,
+    );
+    if (sources && !varies) this.#described.set(path, { version, description });
+    return description;
+  }
+
   /** A proposal's, or else everyone's. */
   #presets({ folder, name }: ActorFile, proposal?: string): KeyValues<Record<string, unknown>> {
     return this.store.keyValues(`presets ${folder.name}/${name}${proposal ? ` ${proposal}` : ""}`);
@@ -155,7 +173,6 @@ export class Forms {
     if (!this.#sandboxes.has(folder.name)) {
       const options = {
         stateless: true,
-        repeats: true,
         idleMs: () => IDLE_MS,
         onOutput: outputTo(this.log, "actor", folder.name),
       };
@@ -167,6 +184,8 @@ export class Forms {
     };
     return turns.take(() =>
       resident.use({ spec, files: [path] }, () => Promise.resolve(), ({ sandbox }) => {
+        // Whoever fills in a form is about to run it.
+        if (method === "actor.check") this.sandboxes.pool.expect(sandbox.grants);
         const host = this.hostFor({ plugin: folder.name, spec, origin, signal: sandbox.ended, requireControl });
         return sandbox.call(method, { ...formCall(path, spec, this.hardware, host, objects), ...params }, {
           fatal: true,

@@ -10,6 +10,9 @@ import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Device } from "./device.ts";
 import { type Connections, DriverLink, type Link } from "./driver-link.ts";
 
+/** A calculation holds no connection, and is not asked again while its inputs stand still. */
+const CALCULATION_IDLE_MS = 20_000;
+
 /** One controller of hardware.yml: a driver in a sandbox of its own, with its devices. */
 export class Controller {
   #resident: Resident<Connections>;
@@ -19,7 +22,7 @@ export class Controller {
     readonly name: string,
     readonly config: ControllerConfig,
     private readonly site: Site,
-    sandboxes: Sandboxes,
+    private readonly sandboxes: Sandboxes,
     log: Log,
     /** Called whenever what is known of a device may have changed. */
     private readonly changed: (device: Device) => void,
@@ -28,7 +31,7 @@ export class Controller {
     const options = {
       exclusive: true,
       essential: true,
-      idleMs: () => Infinity,
+      idleMs: () => config.inputs ? CALCULATION_IDLE_MS : Infinity,
       onOutput: outputTo(log, "hardware", name),
     };
     this.#resident = new Resident<Connections>(sandboxes, options);
@@ -43,6 +46,11 @@ export class Controller {
         configLabel: `${site.hardwareFile.label}, under controllers.${name}`,
       },
     };
+  }
+
+  /** Undefined if more than its own files can change what the driver answers. */
+  version(): string | undefined {
+    return this.sandboxes.sources.versionOf(this.#wanted.files, this.#wanted.spec);
   }
 
   /** Holds the driver at its present version, or if it is `urgent` at whichever is loaded. Release it after the work. */

@@ -134,6 +134,11 @@ export class Device {
     return this.#sent;
   }
 
+  /** All that a calculation takes from it, or gives to it. */
+  get stateForCalculation(): unknown {
+    return [this.value, this.unit, this.fault, this.offlineBecause, this.raw?.moving, this.description];
+  }
+
   can(method: string): boolean {
     return this.description.can.includes(method);
   }

@@ -12,6 +12,9 @@ export interface DeviceCall extends SandboxCall {
   asItIs?: boolean;
 }
 
+/** A controller's driver, or its part of the config, has a fault. */
+export class NotLoaded extends Failure {}
+
 const Push = v.union([v.object({ lost: v.string() }), SignalReading]);
 
 /** Calls to the devices of one controller. A failure names its device. */

@@ -13,13 +13,14 @@ import {
 import type { Site } from "../base/config/site.ts";
 import { linesOf } from "../base/config/yaml-file.ts";
 import { Store } from "../base/store/store.ts";
+import { encodeText } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller } from "./controller.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
 import { Device, type Owner, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
 import { LastSeen } from "./last-seen.ts";
-import type { Link } from "./driver-link.ts";
+import { type Link, NotLoaded } from "./driver-link.ts";
 import { calculationsAmong, Links } from "./links.ts";
 import { MotorMemory } from "./motor-memory.ts";
 import { awaitValue, pollDevices } from "./polling.ts";
@@ -46,6 +47,8 @@ export class Hardware {
   readonly log: Log;
   #controllers = new Map<string, Controller>();
   #published = new Map<string, DeviceView>();
+  /** What each calculation last worked from, and gave. */
+  #calculated = new Map<string, string>();
   #closing = new AbortController();
   #lastSeen: LastSeen;
 
@@ -131,7 +134,7 @@ export class Hardware {
         sibling.offlineBecause = messageOf(error);
         this.publish(sibling);
       }
-      throw new Failure("unavailable", `${device.name} is offline: ${messageOf(error)}`);
+      throw new NotLoaded("unavailable", `${device.name} is offline: ${messageOf(error)}`);
     }
   }
 
@@ -139,6 +142,29 @@ export class Hardware {
     using links = await Links.open(this, [device]);
     await links.refresh([device]);
     return device;
+  }
+
+  /** Brings a calculated device up to what is known of the real ones. With nothing new, its code is not even loaded. */
+  async recalculate(device: Device): Promise<void> {
+    const concerned = withInputs(device.siblings);
+    const state = (): string => encodeText(concerned.map((one) => one.stateForCalculation));
+    const versions = calculationsAmong(concerned).map(({ controller }) => this.#versionOf(controller));
+    const basis = versions.includes(undefined) ? undefined : versions.join();
+    if (basis && this.#calculated.get(device.controller) === basis + state()) return;
+    using links = await Links.open(this, [device]);
+    const real = (): string => encodeText(concerned.map((one) => !one.inputs && one.stateForCalculation));
+    const before = real();
+    await links.recalculate([device]);
+    if (basis && real() === before) this.#calculated.set(device.controller, basis + state());
+  }
+
+  #versionOf(controller: string): string | undefined {
+    try {
+      return this.#controllers.get(controller)?.version();
+    } catch {
+      // Loading it meets the same fault, and shows it.
+      return undefined;
+    }
   }
 
   /** The motors and signals that answer, with fresh values where they come quickly. */
@@ -153,10 +179,7 @@ export class Hardware {
       });
     // A device that fails here is marked as offline, which the log says, and is left out.
     await endsWithin(SNAPSHOT_MS, Promise.allSettled(reads));
-    const calculations = calculationsAmong(all).map(async (device) => {
-      using links = await Links.open(this, [device]);
-      await links.recalculate([device]);
-    });
+    const calculations = calculationsAmong(all).map((device) => this.recalculate(device));
     if (calculations.length) await endsWithin(SNAPSHOT_MS, Promise.allSettled(calculations));
     return all.filter(({ offlineBecause }) => !offlineBecause);
   }

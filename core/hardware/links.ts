@@ -14,7 +14,7 @@ const Outputs = v.object({ values: v.array(Values), described: recordOf(v.string
 /** The values of devices at one moment, or for one point. */
 export type Row<Value = unknown> = Map<Device, Value>;
 
-export function outputOf({ name, config }: Device): string {
+function outputOf({ name, config }: Device): string {
   return String(config.output ?? name);
 }
 

@@ -4,8 +4,7 @@ import { Failure } from "../base/errors.ts";
 import type { DeviceView } from "./device-view.ts";
 import { Device, NOT_YET_CONNECTED } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
-import type { Link } from "./driver-link.ts";
-import { Links } from "./links.ts";
+import { type Link, NotLoaded } from "./driver-link.ts";
 
 const POLL_MS = 1000;
 
@@ -19,7 +18,7 @@ const FOLLOW_MS = 100;
 interface Source {
   changes: Topic<{ now: DeviceView; before: DeviceView }>;
   link(device: Device): Promise<Link>;
-  publish(device: Device): void;
+  recalculate(device: Device): Promise<void>;
   refresh(device: Device): Promise<Device>;
 }
 
@@ -33,12 +32,13 @@ async function nextChange(source: Source, devices: Device[], ms: number, signal:
 async function followInputs(source: Source, device: Device, stopping: AbortSignal): Promise<never> {
   const inputs = [...device.inputs!.values()];
   for (let pause = 0;; await sleep(pause, stopping)) {
-    pause = RELOAD_MS;
+    pause = FOLLOW_MS;
     try {
-      using links = await Links.open(source, [device]);
-      pause = FOLLOW_MS;
-      if (inputs.every(({ offlineBecause }) => offlineBecause !== NOT_YET_CONNECTED)) await links.recalculate([device]);
-    } catch { /* Its devices now show as offline, with the reason. */ }
+      if (inputs.every(({ offlineBecause }) => offlineBecause !== NOT_YET_CONNECTED)) await source.recalculate(device);
+    } catch (error) {
+      // Its devices now show as offline, with the reason.
+      if (error instanceof NotLoaded) pause = RELOAD_MS;
+    }
     await nextChange(source, inputs, POLL_MS, stopping);
   }
 }

@@ -7,7 +7,7 @@ import { mapInLanes } from "../base/async.ts";
 import { formName } from "./form-view.ts";
 
 /** Each folder takes a process while its actors are described. */
-const FOLDERS_AT_ONCE = 3;
+const FOLDERS_AT_ONCE = 2;
 
 /** An actor as clients find it. */
 export interface IndexedActor {

@@ -1,7 +1,9 @@
-// What the agent and a sandbox's supervisor say to each other. Every other frame is passed on, unread.
+// How the agent, a sandbox's supervisor and its Worker take turns on the process's pipes. The Worker has them to
+// itself from the supervisor's `started` until the agent's `leave`, so that a call passes no other thread.
 import { hasMark } from "../base/bytes.ts";
-import { decode, encode } from "../base/wire/codec.ts";
+import { encode } from "../base/wire/codec.ts";
 
+/** The first frame that a supervisor gets. It holds for each Worker of that process. */
 export interface WorkerSetup {
   permissions: { read: string[] | "inherit"; write: string[] | "inherit"; net: string[] | true };
   /** The granted environment variables, with their values where they are set. */
@@ -11,22 +13,16 @@ export interface WorkerSetup {
   configLabel: string;
 }
 
-export type Control =
-  /** Ends the Worker, if there is one, and starts a fresh one. */
-  | { control: "start"; setup: WorkerSetup }
-  /** The old Worker is gone: all later frames are the new one's. */
-  | { control: "started" };
+/** Has the supervisor replace its Worker. It is a signal, since a plugin could keep a frame from getting there. */
+export const RENEW_SIGNAL = "SIGHUP";
 
-const MARK = new TextEncoder().encode('{"control":');
+const MARK = new TextEncoder().encode('{"started":');
 
-export function isControl(frame: Uint8Array): boolean {
+/** The old Worker is gone: all later frames are the new one's. */
+export function startedFrame(): Uint8Array {
+  return encode({ started: true });
+}
+
+export function isStartedFrame(frame: Uint8Array): boolean {
   return hasMark(frame, MARK, 8);
-}
-
-export function encodeControl(control: Control): Uint8Array {
-  return encode(control);
-}
-
-export function decodeControl(frame: Uint8Array): Control {
-  return decode(frame) as Control;
 }

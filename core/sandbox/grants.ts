@@ -31,8 +31,6 @@ export interface ResolvedGrants {
   guardsImports: boolean;
   process: SpawnOptions;
   /** Equal for grants that can share a process. */
-  processKey: string;
-  /** Equal for grants that can share a waiting Worker. */
   key: string;
 }
 
@@ -88,17 +86,7 @@ export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<R
   };
   const permissionFlags = links.length ? flagsDenying(links, read, write) : undefined;
   const process = { permissionFlags, confinedTo, cwd: siteRoot };
-  const processKey = JSON.stringify([process, Object.values(confinedTo ?? {}).flat().map(identityOf)]);
+  const key = JSON.stringify([setup, process, Object.values(confinedTo ?? {}).flat().map(identityOf)]);
   const guardsImports = !takesRuntimeFlags() && !heldExactly;
-  return {
-    spec,
-    setup,
-    read,
-    write,
-    links,
-    guardsImports,
-    process,
-    processKey,
-    key: JSON.stringify(setup) + processKey,
-  };
+  return { spec, setup, read, write, links, guardsImports, process, key };
 }

@@ -5,14 +5,12 @@ import { findKernel, type Kernel } from "./kernel.ts";
 import { Sandbox } from "./sandbox.ts";
 import { SandboxProcess } from "./sandbox-process.ts";
 
-const MAX_SPARES = 3;
+/** One for an actor's run, and one for its form or for the next run. */
+const MAX_SPARES = 2;
 const MAX_SANDBOXES = 100;
 
 /** Of the idle plugins that lose nothing by being loaded again, such as forms, this many stay. */
-const MAX_IDLE_STATELESS = 4;
-
-/** After this quiet time one spare is kept, and the others give their memory back. */
-const TRIM_AFTER_MS = 5000;
+const MAX_IDLE_STATELESS = 2;
 
 /** A new spare is started a little later, so that it does not compete with the plugin that took the last. */
 const REFILL_AFTER_MS = 30;
@@ -39,7 +37,8 @@ export class SandboxPool {
   #spares: SandboxProcess[] = [];
   #idlers = new Set<Idler>();
   #cancelRefill?: () => void;
-  #cancelTrim?: () => void;
+  /** The keys of the grants that were last said to repeat. Any other process ends with its plugin. */
+  #repeating: string[] = [];
   #closed = false;
 
   /** A run that ends after one actor has no use for a spare beyond those that come back. */
@@ -55,14 +54,18 @@ export class SandboxPool {
       throw new Failure("too_often", `${MAX_SANDBOXES} plugins are running, which is the limit. Wait for one to end.`);
     }
     const process = await this.#takeSpare(grants) ?? this.#spawn(grants);
-    if (this.keepWarm && repeats) {
-      this.#cancelRefill?.();
-      this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.#warmUp(grants));
-    }
-    const sandbox = new Sandbox(process, grants, () => this.#recycle(process, grants));
+    if (repeats) this.expect(grants);
+    const sandbox = new Sandbox(process, grants, () => this.#recycle(process));
     this.#inUse++;
     sandbox.ended.addEventListener("abort", () => this.#inUse--);
     return sandbox;
+  }
+
+  /** Has a Worker with these grants ready soon. */
+  expect(grants: ResolvedGrants): void {
+    this.#repeating = [...this.#repeating.filter((key) => key !== grants.key), grants.key].slice(-MAX_SPARES);
+    this.#cancelRefill?.();
+    if (this.keepWarm && !this.#closed) this.#cancelRefill = startTimer(REFILL_AFTER_MS, () => this.#warmUp(grants));
   }
 
   /** Notes a plugin that can make way for others. Returns the function that takes the note back. */
@@ -76,23 +79,22 @@ export class SandboxPool {
   async close(): Promise<void> {
     this.#closed = true;
     this.#cancelRefill?.();
-    this.#cancelTrim?.();
     await Promise.all([...this.#all].map(({ child }) => (child.kill("Gimlet is shutting down."), child.ended)));
   }
 
   #warmUp(grants: ResolvedGrants): void {
-    if (this.#closed || this.#spares.some(({ processKey }) => processKey === grants.processKey)) return;
+    if (this.#closed || this.#spares.some(({ key }) => key === grants.key)) return;
     try {
       this.#keep(this.#spawn(grants));
     } catch { /* Whoever next needs a sandbox meets the same trouble, and reports it. */ }
   }
 
   async #takeSpare(grants: ResolvedGrants): Promise<SandboxProcess | undefined> {
-    const fitting = this.#spares.filter(({ processKey }) => processKey === grants.processKey);
-    const spare = fitting.find(({ key }) => key === grants.key) ?? fitting[0];
-    this.#spares = this.#spares.filter((other) => other !== spare);
-    if (spare?.key === grants.key || (spare?.reusable && await spare.startWorker(grants))) return spare;
-    spare?.child.kill("It is not needed.");
+    for (let spare; (spare = this.#spares.find(({ key }) => key === grants.key));) {
+      this.#spares.splice(this.#spares.indexOf(spare), 1);
+      // Its last plugin may have refused to end.
+      if (await spare.started()) return spare;
+    }
   }
 
   #spawn(grants: ResolvedGrants): SandboxProcess {
@@ -106,21 +108,15 @@ export class SandboxPool {
     return process;
   }
 
-  async #recycle(process: SandboxProcess, grants: ResolvedGrants): Promise<void> {
-    if (!this.#closed && process.reusable && await process.startWorker(grants) && !this.#closed) this.#keep(process);
-    else process.child.kill("It is not needed.");
+  #recycle(process: SandboxProcess): void {
+    if (this.#closed || !process.reusable || !this.#repeating.includes(process.key)) {
+      return process.child.kill("It is not needed.");
+    }
+    process.renew();
+    this.#keep(process);
   }
 
   #keep(process: SandboxProcess): void {
-    this.#spares.push(process);
-    this.#trimTo(MAX_SPARES);
-    this.#cancelTrim?.();
-    this.#cancelTrim = startTimer(TRIM_AFTER_MS, () => this.#trimTo(1));
-  }
-
-  #trimTo(most: number): void {
-    for (const spare of this.#spares.splice(0, Math.max(0, this.#spares.length - most))) {
-      spare.child.kill("It is not needed.");
-    }
+    if (this.#spares.push(process) > MAX_SPARES) this.#spares.shift()!.child.kill("It is not needed.");
   }
 }

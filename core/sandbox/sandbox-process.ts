@@ -1,52 +1,62 @@
 import { ChildProcess } from "../base/wire/child-process.ts";
-import { encodeControl, isControl } from "./control.ts";
+import { encode } from "../base/wire/codec.ts";
+import { isStartedFrame, RENEW_SIGNAL } from "./control.ts";
 import type { ResolvedGrants } from "./grants.ts";
 
 /** Bounds whatever the runtime leaks from one Worker to the next. */
 const WORKERS_PER_PROCESS = 100;
 
-/** A sandbox's process. It holds one Worker at a time. */
+/** A sandbox's process. It holds one Worker at a time, each with the same grants. */
 export class SandboxProcess {
   readonly child: ChildProcess;
-  /** What the process itself is confined to. It serves only grants with the same. */
-  readonly processKey: string;
-  /** The key of the grants that the present Worker was started with. */
-  key = "";
+  readonly key: string;
   /** Receives the present Worker's frames. */
   onFrame?: (frame: Uint8Array) => void;
   onEnd?: (reason: string) => void;
 
-  #workers = 0;
-  #starting: ((started: boolean) => void)[] = [];
+  #workers = 1;
+  #start = Promise.withResolvers<boolean>();
+  /** What is sent to a Worker before it has the pipes. */
+  #held?: Uint8Array[] = [];
   #ended = false;
 
   constructor(grants: ResolvedGrants) {
-    this.processKey = grants.processKey;
+    this.key = grants.key;
     this.child = new ChildProcess("sandbox", grants.process);
     this.child.onFrame = (frame) => {
-      if (isControl(frame)) this.#starting.shift()?.(true);
-      else if (this.#starting.length === 0) this.onFrame?.(frame);
+      if (!this.#held) return this.onFrame?.(frame);
+      if (!isStartedFrame(frame)) return;
+      for (const held of this.#held) this.child.send(held);
+      this.#held = undefined;
+      this.#start.resolve(true);
     };
     this.child.ended.then((reason) => {
       this.#ended = true;
-      for (const settle of this.#starting.splice(0)) settle(false);
+      this.#start.resolve(false);
       this.onEnd?.(reason);
     });
-    this.startWorker(grants);
+    this.child.send(encode(grants.setup));
+  }
+
+  /** Resolves when the present Worker has been started, or to false if the process has ended instead. */
+  async started(): Promise<boolean> {
+    return await this.#start.promise && !this.#ended;
   }
 
   /** Only Linux lets the supervisor see that a Worker's thread has ended. */
   get reusable(): boolean {
-    return Deno.build.os === "linux" && !this.#ended && this.#workers < WORKERS_PER_PROCESS;
+    return Deno.build.os === "linux" && !this.#ended && !this.#held && this.#workers < WORKERS_PER_PROCESS;
   }
 
-  /** Replaces the Worker with a fresh one. Resolves to false if the process ended instead. */
-  startWorker({ key, setup }: ResolvedGrants): Promise<boolean> {
-    if (this.#ended) return Promise.resolve(false);
-    this.key = key;
+  send(frame: Uint8Array): void {
+    if (this.#held) this.#held.push(frame);
+    else this.child.send(frame);
+  }
+
+  /** Replaces the Worker, which has been told to leave, with a fresh one. */
+  renew(): void {
     this.#workers++;
-    this.onFrame = undefined;
-    this.child.send(encodeControl({ control: "start", setup }));
-    return new Promise((settle) => this.#starting.push(settle));
+    [this.#held, this.#start] = [[], Promise.withResolvers()];
+    this.child.signal(RENEW_SIGNAL);
   }
 }

@@ -36,7 +36,7 @@ export class Sandbox {
     private readonly giveBack: () => void,
   ) {
     this.#peer = new Peer({
-      send: (frame) => process.child.send(frame),
+      send: (frame) => process.send(frame),
       onCall: (method) => Promise.reject(new Failure("missing", `There is no method ${method}.`)),
       onNote: (method, params) => this.#onNote(method, params),
     });
@@ -90,6 +90,7 @@ export class Sandbox {
   /** Ends the Worker, and lets its process serve another. */
   release(): void {
     if (this.ended.aborted) return;
+    this.#peer.notify("leave");
     this.#end(new Failure("aborted", "The plugin has ended."));
     this.giveBack();
   }

@@ -4,6 +4,7 @@ import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { messageOf } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
 import { dirname, isWithin, join, relative, resolve } from "../base/path.ts";
+import type { PluginSpec } from "./grants.ts";
 
 /** The SHA-256 of each file that makes up a plugin, by path. A file that is imported but absent has "". */
 export type Sources = Map<string, string>;
@@ -29,11 +30,18 @@ export function fingerprint(sources: Sources): string {
   return sha256(JSON.stringify([...sources].sort()));
 }
 
+function filesBelow(folder: string): string[] {
+  return (unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? []).flatMap(({ name, isDirectory }) =>
+    isDirectory ? filesBelow(join(folder, name)) : [join(folder, name)]
+  );
+}
+
 function codeFilesIn(folder: string): string[] {
-  return (unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? []).flatMap(({ name, isDirectory }) => {
-    if (isDirectory) return codeFilesIn(join(folder, name));
-    return CODE_FILE.test(name) ? [join(folder, name)] : [];
-  });
+  return filesBelow(folder).filter((path) => CODE_FILE.test(path));
+}
+
+function changedAt({ mtime, ctime }: Deno.FileInfo): number {
+  return Math.max(mtime?.getTime() ?? Infinity, ctime?.getTime() ?? 0);
 }
 
 /** Tells which code a plugin consists of at this moment, its imported helpers included. */
@@ -56,6 +64,19 @@ export class SourceIndex {
     return sources;
   }
 
+  /**
+   * Differs once a plugin's code has changed, or any other file of its folders, such as a table that it reads.
+   * It is undefined for a plugin that is granted more than those to learn from.
+   */
+  versionOf(entries: string[], { codeFolders, permissions }: PluginSpec): string | undefined {
+    if (permissions.read.length + permissions.net.length > 0) return undefined;
+    const others = codeFolders.flatMap(filesBelow).filter((path) => !/\.[cm]?[jt]s$/.test(path)).map((path) => {
+      const stat = unlessAbsent(() => Deno.statSync(path));
+      return stat && [path, stat.size, changedAt(stat)];
+    });
+    return fingerprint(this.of(entries, codeFolders)) + sha256(JSON.stringify(others));
+  }
+
   /** The runtime would load text of another encoding, with U+FFFD in place of each µ or é. */
   #textOf(path: string, bytes: Uint8Array): string {
     try {
@@ -69,7 +90,7 @@ export class SourceIndex {
   #read(path: string): Known | undefined {
     const stat = unlessAbsent(() => Deno.statSync(path));
     if (!stat?.isFile) return undefined;
-    const changed = Math.max(stat.mtime?.getTime() ?? Infinity, stat.ctime?.getTime() ?? 0);
+    const changed = changedAt(stat);
     const stamp = `${stat.ino} ${stat.size} ${changed}`;
     const before = this.#known.get(path);
     if (before?.stamp === stamp) return before;

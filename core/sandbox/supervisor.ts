@@ -1,8 +1,8 @@
 // The main thread of a sandbox process. No plugin code runs here, so it keeps watch while the Worker spins.
-import { sleep, Turns } from "../base/async.ts";
-import { transferOf } from "../base/wire/frames.ts";
-import { listenToParent, sendToParent } from "../base/wire/parent.ts";
-import { decodeControl, encodeControl, isControl, type WorkerSetup } from "./control.ts";
+import { endsWithin, sleep } from "../base/async.ts";
+import { decode } from "../base/wire/codec.ts";
+import { Parent } from "../base/wire/parent.ts";
+import { RENEW_SIGNAL, startedFrame, type WorkerSetup } from "./control.ts";
 
 // A packed Gimlet has a bundle in the module's place.
 const WORKER = import.meta.url.endsWith(".js") ? "../plugin/worker.js" : "../plugin/worker.ts";
@@ -32,55 +32,62 @@ function hasWorkerThread(): boolean {
   });
 }
 
+interface Running {
+  worker: Worker;
+  /** Resolves when it has stopped using the pipes. */
+  left: Promise<void>;
+}
+
 /** `terminate()` does not stop a Worker that spins, so the process is reused only once the thread is seen to end. */
-async function endWorker(worker: Worker): Promise<void> {
-  worker.onmessage = null;
+async function endWorker({ worker, left }: Running): Promise<void> {
+  const stubborn = (): never => quit("The last plugin would not stop.");
+  if (!await endsWithin(THREAD_END_MS, left)) stubborn();
   worker.onerror = (event) => event.preventDefault();
   worker.terminate();
   const deadline = performance.now() + THREAD_END_MS;
   while (hasWorkerThread()) {
-    if (performance.now() > deadline) quit("The last plugin would not stop.");
+    if (performance.now() > deadline) stubborn();
     await sleep(1);
   }
   if (residentMb() > REUSE_BELOW_MB) quit("The last plugin left too much memory in use.");
 }
 
-function startWorker({ permissions, env }: WorkerSetup): Worker {
+function startWorker({ permissions, env }: WorkerSetup): Running {
   for (const name of Object.keys(Deno.env.toObject())) if (name !== "TZ") Deno.env.delete(name);
   for (const [name, value] of Object.entries(env)) if (value !== undefined) Deno.env.set(name, value);
   const worker = new Worker(new URL(WORKER, import.meta.url), {
     type: "module",
     deno: { permissions: { ...permissions, env: Object.keys(env), run: false, ffi: false, sys: false, import: false } },
   });
-  worker.onmessage = ({ data }) => {
-    if (data instanceof Uint8Array && !isControl(data)) sendToParent(data);
-  };
+  const { promise: left, resolve } = Promise.withResolvers<void>();
+  worker.onmessage = ({ data }) => data === "left" ? resolve() : data === "orphaned" && Deno.exit(0);
   worker.onerror = (event) => quit(event.message);
-  return worker;
+  return { worker, left };
 }
 
-export function supervise(): Promise<never> {
-  let worker: Worker | undefined;
-  let setup: WorkerSetup | undefined;
-  const inOrder = new Turns();
-  const parent = Deno.ppid;
+export async function supervise(): Promise<void> {
+  const [parent, parentId] = [new Parent(), Deno.ppid];
+  let setup!: WorkerSetup;
+  await parent.listen((frame) => {
+    setup = decode(frame) as WorkerSetup;
+    parent.stopListening();
+  });
 
   setInterval(() => {
-    // The end of our input says the same, unless the plugin has tampered with it.
-    if (Deno.ppid !== parent) Deno.exit(0);
-    if (setup && residentMb() > setup.memoryMb) {
+    // The Worker says the same at the end of its input, unless it spins or the plugin has tampered with that.
+    if (Deno.ppid !== parentId) Deno.exit(0);
+    if (residentMb() > setup.memoryMb) {
       quit(`It used more than its ${setup.memoryMb} MB of memory. Raise limits.memory_mb in ${setup.configLabel}.`);
     }
   }, MEMORY_CHECK_MS);
 
-  return listenToParent((frame) =>
-    inOrder.take(async () => {
-      if (!isControl(frame)) return worker?.postMessage(frame, transferOf(frame));
-      const control = decodeControl(frame);
-      if (control.control !== "start") return;
-      if (worker) await endWorker(worker);
-      worker = startWorker(setup = control.setup);
-      sendToParent(encodeControl({ control: "started" }));
-    }).catch((error) => quit(String(error)))
-  );
+  let askedToRenew = Promise.withResolvers<void>();
+  if (Deno.build.os === "linux") Deno.addSignalListener(RENEW_SIGNAL, () => askedToRenew.resolve());
+  while (true) {
+    parent.send(startedFrame());
+    const running = startWorker(setup);
+    await askedToRenew.promise;
+    askedToRenew = Promise.withResolvers();
+    await endWorker(running);
+  }
 }

@@ -32,7 +32,7 @@ export interface FlyStage extends Disposable {
   chain(): Chain;
 }
 
-export function fliersOf(hardware: Hardware, request: FlyRequest): string[] {
+function fliersOf(hardware: Hardware, request: FlyRequest): string[] {
   const { motor } = request.type === "flyscan" ? request : request.fast;
   const { encoders } = hardware.config;
   return [

@@ -12,7 +12,7 @@ import { type Path, pathOf, samplesOf } from "./scan-path.ts";
 import { actorChannel, axisDevices, refuseTwins } from "./step-chain.ts";
 
 /** A calculation need not be linear, so this many points are checked beforehand. Each is checked again at its move. */
-export const CHECKED_POINTS = 10_000;
+const CHECKED_POINTS = 10_000;
 
 /** A step scan whose devices are held and whose limits are checked. Nothing has moved yet. */
 export interface Stage extends Disposable {

@@ -42,8 +42,12 @@ export class ChildProcess {
 
   kill(reason: string): void {
     this.#killedFor ??= reason;
+    this.signal("SIGKILL");
+  }
+
+  signal(signal: Deno.Signal): void {
     try {
-      this.#process.kill("SIGKILL");
+      this.#process.kill(signal);
     } catch { /* It has ended already. */ }
   }
 

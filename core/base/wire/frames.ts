@@ -10,11 +10,6 @@ export function checkFrameSize(size: number): void {
   throw new Failure("too_large", `A message is ${sizes}. Send the data in smaller blocks.`);
 }
 
-/** What to hand over with a frame that goes to another thread. A small one is copied: a Worker's first transfer is slow. */
-export function transferOf(frame: Uint8Array<ArrayBuffer>): ArrayBuffer[] {
-  return frame.length > 1 << 16 ? [frame.buffer] : [];
-}
-
 /** Cuts a stream of bytes into the frames that `encode` made. Each frame gets memory of its own. */
 export class FrameSplitter {
   #header = new Uint8Array(4);

@@ -8,6 +8,8 @@ export interface HelperOptions {
   role: ChildRole;
   /** The process is ended after so long without a call, to give its memory back. */
   idleMs: number;
+  /** It stays all the same while it has less memory than this, which it tells when it is asked for `memory`. */
+  staysBelowBytes?: number;
   onNote?(method: string, params: unknown): void;
 }
 
@@ -36,7 +38,7 @@ export class HelperProcess {
       return await peer.call<T>(method, params, options);
     } finally {
       if (--this.#calls === 0 && !this.#closed) {
-        this.#cancelIdle = startTimer(this.options.idleMs, () => this.stop("It was idle."));
+        this.#cancelIdle = startTimer(this.options.idleMs, () => this.#rest());
       }
     }
   }
@@ -59,6 +61,13 @@ export class HelperProcess {
     this.#closed = true;
     this.#cancelIdle?.();
     await this.stop("Gimlet is shutting down.");
+  }
+
+  async #rest(): Promise<void> {
+    const [running, { staysBelowBytes }] = [this.#running, this.options];
+    const bytes = staysBelowBytes && await running?.peer.call<number>("memory").catch(() => undefined);
+    if (bytes && bytes < staysBelowBytes) return;
+    if (this.#calls === 0 && this.#running === running) await this.stop("It was idle.");
   }
 
   #ended(reason: string): Failure {

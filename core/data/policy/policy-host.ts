@@ -12,8 +12,6 @@ import { outputTo, parseAnswer, Problems } from "../../sandbox/plugin-answers.ts
 import { Resident, type Sandboxes, type Wanted } from "../../sandbox/resident.ts";
 import type { DataRoots } from "./data-roots.ts";
 
-const IDLE_MS = 20_000;
-
 const Values = recordOf(v.string(), v.unknown());
 const Change = v.object({ values: v.optional(Values, {}), state: v.optional(Values, {}) });
 export type PolicyState = v.InferOutput<typeof Change>;
@@ -86,7 +84,8 @@ export class Policy {
     const { policy, permissions, limits } = site.app.saving;
     this.#resident = new Resident(sandboxes, {
       essential: true,
-      idleMs: () => IDLE_MS,
+      // No scan starts without it, so none is to wait for its loading.
+      idleMs: () => Infinity,
       onOutput: outputTo(log, "saving", policy),
     });
     const codeFolders = [join(site.root, "policies"), join(site.root, "plugins", "_shared")];

@@ -12,6 +12,10 @@ import { shareJob } from "./shared-job.ts";
 import type { ProgressNote, ReserveCall, SaveCall, Share } from "./writer-messages.ts";
 
 const IDLE_MS = 60_000;
+
+/** Starting takes ten times as long as a short scan. So a writer stays, unless frames have made it grow past this. */
+const RESTING_BYTES = 250e6;
+
 const MAX_PROCESSES = 8;
 const MAX_ATTEMPTS = 3;
 const WATCH_MS = 250;
@@ -40,10 +44,12 @@ export class LocalWriter {
     private readonly settings: AppConfig["saving"],
     private readonly journal: Journal,
     private readonly log: Log,
+    isSide = false,
   ) {
     this.#process = new HelperProcess({
       role: "writer",
       idleMs: IDLE_MS,
+      staysBelowBytes: isSide ? undefined : RESTING_BYTES,
       onNote: (method, params) =>
         method === "progress" ? this.#onProgress(params as ProgressNote) : this.#onWarning(params as never),
     });
@@ -98,7 +104,11 @@ export class LocalWriter {
     const [, ...shares] = Map.groupBy(framesFiles, (_, index) => index % most).values();
     if (shares.length === 0) return this.#start(newJob(), {}, resume);
     const sides = shares.map((only, index) =>
-      (this.#sides[index] ??= new LocalWriter(this.settings, this.journal, this.log)).#start(newJob(), { only }, resume)
+      (this.#sides[index] ??= new LocalWriter(this.settings, this.journal, this.log, true)).#start(
+        newJob(),
+        { only },
+        resume,
+      )
     );
     const except = shares.flat();
     return shareJob(newJob(), sides, (readable, signal) => this.#start(newJob(readable), { except }, resume, signal));

@@ -11,7 +11,7 @@ import { saveScan } from "./save-scan.ts";
 import { JournalReader } from "../journal/journal-format.ts";
 import { tail, Watermark } from "../journal/journal-tail.ts";
 import { dieWithParent } from "../../base/wire/lifeline.ts";
-import { listenToParent, sendToParent } from "../../base/wire/parent.ts";
+import { Parent } from "../../base/wire/parent.ts";
 import { Peer } from "../../base/wire/peer.ts";
 import type { ProgressNote, ReserveCall, SaveCall } from "./writer-messages.ts";
 
@@ -98,10 +98,12 @@ class Writer {
   }
 }
 
-export async function serveWriter(): Promise<never> {
+export async function serveWriter(): Promise<void> {
+  const parent = new Parent();
   const peer: Peer = new Peer({
-    send: sendToParent,
+    send: (frame) => parent.send(frame),
     onCall: (method, params, signal) => {
+      if (method === "memory") return Deno.memoryUsage().rss;
       files.disks.locks = (params as Partial<SaveCall>).locks ?? files.disks.locks;
       if (method === "reserve") return writer.reserve(params as ReserveCall, signal);
       if (method === "save") return writer.save(params as SaveCall, signal);
@@ -114,5 +116,5 @@ export async function serveWriter(): Promise<never> {
   const writer = new Writer(files, peer);
   dieWithParent();
   addEventListener("unhandledrejection", ({ reason }) => console.error("%s", messageOf(reason)));
-  return listenToParent((frame) => peer.receive(frame));
+  return parent.listen((frame) => peer.receive(frame));
 }

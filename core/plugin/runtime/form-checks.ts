@@ -118,6 +118,14 @@ function checkLayout(actor: ActorDefinition): void {
   throw new Error(`The layout names ${quote(stranger)}, which is no field. ${suggest(stranger, fields)}`);
 }
 
+/** Whether a part of a schema, or a default in it, is worked out anew each time. */
+function isComputed(part: unknown): boolean {
+  if (typeof part !== "object" || part === null) return false;
+  return Object.entries(part).some(([key, inner]) =>
+    typeof inner === "function" ? key === "default" || key === "getter" : key !== "~standard" && isComputed(inner)
+  );
+}
+
 export async function describeActor(actor: ActorDefinition, call: FormCall): Promise<unknown> {
   const { jsonSchemaOf } = await import("../../base/json-schema.ts");
   checkLayout(actor);
@@ -130,5 +138,6 @@ export async function describeActor(actor: ActorDefinition, call: FormCall): Pro
     layout: actor.layout,
     schema: jsonSchemaOf(schemaOf(actor), { draft7: true, choices }),
     presets: typeof actor.presets === "function" ? await actor.presets(formContext(call)) : actor.presets,
+    varies: typeof actor.presets === "function" || isComputed(actor.schema),
   };
 }
