@@ -30,6 +30,36 @@ export function startDeadline(ms: number, action: () => void): () => void {
   return () => cancel();
 }
 
+/** Most calls are answered well within this. */
+const YOUNG_MS = 50;
+
+/** `startDeadline` for a stream of quick calls, where a timer for each would cost a tenth of their time. */
+export class Deadlines {
+  /** Each starts the timer of a call that has none yet. */
+  #young = new Set<() => void>();
+  #cancelLook?: () => void;
+
+  start(ms: number, action: () => void): () => void {
+    if (ms < 2 * YOUNG_MS) return startDeadline(ms, action);
+    const since = performance.now();
+    let cancel = (): void => void this.#young.delete(arm);
+    const arm = (): void => void (cancel = startDeadline(ms - Math.min(performance.now() - since, YOUNG_MS), action));
+    this.#young.add(arm);
+    this.#cancelLook ??= startTimer(YOUNG_MS, () => {
+      for (const arm of this.#young) arm();
+      this.rest();
+    });
+    return () => cancel();
+  }
+
+  /** For an owner that has given all its calls up. */
+  rest(): void {
+    this.#cancelLook?.();
+    this.#cancelLook = undefined;
+    this.#young.clear();
+  }
+}
+
 /** Resolves after `ms`, or rejects with the signal's reason. */
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   const { promise, resolve } = Promise.withResolvers<void>();

@@ -27,6 +27,9 @@ export const BUILT = { filters: "filters", importMap: "imports.json", editorType
 /** The folders that `init` copies. */
 export const SITE_TEMPLATE = ["config", "plugins", "policies"];
 
+/** Left alone, each busy heap keeps 30 MB or more for its young objects. */
+export const HEAP_FLAG = "--v8-flags=--max-semi-space-size=2";
+
 /** A packed Gimlet takes no config from the folders around it, and has every module that it needs. */
 export const PACKED_FLAGS = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--unstable-lazy-dynamic-imports"];
 
@@ -70,6 +73,9 @@ export interface SpawnOptions {
 /** What the runtime needs to find its module cache and the local time zone. No secret is among them. */
 const RUNTIME_VARIABLES = ["DENO_DIR", "XDG_CACHE_HOME", "HOME", "LOCALAPPDATA", "SystemRoot", "TZ", "TMPDIR"];
 
+/** glibc would give each of the runtime's threads a heap of its own, which costs a sandbox 4 MB. */
+const CHILD_VARIABLES = { NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", DENO_NO_PACKAGE_JSON: "1", MALLOC_ARENA_MAX: "1" };
+
 /** Starts this same program in one of its roles, with an environment that holds nothing of the operator's. */
 export function spawnSelf(role: ChildRole, options: SpawnOptions = {}): Deno.ChildProcess {
   const { permissionFlags = ["-A"], confinedTo, cwd } = options;
@@ -77,7 +83,7 @@ export function spawnSelf(role: ChildRole, options: SpawnOptions = {}): Deno.Chi
     ? [...PACKED_FLAGS, "--unstable-worker-options", "--import-map", pathToFileURL(shipped(BUILT.importMap)).href]
     : ["--cached-only", "--no-remote", "--frozen", "--config", shipped("deno.json")];
   const wordsFor = (name: string, flags: string[]): string[] => [
-    ...takesRuntimeFlags() ? ["run", ...flags, "--no-prompt", "--quiet", ...modules, entry("child")] : [],
+    ...takesRuntimeFlags() ? ["run", ...flags, HEAP_FLAG, "--no-prompt", "--quiet", ...modules, entry("child")] : [],
     `--role=${name}`,
   ];
   const confining = confinedTo ? [...wordsFor("confine", ["-A"]), JSON.stringify(confinedTo), Deno.execPath()] : [];
@@ -88,7 +94,7 @@ export function spawnSelf(role: ChildRole, options: SpawnOptions = {}): Deno.Chi
     args: [...confining, ...wordsFor(role, permissionFlags)],
     cwd,
     clearEnv: true,
-    env: { ...Object.fromEntries(inherited), NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", DENO_NO_PACKAGE_JSON: "1" },
+    env: { ...Object.fromEntries(inherited), ...CHILD_VARIABLES },
     // Ctrl-C must reach the agent alone: it needs its drivers and its writer to clean up.
     detached: true,
     stdin: "piped",

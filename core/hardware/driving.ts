@@ -1,6 +1,6 @@
 // What it takes to move, stop or set one real device.
 import * as v from "valibot";
-import { sleep, startDeadline } from "../base/async.ts";
+import { sleep, startDeadline, startTimer } from "../base/async.ts";
 import { SignalKeys } from "../base/config/hardware-config.ts";
 import { Failure } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
@@ -22,12 +22,16 @@ function timeoutOf({ config, reading }: Device, target: number | undefined): num
   return config.move_timeout ?? (expected === undefined ? UNKNOWN_MOVE_SECONDS : 3 * expected + 30);
 }
 
-/** Shows the position while a motor travels, and notices a controller that has gone silent. */
-async function watch(motor: Device, link: Link, arrived: AbortSignal): Promise<never> {
-  while (true) {
-    await sleep(WATCH_MS, arrived);
-    await link.refresh(motor);
+/** Shows the position while a motor travels, and notices a controller that has gone silent. Gives the end of that. */
+function watch(motor: Device, link: Link, move: AbortController): () => void {
+  let arrived = false;
+  let cancel: () => void;
+  function lookLater(): void {
+    if (arrived) return;
+    cancel = startTimer(WATCH_MS, () => link.refresh(motor).then(lookLater, (error) => arrived || move.abort(error)));
   }
+  lookLater();
+  return () => (arrived = true, cancel());
 }
 
 /** Without a target it seeks its home. `slowSeconds` is added to its time-out, for a move at a velocity of its own. */
@@ -42,15 +46,14 @@ export async function driveMotor(
   await link.connect(motor);
   move.signal.throwIfAborted();
   motor.depart();
-  const arrived = new AbortController();
-  watch(motor, link, arrived.signal).catch((error) => arrived.signal.aborted || move.abort(error));
+  const endWatch = watch(motor, link, move);
   try {
     const options = { signal: move.signal, extraSeconds: timeoutOf(motor, target) + slowSeconds };
     const params = { target: target === undefined ? undefined : motor.toDriver(target) };
     const answer = await link.call(motor, "driver.move", params, options);
     motor.arrive(parseAnswer(MotorReading, answer, `The reading of ${motor.name} is not valid`));
   } finally {
-    arrived.abort("arrived");
+    endWatch();
   }
   if (motor.fault) throw new Failure("unavailable", `${motor.name}: ${motor.fault}`);
 }

@@ -1,6 +1,6 @@
 // `deno task compile`: an executable from `deno compile`, for any system that Deno supports.
 import { replaceFile } from "../base/files.ts";
-import { BUILT, ENTRIES, shipped } from "../base/self.ts";
+import { BUILT, ENTRIES, HEAP_FLAG, shipped } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { choiceOf, say } from "../cli/command.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
@@ -24,7 +24,7 @@ export async function prepareCompile(output: string, target?: string): Promise<s
     ...[BUILT.editorTypes, ...await prepareData()],
   ];
   return [
-    ...["compile", "-A", "--no-prompt", "--frozen", "--exclude-unused-npm", "--output", output],
+    ...["compile", "-A", HEAP_FLAG, "--no-prompt", "--frozen", "--exclude-unused-npm", "--output", output],
     ...target ? ["--target", target] : [],
     ...included.flatMap((path) => ["--include", path]),
     ENTRIES.main.source,

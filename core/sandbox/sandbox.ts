@@ -71,8 +71,11 @@ export class Sandbox {
     const { limits, configLabel } = this.grants.spec;
     const { limit = "call_seconds", extraSeconds = 0, signal, fatal } = options;
     const seconds = limits[limit] + extraSeconds;
-    const late = `No answer within ${Number(seconds.toFixed(1))} s (limits.${limit} in ${configLabel}).`;
-    const deadline = { ms: seconds * 1000, error: () => fatal ? this.kill(late) : new Failure("unavailable", late) };
+    const error = (): Failure => {
+      const late = `No answer within ${Number(seconds.toFixed(1))} s (limits.${limit} in ${configLabel}).`;
+      return fatal ? this.kill(late) : new Failure("unavailable", late);
+    };
+    const deadline = { ms: seconds * 1000, error };
     try {
       await this.#ready;
       return await this.#peer.call(method, params, { signal, deadline });

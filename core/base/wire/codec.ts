@@ -16,6 +16,8 @@ const ARRAYS = {
 } as const;
 
 const MAX_DEPTH = 64;
+const TO_UTF8 = new TextEncoder();
+const FROM_UTF8 = new TextDecoder();
 
 /** A function that crosses a process boundary. Its arguments are as untrusted as any message. */
 export type RemoteFunction = (...args: unknown[]) => unknown;
@@ -66,24 +68,24 @@ function pack(value: unknown, depth: number, attached?: Attachments, functions?:
   if (value instanceof Date) return value.toJSON();
   if (value instanceof Set) return [...value].map(inner);
   if (value instanceof Error) return String(value);
-  const entries = value instanceof Map ? [...value] : Object.entries(value);
-  const packed = Object.fromEntries(entries.map(([key, item]) => [key, inner(item)]));
+  const packed: Record<string, unknown> = value instanceof Map ? Object.fromEntries(value) : { ...value };
+  for (const key of Object.keys(packed)) packed[key] = inner(packed[key]);
   return "$" in packed ? { $: "object", entries: Object.entries(packed) } : packed;
 }
 
+/** Works in place, on what `JSON.parse` has just made. */
 function unpack(value: unknown, depth: number, blobs?: Uint8Array, functions?: FunctionTable): unknown {
   if (typeof value !== "object" || value === null) return value;
   if (depth > MAX_DEPTH + 1) throw tooDeep();
   const inner = (item: unknown): unknown => unpack(item, depth + 1, blobs, functions);
   if (Array.isArray(value)) return value.map(inner);
   const tag = value as Record<string, unknown>;
-  const object = (entries: [string, unknown][]): unknown =>
-    Object.fromEntries(entries.map(([key, item]) => [key, inner(item)]));
   switch (tag.$) {
     case undefined:
-      return object(Object.entries(tag));
+      for (const key of Object.keys(tag)) if (typeof tag[key] === "object") tag[key] = inner(tag[key]);
+      return tag;
     case "object":
-      return object(tag.entries as [string, unknown][]);
+      return Object.fromEntries((tag.entries as [string, unknown][]).map(([key, item]) => [key, inner(item)]));
     case "number":
       return Number(tag.text);
     case "bigint":
@@ -116,7 +118,7 @@ export function encodeInPieces(
   headroom = 0,
 ): [Uint8Array, ...Uint8Array[]] {
   const attached: Attachments = { blobs: [], size: 0 };
-  const json = new TextEncoder().encode(JSON.stringify(pack(value, 0, attached, functions)) ?? "null");
+  const json = TO_UTF8.encode(JSON.stringify(pack(value, 0, attached, functions)) ?? "null");
   const head = new Uint8Array(headroom + 8 + aligned(json.length));
   const header = new DataView(head.buffer, headroom);
   header.setUint32(0, head.length - headroom + attached.size, true);
@@ -131,7 +133,7 @@ export function encodeInPieces(
 export function decode(frame: Uint8Array, functions?: FunctionTable): unknown {
   if (frame.byteOffset % 8 !== 0) frame = frame.slice();
   const length = viewOf(frame).getUint32(4, true);
-  const json = new TextDecoder().decode(frame.subarray(8, 8 + length));
+  const json = FROM_UTF8.decode(frame.subarray(8, 8 + length));
   return unpack(JSON.parse(json), 0, frame.subarray(8 + aligned(length)), functions);
 }
 

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { startDeadline } from "../async.ts";
+import { Deadlines } from "../async.ts";
 import { Failure, FAILURE_KINDS, kindOf, messageOf } from "../errors.ts";
 import { decode, encode, type FunctionTable, type RemoteFunction } from "./codec.ts";
 import { checkFrameSize } from "./frames.ts";
@@ -46,6 +46,7 @@ export class Peer {
   #closed?: Error;
   #asked = new Map<number, { resolve(value: unknown): void; reject(error: unknown): void }>();
   #answering = new Map<number, AbortController>();
+  #deadlines = new Deadlines();
   #exported = new Map<number, RemoteFunction>();
   #forgotten = new FinalizationRegistry<number>((target) => this.#post({ t: "forget", target }));
   #functions: FunctionTable = {
@@ -103,6 +104,7 @@ export class Peer {
     for (const { reject } of [...this.#asked.values()]) reject(this.#closed);
     for (const answering of this.#answering.values()) answering.abort(this.#closed);
     this.#exported.clear();
+    this.#deadlines.rest();
   }
 
   #post(message: Message): void {
@@ -123,7 +125,7 @@ export class Peer {
       this.#post({ t: "cancel", id });
     };
     const onAbort = (): void => giveUp(signal!.reason);
-    const cancelTimer = deadline && startDeadline(deadline.ms, () => giveUp(deadline.error()));
+    const cancelTimer = deadline && this.#deadlines.start(deadline.ms, () => giveUp(deadline.error()));
     signal?.addEventListener("abort", onAbort);
     this.#asked.set(id, answer);
     try {

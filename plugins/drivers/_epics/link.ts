@@ -1,5 +1,5 @@
 // What the TCP connections of both protocols do alike: sending, routing answers, and noticing silence.
-import { concat, messageOf, trouble, within, writeAll } from "../_common.ts";
+import { concat, messageOf, trouble, writeAll } from "../_common.ts";
 import type { Pv } from "./pv.ts";
 
 export interface Address {
@@ -26,6 +26,13 @@ const LONGEST_TICK_SECONDS = 5;
 /** So much within one timeout means that a large array is still arriving. */
 const BULK_BYTES = 1 << 16;
 
+/** For an answer that should come at once. `received` is how many bytes had come when it began. */
+interface Wait {
+  since: number;
+  received: number;
+  giveUp(error: Error): void;
+}
+
 /** A link of either protocol. */
 export interface AnyLink extends Pick<Link<unknown>, "failure" | "search" | "open" | "close"> {
   start(): Promise<AnyLink>;
@@ -42,6 +49,9 @@ export abstract class Link<Answer> {
   #received = 0;
   #silentTicks = 0;
   #ticker?: ReturnType<typeof setInterval>;
+  /** Oldest first. */
+  #waits = new Set<Wait>();
+  #waitTimer?: ReturnType<typeof setTimeout>;
 
   constructor(private readonly connection: Deno.TcpConn, readonly address: Address, readonly options: LinkOptions) {}
 
@@ -93,6 +103,7 @@ export abstract class Link<Answer> {
     if (this.failure) return;
     this.failure = trouble(`The IOC at ${this.label} ${what}`);
     clearInterval(this.#ticker);
+    clearTimeout(this.#waitTimer);
     this.connection.close();
     for (const listener of [...this.#listeners.values()]) listener(this.failure);
     this.#listeners.clear();
@@ -102,16 +113,13 @@ export abstract class Link<Answer> {
    * Waits for an answer that should come at once. An IOC that is silent is given up. One that only leaves this request
    * unanswered, as a gateway may, keeps its other channels: `giveUp` must then make `answer` fail.
    */
-  async promptly<T>(answer: Promise<T>, giveUp: (error: Error) => void): Promise<T> {
-    const settled = answer.then(() => true, () => true);
-    let before: number;
-    do {
-      before = this.#received;
-      if (await within(settled, this.options.timeout, "").catch(() => false)) return await answer;
-    } while (this.#received - before > BULK_BYTES);
-    if (this.#received === before) this.close(this.#silence);
-    else giveUp(trouble(`The IOC at ${this.label} ${this.#silence}`));
-    return await answer;
+  promptly<T>(answer: Promise<T>, giveUp: (error: Error) => void): Promise<T> {
+    const wait = { since: performance.now(), received: this.#received, giveUp };
+    const end = (): boolean => this.#waits.delete(wait);
+    this.#waits.add(wait);
+    answer.then(end, end);
+    this.#timeWaits();
+    return answer;
   }
 
   protected deliver(id: number, news: Answer | Error): void {
@@ -123,6 +131,26 @@ export abstract class Link<Answer> {
     if (this.failure || this.#outgoing.push(bytes) > 1) return;
     this.#writing = this.#writing.then(() => writeAll(this.connection, concat(this.#outgoing.splice(0))))
       .catch((error) => this.#lose(error));
+  }
+
+  /** One timer serves all waits, since a move makes some fifty requests. */
+  #timeWaits(): void {
+    if (this.#waitTimer !== undefined || this.failure || this.#waits.size === 0) return;
+    const left = ({ since }: Wait): number => since + this.options.timeout * 1000 - performance.now();
+    this.#waitTimer = setTimeout(() => {
+      for (const wait of [...this.#waits].filter((wait) => left(wait) <= 0)) this.#judgeOverdue(wait);
+      this.#waitTimer = undefined;
+      this.#timeWaits();
+    }, Math.max(1, left(this.#waits.values().next().value!)));
+  }
+
+  #judgeOverdue(wait: Wait): void {
+    const arrived = this.#received - wait.received;
+    this.#waits.delete(wait);
+    if (arrived > BULK_BYTES) {
+      this.#waits.add(Object.assign(wait, { since: performance.now(), received: this.#received }));
+    } else if (arrived === 0) this.close(this.#silence);
+    else wait.giveUp(trouble(`The IOC at ${this.label} ${this.#silence}`));
   }
 
   get #silence(): string {

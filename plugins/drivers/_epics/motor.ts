@@ -1,7 +1,7 @@
 // Drives a motor record. Its writes ask for no put-callback: one would wait behind the record's forward links, and
 // make other clients' stops wait behind the move.
 import type { MotorDriver, MotorReading } from "gimlet";
-import { messageOf, trouble } from "../_common.ts";
+import { LastLook, messageOf, trouble } from "../_common.ts";
 import type { PvSet } from "./client.ts";
 import { Monitor } from "./monitor.ts";
 import * as record from "./motor-record.ts";
@@ -15,7 +15,8 @@ export interface MotorSettings {
 }
 
 const OTHERS = ["EGU", "SDIS", "OFF", "FOFF", "VBAS", "VMAX", "HOMF", "HOMR"] as const;
-const FIELDS = [...new Set([...record.STATE, ...record.PROGRESS, ...OTHERS])];
+const NUMBERS = [...new Set([...record.STATE, ...record.PROGRESS])];
+const FIELDS = [...NUMBERS, ...OTHERS];
 type Newer = typeof record.NEWER[number];
 type Usual = Exclude<typeof FIELDS[number], Newer>;
 type Fields = Record<Usual, Pv> & Record<Newer, Pv | undefined>;
@@ -33,6 +34,7 @@ export class Motor implements MotorDriver {
   /** Our command that the IOC has not yet acknowledged, and our target that the motor has not yet been to. */
   #unacknowledged?: Promise<void>;
   #target?: number;
+  #arrival = new LastLook<[Record<typeof record.STATE[number], number>, string]>();
 
   private constructor(
     private readonly fields: Fields,
@@ -54,7 +56,7 @@ export class Motor implements MotorDriver {
 
   async read(): Promise<MotorReading> {
     this.urgentStop.requireConnected();
-    const [now, unit] = await Promise.all([readNumbers(this.fields, record.STATE), readText(this.fields.EGU)]);
+    const [now, unit] = this.#arrival.take() ?? await this.#look(record.STATE);
     return {
       position: now.RBV,
       dial: now.DRBV,
@@ -165,7 +167,7 @@ export class Motor implements MotorDriver {
     while (true) {
       const risen = await this.#done.until((done) => Boolean(done) && this.#starts > starts, LOOK_SECONDS, signal);
       signal.throwIfAborted();
-      const after = await this.#progress();
+      const [after, unit] = await this.#look(NUMBERS);
       const ended = risen && Boolean(after.DMOV);
       const late = performance.now() > deadline;
       const fault = record.isDisabled(after) ? record.DISABLED : record.faultOf(after);
@@ -175,6 +177,7 @@ export class Motor implements MotorDriver {
       if (fault && !arrived) await this.#giveUp(`${fault} It is at ${rounded(after.RBV)}.`);
       if (late && record.isStranded(after, before)) await this.#giveUp(`It did not start within ${this.timeout} s.`);
       const started = this.#starts > starts || !after.DMOV;
+      if (arrived) this.#arrival.keep([after, unit]);
       if (ended || !started && late) return { started, after };
     }
   }
@@ -188,6 +191,10 @@ export class Motor implements MotorDriver {
     // With a link in SDIS, DISA is only as new as the record's last processing: a move will tell.
     const disabled = record.isDisabled(now) && !/[a-z]/i.test(await readText(this.fields.SDIS));
     return disabled ? record.DISABLED : record.faultOf(now);
+  }
+
+  #look<Key extends keyof Fields>(keys: readonly Key[]): Promise<[Record<Key, number>, string]> {
+    return Promise.all([readNumbers(this.fields, keys), readText(this.fields.EGU)]);
   }
 
   #progress(): Promise<record.Progress> {

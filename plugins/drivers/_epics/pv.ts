@@ -4,6 +4,7 @@ import type { Dtype, NumberArray } from "./arrays.ts";
 
 export const INVALID = 3;
 const SEVERITIES = ["NO_ALARM", "MINOR", "MAJOR", "INVALID"];
+const UTF8 = new TextDecoder("utf-8", { fatal: true });
 
 export interface Sample {
   /** Text, or numbers: one for a scalar, and the index for a choice. */
@@ -77,7 +78,7 @@ export async function readNumbers<Key extends string>(
 export function textOf(bytes: Uint8Array): string {
   const text = bytes.subarray(0, bytes.includes(0) ? bytes.indexOf(0) : undefined);
   try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(text);
+    return UTF8.decode(text);
   } catch {
     // Older databases write µ and ° in Latin-1.
     return new TextDecoder("latin1").decode(text);

@@ -8,6 +8,7 @@ export type Numbers = InstanceType<typeof NUMBER_ARRAYS[Dtype]>;
 /** An item of a list takes far more memory than it does bytes on the wire, so the size of a reply is no bound. */
 const MOST_ITEMS = 1 << 18;
 const MOST_TEXT_BYTES = 1 << 24;
+const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 export function garbled(what: string): Error {
   return trouble(`The reply is garbled: ${what}.`);
@@ -24,7 +25,7 @@ export function numbersFrom(bytes: Uint8Array, dtype: Dtype, littleEndian: boole
 /** Tango's text is Latin-1 by its rules and often UTF-8 in fact. Hardly any Latin-1 is also valid UTF-8. */
 function textFrom(bytes: Uint8Array): string {
   try {
-    return new TextDecoder("utf-8", { fatal: true, ignoreBOM: true }).decode(bytes);
+    return UTF8.decode(bytes);
   } catch {
     // The decoder that is called "latin1" is Windows-1252.
     return new TextDecoder("utf-16le").decode(Uint16Array.from(bytes));
@@ -127,17 +128,13 @@ export class Writer {
   }
 
   align(size: number): this {
-    return this.bytes(new Uint8Array((size - this.#length % size) % size));
+    this.#extend((size - this.#length % size) % size);
+    return this;
   }
 
-  bytes(bytes: Uint8Array): this {
-    if (this.#length + bytes.length > this.#buffer.length) {
-      const larger = new Uint8Array(2 * this.#length + bytes.length);
-      larger.set(this.written());
-      this.#buffer = larger;
-    }
-    this.#buffer.set(bytes, this.#length);
-    this.#length += bytes.length;
+  bytes(bytes: ArrayLike<number>): this {
+    const at = this.#extend(bytes.length);
+    this.#buffer.set(bytes, at);
     return this;
   }
 
@@ -148,11 +145,12 @@ export class Writer {
   }
 
   u8(...values: number[]): this {
-    return this.bytes(Uint8Array.from(values));
+    return this.bytes(values);
   }
 
   u32(...values: number[]): this {
-    return this.numbers(Uint32Array.from(values));
+    for (const value of values) this.align(4).u8(value, value >>> 8, value >>> 16, value >>> 24);
+    return this;
   }
 
   octets(bytes: Uint8Array): this {
@@ -165,12 +163,22 @@ export class Writer {
     if (unfit !== undefined) {
       throw trouble(`Tango's text is Latin-1, which cannot hold ${JSON.stringify(String.fromCodePoint(unfit))}.`);
     }
-    return this.u32(codes.length + 1).bytes(Uint8Array.from(codes)).u8(0);
+    return this.u32(codes.length + 1).bytes(codes).u8(0);
   }
 
   strings(texts: readonly string[]): this {
     this.u32(texts.length);
     for (const text of texts) this.string(text);
     return this;
+  }
+
+  /** Adds so many zeros, and gives where they start. */
+  #extend(count: number): number {
+    if (this.#length + count > this.#buffer.length) {
+      const larger = new Uint8Array(2 * this.#length + count);
+      larger.set(this.written());
+      this.#buffer = larger;
+    }
+    return (this.#length += count) - count;
   }
 }

@@ -1,6 +1,7 @@
 // What Sardana's and BLISS's motors call their parts. A device is known by what it has, since class names vary.
 import { trouble } from "../_common.ts";
 import type { Device } from "./device.ts";
+import { type State, STATES } from "./elements.ts";
 import { isRefusal } from "./giop.ts";
 import type { MotorSettings } from "./settings.ts";
 
@@ -78,9 +79,10 @@ export class Precision {
 
   constructor(private readonly device: Device, private readonly position: string) {}
 
-  async now(): Promise<number> {
+  /** With the device's state, where it could be read, which spares a move one call. */
+  async now(): Promise<{ precision: number; state?: State }> {
     const { device, position } = this;
-    const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit", "Steps", position);
+    const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit", "Steps", position, "State");
     const size = (name: string): number => Math.abs(Number(found[name]?.[0]));
     const stepsPerUnit = size("Steps_per_unit") || size("Step_per_unit");
     // One step for each unit is what a motor has that nobody has set up.
@@ -90,6 +92,7 @@ export class Precision {
     const { display, element } = device.attribute(position);
     const digits = Number(/^%\d*\.(\d{1,2})f$/.exec(display)?.[1] ?? 2);
     const shown = element?.startsWith("float") ? Number(`1e-${digits}`) : 0.5;
-    return Math.max(...[size("Tolerance"), this.#step, shown].filter(Number.isFinite));
+    const precision = Math.max(...[size("Tolerance"), this.#step, shown].filter(Number.isFinite));
+    return { precision, state: STATES.find((state) => state === found.State?.[0]) };
   }
 }

@@ -1,5 +1,5 @@
 import type { MotorDriver, MotorReading } from "gimlet";
-import { trouble } from "../_common.ts";
+import { LastLook, trouble } from "../_common.ts";
 import type { AttributeConfig, AttributeValue } from "./attributes.ts";
 import { type MotorParts, motorParts, Precision, switchAhead } from "./conventions.ts";
 import type { Device } from "./device.ts";
@@ -27,6 +27,7 @@ export class Motor implements MotorDriver {
   #precision: Precision;
   #configuredAt = performance.now();
   #target: string;
+  #arrival = new LastLook<MotorReading>();
 
   private constructor(
     private readonly device: Device,
@@ -55,6 +56,11 @@ export class Motor implements MotorDriver {
   }
 
   async read(): Promise<MotorReading> {
+    return this.#arrival.take() ?? await this.#look();
+  }
+
+  /** A server reads the state after the other attributes of a call. */
+  async #look(): Promise<MotorReading> {
     const { device, parts, settings } = this;
     const config = await this.#config();
     const names = [settings.attribute, "State", parts.velocity, parts.acceleration, parts.dial, parts.limits];
@@ -81,9 +87,10 @@ export class Motor implements MotorDriver {
 
   async move(target: number, signal: AbortSignal): Promise<void> {
     const { device, settings } = this;
+    const { precision, state } = await this.#precision.now();
     // A server refuses a target while the motor is slowing down from the last move.
-    await this.#rest(signal);
-    let tolerance = settings.tolerance ?? await this.#precision.now();
+    await this.#rest(signal, state);
+    let tolerance = settings.tolerance ?? precision;
     const inSteps = !device.attribute(this.#target).element?.startsWith("float");
     const sent = inSteps ? Math.round(target) : target;
     const command = settings.move_command;
@@ -95,14 +102,16 @@ export class Motor implements MotorDriver {
     const pause = pacer(signal);
     for (let started = false;; await pause()) {
       started = await this.#rest(signal) || started;
-      const position = Number(await device.get(settings.attribute));
-      if (Math.abs(position - target) > tolerance) tolerance = settings.tolerance ?? await this.#precision.now();
-      if (Math.abs(position - target) <= tolerance * (1 + 1e-9)) {
-        // A server that is slow to say MOVING may have set off between the two readings.
-        if (started || !await this.#rest(signal)) return;
-        started = true;
-        continue;
+      const reading = await this.#look();
+      if (reading.fault) throw trouble(reading.fault);
+      // A server that is slow to say MOVING may have set off between the two readings.
+      started ||= Boolean(reading.moving);
+      if (reading.moving) continue;
+      const { position } = reading;
+      if (Math.abs(position - target) > tolerance) {
+        tolerance = settings.tolerance ?? (await this.#precision.now()).precision;
       }
+      if (Math.abs(position - target) <= tolerance * (1 + 1e-9)) return this.#arrival.keep(reading);
       const where = `at ${shown(position)}, and not at ${shown(target)}`;
       const side = await switchAhead(device, target > position);
       if (side) throw trouble(`It is on its ${side} limit switch ${where}.`);
@@ -128,11 +137,11 @@ export class Motor implements MotorDriver {
     }
   }
 
-  /** Waits until the motor is at rest, and tells whether it was moving. */
-  async #rest(signal: AbortSignal): Promise<boolean> {
+  /** Waits until the motor is at rest, and tells whether it was moving. `seen` is a state that has just been read. */
+  async #rest(signal: AbortSignal, seen?: State): Promise<boolean> {
     const pause = pacer(signal);
     for (let moved = false;; moved = true) {
-      const state = await this.device.state();
+      const state = !moved && seen || await this.device.state();
       if (this.settings.fault_states.includes(state)) throw trouble(await this.device.explain(state));
       if (!this.settings.moving_states.includes(state)) return moved;
       await pause();

@@ -8,6 +8,8 @@ const MOST_CALLS = 24;
 const SMALL_REPLY_BYTES = 16 << 20;
 const LARGE_REPLY_BYTES = 256 << 20;
 const PIECE_BYTES = 1 << 20;
+/** A small reply comes in one read, with its header. */
+const AHEAD_BYTES = 4096;
 
 export interface CallOptions {
   /** How long the answer may take, where that is not the controller's `timeout`. */
@@ -29,6 +31,8 @@ class Link {
   lost = false;
   #id = 0;
   #mostBytes = SMALL_REPLY_BYTES;
+  #buffer = new Uint8Array(AHEAD_BYTES);
+  #ahead = this.#buffer.subarray(0, 0);
   #waiting?: PromiseWithResolvers<Reader | "closed">;
 
   constructor(private readonly connection: Deno.TcpConn, private readonly name: string) {
@@ -67,15 +71,27 @@ class Link {
     for (let left = length; left > 0; left -= PIECE_BYTES) {
       const piece = new Uint8Array(Math.min(left, PIECE_BYTES));
       for (let done = 0; done < piece.length;) {
-        const count = await this.connection.read(piece.subarray(done)).catch((error) => {
-          throw this.#loss(error);
-        });
-        if (count === null) throw trouble(`${this.name} closed the connection.`);
-        done += count;
+        done += await this.#read(piece.subarray(done));
       }
       pieces.push(piece);
     }
     return pieces.length === 1 ? pieces[0]! : concat(pieces);
+  }
+
+  async #read(into: Uint8Array): Promise<number> {
+    if (this.#ahead.length === 0) {
+      const direct = into.length >= AHEAD_BYTES;
+      const count = await this.connection.read(direct ? into : this.#buffer).catch((error) => {
+        throw this.#loss(error);
+      });
+      if (count === null) throw trouble(`${this.name} closed the connection.`);
+      if (direct) return count;
+      this.#ahead = this.#buffer.subarray(0, count);
+    }
+    const taken = this.#ahead.subarray(0, into.length);
+    into.set(taken);
+    this.#ahead = this.#ahead.subarray(taken.length);
+    return taken.length;
   }
 
   #loss(error: unknown): Error {
