@@ -3,7 +3,7 @@
 import { shipped } from "../core/base/self.ts";
 import { dirname, join } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
-import { installPeers } from "./support/install-peers.ts";
+import { installPeers, installRedis } from "./support/install-peers.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
@@ -56,6 +56,7 @@ function interopTests(path) {
 }
 
 const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers("requirements.txt");
+await installRedis();
 const env = { GIMLET_TEST_PYTHON: python };
 const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
 

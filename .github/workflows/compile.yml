@@ -49,7 +49,7 @@ jobs:
           python-version: "3.11"
       - if: runner.os == 'Linux'
         name: The end-to-end suite
-        run: sudo apt-get install -y redis-server && deno task test tests/end-to-end
+        run: deno task test tests/end-to-end
         env:
           GIMLET_TEST_EXECUTABLE: ${{ runner.temp }}/gimlet
 

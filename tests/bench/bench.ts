@@ -1,7 +1,7 @@
 // `deno task bench [PART…]`: measures Gimlet beside its peers, and prints the table of docs/performance.md.
 import { cpus, totalmem } from "node:os";
 import { packedGimlet } from "../packaging/support.ts";
-import { installPeers } from "../support/install-peers.ts";
+import { installPeers, installRedis } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
@@ -26,6 +26,7 @@ if (unknown) {
   console.error(`There is no part ${unknown}. The parts are ${Object.keys(PARTS).join(", ")}.`);
   Deno.exit(2);
 }
+await installRedis();
 console.log(`${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB\n`);
 console.log("| Work | Gimlet | Beside | Ratio | Target | |\n| - | - | - | - | - | - |");
 using packed = await packedGimlet();

@@ -8,6 +8,19 @@ async function run(command, ...args) {
     .success;
 }
 
+function inCache(name) {
+  return join(Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache"), "gimlet", name);
+}
+
+/** blissdata's search module needs Redis 7.2, which Debian 12 lacks. Without micromamba, stack.py takes the PATH's. */
+export async function installRedis() {
+  const folder = inCache("redis");
+  if (exists(join(folder, "bin", "redis-server"))) return;
+  const words = ["create", "--quiet", "--yes", "--prefix", folder, "--channel", "conda-forge", "redis-server=8.8.0"];
+  if (await run("micromamba", ...words).catch(() => false)) return;
+  console.log("micromamba is absent, or could not install Redis. The tests will use the PATH's redis-server.");
+}
+
 /**
  * Gives a Python that has the packages of these lists in tests/. It lives in a cache of the user's, under a name
  * that changes with the lists.
@@ -15,8 +28,7 @@ async function run(command, ...args) {
 export async function installPeers(...lists) {
   const paths = lists.map((list) => shipped("tests", list));
   const stamp = paths.reduce((hash, path) => hash.update(Deno.readFileSync(path)), createHash("sha256")).digest("hex");
-  const cache = Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache");
-  const folder = join(cache, "gimlet", `peers-${stamp.slice(0, 12)}`);
+  const folder = inCache(`peers-${stamp.slice(0, 12)}`);
   const python = join(folder, "bin", "python");
   if (exists(join(folder, "complete")) && exists(python)) return python;
   console.log(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
