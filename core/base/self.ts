@@ -18,6 +18,7 @@ export const ENTRIES = {
   main: { source: "main.ts", packed: "core/cli/main.js" },
   child: { source: "core/child.ts", packed: "core/sandbox/child.js" },
   worker: { source: "core/plugin/worker.ts", packed: "core/plugin/worker.js" },
+  compressor: { source: "core/data/hdf5/compressor.ts", packed: "core/data/hdf5/compressor.js" },
   api: { source: "core/mod.ts", packed: "core/mod.js" },
 } as const;
 
@@ -40,6 +41,10 @@ export function shipped(...parts: string[]): string {
 
 function entry(name: keyof typeof ENTRIES): string {
   return shipped(ENTRIES[name][FORM === "packed" ? "packed" : "source"]);
+}
+
+export function entryUrl(name: keyof typeof ENTRIES): URL {
+  return pathToFileURL(entry(name));
 }
 
 /** The folder of HDF5's compression filters. */

@@ -18,9 +18,9 @@ export const TARGETS = [
 export async function prepareCompile(output: string, target?: string): Promise<string[]> {
   Deno.mkdirSync(dirname(shipped(BUILT.editorTypes)), { recursive: true });
   replaceFile(shipped(BUILT.editorTypes), JSON.stringify(gatherEditorTypes()));
-  // What no import leads to: the Worker and its plugins' API, the filters, and the files that are read as data.
+  // What no import leads to: the Workers and the plugins' API, the filters, and the files that are read as data.
   const included = [
-    ...[ENTRIES.worker.source, ENTRIES.api.source, "npm:h5wasm-plugins"],
+    ...[ENTRIES.worker.source, ENTRIES.api.source, ENTRIES.compressor.source, "npm:h5wasm-plugins"],
     ...[BUILT.editorTypes, ...await prepareData()],
   ];
   return [

@@ -12,7 +12,8 @@ const BLOSC_FLAGS = { shuffled: 0x01, notSplit: 0x10, zstd: 4 << 5 };
 /** The compressors hand their output over in pieces of this size. */
 const OUTPUT_PIECE_BYTES = 1 << 18;
 
-export type Encode = (chunk: Uint8Array, elementBytes: number) => Uint8Array;
+const CODECS = { gzip: shuffleAndDeflate, blosc };
+export type Codec = keyof typeof CODECS;
 
 /** Gives memory that is good until it is asked again. Fresh memory for each chunk costs as much as the shuffle. */
 type Room = (size: number) => Uint8Array;
@@ -82,13 +83,16 @@ function filtersIn(pipeline: Uint8Array): number[] | undefined {
 }
 
 /** What does the work of a dataset's pipeline message, if we can do it. */
-export function encoderFor(pipeline: Uint8Array): Encode | undefined {
+export function codecOf(pipeline: Uint8Array): Codec | undefined {
   const filters = filtersIn(pipeline)?.join();
-  const known = { [`${FILTER_ID.shuffle},${FILTER_ID.deflate}`]: shuffleAndDeflate, [FILTER_ID.blosc]: blosc };
-  const encode = known[filters ?? ""];
+  if (filters === String(FILTER_ID.blosc)) return "blosc";
+  return filters === `${FILTER_ID.shuffle},${FILTER_ID.deflate}` ? "gzip" : undefined;
+}
+
+export function encoder(): (codec: Codec, chunk: Uint8Array, elementBytes: number) => Uint8Array {
   let memory = new Uint8Array();
   const room: Room = (size) => (memory = memory.length < size ? new Uint8Array(size) : memory).subarray(0, size);
-  return encode && ((chunk, elementBytes) => encode(chunk, elementBytes, room));
+  return (codec, chunk, elementBytes) => CODECS[codec](chunk, elementBytes, room);
 }
 
 /** Blosc's filter gives up on a chunk that it cannot shrink. That is an error, unless the filter is optional. */

@@ -1,8 +1,9 @@
 // Rows go into a large dataset past the library, since h5wasm has no call that takes a chunk as it is to be stored.
 import { hasMark, viewOf } from "../../base/bytes.ts";
 import { elementCount } from "../../model/dtype.ts";
-import { type Encode, encoderFor } from "./chunk-filters.ts";
+import { type Codec, codecOf } from "./chunk-filters.ts";
 import { ChunkIndex } from "./chunk-index.ts";
+import type { Compressing, Compressors } from "./compressors.ts";
 import type { FreeSpace } from "./free-space.ts";
 import { UNDEFINED_ADDRESS } from "./group-header.ts";
 import { type Bytes, MESSAGE, type Message, messagesOf } from "./object-header.ts";
@@ -11,13 +12,16 @@ import { type Bytes, MESSAGE, type Message, messagesOf } from "./object-header.t
 const ROWS_AT = 4;
 const LAYOUT = { start: [3, 2], rank: 2, index: 3, sizes: 11 };
 
+/** Chunks are stored in their order, so those that are done may have to wait for one that is not. */
+const MOST_UNDER_WAY = 12;
+
 interface ChunkFormat {
   rank: number;
   rows: number;
   rowBytes: number;
   elementBytes: number;
   /** Undefined for a dataset without filters. */
-  encode?: Encode;
+  codec?: Codec;
 }
 
 /** Undefined unless the dataset has chunks of whole rows, and only filters that we can apply. */
@@ -31,27 +35,29 @@ function formatOf(messages: Message[]): ChunkFormat | undefined {
   );
   const whole = sizes.slice(0, -1)
     .every((size, axis) => BigInt(size) === viewOf(shape).getBigUint64(ROWS_AT + 8 * (axis + 1), true));
-  const encode = pipeline && encoderFor(pipeline);
-  if (!whole || (pipeline && !encode)) return undefined;
-  return { rank: sizes.length, rows: rows!, rowBytes: elementCount(sizes), elementBytes: sizes.at(-1)!, encode };
+  const codec = pipeline && codecOf(pipeline);
+  if (!whole || (pipeline && !codec)) return undefined;
+  return { rank: sizes.length, rows: rows!, rowBytes: elementCount(sizes), elementBytes: sizes.at(-1)!, codec };
 }
 
 /** Appends rows to one dataset. What it writes is what the library would have written, and either can go on from it. */
 export class ChunkWriter {
   /** The chunk that is being filled. */
   #open?: { number: number; bytes: Uint8Array; stored: boolean };
+  #underWay: { number: number; work: Compressing }[] = [];
 
   private constructor(
     private readonly bytes: () => Bytes,
     private readonly space: FreeSpace,
+    private readonly compressors: Compressors,
     private readonly address: number,
     readonly format: Readonly<ChunkFormat>,
   ) {}
 
   /** `bytes` gives the file, at a moment when the library holds nothing of it. `address` is the dataset's header. */
-  static of(bytes: () => Bytes, space: FreeSpace, address: number): ChunkWriter | undefined {
+  static of(bytes: () => Bytes, space: FreeSpace, compressors: Compressors, address: number): ChunkWriter | undefined {
     const format = formatOf(messagesOf(bytes(), address));
-    return format && new ChunkWriter(bytes, space, address, format);
+    return format && new ChunkWriter(bytes, space, compressors, address, format);
   }
 
   /** Rows must come in their order. Those that are passed over read as zeros. */
@@ -73,7 +79,20 @@ export class ChunkWriter {
   /** Stores what has been written, and makes the dataset so long. */
   finish(rows: number): void {
     this.#storeOpen();
+    this.#placeDone(0);
+    this.#lengthen(rows);
+  }
+
+  /** The same, without waiting for chunks that are being compressed: the dataset ends before the first of those. */
+  pause(rows: number): void {
+    this.#storeOpen();
+    this.#placeDone();
+    this.#lengthen(Math.min(rows, (this.#underWay[0]?.number ?? Infinity) * this.format.rows));
+  }
+
+  #lengthen(rows: number): void {
     const shape = this.#message(MESSAGE.shape);
+    if (viewOf(shape.body).getBigUint64(ROWS_AT, true) >= rows) return;
     viewOf(shape.body).setBigUint64(ROWS_AT, BigInt(rows), true);
     shape.store();
   }
@@ -92,17 +111,31 @@ export class ChunkWriter {
   }
 
   #store(number: number, chunk: Uint8Array): void {
-    const { rank, rows, elementBytes, encode } = this.format;
+    const { codec, elementBytes } = this.format;
+    if (!codec) return this.#place(number, chunk);
+    this.#underWay.push({ number, work: this.compressors.start(codec, chunk, elementBytes) });
+    this.#placeDone();
+  }
+
+  #placeDone(mayRemain = MOST_UNDER_WAY): void {
+    while (this.#underWay.length > mayRemain || this.#underWay[0]?.work.isDone()) {
+      const { number, work } = this.#underWay[0]!;
+      this.#place(number, work.bytes());
+      this.#underWay.shift();
+    }
+  }
+
+  #place(number: number, stored: Uint8Array): void {
+    const { rank, rows, codec } = this.format;
     const [file, layout, row] = [this.bytes(), this.#message(MESSAGE.layout), number * rows];
     const stated = viewOf(layout.body).getBigUint64(LAYOUT.index, true);
     const root = stated === UNDEFINED_ADDRESS ? undefined : Number(stated);
     const index = new ChunkIndex(file, root, rank);
     const earlier = index.last?.row === row ? index.last : undefined;
-    if (earlier && !encode) return file.write(chunk, earlier.at);
+    if (earlier && !codec) return file.write(stored, earlier.at);
 
-    const stored = encode?.(chunk, elementBytes) ?? chunk;
     // The earlier form is given up only afterwards, so a reader that still knows it finds it for one more commit.
-    const at = encode ? this.space.take(stored.length, file.size()) : file.size();
+    const at = codec ? this.space.take(stored.length, file.size()) : file.size();
     file.write(stored, at);
     index.put({ row, at, size: stored.length }, row + rows);
     if (earlier) this.space.give(earlier.at, earlier.size);

@@ -5,6 +5,7 @@ import type { Literal } from "../../model/tree.ts";
 const CLASS = { integer: 0, float: 1, string: 3, compound: 6 } as const;
 const POINTER_BYTES = 4;
 const UTF8 = 1;
+const TO_UTF8 = new TextEncoder();
 
 /** A type as h5wasm describes it. */
 export interface ElementType {
@@ -37,6 +38,11 @@ export function complexType(dtype: Dtype): ElementType {
 
 export function textType(): ElementType {
   return { type: CLASS.string, size: POINTER_BYTES, vlen: true, cset: UTF8 };
+}
+
+/** HDF5 ends a text at a zero. */
+export function storableText(text: string): Uint8Array {
+  return TO_UTF8.encode(text.replaceAll("\0", "\ufffd"));
 }
 
 function packColumns(columns: Map<string, Literal>, count: number): Packed {

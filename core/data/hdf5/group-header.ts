@@ -4,12 +4,12 @@ import { asBytes, BODY_AT, littleEndian, MESSAGE, newMessage } from "./object-he
 
 export const UNDEFINED_ADDRESS = 0xffff_ffff_ffff_ffffn;
 
-const LINK_FLAG = { order: 0x04, type: 0x08, characterSet: 0x10 };
+export const LINK_FLAG = { order: 0x04, type: 0x08, characterSet: 0x10 };
 const ORDER_FLAG = { tracked: 0x01, indexed: 0x02 };
 const HARD_LINK = 0;
 
 /** HDF5 is slow to add to a long header. So after this many more links, it may move the list to a B-tree. */
-const FURTHER_LINKS = 500;
+export const FURTHER_LINKS = 500;
 
 /** Views on the parts of a link's message. */
 export interface Link {
@@ -36,6 +36,16 @@ export function isMovableGroup(messages: readonly Uint8Array[]): boolean {
   if (!info || messages.some((message) => message[0] === MESSAGE.referenceCount)) return false;
   const heapAt = BODY_AT + 2 + (info[BODY_AT + 1]! & ORDER_FLAG.tracked ? 8 : 0);
   return hasMark(info, asBytes(8, UNDEFINED_ADDRESS), heapAt);
+}
+
+/** Counts one more link among a group's messages. Gives its number, if the group keeps the order of creation. */
+export function countLink(messages: Uint8Array[]): number | undefined {
+  const index = messages.findIndex((message) => message[0] === MESSAGE.linkInfo);
+  if (!(messages[index]![BODY_AT + 1]! & ORDER_FLAG.tracked)) return undefined;
+  const count = (messages[index] = messages[index]!.slice()).subarray(BODY_AT + 2, BODY_AT + 10);
+  const number = littleEndian(count);
+  count.set(asBytes(8, number + 1));
+  return number;
 }
 
 /** The message that lets a group keep more links in its header than the `present` ones. Readers ignore it. */

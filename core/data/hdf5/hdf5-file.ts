@@ -1,12 +1,14 @@
+import { concatBytes } from "../../base/bytes.ts";
 import { dirname } from "../../base/path.ts";
 import type { Compression } from "../../base/config/app-config.ts";
 import { bytesOf, type Dtype, elementCount, toNumberArray, viewAs } from "../../model/dtype.ts";
 import { nativeType } from "../../model/numpy.ts";
-import type { Literal, VirtualNode } from "../../model/tree.ts";
+import type { GroupNode, Literal, VirtualNode } from "../../model/tree.ts";
 import type { AttachedFile, Calls } from "./attached-file.ts";
 import { addShuffle, FILTER_ID, makeBloscOptional, ROOMY_DEFLATE } from "./chunk-filters.ts";
 import { ChunkWriter } from "./chunk-writer.ts";
-import { complexType, type ElementType, packLiteral, textType, typeOfDtype } from "./element-types.ts";
+import { Compressors } from "./compressors.ts";
+import { complexType, type ElementType, packLiteral, storableText, textType, typeOfDtype } from "./element-types.ts";
 import { FreeSpace } from "./free-space.ts";
 import { littleEndian, MESSAGE, messagesOf } from "./object-header.ts";
 import { ATTRIBUTES_IN_HEADER, makeTruths, truthStandIn } from "./truth-type.ts";
@@ -50,7 +52,7 @@ function typeOf({ dtype, complex, truths }: Elements): ElementType {
 export class Hdf5File {
   #space = new FreeSpace();
 
-  constructor(private readonly file: AttachedFile) {}
+  constructor(private readonly file: AttachedFile, private readonly compressors = new Compressors(0)) {}
 
   names(group: string): string[] {
     if (group || !this.file.root) return this.#at(group, (h5, id) => h5.get_names(id, group || "/", false));
@@ -74,6 +76,15 @@ export class Hdf5File {
   /** The file that an external link leads to. */
   linkedFile(path: string): string | undefined {
     return this.#at(path, (h5, id) => h5.get_external_link(id, path)?.filename);
+  }
+
+  get takesEntries(): boolean {
+    return this.file.root !== undefined;
+  }
+
+  /** Adds a child to the root, with all that it holds, in a file that `takesEntries`. Its nodes must be plain. */
+  createEntry(name: string, entry: GroupNode): void {
+    this.file.root!.add(name, entry);
   }
 
   createGroup(path: string): void {
@@ -178,7 +189,8 @@ export class Hdf5File {
 
   /** The quick way to append to a dataset of numbers, if its form allows it. */
   chunkWriter(path: string): ChunkWriter | undefined {
-    return this.file.isPlain ? ChunkWriter.of(() => this.file.bytes(), this.#space, this.#addressOf(path)) : undefined;
+    if (!this.file.isPlain) return undefined;
+    return ChunkWriter.of(() => this.file.bytes(), this.#space, this.compressors, this.#addressOf(path));
   }
 
   resize(path: string, shape: number[]): void {
@@ -264,7 +276,7 @@ export class Hdf5File {
   /** Copies a value into the library's memory. Texts go there as pointers to C strings that follow them. */
   #stage(value: Literal): { pointer: bigint; type: ElementType } {
     const { type, bytes, texts } = packLiteral(value);
-    const encoded = texts.map(({ text }) => new TextEncoder().encode(`${text.replaceAll("\0", "\ufffd")}\0`));
+    const encoded = texts.map(({ text }) => concatBytes([storableText(text), Uint8Array.of(0)]));
     const scratch = this.file.library.scratch(encoded.reduce((sum, text) => sum + text.length, bytes.length));
     const heap = scratch.bytes();
     heap.set(bytes);

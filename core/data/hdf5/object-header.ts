@@ -15,6 +15,7 @@ export const MESSAGE = {
   filters: 0x0b,
   attribute: 0x0c,
   continuation: 0x10,
+  attributeInfo: 0x15,
   referenceCount: 0x16,
 };
 
@@ -140,7 +141,11 @@ export function littleEndian(bytes: Uint8Array): number {
 
 /** Each value in `size` bytes, lowest first. */
 export function asBytes(size: number, ...values: (number | bigint)[]): number[] {
-  return values.flatMap((value) =>
-    Array.from({ length: size }, (_, i) => Number(BigInt(value) >> BigInt(8 * i) & 0xffn))
-  );
+  const bytes: number[] = [];
+  for (const value of values) {
+    const isBig = typeof value === "bigint";
+    const [low, high] = isBig ? [Number(value & 0xffff_ffffn), Number(value >> 32n)] : [value, value / 2 ** 32];
+    for (let index = 0; index < size; index++) bytes.push((index < 4 ? low : high) >>> 8 * (index % 4) & 0xff);
+  }
+  return bytes;
 }

@@ -1,6 +1,7 @@
 import type { FileLocks } from "../../base/config/app-config.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { AttachedFile } from "./attached-file.ts";
+import { Compressors } from "./compressors.ts";
 import { DiskAbilities } from "./disk-abilities.ts";
 import { Hdf5File } from "./hdf5-file.ts";
 import type { Hdf5Library } from "./library.ts";
@@ -37,14 +38,20 @@ export class OpenFile {
   #listings = new Map<string, Set<string>>();
   #closed = false;
 
-  constructor(library: Hdf5Library, readonly path: string, warn: (message: string) => void, disks: DiskAbilities) {
+  constructor(
+    library: Hdf5Library,
+    readonly path: string,
+    warn: (message: string) => void,
+    disks: DiskAbilities,
+    compressors: Compressors,
+  ) {
     using undo = new DisposableStack();
     this.#locked = undo.adopt(new LockedFile(path, disks), (locked) => locked.release(false));
     this.#watched = new WatchedFile(disks.diskFile(this.#locked.data, path));
     this.#transaction = new Transaction(this.#watched, disks.diskFile(this.#locked.log, path));
     if (this.#transaction.ignoredLog) warn(`${path} was changed after a crash, so its old redo log was not applied.`);
     this.#attached = new AttachedFile(library, path, this.#transaction, (error) => this.#transaction.abandon(error));
-    this.h5 = new Hdf5File(this.#attached);
+    this.h5 = new Hdf5File(this.#attached, compressors);
     undo.move();
   }
 
@@ -139,6 +146,7 @@ export class OpenFile {
 /** The files that a writer has open. Scans that run at once share them. */
 export class OpenFiles {
   #files = new Map<string, OpenFile>();
+  #compressors = new Compressors();
 
   readonly disks: DiskAbilities;
 
@@ -155,7 +163,9 @@ export class OpenFiles {
     guard?.();
     let file = this.#files.get(path);
     try {
-      if (!file || file.closed) this.#files.set(path, file = new OpenFile(this.library, path, this.warn, this.disks));
+      if (!file || file.closed) {
+        this.#files.set(path, file = new OpenFile(this.library, path, this.warn, this.disks, this.#compressors));
+      }
     } catch (error) {
       throw diskFailure(path, error);
     }

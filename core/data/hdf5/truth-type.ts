@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { type ElementType, typeOfDtype } from "./element-types.ts";
 import { asBytes, type Bytes, MESSAGE, messagesOf } from "./object-header.ts";
 
-const ENUMERATION = [
+export const ENUMERATION = [
   ...[0x18, 2, 0, 0, ...asBytes(4, 1)],
   // Its base is a signed integer of 8 bits.
   ...[0x10, 0x08, 0, 0, ...asBytes(4, 1), ...asBytes(2, 0, 8)],

@@ -1,13 +1,9 @@
 // Virtual datasets, which h5wasm cannot make. It makes an empty dataset of the type, and that is given another layout.
 import { Buffer } from "node:buffer";
 import type { Mapping, Slab } from "../../model/tree.ts";
+import { GlobalHeap } from "./global-heap.ts";
 import { seal } from "./lookup3.ts";
 import { append, asBytes, type Bytes, MESSAGE, newMessage, rewriteHeader } from "./object-header.ts";
-
-/** HDF5 reads this much of a heap before it knows the size. */
-const LEAST_HEAP_BYTES = 4096;
-const HEAP_HEAD_BYTES = 16;
-const OBJECT_HEAD_BYTES = 16;
 
 /** A hyperslab in the form of version 2, which HDF5 has read since 1.10 and whose numbers have 64 bits. */
 function selection({ start, count, stride, block }: Slab): Uint8Array {
@@ -27,13 +23,9 @@ function heapOf(mappings: readonly Mapping[]): Uint8Array {
     ...mappings.flatMap(({ file, path, from, to }) => [nameOf(file), nameOf(path), selection(from), selection(to)]),
     new Uint8Array(4),
   ]));
-  const used = HEAP_HEAD_BYTES + OBJECT_HEAD_BYTES + Math.ceil(list.length / 8) * 8;
-  const heap = new Uint8Array(Math.max(LEAST_HEAP_BYTES, used + OBJECT_HEAD_BYTES));
-  heap.set([...Buffer.from("GCOL"), ...asBytes(4, 1), ...asBytes(8, heap.length, 1, list.length)]);
-  heap.set(list, HEAP_HEAD_BYTES + OBJECT_HEAD_BYTES);
-  // The object with the number 0 is the free room.
-  heap.set(asBytes(8, 0, heap.length - used), used);
-  return heap;
+  const heap = new GlobalHeap(list.length);
+  heap.add(list);
+  return heap.bytes;
 }
 
 /** `address` is that of a new, chunked dataset. `fill` is one element, for those that no mapping supplies. */

@@ -1,6 +1,9 @@
+import type { GroupNode } from "../../model/tree.ts";
 import { readBytes } from "./disk-file.ts";
-import { isMovableGroup, linkOf, withRoomForLinks } from "./group-header.ts";
+import { countLink, isMovableGroup, linkOf, withRoomForLinks } from "./group-header.ts";
 import type { VirtualFile } from "./library.ts";
+import { hardLink } from "./messages.ts";
+import { encodeEntry } from "./new-entry.ts";
 import { append, asBytes, contentOf, firstPiece, littleEndian, piecesOf } from "./object-header.ts";
 import { rootContent, StoredRoot } from "./stored-root.ts";
 import { FRONT, stateRoot } from "./superblock.ts";
@@ -87,6 +90,16 @@ export class WorkingRoot implements VirtualFile {
       this.#lend([]);
     }
     if (name !== undefined && below === undefined && !this.#unseen.has(name)) this.#copyEntry(name);
+  }
+
+  add(name: string, entry: GroupNode): void {
+    const links = this.#takeOver();
+    if (links.has(name)) throw new Error(`The root has ${name} already.`);
+    const { bytes, address } = encodeEntry(entry, this.size(), ROOM.entry);
+    append(this.file, bytes);
+    links.set(name, hardLink(name, address, countLink(this.stored.content.facts)));
+    this.#unseen.add(name);
+    this.#lend([name]);
   }
 
   /** Removes a child of the root. What `build` makes under the name that it is given takes its name and its place. */

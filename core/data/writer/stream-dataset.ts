@@ -1,3 +1,4 @@
+import { concatBytes } from "../../base/bytes.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../base/config/app-config.ts";
 import {
@@ -11,6 +12,7 @@ import {
 } from "../../model/dtype.ts";
 import { nativeType } from "../../model/numpy.ts";
 import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
+import type { Literal } from "../../model/tree.ts";
 import type { ChunkWriter } from "../hdf5/chunk-writer.ts";
 import type { Hdf5File } from "../hdf5/hdf5-file.ts";
 
@@ -52,6 +54,8 @@ export class StreamDataset {
   #chunkRows = 1;
   #exists = false;
   #chunks?: ChunkWriter;
+  /** Some of its chunks may still be with the compressors. */
+  #paused = false;
   #waiting: DataEvent[] = [];
   #waitingBytes = 0;
   #next = 0;
@@ -144,7 +148,7 @@ export class StreamDataset {
       { dtype: this.#dtype, complex: this.#complex, truths: this.#truths },
       expected * pointBytes > LARGE_BYTES,
     ];
-    if (complete && !large && this.#isPlainArray && this.#next > 0 && this.gaps.length === 0) {
+    if (complete && this.#isSmallAndWhole) {
       const payloads = this.#takeRun(this.#next).map(({ payload }) => payload);
       this.h5.createWhole(this.path, elements, [this.#rows = this.#next, ...shape], payloads);
     } else {
@@ -157,22 +161,40 @@ export class StreamDataset {
     this.#exists = true;
   }
 
+  /** Gives up all the points of a small stream that is complete. Whoever takes them must create the dataset. */
+  takeWhole(): Literal | undefined {
+    if (!this.#isSmallAndWhole || this.#complex) return undefined;
+    const bytes = concatBytes(this.#takeRun(this.#next).map(({ payload }) => payload));
+    this.#exists = true;
+    return {
+      shape: [this.#rows = this.#next, ...this.#shape],
+      data: viewAs(this.#dtype!, bytes),
+      truths: this.#truths,
+    };
+  }
+
   /** Writes the waiting points: all of them, or else those that fill whole chunks. */
   write(all: boolean): void {
     const stop = all ? this.#next : this.#next - this.#next % this.#chunkRows;
-    if (stop <= this.#rows) return;
+    if (stop <= this.#rows && !(all && this.#paused)) return;
     if (!this.#chunks) this.#grow(stop, this.#widest());
     while (this.#rows < stop) {
       const first = this.#waiting[0]?.index ?? stop;
       if (first > this.#rows) this.#fill(this.#rows, this.#rows = Math.min(first, stop), this.#shape.map(() => 0));
       else this.#writeRun(this.#takeRun(stop));
     }
-    this.#chunks?.finish(stop);
+    this.#paused = !all && this.#chunks !== undefined;
+    if (all) this.#chunks?.finish(stop);
+    else this.#chunks?.pause(stop);
   }
 
   /** Its points are numbers, and all of one shape that is not empty. */
   get #isPlainArray(): boolean {
     return this.#dtype !== undefined && this.#declared.every((length) => length > 0);
+  }
+
+  get #isSmallAndWhole(): boolean {
+    return this.#isPlainArray && this.#next > 0 && this.gaps.length === 0 && this.#waitingBytes <= LARGE_BYTES;
   }
 
   #readRows(first: number): Uint8Array {

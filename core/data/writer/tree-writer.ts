@@ -2,7 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { Failure } from "../../base/errors.ts";
 import type { Compression } from "../../base/config/app-config.ts";
 import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
-import { type Attributes, type GroupNode, literal, type TreeNode, walk } from "../../model/tree.ts";
+import { type Attributes, type GroupNode, type Literal, literal, type TreeNode, walk } from "../../model/tree.ts";
+import { isPlain } from "../hdf5/new-entry.ts";
 import type { OpenFile } from "../hdf5/open-files.ts";
 import { changeAttributes } from "./attributes.ts";
 import { copyOfBinary } from "./binary-copy.ts";
@@ -197,8 +198,8 @@ export class TreeWriter {
         ? copyOfBinary(given, this.options.admit ?? (() => {}), this.options.warn)
         : given;
       if (name === LAST_NAME && stage !== "closed") continue;
+      if (!path && !names.has(name)) this.#found(name, node, stage);
       const exists = names.has(name);
-      if (!exists && !path) this.#founded.add(child);
       if (node.type === "group" && (!exists || (this.#written.get(child) ?? node).type === "group")) {
         if (!exists) this.file.h5.createGroup(child);
         names.add(name);
@@ -212,9 +213,43 @@ export class TreeWriter {
     for (const name of before?.type === "group" ? before.children.keys() : []) {
       if (!group.children.has(name) && names.has(name)) this.#cannotChange(`${path}/${name}`);
     }
-    // The root's texts then fit in the heap that its entry has begun.
     this.#writeAttributes(path, group.attributes, isNew, stage);
     this.#written.set(path, group);
+  }
+
+  /** The plain parts of a new entry go into the file at once. The walk that follows adds the rest. */
+  #found(name: string, node: TreeNode, stage: Stage): void {
+    this.#founded.add(`/${name}`);
+    if (node.type !== "group" || !this.file.h5.takesEntries || !isPlain(name, node)) return;
+    this.file.h5.createEntry(name, this.#takePlainPart(node, `/${name}`, stage));
+    this.file.listing("").add(name);
+  }
+
+  /** Notes it as written. */
+  #takePlainPart(group: GroupNode, path: string, stage: Stage): GroupNode {
+    const children = new Map<string, TreeNode>();
+    for (const [name, node] of group.children) {
+      const child = `${path}/${name}`;
+      const plain = name === LAST_NAME && stage !== "closed" ? undefined : this.#asPlain(name, node, child, stage);
+      if (!plain) continue;
+      children.set(name, plain);
+      this.#written.set(child, node);
+    }
+    const names = this.file.listing(path, true);
+    for (const name of children.keys()) names.add(name);
+    this.#written.set(path, group);
+    return { ...group, children };
+  }
+
+  #asPlain(name: string, node: TreeNode, path: string, stage: Stage): TreeNode | undefined {
+    if (node.type !== "stream") {
+      if (!isPlain(name, node)) return undefined;
+      return node.type === "group" ? this.#takePlainPart(node, path, stage) : node;
+    }
+    const as = (value: Literal): TreeNode => ({ type: "dataset", attributes: node.attributes, value });
+    const fits = stage !== "running" && isPlain(name, as(literal(0)));
+    const value = fits ? this.#attached.get(path)?.dataset.takeWhole() : undefined;
+    return value && as(value);
   }
 
   /** Returns whether the node now exists. */
