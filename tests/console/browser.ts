@@ -110,14 +110,13 @@ export function drawn(page, share = 0) {
   return until(async () => await coloured(page) > share, `a plot with over ${share} of it in colour`);
 }
 
-/** What axe-core finds on the page as it is, light and dark. Pictures of both go into GIMLET_TEST_PICTURES, if it is set. */
-export async function violations(page, name) {
+/** Adds what axe-core finds, light and dark, to the page's errors. Pictures go into GIMLET_TEST_PICTURES, if it is set. */
+export async function look(page, name, { themed = true } = {}) {
   const { default: axe } = await import("axe-core");
   if (!await page.evaluate(() => "axe" in globalThis)) await page.evaluate(axe.source);
-  const found = [];
   for (const colorScheme of ["dark", "light"]) {
     await page.emulateMedia({ colorScheme });
-    await page.locator(`html[data-theme=${colorScheme}]`).waitFor();
+    if (themed) await page.locator(`html[data-theme=${colorScheme}]`).waitFor();
     // Only the colours differ between the two.
     const options = { resultTypes: ["violations"], ...colorScheme === "dark" && { runOnly: ["color-contrast"] } };
     // On a busy machine axe can hold the page up until it takes the connection for lost, and greys itself out.
@@ -131,12 +130,11 @@ export async function violations(page, name) {
     };
     const violations = await until(() => page.evaluate(audit, options), "an audit of a connected page", 300);
     for (const { id, nodes } of violations) {
-      found.push(`${name}, ${colorScheme}, ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
+      page.errors.push(`${name}, ${colorScheme}, ${id}: ${nodes[0].html} ${nodes[0].failureSummary}`);
     }
     const folder = Deno.env.get("GIMLET_TEST_PICTURES");
     if (folder) await page.screenshot({ path: join(folder, `${name} ${colorScheme}.png`) });
   }
-  return found;
 }
 
 /** Presses a button that downloads, and gives the file's name and bytes. */

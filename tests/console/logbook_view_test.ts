@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { makeSite } from "../support/site.ts";
-import { browserTest, HOSTILE, logIn, panel, press, sees } from "./browser.ts";
+import { browserTest, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
 
 browserTest("the console's logbook", async (t, open) => {
   await using site = await makeSite();
@@ -28,12 +28,17 @@ browserTest("the console's logbook", async (t, open) => {
     await sees(entries, "2 points");
     await ada.post("/queue/suspend", { reason: "Refilling" });
     await sees(entries, "Suspended by ada: Refilling");
+    await look(page, "logbook with entries");
   });
 
   await t.step("exports it, and leads to a scan's plot", async () => {
     const [file] = await Promise.all([page.waitForEvent("download"), press(logbook, "Export")]);
     assert.equal(file.suggestedFilename(), "hg123_logbook.html");
     assert.match(Deno.readTextFileSync(await file.path()), /From staff.*A first look/s);
+    const exported = await open("about:blank");
+    await exported.setContent(Deno.readTextFileSync(await file.path()));
+    await look(exported, "exported logbook", { themed: false });
+    assert.deepEqual(exported.errors, []);
     await press(entries, "A first look");
     await sees(panel(page, "Plot"), "A first look");
   });

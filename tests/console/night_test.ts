@@ -10,11 +10,11 @@ import {
   fillForm,
   HOSTILE,
   logIn,
+  look,
   panel,
   pick,
   press,
   sees,
-  violations,
 } from "./browser.ts";
 import { makeLargeSite, repeatLastScan } from "./large-site.ts";
 
@@ -52,8 +52,6 @@ browserTest("a night on a large beamline", async (t, open) => {
   const [spectrum, map] = ["Spectrum", "Element map"].map((name) => plot.getByRole("group", { name, exact: true }));
   const card = (name) => devices.getByRole("group", { name, exact: true });
   let holder;
-  const faults = [];
-  const look = async (name) => faults.push(...await violations(page, name));
   async function exported(within, what) {
     await within.getByText("Export").click();
     const file = await download(page, within, what);
@@ -88,7 +86,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     const sizes = await page.evaluate(() => performance.getEntries().map((entry) => entry.transferSize ?? 0));
     const loaded = sizes.reduce((sum, size) => sum + size);
     assert.ok(loaded > 50_000 && loaded < 300_000, `${loaded} bytes`);
-    await look("login");
+    await look(page, "login");
     await logIn(page, "ada", ada.password);
     await press(page, "Take the baton");
     await sees(page, "You have the baton");
@@ -128,7 +126,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     await page.mouse.move(...at(6.75), { steps: 3 });
     await page.mouse.up();
     await until(async () => (await numbers(map)).rows[0][2] >= 0, "the map's first pixel");
-    await look("suspended");
+    await look(page, "suspended");
   });
 
   await t.step("the beam is back, the night ends, and the iron map that has filled in is NumPy's", async () => {
@@ -144,7 +142,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     await assertIsNumPys(newest);
     const { name, bytes } = await exported(map, "Picture (PNG)");
     assert.deepEqual([name, String.fromCharCode(...bytes.slice(1, 4))], ["soil_0001_1.1_map.png", "PNG"]);
-    await look("iron");
+    await look(page, "iron");
   });
 
   await t.step("an old scan is found by its sample, and has its map, its pixels' spectra and an address", async () => {
@@ -169,19 +167,19 @@ browserTest("a night on a large beamline", async (t, open) => {
     }
     await plot.getByLabel("Colour picture").check();
     assert.match((await numbers(map)).head, /^samx \(mm\),samy \(mm\),6.* keV,7.86–8.24 keV,8.46–8.78 keV$/);
-    await look("colours");
+    await look(page, "colours");
     await press(plot, "On the sample");
     await sees(page, "This map is of another sample, pyrite.");
     const widthOf = async (kind) => (await page.locator(`.stage image${kind}`).boundingBox()).width;
     // The camera sees 12.8 mm, and the map's nine cells take 6.75.
     await until(async () => Math.abs(await widthOf(".laid") / await widthOf(":not(.laid)") - 6.75 / 12.8) < 0.01);
-    await look("sample");
+    await look(page, "sample");
 
     await page.reload();
     await press(plot, "Details");
     await sees(plot, HOSTILE);
     await sees(plot.getByRole("row", { name: "m137" }), "0 mm");
-    await look("details");
+    await look(page, "details");
   });
 
   await t.step("60 counters leave room for the curve, which is divided, fitted and clicked on", async () => {
@@ -198,7 +196,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     await pick(plot, "Right axis", "c52");
     await plot.getByLabel("Fit").selectOption("Gaussian");
     await sees(plot, "Centre of the Gaussian");
-    await look("fit");
+    await look(page, "fit");
     await page.keyboard.press("Escape");
     const { data } = await agent.get(`/scans/data/${scanid}`);
     const { head, rows } = await numbers(plot);
@@ -211,6 +209,33 @@ browserTest("a night on a large beamline", async (t, open) => {
     await sees(plot, "These channels are not in brass_0001, scan 1.");
   });
 
+  await t.step("a fly map has its elements too, and is found by its kind and its date", async () => {
+    await scans.getByLabel("Overlay scan 1 of brass_0001").uncheck();
+    const fly = await scanOf(await holder.finish("samplescan/flymesh", MESH));
+    await sees(plot, "flymesh");
+    await until(async () => (await agent.get(`/scans/${fly.scanid}`)).writer?.state === "saved");
+    await press(plot, "Elements");
+    await plot.getByLabel("Colour picture").uncheck();
+    await press(plot, "Red");
+    await assertIsNumPys(fly);
+    await look(page, "fly map");
+
+    const found = (count) => until(async () => await scans.getByRole("checkbox").count() === count, `${count} scans`);
+    const day = (later) => new Date(Date.now() + later * 86_400_000).toISOString().slice(0, 10);
+    await scans.getByText("Filter", { exact: true }).click();
+    await scans.getByLabel("Kind").selectOption("flymesh");
+    await found(1);
+    await scans.getByLabel("From").fill(day(2));
+    await found(0);
+    await scans.getByLabel("From").fill(day(-2));
+    await found(1);
+    await look(page, "filter");
+    await scans.getByLabel("To", { exact: true }).fill(day(-2));
+    await found(0);
+    await press(scans, "Show all scans");
+    await page.keyboard.press("Escape");
+  });
+
   await t.step("axe-core finds nothing in any view", async () => {
     await devices.getByRole("button", { name: "Motors" }).click();
     await fillForm(page, "XafsSchema");
@@ -219,8 +244,8 @@ browserTest("a night on a large beamline", async (t, open) => {
       if (name === "Plot" || name === "Sample image") continue;
       await press(page, name);
       await panel(page, name).locator(".body > *").first().waitFor();
-      await look(name);
+      await look(page, name);
     }
-    assert.deepEqual([...faults, ...page.errors, ...page.alerts, ...page.refused], []);
+    assert.deepEqual([...page.errors, ...page.alerts, ...page.refused], []);
   });
 });

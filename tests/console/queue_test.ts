@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, makeSite } from "../support/site.ts";
-import { browserTest, enter, HOSTILE, logIn, panel, press, sees } from "./browser.ts";
+import { browserTest, enter, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
 
 /** Sends the page the event of a drop or a paste. */
 function hand(page, type, text) {
@@ -54,10 +54,12 @@ browserTest("a night is queued in the console", async (t, open) => {
   await t.step("pasted cells with a mistake queue nothing, and a dropped file queues all", async () => {
     await hand(page, "paste", `sample\tactor\tnpoints\nA\tloopscan\t${HOSTILE}\n`);
     await sees(dialog, `Row 2, npoints: "${HOSTILE}" is not a number`);
+    await look(page, "sheet with a mistake");
     await hand(page, "drop", "sample;actor;npoints;count_time\nµA;loopscan;1;0,01\nB;mount\nB;loopscan;2;0,01\n");
     await dialog.getByLabel("Encoding").selectOption("windows-1252");
     await sees(dialog, /It takes about .* in all/);
     assert.deepEqual(await stack(), []);
+    await look(page, "sheet");
     await press(dialog, "Queue 5 items");
     await dialog.waitFor({ state: "detached" });
     await waiting("µA 1 B mount 2");
@@ -66,6 +68,8 @@ browserTest("a night is queued in the console", async (t, open) => {
 
   await t.step("a change of sample asks whether it is for now", async () => {
     await enter(panel(page, "Saving").getByLabel("Sample", { exact: true }), "C");
+    await dialog.waitFor();
+    await look(page, "now or later");
     await press(dialog, "After the 5 waiting items");
     await waiting("µA 1 B mount 2 C");
     assert.equal((await agent.get("/saving")).sample, "sample");
@@ -89,6 +93,7 @@ browserTest("a night is queued in the console", async (t, open) => {
     await sees(rows.nth(0), "→ sample / 0001");
     await press(rows.nth(4), "Edit");
     await dialog.getByLabel("Depends on").selectOption({ label: "4. mount" });
+    await look(page, "edit");
     await press(dialog, "Save changes");
     await dialog.waitFor({ state: "detached" });
   });

@@ -1,7 +1,20 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, example, makeSite } from "../support/site.ts";
-import { browserTest, download, drawn, enter, fillForm, HOSTILE, logIn, panel, pick, press, sees } from "./browser.ts";
+import {
+  browserTest,
+  download,
+  drawn,
+  enter,
+  fillForm,
+  HOSTILE,
+  logIn,
+  look,
+  panel,
+  pick,
+  press,
+  sees,
+} from "./browser.ts";
 
 const MILLION = actor(`
   const channels = { x: { axis: true }, signal: {} };
@@ -175,6 +188,7 @@ browserTest("the console's views", async (t, open) => {
     await drawn(page);
     await plot.getByLabel("Point").fill("0");
     await sees(plot, "Point 1 of 3");
+    await look(page, "spectrum");
     await press(plot, "Frame");
     await drawn(page, 0.4);
     const middle = plot.locator(".colour-bar span").nth(2);
@@ -184,6 +198,7 @@ browserTest("the console's views", async (t, open) => {
     await plot.getByLabel("Max").fill("0,0098");
     await plot.getByLabel("Log").uncheck();
     await sees(plot.locator(".colour-bar"), "0.0098");
+    await look(page, "frame");
     await until(async () => (await agent.get("/scans/3")).writer?.state === "saved");
     assert.match((await download(page, plot, "Download the NeXus file, with its frames")).name, /\.tar$/);
   });
@@ -192,6 +207,7 @@ browserTest("the console's views", async (t, open) => {
     await pick(await fillForm(page, "TimescanSchema"), "Add to Detectors", "pilot");
     await press(run, "Run now");
     await sees(plot.locator(".colour-bar"), "777");
+    await look(page, "live");
     await press(queue, "Abort");
     await sees(queue, "Aborted by ada.");
   });
@@ -226,6 +242,7 @@ browserTest("the console's views", async (t, open) => {
     await until(async () => (await lastItem()).name === "roiscan");
     await press(page, "Plot");
     await sees(plot, /samx (2|2\.0\d*|1\.9\d*) mm, samy (2|2\.0\d*|1\.9\d*) mm/);
+    await look(page, "map");
   });
 
   await t.step("a mosaic shows its tiles", async () => {

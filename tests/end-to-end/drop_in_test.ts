@@ -43,6 +43,23 @@ Deno.test("a file that is dropped into a running site", async (t) => {
     }
   });
 
+  await t.step("is described anew after a change of a helper or a table, and always if its form varies", async () => {
+    const described = async (name) => (await agent.get(`/schema/${name}`)).definitions[name].properties.n;
+    for (const most of [5, 6]) {
+      site.write("plugins/samplescan/_most.ts", `export const most = ${most};`);
+      assert.equal((await described("MostSchema")).maximum, most);
+    }
+    const fromTable = 'Number(Deno.readTextFileSync(new URL("./_table.txt", import.meta.url)))';
+    const withDefault = (value) => actor("", `schema: v.object({ n: v.optional(v.number(), ${value}) }),`);
+    site.write("plugins/samplescan/tabled.ts", withDefault(`() => ${fromTable}`));
+    for (const value of [1, 22]) {
+      site.write("plugins/samplescan/_table.txt", String(value));
+      assert.equal((await described("TabledSchema")).default, value);
+    }
+    site.write("plugins/samplescan/dice.ts", withDefault("() => Math.random()"));
+    assert.notEqual((await described("DiceSchema")).default, (await described("DiceSchema")).default);
+  });
+
   await t.step("names file and line of a syntax error, fails alone, and works after the fix", async () => {
     site.write("plugins/samplescan/sum.ts", actor("const x = 1;\nconst = ;"));
     const { status, body } = await agent.call("POST", "/samplescan/sum", {});

@@ -117,6 +117,17 @@ Deno.test("devices", async (t) => {
     await agent.online("pushed", "twice");
   });
 
+  await t.step("a calculation whose inputs stand still follows an edit of its code", async () => {
+    const code = site.read("plugins/drivers/slits.ts");
+    const gap = () => agent.position("vgap");
+    const before = await gap();
+    site.write("plugins/drivers/slits.ts", "const = ;");
+    assert.match(await agent.offline("vgap"), /slits\.ts:1/);
+    site.write("plugins/drivers/slits.ts", code);
+    await agent.online("vgap", "spread");
+    assert.equal(await gap(), before);
+  });
+
   await t.step("a set waits for the tolerance and the settling time, and `until` for a condition", async () => {
     const { result } = await agent.play(async ({ hardware }) => {
       await hardware.signal("cryo").set(275);

@@ -15,7 +15,7 @@ const CHUNK_BYTES = { least: 256 << 10, most: 40 << 20 };
 /** Noise comes out a little larger than it went in. */
 const GROWTH = 1.01;
 
-/** A thread takes 40 ms to start, and 20 MB until it ends. */
+/** A thread costs time to start and memory until it ends, which a small scan is spared. */
 const START_AFTER_BYTES = 4 << 20;
 const IDLE_MS = 5000;
 const GIVE_UP_MS = 20_000;

@@ -1,4 +1,4 @@
-// The plain parts of a new entry, as one block of bytes. The library takes five times as long to make them one by one.
+// The plain parts of a new entry, as one block of bytes. Made one by one, they are most of a short scan's cost.
 import { concatBytes, viewOf } from "../../base/bytes.ts";
 import { bytesOf, type NumberArray } from "../../model/dtype.ts";
 import type { Attributes, GroupNode, Literal, TreeNode } from "../../model/tree.ts";

@@ -62,6 +62,11 @@ Deno.test("every call to a peer settles", async () => {
   assert.equal(await near.call("apply", { twice: (n) => 2 * n }), 8);
   await assert.rejects(near.call("hang", {}, { deadline: { ms: 1, error: () => new Error("late") } }), /late/);
   assert.ok(cancelled.aborted);
+  // A longer deadline gets its timer only once the call has proved slow.
+  const deadline = { ms: 150, error: () => new Error("slow") };
+  const [slow, quick] = [near.call("hang", {}, { deadline }), near.call("apply", { twice: () => 0 }, { deadline })];
+  assert.equal(await quick, 0);
+  await assert.rejects(slow, /slow/);
   const hanging = near.call("hang");
   near.close(new Error("gone"));
   await assert.rejects(hanging, /gone/);

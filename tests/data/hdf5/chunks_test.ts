@@ -4,9 +4,10 @@ import { crc32 } from "node:zlib";
 import { concatBytes } from "../../../core/base/bytes.ts";
 import { elementCount, itemSize } from "../../../core/model/dtype.ts";
 import { literal } from "../../../core/model/tree.ts";
+import { Compressors } from "../../../core/data/hdf5/compressors.ts";
 import { Hdf5Library } from "../../../core/data/hdf5/library.ts";
 import { OpenFiles } from "../../../core/data/hdf5/open-files.ts";
-import { seeded, tempFolder } from "../../support/basics.ts";
+import { seeded, tempFolder, until } from "../../support/basics.ts";
 import { pythonJson, startPython } from "../../support/python.ts";
 
 const files = new OpenFiles(await Hdf5Library.load(), assert.fail);
@@ -64,6 +65,47 @@ Deno.test("rows of every type and shape come back, in blocks of any size and wit
   }
   files.release(file);
   await assertHolds(path, datasets);
+});
+
+Deno.test("threads compress as the writer does, whenever their results are fetched", async () => {
+  const [random, alone, threaded] = [seeded(14), new Compressors(0), new Compressors(3)];
+  const source = bytesFrom(seeded(1), 1 << 20).map((byte, at) => at < 1 << 19 ? random.below(256) : byte);
+  const works = [];
+  let handedOver = 0;
+  await until(() => {
+    for (let turn = 0; turn < 8; turn++) {
+      const from = 8 * random.below(1 << 15);
+      const chunk = source.slice(from, from + (1 << 18) + 8 * random.below(1 << 16));
+      const order = [random.pick(["gzip", "blosc"]), chunk, random.pick([1, 2, 4, 8])];
+      const [expected, work] = [crc32(alone.start(...order).bytes()), threaded.start(...order)];
+      chunk.fill(0);
+      if (!work.isDone()) handedOver++;
+      works.push({ expected, work });
+    }
+    return handedOver > 30;
+  }, "chunks that a thread took");
+  threaded.rest();
+  for (const { expected, work } of works) assert.equal(crc32(work.bytes()), expected);
+});
+
+Deno.test("a dataset that is not waited for ends before the first chunk that is under way", async () => {
+  using root = tempFolder();
+  const [random, path, rowBytes] = [seeded(15), `${root.path}/a.h5`, 300_000];
+  const file = files.acquire(path);
+  const noise = bytesFrom(random, rowBytes);
+  file.h5.createGrowing("/rows", { dtype: "uint8", shape: [rowBytes], chunks: [2, rowBytes], compression: "gzip" });
+  const [writer, rows] = [file.h5.chunkWriter("/rows"), []];
+  while (rows.length < 121) {
+    rows.push(noise.map((byte) => byte + rows.length));
+    writer.write(rows.length - 1, [rows.at(-1)]);
+    writer.pause(rows.length);
+    const last = file.h5.describe("/rows").shape[0] - 1;
+    if (last >= 0) assert.equal(crc32(file.h5.readBlock("/rows", 1, [last, 0], [1, rowBytes])), crc32(rows[last]));
+    if (rows.length % 10 === 0) file.commit(true);
+  }
+  writer.finish(rows.length);
+  files.release(file);
+  await assertHolds(path, [{ name: "/rows", shape: [rowBytes], rowBytes, bytes: concatBytes(rows) }]);
 });
 
 Deno.test("a reader that has kept a growing file open gets the right rows or an error, and never others", async () => {
