@@ -57,7 +57,11 @@ function interopTests(path) {
 
 const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers("requirements.txt");
 await installRedis();
-const env = { GIMLET_TEST_PYTHON: python };
+// Tests spend some of their time waiting, so one more than there are cores keeps them busy.
+const env = {
+  GIMLET_TEST_PYTHON: python,
+  DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`,
+};
 const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
 
 if (Deno.args[0] === "--interop") {
@@ -81,11 +85,12 @@ else {
   await check("mypy", await installPeers("requirements-client.txt"), ...mypy, ...PYTHON_SOURCE);
   const built = await check("deno task pack", deno, "task", "--quiet", "pack");
   using packed = built ? copyAlone(shipped("dist/gimlet")) : undefined;
-  await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed?.path ?? "" });
   if (packed) {
-    console.log("\nThe end-to-end tests again, on dist/gimlet alone in a folder, with an empty environment:");
-    await runTests(["tests/end-to-end"], { ...env, GIMLET_TEST_EXECUTABLE: packed.path });
+    console.log("\nAll tests, on dist/gimlet alone in a folder, with an empty environment:");
+    await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path });
   }
+  console.log("\nThe end-to-end tests again, from the source:");
+  await runTests(["tests/end-to-end"], env);
 }
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);

@@ -17,6 +17,7 @@ const FROM_NODE = `
 declare module "node:*";
 declare var Buffer: any, process: any;
 declare function setTimeout(callback: (...args: any[]) => void, ms?: number, ...args: any[]): any;
+declare function setImmediate(callback: (...args: any[]) => void, ...args: any[]): any;
 declare function setInterval(callback: (...args: any[]) => void, ms?: number, ...args: any[]): any;
 declare function clearTimeout(timer: unknown): void;
 declare function clearInterval(timer: unknown): void;

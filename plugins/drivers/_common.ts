@@ -47,21 +47,20 @@ export async function sleepExactly(seconds: number, signal?: AbortSignal): Promi
   if (left > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, left);
 }
 
-const LOOK_KEPT_MS = 2;
-
 /** Gimlet reads a motor as soon as its move has ended. The look that ended the move can be that reading. */
 export class LastLook<Seen> {
-  #kept?: { seen: Seen; at: number };
+  #kept?: Seen;
 
+  /** It is kept for this turn of the event loop, in which nothing else can have been heard of the motor. */
   keep(seen: Seen): void {
-    this.#kept = { seen, at: performance.now() };
+    this.#kept = seen;
+    setImmediate(() => this.take());
   }
 
-  /** Gives it once, and only while it is as good as a new one. */
   take(): Seen | undefined {
     const kept = this.#kept;
     this.#kept = undefined;
-    return kept && performance.now() - kept.at < LOOK_KEPT_MS ? kept.seen : undefined;
+    return kept;
   }
 }
 

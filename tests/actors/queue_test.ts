@@ -5,7 +5,7 @@ import { Topic } from "../../core/base/async.ts";
 import { Log } from "../../core/base/log.ts";
 import { Store } from "../../core/base/store/store.ts";
 import { seeded, tempFolder, until } from "../support/basics.ts";
-import { actor, COMMAND, makeSite } from "../support/site.ts";
+import { actor, makeSite } from "../support/site.ts";
 
 const JOB = actor(
   'console.log("began"); if (args.wait) await sleep(600); if (args.fail) throw new Error("failed as asked");',
@@ -94,25 +94,20 @@ Deno.test("the queue", async (t) => {
     ]);
   });
 
-  const name = "times a scan, and what is left of its item, whatever the wall clock does";
-  await t.step({
-    name,
-    ignore: COMMAND[0] !== Deno.execPath(),
-    async fn() {
-      await agent.delete("/queue");
-      const uid = await agent.start("samplescan/timed");
-      const points = async () => (await agent.get("/scans")).rows[0]?.points;
-      await until(points);
-      agent.process.signal("SIGWINCH");
-      await until(() => agent.process.stdout.includes("jumped"));
-      const before = await points();
-      await until(async () => await points() > before + 10, "the scan to go on");
-      const { estimate } = await agent.get("/queue");
-      assert.ok(estimate > 900 && estimate < 1800, `${estimate} s are left`);
-      await agent.post("/queue/kill");
-      const { scans: [{ scanid }] } = await agent.ended(uid);
-      assert.ok((await agent.get(`/scans/data/${scanid}`)).data.elapsed_time.data.at(-1) < 900);
-    },
+  await t.step("times a scan, and what is left of its item, whatever the wall clock does", async () => {
+    await agent.delete("/queue");
+    const uid = await agent.start("samplescan/timed");
+    const points = async () => (await agent.get("/scans")).rows[0]?.points;
+    await until(points);
+    agent.process.signal("SIGWINCH");
+    await until(() => agent.process.stdout.includes("jumped"));
+    const before = await points();
+    await until(async () => await points() > before + 10, "the scan to go on");
+    const { estimate } = await agent.get("/queue");
+    assert.ok(estimate > 900 && estimate < 1800, `${estimate} s are left`);
+    await agent.post("/queue/kill");
+    const { scans: [{ scanid }] } = await agent.ended(uid);
+    assert.ok((await agent.get(`/scans/data/${scanid}`)).data.elapsed_time.data.at(-1) < 900);
   });
 });
 

@@ -64,19 +64,21 @@ browserTest("a night on a large beamline", async (t, open) => {
     );
     return { head, rows: rows.map((row) => row.split(",").map(Number)) };
   }
-  async function assertIsNumPys({ filename, entry }) {
+  async function assertIsNumPys({ filename, entry, type }) {
     const [low, high] = await Promise.all(["From", "To"].map((end) => plot.getByLabel(`${end} (keV)`).inputValue()));
     assert.ok(low > 5.9 && low < 6.3 && high > 6.5 && high < 6.9, `${low} to ${high} keV is iron's line`);
     const expected = await pythonJson("console/element_map.py", filename, entry, low, high);
+    // A flying motor is never quite in the middle of its cell, so there the order along each line has to do.
     const byPlace = (rows) =>
-      Object.fromEntries(rows.map(([x, y, n]) => [[x, y].map((at) => Math.round(at * 1e3)), n]));
+      rows.map(([x, y, n]) => [Math.round(x * 1e3) + 0, Math.round(y * 1e3) + 0, n])
+        .sort((a, b) => a[1] - b[1] || a[0] - b[0]).map((row) => row.slice(type === "flymesh" ? 1 : 0));
     const shown = await until(async () => {
       const { rows } = await numbers(map);
       return !rows.flat().includes(NaN) && rows;
     }, "the whole map");
     assert.deepEqual(byPlace(shown), byPlace(expected.rows));
     assert.ok(new Set(expected.rows.map(([, , counts]) => counts)).size > 5, "the map has features");
-    await sees(spectrum, "Sum of 63");
+    await sees(spectrum, `Sum of ${expected.rows.length}`);
     assert.deepEqual((await numbers(spectrum)).rows.map(([, counts]) => counts), expected.sum);
     return expected;
   }

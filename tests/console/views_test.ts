@@ -198,6 +198,8 @@ browserTest("the console's views", async (t, open) => {
     await plot.getByLabel("Max").fill("0,0098");
     await plot.getByLabel("Log").uncheck();
     await sees(plot.locator(".colour-bar"), "0.0098");
+    assert.deepEqual([...new Set(await plot.locator(".colour-bar span").allTextContents())], ["0.0098"]);
+    await plot.getByLabel("Max").fill("");
     await look(page, "frame");
     await until(async () => (await agent.get("/scans/3")).writer?.state === "saved");
     assert.match((await download(page, plot, "Download the NeXus file, with its frames")).name, /\.tar$/);

@@ -7,7 +7,8 @@ import { tempFolder, until } from "./basics.ts";
 
 /** GIMLET_TEST_EXECUTABLE runs the tests on a built Gimlet, with an empty environment, in place of the source. */
 let EXECUTABLE = Deno.env.get("GIMLET_TEST_EXECUTABLE");
-export let COMMAND = EXECUTABLE ? [EXECUTABLE] : [Deno.execPath(), "run", "-A", "--quiet", shipped("main.ts")];
+const FROM_SOURCE = [Deno.execPath(), "run", "-A", "--quiet", shipped("main.ts")];
+export let COMMAND = EXECUTABLE ? [EXECUTABLE] : FROM_SOURCE;
 
 /** The same for one test file, from now on. */
 export function useExecutable(path) {
@@ -16,12 +17,13 @@ export function useExecutable(path) {
 
 export const TOKEN = "a-token-for-tests";
 
-/** Starts the command, and gathers what it prints. Disposing of it kills it. A built Gimlet takes no `preload`. */
+/** Starts the command, and gathers what it prints. Disposing of it kills it. With `preload` it runs from the source. */
 export function start(args, { cwd, env = {}, input, preload } = {}) {
-  const child = new Deno.Command(COMMAND[0], {
-    args: [...COMMAND.slice(1).toSpliced(1, 0, ...preload && !EXECUTABLE ? ["--preload", preload] : []), ...args],
+  const [program, ...words] = preload ? FROM_SOURCE.toSpliced(2, 0, "--preload", preload) : COMMAND;
+  const child = new Deno.Command(program, {
+    args: [...words, ...args],
     cwd,
-    clearEnv: Boolean(EXECUTABLE),
+    clearEnv: program === EXECUTABLE,
     env: { NO_COLOR: "1", ...env },
     stdin: input === undefined ? "null" : "piped",
     stdout: "piped",

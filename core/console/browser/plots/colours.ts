@@ -38,9 +38,11 @@ export function painted(
   const pixels = new Uint32Array(image.data.buffer);
   const floor = log ? 0 : -Infinity;
   const ranges = layers.map(({ grid: { values }, primary = 0 }): Span => {
-    const [low, high] = (extentOf(values, floor) ?? [1, 1]).map((own, end) =>
-      bounds[end]! > floor ? bounds[end] : own
-    ) as Span;
+    const [least, most] = extentOf(values, floor) ?? [1, 1];
+    const [min, max] = [0, 1].map((end) => bounds[end]! > floor ? bounds[end] : undefined);
+    // A bound beyond all of the data takes the other end along, or the scale would run backwards.
+    const low = Math.min(min ?? least, max ?? Infinity);
+    const high = max ?? Math.max(most, low);
     const palette = paletteOf(
       layers.length > 1 ? ["000000", "ff".padStart(2 + 2 * primary, "0").padEnd(6, "0")] : SCALES[scale],
     );
