@@ -24,6 +24,7 @@ async function keepRecords(visitor) {
   await visitor.patch("/metadata/users/cache", { cache: { theme: "dark" } });
   await visitor.patch("/metadata/sessions/hg123-1/cache", { cache: { zoom: 2 } });
   await visitor.post("/logbook", { text: "The beam is back" });
+  await visitor.post("/metadata/logbooks/hg123", { text: "Realigned, with 5 µm to spare" });
   const { rows } = await visitor.get("/actors");
   const formOf = (name) => rows.find(({ actor }) => actor === name).schema;
   // Gimlet keeps the first, and the actor itself the second.
@@ -65,15 +66,19 @@ export async function runExperiment(place) {
   await visitor.patch("/saving", { scan_number_format: "%03d" });
   await visitor.finish("examples/sequence");
   await visitor.finish("samplescan/loopscan", { npoints: 3, detectors: ["cam2"], sampleid: records.sampleid });
+  await visitor.finish("samplescan/flyscan", { ...LINE, detectors: ["i0", "it", "mu"] });
+  await visitor.post("/hardware/omega?wait=true", { function: "set_position", value: 30 });
   await visitor.post("/tour/now", { stops: 2, sampleid: records.sampleid });
   await visitor.patch("/queue", { setting: "pause_on_fail", value: !(await visitor.get("/queue")).pause_on_fail });
   await visitor.post("/hardware/own_motor?wait=true", { function: "move", value: 9 });
 
   await visitor.put("/queue", { state: false });
   await visitor.post("/examples/average", { points: 2, count_time: 0.01, counters: ["own_counter"], enqueue: true });
-  await visitor.post("/queue/sleep", { time: 0.01 });
+  const { uid: wait } = await visitor.post("/queue/sleep", { time: 0.01 });
+  await visitor.post("/samplescan/move", { targets: { height: 0.1 }, enqueue: true, depends_on: [wait] });
   const last = await visitor.start("examples/regions", { step: 2, subsampleid: records.subsampleid, enqueue: true });
   await visitor.post("/queue/move", { uid: last, position: 0 });
+  await visitor.post("/saving/dataset", { name: "later", enqueue: true });
   const { filename: openFile } = await visitor.get("/saving");
   // A stop empties SQLite's write-ahead log, which would be most of the site's size.
   await agent.stop();
@@ -92,6 +97,8 @@ export function pluginCalls({ closedFile }) {
     run("examples/metadata", {}),
     run("examples/sequence", {}),
     run("examples/highest", peak, { result: { unit: "mm" } }),
+    run("samplescan/move", { targets: { height: 0.2, cryo: 290 } }),
+    [["GET", "/hardware/omega"], { properties: { offset: 30 } }],
     run("imageviewer/mosaic", { subsampleid: 1 }),
     [["POST", "/tour/now", { stops: 1, sampleid: 1 }], { result: ["lysozyme_0.1"] }],
     [["GET", "/tour/state"], { notes: 1, last: 0.1 }],

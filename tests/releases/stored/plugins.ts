@@ -2,7 +2,7 @@
 import { EXAMPLE_COMPONENTS } from "../../support/components.ts";
 import { actor, example } from "../../support/site.ts";
 
-/** Detectors whose frames and spectra keep the site small, and the devices of `gimlet new driver`. */
+/** Detectors whose frames and spectra keep the site small, the devices of `gimlet new driver`, and a calculation. */
 const CONTROLLERS = `  small:
     driver: simulated
     devices:
@@ -13,6 +13,12 @@ const CONTROLLERS = `  small:
     devices:
       own_motor: { type: motor, unit: mm, limits: [-10, 10] }
       own_counter: { type: counter, rate: 500 }
+  table:
+    driver: table
+    inputs: { front: top, back: bottom }
+    options: { metres_apart: 2 }
+    devices:
+      height: { type: motor }
 `;
 
 const EXAMPLES = {
@@ -27,6 +33,7 @@ const EXAMPLES = {
   "plugins/examples/sequence.ts": "saving/sequence.ts",
   "plugins/saver/component.ts": "saving/saver/component.ts",
   "plugins/drivers/framestore.ts": "hardware/framestore.ts",
+  "plugins/drivers/table.ts": "hardware/table.ts",
   "policies/shifts.ts": "saving/shifts.ts",
   "scripts/follow.ts": "reading/follow.ts",
 };

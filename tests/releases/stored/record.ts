@@ -28,6 +28,7 @@ function pathsByToken({ forms, shown }) {
         "/scans",
       ],
       ...["/metadata/sessions/hg123-1", "/metadata/sessions/hg123-1/cache", "/logbook", "/tour/state", "/config"],
+      ...["/metadata/logbooks/hg123", "/scans?sample=lysozyme&type=ascan"],
       ...forms.map((form) => `/schema/${form}`),
       ...shown.map(({ scanid }) => `/scans/${scanid}`),
     ],

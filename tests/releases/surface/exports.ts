@@ -4,7 +4,10 @@ import { deno, inCheckout } from "../releases.ts";
 import { comparing, tableBreaks } from "./breaks.ts";
 
 /** The exported types of what a program makes. Every other is of something that it gets. */
-const TAKEN = ["DetectorDriver", "MotorDriver", "MotorReading", "ShutterDriver", "OpenOptions", "Selector"];
+const TAKEN = [
+  ...["DetectorDriver", "MotorDriver", "MotorReading", "ShutterDriver", "SignalDriver", "SignalValue"],
+  ...["OpenOptions", "Selector"],
+];
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));
 

@@ -1,5 +1,5 @@
 // The shapes of what a running agent really sends and no schema declares: Socket.IO events, a scan's subscription,
-// the free parts of answers, headers, metrics, and the JSON that commands print.
+// the free parts of answers, headers, metrics, the Python client's names, and the JSON that commands print.
 import assert from "node:assert/strict";
 import { until } from "../../support/basics.ts";
 import { actor, makeSite } from "../../support/site.ts";
@@ -16,14 +16,15 @@ const EVENTS = [
   ...["added", "removed", "started", "finished", "failed", "aborted"].map((what) => `/queue message actor_${what}`),
   ...["take", "yield", "request", "deny"].map((what) => `/session message ${what}_control`),
   ...["/scans new_scan", "/scans new_data", "/scans end_scan", "/session message connected", "/saving change"],
-  ...["sample", "subsample", "datacollection"].map((type) => `/metadata message ${type}`),
+  ...["sample", "subsample", "datacollection", "note"].map((type) => `/metadata message ${type}`),
   ...["/app log_record", "/app reloader plugins", "/imageviewer message objects"],
 ];
 
 const ANSWERS = [
-  ...["samx", "diode1", "mca1", "cam1", "shutter"].map((name) => `/hardware/${name}`),
+  ...["samx", "diode1", "mca1", "cam1", "shutter", "cryo", "energy"].map((name) => `/hardware/${name}`),
   ...["/health", "/components/config", "/config", "/layout", "/actors", "/saving", "/saving/writer", "/session"],
   ...["/scans/status", "/scans/1", "/scans/data/1", "/scans/data/points/1?channel=diode1", "/logging"],
+  ...["/scans/types", "/metadata/logbooks", "/metadata/logbooks/hg123"],
 ];
 
 /** Null says nothing of a field's type, and the first item of a list stands for all. */
@@ -38,6 +39,13 @@ function shapeOf(value) {
 }
 
 const named = (names) => Object.fromEntries(names.map((name) => [name, null]));
+
+/** The public classes of a Python file, and their public methods. */
+const pythonNames = (source) =>
+  source.split(/^class /m).slice(1).filter((text) => !text.startsWith("_")).flatMap((text) => {
+    const [name] = /^\w+/.exec(text);
+    return [name, ...[...text.matchAll(/^ {4}def ([a-z]\w*)/gm)].map(([, method]) => `${name}.${method}`)];
+  });
 
 /** Causes every event. Gives what the commands printed. */
 async function work(site, agent) {
@@ -56,6 +64,7 @@ async function work(site, agent) {
   await agent.takeBaton();
   await (await agent.login("visitor", { proposal: "hg123" })).call("POST", "/session/current/control");
   await agent.post("/session/current/control/respond", { grant: false });
+  await agent.post("/metadata/logbooks/hg123", { text: "The beam is back" });
   const sleep = async () => (await agent.post("/queue/sleep", { time: 60 })).uid;
   const [running, waiting] = [await sleep(), await sleep()];
   await until(async () => (await agent.get(`/queue/${running}`)).status === "running", "the sleep to start");
@@ -89,6 +98,7 @@ async function answersOf(agent) {
   await binary.body.cancel();
   answers["the headers of binary points"] = named([...binary.headers.keys()].filter((name) => name.startsWith("x-")));
   answers.metrics = named((await (await fetch(`${agent.url}/metrics`)).text()).match(/^gimlet_\w+/gm));
+  answers["the Python client"] = named(pythonNames(await (await fetch(`${agent.url}/gimlet.py`)).text()));
   return answers;
 }
 
