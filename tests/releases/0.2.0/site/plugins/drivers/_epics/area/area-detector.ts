@@ -1,0 +1,145 @@
+// A whole areaDetector, from the prefix of its records.
+import type { DetectorDriver } from "gimlet";
+import { trouble } from "../../_common.ts";
+import { cast, dtypeOf, type NumberArray, sizeOf, widthOf } from "../arrays.ts";
+import type { PvSet } from "../client.ts";
+import type { Counts } from "../counts.ts";
+import { type Layout, pointOf } from "../detector.ts";
+import { type Pv, readText, type Sample } from "../pv.ts";
+import { AreaCamera } from "./camera.ts";
+import { Geometry, type GeometrySettings } from "./geometry.ts";
+import { Hdf5Plugin } from "./hdf5.ts";
+import { Run, savedBlocks, sentBlocks } from "./line.ts";
+import { Plugin } from "./plugin.ts";
+
+export interface AreaSettings extends GeometrySettings {
+  prefix: string;
+  cam?: string;
+  image?: string;
+  hdf5?: string;
+  data_path?: string;
+  paths?: Record<string, string>;
+  trigger_mode?: string;
+  fly_trigger_mode?: string;
+  readout_time?: number;
+  accept_invalid: boolean;
+}
+
+type Flight = Awaited<ReturnType<NonNullable<DetectorDriver["arm"]>>>;
+
+/** The PV Access plugin has a frame, and the one for standard arrays a waveform. */
+export async function openFrames(pvs: PvSet, prefix: string, near: Pv): Promise<Pv> {
+  const frame = pvs.client.wire.hasFrames && await pvs.optional(`${prefix}Image`, near, "frames");
+  return frame || await pvs.open(`${prefix}ArrayData`, "frames");
+}
+
+async function identityOf(pvs: PvSet, prefix: string, near: Pv): Promise<string> {
+  const names = await pvs.some(prefix, ["Manufacturer_RBV", "Model_RBV"], near);
+  return (await Promise.all(Object.values(names).map((pv) => pv ? readText(pv) : ""))).join(" ").trim();
+}
+
+export async function connectAreaDetector(
+  pvs: PvSet,
+  counts: Counts,
+  unclosed: Set<string>,
+  settings: AreaSettings,
+): Promise<DetectorDriver> {
+  const { prefix, trigger_mode, fly_trigger_mode, readout_time = 0 } = settings;
+  const camera = await AreaCamera.open(pvs, prefix + (settings.cam ?? "cam1:"));
+  const [geometry, plugin, file, description] = await Promise.all([
+    Geometry.open(pvs, camera.prefix, settings),
+    Plugin.open(pvs, prefix + (settings.image ?? pvs.client.wire.imagePlugin)),
+    settings.hdf5 === undefined ? undefined : Hdf5Plugin.open(pvs, prefix + settings.hdf5, unclosed),
+    identityOf(pvs, camera.prefix, camera.exposure),
+  ]);
+  const image = await openFrames(pvs, plugin.prefix, plugin.counter);
+  const starter = camera.starter(camera.exposure, trigger_mode);
+  pvs.onClose(counts.add(starter));
+  let layout: Layout = await geometry.layout();
+
+  function frameOf(sample: Sample): NumberArray {
+    const sent = dtypeOf(sample.value as NumberArray);
+    const rounds = layout.dtype.startsWith("float") && !sent.startsWith("float");
+    if (sample.value.length && (rounds || widthOf(sent) < widthOf(layout.dtype))) {
+      throw trouble(`${image.name} is of ${sent}, which cannot hold frames of ${layout.dtype}. Change its FTVL.`);
+    }
+    // A server before 4.13 sends the whole waveform, however little of it is in use.
+    const padded = sample.value.length === image.capacity;
+    const value = padded ? sample.value.slice(0, sizeOf(layout.shape)) : sample.value;
+    return pointOf(image, { ...sample, value }, layout, settings.accept_invalid);
+  }
+
+  async function arm(
+    { points, countTime }: { points: number; countTime: number },
+    signal: AbortSignal,
+  ): Promise<Flight> {
+    if (countTime <= readout_time) throw trouble(`It needs a count time above its readout_time of ${readout_time} s.`);
+    const triggered = fly_trigger_mode !== undefined;
+    await camera.ready(points, fly_trigger_mode ?? trigger_mode, signal);
+    await camera.pace(countTime - readout_time, triggered ? undefined : countTime, signal);
+    await plugin.enable(signal);
+    const over = new AbortController();
+    const line = { points, run: new Run(), timeout: pvs.timeout, signal: AbortSignal.any([signal, over.signal]) };
+    const before = await camera.frameCount();
+    // Gimlet places the points by when this resolves.
+    const start = async (): Promise<void> => {
+      line.run.start(camera.take(points, before, line.signal));
+      await camera.untilAcquiring(true, line.signal, () => line.run.ended);
+      line.run.throwIfFailed();
+    };
+    try {
+      const source = await (file?.saving ? savedBlocks(file, line) : sentBlocks(image, frameOf, line));
+      const blocks = (async function* () {
+        try {
+          yield* source;
+        } finally {
+          over.abort();
+        }
+      })();
+      if (!triggered) return { start, blocks };
+      await start();
+      return { blocks };
+    } catch (error) {
+      over.abort();
+      line.run.throwIfFailed();
+      throw error;
+    }
+  }
+
+  return {
+    get data() {
+      return layout;
+    },
+    metadata: { pv: prefix, ...description && { description } },
+    async check() {
+      pvs.requireConnected();
+      [layout] = await Promise.all([geometry.layout(), camera.check(), image.check()]);
+    },
+    async prepare({ imagesPath }, signal) {
+      // A live view must end before the file is opened, or its frames would be the scan's first.
+      await camera.ready(1, trigger_mode, signal);
+      await plugin.enable(signal);
+      if (!file || !imagesPath) return await file?.release();
+      const name = await file.begin(imagesPath, settings.paths ?? {}, signal);
+      return { file: name, dataPath: settings.data_path ?? "/entry/data/data" };
+    },
+    acquire: (seconds, signal) =>
+      counts.join<NumberArray | void>(starter, seconds, signal, async () => {
+        if (file?.saving) {
+          const before = await file.before();
+          return () => file.reach(before + 1, signal);
+        }
+        const arrival = await plugin.expect(signal);
+        return async () => {
+          await arrival(1);
+          return frameOf(await image.read());
+        };
+      }),
+    arm,
+    finish: () => file?.end(),
+    async lastFrame() {
+      const { value } = await image.read();
+      return value.length === sizeOf(layout.shape) ? cast(value as NumberArray, layout.dtype) : undefined;
+    },
+  };
+}

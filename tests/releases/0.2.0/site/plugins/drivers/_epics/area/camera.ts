@@ -1,0 +1,144 @@
+// The camera of an areaDetector: the part that takes frames, and hands them to the plugins.
+import { trouble } from "../../_common.ts";
+import type { PvSet } from "../client.ts";
+import { isSameTime, pull, type Starter, wrongTime } from "../counts.ts";
+import { poll } from "../poll.ts";
+import { type Pv, readNumber, readText } from "../pv.ts";
+import { putPromptly, Setting } from "./settings.ts";
+
+const SETTINGS = ["AcquireTime", "AcquirePeriod", "ImageMode", "NumImages", "TriggerMode", "ArrayCallbacks"] as const;
+const RECORDS = ["Acquire", "Acquire_RBV", "ArrayCounter_RBV", "DetectorState_RBV", "StatusMessage_RBV"] as const;
+
+/** Choices of DetectorState_RBV. */
+const TROUBLED: Record<number, string> = { 6: "Error", 9: "Disconnected" };
+const DISCONNECTED = 9;
+
+export class AreaCamera {
+  private constructor(
+    readonly prefix: string,
+    private readonly settings: Record<typeof SETTINGS[number], Setting>,
+    private readonly records: Record<typeof RECORDS[number], Pv>,
+    private readonly urgent: Pv,
+    /** ADCore before 3.3 has none. The plugins' counters are waited for in any case. */
+    private readonly waitForPlugins: Pv | undefined,
+    private readonly timeout: number,
+  ) {}
+
+  static async open(pvs: PvSet, prefix: string): Promise<AreaCamera> {
+    const urgent = await pvs.open(`${prefix}Acquire`, "aborts");
+    const [settings, records, waitForPlugins] = await Promise.all([
+      Setting.all(pvs, prefix, SETTINGS),
+      pvs.all(prefix, RECORDS),
+      pvs.optional(`${prefix}WaitForPlugins`, urgent),
+    ]);
+    return new AreaCamera(prefix, settings, records, urgent, waitForPlugins, pvs.timeout);
+  }
+
+  /** The camera that a trigger PV starts, if it is an areaDetector's. */
+  static async behind(pvs: PvSet, trigger: Pv): Promise<AreaCamera | undefined> {
+    const prefix = /^(.*)Acquire(\.VAL)?$/.exec(trigger.name)?.[1];
+    if (prefix === undefined) return;
+    const marks = await pvs.some(prefix, ["ImageMode_RBV", "ArrayCallbacks_RBV"], trigger);
+    return Object.values(marks).every(Boolean) ? await AreaCamera.open(pvs, prefix) : undefined;
+  }
+
+  async check(): Promise<void> {
+    const state = await readNumber(this.records.DetectorState_RBV);
+    if (state === DISCONNECTED) throw trouble(`${this.prefix} has no connection to its detector.`);
+  }
+
+  /** Takes one frame for each count. Without `countTime` the camera keeps its own. */
+  starter(countTime: Pv | undefined, triggerMode?: string): Starter {
+    const ownTime = countTime?.name === this.exposure.name;
+    return {
+      key: `${this.prefix}Acquire`,
+      countTime,
+      leads: triggerMode !== undefined,
+      ready: (signal) => this.ready(1, triggerMode, signal),
+      verify: ownTime ? (seconds, signal) => this.#verify("AcquireTime", seconds, signal) : undefined,
+      count: async (_seconds, _timed, signal) => await this.take(1, await this.frameCount(), signal),
+    };
+  }
+
+  get exposure(): Pv {
+    return this.settings.AcquireTime.demand;
+  }
+
+  /** Ends a live view, and sets the camera to take so many frames. It is asked each time: anyone can change it. */
+  async ready(frames: number, triggerMode: string | undefined, signal: AbortSignal): Promise<void> {
+    const { ImageMode, NumImages, TriggerMode, ArrayCallbacks } = this.settings;
+    if (await this.#isAcquiring()) {
+      await this.records.Acquire.write(0);
+      await this.untilAcquiring(false, signal);
+    }
+    // Some drivers go by NumImages whatever the mode, and some have no mode Single.
+    await Promise.all([
+      ImageMode.ensure("Multiple", signal),
+      NumImages.ensure(frames, signal),
+      ArrayCallbacks.ensure(1, signal),
+      triggerMode !== undefined && TriggerMode.ensure(triggerMode, signal),
+      this.#waitForPlugins(signal),
+    ]);
+  }
+
+  /** For frames that follow each other. Without a period, triggers set the pace. */
+  async pace(exposure: number, period: number | undefined, signal: AbortSignal): Promise<void> {
+    await putPromptly(this.exposure, exposure, this.timeout, signal);
+    await this.#verify("AcquireTime", exposure, signal);
+    if (period === undefined) return;
+    await putPromptly(this.settings.AcquirePeriod.demand, period, this.timeout, signal);
+    await this.#verify(
+      "AcquirePeriod",
+      period,
+      signal,
+      " If the detector needs time between frames, set readout_time.",
+    );
+  }
+
+  frameCount(): Promise<number> {
+    return readNumber(this.records.ArrayCounter_RBV);
+  }
+
+  /** `before` is the `frameCount`. It tells a good end, as the put also completes if the camera fails or is stopped. */
+  async take(frames: number, before: number, signal: AbortSignal): Promise<void> {
+    const { Acquire, DetectorState_RBV, StatusMessage_RBV } = this.records;
+    await pull(Acquire, this.urgent, signal);
+    let taken = 0;
+    const complete = async (): Promise<boolean> => (taken = await this.frameCount() - before) >= frames;
+    if (await poll(complete, this.timeout / 2, signal)) return;
+    const state = TROUBLED[await readNumber(DetectorState_RBV)];
+    const cause = state
+      ? `Its state is ${state}. ${await readText(StatusMessage_RBV)}`
+      : "Someone may have stopped it.";
+    throw trouble(`${this.prefix} took ${taken} of ${frames} frames. ${cause}`.trim());
+  }
+
+  /** `moot` says when there is no more need to wait. */
+  async untilAcquiring(wanted: boolean, signal: AbortSignal, moot?: () => boolean): Promise<void> {
+    if (await poll(async () => moot?.() || await this.#isAcquiring() === wanted, this.timeout, signal)) return;
+    throw trouble(`${this.prefix} did not ${wanted ? "start" : "stop"} acquiring within ${this.timeout} s.`);
+  }
+
+  async #isAcquiring(): Promise<boolean> {
+    return await readNumber(this.records.Acquire_RBV) !== 0;
+  }
+
+  async #waitForPlugins(signal: AbortSignal): Promise<void> {
+    const pv = this.waitForPlugins;
+    if (pv && !await readNumber(pv)) await putPromptly(pv, 1, this.timeout, signal);
+  }
+
+  async #verify(
+    key: "AcquireTime" | "AcquirePeriod",
+    seconds: number,
+    signal: AbortSignal,
+    remedy = "",
+  ): Promise<void> {
+    const { readback } = this.settings[key];
+    let taken = NaN;
+    if (await poll(async () => isSameTime(taken = await readNumber(readback), seconds), this.timeout / 2, signal)) {
+      return;
+    }
+    throw trouble(wrongTime(readback, taken, seconds).message + remedy);
+  }
+}

@@ -1,0 +1,45 @@
+import { trouble } from "../../_common.ts";
+import type { PvSet } from "../client.ts";
+import { poll } from "../poll.ts";
+import { type Pv, readNumber } from "../pv.ts";
+import { Setting } from "./settings.ts";
+
+/** One of an areaDetector's plugins. It keeps its old values, with no alarm, when no frame reaches it. */
+export class Plugin {
+  private constructor(
+    readonly prefix: string,
+    private readonly enabled: Setting,
+    readonly counter: Pv,
+    private readonly timeout: number,
+  ) {}
+
+  static async open(pvs: PvSet, prefix: string): Promise<Plugin> {
+    const counter = await pvs.open(`${prefix}ArrayCounter_RBV`);
+    return new Plugin(prefix, await Setting.open(pvs, `${prefix}EnableCallbacks`), counter, pvs.timeout);
+  }
+
+  /** The plugin that a PV belongs to, if any. That of a region, such as "ROIStat1:1:Total_RBV", is one level up. */
+  static async behind(pvs: PvSet, pv: Pv): Promise<Plugin | undefined> {
+    const parent = pv.name.replace(/[A-Za-z_]\w*(\.\w+)?$/, "");
+    for (const prefix of new Set([parent, parent.replace(/[^:]+:$/, "")])) {
+      if (await pvs.optional(`${prefix}EnableCallbacks`, pv)) return await Plugin.open(pvs, prefix);
+    }
+  }
+
+  enable(signal: AbortSignal): Promise<void> {
+    return this.enabled.ensure(1, signal);
+  }
+
+  /** Call this before a count. Gives the function that waits until so many new frames have been worked on. */
+  async expect(signal: AbortSignal): Promise<(frames: number) => Promise<void>> {
+    await this.enable(signal);
+    const before = await readNumber(this.counter);
+    return async (frames) => {
+      if (await poll(async () => await readNumber(this.counter) >= before + frames, this.timeout, signal)) return;
+      throw trouble(
+        `The frame did not reach the plugin ${this.prefix}, whose values are therefore old. ` +
+          "Look at its NDArrayPort, MinCallbackTime and DroppedArrays_RBV.",
+      );
+    };
+  }
+}

@@ -1,0 +1,45 @@
+import { Bell, trouble } from "../_common.ts";
+import { numberIn, type Pv } from "./pv.ts";
+
+/** Follows a number through its monitor, so that one can wait for it. */
+export class Monitor {
+  value = NaN;
+
+  #changed = new Bell();
+  #heard = false;
+  #lost?: Error;
+  #end: () => void;
+
+  private constructor(pv: Pv, onUpdate?: (value: number) => void) {
+    this.#end = pv.watch((news) => {
+      if (news instanceof Error) this.#lost = news;
+      else {
+        this.value = numberIn(news);
+        this.#heard = true;
+        onUpdate?.(this.value);
+      }
+      this.#changed.ring();
+    });
+  }
+
+  /** Resolves once the present value has come. `onUpdate` is given each one, which a later look could miss. */
+  static async start(pv: Pv, timeout: number, onUpdate?: (value: number) => void): Promise<Monitor> {
+    const monitor = new Monitor(pv, onUpdate);
+    if (await monitor.until(() => monitor.#heard, timeout)) return monitor;
+    monitor[Symbol.dispose]();
+    throw trouble(`The IOC sends no updates of ${pv.name}.`);
+  }
+
+  /** Gives false if the time is up first. Throws if the PV is lost. */
+  until(condition: (value: number) => boolean, seconds: number, signal?: AbortSignal): Promise<boolean> {
+    const met = (): boolean => {
+      if (this.#lost) throw this.#lost;
+      return condition(this.value);
+    };
+    return this.#changed.until(met, seconds, signal);
+  }
+
+  [Symbol.dispose](): void {
+    this.#end();
+  }
+}

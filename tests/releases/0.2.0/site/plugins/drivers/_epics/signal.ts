@@ -1,0 +1,103 @@
+// A PV as a signal: a number, text, a truth value or a named choice.
+import type { SignalDriver } from "gimlet";
+import { trouble } from "../_common.ts";
+import { cast } from "./arrays.ts";
+import type { PvSet } from "./client.ts";
+import { alarmIn, holdsCharacters, INVALID, numberIn, type Pv, type Sample, textIn, type Written } from "./pv.ts";
+import { unitOf } from "./unit.ts";
+
+export const FORMS = ["number", "text", "boolean", "choice"] as const;
+type Form = typeof FORMS[number];
+
+export interface SignalSettings {
+  pv: string;
+  set_pv?: string;
+  as?: Form;
+  read_only: boolean;
+  wait: boolean;
+  accept_invalid: boolean;
+}
+
+type Value = Parameters<NonNullable<SignalDriver["set"]>>[0];
+type Reading = Exclude<Awaited<ReturnType<SignalDriver["read"]>>, Value>;
+
+/** The forms that a PV can take. The first is its own. */
+function formsOf(pv: Pv, choices: string[]): Form[] {
+  if (holdsCharacters(pv) || pv.kind === "text" && !pv.isArray) return ["text"];
+  if (pv.isArray) return [];
+  if (pv.isBoolean) return ["boolean", "number"];
+  return choices.some(Boolean) ? ["choice", "number", "boolean"] : ["number", "boolean"];
+}
+
+/** The IOC would clamp or cut a number that does not fit, and call that a success. */
+function requireTaken(pv: Pv, value: number, limits?: [number, number]): void {
+  if (limits && (value < limits[0] || value > limits[1])) {
+    throw trouble(`${pv.name} takes ${limits[0]} to ${limits[1]}, and not ${value}.`);
+  }
+  if (!pv.dtype || pv.dtype.startsWith("float")) return;
+  // Channel Access does not say whether a byte has a sign.
+  const types = pv.dtype === "uint8" ? ["uint8", "int8"] as const : [pv.dtype];
+  if (Number.isInteger(value) && types.some((dtype) => Number(cast([value], dtype)[0]) === value)) return;
+  throw trouble(`${pv.name} holds a whole number (${pv.dtype}), and cannot take ${value}.`);
+}
+
+export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promise<SignalDriver> {
+  const pv = await pvs.open(settings.pv);
+  const demand = await pvs.ifNamed(settings.set_pv) ?? pv;
+  const [{ choices = [] }, { limits }, unit] = await Promise.all([pv.describe(), demand.describe(), unitOf(pvs, pv)]);
+  const forms = formsOf(pv, choices);
+  const form = settings.as ?? forms[0];
+  if (!form || !forms.length) throw trouble(`${pv.name} is an array. Give it the type mca or camera.`);
+  if (!forms.includes(form)) throw trouble(`${pv.name} cannot be read as ${form}, only as ${forms.join(" or ")}.`);
+  const settable = !settings.read_only && (demand.writable || settings.set_pv !== undefined);
+
+  function readingOf(sample: Sample): Reading {
+    const alarm = alarmIn(sample);
+    const invalid = sample.severity >= INVALID && !settings.accept_invalid;
+    const health = invalid ? { fault: `${pv.name} has the alarm ${alarm}.` } : { alarm };
+    const reading = { time: sample.time, ...health };
+    if (form === "text") return { value: textIn(sample), ...reading };
+    const number = numberIn(sample);
+    if (form !== "choice") return { value: form === "boolean" ? number !== 0 : number, ...reading };
+    if (choices[number]) return { value: choices[number], ...reading };
+    return { value: String(number), fault: `${pv.name} is in state ${number}, which has no name.`, ...reading };
+  }
+
+  /** Limits and choices are asked for afresh, since staff may have changed them. */
+  async function written(value: Value): Promise<Written> {
+    if (form === "text" || demand.kind === "text") return String(value);
+    const now = await demand.describe();
+    // The names of a demand may differ from those of its readback, as "Open" does from "Opened".
+    const index = [now.choices, choices].map((names) => names?.indexOf(String(value)) ?? -1).find((at) => at >= 0);
+    const number = form === "choice" ? index ?? NaN : Number(value);
+    requireTaken(demand, number, now.limits);
+    return number;
+  }
+
+  async function set(value: Value, signal: AbortSignal): Promise<void> {
+    const raw = await written(value);
+    signal.throwIfAborted();
+    await (settings.wait ? demand.put(raw, signal) : demand.write(raw));
+    if (typeof raw !== "string" || demand.capacity !== undefined) return;
+    // PV Access does not tell how much text a record holds, and the IOC cuts it without a word.
+    const kept = textIn(await demand.read());
+    if (kept && kept !== raw && raw.startsWith(kept)) {
+      throw trouble(
+        `${demand.name} holds ${new TextEncoder().encode(kept).length} bytes at most, and has cut the text.`,
+      );
+    }
+  }
+
+  return {
+    unit,
+    choices: form === "choice" ? [...new Set(choices.filter(Boolean))] : undefined,
+    limits: settable && form === "number" ? limits : undefined,
+    read: async () => readingOf(await pv.read()),
+    set: settable ? set : undefined,
+    watch(push) {
+      pvs.onClose(pv.watch((news) => push(news instanceof Error ? news : readingOf(news))));
+      // It may be on another IOC, and nothing else would notice its loss.
+      if (demand !== pv) pvs.onClose(demand.watch((news) => news instanceof Error && push(news)));
+    },
+  };
+}

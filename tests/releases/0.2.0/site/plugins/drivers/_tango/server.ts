@@ -1,0 +1,164 @@
+// The connections to one server. Each carries one call at a time, so no call can be held up behind another.
+import { Bell, concat, connectTo, messageOf, trouble, within, writeAll } from "../_common.ts";
+import type { Reader } from "./cdr.ts";
+import { encodeRequest, type Endpoint, isRefusal, openReply, receiveReply, type Request } from "./giop.ts";
+
+/** Tango's servers give a thread to each of their first 55 connections. */
+const MOST_CALLS = 24;
+const SMALL_REPLY_BYTES = 16 << 20;
+const LARGE_REPLY_BYTES = 256 << 20;
+const PIECE_BYTES = 1 << 20;
+/** A small reply comes in one read, with its header. */
+const AHEAD_BYTES = 4096;
+
+export interface CallOptions {
+  /** How long the answer may take, where that is not the controller's `timeout`. */
+  seconds?: number;
+  /** Never waits for its turn. */
+  urgent?: boolean;
+  /** The reply may hold a frame. */
+  large?: boolean;
+  /** Keeps the request from being sent. Once it has been, it cannot be called back. */
+  signal?: AbortSignal;
+}
+
+/** The request was never sent, so it is safe to send it elsewhere. */
+export class Unreachable extends Error {
+  override stack = "";
+}
+
+class Link {
+  lost = false;
+  #id = 0;
+  #mostBytes = SMALL_REPLY_BYTES;
+  #buffer = new Uint8Array(AHEAD_BYTES);
+  #ahead = this.#buffer.subarray(0, 0);
+  #waiting?: PromiseWithResolvers<Reader | "closed">;
+
+  constructor(private readonly connection: Deno.TcpConn, private readonly name: string) {
+    // It listens while it is idle too, to learn that the server has hung up.
+    this.#listen().catch((error) => this.#waiting?.reject(error)).finally(() => this.close());
+  }
+
+  close(): void {
+    if (!this.lost) this.connection.close();
+    this.lost = true;
+  }
+
+  /** "closed" promises that the server did not act on the request. */
+  async call(request: Request, large = false): Promise<Reader | "closed"> {
+    const message = encodeRequest(++this.#id, request);
+    const waiting = this.#waiting = Promise.withResolvers();
+    this.#mostBytes = large ? LARGE_REPLY_BYTES : SMALL_REPLY_BYTES;
+    writeAll(this.connection, message).catch((error) => waiting.reject(this.#loss(error)));
+    const reply = await waiting.promise;
+    return reply === "closed" ? reply : openReply(reply, this.#id);
+  }
+
+  async #listen(): Promise<void> {
+    while (true) {
+      const reply = await receiveReply((length) => this.#take(length), () => this.#mostBytes);
+      const waiting = this.#waiting;
+      this.#waiting = undefined;
+      waiting?.resolve(reply);
+      if (reply === "closed" || !waiting) return;
+    }
+  }
+
+  /** Memory is taken as the bytes come, and not when they are announced. */
+  async #take(length: number): Promise<Uint8Array> {
+    const pieces: Uint8Array[] = [];
+    for (let left = length; left > 0; left -= PIECE_BYTES) {
+      const piece = new Uint8Array(Math.min(left, PIECE_BYTES));
+      for (let done = 0; done < piece.length;) {
+        done += await this.#read(piece.subarray(done));
+      }
+      pieces.push(piece);
+    }
+    return pieces.length === 1 ? pieces[0]! : concat(pieces);
+  }
+
+  async #read(into: Uint8Array): Promise<number> {
+    if (this.#ahead.length === 0) {
+      const direct = into.length >= AHEAD_BYTES;
+      const count = await this.connection.read(direct ? into : this.#buffer).catch((error) => {
+        throw this.#loss(error);
+      });
+      if (count === null) throw trouble(`${this.name} closed the connection.`);
+      if (direct) return count;
+      this.#ahead = this.#buffer.subarray(0, count);
+    }
+    const taken = this.#ahead.subarray(0, into.length);
+    into.set(taken);
+    this.#ahead = this.#ahead.subarray(taken.length);
+    return taken.length;
+  }
+
+  #loss(error: unknown): Error {
+    return trouble(`The connection to ${this.name} was lost: ${messageOf(error).replace(/ \(os error \d+\)$/, ".")}`);
+  }
+}
+
+export class Server {
+  readonly name: string;
+  #idle: Link[] = [];
+  #calls = 0;
+  #freed = new Bell();
+
+  constructor(private readonly endpoint: Endpoint, private readonly timeout: number) {
+    this.name = `${endpoint.host}:${endpoint.port}`;
+  }
+
+  get unused(): boolean {
+    return !this.#calls && this.#idle.every(({ lost }) => lost);
+  }
+
+  async call<T>(request: Request, readResult: (reply: Reader) => T, options: CallOptions = {}): Promise<T> {
+    const takeTurn = (): boolean => (options.urgent || this.#calls < MOST_CALLS) && ++this.#calls > 0;
+    if (!await this.#freed.until(takeTurn, this.timeout, options.signal)) {
+      throw trouble(`${this.name} has left ${MOST_CALLS} calls unanswered for ${this.timeout} s.`);
+    }
+    try {
+      // A server hangs up on an idle link, and that may cross with a request.
+      const reply = await this.#exchange(request, options, this.#idleLink()) ?? await this.#exchange(request, options);
+      if (!reply) throw new Unreachable(`${this.name} closed the connection.`);
+      return readResult(reply);
+    } finally {
+      this.#calls--;
+      this.#freed.ring();
+    }
+  }
+
+  close(): void {
+    for (const link of this.#idle.splice(0)) link.close();
+  }
+
+  #idleLink(): Link | undefined {
+    this.#idle = this.#idle.filter(({ lost }) => !lost);
+    return this.#idle.pop();
+  }
+
+  async #connect(): Promise<Link> {
+    try {
+      return new Link(await connectTo(this.endpoint.host, this.endpoint.port, this.timeout), this.name);
+    } catch (error) {
+      throw new Unreachable(messageOf(error));
+    }
+  }
+
+  async #exchange(request: Request, options: CallOptions, idle?: Link): Promise<Reader | undefined> {
+    const { seconds = this.timeout, large, signal } = options;
+    const link = idle ?? await this.#connect();
+    try {
+      signal?.throwIfAborted();
+      const reply = await within(link.call(request, large), seconds, `No answer from ${this.name} in ${seconds} s.`);
+      return reply === "closed" ? undefined : reply;
+    } catch (error) {
+      // What comes late, or after something garbled, must not be taken for the next answer.
+      if (!isRefusal(error)) link.close();
+      throw error;
+    } finally {
+      if (!link.lost) this.#idle.push(link);
+    }
+  }
+}

@@ -1,0 +1,75 @@
+// A beamline that needs no hardware: a ring, optics, stages that carry a sample, and detectors that look at it.
+import { defineDriver, type SignalValue, v } from "gimlet";
+import { AXES, Beamline } from "./_simulated/beamline.ts";
+import { camera, counter, mca, SIGHTS } from "./_simulated/detectors.ts";
+import { settable } from "./_simulated/signals.ts";
+import { Stage } from "./_simulated/stage.ts";
+
+const size = (most: number) => v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(most));
+const Positive = v.pipe(v.number(), v.gtValue(0));
+
+export default defineDriver({
+  setup: () => new Beamline(),
+
+  motor: {
+    settings: v.strictObject({
+      velocity: v.optional(Positive, 25),
+      position: v.optional(v.number(), 0),
+      axis: v.optional(v.picklist(AXES)),
+    }),
+    connect({ velocity, position, axis }, { name, shared: { stages } }) {
+      if (!stages.has(name)) stages.set(name, { stage: new Stage(position, velocity), axis });
+      return stages.get(name)!.stage;
+    },
+  },
+
+  signal: {
+    settings: v.strictObject({
+      value: v.optional(v.union([v.number(), v.string(), v.boolean()])),
+      choices: v.optional(v.pipe(v.array(v.string()), v.minLength(1))),
+      ramp: v.optional(Positive),
+      acts_as: v.optional(v.picklist(["ring", "filter"])),
+    }),
+    connect({ value, choices, ramp, acts_as }, { name, shared }) {
+      function act(now: SignalValue): void {
+        if (acts_as === "ring") shared.ring = Number(now);
+        if (acts_as === "filter") shared.filter = String(now);
+      }
+      const settings = { value: value ?? choices?.[0] ?? 0, choices, ramp };
+      if (!shared.signals.has(name)) shared.signals.set(name, settable(settings, act));
+      return shared.signals.get(name)!;
+    },
+  },
+
+  counter: {
+    settings: v.strictObject({ sees: v.optional(v.picklist(SIGHTS), "fluorescence") }),
+    connect: ({ sees }, { shared }) => counter(shared, sees),
+  },
+
+  mca: {
+    settings: v.strictObject({ channels: v.optional(size(65_536), 1024) }),
+    connect: ({ channels }, { shared }) => mca(shared, channels),
+  },
+
+  camera: {
+    settings: v.strictObject({
+      width: v.optional(size(4096), 256),
+      height: v.optional(size(4096), 256),
+      pixel_size: v.optional(Positive, 0.05),
+    }),
+    connect: ({ width, height, pixel_size }, { shared }) => camera(shared, width, height, pixel_size),
+  },
+
+  // It starts closed, and the detectors see the sample all the same, so that a first scan shows something.
+  // A camera goes dark if it is closed during a scan, as for dark frames.
+  shutter: {
+    connect: (_settings, { name, shared }) => ({
+      read: () => shared.openShutters.has(name) ? "OPEN" : "CLOSED",
+      set(open) {
+        if (open) return void shared.openShutters.add(name);
+        shared.openShutters.delete(name);
+        shared.closings++;
+      },
+    }),
+  },
+});

@@ -1,0 +1,53 @@
+import { defineActor, refuse, unit, v } from "gimlet";
+import { stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { Motors, NO_REGION, type Placement, type Region, regionsOf, type Shared } from "./_geometry.ts";
+
+const MAX_TILES = 400;
+
+type Place = Pick<Placement, "x" | "y">;
+
+const Camera = v.custom<() => Promise<Placement>>((value) => typeof value === "function");
+
+/** The middles of the tiles that cover a region, back and forth. Undefined if they are too many. */
+function placesOf({ x, y }: Region, field: { width: number; height: number }, overlap: number): Place[] | undefined {
+  const along = ([low, high]: [number, number], size: number): number[] => {
+    const pitch = size * (1 - overlap / 100);
+    const count = Math.min(MAX_TILES + 1, Math.max(1, Math.ceil((high - low) / pitch)));
+    return Array.from({ length: count }, (_, index) => (low + high) / 2 + (index - (count - 1) / 2) * pitch);
+  };
+  const [xs, ys] = [along(x, field.width), along(y, field.height)];
+  if (xs.length * ys.length > MAX_TILES) return undefined;
+  return ys.flatMap((y, row) => (row % 2 ? xs.toReversed() : xs).map((x) => ({ x, y })));
+}
+
+export default defineActor({
+  title: "Mosaic",
+  description: "Photograph a region that is larger than the camera's field",
+  metatype: null,
+  schema: v.object({
+    overlap: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(50), v.title("Overlap"), unit("%")), 5),
+  }),
+  extras: v.object({ motors: Motors, save: Camera, field: Camera }),
+  validate: (_args, { objects }) => regionsOf(objects).length === 1 ? {} : NO_REGION,
+  async timeEstimate({ overlap }, { objects, hardware, storage }) {
+    const [region] = regionsOf(objects);
+    const [motors, field] = [await storage.get<Motors>("motors"), await storage.get<Shared["field"]>("field")];
+    const places = region && field && placesOf(region, field, overlap);
+    if (!places || !motors) return null;
+    return places.length * stepSeconds(field.exposure) +
+      await travelSeconds(hardware, motors.x, places.map(({ x }) => x)) +
+      await travelSeconds(hardware, motors.y, places.map(({ y }) => y));
+  },
+
+  async run({ args, objects, extras: { motors, save, field }, hardware, progress }) {
+    const [region] = regionsOf(objects);
+    const places = placesOf(region!, await field(), args.overlap) ??
+      refuse(`A mosaic may have ${MAX_TILES} tiles. Select a smaller region.`);
+    for (const [index, { x, y }] of places.entries()) {
+      await hardware.move({ [motors.x]: x, [motors.y]: y });
+      await save();
+      progress((index + 1) / places.length);
+    }
+    return { tiles: places.length };
+  },
+});

@@ -1,0 +1,51 @@
+import { defineActor, v } from "gimlet";
+import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
+
+const AN_HOUR = 3600;
+
+const points = (args: { intervals1: number; intervals2: number }): number =>
+  (args.intervals1 + 1) * (args.intervals2 + 1);
+
+export default defineActor({
+  title: "Mesh",
+  description: "Map a rectangle: the first motor steps along each line, and the second from line to line",
+  schema: v.object({
+    ...TWO_RANGES,
+    intervals1: intervals(),
+    intervals2: intervals(),
+    backnforth: v.optional(v.pipe(v.boolean(), v.title("Back and forth")), false),
+    ...COUNTING,
+  }),
+  layout: {
+    groups: {
+      "Fast motor": ["motor1", "start1", "stop1", "intervals1"],
+      "Slow motor": ["motor2", "start2", "stop2", "intervals2"],
+    },
+  },
+  presets: {
+    "The whole sample": {
+      ...{ motor1: "samx", start1: -6, stop1: 6, intervals1: 30, motor2: "samy", start2: -6, stop2: 6, intervals2: 30 },
+      ...{ count_time: 0.005, backnforth: true },
+    },
+  },
+  validate: (args, { hardware }) => checkTwoRanges(args, hardware),
+  warnings: (args) =>
+    points(args) * stepSeconds(args.count_time) > AN_HOUR ? { count_time: "This takes over an hour." } : {},
+  calculated: (args) => ({ points: points(args) }),
+  async timeEstimate(args, { hardware }) {
+    const furtherLines = args.intervals2 * (args.backnforth ? 1 : 2);
+    return points(args) * stepSeconds(args.count_time, args.sleep_time) +
+      await travelSeconds(hardware, args.motor1, [args.start1, args.stop1], furtherLines * (args.stop1 - args.start1)) +
+      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]);
+  },
+
+  async run({ args, hardware, scans }) {
+    await scans.amesh({
+      fast: { motor: args.motor1, start: args.start1, stop: args.stop1, intervals: args.intervals1 },
+      slow: { motor: args.motor2, start: args.start2, stop: args.stop2, intervals: args.intervals2 },
+      backAndForth: args.backnforth,
+      ...await counting(args, hardware),
+    });
+  },
+});

@@ -1,0 +1,74 @@
+import { defineActor, device, unit, v } from "gimlet";
+import { COUNTING, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { count, position } from "./_fields.ts";
+
+/** NXtomo's marks for the kinds of frame. */
+const IMAGE_KEY = { projection: 0, flat: 1, dark: 2 };
+
+const frames = (title: string) =>
+  v.optional(v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(10_000), v.title(title)), 5);
+
+export default defineActor({
+  title: "Tomography",
+  description: "Dark frames, flat frames with the sample out of the beam, and projections, as one NXtomo scan",
+  metatype: "Tomography",
+  schema: v.object({
+    projections: v.optional(count("Projections"), 180),
+    darks: frames("Darks"),
+    flats: frames("Flats"),
+    count_time: COUNTING.count_time,
+    motor: v.optional(v.pipe(device("motor"), v.title("Rotation")), "omega"),
+    start: v.optional(v.pipe(position("First angle"), unit("deg")), 0),
+    range: v.optional(v.pipe(position("Range"), v.description("Its end is left out"), unit("deg")), 180),
+    camera: v.optional(v.pipe(device("camera"), v.title("Camera")), "cam1"),
+    shutter: v.optional(v.pipe(device("shutter"), v.title("Shutter")), "shutter"),
+    out_motor: v.optional(v.pipe(device("motor"), v.title("Motor")), "samx"),
+    out_by: v.optional(position("Distance"), 15),
+    title: COUNTING.title,
+    comments: COUNTING.comments,
+  }),
+  layout: { groups: { Frames: ["projections", "darks", "flats"], "Out of the beam": ["out_motor", "out_by"] } },
+  validate: ({ motor, start, range, projections }, { hardware }) =>
+    pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }),
+  timeEstimate: async (args, { hardware }) =>
+    (args.projections + args.darks + args.flats) * stepSeconds(args.count_time) +
+    await travelSeconds(hardware, args.motor, [args.start], args.range) +
+    await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by),
+
+  before: ({ args, hardware }) => hardware.motor(args.out_motor).position(),
+  async after({ args, hardware, saved: inBeam }) {
+    const close = hardware.shutter(args.shutter).close();
+    // The sample goes back even if the shutter has failed.
+    await close.finally(() => inBeam === undefined ? undefined : hardware.motor(args.out_motor).move(inBeam));
+  },
+
+  async run({ args, hardware, scans }) {
+    const { projections, darks, flats, camera, count_time: countTime, title, comments } = args;
+    const [rotation, slide] = [hardware.motor(args.motor), hardware.motor(args.out_motor)];
+    const shutter = hardware.shutter(args.shutter);
+    await scans.custom({
+      ...{ title: title || `tomo ${projections}`, comments, countTime, detectors: [camera] },
+      npoints: darks + flats + projections,
+      channels: { angle: { unit: "degree", axis: true }, image_key: { dtype: "int32" }, exposure: { unit: "s" } },
+      definition: {
+        name: "NXtomo",
+        channels: { data: camera, rotation_angle: "angle", image_key: "image_key", count_time: "exposure" },
+      },
+    }, async (scan) => {
+      async function take(frames: number, image_key: number): Promise<void> {
+        const angle = await rotation.position();
+        for (let frame = 0; frame < frames; frame++) await scan.count({ angle, image_key, exposure: countTime });
+      }
+      await Promise.all([rotation.move(args.start), shutter.close()]);
+      await take(darks, IMAGE_KEY.dark);
+      if (flats) await slide.moveBy(args.out_by);
+      await shutter.open();
+      await take(flats, IMAGE_KEY.flat);
+      if (flats) await slide.moveBy(-args.out_by);
+      for (let index = 0; index < projections; index++) {
+        await rotation.move(args.start + index * args.range / projections);
+        await take(1, IMAGE_KEY.projection);
+      }
+    });
+  },
+});
