@@ -7,6 +7,8 @@ import { installPeers, installRedis } from "./support/install-peers.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
+/** The source differs from the packed file in how it starts its processes and finds its modules. */
+const FROM_SOURCE_TOO = ["tests/end-to-end/drop_in_test.ts", "tests/end-to-end/sandbox_test.ts"];
 const counts = { passed: 0, failed: 0, skipped: 0 };
 
 async function run(command, args, env = {}) {
@@ -89,8 +91,8 @@ else {
     console.log("\nAll tests, on dist/gimlet alone in a folder, with an empty environment:");
     await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path });
   }
-  console.log("\nThe end-to-end tests again, from the source:");
-  await runTests(["tests/end-to-end"], env);
+  console.log("\nPlugins and their sandboxes again, from the source:");
+  await runTests(FROM_SOURCE_TOO, env);
 }
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);

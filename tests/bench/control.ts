@@ -66,7 +66,7 @@ async function networked(peer, protocol, name, most) {
   report(`A point of ascan over ${protocol}, saved`, "ms", ours, [name, theirs], most);
 }
 
-/** The sites rest together, since that takes so long. A rest ends the writer, the forms and the spare sandboxes. */
+/** The sites rest together, since that takes so long. A rest ends the spare sandboxes. */
 async function afterRest() {
   await using stack = new AsyncDisposableStack();
   const agents = [];

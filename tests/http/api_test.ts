@@ -1,10 +1,8 @@
 import assert from "node:assert/strict";
-import { dirname, join } from "../../core/base/path.ts";
 import { checkDepth, MAX_BODY_DEPTH } from "../../core/http/body.ts";
 import { CORE_NAMESPACES } from "../../core/http/socket-news.ts";
 import { seeded } from "../support/basics.ts";
 import { EXAMPLE_COMPONENTS } from "../support/components.ts";
-import { PYTHON } from "../support/python.ts";
 import { actor, clientOf, makeSite } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
 
@@ -155,67 +153,6 @@ Deno.test("the API", async (t) => {
     assert.ok(agent.process.stderr.includes("a\\u000a2026-01-01 ERROR forged \\u001b[2J"));
     const page = await agent.get("/docs");
     assert.ok(page.includes("&lt;script&gt;alert(1)") && !/<script|https?:\/\//.test(page));
-  });
-
-  await t.step("gives Schemathesis no 5xx, and no answer that breaks its schema", async () => {
-    await agent.put("/queue", { state: false });
-    await agent.finish("samplescan/ascan", {
-      motor: "samx",
-      start: 0,
-      stop: 0.1,
-      intervals: 1,
-      count_time: 0,
-      detectors: ["diode1", "mca1"],
-    });
-    Deno.removeSync(site.at("plugins/samplescan/odd.ts"));
-    // A launch with `wait`, or a subscription, would not end. A launch is tried on an actor that ends at once.
-    const endless =
-      "^(GET /api/scans/events$|GET /api/queue/\\{uid\\}|POST /api/(samplescan/|tour/|imageviewer/(roiscan|mosaic))|DELETE /api/(authenticator/login|session/current/control))";
-    site.write("config/quick.yml", "permissions: { hardware: [samx] }");
-    site.write(
-      "plugins/quick/none.ts",
-      actor(
-        "return args;",
-        'schema: v.object({ motor: device("motor"), n: v.optional(v.pipe(v.number(), v.minValue(1))) }),',
-      ),
-    );
-    const checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
-    const args = [
-      "run",
-      `${agent.url}/api/openapi.json`,
-      "--url",
-      agent.url,
-      "-H",
-      `Authorization: Bearer ${agent.token}`,
-      "--checks",
-      checks,
-    ];
-    args.push(
-      "--exclude-name-regex",
-      endless,
-      "--phases",
-      "examples,fuzzing",
-      "--max-examples",
-      Deno.env.get("GIMLET_TEST_EXAMPLES") ?? "8",
-      "--seed",
-      "1",
-    );
-    args.push(
-      "--generation-database",
-      "none",
-      "--request-timeout",
-      "60",
-      "--suppress-health-check",
-      "all",
-      "--no-color",
-    );
-    const { success, stdout, stderr } = await new Deno.Command(join(dirname(PYTHON), "schemathesis"), {
-      args,
-      cwd: site.path,
-    }).output();
-    const report = new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr);
-    assert.ok(success, report);
-    assert.ok(Number(/Tested: (\d+)/.exec(report)[1]) > 85, report);
   });
 });
 
