@@ -52,7 +52,7 @@ function blosc(chunk: Uint8Array, elementBytes: number, room: Room): Uint8Array 
   // Blosc has no checksum of its own, and zstd's turns a block that was overwritten or damaged into an error.
   const params = { [constants.ZSTD_c_compressionLevel]: 1, [constants.ZSTD_c_checksumFlag]: 1 };
   const options = { chunkSize: OUTPUT_PIECE_BYTES, params };
-  const parts: Uint8Array[] = [head];
+  const [parts, outputs]: [Uint8Array[], Uint8Array[]] = [[head], []];
   let end = head.length;
   for (let block = 0; block < blocks; block++) {
     const shuffled = shuffle(chunk.subarray(block * blockBytes, (block + 1) * blockBytes), elementBytes, room);
@@ -62,11 +62,22 @@ function blosc(chunk: Uint8Array, elementBytes: number, room: Room): Uint8Array 
     viewOf(head).setUint32(BLOSC_HEADER_BYTES + 4 * block, end, true);
     viewOf(length).setUint32(0, kept.length, true);
     parts.push(length, kept);
+    outputs.push(packed);
     end += 4 + kept.length;
   }
   head.set([2, 1, BLOSC_FLAGS.shuffled | BLOSC_FLAGS.notSplit | BLOSC_FLAGS.zstd, elementBytes]);
   [chunk.length, blockBytes, end].forEach((value, index) => viewOf(head).setUint32(4 + 4 * index, value, true));
-  return concatBytes(parts);
+  const frame = concatBytes(parts);
+  outputs.forEach(release);
+  return frame;
+}
+
+/**
+ * Frees a compressor's output now: left to the collector, some 30 MB of it piles up in each thread. Smaller memory may
+ * be a pool that others use.
+ */
+export function release({ buffer }: Uint8Array): void {
+  if (buffer instanceof ArrayBuffer && buffer.byteLength >= OUTPUT_PIECE_BYTES) buffer.transfer(0);
 }
 
 /** The filters in a pipeline message of version 2. */

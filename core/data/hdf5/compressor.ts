@@ -1,5 +1,5 @@
 // One thread of the Compressors.
-import { encoder } from "./chunk-filters.ts";
+import { encoder, release } from "./chunk-filters.ts";
 import { type Order, SLOT } from "./compressors.ts";
 
 const encode = encoder();
@@ -10,6 +10,7 @@ function fulfil({ codec, chunk, elementBytes, state }: Order): void {
     const result = encode(codec, chunk, elementBytes);
     new Uint8Array(chunk.buffer).set(result);
     outcome = result.length;
+    release(result);
   } catch {
     /* The writer tries it again, and reports what it meets. */
   } finally {
