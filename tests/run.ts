@@ -4,6 +4,7 @@ import { shipped } from "../core/base/self.ts";
 import { dirname, join } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
 import { installPeers, installRedis } from "./support/install-peers.ts";
+import { installPython, PYTHON } from "./support/python.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
@@ -57,14 +58,14 @@ function interopTests(path) {
   return [...Deno.readDirSync(shipped(path))].flatMap(({ name }) => interopTests(join(path, name))).sort();
 }
 
-const python = Deno.env.get("GIMLET_TEST_PYTHON") ?? await installPeers("requirements.txt");
+await installPython();
 await installRedis();
 // Tests spend some of their time waiting, so one more than there are cores keeps them busy.
 const env = {
-  GIMLET_TEST_PYTHON: python,
+  GIMLET_TEST_PYTHON: PYTHON,
   DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`,
 };
-const [deno, ruff] = [Deno.execPath(), join(dirname(python), "ruff")];
+const [deno, ruff] = [Deno.execPath(), join(dirname(PYTHON), "ruff")];
 
 if (Deno.args[0] === "--interop") {
   const paths = Deno.args.length > 1 ? Deno.args.slice(1) : ["tests"];

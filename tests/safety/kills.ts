@@ -4,6 +4,7 @@ import { sleep } from "../../core/base/async.ts";
 import { exists } from "../../core/base/files.ts";
 import { addHardware } from "../experiments/support.ts";
 import { seeded, until } from "../support/basics.ts";
+import { installPython } from "../support/python.ts";
 import { childrenOf, isAlive, makeSite, start } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
 
@@ -204,6 +205,7 @@ export async function runKills(count, seed, report = () => {}) {
 
 if (import.meta.main) {
   const [count = 1000, seed = 1] = Deno.args.map(Number);
+  await installPython();
   await runKills(count, seed, (tally) => console.log(JSON.stringify(tally)));
   console.log("No file was damaged, no earlier scan changed, and no point that was shown is missing.");
   console.log("Each velocity was set back, and each shutter closed.");

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { exists } from "../../core/base/files.ts";
 import { shipped } from "../../core/base/self.ts";
-import { join } from "../../core/base/path.ts";
+import { dirname, join } from "../../core/base/path.ts";
 
 async function run(command, ...args) {
   return (await new Deno.Command(command, { args, stdin: "null", stdout: "inherit", stderr: "inherit" }).output())
@@ -21,15 +21,20 @@ export async function installRedis() {
   console.log("micromamba is absent, or could not install Redis. The tests will use the PATH's redis-server.");
 }
 
-/**
- * Gives a Python that has the packages of these lists in tests/. It lives in a cache of the user's, under a name
- * that changes with the lists.
- */
+/** Where the Python for these lists in tests/ lives: in a cache of the user's, under a name that changes with them. */
+export function pythonFor(...lists) {
+  const hash = lists.reduce(
+    (hash, list) => hash.update(Deno.readFileSync(shipped("tests", list))),
+    createHash("sha256"),
+  );
+  return join(inCache(`peers-${hash.digest("hex").slice(0, 12)}`), "bin", "python");
+}
+
+/** Gives a Python that has the packages of these lists in tests/. */
 export async function installPeers(...lists) {
   const paths = lists.map((list) => shipped("tests", list));
-  const stamp = paths.reduce((hash, path) => hash.update(Deno.readFileSync(path)), createHash("sha256")).digest("hex");
-  const folder = inCache(`peers-${stamp.slice(0, 12)}`);
-  const python = join(folder, "bin", "python");
+  const python = pythonFor(...lists);
+  const folder = dirname(dirname(python));
   if (exists(join(folder, "complete")) && exists(python)) return python;
   console.log(`Installing the Python peers into ${folder}. This takes a few minutes, once.`);
   const installed = await run("python3", "-m", "venv", "--clear", folder) &&

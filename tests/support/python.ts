@@ -1,7 +1,12 @@
 import { shipped } from "../../core/base/self.ts";
+import { installPeers, pythonFor } from "./install-peers.ts";
 
-/** The interpreter that has the peers. `deno task test` installs it, and names it here. */
-export const PYTHON = Deno.env.get("GIMLET_TEST_PYTHON") ?? shipped(".cache/peers/bin/python");
+/** The interpreter that has the peers. A task that uses it calls `installPython` first. */
+export const PYTHON = Deno.env.get("GIMLET_TEST_PYTHON") ?? pythonFor("requirements.txt");
+
+export async function installPython() {
+  if (!Deno.env.has("GIMLET_TEST_PYTHON")) await installPeers("requirements.txt");
+}
 
 /** Scripts are named by their path below tests/, and any of them can import those in tests/support. */
 export const SCRIPTS = { cwd: shipped("tests"), env: { PYTHONPATH: shipped("tests/support") } };
