@@ -61,10 +61,7 @@ function interopTests(path) {
 await installPython();
 await installRedis();
 // Tests spend some of their time waiting, so one more than there are cores keeps them busy.
-const env = {
-  GIMLET_TEST_PYTHON: PYTHON,
-  DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`,
-};
+const env = { DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}` };
 const [deno, ruff] = [Deno.execPath(), join(dirname(PYTHON), "ruff")];
 
 if (Deno.args[0] === "--interop") {

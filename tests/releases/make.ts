@@ -1,6 +1,7 @@
 // Adds the folder of the release that this checkout is. README.md has the command.
 import assert from "node:assert/strict";
 import { hostname } from "node:os";
+import { installPython } from "../support/python.ts";
 import { inCheckout, releaseOf } from "./releases.ts";
 import { pathsIn } from "./stored/archive.ts";
 import { recordSite } from "./stored/record.ts";
@@ -8,6 +9,7 @@ import { PARTS } from "./surface/parts.ts";
 
 assert.equal(hostname(), "beamline", "The host's name is stored, so use the command in tests/releases/README.md.");
 const release = releaseOf(JSON.parse(Deno.readTextFileSync(inCheckout("deno.json"))).version);
+await installPython();
 // This fails for a release that has its folder, which must never change.
 Deno.mkdirSync(release.at());
 
