@@ -131,13 +131,16 @@ async function keepsTheContract(t, agent, rig) {
 async function survivesALoss(t, agent, { motor, counter, server }) {
   const { lost } = server;
   const scan = { motor, start: 0, stop: 1, intervals: 500, count_time: 0.02, detectors: [counter] };
+  // A step that fails leaves the server dead, and the next would only bury its message under time-outs.
+  let sound = true;
+  const step = async (name, check) => sound &&= await t.step(name, check);
   const shortScan = async () => {
     await server.start();
     await agent.online(motor, counter);
     await agent.finish("samplescan/ascan", { ...scan, stop: 0.1, intervals: 1 });
   };
 
-  await t.step("its loss in mid-scan fails the scan, the points are kept, and it comes back by itself", async () => {
+  await step("its loss in mid-scan fails the scan, the points are kept, and it comes back by itself", async () => {
     const uid = await agent.start("samplescan/ascan", scan);
     await agent.underWay(uid);
     await server.kill();
@@ -153,7 +156,7 @@ async function survivesALoss(t, agent, { motor, counter, server }) {
     await shortScan();
   });
 
-  await t.step("a motor that is lost at rest does not hold the queue", async () => {
+  await step("a motor that is lost at rest does not hold the queue", async () => {
     const code = `await hardware.motor("${motor}").move(0.2); console.log("there");
       while (true) await hardware.detector("${counter}").acquire(0.02);`;
     const uid = await agent.start("samplescan/script", { code });
@@ -167,7 +170,7 @@ async function survivesALoss(t, agent, { motor, counter, server }) {
     await agent.online(motor);
   });
 
-  await t.step("one that is lost on its way does", async () => {
+  await step("one that is lost on its way does", async () => {
     const uid = await agent.start("samplescan/script", { code: `await hardware.motor("${motor}").move(10);` });
     await agent.when(motor, ({ properties }) => properties.position > 0.3);
     await server.kill();

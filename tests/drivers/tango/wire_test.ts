@@ -1,6 +1,6 @@
 // Replies that are cut, altered, late or too large, and servers that come and go.
 import assert from "node:assert/strict";
-import { concat } from "../../../plugins/drivers/_common.ts";
+import { concat, messageOf } from "../../../plugins/drivers/_common.ts";
 import { formatAddress, parseAddress } from "../../../plugins/drivers/_tango/address.ts";
 import { readAny } from "../../../plugins/drivers/_tango/any.ts";
 import { readConfig, readValue } from "../../../plugins/drivers/_tango/attributes.ts";
@@ -163,6 +163,24 @@ Deno.test("between the driver and a real server", async (t) => {
     once("request", (_, { answer, hangUp }) => answer(header(5, 0)).then(hangUp));
     await cryostat.write("Setpoint", 120);
     assert.equal(await cryostat.get("Temperature"), 120);
+  });
+
+  await step("a call that is made as its connection ends is never left unanswered", async () => {
+    const { endpoint, key } = cryostat.location;
+    const ping = (onReply) => controller.client.server(endpoint).call({ key, operation: "ping" }, onReply);
+    // The end comes behind a reply, and the next call is made at each microtask after that reply has been read.
+    const [goodbye, unasked] = [() => header(5, 0), same];
+    const broken = () => concat([header(1, 0, 3), header(7, 0, 3), header(6, 0)]);
+    for (const ending of [goodbye, unasked, broken]) {
+      for (let ticks = 0; ticks < 60; ticks++) {
+        once("reply", (message) => concat([message, ending(message)]));
+        const outcome = await ping(async () => {
+          for (let tick = 0; tick < ticks; tick++) await undefined;
+          return ping(() => "answered").catch(messageOf);
+        });
+        assert.match(outcome, ending === goodbye ? /^answered$/ : /^answered$|another request|could not read/);
+      }
+    }
   });
 
   await step("a server without the calls of Tango 9 gets the older ones", async () => {
