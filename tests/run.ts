@@ -8,8 +8,9 @@ import { installPython, PYTHON } from "./support/python.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
-/** The source differs from the packed file in how it starts its processes and finds its modules. */
-const FROM_SOURCE_TOO = ["tests/end-to-end/drop_in_test.ts", "tests/end-to-end/sandbox_test.ts"];
+/** Files start in the order given. One of these at the end would leave a core idle for minutes. */
+const LONGEST = ["safety/kills", "end-to-end/from_source", "end-to-end/sandbox", "releases/site"]
+  .map((name) => `tests/${name}_test.ts`);
 const counts = { passed: 0, failed: 0, skipped: 0 };
 
 async function run(command, args, env = {}) {
@@ -87,10 +88,9 @@ else {
   using packed = built ? copyAlone(shipped("dist/gimlet")) : undefined;
   if (packed) {
     console.log("\nAll tests, on dist/gimlet alone in a folder, with an empty environment:");
-    await runTests(["tests"], { ...env, GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path });
+    const onPacked = { GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path };
+    await runTests([...LONGEST, "tests"], { ...env, ...onPacked });
   }
-  console.log("\nPlugins and their sandboxes again, from the source:");
-  await runTests(FROM_SOURCE_TOO, env);
 }
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);

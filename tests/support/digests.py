@@ -12,22 +12,24 @@ import h5py
 import numpy as np
 
 
-def digest_of(node, digest):
-    digest.update(repr(sorted((name, str(value)) for name, value in node.attrs.items())).encode())
-    if isinstance(node, h5py.Dataset):
-        value = np.asarray(node[()])
-        digest.update(repr(value.tolist()).encode() if value.dtype.kind in "OS" else value.tobytes())
-        return digest
-    for name in node:
-        digest.update(name.encode())
-        digest_of(node[name], digest)
-    return digest
+def digest_of(node, known):
+    """Several links lead to each channel, so `known` keeps the digest of what has been read."""
+    if node.id not in known:
+        digest = hashlib.sha256(repr(sorted((name, str(value)) for name, value in node.attrs.items())).encode())
+        if isinstance(node, h5py.Dataset):
+            value = np.asarray(node[()])
+            digest.update(repr(value.tolist()).encode() if value.dtype.kind in "OS" else value.tobytes())
+        else:
+            for name in node:
+                digest.update(f"{name} {digest_of(node[name], known)}".encode())
+        known[node.id] = digest.hexdigest()
+    return known[node.id]
 
 
 def describe(entry, shown):
     measurement = entry["measurement"]
     return {
-        "digest": digest_of(entry, hashlib.sha256()).hexdigest(),
+        "digest": digest_of(entry, {}),
         "end_reason": entry["end_reason"].asstr()[()] if "end_time" in entry else None,
         "notes": [note["data"].asstr()[()] for note in entry.get("notes", {}).values()],
         "lengths": {name: len(measurement[name]) for name in measurement},

@@ -15,6 +15,11 @@ export function useExecutable(path) {
   [EXECUTABLE, COMMAND] = [path, [path]];
 }
 
+/** Has one test file run on the source, whatever the others run on. */
+export function useSource() {
+  [EXECUTABLE, COMMAND] = [undefined, FROM_SOURCE];
+}
+
 export const TOKEN = "a-token-for-tests";
 
 /** Starts the command, and gathers what it prints. Disposing of it kills it. With `preload` it runs from the source. */
