@@ -1,5 +1,6 @@
 import { Failure } from "../base/errors.ts";
 import { pluginEntriesIn, scriptsIn } from "../base/files.ts";
+import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
 import { ComponentConfig, ComponentList } from "../base/config/component-config.ts";
@@ -38,16 +39,24 @@ export interface ActorFile {
 export class PluginFolders {
   #files = new Map<string, YamlFile>();
   #listed: Map<string, { config?: string; enabled: boolean }> = new Map();
+  /** What was wrong with the list when it was last read. */
+  #complaint?: string;
   #root: string;
 
-  constructor(private readonly site: Site) {
+  constructor(private readonly site: Site, private readonly log?: Log) {
     this.#root = join(site.root, "plugins");
   }
 
   names(): string[] {
     try {
       this.#readList();
-    } catch { /* While components.yml is being edited, the last good list holds. `check` reports it. */ }
+      this.#complaint = undefined;
+    } catch (error) {
+      // A slip in an edit must not fail the night's queue, nor pass for an edit that has taken effect.
+      const complaint = linesOf(error).join("\n");
+      if (complaint !== this.#complaint) this.log?.warn("app", `${complaint}\nThe last good list holds meanwhile.`);
+      this.#complaint = complaint;
+    }
     return this.#folders().filter((name) => PLAIN_NAME.test(name) && !RESERVED_NAMES.includes(name))
       .filter((name) => this.#listed.get(name)?.enabled ?? true);
   }

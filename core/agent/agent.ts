@@ -99,7 +99,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const logins = new Logins(people, clients, audit, app.access.login_hours * 3600);
   const baton = new Baton(app.access, clients, blsessions, audit);
 
-  const folders = substitutes.folders ?? new PluginFolders(site);
+  const folders = substitutes.folders ?? new PluginFolders(site, log);
   const items = new ItemStore(store);
   const queue = new Queue(items, store.keyValues("queue"), suspension, log);
   suspension.onUnsafe = (trouble) => queue.hold(trouble);

@@ -274,6 +274,20 @@ Deno.test("components", async (t) => {
     }, "the clock to stop");
   });
 
+  await t.step("keep the last good list while components.yml has a mistake, which is logged once", async () => {
+    const good = site.read("config/components.yml");
+    const warnings = async () =>
+      Object.values((await agent.get("/logging")).logs).flat().filter(({ message }) => /last good list/.test(message));
+    for (const times of [1, 2]) {
+      site.write("config/components.yml", good.replace("clock, enabled: false", "clock, enbled: true"));
+      for (let call = 0; call < 3; call++) assert.equal(await status(agent, "GET", "/clock"), 404);
+      assert.equal((await warnings()).length, times);
+      site.write("config/components.yml", good);
+      assert.equal(await status(agent, "GET", "/clock"), 404);
+    }
+    assert.match((await warnings())[0].message, /^config\/components\.yml:\d+.*enbled/);
+  });
+
   await t.step("do not keep the agent from stopping while a client is on their WebSocket", async () => {
     assert.ok(await socket.isConnected());
     agent.process.signal("SIGTERM");
