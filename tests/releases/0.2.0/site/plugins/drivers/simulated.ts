@@ -57,7 +57,7 @@ export default defineDriver({
       height: v.optional(size(4096), 256),
       pixel_size: v.optional(Positive, 0.05),
     }),
-    connect: ({ width, height, pixel_size }, { shared }) => camera(shared, width, height, pixel_size),
+    connect: ({ width, height, pixel_size }, { name, shared }) => camera(shared, name, width, height, pixel_size),
   },
 
   // It starts closed, and the detectors see the sample all the same, so that a first scan shows something.

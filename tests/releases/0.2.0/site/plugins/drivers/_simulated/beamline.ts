@@ -26,6 +26,8 @@ export class Beamline {
   readonly stages = new Map<string, { stage: Stage; axis?: Axis }>();
   readonly signals = new Map<string, SignalDriver>();
   readonly openShutters = new Set<string>();
+  /** Each camera's last view and its frames. They are kept here, since a camera is connected anew for each scan. */
+  readonly stills = new Map<string, { view: string; grainy: Uint16Array[] }>();
   /** Counts the orders to close a shutter. */
   closings = 0;
   ring = FULL_RING_MA;

@@ -100,9 +100,14 @@ export function mca(beamline: Beamline, channels: number): DetectorDriver {
 }
 
 /** Looks along the beam, which is at the middle of its picture. Rows go down, and the sample's y goes up. */
-export function camera(beamline: Beamline, width: number, height: number, pixelSize: number): DetectorDriver {
+export function camera(
+  beamline: Beamline,
+  name: string,
+  width: number,
+  height: number,
+  pixelSize: number,
+): DetectorDriver {
   const size = width * height;
-  let still: { view: string; grainy: Uint16Array[] } | undefined;
   let taken = 0;
   let closingsBeforeScan = Infinity;
   function render(at: View): Uint16Array {
@@ -117,7 +122,8 @@ export function camera(beamline: Beamline, width: number, height: number, pixelS
   function frame(view: View): Record<string, Value> {
     const dark = beamline.closings > closingsBeforeScan && beamline.openShutters.size === 0;
     const at = { ...view, rotation: 0, energy: 0, flux: dark ? 0 : view.flux };
-    if (still?.view !== JSON.stringify(at)) still = { view: JSON.stringify(at), grainy: [] };
+    let still = beamline.stills.get(name);
+    if (still?.view !== JSON.stringify(at)) beamline.stills.set(name, still = { view: JSON.stringify(at), grainy: [] });
     return { data: still.grainy[taken++ % (size > 500_000 ? 1 : 4)] ??= render(at) };
   }
   return {

@@ -37,7 +37,7 @@ class Link {
 
   constructor(private readonly connection: Deno.TcpConn, private readonly name: string) {
     // It listens while it is idle too, to learn that the server has hung up.
-    this.#listen().catch((error) => this.#waiting?.reject(error)).finally(() => this.close());
+    this.#listen();
   }
 
   close(): void {
@@ -47,6 +47,7 @@ class Link {
 
   /** "closed" promises that the server did not act on the request. */
   async call(request: Request, large = false): Promise<Reader | "closed"> {
+    if (this.lost) return "closed";
     const message = encodeRequest(++this.#id, request);
     const waiting = this.#waiting = Promise.withResolvers();
     this.#mostBytes = large ? LARGE_REPLY_BYTES : SMALL_REPLY_BYTES;
@@ -55,13 +56,20 @@ class Link {
     return reply === "closed" ? reply : openReply(reply, this.#id);
   }
 
+  /** The link is lost in the very step in which this ends. A call that came in between would never be settled. */
   async #listen(): Promise<void> {
-    while (true) {
-      const reply = await receiveReply((length) => this.#take(length), () => this.#mostBytes);
-      const waiting = this.#waiting;
-      this.#waiting = undefined;
-      waiting?.resolve(reply);
-      if (reply === "closed" || !waiting) return;
+    try {
+      while (true) {
+        const reply = await receiveReply((length) => this.#take(length), () => this.#mostBytes);
+        const waiting = this.#waiting;
+        this.#waiting = undefined;
+        waiting?.resolve(reply);
+        if (reply === "closed" || !waiting) return;
+      }
+    } catch (error) {
+      this.#waiting?.reject(error);
+    } finally {
+      this.close();
     }
   }
 
