@@ -8,6 +8,8 @@ const TALKER = actor(
   `title: ${JSON.stringify(HOSTILE)},`,
 );
 
+const tokenOf = (page) => page.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token")));
+
 browserTest("a whole experiment in the console", async (t, open) => {
   await using site = await makeSite({ "plugins/samplescan/talker.ts": TALKER });
   site.write("config/hardware.yml", site.read("config/hardware.yml").replace("velocity: 180", "velocity: 0.1"));
@@ -30,9 +32,26 @@ browserTest("a whole experiment in the console", async (t, open) => {
       await page.getByLabel(`Remove ${login} from hg123-1`).waitFor();
     }
     await page.getByText("Operator", { exact: true }).click();
-    await press(page, "Log out");
-    // Until the page has changed, "User name" and "Password" are those of the form that adds a user.
-    await page.getByRole("button", { name: "Log in", exact: true }).waitFor();
+  });
+
+  await t.step("who logs out is not told that the login has ended, though a poll meets its end first", async () => {
+    const token = await tokenOf(page);
+    let met = false;
+    page.on("response", (response) => {
+      if (response.status() !== 401 || response.request().headers().authorization !== `Bearer ${token}`) return;
+      // That refusal is right, so it comes off the page's list.
+      page.refused.pop();
+      met = true;
+    });
+    const answerLate = async (route) => {
+      const response = await route.fetch();
+      await page.getByRole("button", { name: "Log in", exact: true }).waitFor();
+      await route.fulfill({ response });
+    };
+    await page.route("**/api/authenticator/login", answerLate, { times: 1 });
+    await Promise.all([page.waitForResponse("**/api/authenticator/login"), press(page, "Log out")]);
+    assert.ok(met);
+    assert.equal(await page.getByText("Your login has ended").count(), 0);
   });
 
   await t.step("a user logs in, and can only stop things until they take the baton", async () => {
@@ -171,8 +190,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
   });
 
   await t.step("shows a sample's name as text", async () => {
-    const token = await other.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token")));
-    const bob = clientOf(agent.url, token);
+    const bob = clientOf(agent.url, await tokenOf(other));
     const { sampleid } = await bob.post("/metadata/samples", { name: HOSTILE });
     await bob.post("/samplescan/ct", { sampleid, enqueue: true });
     await sees(queue, `on ${HOSTILE}`);

@@ -1,6 +1,6 @@
 import { signal } from "@preact/signals";
 import { render, type VNode } from "preact";
-import { useEffect, useMemo } from "preact/hooks";
+import { useEffect, useMemo, useRef } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
 import { Api } from "./api.ts";
 import { Beamline, BeamlineContext } from "./beamline.ts";
@@ -14,9 +14,16 @@ import "uplot/dist/uPlot.min.css";
 import "./styles/all.css";
 
 function LoggedIn({ token, title, onEnd }: { token: string; title: string; onEnd(why?: string): void }): VNode {
-  const line = useMemo(() => new Beamline(new Api(token, () => onEnd("Your login has ended. Log in again."))), []);
+  // A poll can be refused before the answer to a log-out has come, and that is no news to the user.
+  const leaving = useRef(false);
+  const refused = (): void => onEnd(leaving.current ? undefined : "Your login has ended. Log in again.");
+  const line = useMemo(() => new Beamline(new Api(token, refused)), []);
   useEffect(() => connect(line), []);
-  const logOut = (): Promise<void> => line.attempt(line.api.call("DELETE", "/authenticator/login").then(() => onEnd()));
+  async function logOut(): Promise<void> {
+    leaving.current = true;
+    await line.attempt(line.api.call("DELETE", "/authenticator/login").then(() => onEnd()));
+    leaving.current = false;
+  }
   return (
     <BeamlineContext.Provider value={line}>
       <Shell title={title} onLogOut={logOut} />
