@@ -60,6 +60,7 @@ export async function launch() {
 export const panel = (page, name) => page.getByRole("region", { name, exact: true });
 export const press = (within, name) => within.getByRole("button", { name, exact: true }).click();
 export const sees = (within, text) => within.getByText(text).first().waitFor();
+export const tokenOf = (page) => page.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token")));
 
 export async function enter(input, text) {
   await input.fill(text);

@@ -1,14 +1,24 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, clientOf, makeSite } from "../support/site.ts";
-import { browserTest, coloured, drawn, enter, fillForm, HOSTILE, logIn, panel, press, sees } from "./browser.ts";
+import {
+  browserTest,
+  coloured,
+  drawn,
+  enter,
+  fillForm,
+  HOSTILE,
+  logIn,
+  panel,
+  press,
+  sees,
+  tokenOf,
+} from "./browser.ts";
 
 const TALKER = actor(
   `console.log(${JSON.stringify(HOSTILE)}); context.progress(0.25, "Warming up"); await sleep(3600);`,
   `title: ${JSON.stringify(HOSTILE)},`,
 );
-
-const tokenOf = (page) => page.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token")));
 
 browserTest("a whole experiment in the console", async (t, open) => {
   await using site = await makeSite({ "plugins/samplescan/talker.ts": TALKER });

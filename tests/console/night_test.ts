@@ -15,6 +15,7 @@ import {
   pick,
   press,
   sees,
+  tokenOf,
 } from "./browser.ts";
 import { makeLargeSite, repeatLastScan } from "./large-site.ts";
 
@@ -92,7 +93,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     await logIn(page, "ada", ada.password);
     await press(page, "Take the baton");
     await sees(page, "You have the baton");
-    holder = clientOf(agent.url, await page.evaluate(() => JSON.parse(localStorage.getItem("gimlet.1.token"))));
+    holder = clientOf(agent.url, await tokenOf(page));
     await card("ring").waitFor();
     assert.ok(await devices.locator(".body").evaluate((body) => body.scrollHeight) < 1000);
     await devices.getByLabel("Filter the devices").fill("M137");
