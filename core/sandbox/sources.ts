@@ -9,8 +9,14 @@ import type { PluginSpec } from "./grants.ts";
 /** The SHA-256 of each file that makes up a plugin, by path. A file that is imported but absent has "". */
 export type Sources = Map<string, string>;
 
+interface Listing {
+  stamp?: string;
+  files: string[];
+  folders: string[];
+}
+
 interface Known {
-  stamp: string;
+  stamp?: string;
   hash: string;
   imports: string[];
   /** It imports a name that is computed, so any file near it may be part of it. */
@@ -30,23 +36,19 @@ export function fingerprint(sources: Sources): string {
   return sha256(JSON.stringify([...sources].sort()));
 }
 
-function filesBelow(folder: string): string[] {
-  return (unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? []).flatMap(({ name, isDirectory }) =>
-    isDirectory ? filesBelow(join(folder, name)) : [join(folder, name)]
-  );
-}
-
-function codeFilesIn(folder: string): string[] {
-  return filesBelow(folder).filter((path) => CODE_FILE.test(path));
-}
-
 function changedAt({ mtime, ctime }: Deno.FileInfo): number {
   return Math.max(mtime?.getTime() ?? Infinity, ctime?.getTime() ?? 0);
+}
+
+/** Equal for as long as a file, or the list of a folder, stays the same. One that is too young to tell has none. */
+function stampOf(stat: Deno.FileInfo): string | undefined {
+  return Date.now() - changedAt(stat) > SETTLED_MS ? `${stat.ino} ${stat.size} ${changedAt(stat)}` : undefined;
 }
 
 /** Tells which code a plugin consists of at this moment, its imported helpers included. */
 export class SourceIndex {
   #known = new Map<string, Known>();
+  #listings = new Map<string, Listing>();
 
   constructor(private readonly siteRoot: string) {}
 
@@ -59,7 +61,8 @@ export class SourceIndex {
       if (sources.has(path) || !folders.some((folder) => isWithin(folder, candidate))) continue;
       const known = this.#read(path);
       sources.set(path, known?.hash ?? "");
-      pending.push(...known?.openEnded ? folders.flatMap(codeFilesIn) : known?.imports ?? []);
+      if (known?.openEnded) pending.push(...this.#filesBelow(folders).filter((file) => CODE_FILE.test(file)));
+      else pending.push(...known?.imports ?? []);
     }
     return sources;
   }
@@ -70,11 +73,30 @@ export class SourceIndex {
    */
   versionOf(entries: string[], { codeFolders, permissions }: PluginSpec): string | undefined {
     if (permissions.read.length + permissions.net.length > 0) return undefined;
-    const others = codeFolders.flatMap(filesBelow).filter((path) => !/\.[cm]?[jt]s$/.test(path)).map((path) => {
+    const others = this.#filesBelow(codeFolders).filter((path) => !/\.[cm]?[jt]s$/.test(path)).map((path) => {
       const stat = unlessAbsent(() => Deno.statSync(path));
       return stat && [path, stat.size, changedAt(stat)];
     });
     return fingerprint(this.of(entries, codeFolders)) + sha256(JSON.stringify(others));
+  }
+
+  #filesBelow(folders: string[]): string[] {
+    return folders.map((folder) => this.#list(folder))
+      .flatMap(({ files, folders }) => [...files, ...this.#filesBelow(folders)]);
+  }
+
+  /** Each scan asks twice for the version of each calculation, and a list costs far more than a stamp. */
+  #list(folder: string): Listing {
+    const stat = unlessAbsent(() => Deno.statSync(folder));
+    const stamp = stat && stampOf(stat);
+    const before = this.#listings.get(folder);
+    if (stamp && before?.stamp === stamp) return before;
+    const listing: Listing = { stamp, files: [], folders: [] };
+    for (const { name, isDirectory } of unlessAbsent(() => [...Deno.readDirSync(folder)]) ?? []) {
+      listing[isDirectory ? "folders" : "files"].push(join(folder, name));
+    }
+    this.#listings.set(folder, listing);
+    return listing;
   }
 
   /** The runtime would load text of another encoding, with U+FFFD in place of each µ or é. */
@@ -90,15 +112,14 @@ export class SourceIndex {
   #read(path: string): Known | undefined {
     const stat = unlessAbsent(() => Deno.statSync(path));
     if (!stat?.isFile) return undefined;
-    const changed = changedAt(stat);
-    const stamp = `${stat.ino} ${stat.size} ${changed}`;
+    const stamp = stampOf(stat);
     const before = this.#known.get(path);
-    if (before?.stamp === stamp) return before;
+    if (stamp && before?.stamp === stamp) return before;
     const bytes = unlessAbsent(() => Deno.readFileSync(path));
     if (!bytes) return undefined;
     const text = this.#textOf(path, bytes);
     const known = {
-      stamp: Date.now() - changed > SETTLED_MS ? stamp : "",
+      stamp,
       hash: sha256(bytes),
       imports: [...text.matchAll(RELATIVE_IMPORT)].map(([, name]) => resolve(dirname(path), name!)),
       openEnded: /\bimport\s*\((?!\s*["'][^"']*["']\s*[,)])/.test(text),
