@@ -82,13 +82,15 @@ export class Precision {
   /** With the device's state, where it could be read, which spares a move one call. */
   async now(): Promise<{ precision: number; state?: State }> {
     const { device, position } = this;
-    const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit", "Steps", position, "State");
+    // A read of the position goes to the hardware, so it is made only where the size of a step may follow from it.
+    const counted = device.has("Steps_per_unit") ? ["Steps", position] : [];
+    const found = await readable(device, "Tolerance", "Steps_per_unit", "Step_per_unit", ...counted, "State");
     const size = (name: string): number => Math.abs(Number(found[name]?.[0]));
     const stepsPerUnit = size("Steps_per_unit") || size("Step_per_unit");
     // One step for each unit is what a motor has that nobody has set up.
     if (stepsPerUnit) this.#step = stepsPerUnit === 1 ? 0 : 1 / stepsPerUnit;
     // BLISS 2.4 fails to read Steps_per_unit. Its rounded count of steps tells the size of one, except at 0.
-    else if (device.has("Steps_per_unit") && size("Steps")) this.#step = size(position) / (size("Steps") - 0.5);
+    else if (size("Steps")) this.#step = size(position) / (size("Steps") - 0.5);
     const { display, element } = device.attribute(position);
     const digits = Number(/^%\d*\.(\d{1,2})f$/.exec(display)?.[1] ?? 2);
     const shown = element?.startsWith("float") ? Number(`1e-${digits}`) : 0.5;
