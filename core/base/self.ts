@@ -28,8 +28,8 @@ export const BUILT = { filters: "filters", importMap: "imports.json", editorType
 /** The folders that `init` copies. */
 export const SITE_TEMPLATE = ["config", "plugins", "policies"];
 
-/** Left alone, each busy heap keeps 30 MB or more for its young objects. */
-export const HEAP_FLAG = "--v8-flags=--max-semi-space-size=2";
+/** Left alone, each busy heap keeps 30 MB or more for its young objects, and lets its old ones grow fourfold. */
+export const HEAP_FLAG = "--v8-flags=--max-semi-space-size=2,--heap-growing-percent=25";
 
 /** A packed Gimlet takes no config from the folders around it, and has every module that it needs. */
 export const PACKED_FLAGS = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--unstable-lazy-dynamic-imports"];
@@ -92,11 +92,13 @@ export function spawnSelf(role: ChildRole, options: SpawnOptions = {}): Deno.Chi
     `--role=${name}`,
   ];
   const confining = confinedTo ? [...wordsFor("confine", ["-A"]), JSON.stringify(confinedTo), Deno.execPath()] : [];
+  // A confined process cannot reach the cache of compiled code, and would still make an entry for each module.
+  const ownFlags = confinedTo ? [...permissionFlags, "--no-code-cache"] : permissionFlags;
   const absolute = (name: string, value: string): string => name === "DENO_DIR" ? resolve(value) : value;
   const inherited = [...RUNTIME_VARIABLES, "NPM_CONFIG_REGISTRY", "npm_config_registry"]
     .flatMap((name) => Deno.env.has(name) ? [[name, absolute(name, Deno.env.get(name)!)] as const] : []);
   return new Deno.Command(Deno.execPath(), {
-    args: [...confining, ...wordsFor(role, permissionFlags)],
+    args: [...confining, ...wordsFor(role, ownFlags)],
     cwd,
     clearEnv: true,
     env: { ...Object.fromEntries(inherited), ...CHILD_VARIABLES },

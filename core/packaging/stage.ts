@@ -6,6 +6,7 @@ import { BUILT, ENTRIES, filterFolder, shipped } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
 import { deno, prepareData } from "./build-steps.ts";
+import { takeOutHdf5Binary } from "./hdf5-binary.ts";
 
 /** The Deno executable. `ps` and `top` show this name. */
 export const RUNTIME = "gimlet-runtime";
@@ -66,6 +67,7 @@ export async function stage(folder: string): Promise<void> {
   await bundle(folder, ENTRIES.compressor);
   // Together, so that a plugin's "gimlet" is the very module that the Worker's runtime uses.
   await bundle(folder, ENTRIES.worker, ENTRIES.api);
+  takeOutHdf5Binary(folder);
   write(BUILT.importMap, JSON.stringify({ imports: { gimlet: `./${ENTRIES.api.packed}` } }));
   write(BUILT.editorTypes, JSON.stringify(gatherEditorTypes()));
   write("NOTICES.txt", await notices());

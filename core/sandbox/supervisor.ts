@@ -1,5 +1,5 @@
 // The main thread of a sandbox process. No plugin code runs here, so it keeps watch while the Worker spins.
-import { endsWithin, sleep } from "../base/async.ts";
+import { endsWithin, sleep, startTimer } from "../base/async.ts";
 import { decode } from "../base/wire/codec.ts";
 import { Parent } from "../base/wire/parent.ts";
 import { RENEW_SIGNAL, startedFrame, type WorkerSetup } from "./control.ts";
@@ -9,6 +9,9 @@ const WORKER = import.meta.url.endsWith(".js") ? "../plugin/worker.js" : "../plu
 
 const MEMORY_CHECK_MS = 50;
 const THREAD_END_MS = 500;
+
+/** By then a Worker that stays has loaded its plugin. */
+const LOADED_AFTER_MS = 3000;
 
 /** A process that has grown past this is not worth keeping for the next plugin. */
 const REUSE_BELOW_MB = 220;
@@ -20,6 +23,15 @@ function quit(reason: string): never {
 
 function residentMb(): number {
   return Deno.memoryUsage().rss / 1e6;
+}
+
+/** Loading TypeScript leaves some 4 MB free in the C library's heap, which only this gives back to the system. */
+function returnFreeMemory(): void {
+  try {
+    const libc = Deno.dlopen("libc.so.6", { malloc_trim: { parameters: ["usize"], result: "i32" } });
+    libc.symbols.malloc_trim(0n);
+    libc.close();
+  } catch { /* The system has another C library, or this process may not load one. */ }
 }
 
 function hasWorkerThread(): boolean {
@@ -86,7 +98,9 @@ export async function supervise(): Promise<void> {
   while (true) {
     parent.send(startedFrame());
     const running = startWorker(setup);
+    const cancel = startTimer(LOADED_AFTER_MS, returnFreeMemory);
     await askedToRenew.promise;
+    cancel();
     askedToRenew = Promise.withResolvers();
     await endWorker(running);
   }
