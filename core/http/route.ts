@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import * as v from "valibot";
 import type { Client } from "../people/access/clients.ts";
 import { type Origin, originOf } from "../people/access/origin.ts";
@@ -128,7 +129,10 @@ export function serve(
     if (access === "control") agent.baton.require(identity!.client);
 
     const answer = await definition.handle({ ...incoming, ...identity!, params: params?.output, query, body });
+    const response = answer instanceof Response ? answer : json(answer);
     if (method !== "get" && identity && !quiet) {
+      // The entry holds this thread until the disk has it, and an abort must first have told its motors to stop.
+      await setImmediate();
       try {
         agent.audit.note(identity.origin.user, `${request.method} ${url.pathname}`, auditDetail(body));
       } catch (error) {
@@ -136,6 +140,6 @@ export function serve(
         agent.log.error("app", `The audit log cannot be written: ${error}`);
       }
     }
-    return answer instanceof Response ? answer : json(answer);
+    return response;
   };
 }

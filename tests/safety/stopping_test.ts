@@ -1,5 +1,6 @@
 // Stop, abort and clean-up need nothing that can be full, blocked or gone.
 import assert from "node:assert/strict";
+import { DatabaseSync } from "node:sqlite";
 import { until } from "../support/basics.ts";
 import { actor, COMMAND } from "../support/site.ts";
 import { pause, Rig, siteOn, stepsOn } from "./rig.ts";
@@ -43,6 +44,22 @@ Deno.test("stopping", async (t) => {
     const { status, error } = await agent.ended(uid);
     assert.deepEqual([status, error, rig.valuesOf("samx.move")], ["aborted", "samx was stopped by operator.", [1]]);
   });
+
+  for (const [path, body] of [["/queue/kill"], ["/stop"], ["/hardware/samx", { function: "stop" }]]) {
+    await step(`POST ${path} stops the motor before it waits for the database`, async () => {
+      const uid = await underWay(agent, rig);
+      const audited = async () => (await agent.get(`/audit?s=POST /api${path}`)).total;
+      const before = await audited();
+      const blocker = new DatabaseSync(site.at("state", "gimlet.db"));
+      blocker.exec("PRAGMA busy_timeout = 60000; BEGIN IMMEDIATE");
+      const answer = agent.post(path, body);
+      await until(() => !samx.travel, "the motor to stop").finally(() => blocker.close());
+      await answer;
+      // Had the stop come second, the entry would have been given up by then.
+      assert.equal(await audited(), before + 1);
+      assert.deepEqual([(await agent.ended(uid)).status, rig.hazards], ["aborted", []]);
+    });
+  }
 
   await step("an aborted tomography brings the sample back", async () => {
     rig.instead["cam1.acquire"] = (acquire) => samx.at === 0 ? acquire() : new Promise(() => {});
