@@ -17,9 +17,10 @@ function command(args, options) {
 
 /** Runs a script to its end, and returns what it printed. Throws if it fails. */
 export async function python(script, ...args) {
-  const { success, stdout, stderr } = await command([script, ...args.map(String)], { stderr: "piped" }).output();
+  const { success, signal, stdout, stderr } = await command([script, ...args.map(String)], { stderr: "piped" })
+    .output();
   const [output, errors] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
-  if (!success) throw new Error(`${script} failed:\n${output}\n${errors}`);
+  if (!success) throw new Error(`${script} failed${signal ? ` with ${signal}` : ""}:\n${output}\n${errors}`);
   return output;
 }
 

@@ -9,6 +9,19 @@ import os
 import re
 import sys
 import tempfile
+from types import SimpleNamespace
+
+
+class Settings:
+    """punx asks Qt only where its settings are. PyQt5 5.15.12 reads freed memory for that, and now and then crashes."""
+
+    IniFormat = UserScope = None
+
+    def __init__(self, path, *_):
+        self.fileName = lambda: path or os.path.expanduser("~/punx/punx.ini")
+
+
+sys.modules["PyQt5"] = SimpleNamespace(QtCore=SimpleNamespace(QSettings=Settings))
 
 
 def by_punx(path):
