@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { exists, unlessAbsent } from "../../core/base/files.ts";
 import { landlockVersion, LEAST_VERSION } from "../../core/sandbox/landlock.ts";
 import { tempFolder, until } from "../support/basics.ts";
-import { actor, childrenOf, isAlive, makeSite } from "../support/site.ts";
+import { actor, childrenOf, isAlive, makeSite, readProc } from "../support/site.ts";
 
 /** The processor time, in ticks, that a process has used. */
 function ticksOf(pid) {
@@ -14,11 +14,11 @@ function ticksOf(pid) {
   }
 }
 
-const commandOf = (pid) => unlessAbsent(() => Deno.readTextFileSync(`/proc/${pid}/cmdline`)) ?? "";
+const commandOf = (pid) => readProc(`${pid}/cmdline`) ?? "";
 
 function threadsOf(pid) {
   return (unlessAbsent(() => [...Deno.readDirSync(`/proc/${pid}/task`)]) ?? [])
-    .flatMap(({ name }) => unlessAbsent(() => Deno.readTextFileSync(`/proc/${pid}/task/${name}/status`)) ?? []);
+    .flatMap(({ name }) => readProc(`${pid}/task/${name}/status`) ?? []);
 }
 
 /** `held` says what holds the sandbox: the runtime's checks, the kernel's, or both. */

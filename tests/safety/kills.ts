@@ -5,7 +5,7 @@ import { exists } from "../../core/base/files.ts";
 import { addHardware } from "../experiments/support.ts";
 import { seeded, until } from "../support/basics.ts";
 import { installPython } from "../support/python.ts";
-import { childrenOf, isAlive, makeSite, start } from "../support/site.ts";
+import { childrenOf, isAlive, makeSite, readProc, start } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
 
 const SCANS = {
@@ -82,7 +82,7 @@ function scanOf(kind, short) {
 }
 
 function writerOf(pid) {
-  const isWriter = (child) => Deno.readTextFileSync(`/proc/${child}/cmdline`).includes("--role=writer");
+  const isWriter = (child) => readProc(`${child}/cmdline`)?.includes("--role=writer");
   try {
     return childrenOf(pid).find(isWriter);
   } catch {

@@ -59,6 +59,15 @@ export function gimlet(args, options) {
   return start(args, options).ended;
 }
 
+/** A file below /proc, or undefined if its process or thread has ended, which may happen in the middle of the read. */
+export function readProc(path) {
+  try {
+    return Deno.readTextFileSync(`/proc/${path}`);
+  } catch (error) {
+    if (!(error instanceof Deno.errors.NotFound) && !/No such process/.test(error.message)) throw error;
+  }
+}
+
 /** The ids of a process's children. */
 export function childrenOf(pid) {
   return [...Deno.readDirSync(`/proc/${pid}/task`)].flatMap(({ name }) => {
