@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { availableParallelism } from "node:os";
 import { until } from "../support/basics.ts";
-import { childrenOf, makeSite } from "../support/site.ts";
+import { childrenOf, makeSite, readProc } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
 
 Deno.test("two cameras have a writer each, and lose no frame when either is held up or killed", async () => {
@@ -11,7 +11,7 @@ Deno.test("two cameras have a writer each, and lose no frame when either is held
   await using witness = makeWitness();
   let agent = await site.serve();
   const { filename } = await agent.get("/saving");
-  const isWriter = (pid) => Deno.readTextFileSync(`/proc/${pid}/cmdline`).includes("--role=writer");
+  const isWriter = (pid) => readProc(`${pid}/cmdline`)?.includes("--role=writer");
 
   /** Starts a scan, and gives the second camera's writer once the file has points. */
   async function begin() {
