@@ -1,7 +1,7 @@
 // How this copy of Gimlet finds its own files and starts itself again: from source, packed, or compiled.
 import { dirname, fileURLToPath, join, pathToFileURL, resolve } from "./path.ts";
 
-export const VERSION = "0.2.0";
+export const VERSION = "0.3.0";
 
 /**
  * "packed" is the folder that the file from `deno task pack` unpacks. It has the layout of a checkout, with bundles

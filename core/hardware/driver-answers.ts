@@ -44,6 +44,8 @@ export const MotorReading = v.object({
   dial: v.optional(v.number()),
   velocity: v.optional(v.number()),
   acceleration: v.optional(v.number()),
+  backlash: v.optional(v.pipe(v.number(), v.finite())),
+  tolerance: v.optional(v.number()),
   fault: v.optional(v.string()),
   /** When it was read, by `wallClock`. */
   at: v.optional(v.number()),

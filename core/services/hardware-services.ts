@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { type Caller, isGranted } from "../actors/caller.ts";
 import { startTimer } from "../base/async.ts";
-import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
+import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
@@ -17,6 +17,7 @@ import {
 import type { Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
 import type { Hardware } from "../hardware/hardware.ts";
+import { Movers } from "../hardware/movers.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
 
@@ -67,6 +68,17 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
           ...calibration,
         };
       },
+    }),
+    "hardware.setPoint": service({
+      ...reading,
+      async handle({ name }) {
+        using movers = await Movers.open(hardware, [hardware.get(name, ["motor"])]);
+        return (await movers.setPoints())[0];
+      },
+    }),
+    "hardware.unit": service({
+      ...reading,
+      handle: async ({ name }) => (await hardware.refresh(hardware.get(name, VALUE_TYPES))).unit,
     }),
     "hardware.move": service({
       ...changing,

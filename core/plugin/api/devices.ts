@@ -33,6 +33,10 @@ export interface MotorReading {
   dial?: number;
   velocity?: number;
   acceleration?: number;
+  /** A move against this distance's sign first goes to the target minus it. Limits and interlocks allow for that. */
+  backlash?: number;
+  /** A motor that reads within this of its last target has not been moved. */
+  tolerance?: number;
   /** Why the motor cannot be used, if it cannot. */
   fault?: string;
 }
@@ -73,6 +77,8 @@ export interface SignalDriver extends DeviceDriver {
   read(): Awaitable<SignalValue | SignalReading>;
   /** Resolves when the device has taken the value. Gimlet checks limits and choices, and waits for `tolerance`. */
   set?(value: SignalValue, signal: AbortSignal): Awaitable<void>;
+  /** Ends a ramp where it is. Without it, Stop holds a number by setting it to what it reads. */
+  stop?(): Awaitable<void>;
   /** Pushes each new value until `close`, in place of being polled. Push an error when the connection is lost. */
   watch?(push: (news: SignalValue | SignalReading | Error) => void): Awaitable<void>;
 }

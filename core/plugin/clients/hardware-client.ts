@@ -5,6 +5,9 @@ import type { Host } from "./host.ts";
 
 export interface Motor {
   position(): Promise<number>;
+  /** Where it was last sent, unless something else has moved it since. Come back to this, and not to a reading. */
+  setPoint(): Promise<number>;
+  unit(): Promise<string | undefined>;
   state(): Promise<"READY" | "MOVING" | "FAULT">;
   limits(): Promise<[number, number]>;
   /** In its unit a second, if its driver tells. */
@@ -23,6 +26,7 @@ export interface Motor {
 
 export interface Signal<Value extends SignalValue = SignalValue> {
   get(): Promise<Value>;
+  unit(): Promise<string | undefined>;
   /** Resolves when the value has been taken, and has settled if the signal has a `tolerance`. */
   set(value: Value): Promise<void>;
   /** Waits until the condition has held for `seconds`, or fails after `timeout` seconds. A dry run does not wait. */
@@ -95,6 +99,8 @@ export function hardwareOf(host: Host): Hardware {
     move: async (positions) => await host("hardware.move", { positions }),
     motor: (name) => ({
       position: async () => (await motorStatus(name)).position,
+      setPoint: async () => await host("hardware.setPoint", { name }),
+      unit: async () => await host("hardware.unit", { name }),
       state: async () => (await motorStatus(name)).state,
       limits: async () => (await motorStatus(name)).limits,
       velocity: async () => (await motorStatus(name)).velocity,
@@ -109,6 +115,7 @@ export function hardwareOf(host: Host): Hardware {
     }),
     signal: (name) => ({
       get: async () => await host("hardware.signal", { name }),
+      unit: async () => await host("hardware.unit", { name }),
       set: async (value) => await host("hardware.move", { positions: { [name]: value }, as: "signal" }),
       until: async (condition) => await host("hardware.until", { ...condition, name }),
     }),

@@ -34,6 +34,7 @@ const OPTIONAL_METHODS = [
   "setPosition",
   "home",
   "set",
+  "stop",
   "watch",
   "prepare",
   "arm",
