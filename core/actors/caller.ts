@@ -20,7 +20,7 @@ export interface Caller {
   /** Set for a component. It keeps this version of it loaded until the returned function is called. */
   hold?(): () => void;
   /** Takes what a component launches, in the place of the queue, for an edit or a sheet. It gives the uid. */
-  divert?(prepared: Prepared): string;
+  divert?(prepared: Prepared): Promise<string>;
   /** Set inside a sequence, which is told of each scan. */
   onScan?(scan: LiveScan): void;
 }

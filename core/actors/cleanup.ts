@@ -62,15 +62,17 @@ export class Cleanup {
       args: item.args,
       path,
     };
-    const { id } = this.store.run("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, encodeText(step));
+    const id = await this.store.write("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, encodeText(step));
     this.#ready.get(item.uid)?.steps.set(id, step);
     return id;
   }
 
   /** Stores what a `before` step returned. */
-  attach({ item }: Run, id: number, saved: unknown): void {
+  async attach({ item }: Run, id: number, saved: unknown): Promise<void> {
     const step = this.#ready.get(item.uid)?.steps.get(id);
-    if (step) this.store.run("UPDATE steps SET body = ? WHERE id = ?", encodeText(Object.assign(step, { saved })), id);
+    if (!step) return;
+    step.saved = saved;
+    await this.store.write("UPDATE steps SET body = ? WHERE id = ?", encodeText(step), id);
   }
 
   /** Stops the motors that the item moved, or with `all` false those that may still be moving. Returns what failed. */

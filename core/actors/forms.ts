@@ -128,7 +128,7 @@ export class Forms {
     if (presets.count() >= MAX_PRESETS && !presets.get(name)) {
       throw new Failure("conflict", `An actor may have ${MAX_PRESETS} saved presets. Remove one first.`);
     }
-    presets.set(name, data);
+    await this.store.transaction(() => presets.set(name, data));
   }
 
   removePreset(actor: ActorFile, { staff, session }: Origin, name: string): void {

@@ -1,31 +1,44 @@
+import { mapInSlices } from "../base/slices.ts";
 import type { Page, Rows } from "../base/listing.ts";
 import { listing, type Scope, visibleIn } from "../people/records/scope.ts";
-import type { Store } from "../base/store/store.ts";
+import type { Parameter, Store } from "../base/store/store.ts";
+import { Unstored } from "../base/store/unstored.ts";
 import { decodeText, encodeText } from "../base/wire/codec.ts";
 import type { Item, ItemStatus } from "./item.ts";
 
 type Row = { body: string };
 const itemOf = ({ body }: Row): Item => decodeText(body);
+const rowOf = (item: Item): Parameter[] => [item.uid, item.status, item.origin.sessionid, encodeText(item)];
+
+/** An item that has ended gets the highest id, so the history is in the order of the ends, whatever the clock did. */
+const SAVE = "INSERT INTO items (uid, status, sessionid, body) VALUES (?, ?, ?, ?) " +
+  "ON CONFLICT DO UPDATE SET status = excluded.status, body = excluded.body, " +
+  "id = iif(excluded.status IN ('queued', 'running'), id, (SELECT max(id) + 1 FROM items))";
 
 /** The queue's items on disk, waiting or long ended. */
 export class ItemStore {
+  #unstored = new Unstored<string, Item>();
+
   constructor(private readonly store: Store) {}
 
-  /** An item that has ended gets the highest id, so the history is in the order of the ends, whatever the clock did. */
-  save(...items: Item[]): void {
-    const sql = "INSERT INTO items (uid, status, sessionid, body) VALUES (?, ?, ?, ?) " +
-      "ON CONFLICT DO UPDATE SET status = excluded.status, body = excluded.body, " +
-      "id = iif(excluded.status IN ('queued', 'running'), id, (SELECT max(id) + 1 FROM items))";
-    this.store.transaction(() => {
-      for (const item of items) this.store.run(sql, item.uid, item.status, item.origin.sessionid, encodeText(item));
-    });
+  /** Stores all of them, or rejects. */
+  async save(items: Item[]): Promise<void> {
+    const rows = await mapInSlices(items, rowOf);
+    await this.store.transaction(() => rows.forEach((row) => this.store.run(SAVE, ...row)));
   }
 
-  remove(items: Item[]): void {
-    this.store.transaction(() => items.forEach(({ uid }) => this.store.run("DELETE FROM items WHERE uid = ?", uid)));
+  /** For what has happened to an item already. It is stored as soon as it can be. */
+  note(item: Item): void {
+    this.#unstored.set(item.uid, item, this.store.run(SAVE, ...rowOf(item)));
+  }
+
+  async remove(items: Item[]): Promise<void> {
+    const uids = JSON.stringify(items.map(({ uid }) => uid));
+    await this.store.write("DELETE FROM items WHERE uid IN (SELECT value FROM json_each(?))", uids);
   }
 
   get(uid: string): Item | undefined {
+    if (this.#unstored.has(uid)) return this.#unstored.get(uid);
     const row = this.store.get<Row>("SELECT body FROM items WHERE uid = ?", uid);
     return row && itemOf(row);
   }

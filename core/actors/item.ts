@@ -94,6 +94,11 @@ export function dependenciesOf({ dependsOn = [], behind = [] }: Item): string[] 
   return [...new Set([...behind, ...dependsOn])];
 }
 
+/** Whether it would run although the queue is paused. */
+export function isUrgent({ mode }: Pick<Item, "mode">): boolean {
+  return mode === "next" || mode === "beside";
+}
+
 export function hasEnded({ status }: Item): boolean {
   return status !== "queued" && status !== "running";
 }

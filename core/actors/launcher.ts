@@ -84,25 +84,29 @@ export class Launcher {
     return { submission, callbacks, release };
   }
 
-  add(prepared: Prepared): Item {
-    return this.#callBack(this.queue.add(prepared.submission), prepared);
+  add(prepared: Prepared): Promise<Item> {
+    return this.queue.add(prepared.submission, (item) => this.#callBack(item, prepared));
   }
 
-  addAll(all: Prepared[]): Item[] {
-    const items = this.queue.addAll(all.map(({ submission }) => submission));
-    return items.map((item, index) => this.#callBack(item, all[index]!));
+  addAll(all: Prepared[]): Promise<void> {
+    const submissions = all.map(({ submission }) => submission);
+    return this.queue.addAll(submissions, (item, index) => this.#callBack(item, all[index]!));
   }
 
   /** Gives a waiting item the arguments of another submission. Its owner and its turn stay. */
-  edit(uid: string, prepared: Prepared, dependsOn?: string[]): Item {
+  edit(uid: string, prepared: Prepared, dependsOn?: string[]): Promise<Item> {
     const { given, args, estimate, objects = [], sample = null, extras = {}, needsLauncher = false, collects } =
       prepared.submission;
     const change = { given, args, estimate, objects, sample, extras, needsLauncher, collects };
-    return this.#callBack(this.queue.edit(uid, dependsOn ? { ...change, dependsOn } : change), prepared);
+    return this.queue.edit(
+      uid,
+      dependsOn ? { ...change, dependsOn } : change,
+      (item) => this.#callBack(item, prepared),
+    );
   }
 
-  #callBack(item: Item, { callbacks, release }: Prepared): Item {
-    if (!callbacks) return item;
+  #callBack(item: Item, { callbacks, release }: Prepared): void {
+    if (!callbacks) return;
     this.#listening.get(item)?.();
     const stop = this.queue.news.listen(async ({ type, item: concerned }) => {
       if (concerned !== item || !["started", "ended", "removed"].includes(type)) return;
@@ -118,6 +122,5 @@ export class Launcher {
       if (type !== "started") release?.();
     });
     this.#listening.set(item, () => (stop(), release?.()));
-    return item;
   }
 }

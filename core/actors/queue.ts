@@ -1,18 +1,20 @@
-import { Notifier, Topic } from "../base/async.ts";
+import { Notifier, Topic, Turns } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
+import { mapInSlices } from "../base/slices.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
-import type { KeyValues } from "../base/store/store.ts";
+import type { KeyValues, Store } from "../base/store/store.ts";
 import { maySee, type Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { obstacleTo } from "./dependencies.ts";
-import { BUILT_IN, dependenciesOf, hasEnded, type Item, itemOf, type Submission } from "./item.ts";
+import { BUILT_IN, dependenciesOf, hasEnded, isUrgent, type Item, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
+const MAX_HOLD_CHARACTERS = 4000;
 
 export type QueueNews =
   | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }
@@ -26,35 +28,57 @@ export interface Outcome {
 
 export type Execute = (item: Item, signal: AbortSignal) => Promise<Outcome>;
 
+/** Why nothing runs until a person has looked. It outlasts a restart. */
+interface Hold {
+  reason: string;
+  /** The item whose clean-up has failed. The reason may quote that item's own words. */
+  by?: { name: string; sessionid: number | null };
+}
+
+/** Reasons of two beamline sessions are for staff alone. */
+function sharedBy(first: Hold["by"], second: Hold["by"]): Hold["by"] {
+  return first && second && first.sessionid !== second.sessionid ? { ...first, sessionid: null } : first ?? second;
+}
+
 /** Runs items one after the other. Each change is stored before it is answered. */
 export class Queue {
   readonly news = new Topic<QueueNews>();
   readonly waiting: Item[];
   /** False while it is paused. */
   running = false;
-  /** Why nothing runs until a person has looked. */
-  held: string | null = null;
 
-  /** The item whose clean-up holds it. The reason may quote that item's own words. */
-  #heldBy?: Item;
+  #settings: KeyValues<boolean>;
+  #holds: KeyValues<Hold>;
+  #hold?: Hold;
   #line: WaitingLine;
   #active = new Map<Item, AbortController>();
   #changed = new Notifier();
   #execute?: Execute;
   #closed = false;
+  #turns = new Turns();
+  #changing = false;
+  /** Counts the pauses, which also reach an item that is still being stored. */
+  #pauses = 0;
 
   constructor(
     private readonly items: ItemStore,
-    private readonly settings: KeyValues<boolean>,
+    private readonly store: Store,
     private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
+    this.#settings = store.keyValues("queue");
+    this.#holds = store.keyValues("queue");
+    this.#hold = this.#holds.get("hold");
     this.#line = new WaitingLine(items, () => this.current);
     this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
     this.news.listen(() => this.#changed.notify());
     suspension.changes.listen(() => this.#followSuspension());
+  }
+
+  get held(): string | null {
+    return this.#hold?.reason ?? null;
   }
 
   get active(): Item[] {
@@ -77,11 +101,11 @@ export class Queue {
   }
 
   get pauseOnFail(): boolean {
-    return this.settings.get("pause_on_fail") ?? true;
+    return this.#settings.get("pause_on_fail") ?? true;
   }
 
   set pauseOnFail(value: boolean) {
-    this.settings.set("pause_on_fail", value);
+    this.#settings.set("pause_on_fail", value);
     this.news.emit({ type: "changed" });
   }
 
@@ -93,47 +117,61 @@ export class Queue {
 
   /** Starts or pauses. Either says that a person has seen why the queue was held. */
   setRunning(running: boolean): void {
-    [this.running, this.held] = [running, null];
+    this.running = running;
+    if (this.#hold) this.#holds.set("hold", this.#hold = undefined);
     this.news.emit({ type: "changed" });
     this.#advance();
   }
 
   hold(reason: string, by?: Item): void {
-    this.#heldBy = by;
-    [this.running, this.held] = [false, reason];
+    this.running = false;
+    // A later reason must not hide an earlier one that nobody has seen.
+    const earlier = this.#hold?.reason.includes(reason) === false && this.#hold.reason.length < MAX_HOLD_CHARACTERS;
+    const own = by && { name: by.name, sessionid: by.origin.sessionid };
+    if (!this.#hold) this.#hold = { reason, by: own };
+    else if (earlier) this.#hold = { reason: `${this.#hold.reason} ${reason}`, by: sharedBy(this.#hold.by, own) };
+    this.#holds.set("hold", this.#hold);
     this.log.write("ERROR", "actor", `The queue is held. ${reason}`, by?.origin);
     this.news.emit({ type: "changed" });
   }
 
   /** Why it is held, in words that this person may read. */
   heldFor(scope: Scope): string | null {
-    const by = this.#heldBy;
-    if (!this.held || !by || maySee(scope, by.origin)) return this.held;
+    const by = this.#hold?.by;
+    if (!this.held || !by || maySee(scope, by)) return this.held;
     return `The clean-up of ${by.name} has failed. Staff can see why.`;
   }
 
-  add(submission: Submission): Item {
-    if (this.held && (submission.mode === "next" || submission.mode === "beside")) {
-      const reason = this.heldFor(submission.origin);
-      throw new Failure("conflict", `The queue is held. ${reason} Check the hardware, then start or pause the queue.`);
-    }
-    this.#checkRoom(submission.mode, 1);
-    const item = itemOf(submission);
-    this.#line.place([item], this.#line.positionFor(item));
-    this.news.emit({ type: "added", item });
-    // Whoever added it can still attach its listeners.
-    queueMicrotask(() => this.#advance());
-    return item;
+  /** `onAdded` is called before the item can start. */
+  add(submission: Submission, onAdded?: (item: Item) => void): Promise<Item> {
+    const pauses = this.#pauses;
+    return this.#change(async () => {
+      if (this.held && isUrgent(submission)) {
+        const reason = this.heldFor(submission.origin);
+        throw new Failure(
+          "conflict",
+          `The queue is held. ${reason} Check the hardware, then start or pause the queue.`,
+        );
+      }
+      this.#checkRoom(submission.mode, 1);
+      const item = itemOf(submission);
+      await this.#line.place([item], this.#line.positionFor(item));
+      if (this.#pauses !== pauses) item.mode = "append";
+      this.news.emit({ type: "added", item });
+      onAdded?.(item);
+      return item;
+    });
   }
 
   /** Appends all of them, or none. */
-  addAll(submissions: Submission[]): Item[] {
-    this.#checkRoom("append", submissions.length);
-    const items = submissions.map((submission) => itemOf({ ...submission, mode: "append" }));
-    this.#line.place(items, this.waiting.length);
-    this.news.emit({ type: "changed" });
-    queueMicrotask(() => this.#advance());
-    return items;
+  addAll(submissions: Submission[], onAdded: (item: Item, index: number) => void): Promise<void> {
+    return this.#change(async () => {
+      this.#checkRoom("append", submissions.length);
+      const items = await mapInSlices(submissions, (submission) => itemOf({ ...submission, mode: "append" }));
+      await this.#line.place(items, this.waiting.length);
+      this.news.emit({ type: "changed" });
+      items.forEach(onAdded);
+    });
   }
 
   /** An item that was removed is not kept. */
@@ -148,31 +186,35 @@ export class Queue {
     return item;
   }
 
-  move(uid: string, position: number): void {
-    this.#line.place([this.waitingItem(uid)], position);
-    this.news.emit({ type: "changed" });
-    this.#advance();
+  move(uid: string, position: number): Promise<void> {
+    return this.#change(async () => {
+      await this.#line.place([this.waitingItem(uid)], position);
+      this.news.emit({ type: "changed" });
+    });
   }
 
-  /** The item keeps its uid and its place. */
-  edit(uid: string, change: Partial<Submission>): Item {
-    const item = this.waitingItem(uid);
-    this.#line.change(item, change);
-    this.news.emit({ type: "changed" });
-    queueMicrotask(() => this.#advance());
-    return item;
+  /** The item keeps its uid and its place. `onEdited` is called before it can start. */
+  edit(uid: string, change: Partial<Submission>, onEdited?: (item: Item) => void): Promise<Item> {
+    return this.#change(async () => {
+      const item = this.waitingItem(uid);
+      await this.#line.change(item, change);
+      this.news.emit({ type: "changed" });
+      onEdited?.(item);
+      return item;
+    });
   }
 
   /** Takes one waiting item away, or all of them. */
-  remove(uid?: string): void {
-    const items = uid === undefined ? [...this.waiting] : [this.waitingItem(uid)];
-    this.items.remove(items);
-    this.waiting.splice(this.waiting.indexOf(items[0]!), items.length);
-    for (const item of items) {
-      Object.assign(item, { status: "aborted", error: "It was removed from the queue.", ended: unixNow() });
-      this.news.emit({ type: "removed", item });
-    }
-    this.#advance();
+  remove(uid?: string): Promise<void> {
+    return this.#change(async () => {
+      const items = uid === undefined ? [...this.waiting] : [this.waitingItem(uid)];
+      await this.items.remove(items);
+      this.waiting.splice(this.waiting.indexOf(items[0]!), items.length);
+      await mapInSlices(items, (item) => {
+        Object.assign(item, { status: "aborted", error: "It was removed from the queue.", ended: unixNow() });
+        this.news.emit({ type: "removed", item });
+      });
+    });
   }
 
   /** Aborts one running item, or all. Whoever aborts expects stillness, so the next item does not start. */
@@ -191,6 +233,7 @@ export class Queue {
   /** Pauses, and takes their urgency from the items that would run all the same. */
   pause(): void {
     this.running = false;
+    this.#pauses++;
     for (const item of this.waiting) item.mode = "append";
     this.news.emit({ type: "changed" });
   }
@@ -208,6 +251,17 @@ export class Queue {
     this.abort("the agent's shutdown");
     this.#changed.notify();
     await this.#changed.until(() => this.#active.size === 0);
+  }
+
+  /** No item leaves the line while a change of it is being stored. */
+  #change<T>(change: () => Promise<T>): Promise<T> {
+    return this.#turns.take(() => {
+      this.#changing = true;
+      return change().finally(() => {
+        this.#changing = false;
+        this.#advance();
+      });
+    });
   }
 
   #checkRoom(mode: Item["mode"], count: number): void {
@@ -239,14 +293,13 @@ export class Queue {
 
   /** An item is skipped only when its turn comes, so that until then a person can mend what it depends on. */
   #advance(): void {
-    while (this.#execute && !this.#closed && !this.held && !this.suspension.reason) {
+    while (this.#execute && !this.#closed && !this.#changing && !this.held && !this.suspension.reason) {
       const find = (uid: string): Item | undefined => this.lookUp(uid);
       const item = this.#due(find);
       if (!item) return;
       const obstacle = obstacleTo(item, find);
       this.waiting.splice(this.waiting.indexOf(item), 1);
-      item.skipped = obstacle !== undefined;
-      if (obstacle) this.#end(item, { failure: { error: new Failure("aborted", `Skipped. ${obstacle}`) } });
+      if (obstacle) this.#skip(item, obstacle);
       else this.#run(item, this.#execute);
     }
   }
@@ -269,38 +322,42 @@ export class Queue {
     Object.assign(item, { status: "running", started: unixNow() });
     let outcome: Outcome;
     try {
-      this.items.save(item);
-      this.news.emit({ type: "started", item });
       const isPause = item.component === BUILT_IN && item.name === "pause";
       if (isPause) this.running = false;
+      this.items.note(item);
+      this.news.emit({ type: "started", item });
+      // After a crash an item that is not stored as running would run again.
+      await this.store.flush();
       outcome = await (isPause ? {} : execute(item, controller.signal));
     } catch (error) {
       outcome = { failure: { error } };
     }
-    this.#end(item, outcome);
+    await this.#end(item, outcome);
     this.#advance();
   }
 
-  #end(item: Item, { failure, cleanupFailure }: Outcome): void {
+  #skip(item: Item, obstacle: string): void {
+    Object.assign(item, { skipped: true, status: "aborted", ended: unixNow(), error: `Skipped. ${obstacle}` });
+    this.items.note(item);
+    this.store.tryFlush().then(() => this.news.emit({ type: "ended", item }));
+  }
+
+  /** The item shows as running until its end is stored, so that whoever sees it ended also finds it in the history. */
+  async #end(item: Item, { failure, cleanupFailure }: Outcome): Promise<void> {
     const errors = [failure && messageOf(failure.error), cleanupFailure].filter(Boolean);
     const aborted = failure && kindOf(failure.error) === "aborted";
-    item.status = aborted ? "aborted" : errors.length ? "failed" : "finished";
-    [item.ended, item.error] = [unixNow(), errors.join(" ") || null];
-    item.suspended = null;
-    if (item.status === "finished") item.progress = 1;
-    if (item.status === "failed") {
-      this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${item.error}`, item.origin);
-    }
-    if (
-      item.status !== "finished" && !item.skipped && item.mode !== "beside" && this.pauseOnFail && this.waiting.length
-    ) {
-      this.running = false;
+    const status = aborted ? "aborted" : errors.length ? "failed" : "finished";
+    const progress = status === "finished" ? 1 : item.progress;
+    const end = { status, progress, ended: unixNow(), error: errors.join(" ") || null, suspended: null } as const;
+    if (status === "failed") {
+      this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${end.error}`, item.origin);
     }
     if (cleanupFailure) this.hold(cleanupFailure, item);
-    try {
-      this.items.save(item);
-    } catch (error) {
-      this.hold(`The end of an item could not be stored: ${messageOf(error)}.`);
+    this.items.note({ ...item, ...end });
+    await this.store.flush().catch((error) => this.hold(`The end of an item is not yet stored. ${messageOf(error)}`));
+    Object.assign(item, end);
+    if (status !== "finished" && item.mode !== "beside" && this.pauseOnFail && this.waiting.length) {
+      this.running = false;
     }
     this.#active.delete(item);
     this.news.emit({ type: "ended", item });

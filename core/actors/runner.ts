@@ -79,7 +79,7 @@ export class Runner {
     for (const item of items.withStatus("running")) {
       const troubles = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];
       const error = ["Gimlet stopped while this item was running.", ...troubles].join(" ");
-      items.save(Object.assign(item, { status: "interrupted", suspended: null, ended: unixNow(), error }));
+      items.note(Object.assign(item, { status: "interrupted", suspended: null, ended: unixNow(), error }));
       if (item.datacollectionid) collections.end(item.datacollectionid, "Failed");
       if (troubles.length) queue.hold(troubles.join(" "), item);
     }
@@ -101,7 +101,7 @@ export class Runner {
     const { path: file, folder: { spec } } = folders.actor(item.component, item.name);
     const sources = sandboxes.sources.of([file, this.#sessionFile() ?? file], spec.codeFolders);
     return new Run(item, { file, spec, sources }, {
-      save: () => items.save(item),
+      save: () => items.note(item),
       abort: (reason) => queue.abortFor(reason, item.uid),
       tell: (type) => queue.news.emit({ type, item }),
     });

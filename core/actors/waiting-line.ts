@@ -1,5 +1,6 @@
-// The order of the waiting items. Each change is stored before it is made.
+// The order of the waiting items. Each change is stored before it is made, and only one may be under way.
 import { Failure } from "../base/errors.ts";
+import { mapInSlices } from "../base/slices.ts";
 import { changesAhead, outOfOrder } from "./dependencies.ts";
 import type { Item } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
@@ -33,7 +34,7 @@ export class WaitingLine {
   }
 
   /** Adds items, or moves them. Whatever comes to stand behind other changes of the saving depends on those instead. */
-  place(placed: Item[], position: number): void {
+  async place(placed: Item[], position: number): Promise<void> {
     const moving = new Set(placed);
     const others = this.items.filter((item) => !moving.has(item));
     const at = Math.min(position, others.length);
@@ -46,17 +47,17 @@ export class WaitingLine {
       const behind = after.get(item)!;
       if (String(behind) !== String(before.get(item) ?? [])) changes.set(item, { ...changes.get(item), behind });
     }
-    this.#apply(changes);
+    await this.#apply(changes);
     this.items.splice(0, Infinity, ...line);
   }
 
   /** With `dependsOn`, what it depends on is settled anew, so an item that was to be skipped can run after all. */
-  change(item: Item, change: Partial<Item>): void {
+  async change(item: Item, change: Partial<Item>): Promise<void> {
     const changed = { ...item, ...change };
     const line = this.items.with(this.items.indexOf(item), changed);
     this.#checkOrder(line);
     const behind = change.dependsOn ? this.#changesAhead(line).get(changed) : item.behind;
-    this.#apply(new Map([[item, { ...change, behind }]]));
+    await this.#apply(new Map([[item, { ...change, behind }]]));
   }
 
   #changesAhead(line: Item[]): Map<Item, string[]> {
@@ -71,8 +72,8 @@ export class WaitingLine {
     throw new Failure("conflict", `${item.name} would come before ${needed.name}, which it depends on. ${remedy}`);
   }
 
-  #apply(changes: Map<Item, Partial<Item>>): void {
-    this.store.save(...[...changes].map(([item, change]) => ({ ...item, ...change })));
+  async #apply(changes: Map<Item, Partial<Item>>): Promise<void> {
+    await this.store.save(await mapInSlices([...changes], ([item, change]) => ({ ...item, ...change })));
     for (const [item, change] of changes) Object.assign(item, change);
   }
 }

@@ -62,7 +62,7 @@ export interface Substitutes {
 /** Nothing runs yet: `startAgent` does that. `serving` says that the agent will live long enough to want spares. */
 export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: Substitutes = {}) {
   const { app } = site;
-  const store = new Store(site.state);
+  const store = new Store(site.state, { threaded: true, onError: (message) => log.error("app", message) });
   const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex(site.root) };
   const hardware = substitutes.hardware?.({ site, sandboxes, store, log }) ??
     new Hardware({ site, sandboxes, store, log });
@@ -101,7 +101,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   const folders = substitutes.folders ?? new PluginFolders(site, log);
   const items = new ItemStore(store);
-  const queue = new Queue(items, store.keyValues("queue"), suspension, log);
+  const queue = new Queue(items, store, suspension, log);
   suspension.onUnsafe = (trouble) => queue.hold(trouble);
   const forecast = new Forecast(queue, saving, app.saving);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
@@ -128,7 +128,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const services = {
     ...hardwareServices(hardware, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
-    ...runServices(app, cleanup, collections, saving, suspension),
+    ...runServices(app, store, cleanup, collections, saving, suspension),
     ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),

@@ -31,6 +31,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   }
   const crashed = store.keyValues<boolean>("agent").get("running");
   store.keyValues<boolean>("agent").set("running", true);
+  await store.tryFlush();
   const followOthers = redisUrl ? await (await import("./attach-redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
   followOthers?.();
@@ -58,5 +59,5 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   await Promise.all([agent.catalogue.close(), agent.icatLogbook.close()]);
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);
-  store.close();
+  await store.close();
 }

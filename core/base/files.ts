@@ -77,6 +77,36 @@ export function replaceFile(path: string, content: string | Uint8Array, mode = 0
   syncFolder(dirname(path));
 }
 
+/** `syncFolder` for the agent's own thread, which must not wait for a disk. */
+export async function syncFolderAsync(path: string): Promise<void> {
+  if (Deno.build.os === "windows") return;
+  using folder = await Deno.open(path);
+  await folder.sync().catch((error) => isUnsupported(error) || Promise.reject(error));
+}
+
+async function makeFolderAsync(path: string): Promise<void> {
+  if (await whenPresent(Deno.stat(path))) return;
+  await makeFolderAsync(dirname(path));
+  await Deno.mkdir(path, { recursive: true });
+  await syncFolderAsync(dirname(path));
+}
+
+/** `replaceFile` for the agent's own thread. It also makes the file's folder. */
+export async function replaceFileAsync(path: string, content: string | Uint8Array): Promise<void> {
+  const draft = `${path}.${crypto.randomUUID()}.draft`;
+  await makeFolderAsync(dirname(path));
+  try {
+    await Deno.writeFile(draft, typeof content === "string" ? new TextEncoder().encode(content) : content);
+    using file = await Deno.open(draft, { write: true });
+    await file.syncData();
+  } catch (error) {
+    await Promise.allSettled([Deno.remove(draft)]);
+    throw error;
+  }
+  await Deno.rename(draft, path);
+  await syncFolderAsync(dirname(path));
+}
+
 /** Resolves the symbolic links of a path whose last parts need not exist yet. */
 export async function realPathOf(path: string): Promise<string> {
   const real = await whenPresent(Deno.realPath(path));

@@ -19,6 +19,7 @@ export const ENTRIES = {
   child: { source: "core/child.ts", packed: "core/sandbox/child.js" },
   worker: { source: "core/plugin/worker.ts", packed: "core/plugin/worker.js" },
   compressor: { source: "core/data/hdf5/compressor.ts", packed: "core/data/hdf5/compressor.js" },
+  committer: { source: "core/base/store/commit-worker.ts", packed: "core/base/store/commit-worker.js" },
   api: { source: "core/mod.ts", packed: "core/mod.js" },
 } as const;
 

@@ -29,7 +29,7 @@ async function perform(name: string, invocation: Invocation, actions: Actions): 
     if (action !== "list") new Audit(store).note("operator", `gimlet ${name} ${action}`, words.join(" "));
     say(printable(text, "\n"));
   } finally {
-    store.close();
+    await store.close();
   }
 }
 
@@ -89,10 +89,10 @@ export function user(invocation: Invocation): Promise<void> {
       ) => [user.login, user.fullname, user.staff ? "staff" : "", user.permissions.join()]);
       return table([["LOGIN", "NAME", "STAFF", "PERMISSIONS"], ...rows]);
     }],
-    remove: [
-      1,
-      (store, login) => (new People(store).remove(login!), `${login} is removed, with their logins and tokens.`),
-    ],
+    remove: [1, async (store, login) => {
+      await new People(store).remove(login!);
+      return `${login} is removed, with their logins and tokens.`;
+    }],
   });
 }
 
@@ -100,9 +100,10 @@ export function token(invocation: Invocation): Promise<void> {
   const days = numberOf("days", invocation.flags.days, 1, 36_500);
   const clientsOf = (store: Store): Clients => new Clients(store, new People(store));
   return perform("token", invocation, {
-    add: [2, (store, login, label) => {
+    add: [2, async (store, login, label) => {
       const checked = parseOrRefuse(Line, label, "The label is not valid");
-      return clientsOf(store).create(new People(store).get(login!), "token", checked, days && days * 86_400).token;
+      const user = new People(store).get(login!);
+      return (await clientsOf(store).create(user, "token", checked, days && days * 86_400)).token;
     }],
     list: [0, (store) => {
       const rows = clientsOf(store).tokens().map((
@@ -110,21 +111,23 @@ export function token(invocation: Invocation): Promise<void> {
       ) => [t.clientid, t.user.login, t.label, t.expires ? day(t.expires) : "never"]);
       return table([["ID", "USER", "LABEL", "EXPIRES"], ...rows]);
     }],
-    revoke: [1, (store, id) => (clientsOf(store).revokeToken(id!), "Revoked.")],
+    revoke: [1, (store, id) => clientsOf(store).revokeToken(id!).then(() => "Revoked.")],
   });
 }
 
 export function session(invocation: Invocation): Promise<void> {
   const days = numberOf("days", invocation.flags.days, 1, 36_500);
-  const membership = (member: boolean): Actions[string] => [2, (store, name, ...logins) => {
+  const membership = (
+    change: "add_members" | "remove_members",
+  ): Actions[string] => [2, async (store, name, ...logins) => {
     const sessions = new BlSessions(store);
-    store.transaction(() => logins.forEach((login) => sessions.setMember(name!, login, member)));
-    return `The members of ${name}: ${sessions.members(sessions.get(name!).sessionid).join(", ") || "none"}.`;
+    const { sessionid } = await sessions.change(name!, { [change]: logins });
+    return `The members of ${name}: ${sessions.members(sessionid).join(", ") || "none"}.`;
   }];
   return perform("session", invocation, {
-    add: [1, (store, proposal, ...members) => {
+    add: [1, async (store, proposal, ...members) => {
       const given = { proposal, members, enddate: days && unixNow() + days * 86_400 };
-      const added = new BlSessions(store).add(parseOrRefuse(NewBlSession, given, "The session was not added"));
+      const added = await new BlSessions(store).add(parseOrRefuse(NewBlSession, given, "The session was not added"));
       return `${added.session} runs until ${day(added.enddate)}.`;
     }],
     list: [0, (store) => {
@@ -134,7 +137,7 @@ export function session(invocation: Invocation): Promise<void> {
       ) => [s.session, day(s.startdate), day(s.enddate), sessions.members(s.sessionid).join(", ")]);
       return table([["SESSION", "FROM", "UNTIL", "MEMBERS"], ...rows]);
     }],
-    join: membership(true),
-    leave: membership(false),
+    join: membership("add_members"),
+    leave: membership("remove_members"),
   });
 }

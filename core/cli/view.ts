@@ -21,7 +21,7 @@ async function lastFile(invocation: Invocation): Promise<string> {
     if (last) return last.filename;
     throw new Failure("missing", "This site has saved no scan yet. Run one, or name a file.");
   } finally {
-    store?.close();
+    await store?.close();
   }
 }
 

@@ -42,11 +42,11 @@ export async function editItem(agent: Agent, asker: Asker, uid: string, { args, 
     );
   }
   const dependsOn = launcher.dependencies(depends_on);
-  if (!args) return queue.edit(uid, dependsOn ? { dependsOn } : {});
+  if (!args) return await queue.edit(uid, dependsOn ? { dependsOn } : {});
   const prepared = await resubmit(agent, asker, item, args);
   try {
     asker.requireControl();
-    return launcher.edit(uid, prepared, dependsOn);
+    return await launcher.edit(uid, prepared, dependsOn);
   } catch (error) {
     prepared.release?.();
     throw error;

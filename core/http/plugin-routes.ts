@@ -109,7 +109,7 @@ class PluginRequest {
     const prepared = await launcher.prepare(actor, selection, origin, { mode });
     // The baton may have changed hands during the check.
     baton.require(client);
-    const { uid } = launcher.add(prepared);
+    const { uid } = await launcher.add(prepared);
     this.#note(body);
     return await this.#launched(uid, false);
   }

@@ -1,4 +1,3 @@
-import { setImmediate } from "node:timers/promises";
 import * as v from "valibot";
 import type { Client } from "../people/access/clients.ts";
 import { type Origin, originOf } from "../people/access/origin.ts";
@@ -53,6 +52,8 @@ export interface Route<A extends Access = Access, Params = unknown, Query = unkn
   output: v.GenericSchema | string;
   /** Keeps a frequent or private change out of the audit log. */
   quiet?: boolean;
+  /** It may make things safe, so its answer waits for nothing to be stored. */
+  urgent?: boolean;
   handle(call: Call<Params, Query, Body> & (A extends "public" ? Partial<Identity> : Identity)): unknown;
 }
 
@@ -109,7 +110,7 @@ export function serve(
   agent: Agent,
   definition: Route,
 ): (incoming: Incoming, texts: Record<string, string>) => Promise<Response> {
-  const { method, access, quiet } = definition;
+  const { method, access, quiet, urgent } = definition;
   const schemas: Partial<Record<"params" | "query", JsonSchema>> = {};
   const typed = (part: "params" | "query", pairs: Iterable<[string, string]>): Record<string, unknown> =>
     coercePairs(schemas[part] ??= jsonSchemaOf(definition[part]!), pairs);
@@ -130,16 +131,12 @@ export function serve(
 
     const answer = await definition.handle({ ...incoming, ...identity!, params: params?.output, query, body });
     const response = answer instanceof Response ? answer : json(answer);
-    if (method !== "get" && identity && !quiet) {
-      // The entry holds this thread until the disk has it, and an abort must first have told its motors to stop.
-      await setImmediate();
-      try {
-        agent.audit.note(identity.origin.user, `${request.method} ${url.pathname}`, auditDetail(body));
-      } catch (error) {
-        // What was asked has been done, and a stop above all must not be reported as failed.
-        agent.log.error("app", `The audit log cannot be written: ${error}`);
-      }
+    if (method === "get") return response;
+    if (identity && !quiet) {
+      agent.audit.note(identity.origin.user, `${request.method} ${url.pathname}`, auditDetail(body));
     }
+    // What was asked has been done, so a store that fails now does not fail the request.
+    if (!urgent) await agent.store.tryFlush();
     return response;
   };
 }

@@ -61,9 +61,9 @@ export async function prepareSubmission(
   const call = { ...await actorCall(agent, component, name, values, origin), index, params: {} };
   let prepared: Prepared | undefined;
   let asking = true;
-  function divert(launched: Prepared): string {
+  async function divert(launched: Prepared): Promise<string> {
     // A callback of the item may launch more in the night, through the same door.
-    if (!asking) return launcher.add(launched).uid;
+    if (!asking) return (await launcher.add(launched)).uid;
     if (prepared || launched.submission.name !== name) {
       throw new Failure("invalid", `The route of ${name} launches further actors, so it must be submitted by itself.`);
     }

@@ -76,7 +76,7 @@ export class IcatLogbook {
     for (const noteid of this.notes.waiting()) {
       const note = this.notes.get(noteid);
       const trouble = await this.#send(note.proposal, noteEntry(note), signal);
-      if (!trouble) this.notes.markSent(noteid);
+      if (!trouble) await this.notes.markSent(noteid);
       else if (trouble.refused) kept = true;
       else return false;
     }

@@ -30,9 +30,9 @@ export class Notes {
 
   constructor(private readonly store: Store) {}
 
-  add({ proposal, sessionid, author, text, icat }: Omit<Note, "noteid" | "time">): Note {
+  async add({ proposal, sessionid, author, text, icat }: Omit<Note, "noteid" | "time">): Promise<Note> {
     const sql = "INSERT INTO notes VALUES (NULL, ?, ?, ?, ?, ?, ?)";
-    return this.#tell(this.store.run(sql, proposal, sessionid, unixNow(), author, text, icat).id);
+    return this.#tell(await this.store.write(sql, proposal, sessionid, unixNow(), author, text, icat));
   }
 
   get(noteid: number): Note {
@@ -45,8 +45,8 @@ export class Notes {
     return this.store.all<{ noteid: number }>(sql).map(({ noteid }) => noteid);
   }
 
-  markSent(noteid: number): void {
-    this.store.run("UPDATE notes SET icat = 'sent' WHERE noteid = ?", noteid);
+  async markSent(noteid: number): Promise<void> {
+    await this.store.run("UPDATE notes SET icat = 'sent' WHERE noteid = ?", noteid);
     this.#tell(noteid);
   }
 

@@ -20,7 +20,8 @@ export async function prepareCompile(output: string, target?: string): Promise<s
   replaceFile(shipped(BUILT.editorTypes), JSON.stringify(gatherEditorTypes()));
   // What no import leads to: the Workers and the plugins' API, the filters, and the files that are read as data.
   const included = [
-    ...[ENTRIES.worker.source, ENTRIES.api.source, ENTRIES.compressor.source, "npm:h5wasm-plugins"],
+    ...[ENTRIES.worker.source, ENTRIES.api.source, ENTRIES.compressor.source, ENTRIES.committer.source],
+    "npm:h5wasm-plugins",
     ...[BUILT.editorTypes, ...await prepareData()],
   ];
   return [

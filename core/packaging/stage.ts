@@ -65,6 +65,7 @@ export async function stage(folder: string): Promise<void> {
   // Apart from the agent, the children are spared its CommonJS loader and the parts of shared modules that only it uses.
   await bundle(folder, ENTRIES.child);
   await bundle(folder, ENTRIES.compressor);
+  await bundle(folder, ENTRIES.committer);
   // Together, so that a plugin's "gimlet" is the very module that the Worker's runtime uses.
   await bundle(folder, ENTRIES.worker, ENTRIES.api);
   takeOutHdf5Binary(folder);

@@ -30,8 +30,9 @@ export class LiveScan {
     origin: Pick<ScanRecord, "item" | "sessionid">,
   ): Promise<LiveScan> {
     const { book, journal, keeper } = parts;
+    const record = await book.add(scan, origin);
     const publisher = new Publisher(journal.create(scan.key), scan);
-    const live = new LiveScan(parts, publisher, book.add(scan, origin));
+    const live = new LiveScan(parts, publisher, record);
     try {
       await publisher.start();
     } catch (error) {

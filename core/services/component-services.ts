@@ -45,7 +45,7 @@ export function componentServices(
           const prepared = await launcher.prepare(file, selection, origin, { mode, extras, callbacks, release });
           // The baton may have changed hands during the check.
           requireControl();
-          return divert ? divert(prepared) : launcher.add(prepared).uid;
+          return divert ? await divert(prepared) : (await launcher.add(prepared)).uid;
         } catch (error) {
           release();
           throw error;

@@ -8,6 +8,7 @@ import { recordOf } from "../base/record.ts";
 import { DataCollectionFields, Line } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Saving } from "../data/policy/saving.ts";
+import type { Store } from "../base/store/store.ts";
 import { encodeText } from "../base/wire/codec.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
@@ -44,6 +45,7 @@ function catalogueFields(templates: Record<string, string>, item: Item, addition
 /** What a running actor tells the agent about itself. */
 export function runServices(
   app: AppConfig,
+  store: Store,
   cleanup: Cleanup,
   collections: DataCollections,
   saving: Saving,
@@ -75,7 +77,7 @@ export function runServices(
           sampleid: item.sample?.sampleid ?? null,
           experimenttype: metatype,
         };
-        item.datacollectionid = collections.begin(group, item.objects[0]?.subsampleid ?? null);
+        item.datacollectionid = await collections.begin(group, item.objects[0]?.subsampleid ?? null);
       },
     }),
     "run.recordStep": service({
@@ -120,10 +122,10 @@ export function runServices(
       only: "actor",
       afterAbort: true,
       params: v.strictObject({ ...DataCollectionFields.entries, emit_start: v.optional(v.boolean()) }),
-      handle({ emit_start, ...fields }, { run }) {
+      async handle({ emit_start, ...fields }, { run }) {
         const { datacollectionid, origin } = run!.item;
         if (!datacollectionid) return;
-        collections.update(datacollectionid, fields);
+        await store.transaction(() => collections.update(datacollectionid, fields));
         if (emit_start) collections.announce(datacollectionid, origin.sessionid);
       },
     }),

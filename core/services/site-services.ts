@@ -121,10 +121,11 @@ export function storageServices(store: Store): Services {
     "storage.set": service({
       params: v.object({ key: Key, value: v.optional(v.unknown()) }),
       afterAbort: true,
-      handle({ key, value }, caller) {
+      async handle({ key, value }, caller) {
         const stored = storageOf(caller);
         const full = value !== undefined && stored.count() >= MAX_STORED_KEYS && stored.get(key) === undefined;
-        if (!full && encodeText(value).length <= MAX_STORED_CHARACTERS) return stored.set(key, value);
+        const fits = !full && encodeText(value).length <= MAX_STORED_CHARACTERS;
+        if (fits) return void await store.transaction(() => stored.set(key, value));
         const limits = `${MAX_STORED_KEYS} values of up to ${MAX_STORED_CHARACTERS} characters each`;
         throw new Failure("too_large", `A plugin's storage holds ${limits}. Write larger data to a granted folder.`);
       },

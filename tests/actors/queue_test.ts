@@ -111,22 +111,22 @@ Deno.test("the queue", async (t) => {
   });
 });
 
-Deno.test("any sequence of changes leaves the stored order equal to the one that was answered", () => {
+Deno.test("any sequence of changes leaves the stored order equal to the one that was answered", async () => {
   using folder = tempFolder();
   const store = new Store(folder.path);
   const neverSuspended = { changes: new Topic(), reason: null };
-  const open = () => new Queue(new ItemStore(store), store.keyValues("queue"), neverSuspended, new Log());
+  const open = () => new Queue(new ItemStore(store), store, neverSuspended, new Log());
   const [queue, random] = [open(), seeded(11)];
   const uids = ({ waiting }) => waiting.map(({ uid }) => uid);
   for (let step = 0; step < 400; step++) {
     const choice = queue.waiting.length < 3 ? 0 : step > 300 ? 3 : random.below(3);
     if (choice === 0) {
-      queue.add({ mode: random.pick(["append", "first", "next"]), origin: { sessionid: null }, args: {} });
-    } else if (choice === 1) queue.move(random.pick(uids(queue)), random.below(queue.waiting.length + 1));
+      await queue.add({ mode: random.pick(["append", "first", "next"]), origin: { sessionid: null }, args: {} });
+    } else if (choice === 1) await queue.move(random.pick(uids(queue)), random.below(queue.waiting.length + 1));
     // Moving to one place again and again halves the gap there until it has no digits left.
-    else if (choice === 3) queue.move(uids(queue).at(-1), 1);
-    else queue.remove(random.pick(uids(queue)));
+    else if (choice === 3) await queue.move(uids(queue).at(-1), 1);
+    else await queue.remove(random.pick(uids(queue)));
     assert.deepEqual(uids(open()), uids(queue));
   }
-  store.close();
+  await store.close();
 });

@@ -2,9 +2,13 @@ import { DatabaseSync, type SQLInputValue, type StatementSync } from "node:sqlit
 import { Failure, messageOf } from "../errors.ts";
 import { exists, makeFolder } from "../files.ts";
 import type { Page, Rows } from "../listing.ts";
-import { join, pathToFileURL } from "../path.ts";
+import { dirname, join, pathToFileURL } from "../path.ts";
 import { decodeText, encodeText } from "../wire/codec.ts";
+import { CommitThread } from "./commit-thread.ts";
+import { type Commit, Committer, PRAGMAS, type Statement } from "./committer.ts";
 import { MIGRATIONS } from "./migrations.ts";
+import { Unstored } from "./unstored.ts";
+import { WriteQueue } from "./write-queue.ts";
 
 export type Parameter = SQLInputValue;
 
@@ -37,27 +41,45 @@ export function storeProblems(stateFolder: string): string[] {
   }
 }
 
-/** The site's SQLite database. A change is on the disk when its call returns. */
+export interface StoreOptions {
+  migrations?: readonly string[];
+  /** Commits on a thread of its own. An agent needs that, and a short command does not. */
+  threaded?: boolean;
+  /** Hears of records that cannot be stored. */
+  onError?(message: string): void;
+  /** For a simulation: a database that is open already, and its way to commit. */
+  inMemory?: { database: DatabaseSync; commit: Commit };
+}
+
+/**
+ * The site's SQLite database. Reads are answered at once, and see a change when it has been committed. A change is
+ * either a `transaction`, which may be refused, or a `record` of what has happened, which is tried until it is stored.
+ */
 export class Store {
   readonly path: string;
   #database: DatabaseSync;
   #statements = new Map<string, StatementSync>();
-  #inTransaction = false;
+  #thread?: CommitThread;
+  #writes: WriteQueue;
+  #onError: (message: string) => void;
+  #scopes = new Map<string, Unstored<string, string | undefined>>();
+  /** The transaction or record whose statements are being gathered. */
+  #open?: { statements: Statement[]; written: Promise<number[]> };
 
-  constructor(stateFolder: string, migrations: readonly string[] = MIGRATIONS) {
-    makeFolder(stateFolder);
+  constructor(stateFolder: string, options: StoreOptions = {}) {
+    const { migrations = MIGRATIONS, threaded, onError = () => {}, inMemory } = options;
     this.path = join(stateFolder, "gimlet.db");
-    // It holds password hashes.
-    Deno.openSync(this.path, { create: true, write: true, mode: 0o600 }).close();
-    this.#database = new DatabaseSync(this.path);
-    try {
-      this.#database.exec("PRAGMA busy_timeout = 5000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL");
-      this.#migrate(migrations);
-    } catch (error) {
-      this.#database.close();
-      if (error instanceof Failure) throw error;
-      throw new Failure("broken", `Cannot open ${this.path}: ${messageOf(error)}. Restore it from a backup.`);
-    }
+    this.#database = inMemory?.database ?? openDatabase(this.path, migrations);
+    this.#thread = threaded ? new CommitThread(this.path) : undefined;
+    this.#onError = onError;
+    const committer = new Committer(this.#database);
+    const commit: Commit = (all) => this.#thread?.commit(all) ?? Promise.resolve(committer.commit(all));
+    this.#writes = new WriteQueue(this.path, inMemory?.commit ?? commit, onError);
+  }
+
+  /** Why records are waiting for the disk, if they are. */
+  get error(): string | undefined {
+    return this.#writes.error;
   }
 
   get<Row>(sql: string, ...parameters: Parameter[]): Row | undefined {
@@ -67,11 +89,6 @@ export class Store {
 
   all<Row>(sql: string, ...parameters: Parameter[]): Row[] {
     return this.#prepare(sql).all(...parameters).map((row) => ({ ...row } as Row));
-  }
-
-  run(sql: string, ...parameters: Parameter[]): { id: number; changes: number } {
-    const { lastInsertRowid, changes } = this.#prepare(sql).run(...parameters);
-    return { id: Number(lastInsertRowid), changes: Number(changes) };
   }
 
   count(from: string, ...parameters: Listing["parameters"]): number {
@@ -90,73 +107,147 @@ export class Store {
     return { total, rows: this.all<Row>(sql, ...parameters, BigInt(per_page), BigInt((page - 1) * per_page)) };
   }
 
-  /** Makes several changes as one. */
-  transaction<T>(changes: () => T): T {
-    if (this.#inTransaction) return changes();
-    this.#database.exec("BEGIN IMMEDIATE");
-    this.#inTransaction = true;
-    try {
-      const result = changes();
-      this.#database.exec("COMMIT");
-      return result;
-    } catch (error) {
-      // SQLite has rolled back by itself after some errors, such as a full disk.
-      if (this.#database.isTransaction) this.#database.exec("ROLLBACK");
-      throw error;
-    } finally {
-      this.#inTransaction = false;
-    }
+  /** Adds a statement to the transaction or record around it. Outside of one, it is a record of its own. */
+  run(sql: string, ...parameters: Parameter[]): Promise<unknown> {
+    return this.record(() => this.#open!.statements.push([sql, ...parameters]));
+  }
+
+  /** A transaction of one statement. Gives the id of the row that it has added. */
+  async write(sql: string, ...parameters: Parameter[]): Promise<number> {
+    return (await this.transaction(() => this.run(sql, ...parameters)))[0]!;
+  }
+
+  /** Stores all that `changes` runs, or rejects and stores nothing. Gives each statement's row id. */
+  transaction(changes: () => unknown): Promise<number[]> {
+    return this.#gather(changes, false);
+  }
+
+  /** The same for what has happened already. Nobody needs to wait for it, which may take as long as a disk is full. */
+  record(changes: () => unknown): Promise<unknown> {
+    if (this.#open) return this.#gather(changes, true);
+    return this.#gather(changes, true).catch((error) => this.#onError(`A record is lost. ${messageOf(error)}`));
+  }
+
+  /** Resolves when every change so far is on the disk, and rejects if that has failed for now. */
+  async flush(): Promise<void> {
+    if (!this.#writes.idle) await this.#writes.add([], false);
+  }
+
+  /** The same, for one who goes on in any case. */
+  async tryFlush(): Promise<void> {
+    await Promise.allSettled([this.flush()]);
   }
 
   /** Small values by key, for whatever needs no table of its own. */
   keyValues<Value>(scope: string): KeyValues<Value> {
-    return new KeyValues(this, scope);
+    if (!this.#scopes.has(scope)) this.#scopes.set(scope, new Unstored());
+    return new KeyValues(this, scope, this.#scopes.get(scope)!);
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.#writes.close();
+    await this.#thread?.close();
     this.#database.close();
+  }
+
+  #gather(changes: () => unknown, persistent: boolean): Promise<number[]> {
+    if (this.#open) {
+      changes();
+      return this.#open.written;
+    }
+    const { promise: written, resolve, reject } = Promise.withResolvers<number[]>();
+    const statements: Statement[] = [];
+    this.#open = { statements, written };
+    try {
+      changes();
+      if (statements.length) this.#writes.add(statements, persistent).then(resolve, reject);
+      else resolve([]);
+    } catch (error) {
+      reject(error);
+    }
+    this.#open = undefined;
+    return written;
   }
 
   #prepare(sql: string): StatementSync {
     if (!this.#statements.has(sql)) this.#statements.set(sql, this.#database.prepare(sql));
     return this.#statements.get(sql)!;
   }
+}
 
-  #migrate(migrations: readonly string[]): void {
-    const version = (): number => this.get<{ user_version: number }>("PRAGMA user_version")!.user_version;
-    if (version() > migrations.length) {
-      const versions = `It has version ${version()}, and this Gimlet knows up to ${migrations.length}`;
-      throw new Failure("broken", `${this.path} is from a newer Gimlet. ${versions}. Start the newer one.`);
-    }
-    if (version() === migrations.length) return;
-    this.transaction(() => {
-      for (const step of migrations.slice(version())) this.#database.exec(step);
-      this.#database.exec(`PRAGMA user_version = ${migrations.length}`);
-    });
+function openDatabase(path: string, migrations: readonly string[]): DatabaseSync {
+  makeFolder(dirname(path));
+  // It holds password hashes.
+  Deno.openSync(path, { create: true, write: true, mode: 0o600 }).close();
+  const database = new DatabaseSync(path);
+  try {
+    database.exec(PRAGMAS);
+    migrate(database, path, migrations);
+    return database;
+  } catch (error) {
+    database.close();
+    if (error instanceof Failure) throw error;
+    const remedy = /disk/.test(messageOf(error)) && !/malformed/.test(messageOf(error))
+      ? "Make room on its disk."
+      : "Restore it from a backup.";
+    throw new Failure("broken", `Cannot open ${path}: ${messageOf(error)}. ${remedy}`);
   }
 }
 
-/** The values of one scope of the table `kept`. */
+/** Closing the database rolls a failed migration back. */
+function migrate(database: DatabaseSync, path: string, migrations: readonly string[]): void {
+  const version = (): number => Number(database.prepare("PRAGMA user_version").get()!.user_version);
+  if (version() > migrations.length) {
+    const versions = `It has version ${version()}, and this Gimlet knows up to ${migrations.length}`;
+    throw new Failure("broken", `${path} is from a newer Gimlet. ${versions}. Start the newer one.`);
+  }
+  if (version() === migrations.length) return;
+  database.exec("BEGIN IMMEDIATE");
+  for (const step of migrations.slice(version())) database.exec(step);
+  database.exec(`PRAGMA user_version = ${migrations.length}; COMMIT`);
+}
+
+/** The values of one scope of the table `kept`. A value can be read as soon as it is set. */
 export class KeyValues<Value> {
-  constructor(private readonly store: Store, private readonly scope: string) {}
+  constructor(
+    private readonly store: Store,
+    private readonly scope: string,
+    private readonly unstored: Unstored<string, string | undefined>,
+  ) {}
 
   get(key: string): Value | undefined {
-    const row = this.store.get<{ body: string }>("SELECT body FROM kept WHERE scope = ? AND key = ?", this.scope, key);
-    return row && decodeText<Value>(row.body);
+    const body = this.unstored.has(key) ? this.unstored.get(key) : this.#stored(key);
+    return body === undefined ? undefined : decodeText<Value>(body);
   }
 
-  /** Setting undefined removes the key. */
+  /** Setting undefined removes the key. Outside a transaction it is a record. */
   set(key: string, value: Value | undefined): void {
-    if (value === undefined) this.store.run("DELETE FROM kept WHERE scope = ? AND key = ?", this.scope, key);
-    else this.store.run("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", this.scope, key, encodeText(value));
+    const body = value === undefined ? undefined : encodeText(value);
+    const written = body === undefined
+      ? this.store.run("DELETE FROM kept WHERE scope = ? AND key = ?", this.scope, key)
+      : this.store.run("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", this.scope, key, body);
+    this.unstored.set(key, body, written);
   }
 
   entries(): [string, Value][] {
-    return this.store.all<{ key: string; body: string }>("SELECT key, body FROM kept WHERE scope = ?", this.scope)
-      .map(({ key, body }) => [key, decodeText<Value>(body)]);
+    const rows = this.store.all<{ key: string; body: string }>(
+      "SELECT key, body FROM kept WHERE scope = ?",
+      this.scope,
+    );
+    const bodies = new Map<string, string | undefined>(rows.map(({ key, body }) => [key, body]));
+    for (const key of this.unstored.keys()) bodies.set(key, this.unstored.get(key));
+    return [...bodies].flatMap(([key, body]) => body === undefined ? [] : [[key, decodeText<Value>(body)]]);
   }
 
   count(): number {
-    return this.store.get<{ total: number }>("SELECT count(*) AS total FROM kept WHERE scope = ?", this.scope)!.total;
+    let count = this.store.count("kept WHERE scope = ?", this.scope);
+    for (const key of this.unstored.keys()) {
+      count += Number(this.unstored.get(key) !== undefined) - Number(this.#stored(key) !== undefined);
+    }
+    return count;
+  }
+
+  #stored(key: string): string | undefined {
+    return this.store.get<{ body: string }>("SELECT body FROM kept WHERE scope = ? AND key = ?", this.scope, key)?.body;
   }
 }

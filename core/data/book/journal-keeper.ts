@@ -69,7 +69,9 @@ export class JournalKeeper {
   /** Resolves when no scan is being written: each is saved, or else waits for something outside. */
   async quiet(signal?: AbortSignal): Promise<void> {
     for (const { job } of [...this.jobs.values()]) await job.changed.until(() => job.state !== "writing", signal);
-    // What is left to do for a saved scan is a few steps that wait for nothing.
+    // What is left to do for a saved scan is a few steps that wait only for the store.
+    await sleep(0);
+    await this.book.flush();
     await sleep(0);
   }
 
@@ -126,8 +128,9 @@ export class JournalKeeper {
     await this.book.changed.until(() => scan.status !== "RUNNING");
     if (job) {
       this.jobs.delete(scan.key);
-      this.book.noteSaving(scan, job.status());
+      const stored = this.book.noteSaving(scan, job.status());
       this.released.emit(scan);
+      if (job.state !== "failed") await stored;
     }
     if (job?.state === "failed") {
       const remedy = `Its journal ${this.journal.pathOf(scan.key)} is kept, and is tried again at the next start.`;

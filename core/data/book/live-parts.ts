@@ -1,7 +1,6 @@
 // What a scan needs while it runs, whether our engine makes it or it is copied from another publisher.
 import { AppConfig } from "../../base/config/app-config.ts";
 import { Failure } from "../../base/errors.ts";
-import { freeBytes } from "../../base/files.ts";
 import { formatBytes } from "../../base/text.ts";
 import { Journal } from "../journal/journal.ts";
 import { JournalKeeper } from "./journal-keeper.ts";
@@ -20,9 +19,9 @@ const SHORT_AT_RESERVES = 5;
 /** The journal's disk has room for this much more than its reserve. */
 async function journalRoom({ journal, app, keeper }: Omit<LiveParts, "book">): Promise<number> {
   const { journal_min_free_mb: reserve, max_lag_mb: lag } = app.saving;
-  const free = await freeBytes(journal.folder);
+  const free = await journal.freeBytes();
   const isShort = free < (SHORT_AT_RESERVES * reserve + 2 * lag) * 1e6;
-  return (isShort && await keeper.makeRoom(free) ? await freeBytes(journal.folder) : free) - reserve * 1e6;
+  return (isShort && await keeper.makeRoom(free) ? await journal.freeBytes() : free) - reserve * 1e6;
 }
 
 /** Refuses to go on when the journal's disk is nearly full, while there is still room to close the scan. */

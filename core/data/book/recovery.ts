@@ -34,7 +34,7 @@ async function recoverOne(key: string, { journal, book, keeper, roots, log }: Re
     if (found.damaged.length === 0 && !record?.points) return await journal.remove(key);
     return keeper.report(`A journal has lost its description to damage. It is kept as ${journal.setAside(key)}.`);
   }
-  record ??= book.add(found.scan, { item: null, sessionid: null });
+  record ??= await book.add(found.scan, { item: null, sessionid: null });
   if (!found.closed) {
     closeAsFailed(found.scan, INTERRUPTED, isoTime(lastWritten));
     await journal.create(key).write(closingEvents(found.scan, found.counts));
@@ -66,4 +66,5 @@ export async function recoverScans(parts: RecoveryParts): Promise<void> {
       book.discard(scan.scanid);
     }
   }
+  await book.flush();
 }

@@ -7,6 +7,7 @@ import type { ChannelSummary, ScanStatus, ScanSummary } from "../../model/scan-v
 import { entriesOf } from "../nexus/channels.ts";
 import type { WriterStatus } from "../writer/save-job.ts";
 import type { Store } from "../../base/store/store.ts";
+import { Unstored } from "../../base/store/unstored.ts";
 import { decodeText, encodeText } from "../../base/wire/codec.ts";
 import { listing, maySee, type Visible, visibleIn } from "../../people/records/scope.ts";
 import { labelsOf, type ScanLabels, type ScanSearch, searchConditions, storeLabels } from "./scan-labels.ts";
@@ -62,6 +63,8 @@ export class ScanBook {
   readonly changed = new Notifier();
 
   #running = new Map<number, ScanRecord>();
+  #unstored = new Unstored<number, ScanRecord>();
+  #unstoredDocuments = new Unstored<number, ScanDocument>();
 
   constructor(private readonly store: Store) {}
 
@@ -70,7 +73,7 @@ export class ScanBook {
   }
 
   /** Stores a scan that is about to start. Nobody hears of it before `announce`. */
-  add(scan: ScanDocument, origin: Pick<ScanRecord, "item" | "sessionid">): ScanRecord {
+  async add(scan: ScanDocument, origin: Pick<ScanRecord, "item" | "sessionid">): Promise<ScanRecord> {
     const { id, info, key } = scan;
     const record: ScanRecord = {
       ...origin,
@@ -92,12 +95,13 @@ export class ScanBook {
       counts: {},
       writer: null,
     };
-    this.store.transaction(() => {
+    const [scanid] = await this.store.transaction(() => {
       const sql = "INSERT INTO scans (key, sessionid, body) VALUES (?, ?, ?)";
-      record.scanid = this.store.run(sql, key, origin.sessionid, encodeText(record)).id;
+      this.store.run(sql, key, origin.sessionid, encodeText(record));
       storeLabels(this.store, record, scan);
       this.#storeDocument(record, scan);
     });
+    record.scanid = scanid!;
     return record;
   }
 
@@ -116,26 +120,26 @@ export class ScanBook {
   end(record: ScanRecord, scan: ScanDocument, error: string | null): void {
     record.status = STATUS_BY_REASON[scan.info.end_reason ?? ""] ?? "FAILED";
     [record.end_timestamp, record.error] = [secondsOf(scan.info.end_time), error];
-    try {
-      this.store.transaction(() => {
-        this.update(record);
-        this.#storeDocument(record, scan);
-      });
-    } finally {
-      this.#running.delete(record.scanid);
-      this.#tell("end_scan", record);
-    }
+    const stored = this.store.record(() => {
+      this.#update(record);
+      this.#storeDocument(record, scan);
+    });
+    this.#unstoredDocuments.set(record.scanid, scan, stored);
+    this.#running.delete(record.scanid);
+    this.#tell("end_scan", record);
   }
 
-  update(record: ScanRecord): void {
-    this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", encodeText(record), record.scanid);
-  }
-
-  /** Its saving has ended, well or badly. */
-  noteSaving(record: ScanRecord, writer: WriterStatus): void {
-    this.update(Object.assign(record, { writer }));
+  /** Its saving has ended, well or badly. Resolves when that is stored, and the journal is no longer its only trace. */
+  noteSaving(record: ScanRecord, writer: WriterStatus): Promise<unknown> {
+    const stored = this.#update(Object.assign(record, { writer }));
     if (writer.state === "saved") this.#tell("saved", record);
     else this.changed.notify();
+    return stored;
+  }
+
+  /** Resolves when what is known of the scans is stored, or cannot be for now. */
+  flush(): Promise<void> {
+    return this.store.tryFlush();
   }
 
   /** The sessions whose scans are in a file. A file of frames, or a master file, counts as holding those around it. */
@@ -159,7 +163,7 @@ export class ScanBook {
         scan.item || String(this.document(scan.scanid).info.mirror_of).split(":").at(-1) !== source.split(":").at(-1)
       ) return;
       this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", origin.sessionid, scan.scanid);
-      this.update(Object.assign(scan, origin));
+      this.#update(Object.assign(scan, origin));
       onFound(scan);
     };
     this.after(this.lastId - ADOPTABLE, ADOPTABLE).forEach(take);
@@ -168,7 +172,7 @@ export class ScanBook {
 
   /** Forgets a scan that never got its first event. */
   discard(scanid: number): void {
-    this.store.transaction(() => {
+    this.store.record(() => {
       this.store.run("DELETE FROM scan_labels WHERE scanid = ?", scanid);
       this.store.run("DELETE FROM scan_documents WHERE scanid = ?", scanid);
       this.store.run("DELETE FROM scans WHERE scanid = ?", scanid);
@@ -223,7 +227,7 @@ export class ScanBook {
   }
 
   document(scanid: number): ScanDocument {
-    return decodeText(
+    return this.#unstoredDocuments.get(scanid) ?? decodeText(
       this.store.get<{ body: string }>("SELECT body FROM scan_documents WHERE scanid = ?", scanid)!.body,
     );
   }
@@ -237,11 +241,18 @@ export class ScanBook {
   }
 
   #recordOf({ scanid, body }: { scanid: number; body: string }): ScanRecord {
-    return this.#running.get(scanid) ?? { ...decodeText<ScanRecord>(body), scanid };
+    return this.#running.get(scanid) ?? this.#unstored.get(scanid) ?? { ...decodeText<ScanRecord>(body), scanid };
   }
 
-  #storeDocument({ scanid }: ScanRecord, scan: ScanDocument): void {
-    this.store.run("INSERT OR REPLACE INTO scan_documents VALUES (?, ?)", scanid, encodeText(scan));
+  #update(record: ScanRecord): Promise<unknown> {
+    const stored = this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", encodeText(record), record.scanid);
+    this.#unstored.set(record.scanid, record, stored);
+    return stored;
+  }
+
+  #storeDocument({ key }: ScanRecord, scan: ScanDocument): void {
+    const sql = "INSERT OR REPLACE INTO scan_documents SELECT scanid, ? FROM scans WHERE key = ?";
+    this.store.run(sql, encodeText(scan), key);
   }
 
   #tell(type: ScanNews, scan: ScanRecord): void {

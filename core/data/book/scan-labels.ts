@@ -21,13 +21,13 @@ export interface ScanSearch {
 
 export function storeLabels(
   store: Store,
-  { scanid, type, title, start_timestamp }: { scanid: number; type: string; title: string; start_timestamp: number },
+  { key, type, title, start_timestamp }: { key: string; type: string; title: string; start_timestamp: number },
   { id, info }: ScanDocument,
 ): void {
   const text = (value: unknown): string | null => value === undefined || value === null ? null : String(value);
   const sample = text(info.dataset_metadata_snapshot?.Sample_name ?? id.collection);
-  const sql = "INSERT OR REPLACE INTO scan_labels VALUES (?, ?, ?, ?, ?, ?)";
-  store.run(sql, scanid, sample, text(id.dataset), text(type), text(title), start_timestamp);
+  const sql = "INSERT OR REPLACE INTO scan_labels SELECT scanid, ?, ?, ?, ?, ? FROM scans WHERE key = ?";
+  store.run(sql, sample, text(id.dataset), text(type), text(title), start_timestamp, key);
 }
 
 export function labelsOf(store: Store, scanid: number): ScanLabels {

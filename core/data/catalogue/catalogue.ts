@@ -100,7 +100,9 @@ export class Catalogue {
   }
 
   async #finishAll(signal: AbortSignal): Promise<boolean> {
-    const { ledger, log } = this.parts;
+    const { ledger, log, store } = this.parts;
+    // A dataset that is closed in memory alone may yet turn out to be open.
+    await store.tryFlush();
     for (const dataset of ledger.unfinished.filter((dataset) => dataset.closedAt && !this.#isBusy(dataset))) {
       const { rootPath } = dataset;
       try {
@@ -148,7 +150,7 @@ export class Catalogue {
     const checksums = store.keyValues<Checksum>("checksums");
     await writeManifest(rootPath, facts, checksums, signal);
     signal.throwIfAborted();
-    store.transaction(() => {
+    await store.transaction(() => {
       ledger.finish(dataset);
       for (const [path] of checksums.entries()) if (isWithin(rootPath, path)) checksums.set(path, undefined);
       if (dataset.onClose !== "register" || !proposal) return;

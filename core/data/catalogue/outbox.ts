@@ -46,7 +46,7 @@ export class Outbox {
   register(registration: Registration): void {
     if (!this.settings) return;
     const { proposal, rootPath } = registration;
-    this.store.transaction(() => {
+    this.store.record(() => {
       const tally = this.#tally();
       const add = (kind: Message["kind"], xml: string): void =>
         this.#messages.set(String(tally.queued++), {
@@ -72,6 +72,8 @@ export class Outbox {
 
   async #send(signal: AbortSignal): Promise<boolean> {
     for (let message; (message = this.#messages.get(String(this.#tally().sent)));) {
+      // A message that a crash could take back would be sent twice.
+      await this.store.tryFlush();
       const error = await this.#offer(message, signal);
       signal.throwIfAborted();
       if (error !== null && error !== this.#error) {
@@ -80,7 +82,7 @@ export class Outbox {
       }
       this.#error = error;
       if (error !== null) return !this.settings;
-      this.store.transaction(() => {
+      this.store.record(() => {
         const tally = this.#tally();
         this.#messages.set(String(tally.sent++), undefined);
         this.#tallies.set("tally", tally);

@@ -1,6 +1,13 @@
 import { Notifier, sleep, Topic } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
-import { makeFolder, replaceFile, syncFolder, unlessAbsent, whenPresent } from "../../base/files.ts";
+import {
+  freeBytes,
+  makeFolder,
+  replaceFileAsync,
+  syncFolderAsync,
+  unlessAbsent,
+  whenPresent,
+} from "../../base/files.ts";
 import { join } from "../../base/path.ts";
 import { closes, type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import { type Cut, cutPathOf, punchHole } from "./journal-cut.ts";
@@ -33,6 +40,10 @@ export class Journal implements ScanStreams {
 
   constructor(readonly folder: string) {
     makeFolder(folder);
+  }
+
+  freeBytes(): Promise<number> {
+    return freeBytes(this.folder);
   }
 
   pathOf(key: string): string {
@@ -73,7 +84,7 @@ export class Journal implements ScanStreams {
             for (let done = 0; done < part.length;) done += await file.write(part.subarray(done));
           }
           await file.syncData();
-          if (start === 0) syncFolder(this.folder);
+          if (start === 0) await syncFolderAsync(this.folder);
         } catch (error) {
           await file?.truncate(start).catch(() => {});
           file?.close();
@@ -101,7 +112,7 @@ export class Journal implements ScanStreams {
     const { offset: to, counts } = index.markBefore(limit);
     if (to - (this.#cuts.get(key)?.to ?? index.opening) < leastBytes) return false;
     const cut: Cut = { version: 1, from: index.opening, to, counts };
-    replaceFile(cutPathOf(this.pathOf(key)), JSON.stringify(cut));
+    await replaceFileAsync(cutPathOf(this.pathOf(key)), JSON.stringify(cut));
     this.#cuts.set(key, cut);
     await punchHole(this.pathOf(key), cut.from, to);
     return true;

@@ -144,7 +144,9 @@ export class Saving {
         this.#refuseOthers(location, who);
         if (location.writer !== "null") await this.#refuseClosed(location.filename);
         if (location.writer === "nexus" && location.filename !== held) {
-          if (this.lastFile !== location.filename) this.#facts.set("last_file", location.filename);
+          if (this.lastFile !== location.filename) {
+            await this.store.transaction(() => this.#facts.set("last_file", location.filename));
+          }
           const highest = await this.writer.reserve(key, held = location.filename, dataRoot, signal);
           if (highest >= number) {
             number = highest + 1;
@@ -153,7 +155,7 @@ export class Saving {
         }
         // No writer of ours makes the folder, and its being there is what marks a dataset's name as used.
         if (location.writer === "external") await Deno.mkdir(location.rootPath, { recursive: true });
-        this.store.transaction(() => {
+        await this.store.transaction(() => {
           this.#numbers.set(scope, number);
           if (location.writer !== "null") this.allotted.emit({ key, location, settled });
         });
@@ -244,7 +246,7 @@ export class Saving {
     if (encodeText(settled).length > MAX_STATE_CHARACTERS) {
       throw new Failure("too_large", `The saving values may hold ${MAX_STATE_CHARACTERS} characters at most.`);
     }
-    this.store.transaction(() => {
+    await this.store.transaction(() => {
       if (holder !== this.#holder) {
         this.#parked.set(this.#holder ?? "", this.#stored());
         this.#facts.set("holder", holder);

@@ -7,12 +7,12 @@ export interface Kept<Value> {
 
 export interface Keeper {
   keyValues<Value>(scope: string): Kept<Value>;
-  transaction<T>(changes: () => T): T;
+  transaction(changes: () => unknown): Promise<unknown>;
 }
 
 export function scratchOver(real: Keeper): Keeper {
   return {
-    transaction: (changes) => changes(),
+    transaction: (changes) => Promise.try(changes),
     keyValues<Value>(scope: string): Kept<Value> {
       const [stored, written] = [real.keyValues<Value>(scope), new Map<string, Value | undefined>()];
       return {

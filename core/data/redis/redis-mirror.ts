@@ -65,7 +65,7 @@ async function mirror(
       const isNew = !open;
       open ??= {
         scan,
-        record: book.add(scan, { item: null, sessionid: parts.sessionOf(scan.id.proposal ?? "") }),
+        record: await book.add(scan, { item: null, sessionid: parts.sessionOf(scan.id.proposal ?? "") }),
         ...journal.create(key),
       };
       await open.write(events);

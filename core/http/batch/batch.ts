@@ -63,7 +63,7 @@ async function enqueue(agent: Agent, asker: Asker, checked: Checked[], signal: A
     // Whoever has given up waiting must not find the sheet queued after all.
     signal.throwIfAborted();
     if (problems.count) throw problems.failure("");
-    agent.launcher.addAll(all);
+    await agent.launcher.addAll(all);
   } catch (error) {
     for (const { release } of all) release?.();
     throw error;

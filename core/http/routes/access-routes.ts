@@ -64,7 +64,7 @@ export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Rout
       async handle({ body: { username, password, code, client: label }, address }) {
         const { client, token } = code === undefined
           ? await logins.withPassword(username, password, address, label)
-          : logins.withCode(code, address, label);
+          : await logins.withCode(code, address, label);
         baton.touch(client);
         return { ...viewOf(client), token };
       },
@@ -75,9 +75,9 @@ export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Rout
       summary: "Log out, and give up the baton",
       access: "user",
       output: Message,
-      handle({ client }) {
+      async handle({ client }) {
         baton.yield(client);
-        if (client.kind === "login") clients.remove(client.clientid);
+        if (client.kind === "login") await clients.remove(client.clientid);
         return { message: "Logged out." };
       },
     }),
@@ -162,13 +162,13 @@ export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
         days: v.optional(v.pipe(v.number(), v.minValue(0.001), v.maxValue(36_500))),
       }),
       output: v.object({ ...TokenView.entries, token: v.string() }),
-      handle({ client: { user, kind }, body: { label, days } }) {
+      async handle({ client: { user, kind }, body: { label, days } }) {
         // Else revoking a stolen token would leave its offspring.
         if (kind === "token") throw new Failure("denied", "A token cannot make tokens. Log in with a password.");
         if (clients.tokens(user).length >= MAX_TOKENS) {
           throw new Failure("conflict", `You have ${MAX_TOKENS} tokens. Revoke one first.`);
         }
-        const { client, token } = clients.create(user, "token", label, days && days * 86_400);
+        const { client, token } = await clients.create(user, "token", label, days && days * 86_400);
         return { ...tokenView(client), token };
       },
     }),
@@ -179,9 +179,10 @@ export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
       access: "user",
       params: v.object({ id: v.string() }),
       output: Message,
-      handle: (
-        { client: { user }, params },
-      ) => (clients.revokeToken(params.id, user.staff ? undefined : user), { message: "Revoked." }),
+      async handle({ client: { user }, params }) {
+        await clients.revokeToken(params.id, user.staff ? undefined : user);
+        return { message: "Revoked." };
+      },
     }),
     route({
       method: "get",
@@ -207,7 +208,10 @@ export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
       access: "staff",
       params: v.object({ login: v.string() }),
       output: Message,
-      handle: ({ params }) => (people.remove(params.login), { message: "Removed." }),
+      async handle({ params }) {
+        await people.remove(params.login);
+        return { message: "Removed." };
+      },
     }),
     route({
       method: "get",

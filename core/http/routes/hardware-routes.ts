@@ -112,6 +112,7 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
       path: "/api/hardware/:id",
       summary: "Move, home, zero or stop a motor, or open or close a shutter. All but `stop` need the baton",
       access: "user",
+      urgent: true,
       params: ById,
       query: Wait,
       body: v.object({
@@ -197,6 +198,7 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
       path: "/api/stop",
       summary: "Stop everything: pause the queue, abort every actor, and stop every motor",
       access: "user",
+      urgent: true,
       output: Message,
       async handle({ origin }) {
         queue.pause();

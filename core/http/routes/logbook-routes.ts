@@ -16,7 +16,7 @@ const POLICY_MS = 2000;
 
 const Kinds = v.optional(v.array(v.picklist(ENTRY_KINDS)), [...ENTRY_KINDS]);
 
-export function logbookRoutes({ logbook, icatLogbook, saving, site }: Agent): Route[] {
+export function logbookRoutes({ logbook, icatLogbook, saving, site, store }: Agent): Route[] {
   /** Only the policy knows the month's default proposal. */
   async function lookAtSaving(origin: Origin): Promise<void> {
     if (origin.staff) await endsWithin(POLICY_MS, Promise.allSettled([saving.view(origin)]));
@@ -24,6 +24,7 @@ export function logbookRoutes({ logbook, icatLogbook, saving, site }: Agent): Ro
 
   async function find(origin: Origin, name: string): Promise<string> {
     if (logbook.saving === undefined) await lookAtSaving(origin);
+    await store.tryFlush();
     return logbook.find(origin, name);
   }
 
@@ -73,7 +74,7 @@ export function logbookRoutes({ logbook, icatLogbook, saving, site }: Agent): Ro
         const proposal = await find(origin, params.proposal);
         const sessionid = logbook.sessionFor(origin, proposal);
         const icat = icatLogbook.takes(proposal) ? "waiting" : null;
-        return noteEntry(logbook.notes.add({ proposal, sessionid, author: client.user.fullname, text, icat }));
+        return noteEntry(await logbook.notes.add({ proposal, sessionid, author: client.user.fullname, text, icat }));
       },
     }),
     route({

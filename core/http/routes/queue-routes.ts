@@ -78,9 +78,10 @@ export function queueRoutes(agent: Agent): Route[] {
     throw new Failure("missing", "That item belongs to a beamline session that is not yours.");
   }
 
-  function addBuiltIn(name: BuiltIn, body: { depends_on?: string[] }, origin: Origin): { uid: string } {
+  async function addBuiltIn(name: BuiltIn, body: { depends_on?: string[] }, origin: Origin): Promise<{ uid: string }> {
     const { depends_on, ...args } = body;
-    return { uid: queue.add(builtIn(name, args, origin, launcher.dependencies(depends_on))).uid };
+    const { uid } = await queue.add(builtIn(name, args, origin, launcher.dependencies(depends_on)));
+    return { uid };
   }
 
   function abort(origin: Origin, uid?: string): { message: string } {
@@ -129,7 +130,7 @@ export function queueRoutes(agent: Agent): Route[] {
       method: "delete",
       path: "/api/queue",
       summary: "Remove every waiting item",
-      handle: ({ origin }) => (queue.remove(), view(origin)),
+      handle: ({ origin }) => queue.remove().then(() => view(origin)),
     }),
     route({
       method: "get",
@@ -150,7 +151,7 @@ export function queueRoutes(agent: Agent): Route[] {
       summary: "Move a waiting item. Position 0 is the next to run",
       body: v.object({ uid: v.string(), position: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
       async handle({ body, origin }) {
-        queue.move(body.uid, body.position);
+        await queue.move(body.uid, body.position);
         await forecast.update();
         return view(origin);
       },
@@ -178,6 +179,7 @@ export function queueRoutes(agent: Agent): Route[] {
       path: "/api/queue/suspend",
       summary: "Suspend as for a beam loss: scans wait, their shutters close, and nothing starts. It needs no baton",
       access: "user",
+      urgent: true,
       body: v.object({ reason: v.optional(Line) }),
       output: QueueView,
       handle: ({ body, origin }) => (suspension.suspend(origin.user, body.reason), view(origin)),
@@ -200,6 +202,7 @@ export function queueRoutes(agent: Agent): Route[] {
       path: "/api/queue/kill",
       summary: "Abort one running item, or all of them. It needs no baton",
       access: "user",
+      urgent: true,
       body: v.object({ uid: v.nullish(v.string()) }),
       output: Message,
       handle: ({ body, origin }) => abort(origin, body.uid ?? undefined),
@@ -241,9 +244,10 @@ export function queueRoutes(agent: Agent): Route[] {
       path: "/api/queue/:uid",
       summary: "Remove a waiting item, or abort a running one",
       params: ByUid,
-      handle({ params: { uid }, origin }) {
+      urgent: true,
+      async handle({ params: { uid }, origin }) {
         if (queue.find(uid).status === "running") abort(origin, uid);
-        else queue.remove(uid);
+        else await queue.remove(uid);
         return view(origin);
       },
     }),

@@ -23,7 +23,7 @@ const Tags = v.pipe(v.array(Line), v.maxLength(100));
 const LISTED = { ...PAGING, per_page: v.optional(PAGING.per_page.wrapped, MAX_PER_PAGE), ...ORDERING };
 
 /** Samples, subsamples and data collections. Each route shows the user's own beamline sessions alone. */
-export function recordRoutes({ samples, collections }: Agent): Route[] {
+export function recordRoutes({ samples, collections, store }: Agent): Route[] {
   const access = "user";
   return [
     route({
@@ -100,7 +100,7 @@ export function recordRoutes({ samples, collections }: Agent): Route[] {
       access,
       params: ById,
       output: Message,
-      handle: ({ origin, params }) => (samples.removeSubsample(origin, params.id), { message: "Removed." }),
+      handle: ({ origin, params }) => samples.removeSubsample(origin, params.id).then(() => ({ message: "Removed." })),
     }),
     route({
       method: "get",
@@ -135,8 +135,9 @@ export function recordRoutes({ samples, collections }: Agent): Route[] {
       params: ById,
       body: v.object({ comments: DataCollectionFields.entries.comments }),
       output: DataCollection,
-      handle({ origin, params: { id }, body: { comments = "" } }) {
-        collections.update(collections.get(origin, id).datacollectionid, { comments });
+      async handle({ origin, params: { id }, body: { comments = "" } }) {
+        const { datacollectionid } = collections.get(origin, id);
+        await store.transaction(() => collections.update(datacollectionid, { comments }));
         return collections.get(origin, id);
       },
     }),

@@ -115,7 +115,7 @@ export function savingRoutes(agent: Agent, writing: () => Promise<WritingView>):
         const change = builtIn(what, args, origin, launcher.dependencies(depends_on));
         const [view] = await Promise.all([saving.view(origin), forecast.check(change)]);
         baton.require(client);
-        return { ...view, uid: queue.add(change).uid };
+        return { ...view, uid: (await queue.add(change)).uid };
       },
     });
   return [

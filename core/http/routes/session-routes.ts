@@ -40,11 +40,11 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
         method: "patch",
         summary: "Replace what a client has kept here",
         body: Cache,
-        handle(call) {
+        async handle(call) {
           if (toJson(call.body).length > MAX_CACHE_CHARACTERS) {
             throw new Failure("too_large", `A cache holds ${MAX_CACHE_CHARACTERS} characters at most.`);
           }
-          caches.set(keyOf(call), call.body.cache);
+          await store.transaction(() => caches.set(keyOf(call), call.body.cache));
           return call.body;
         },
       }),
@@ -91,7 +91,7 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
       access: "staff",
       body: NewBlSession,
       output: WithMembers,
-      handle: ({ body }) => withMembers(blsessions.add(body)),
+      handle: async ({ body }) => withMembers(await blsessions.add(body)),
     }),
     route({
       method: "post",
@@ -100,10 +100,10 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
       access: "user",
       body: Named,
       output: Named,
-      handle({ client, body }) {
+      async handle({ client, body }) {
         const { session, active } = blsessions.get(body.session, personOf(client));
         if (!active && !client.user.staff) baton.yield(client);
-        clients.select(client, session);
+        await clients.select(client, session);
         return { session };
       },
     }),
@@ -128,12 +128,7 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
         remove_members: v.optional(v.array(Line), []),
       }),
       output: WithMembers,
-      handle: ({ params: { session }, body: { add_members, remove_members, ...dates } }) =>
-        store.transaction(() => {
-          for (const login of add_members) blsessions.setMember(session, login, true);
-          for (const login of remove_members) blsessions.setMember(session, login, false);
-          return withMembers(blsessions.setDates(session, dates));
-        }),
+      handle: async ({ params, body }) => withMembers(await blsessions.change(params.session, body)),
     }),
     ...cacheRoutes(
       "/api/metadata/sessions/:session/cache",

@@ -110,6 +110,7 @@ export function statusRoutes(agent: Agent, writing: () => Promise<WritingView>):
         const { relay } = agent.keeper;
         const reasons = [
           agent.lock?.intact === false && "state/ has been removed or replaced. Restore it, and restart Gimlet.",
+          agent.store.error && "The database cannot be written.",
           relay?.error && "Redis cannot be reached.",
           offline && "Devices are offline.",
           queue.held && "The queue is held.",

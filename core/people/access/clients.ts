@@ -17,6 +17,11 @@ export interface Client {
   blsession: string | null;
 }
 
+export interface Login {
+  client: Client;
+  token: string;
+}
+
 type Row = Omit<Client, "user"> & { personid: number | null };
 
 export function newSecret(): string {
@@ -48,9 +53,9 @@ export class Clients {
     this.#operatorHashes.add(hashOf(token));
   }
 
-  create(user: User, kind: "login" | "token", label: string, seconds?: number): { client: Client; token: string } {
+  async create(user: User, kind: "login" | "token", label: string, seconds?: number): Promise<Login> {
     const [token, clientid, now] = [newSecret(), crypto.randomUUID(), unixNow()];
-    this.store.transaction(() => {
+    await this.store.transaction(() => {
       this.store.run("DELETE FROM clients WHERE expires < ?", now);
       const values = [clientid, hashOf(token), user.personid || null, kind, label, now, seconds ? now + seconds : null];
       this.store.run("INSERT INTO clients VALUES (?, ?, ?, ?, ?, ?, ?, NULL)", ...values);
@@ -72,18 +77,18 @@ export class Clients {
     return this.#select("kind = ?", "token").filter((client) => !user || client.user.personid === user.personid);
   }
 
-  revokeToken(clientid: string, user?: User): void {
-    if (this.tokens(user).some((client) => client.clientid === clientid)) return this.remove(clientid);
+  async revokeToken(clientid: string, user?: User): Promise<void> {
+    if (this.tokens(user).some((client) => client.clientid === clientid)) return await this.remove(clientid);
     throw new Failure("missing", `There is no token ${quote(clientid)}. The list of tokens gives their ids.`);
   }
 
-  remove(clientid: string): void {
-    this.store.run("DELETE FROM clients WHERE clientid = ?", clientid);
+  async remove(clientid: string): Promise<void> {
+    await this.store.write("DELETE FROM clients WHERE clientid = ?", clientid);
   }
 
-  select(client: Client, blsession: string): void {
+  async select(client: Client, blsession: string): Promise<void> {
+    await this.store.write("UPDATE clients SET blsession = ? WHERE clientid = ?", blsession, client.clientid);
     client.blsession = blsession;
-    this.store.run("UPDATE clients SET blsession = ? WHERE clientid = ?", blsession, client.clientid);
   }
 
   #select(condition: string, value: string): Client[] {

@@ -1,7 +1,7 @@
 import { Turns } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Audit } from "../records/audit.ts";
-import { type Client, type Clients, newSecret } from "./clients.ts";
+import { type Clients, type Login, newSecret } from "./clients.ts";
 import { OPERATOR, type People } from "./people.ts";
 
 const WINDOW_MS = 60_000;
@@ -29,7 +29,7 @@ export class Logins {
     return this.#code = newSecret();
   }
 
-  withCode(code: string, address: string, label: string): { client: Client; token: string } {
+  withCode(code: string, address: string, label: string): Promise<Login> {
     this.#checkRate(address, "");
     if (code !== this.#code) throw this.#refuse(address, "", "This link has been used, or is from an earlier start.");
     this.#code = undefined;
@@ -42,7 +42,7 @@ export class Logins {
     password: string,
     address: string,
     label: string,
-  ): Promise<{ client: Client; token: string }> {
+  ): Promise<Login> {
     const name = login.trim().toLowerCase();
     this.#checkRate(address, name);
     if (this.#waiting >= MAX_WAITING) throw new Failure("too_often", "Too many logins are waiting. Try again shortly.");
@@ -56,7 +56,7 @@ export class Logins {
     }).finally(() => this.#waiting--);
     this.#failures.delete(`${address} ${name}`);
     this.audit.note(user.login, "login", `from ${address}`);
-    return this.clients.create(user, "login", label, this.loginSeconds);
+    return await this.clients.create(user, "login", label, this.loginSeconds);
   }
 
   #checkRate(address: string, name: string): void {

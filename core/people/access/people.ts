@@ -57,26 +57,27 @@ export class People {
 
   async add({ login, password, fullname, staff, permissions }: v.InferOutput<typeof NewUser>): Promise<User> {
     const hash = await hashPassword(password);
-    if (login.toLowerCase() === OPERATOR.login || this.#row(login)) {
-      throw new Failure("conflict", `There is a user ${quote(login)} already. Choose another name.`);
-    }
+    const taken = new Failure("conflict", `There is a user ${quote(login)} already. Choose another name.`);
+    if (login.toLowerCase() === OPERATOR.login || this.#row(login)) throw taken;
     const sql = "INSERT INTO people (login, fullname, password, staff, permissions) VALUES (?, ?, ?, ?, ?)";
-    this.store.run(sql, login, fullname ?? login, hash, Number(staff), JSON.stringify(permissions));
+    // Two requests for one name may both have passed the check.
+    await this.store.write(sql, login, fullname ?? login, hash, Number(staff), JSON.stringify(permissions))
+      .catch((error) => Promise.reject(this.#row(login) ? taken : error));
     return this.get(login);
   }
 
   /** Also ends the user's logins, since whoever knew the old password may hold one. */
   async setPassword(login: string, password: string): Promise<void> {
     const [{ personid }, hash] = [this.get(login), await hashPassword(password)];
-    this.store.transaction(() => {
+    await this.store.transaction(() => {
       this.store.run("UPDATE people SET password = ? WHERE personid = ?", hash, personid);
       this.store.run("DELETE FROM clients WHERE personid = ? AND kind = 'login'", personid);
     });
   }
 
   /** Their logins and tokens go with them. */
-  remove(login: string): void {
-    this.store.run("DELETE FROM people WHERE personid = ?", this.get(login).personid);
+  async remove(login: string): Promise<void> {
+    await this.store.write("DELETE FROM people WHERE personid = ?", this.get(login).personid);
   }
 
   list(): User[] {

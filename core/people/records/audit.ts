@@ -25,7 +25,8 @@ export class Audit {
   }
 
   /** Newest first. */
-  list(query: Page & { s?: string }): Rows<v.InferOutput<typeof AuditEntry>> {
+  async list(query: Page & { s?: string }): Promise<Rows<v.InferOutput<typeof AuditEntry>>> {
+    await this.store.tryFlush();
     const search = containing("user || ' ' || action || ' ' || detail", query.s);
     return this.store.page(listing("*", "audit", [search], ["id"], { order: "desc" }), query);
   }

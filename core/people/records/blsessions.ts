@@ -38,58 +38,63 @@ const DEFAULT_DAYS = 7;
 const SELECT = "SELECT sessionid, session, proposalid, proposal, visit_number, startdate, enddate " +
   "FROM blsessions JOIN proposals USING (proposalid)";
 
+interface SessionChange {
+  startdate?: number;
+  enddate?: number;
+  add_members?: string[];
+  remove_members?: string[];
+}
+
+const ADD_PROPOSAL = `INSERT INTO proposals (proposal, title) VALUES (?, ?)
+  ON CONFLICT DO UPDATE SET title = coalesce(excluded.title, title)`;
+
+const ADD_VISIT = `INSERT INTO blsessions
+  SELECT NULL, proposalid, ?1 || '-' || (count(sessionid) + 1), count(sessionid) + 1, ?2, ?3
+  FROM proposals LEFT JOIN blsessions USING (proposalid) WHERE proposal = ?1`;
+
 /** Proposals, their beamline sessions, and who takes part in them. */
 export class BlSessions {
   constructor(private readonly store: Store) {}
 
   /** Adds the proposal's next visit, and the proposal if it is new. */
-  add(fields: v.InferOutput<typeof NewBlSession>): BlSession {
+  async add(fields: v.InferOutput<typeof NewBlSession>): Promise<BlSession> {
     const { title = null, startdate = unixNow(), enddate = startdate + DEFAULT_DAYS * 86_400, members } = fields;
     // As the saving has it, or the session would not find its own folder.
     const proposal = fields.proposal.toLowerCase().replace(/[ _-]/g, "");
     if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
-    return this.store.transaction(() => {
-      const { proposalid } = this.store.get<Proposal>(
-        "INSERT INTO proposals (proposal, title) VALUES (?, ?) " +
-          "ON CONFLICT DO UPDATE SET title = coalesce(excluded.title, title) RETURNING proposalid",
-        proposal,
-        title,
-      )!;
-      const visit = this.#select("WHERE proposalid = ?", proposalid).length + 1;
-      const session = `${proposal}-${visit}`;
-      this.store.run(
-        "INSERT INTO blsessions VALUES (NULL, ?, ?, ?, ?, ?)",
-        proposalid,
-        session,
-        visit,
-        startdate,
-        enddate,
-      );
-      for (const login of members) this.setMember(session, login, true);
-      return this.get(session);
+    const [, sessionid] = await this.store.transaction(() => {
+      this.store.run(ADD_PROPOSAL, proposal, title);
+      this.store.run(ADD_VISIT, proposal, startdate, enddate);
+      const sql = "INSERT OR IGNORE INTO session_members SELECT max(sessionid), ? FROM blsessions";
+      for (const login of members) this.store.run(sql, this.#personid(login));
     });
+    return this.#select("WHERE sessionid = ?", sessionid!)[0]!;
   }
 
-  setDates(session: string, dates: { startdate?: number; enddate?: number }): BlSession {
+  /** Makes all of the changes, or none. */
+  async change(
+    session: string,
+    { add_members = [], remove_members = [], ...dates }: SessionChange,
+  ): Promise<BlSession> {
     const { sessionid, startdate, enddate } = { ...this.get(session), ...dates };
     if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
-    this.store.run(
-      "UPDATE blsessions SET startdate = ?, enddate = ? WHERE sessionid = ?",
-      startdate,
-      enddate,
-      sessionid,
-    );
+    const { store } = this;
+    await store.transaction(() => {
+      for (const login of add_members) {
+        store.run("INSERT OR IGNORE INTO session_members VALUES (?, ?)", sessionid, this.#personid(login));
+      }
+      for (const login of remove_members) {
+        store.run("DELETE FROM session_members WHERE sessionid = ? AND personid = ?", sessionid, this.#personid(login));
+      }
+      store.run("UPDATE blsessions SET startdate = ?, enddate = ? WHERE sessionid = ?", startdate, enddate, sessionid);
+    });
     return this.get(session);
   }
 
-  setMember(session: string, login: string, member: boolean): void {
-    const { sessionid } = this.get(session);
+  #personid(login: string): number {
     const person = this.store.get<{ personid: number }>("SELECT personid FROM people WHERE login = ?", login);
     if (!person) throw new Failure("missing", `There is no user ${quote(login)}. Add one with \`gimlet user add\`.`);
-    const sql = member
-      ? "INSERT OR IGNORE INTO session_members VALUES (?, ?)"
-      : "DELETE FROM session_members WHERE sessionid = ? AND personid = ?";
-    this.store.run(sql, sessionid, person.personid);
+    return person.personid;
   }
 
   members(sessionid: number): string[] {

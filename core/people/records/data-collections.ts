@@ -34,33 +34,24 @@ export class DataCollections {
   constructor(private readonly store: Store) {}
 
   /** Starts a collection in a group of its own, and returns its id. */
-  begin(
+  async begin(
     { sessionid, sampleid, experimenttype }: Omit<Group, "datacollectiongroupid">,
     subsampleid: number | null,
-  ): number {
-    return this.store.transaction(() => {
-      const group = this.store.run(
-        "INSERT INTO datacollectiongroups VALUES (NULL, ?, ?, ?)",
-        sessionid,
-        sampleid,
-        experimenttype,
-      );
+  ): Promise<number> {
+    const [, id] = await this.store.transaction(() => {
+      this.store.run("INSERT INTO datacollectiongroups VALUES (NULL, ?, ?, ?)", sessionid, sampleid, experimenttype);
       // The subsample may have been removed while the item was waiting.
       const subsample = "(SELECT subsampleid FROM subsamples WHERE subsampleid = ?)";
-      const sql = `INSERT INTO datacollections VALUES (NULL, ?, ${subsample}, NULL, ?, NULL, '{}')`;
-      return this.store.run(sql, group.id, subsampleid, unixNow()).id;
+      const sql = `INSERT INTO datacollections VALUES (NULL, last_insert_rowid(), ${subsample}, NULL, ?, NULL, '{}')`;
+      this.store.run(sql, subsampleid, unixNow());
     });
+    return id!;
   }
 
   /** With `ifUnset`, what is already there stays. */
   update(id: number, fields: DataCollectionFields, ifUnset = false): void {
-    const { body } = this.store.get<{ body: string }>(
-      "SELECT body FROM datacollections WHERE datacollectionid = ?",
-      id,
-    )!;
-    const before = decodeText<DataCollectionFields>(body);
-    const after = ifUnset ? { ...fields, ...before } : { ...before, ...fields };
-    this.store.run("UPDATE datacollections SET body = ? WHERE datacollectionid = ?", encodeText(after), id);
+    const body = ifUnset ? "json_patch(?, body)" : "json_patch(body, ?)";
+    this.store.run(`UPDATE datacollections SET body = ${body} WHERE datacollectionid = ?`, encodeText(fields), id);
   }
 
   /** Says that a collection is described well enough for its processing to begin. Once is enough. */
@@ -72,9 +63,10 @@ export class DataCollections {
 
   end(id: number, runstatus: RunStatus): void {
     const sql = "UPDATE datacollections SET runstatus = ?, endtime = ? WHERE datacollectionid = ?";
-    this.store.run(sql, runstatus, unixNow(), id);
+    const stored = this.store.run(sql, runstatus, unixNow(), id);
     const sessionid = this.#announced.get(id) ?? null;
-    if (this.#announced.delete(id)) this.announcements.emit({ event: "end", datacollectionid: id, sessionid });
+    if (!this.#announced.delete(id)) return;
+    stored.then(() => this.announcements.emit({ event: "end", datacollectionid: id, sessionid }));
   }
 
   list(scope: Scope, query: Query & Page & Filter): Rows<DataCollection> {

@@ -36,9 +36,9 @@ export class Samples {
     return found(this.find(scope, sampleid), "sample", sampleid);
   }
 
-  add(scope: Scope, { name, comments }: v.InferOutput<typeof SampleFields>): Sample {
+  async add(scope: Scope, { name, comments }: v.InferOutput<typeof SampleFields>): Promise<Sample> {
     if (scope.visible && scope.sessionid === null) throw new Failure("denied", "Select a beamline session first.");
-    const { id } = this.store.run(
+    const id = await this.store.write(
       "INSERT INTO samples VALUES (NULL, ?, ?, ?)",
       scope.sessionid,
       name,
@@ -48,10 +48,17 @@ export class Samples {
     return this.get(scope, id);
   }
 
-  update(scope: Scope, sampleid: number, fields: Partial<v.InferOutput<typeof SampleFields>>, tags?: string[]): Sample {
+  async update(
+    scope: Scope,
+    sampleid: number,
+    fields: Partial<v.InferOutput<typeof SampleFields>>,
+    tags?: string[],
+  ): Promise<Sample> {
     const { name, comments, sessionid } = { ...this.get(scope, sampleid), ...fields };
-    if (tags) this.store.keyValues("sample_tags").set(String(sampleid), tags);
-    this.store.run("UPDATE samples SET name = ?, comments = ? WHERE sampleid = ?", name, comments, sampleid);
+    await this.store.transaction(() => {
+      if (tags) this.store.keyValues("sample_tags").set(String(sampleid), tags);
+      this.store.run("UPDATE samples SET name = ?, comments = ? WHERE sampleid = ?", name, comments, sampleid);
+    });
     this.changes.emit({ type: "samples", sessionid });
     return this.get(scope, sampleid);
   }
@@ -84,21 +91,21 @@ export class Samples {
     return found(this.findSubsample(scope, subsampleid), "subsample", subsampleid);
   }
 
-  addSubsample(
+  async addSubsample(
     scope: Scope,
     { sampleid, type, x, y, x2 = null, y2 = null, comments = null }: SubsampleFields,
-  ): Subsample {
+  ): Promise<Subsample> {
     const { sessionid } = this.get(scope, sampleid);
     if (type !== "poi" && (x2 === null || y2 === null)) throw new Failure("invalid", `A ${type} needs x2 and y2.`);
     const sql = "INSERT INTO subsamples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)";
-    const { id } = this.store.run(sql, sampleid, type, x, y, x2, y2, comments);
+    const id = await this.store.write(sql, sampleid, type, x, y, x2, y2, comments);
     this.changes.emit({ type: "subsamples", sessionid });
     return this.getSubsample(scope, id);
   }
 
-  removeSubsample(scope: Scope, subsampleid: number): void {
+  async removeSubsample(scope: Scope, subsampleid: number): Promise<void> {
     const { sessionid } = this.get(scope, this.getSubsample(scope, subsampleid).sampleid);
-    this.store.run("DELETE FROM subsamples WHERE subsampleid = ?", subsampleid);
+    await this.store.write("DELETE FROM subsamples WHERE subsampleid = ?", subsampleid);
     this.changes.emit({ type: "subsamples", sessionid });
   }
 
