@@ -28,6 +28,9 @@ saving_metadata:
 # icat_logbook:
 #   url: https://icatplus.example.org
 
+# Days after which records are removed: of changes to devices, of the audit log, and items' large results.
+retention: { changes_days: 365, audit_days: 730, results_days: 90 }
+
 # Readouts in the header of Daiquiri's client.
 monitor:
   - { name: Omega, value: omega.position, unit: deg }

@@ -11,6 +11,8 @@ export interface Caller {
   plugin: string;
   spec: PluginSpec;
   origin: Origin;
+  /** How often Stop had been pressed when a person asked for this, or -1 for what a component does on its own. */
+  since: number;
   /** Aborts whatever it has asked for. */
   signal: AbortSignal;
   /** Throws unless it may move hardware and change the queue at this moment. */

@@ -1,16 +1,16 @@
 import { failuresOf } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
-import { makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
-import { dirname, join, relative } from "../base/path.ts";
+import { replaceFileAsync, whenPresent } from "../base/files.ts";
+import { join, relative } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
 import { Log } from "../base/log.ts";
-import type { Hardware } from "../hardware/hardware.ts";
+import type { Gate } from "../hardware/gate.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Store } from "../base/store/store.ts";
 import { decodeText, encodeText } from "../base/wire/codec.ts";
-import { stopDevice } from "../hardware/actions.ts";
+import { stopDevice } from "../hardware/stopping.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { HostFor } from "./caller.ts";
 import type { Item } from "./item.ts";
@@ -31,12 +31,13 @@ interface Step {
 export class Cleanup {
   /** For each running item with steps: those, and a sandbox that has its code loaded. So its clean-up waits for nothing. */
   #ready = new Map<string, { steps: Map<number, Step>; sandbox: Sandbox; file: string }>();
+  #removals = new Set<Promise<unknown>>();
 
   constructor(
     private readonly site: Site,
     private readonly store: Store,
     private readonly pool: SandboxPool,
-    private readonly hardware: Hardware,
+    private readonly gate: Gate,
     private readonly hostFor: HostFor,
     private readonly log: Log,
   ) {}
@@ -49,10 +50,7 @@ export class Cleanup {
       this.#ready.set(item.uid, { steps: new Map(), sandbox, file: code.file });
       await sandbox.call("actor.load", { file: code.file }, { fatal: true });
       for (const [source, hash] of code.sources) {
-        if (!hash) continue;
-        const copy = join(this.#snapshot(item), inPlugins(source));
-        makeFolder(dirname(copy));
-        replaceFile(copy, Deno.readFileSync(source));
+        if (hash) await replaceFileAsync(join(this.#snapshot(item), inPlugins(source)), Deno.readFileSync(source));
       }
     }
     const { permissions, limits, configLabel } = code.spec;
@@ -77,13 +75,13 @@ export class Cleanup {
 
   /** Stops the motors that the item moved, or with `all` false those that may still be moving. Returns what failed. */
   async stopMotors(item: Item, all = true, owner?: Owner): Promise<string[]> {
-    const motors = item.motors.flatMap((name) => this.hardware.devices.get(name) ?? [])
+    const motors = item.motors.flatMap((name) => this.gate.hardware.devices.get(name) ?? [])
       .filter((motor) => all || motor.unaccountedFor);
+    const { user, sessionid } = item.origin;
+    const stopper = { by: "the end of its actor", user, sessionid, own: owner };
     const failures = await failuresOf(motors.map((motor) =>
       // A motor that was lost while it stood still is no danger, and so no reason to hold the queue.
-      stopDevice(this.hardware, motor, "the end of its actor", owner).catch((error) =>
-        motor.knownAtRest || Promise.reject(error)
-      )
+      stopDevice(this.gate, motor, stopper).catch((error) => motor.knownAtRest || Promise.reject(error))
     ));
     return failures.map((failure) => `A motor could not be stopped: ${messageOf(failure)}`);
   }
@@ -94,11 +92,16 @@ export class Cleanup {
     const ready = this.#ready.get(item.uid);
     this.#ready.delete(item.uid);
     const live = run !== undefined;
+    let struckOff: Promise<unknown> | undefined;
     const steps = live ? [...ready?.steps ?? []].reverse() : this.#storedSteps(item);
     let sandbox = ready?.sandbox;
+    // The Stop that has aborted the item leaves its clean-up to run, and a further one does not.
+    const { stops: since, stoppedBy } = this.gate;
+    const keepsShut = run ? run.owner.since < since : stoppedBy !== undefined;
     for (const [id, { file, confinement, args, path, saved }] of steps) {
       const spec = { ...confinement, siteRoot: this.site.root, codeFolders: [this.#snapshot(item)] };
-      run ??= new Run(item, { file, spec, sources: new Map() }, { save() {}, tell() {}, abort() {} });
+      run ??= new Run(item, { file, spec, sources: new Map() }, since, { save() {}, tell() {}, abort() {} });
+      Object.assign(run.owner, { since, keepsShut });
       try {
         if (!sandbox || sandbox.ended.aborted) {
           sandbox = await this.pool.open(await this.pool.grantsOf(spec), { essential: true });
@@ -109,6 +112,7 @@ export class Cleanup {
           plugin: item.component,
           spec,
           origin: item.origin,
+          since,
           signal: sandbox.ended,
           run,
           requireControl() {},
@@ -121,21 +125,29 @@ export class Cleanup {
       } catch (error) {
         failures.push(`The \`after\` step of ${path.join(".") || item.name} failed: ${messageOf(error)}`);
       }
-      this.#tidy(() => this.store.run("DELETE FROM steps WHERE id = ?", id));
+      struckOff = this.store.run("DELETE FROM steps WHERE id = ?", id);
     }
     sandbox?.release();
-    if (run && !live) this.hardware.release(run.owner);
-    if (sandbox) this.#tidy(() => unlessAbsent(() => Deno.removeSync(this.#snapshot(item), { recursive: true })));
+    if (run && !live) this.gate.release(run.owner);
+    if (sandbox) this.#removeSnapshot(item, struckOff);
     return failures;
   }
 
-  /** A disk that is full or gone must not keep the next step from running. */
-  #tidy(removal: () => unknown): void {
-    try {
-      removal();
-    } catch (error) {
-      this.log.error("app", `A clean-up has run, and could not be struck off: ${messageOf(error)}`);
-    }
+  /** Resolves when the copies of the code are gone that no step needs any more. */
+  async tidied(): Promise<void> {
+    await Promise.all(this.#removals);
+  }
+
+  /** Until its steps are struck off, the next start would run them again, and would need their code. */
+  async #removeSnapshot(item: Item, struckOff: Promise<unknown> | undefined): Promise<void> {
+    await struckOff;
+    const removal = whenPresent(Deno.remove(this.#snapshot(item), { recursive: true }))
+      .catch((error) =>
+        this.log.error("app", `The copy of a clean-up's code could not be removed: ${messageOf(error)}`)
+      );
+    this.#removals.add(removal);
+    await removal;
+    this.#removals.delete(removal);
   }
 
   #snapshot({ component, uid }: Item): string {

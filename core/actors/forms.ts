@@ -186,7 +186,14 @@ export class Forms {
       resident.use({ spec, files: [path] }, () => Promise.resolve(), ({ sandbox }) => {
         // Whoever fills in a form is about to run it.
         if (method === "actor.check") this.sandboxes.pool.expect(sandbox.grants);
-        const host = this.hostFor({ plugin: folder.name, spec, origin, signal: sandbox.ended, requireControl });
+        const host = this.hostFor({
+          plugin: folder.name,
+          spec,
+          origin,
+          since: 0,
+          signal: sandbox.ended,
+          requireControl,
+        });
         return sandbox.call(method, { ...formCall(path, spec, this.hardware, host, objects), ...params }, {
           fatal: true,
         });

@@ -4,10 +4,11 @@ import { invalidFields, messageOf } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
 import { quote } from "../base/text.ts";
 import type { Log } from "../base/log.ts";
+import type { Gate } from "../hardware/gate.ts";
 import { Id } from "../model/records.ts";
 import type { Samples } from "../people/records/samples.ts";
 import type { Checked, Forms } from "./forms.ts";
-import { DependsOn, type Item, type Mode, SelectedObject, viewOf } from "./item.ts";
+import { DependsOn, isUrgent, type Item, type Mode, SelectedObject, viewOf } from "./item.ts";
 import type { ActorFile } from "./plugin-folders.ts";
 import type { Prepared } from "./prepared.ts";
 import type { Queue } from "./queue.ts";
@@ -43,6 +44,7 @@ export class Launcher {
   constructor(
     private readonly forms: Forms,
     private readonly queue: Queue,
+    private readonly gate: Gate,
     private readonly samples: Samples,
     private readonly log: Log,
   ) {}
@@ -84,8 +86,10 @@ export class Launcher {
     return { submission, callbacks, release };
   }
 
-  add(prepared: Prepared): Promise<Item> {
-    return this.queue.add(prepared.submission, (item) => this.#callBack(item, prepared));
+  /** `since` is the asker's. An item that would run at once is refused if Stop has overtaken its request. */
+  async add(prepared: Prepared, since: number): Promise<Item> {
+    if (isUrgent(prepared.submission)) this.gate.checkStop(since);
+    return await this.queue.add(prepared.submission, (item) => this.#callBack(item, prepared));
   }
 
   addAll(all: Prepared[]): Promise<void> {

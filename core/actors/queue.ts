@@ -5,6 +5,7 @@ import { mapInSlices } from "../base/slices.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { KeyValues, Store } from "../base/store/store.ts";
+import type { Gate } from "../hardware/gate.ts";
 import { maySee, type Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { obstacleTo } from "./dependencies.ts";
@@ -63,6 +64,7 @@ export class Queue {
   constructor(
     private readonly items: ItemStore,
     private readonly store: Store,
+    private readonly gate: Pick<Gate, "endStop">,
     private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
@@ -115,9 +117,10 @@ export class Queue {
     this.#advance();
   }
 
-  /** Starts or pauses. Either says that a person has seen why the queue was held. */
+  /** Starts or pauses. Either says that a person has seen why the queue was held. A start also ends a Stop. */
   setRunning(running: boolean): void {
     this.running = running;
+    if (running) this.gate.endStop();
     if (this.#hold) this.#holds.set("hold", this.#hold = undefined);
     this.news.emit({ type: "changed" });
     this.#advance();
@@ -148,10 +151,8 @@ export class Queue {
     return this.#change(async () => {
       if (this.held && isUrgent(submission)) {
         const reason = this.heldFor(submission.origin);
-        throw new Failure(
-          "conflict",
-          `The queue is held. ${reason} Check the hardware, then start or pause the queue.`,
-        );
+        const remedy = "Check the hardware, then start or pause the queue, or give `gimlet run` --clear-hold.";
+        throw new Failure("conflict", `The queue is held. ${reason} ${remedy}`);
       }
       this.#checkRoom(submission.mode, 1);
       const item = itemOf(submission);
@@ -226,7 +227,7 @@ export class Queue {
     const items = this.active.filter((item) => uid === undefined || item.uid === uid);
     if (items.includes(this.current!) && this.waiting.length) this.pause();
     for (const item of items) this.#active.get(item)!.abort(reason);
-    if (items.length || uid === undefined) this.suspension.keepClosed();
+    if (items.includes(this.current!) || uid === undefined) this.suspension.keepClosed();
     return items;
   }
 

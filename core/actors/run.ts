@@ -32,10 +32,15 @@ export class Run {
   constructor(
     readonly item: Item,
     readonly code: Code,
+    since: number,
     private readonly hooks: { save(): void; tell(type: "progress" | "output"): void; abort(reason: Error): void },
   ) {
     this.owner = {
       label: `the actor ${item.component}/${item.name}`,
+      user: item.origin.user,
+      actor: `${item.component}/${item.name}`,
+      item: item.uid,
+      since,
       staff: item.origin.staff,
       sessionid: item.origin.sessionid,
       abort: hooks.abort,

@@ -4,11 +4,11 @@ import { join } from "../base/path.ts";
 import { formatBytes } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { Site } from "../base/config/site.ts";
-import type { Hardware } from "../hardware/hardware.ts";
+import type { Gate } from "../hardware/gate.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { encodeText } from "../base/wire/codec.ts";
-import { recoverMotors } from "../hardware/actions.ts";
+import { recoverMotors } from "../hardware/stopping.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { HostFor } from "./caller.ts";
@@ -32,7 +32,7 @@ export interface RunnerParts {
   site: Site;
   folders: PluginFolders;
   sandboxes: Sandboxes;
-  hardware: Hardware;
+  gate: Gate;
   items: ItemStore;
   queue: Queue;
   cleanup: Cleanup;
@@ -46,13 +46,16 @@ export class Runner {
   constructor(private readonly parts: RunnerParts) {}
 
   async execute(item: Item, aborted: AbortSignal): Promise<Outcome> {
-    const { cleanup, hardware, collections, saving } = this.parts;
+    const { cleanup, gate, collections, saving } = this.parts;
     if (item.component === BUILT_IN) return await runBuiltIn(item, saving, aborted).then(() => ({}));
     const run = this.#prepare(item);
     const outcome: Outcome = {};
-    await this.#runActor(run, aborted).catch((error) =>
-      outcome.failure = { error: aborted.aborted ? aborted.reason : error }
-    );
+    const withdraw = (): void => gate.shutters.forEach((shutter) => shutter.withdraw(run.owner));
+    aborted.addEventListener("abort", withdraw);
+    await this.#runActor(run, aborted).catch((error) => {
+      outcome.failure = { error: aborted.aborted ? aborted.reason : error };
+      withdraw();
+    });
 
     // A scan that is closing may be waiting for a disk or for a detector, and the shutter must not.
     const ending = Promise.allSettled(run.pending);
@@ -61,7 +64,7 @@ export class Runner {
     troubles.push(...await cleanup.runSteps(item, run));
     // The actor has heard how each ended, or was gone by then. What they have left unsafe is in the run's troubles.
     await ending;
-    hardware.release(run.owner);
+    gate.release(run.owner);
     run.held.dispose();
     outcome.cleanupFailure = [...troubles, ...run.troubles].join(" ") || undefined;
     await this.#awaitFiles(run, outcome, aborted);
@@ -72,9 +75,10 @@ export class Runner {
 
   /** Marks the items that were running when the agent died, and leaves their hardware safe. None is run again. */
   async recover(): Promise<void> {
-    const { items, cleanup, collections, queue, hardware } = this.parts;
+    const { items, cleanup, collections, queue, gate } = this.parts;
     // It stops at once, and sets velocities back before an `after` step moves anything.
-    const troubles = await recoverMotors(hardware);
+    gate.changes.recover();
+    const troubles = await recoverMotors(gate);
     if (troubles.length) queue.hold(troubles.join(" "));
     for (const item of items.withStatus("running")) {
       const troubles = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];
@@ -91,7 +95,7 @@ export class Runner {
   }
 
   #prepare(item: Item): Run {
-    const { folders, sandboxes, items, queue } = this.parts;
+    const { folders, sandboxes, items, queue, gate } = this.parts;
     if (item.needsLauncher && !Object.values(item.extras).some(hasFunction)) {
       throw new Failure(
         "failed",
@@ -100,7 +104,7 @@ export class Runner {
     }
     const { path: file, folder: { spec } } = folders.actor(item.component, item.name);
     const sources = sandboxes.sources.of([file, this.#sessionFile() ?? file], spec.codeFolders);
-    return new Run(item, { file, spec, sources }, {
+    return new Run(item, { file, spec, sources }, gate.stops, {
       save: () => items.note(item),
       abort: (reason) => queue.abortFor(reason, item.uid),
       tell: (type) => queue.news.emit({ type, item }),
@@ -108,7 +112,7 @@ export class Runner {
   }
 
   async #runActor(run: Run, aborted: AbortSignal): Promise<void> {
-    const { sandboxes, hardware, hostFor } = this.parts;
+    const { sandboxes, gate: { hardware }, hostFor } = this.parts;
     const { item, code: { file, spec } } = run;
     const sandbox = await sandboxes.pool.open(await sandboxes.pool.grantsOf(spec), { repeats: true });
     sandbox.onOutput = (text) => run.print(text);
@@ -122,7 +126,8 @@ export class Runner {
     aborted.addEventListener("abort", askToStop);
     try {
       aborted.throwIfAborted();
-      const host = hostFor({ plugin: item.component, spec, origin: item.origin, signal, run, requireControl() {} });
+      const { component: plugin, origin } = item;
+      const host = hostFor({ plugin, spec, origin, since: run.owner.since, signal, run, requireControl() {} });
       const call = { ...formCall(file, spec, hardware, host, item.objects), args: item.given, extras: item.extras };
       const result = await sandbox.call("actor.run", { ...call, session: this.#sessionFile() }, {
         limit: "run_seconds",

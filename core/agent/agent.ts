@@ -18,12 +18,15 @@ import { Ledger } from "../data/catalogue/ledger.ts";
 import { Components } from "../actors/components/components.ts";
 import type { Site } from "../base/config/site.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
+import { Gate } from "../hardware/gate.ts";
+import { LastSeen } from "../hardware/last-seen.ts";
 import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
 import { Audit } from "../people/records/audit.ts";
 import { BlSessions } from "../people/records/blsessions.ts";
 import { DataCollections } from "../people/records/data-collections.ts";
 import { Samples } from "../people/records/samples.ts";
 import { SandboxPool } from "../sandbox/pool.ts";
+import type { Sandboxes } from "../sandbox/resident.ts";
 import { SourceIndex } from "../sandbox/sources.ts";
 import { DataRoots } from "../data/policy/data-roots.ts";
 import { FileReader } from "../data/reading/file-reader.ts";
@@ -52,8 +55,11 @@ import { Suspension } from "../scan/suspension.ts";
 
 export type Agent = ReturnType<typeof buildAgent>;
 
-/** What a dry run puts in the place of the real parts. */
+/** What a dry run or a simulation puts in the place of the real parts. */
 export interface Substitutes {
+  store?: Store;
+  sandboxes?: Sandboxes;
+  journal?: Journal;
   hardware?(parts: HardwareParts): Hardware;
   folders?: PluginFolders;
   services?(real: Services, parts: RecorderParts): Services;
@@ -62,16 +68,22 @@ export interface Substitutes {
 /** Nothing runs yet: `startAgent` does that. `serving` says that the agent will live long enough to want spares. */
 export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: Substitutes = {}) {
   const { app } = site;
-  const store = new Store(site.state, { threaded: true, onError: (message) => log.error("app", message) });
-  const sandboxes = { pool: new SandboxPool(serving), sources: new SourceIndex(site.root) };
+  const store = substitutes.store ??
+    new Store(site.state, { threaded: true, onError: (message) => log.error("app", message) });
+  const sandboxes = substitutes.sandboxes ?? { pool: new SandboxPool(serving), sources: new SourceIndex(site.root) };
   const hardware = substitutes.hardware?.({ site, sandboxes, store, log }) ??
     new Hardware({ site, sandboxes, store, log });
+  const gate = new Gate(hardware, store);
+  const lastSeen = new LastSeen(site.state, log);
   // A blank that stands in for a faulty hardware.yml lacks the signals.
-  const suspension = new Suspension(app.suspend.filter(({ signal }) => hardware.devices.has(signal)), hardware, log);
+  const rules = app.suspend.filter(({ signal, close }) =>
+    [signal, ...close].every((name) => hardware.devices.has(name))
+  );
+  const suspension = new Suspension(rules, gate);
   const dispatcher = new Dispatcher(hardware);
   const { hostFor } = dispatcher;
 
-  const journal = new Journal(join(site.state, "journal"));
+  const journal = substitutes.journal ?? new Journal(join(site.state, "journal"));
   const roots = new DataRoots(
     site.dataRoots,
     app.saving.stall_seconds,
@@ -101,17 +113,17 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   const folders = substitutes.folders ?? new PluginFolders(site, log);
   const items = new ItemStore(store);
-  const queue = new Queue(items, store, suspension, log);
-  suspension.onUnsafe = (trouble) => queue.hold(trouble);
+  const queue = new Queue(items, store, gate, suspension, log);
+  gate.onUnsafe = (trouble) => queue.hold(trouble);
   const forecast = new Forecast(queue, saving, app.saving);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
-  const launcher = new Launcher(forms, queue, samples, log);
-  const cleanup = new Cleanup(site, store, sandboxes.pool, hardware, hostFor, log);
+  const launcher = new Launcher(forms, queue, gate, samples, log);
+  const cleanup = new Cleanup(site, store, sandboxes.pool, gate, hostFor, log);
   const runner = new Runner({
     site,
     folders,
     sandboxes,
-    hardware,
+    gate,
     items,
     queue,
     cleanup,
@@ -124,9 +136,9 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const logbook = new Logbook({ store, blsessions, book, items, saving });
   const icatLogbook = new IcatLogbook(app, logbook.notes, log);
 
-  const recording = { app, journal, book, keeper, hardware, saving, writer, files, suspension };
+  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension };
   const services = {
-    ...hardwareServices(hardware, suspension, book),
+    ...hardwareServices(gate, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
     ...runServices(app, store, cleanup, collections, saving, suspension),
     ...savingServices(saving, admitFile, files),
@@ -140,9 +152,11 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   return {
     /** Set by whoever holds the site for this agent. */
     lock: undefined as SiteLock | undefined,
-    ...{ site, log, store, sandboxes, hardware, suspension, admitFile },
+    /** Aborted when it shuts down. */
+    ending: new AbortController(),
+    ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
-    ...{ folders, items, queue, forecast, forms, launcher, runner, components },
+    ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components },
   };
 }

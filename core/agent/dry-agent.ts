@@ -3,6 +3,7 @@ import { type PluginFolder, PluginFolders } from "../actors/plugin-folders.ts";
 import type { Log } from "../base/log.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
+import { Store } from "../base/store/store.ts";
 import type { Sighting } from "../hardware/last-seen.ts";
 import { StandIns } from "../dry-run/stand-ins.ts";
 import { dryRunServices } from "../dry-run/dry-run-services.ts";
@@ -39,6 +40,7 @@ export function startDryAgent(real: Site, state: string, known: ReadonlyMap<stri
   const form = { blind: false };
   let standIns!: StandIns;
   const agent = buildAgent(site, log, false, {
+    store: new Store(state),
     hardware: (parts) => standIns = new StandIns(parts, known),
     folders: new HarmlessFolders(site),
     services: (services, parts) => dryRunServices(services, parts, standIns, form),

@@ -4,16 +4,18 @@ import { makeFolder } from "../base/files.ts";
 import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { isWithin } from "../base/path.ts";
 import { recoverScans } from "../data/book/recovery.ts";
+import { deviceView } from "../hardware/device-view.ts";
 import { followBeamline } from "../logbook/follow-beamline.ts";
 import type { Agent } from "./agent.ts";
 import { inspectPlugins, RULE_DROPPED } from "./inspection.ts";
+import { keepPruning } from "./retention.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
 const SHUTDOWN_WRITING_MS = 60_000;
 
 /** Clears up after the last run, and lets the queue run. The caller holds the site's lock. */
 export async function startAgent(agent: Agent, redisUrl?: string): Promise<void> {
-  const { site, log, hardware, queue, runner, saving, writer, store } = agent;
+  const { site, log, hardware, runner, saving, writer, store } = agent;
   // The hardware comes first: an open shutter does harm with each second, and a journal does not.
   const safe = runner.recover();
   const [findings] = await Promise.all([inspectPlugins(agent, false), safe]);
@@ -40,18 +42,31 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   if (crashed && lastFile && site.dataRoots.some((root) => isWithin(root, lastFile))) writer.repair(lastFile);
   agent.catalogue.start();
   followBeamline(agent, Boolean(site.app.icat_logbook));
+  keepPruning(store, site.app.retention, log, agent.ending.signal);
+  hardware.changes.listen(({ now }) => agent.lastSeen.note(now));
+  await startControl(agent);
+}
+
+/** Follows the devices, and lets items and components run. The hardware has been made safe. */
+export async function startControl({ hardware, gate, suspension, queue, runner, components }: Agent): Promise<void> {
   hardware.startPolling();
-  await agent.suspension.start();
+  gate.startWatching();
+  await suspension.start();
   queue.open((item, signal) => runner.execute(item, signal));
-  await agent.components.start();
+  await components.start();
 }
 
 /** Aborts what is running, cleans up, closes the files, and ends every child. */
 export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   const { queue, keeper, writer, files, hardware, sandboxes, baton, store, log } = agent;
+  agent.ending.abort();
   await queue.close();
   agent.suspension.close();
+  const moving = [...hardware.devices.values()].filter(({ move }) => move);
+  agent.gate.close();
   await hardware.close();
+  for (const motor of started ? moving : []) agent.lastSeen.note(deviceView(motor));
+  await agent.lastSeen.store();
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
   await within(SHUTDOWN_WRITING_MS, keeper.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
@@ -60,4 +75,5 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);
   await store.close();
+  await agent.cleanup.tidied();
 }

@@ -58,6 +58,7 @@ export const COMMANDS: Record<string, Command> = {
     flags: {
       ...SITE_AND_DATA,
       json: { help: "Print the finished item as JSON" },
+      "clear-hold": { help: "Say that the hardware has been checked, so that a held queue lets the actor run" },
       "dry-run": { help: "Use stand-ins for the devices, and report the moves, limit violations and time" },
     },
     load: async () => (await import("./run-command.ts")).run,

@@ -84,6 +84,10 @@ export async function run(invocation: Invocation): Promise<number> {
     return await (await import("./dry-run-command.ts")).dryRun(site, runOn, Boolean(json));
   }
   await using agent = await connect(site, invocation.flags["data-root"] !== undefined);
+  if (invocation.flags["clear-hold"] && (await agent.call<{ held: string | null }>("GET", "/queue")).held) {
+    await agent.takeBaton();
+    await agent.call("PUT", "/queue", { state: false });
+  }
   const item = await runOn(agent);
   if (json) say(toJson(item, 2));
   else {

@@ -48,11 +48,12 @@ export async function serve(invocation: Invocation): Promise<void> {
   // Whoever waits for an item hears how it ended before the port closes.
   running.defer(async () => (await agent.queue.close(), await new Promise((resolve) => setTimeout(resolve, 10))));
   running.defer(watchPlugins(agent, () => server.sockets.broadcast("/app", "reloader", { type: "plugins" })));
-  lock.announce({
+  const unannounced = lock.announce({
     url: server.url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, "//127.0.0.1:"),
     token: localToken,
     data_root: site.dataRoots[0],
   });
+  if (unannounced) log.error("app", unannounced);
 
   // After a restart nothing moves until a person says so. A site's first start has nothing to be careful of.
   const history = agent.store.keyValues<boolean>("agent");

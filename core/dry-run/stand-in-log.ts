@@ -65,6 +65,10 @@ export class StandInLog {
   /** A target is checked several times before its move, and a scan is reported once for each side of a motor. */
   check(motor: Device, target: number, at: number, mayReturn: boolean): void {
     const message = motor.objectionTo(target, mayReturn);
+    if (message !== undefined) this.violate(motor, target, at, message);
+  }
+
+  violate(motor: Device, target: number, at: number, message: string): void {
     const scan = this.scan?.title ?? null;
     const key = JSON.stringify([
       motor.name,
@@ -72,7 +76,7 @@ export class StandInLog {
       scan,
       scan === null ? target : target < motor.limits[0],
     ]);
-    if (message === undefined || this.#reported.has(key)) return;
+    if (this.#reported.has(key)) return;
     this.#reported.add(key);
     if (++this.totals.violations > MAX_LISTED) return;
     const [low = null, high = null] = motor.limits.map((limit) => Number.isFinite(limit) ? limit : null);

@@ -11,7 +11,7 @@ import {
   SignalValue,
 } from "../hardware/driver-answers.ts";
 import type { Device } from "../hardware/device.ts";
-import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
+import { Hardware, type HardwareParts, type Snapshot } from "../hardware/hardware.ts";
 import type { Sighting } from "../hardware/last-seen.ts";
 import type { Link } from "../hardware/driver-link.ts";
 import { StandInClock } from "./stand-in-clock.ts";
@@ -51,7 +51,8 @@ function configured({ config, type, limits: [low, high] }: Device): Sighting["pr
 }
 
 function dress(device: Device, known: Sighting["properties"]): void {
-  const { position, controller_limits: theirs = [], velocity, acceleration, unit, state, choices, value } = known;
+  const { position, controller_limits: theirs = [], velocity, acceleration, backlash, unit, state, choices, value } =
+    known;
   device.offlineBecause = undefined;
   if (device.type === "shutter") device.shutterState = state === "OPEN" ? "OPEN" : "CLOSED";
   const data = { dtype: known.dtype, shape: known.shape, unit: unit ?? undefined };
@@ -71,6 +72,7 @@ function dress(device: Device, known: Sighting["properties"]): void {
     limits: [Math.min(...ends), Math.max(...ends)],
     velocity: velocity ?? undefined,
     acceleration: acceleration ?? undefined,
+    backlash: backlash ?? undefined,
   };
 }
 
@@ -104,6 +106,11 @@ export class StandIns extends Hardware {
     } else this.record.check(device, target, this.clock.now, mayReturn);
   }
 
+  override refuse(device: Device, target: SignalValue | undefined, { message }: Failure): void {
+    if (typeof target !== "number") throw new Failure("invalid", message);
+    this.record.violate(device, target, this.clock.now, message);
+  }
+
   override checkVelocity(motor: Device): void {
     if (motor.type !== "motor") super.checkVelocity(motor);
   }
@@ -119,8 +126,11 @@ export class StandIns extends Hardware {
     return this.wait(seconds, signal);
   }
 
-  override snapshot(): Promise<Device[]> {
-    return Promise.resolve([...this.devices.values()].filter(({ value }) => value !== undefined));
+  override snapshot(): Promise<Snapshot> {
+    return Promise.resolve({
+      devices: [...this.devices.values()].filter(({ value }) => value !== undefined),
+      late: [],
+    });
   }
 
   /** Notes a step, and lets its time pass. */

@@ -1,69 +1,81 @@
-// Single moves, stops and counts, outside any scan.
-import { failuresOf } from "../base/async.ts";
+// Single moves, openings, commands and counts, outside any scan.
 import { VALUE_TYPES } from "../base/config/hardware-config.ts";
-import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
+import { Failure } from "../base/errors.ts";
 import type { NumberArray } from "../model/dtype.ts";
+import { type Change, commandText } from "./changes.ts";
 import { Detectors } from "./detectors.ts";
 import { Device, type Owner, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
-import { driveShutter, halt } from "./driving.ts";
-import { Hardware } from "./hardware.ts";
+import type { Gate, Passage } from "./gate.ts";
 import { Movers } from "./movers.ts";
-import { restoreVelocity, Velocities } from "./velocities.ts";
+import { Velocities } from "./velocities.ts";
 
-/** The owner of one action that is no part of a run. Stopping a device ends its move, and there is no more to it. */
-export function passingOwner(
-  { log }: Hardware,
-  label: string,
-  { staff, sessionid }: Pick<Owner, "staff" | "sessionid">,
-): Owner {
-  return { label, staff, sessionid, abort() {}, onUnsafe: (trouble) => log.error("hardware", trouble) };
-}
+/** What may take as long as an actor does. */
+const A_WEEK = 7 * 86_400;
 
-export interface SingleMove {
-  owner: Owner;
-  signal: AbortSignal;
+export type Action = Pick<Passage, "owner" | "signal" | "onAccepted">;
+
+export interface SingleMove extends Action {
   relative?: boolean;
   /** That of the first motor, for this move alone. All then arrive together. */
   velocity?: number;
-  /** Called when the limits and owners have been checked, and the devices are about to move. */
-  onAccepted?(): void;
 }
 
-/** Moves motors and sets signals, all at once. Nothing moves if one target is not allowed. */
-export async function moveDevices(
-  hardware: Hardware,
-  given: Record<string, SignalValue>,
-  { owner, signal, relative, velocity, onAccepted }: SingleMove,
-): Promise<void> {
-  using movers = await Movers.open(hardware, Object.keys(given).map((name) => hardware.get(name, VALUE_TYPES)));
-  const origins = relative ? await movers.setPoints() : undefined;
-  const targets = Object.values(given).map((value, index) => origins ? origins[index]! + Number(value) : value);
-  const [real] = await movers.check([targets], true);
-  if (velocity) real!.forEach((_target, motor) => hardware.checkVelocity(motor));
-  hardware.claim(movers.all, owner);
-  onAccepted?.();
-  const seconds = velocity ? Math.abs(Number(targets[0]) - movers.positions[0]!) / velocity : 0;
-  const speeds = [...seconds ? real! : []]
-    .map(([motor, target]) => [motor, Math.abs(Number(target) - Number(motor.value)) / seconds] as const);
-  const velocities = new Velocities(hardware, movers.links, owner);
+/** Runs checks that come before the gate's own, so that their refusals are recorded too. */
+async function checking<T>(gate: Gate, changes: Change[], owner: Owner, checks: () => T | Promise<T>): Promise<T> {
   try {
-    await velocities.around(async () => {
-      await velocities.set(new Map(speeds.filter(([, speed]) => speed > 0)));
-      await movers.move(targets, { owner, signal, seconds });
-    });
-  } finally {
-    // A signal is its owner's only while it is being set.
-    hardware.release(owner, movers.all.filter(({ type, move }) => type === "signal" && !move));
+    return await checks();
+  } catch (error) {
+    gate.changes.refuse(changes, owner, error);
+    throw error;
   }
 }
 
-export async function homeMotor(hardware: Hardware, motor: Device, options: SingleMove): Promise<void> {
-  using movers = await Movers.open(hardware, [motor]);
+/** Moves motors and sets signals, all at once. Nothing moves if one target is not allowed. */
+export async function moveDevices(gate: Gate, given: Record<string, SignalValue>, options: SingleMove): Promise<void> {
+  const { hardware } = gate;
+  const { owner, signal, relative, velocity, onAccepted } = options;
+  using movers = await Movers.open(gate, Object.keys(given).map((name) => hardware.get(name, VALUE_TYPES)));
+  const origins = relative ? await movers.setPoints() : undefined;
+  const targets = Object.values(given).map((value, index) => origins ? origins[index]! + Number(value) : value);
+  const changes = movers.devices.map((device, index): Change => (
+    { device, kind: device.type === "motor" ? "move" : "set", to: targets[index] }
+  ));
+  const real = await checking(gate, changes, owner, async () => {
+    const [real] = await movers.check([targets], true);
+    if (velocity) {
+      real!.forEach((_target, motor) => hardware.checkVelocity(motor));
+      await movers.checkPath(async function* () {
+        yield [real!];
+      });
+    }
+    signal.throwIfAborted();
+    gate.checkOwner(movers.all, owner);
+    gate.claim(movers.all, owner);
+    return real!;
+  });
+  // A slow change of velocity is not waited for.
+  if (velocity) onAccepted?.();
+  const seconds = velocity ? Math.abs(Number(targets[0]) - movers.positions[0]!) / velocity : 0;
+  const speeds = [...seconds ? real : []]
+    .map(([motor, target]) => [motor, Math.abs(Number(target) - Number(motor.value)) / seconds] as const);
+  const velocities = new Velocities(gate, movers.links, owner);
+  try {
+    await velocities.around(async () => {
+      const moving = new Map(speeds.filter(([, speed]) => speed > 0));
+      await checking(gate, changes, owner, () => velocities.set(moving, signal));
+      await movers.move(targets, { owner, signal, seconds, velocity, onAccepted });
+    });
+  } finally {
+    // A signal is its owner's only while it is being set.
+    gate.release(owner, movers.all.filter(({ type, move }) => type === "signal" && !move));
+  }
+}
+
+export async function homeMotor(gate: Gate, motor: Device, action: Action): Promise<void> {
+  using movers = await Movers.open(gate, [motor]);
   if (!motor.can("home")) throw new Failure("invalid", `${motor.name} cannot be homed: its driver has no \`home\`.`);
-  hardware.claim([motor], options.owner);
-  options.onAccepted?.();
-  await movers.moveReal(new Map([[motor, undefined]]), options);
+  await movers.moveReal(new Map([[motor, undefined]]), action);
 }
 
 export interface Recalibration {
@@ -74,74 +86,64 @@ export interface Recalibration {
 }
 
 /** Changes what a motor's positions are called. Nothing moves, and its limits stay at the same places. */
-export async function recalibrate(hardware: Hardware, motor: Device, change: Recalibration, owner: Owner) {
+export async function recalibrate(gate: Gate, motor: Device, change: Recalibration, action: Action): Promise<void> {
+  const { memory, log } = gate.hardware;
   if (motor.inputs) {
     const real = withInputs([motor]).filter(({ inputs }) => !inputs).map(({ name }) => name).join(" or ");
     throw new Failure("invalid", `${motor.name} is calculated, and has no offset of its own. Set that of ${real}.`);
   }
-  using movers = await Movers.open(hardware, [motor]);
-  hardware.claim([motor], owner);
-  if (motor.motorState === "MOVING") {
+  using movers = await Movers.open(gate, [motor]);
+  if (motor.motorState === "MOVING" && (motor.owner ?? action.owner) === action.owner) {
     throw new Failure("conflict", `${motor.name} is moving. Wait until it stands still.`);
   }
   const before = motor.value as number;
   const { position, sign = motor.calibration.sign, offset = motor.calibration.offset } = change;
-  const calibration = { ...motor.calibration, sign, offset };
   const raw = motor.raw!.position;
-  if (position !== undefined && motor.can("setPosition")) {
-    const link = movers.links.of(motor);
-    // Until the limits have followed, no target can be checked, so the motor counts as moving.
-    motor.move = new AbortController();
-    await link.call(motor, "driver.setPosition", { position: (position - offset) / sign })
-      .then(() => link.refresh(motor)).finally(() => motor.move = undefined);
-    calibration.limitShift += motor.raw!.position - raw;
-  } else if (position !== undefined) calibration.offset = position - sign * raw;
-  hardware.memory.keep(motor, { calibration, arrival: undefined });
-  Object.assign(motor, { calibration, arrival: undefined });
-  hardware.publish(motor);
-  hardware.log.info("hardware", `${motor.name} now reads ${motor.value} where it read ${before}, for ${owner.label}.`);
+  const zeroing = { device: motor, kind: "zero", to: position ?? sign * raw + offset } as const;
+  // Until the limits have followed, no target can be checked, so the motor counts as moving.
+  await gate.pass([zeroing], { owner: action.owner, signal: action.signal }, async () => {
+    const calibration = { ...motor.calibration, sign, offset };
+    if (position !== undefined && motor.can("setPosition")) {
+      const link = movers.links.of(motor);
+      await link.call(motor, "driver.setPosition", { position: (position - offset) / sign });
+      await link.refresh(motor);
+      calibration.limitShift += motor.raw!.position - raw;
+      memory.note(motor, { calibration, arrival: undefined });
+    } else {
+      if (position !== undefined) calibration.offset = position - sign * raw;
+      await memory.keep(motor, { calibration, arrival: undefined });
+    }
+    Object.assign(motor, { calibration, arrival: undefined, commanded: undefined });
+  });
+  await memory.flush();
+  log.info("hardware", `${motor.name} now reads ${motor.value} where it read ${before}, for ${action.owner.label}.`);
 }
 
-/** Stops a device where it is, and whoever else is using it: a scan would only send it on. */
-export async function stopDevice(hardware: Hardware, device: Device, by: string, own?: Owner): Promise<void> {
-  const all = withInputs([device]);
-  const reason = new Failure("aborted", `${device.name} was stopped by ${by}.`);
-  for (const { move, owner } of all) {
-    move?.abort(reason);
-    if (owner !== own) owner?.abort(reason);
-  }
-  const failures = await failuresOf(
-    all.filter(({ type, inputs }) => type === "motor" && !inputs).map(async (motor) => {
-      using link = await hardware.link(motor, true);
-      await halt(motor, link);
-    }),
-  );
-  if (failures.length) throw new Failure(kindOf(failures[0]), failures.map(messageOf).join(" "));
+/** With `waits`, an opening waits for the end of a suspension. Without, it is refused during one. */
+export async function openShutter(gate: Gate, shutter: Device, { owner, signal }: Action, waits: boolean) {
+  await checking(gate, [{ device: shutter, kind: "open", to: "OPEN" }], owner, () => {
+    gate.checkOwner([shutter], owner);
+    if (owner.keepsShut) throw new Failure("aborted", `After Stop, a clean-up does not open ${shutter.name}.`);
+  });
+  await gate.shutters.get(shutter)!.open(owner, signal, waits);
 }
 
-export async function setShutter(
-  hardware: Hardware,
-  shutter: Device,
-  open: boolean,
-  by: { staff: boolean },
-  signal?: AbortSignal,
-): Promise<void> {
-  hardware.checkRight([shutter], by);
-  shutter.shutterOrder = open ? "open" : "close";
-  await driveShutter(hardware, shutter, open, signal);
+export interface CommandCall {
+  command: string;
+  args: unknown[];
+  print(text: unknown): void;
+  startedScan(key: unknown): void;
 }
 
-/** Stops the motors that were moving outside any item when the agent died, and sets velocities back. */
-export async function recoverMotors(hardware: Hardware): Promise<string[]> {
-  const failures = await failuresOf([...hardware.devices.values()].map(async (motor) => {
-    const { sent, velocity } = hardware.memory.of(motor);
-    if (motor.type !== "motor" || (!sent && velocity === undefined)) return;
-    await stopDevice(hardware, motor, "the start after a crash")
-      .catch((error) => Promise.reject(withContext("A motor could not be stopped", error)));
-    hardware.memory.note(motor, { sent: undefined });
-    await restoreVelocity(hardware, motor);
-  }));
-  return failures.map(messageOf);
+export async function runCommand(gate: Gate, device: Device, call: CommandCall, action: Action): Promise<unknown> {
+  const { hardware } = gate;
+  gate.checkRight([device], action.owner);
+  using link = await hardware.link(device);
+  if (!device.inputs) await link.connect(device);
+  hardware.checkCommand(device, call.command);
+  const change = { device, kind: "command", to: commandText(call.command, call.args) } as const;
+  const options = { signal: action.signal, extraSeconds: device.config.move_timeout ?? A_WEEK };
+  return await gate.pass([change], action, () => link.call(device, "driver.command", call, options));
 }
 
 export interface Reading {
@@ -152,13 +154,13 @@ export interface Reading {
 }
 
 export async function countOnce(
-  hardware: Hardware,
+  gate: Gate,
   device: Device,
   seconds: number,
   owner: Owner,
   signal: AbortSignal,
 ): Promise<Reading> {
-  using detectors = await Detectors.open(hardware, [device], owner);
+  using detectors = await Detectors.open(gate, [device], owner);
   const { counts: [count], failure } = await detectors.count(seconds, 1, signal);
   if (failure) throw failure;
   const [main, ...others] = detectors.channels.map(({ key, spec }, index) => ({

@@ -6,7 +6,7 @@ import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { channelsOfDevice, channelValue, type DetectorChannel } from "./detector-channels.ts";
 import { OwnFiles } from "./driver-answers.ts";
 import { type Device, type Owner, withInputs } from "./device.ts";
-import type { Hardware } from "./hardware.ts";
+import type { Gate } from "./gate.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
 
 /** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
@@ -42,24 +42,24 @@ export class Detectors implements Disposable {
   }
 
   /** Claims the real detectors for `owner`. For a scan, the shapes that may have changed are asked for again. */
-  static async open(hardware: Hardware, devices: readonly Device[], owner: Owner, forScan = false): Promise<Detectors> {
+  static async open(gate: Gate, devices: readonly Device[], owner: Owner, forScan = false): Promise<Detectors> {
     const all = withInputs(devices);
     const counted = all.filter(({ type, inputs }) => DETECTOR_TYPES.includes(type) && !inputs);
     const until = performance.now() + (owner.brief ? 0 : BRIEF_USE_MS);
     while (counted.some((device) => device.owner?.brief) && performance.now() < until) {
-      await hardware.freed.next(undefined, until - performance.now());
+      await gate.freed.next(undefined, until - performance.now());
     }
     using held = new DisposableStack();
     const busy = counted.find((device) => device.counting && device.owner === owner);
     if (busy) throw new Failure("conflict", `${busy.name} is still counting. Await one count before the next.`);
-    hardware.checkRight(devices.filter(({ type }) => DETECTOR_TYPES.includes(type)), owner);
-    hardware.claim(counted, owner);
+    gate.checkRight(devices.filter(({ type }) => DETECTOR_TYPES.includes(type)), owner);
+    gate.claim(counted, owner);
     for (const device of counted) device.counting = true;
     held.defer(() => {
       for (const device of counted) device.counting = false;
-      hardware.release(owner, counted);
+      gate.release(owner, counted);
     });
-    const links = held.use(await Links.open(hardware, devices));
+    const links = held.use(await Links.open(gate.hardware, devices));
     for (const device of forScan ? counted : []) {
       const { fixed, data } = device.description;
       if (fixed && data.shape.length > 0) links.of(device).reconnectLater(device);

@@ -22,7 +22,8 @@ export interface DeviceView {
 const finite = (limits: readonly number[]): (number | null)[] => limits.map((at) => Number.isFinite(at) ? at : null);
 
 function motorProperties(motor: Device): Record<string, unknown> {
-  const { position = null, dial = null, velocity = null, acceleration = null, limits } = motor.reading ?? {};
+  const { position = null, dial = null, velocity = null, acceleration = null, backlash = null, limits } =
+    motor.reading ?? {};
   const { offset, sign, limitShift } = motor.calibration;
   return {
     position,
@@ -32,6 +33,7 @@ function motorProperties(motor: Device): Record<string, unknown> {
     controller_limits: finite(limits ?? [-Infinity, Infinity]),
     velocity,
     acceleration,
+    backlash,
     dial,
     offset,
     sign,

@@ -2,13 +2,22 @@ import * as v from "valibot";
 import type { DeviceConfig, DeviceType } from "../base/config/hardware-config.ts";
 import { quote, suggest } from "../base/text.ts";
 import { Description, type MotorReading, type ShutterState, SignalReading, SignalValue } from "./driver-answers.ts";
+import type { Ramp } from "./ramp.ts";
 
 /** Who is using devices: an actor's run, or one manual move. */
 export interface Owner {
   /** For messages, such as "the actor samplescan/ascan". */
   label: string;
+  user: string;
+  /** The actor or component through which the user acts, and its item. */
+  actor?: string;
+  item?: string;
   staff: boolean;
   sessionid: number | null;
+  /** How often Stop had been pressed when a person asked for this. It is -1 where nobody has asked. */
+  since: number;
+  /** It is cleaning up after Stop, and may open no shutter. */
+  keepsShut?: boolean;
   /** It wants a detector for a moment only, so a scan waits for it rather than fail. */
   brief?: boolean;
   /** Told before a motor first moves for this owner. */
@@ -35,6 +44,13 @@ export interface Arrival {
   position: number;
 }
 
+/** A device's way to a target, with the places beyond its ends that it may pass. Homing has no known end. */
+export interface Way {
+  from: SignalValue;
+  to?: SignalValue;
+  via: number[];
+}
+
 /** Two numbers that differ by less than this share are the same but for rounding. */
 const ROUNDING = 1e-11;
 
@@ -53,23 +69,40 @@ export class Device {
   arrival?: Arrival;
   signal?: SignalReading;
   shutterState?: ShutterState;
-  /** What a shutter was last told. With "reopen", a suspension has closed it and will open it again. */
-  shutterOrder?: "open" | "close" | "reopen";
+  /** When it was last read, on the clock of `performance.now()`. */
+  readAt = -Infinity;
   /** Set for a calculated device: what its controller works on, by role. */
   inputs?: ReadonlyMap<string, Device>;
   /** The devices of its controller, itself included. */
   siblings: readonly Device[] = [];
   staffOnly = false;
+  /** Stop leaves it alone. */
+  exempt = false;
   /** The beamline session of its last owner, whose its last frame is. */
   lastSession: number | null = null;
   owner?: Owner;
   /** Set while a move of ours is under way. Aborting it stops the move. */
   move?: AbortController;
+  /** Where that move takes it, once the interlocks have allowed that. */
+  way?: Way;
+  /** Its owner's last target for it. */
+  commanded?: SignalValue;
+  /** Set from a set of a number until that has been seen to arrive. */
+  ramp?: Ramp;
+  /** Set while a signal's driver is taking a value. */
+  setting = false;
+  /** Set while it is being stopped. It never rejects. */
+  stopping?: Promise<unknown>;
+  /** It has a new owner, and that may not be stored yet. */
+  unmarked = false;
   counting = false;
   /** Set from a command to move until the motor has been seen at rest. */
   #sent = false;
   /** Counts the pushes and the starts and ends of moves, which make a reading that was asked for earlier out of date. */
   #era = 0;
+  /** The numbers of the last reading that was asked for, and of the last that was taken. */
+  #asked = 0;
+  #taken = 0;
 
   constructor(readonly name: string, readonly config: DeviceConfig, readonly controller: string) {}
 
@@ -107,7 +140,8 @@ export class Device {
     if (!arrival || typeof value !== "number") return value;
     const { target, position } = arrival;
     const drift = Math.abs(value - position);
-    return drift <= Math.abs(target - position) || nearlyEqual(value, target) ? target : value;
+    const isNear = Math.abs(value - target) <= (this.raw?.tolerance ?? 0) || nearlyEqual(value, target);
+    return drift <= Math.abs(target - position) || isNear ? target : value;
   }
 
   /** The narrower of the config's limits and the controller's. */
@@ -121,7 +155,7 @@ export class Device {
 
   get motorState(): "READY" | "MOVING" | "FAULT" {
     if (this.fault || this.offlineBecause) return "FAULT";
-    return this.move || this.raw?.moving ? "MOVING" : "READY";
+    return this.move || this.raw?.moving || this.ramp?.moving ? "MOVING" : "READY";
   }
 
   /** Whether the motor was standing still when it was last seen, and has been sent nowhere since. */
@@ -145,6 +179,23 @@ export class Device {
 
   fromDriver(position: number): number {
     return this.calibration.sign * position + this.calibration.offset;
+  }
+
+  /** A position in the terms of hardware.yml, which no zeroing changes. */
+  toConfig(position: number): number {
+    const { sign, offset, limitShift } = this.calibration;
+    return (position - offset) / sign - limitShift;
+  }
+
+  shown(value: number): string {
+    return `${Number(value.toPrecision(12))}${this.unit ? ` ${this.unit}` : ""}`;
+  }
+
+  /** A move against the backlash overshoots its target, and comes back. */
+  wayTo(to: SignalValue, from: SignalValue = this.value ?? this.shutterState ?? to): Way {
+    const backlash = (this.raw?.backlash ?? 0) * this.calibration.sign;
+    const overshoots = (Number(to) - Number(from)) * backlash < 0 && !nearlyEqual(from, to);
+    return { from, to, via: overshoots ? [Number(to) - backlash] : [] };
   }
 
   /** A target that is past a limit only by rounding becomes that limit, as the driver or the config states it. */
@@ -173,13 +224,17 @@ export class Device {
   }
 
   /** Call it before asking for a reading. A slow answer from on the way must not replace a newer one. */
-  expectReading(): (reading: MotorReading | SignalReading) => void {
+  expectReading(): (reading: MotorReading | SignalReading | ShutterState) => void {
     const era = this.#era;
+    const number = ++this.#asked;
     // At the start of a move a controller may still say that the motor stands still.
     const driven = this.move?.signal.aborted === false;
     return (reading) => {
-      if (era !== this.#era) return;
-      if ("value" in reading) this.signal = reading;
+      if (era !== this.#era || number < this.#taken) return;
+      this.#taken = number;
+      this.readAt = performance.now();
+      if (typeof reading === "string") this.shutterState = reading;
+      else if ("value" in reading) this.signal = reading;
       else this.raw = reading;
       if (!driven && !this.raw?.moving) this.#sent = false;
     };
@@ -200,10 +255,18 @@ export class Device {
     if (typeof target !== "number") return undefined;
     const [low, high] = this.limits;
     const from = mayReturn && type === "motor" ? value as number : low;
-    const within = target >= Math.min(low, from) && target <= Math.max(high, from);
-    if (Number.isFinite(target) && (within || nearlyEqual(target, low) || nearlyEqual(target, high))) return undefined;
-    const shown = (value: number): string => `${Number(value.toPrecision(12))}${this.unit ? ` ${this.unit}` : ""}`;
-    return `${name} cannot ${verb} ${shown(target)}: its limits are ${shown(low)} to ${shown(high)}.`;
+    const isWithin = (place: number): boolean =>
+      (place >= Math.min(low, from) && place <= Math.max(high, from)) || nearlyEqual(place, low) ||
+      nearlyEqual(place, high);
+    const limits = (): string => `its limits are ${this.shown(low)} to ${this.shown(high)}.`;
+    if (!Number.isFinite(target) || !isWithin(target)) {
+      return `${name} cannot ${verb} ${this.shown(target)}: ${limits()}`;
+    }
+    const overshoot = this.wayTo(target).via.find((place) => !isWithin(place));
+    if (overshoot === undefined) return undefined;
+    return `${name} cannot ${verb} ${this.shown(target)}: its backlash takes it to ${
+      this.shown(overshoot)
+    }, and ${limits()}`;
   }
 
   #spanFromDriver([low, high]: [number, number]): [number, number] {

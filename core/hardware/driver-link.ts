@@ -81,7 +81,7 @@ export class DriverLink implements Link {
         takeReading(parseAnswer(MotorReading, answer, "Its driver's `read` must return { position }"));
       }
       if (device.type === "shutter") {
-        device.shutterState = parseAnswer(ShutterState, answer, "Its driver's `read` must return its state");
+        takeReading(parseAnswer(ShutterState, answer, "Its driver's `read` must return its state"));
       }
       if (device.type === "signal") takeReading(parseAnswer(SignalReading, answer, "Its driver's `read` is not valid"));
       if (DETECTOR_TYPES.includes(device.type)) {

@@ -1,13 +1,14 @@
-// What it takes to move, stop or set one real device.
+// What it takes to move, stop or set one real device. Whatever starts something here has passed the gate.
 import * as v from "valibot";
 import { sleep, startDeadline, startTimer } from "../base/async.ts";
 import { SignalKeys } from "../base/config/hardware-config.ts";
-import { Failure } from "../base/errors.ts";
+import { Failure, kindOf } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { Device, nearlyEqual } from "./device.ts";
 import { MotorReading, SignalValue } from "./driver-answers.ts";
 import type { Link } from "./driver-link.ts";
-import { Hardware } from "./hardware.ts";
+import type { Hardware } from "./hardware.ts";
+import { Ramp } from "./ramp.ts";
 
 const WATCH_MS = 100;
 const UNKNOWN_MOVE_SECONDS = 3600;
@@ -58,17 +59,44 @@ export async function driveMotor(
   if (motor.fault) throw new Failure("unavailable", `${motor.name}: ${motor.fault}`);
 }
 
-/** Resolves when the motor has been seen at rest. */
-export async function halt(motor: Device, link: Link): Promise<void> {
+/** Resolves when the motor has been seen at rest, and says whether it was still moving after the stop. */
+async function halt(motor: Device, link: Link): Promise<boolean> {
   await link.call(motor, "driver.stop");
   const seconds = link.patience + BRAKING_SECONDS;
   const due = performance.now() + seconds * 1000;
+  let braked = false;
   for (await link.refresh(motor); motor.raw!.moving; await link.refresh(motor)) {
-    // Whoever has sent it on since then answers for it.
-    if (motor.move?.signal.aborted === false) return;
+    braked = true;
     if (performance.now() > due) throw new Failure("unavailable", `${motor.name} is still moving after ${seconds} s.`);
     await sleep(BRAKING_POLL_MS);
   }
+  return braked;
+}
+
+async function hold(hardware: Hardware, signal: Device, link: Link): Promise<boolean> {
+  await link.call(signal, "driver.hold");
+  hardware.setRamp(signal, undefined);
+  await link.refresh(signal);
+  return false;
+}
+
+/** Stops a motor, or holds a signal that may be on its way. The next change of the device waits for that. */
+export function stopAtRest(hardware: Hardware, device: Device): Promise<boolean> {
+  const { type, ramp, setting, name } = device;
+  if (type === "signal" && !ramp && !device.can("stop")) {
+    const stuck = new Failure("unavailable", `${name} is being set, and its driver cannot stop that.`);
+    return setting ? Promise.reject(stuck) : Promise.resolve(false);
+  }
+  // One that was lost while it stood still is left alone.
+  if (type === "signal" && !ramp && !setting && device.offlineBecause) return Promise.resolve(false);
+  const stop = async (): Promise<boolean> => {
+    using link = await hardware.link(device, true);
+    return await (type === "motor" ? halt(device, link) : hold(hardware, device, link));
+  };
+  const stopped = stop();
+  const stopping = device.stopping = Promise.allSettled([device.stopping, stopped]);
+  stopping.then(() => device.stopping === stopping && (device.stopping = undefined));
+  return stopped;
 }
 
 /** Runs `work`, and fails it with the `complaint` if it takes longer than the device's `move_timeout`, or `seconds`. */
@@ -99,41 +127,50 @@ export async function settle(hardware: Hardware, device: Device, target: SignalV
   );
 }
 
-export async function setSignal(device: Device, link: Link, value: SignalValue, signal: AbortSignal): Promise<void> {
+export async function setSignal(
+  hardware: Hardware,
+  device: Device,
+  link: Link,
+  value: SignalValue,
+  signal: AbortSignal,
+): Promise<void> {
+  await link.connect(device);
+  signal.throwIfAborted();
   device.arrival = undefined;
+  device.setting = true;
+  const { ramp: earlier } = device;
+  if (typeof value === "number") {
+    hardware.setRamp(device, new Ramp(Number(device.value), value, v.parse(SignalKeys, device.config).tolerance));
+  }
   const extraSeconds = device.config.move_timeout ?? UNKNOWN_MOVE_SECONDS;
   const given = typeof value === "number" ? device.toDriver(value) : value;
-  await link.call(device, "driver.setValue", { value: given }, { signal, extraSeconds });
+  try {
+    await link.call(device, "driver.setValue", { value: given }, { signal, extraSeconds });
+  } catch (error) {
+    // A value that was refused leaves the signal on its earlier way.
+    if (kindOf(error) === "invalid") hardware.setRamp(device, earlier);
+    throw error;
+  } finally {
+    device.setting = false;
+  }
   await link.refresh(device);
 }
 
 /** Resolves when the shutter has been seen there. */
-export async function driveShutter(
-  hardware: Hardware,
-  shutter: Device,
-  open: boolean,
-  signal?: AbortSignal,
-): Promise<void> {
+export async function driveShutter(hardware: Hardware, shutter: Device, open: boolean, overtaken: AbortSignal) {
   using link = await hardware.link(shutter, !open);
   await link.connect(shutter);
   await inTime(shutter, link.patience, `did not ${open ? "open" : "close"}`, async (overdue, extraSeconds) => {
-    const late = signal ? AbortSignal.any([overdue, signal]) : overdue;
+    const signal = AbortSignal.any([overdue, overtaken]);
     try {
-      // A close that has overtaken this opening must stay the last word.
-      if (open && shutter.shutterOrder !== "open") {
-        throw new Failure("conflict", `${shutter.name} was told to close meanwhile.`);
-      }
-      await link.call(shutter, "driver.set", { open }, { signal: late, extraSeconds });
+      await link.call(shutter, "driver.set", { open }, { signal, extraSeconds });
     } catch (error) {
-      if (!signal?.aborted) link.reconnectLater(shutter);
+      if (!overtaken.aborted) link.reconnectLater(shutter);
       throw error;
     }
     const wanted = open ? "OPEN" : "CLOSED";
     for (await link.refresh(shutter); shutter.shutterState !== wanted; await link.refresh(shutter)) {
-      if ((shutter.shutterOrder === "open") !== open) {
-        throw new Failure("conflict", `${shutter.name} was told to ${open ? "close" : "open"} meanwhile.`);
-      }
-      await sleep(BRAKING_POLL_MS, late);
+      await sleep(BRAKING_POLL_MS, signal);
     }
   });
 }

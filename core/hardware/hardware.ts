@@ -1,4 +1,4 @@
-import { endsWithin, failuresOf, Notifier, sleep, Topic } from "../base/async.ts";
+import { endsWithin, failuresOf, sleep, Topic } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -17,13 +17,13 @@ import { encodeText } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller } from "./controller.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
-import { Device, type Owner, withInputs } from "./device.ts";
+import { Device, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
-import { LastSeen } from "./last-seen.ts";
 import { type Link, NotLoaded } from "./driver-link.ts";
 import { calculationsAmong, Links } from "./links.ts";
 import { MotorMemory } from "./motor-memory.ts";
 import { awaitValue, pollDevices } from "./polling.ts";
+import { Ramp } from "./ramp.ts";
 
 /** A scan does not wait longer than this for the value of a motor or signal that it does not use. */
 const SNAPSHOT_MS = 1000;
@@ -35,11 +35,14 @@ export interface HardwareParts {
   log: Log;
 }
 
-/** The site's devices: which there are, how they are, and who is using them. */
+export interface Snapshot {
+  devices: Device[];
+  late: Device[];
+}
+
+/** The site's devices: which there are, and how they are. The gate is the way to change them. */
 export class Hardware {
   readonly changes = new Topic<{ now: DeviceView; before: DeviceView }>();
-  /** Notified when an owner lets go of a device. */
-  readonly freed = new Notifier();
   readonly devices = new Map<string, Device>();
 
   readonly memory: MotorMemory;
@@ -50,7 +53,6 @@ export class Hardware {
   /** What each calculation last worked from, and gave. */
   #calculated = new Map<string, string>();
   #closing = new AbortController();
-  #lastSeen: LastSeen;
 
   /** A controller for which `loads` is false has nothing that could load its driver. */
   constructor(
@@ -59,8 +61,7 @@ export class Hardware {
   ) {
     this.config = site.hardware;
     this.log = log;
-    this.memory = new MotorMemory(store.keyValues("motors"), log);
-    this.#lastSeen = new LastSeen(site.state, log);
+    this.memory = new MotorMemory(store);
     const changed = (device: Device): void => this.publish(device);
     for (const [name, config] of Object.entries(site.hardware.controllers)) {
       if (loads(config)) this.#controllers.set(name, new Controller(name, config, site, sandboxes, log, changed));
@@ -73,6 +74,11 @@ export class Hardware {
       device.staffOnly = site.hardware.staff_only.includes(device.name);
       const { calibration = device.calibration, arrival } = device.type === "motor" ? this.memory.of(device) : {};
       Object.assign(device, { calibration, arrival });
+      const { ramp } = this.memory.of(device);
+      if (ramp && device.type === "signal") device.ramp = new Ramp(ramp.from, ramp.target);
+    }
+    for (const device of withInputs(site.hardware.stop_exempt.flatMap((name) => this.devices.get(name) ?? []))) {
+      device.exempt = device.type === "signal";
     }
     for (const device of this.devices.values()) this.#published.set(device.name, deviceView(device));
   }
@@ -87,7 +93,6 @@ export class Hardware {
 
   /** Keeps the devices' state up to date, and reconnects those that are offline. */
   startPolling(): void {
-    this.changes.listen(({ now }) => this.#lastSeen.note(now));
     for (const siblings of Map.groupBy(this.devices.values(), ({ controller }) => controller).values()) {
       pollDevices(this, siblings, this.#closing.signal);
     }
@@ -99,8 +104,6 @@ export class Hardware {
     const moving = [...this.devices.values()].filter(({ move }) => move);
     for (const { move } of moving) move?.abort(new Failure("aborted", "Gimlet is shutting down."));
     while (moving.some(({ move }) => move)) await sleep(10);
-    for (const motor of moving) this.#lastSeen.note(deviceView(motor));
-    this.#lastSeen.store();
   }
 
   get(name: string, types?: readonly DeviceType[]): Device {
@@ -144,6 +147,12 @@ export class Hardware {
     return device;
   }
 
+  /** Reads a real device with the driver as it is loaded, for a check that must not wait for a disk. */
+  async read(device: Device): Promise<void> {
+    using link = await this.link(device, true);
+    await link.refresh(device);
+  }
+
   /** Brings a calculated device up to what is known of the real ones. With nothing new, its code is not even loaded. */
   async recalculate(device: Device): Promise<void> {
     const concerned = withInputs(device.siblings);
@@ -167,27 +176,41 @@ export class Hardware {
     }
   }
 
-  /** The motors and signals that answer, with fresh values where they come quickly. */
-  async snapshot(): Promise<Device[]> {
+  /** The motors and signals that answer, with fresh values. Those that are `late` have none, and are left out. */
+  async snapshot(): Promise<Snapshot> {
     const all = [...this.devices.values()].filter(({ type }) => VALUE_TYPES.includes(type));
+    const fresh = new Set<Device>();
     // One that was lost is left to the polling, since an attempt to connect may take long.
     const reachable = all.filter(({ offlineBecause, value }) => !offlineBecause || value === undefined);
     const reads = [...Map.groupBy(reachable.filter(({ inputs }) => !inputs), ({ controller }) => controller).values()]
       .map(async (siblings) => {
         using link = await this.link(siblings[0]!);
-        await Promise.allSettled(siblings.filter((one) => !link.pushes(one)).map((device) => link.refresh(device)));
+        await Promise.allSettled(siblings.map(async (device) => {
+          if (!link.pushes(device)) await link.refresh(device);
+          fresh.add(device);
+        }));
       });
     // A device that fails here is marked as offline, which the log says, and is left out.
     await endsWithin(SNAPSHOT_MS, Promise.allSettled(reads));
-    const calculations = calculationsAmong(all).map((device) => this.recalculate(device));
+    const isReady = (device: Device): boolean => withInputs([device]).every((one) => one.inputs || fresh.has(one));
+    const calculations = calculationsAmong(all).filter(isReady).map(async (device) => {
+      await this.recalculate(device);
+      device.siblings.forEach((sibling) => fresh.add(sibling));
+    });
     if (calculations.length) await endsWithin(SNAPSHOT_MS, Promise.allSettled(calculations));
-    return all.filter(({ offlineBecause }) => !offlineBecause);
+    const online = all.filter((device) => !withInputs([device]).some(({ offlineBecause }) => offlineBecause));
+    return { devices: online.filter((one) => fresh.has(one)), late: online.filter((one) => !fresh.has(one)) };
   }
 
   checkTarget(device: Device, target: SignalValue, mayReturn: boolean): void {
     if (device.raw?.fault) throw new Failure("unavailable", `${device.name} cannot move: ${device.raw.fault}`);
     const objection = device.objectionTo(target, mayReturn);
     if (objection) throw new Failure("invalid", objection);
+  }
+
+  /** Refuses a target for another reason than its limits. A dry run notes it instead. */
+  refuse(_device: Device, _target: SignalValue | undefined, failure: Failure): void {
+    throw failure;
   }
 
   checkVelocity(motor: Device): void {
@@ -210,47 +233,16 @@ export class Hardware {
     await awaitValue(this, device, condition, seconds, signal);
   }
 
-  checkRight(devices: readonly Device[], { staff }: Pick<Owner, "staff">): void {
-    const guarded = staff ? undefined : withInputs(devices).find(({ staffOnly }) => staffOnly);
-    if (guarded) throw new Failure("denied", `Only staff may use ${guarded.name}.`);
-  }
-
-  /** Takes all of the devices for `owner`, or none. */
-  claim(devices: readonly Device[], owner: Owner): void {
-    this.checkRight(devices, owner);
-    const taken = devices.find((device) => device.owner && device.owner !== owner);
-    if (taken) {
-      throw new Failure(
-        "conflict",
-        `${taken.name} is in use by ${taken.owner!.label}. Wait for it to end, or abort it.`,
-      );
-    }
-    for (const device of devices.filter((device) => !device.owner)) {
-      if (device.type === "motor" && !device.inputs) {
-        if (owner.onFirstMove) owner.onFirstMove(device.name);
-        else this.memory.note(device, { sent: true });
-      }
-      device.owner = owner;
-      device.lastSession = owner.sessionid;
-      this.publish(device);
-    }
-  }
-
-  release(owner: Owner, devices: Iterable<Device> = this.devices.values()): void {
-    for (const device of devices) {
-      if (device.owner !== owner) continue;
-      if (device.type === "motor" && !device.inputs) {
-        const arrival = device.arrival?.target === device.arrival?.position ? undefined : device.arrival;
-        this.memory.note(device, device.knownAtRest ? { arrival, sent: undefined } : { arrival });
-      }
-      device.owner = undefined;
-      this.publish(device);
-      this.freed.notify();
-    }
+  setRamp(signal: Device, ramp: Ramp | undefined): void {
+    signal.ramp = ramp;
+    this.memory.note(signal, { ramp: ramp && { from: ramp.from, target: ramp.target } });
   }
 
   /** Tells the listeners if the device looks different from the last time. */
   publish(device: Device): void {
+    if (!device.setting && device.signal && device.ramp?.isOverAt(Number(device.value))) {
+      this.setRamp(device, undefined);
+    }
     const before = this.#published.get(device.name)!;
     const now = deviceView(device);
     if (JSON.stringify(before) === JSON.stringify(now) || this.#closing.signal.aborted) return;

@@ -1,8 +1,8 @@
 // What was last seen of each device, kept in state/devices.json for the dry runs that have no agent to ask.
 import * as v from "valibot";
-import { startTimer } from "../base/async.ts";
+import { startTimer, Turns } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
-import { replaceFile } from "../base/files.ts";
+import { replaceFileAsync } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { isoTime } from "../base/time.ts";
@@ -25,6 +25,7 @@ export const Sighting = v.object({
     controller_limits: v.optional(v.tuple([Limit, Limit])),
     velocity: v.nullish(v.number()),
     acceleration: v.nullish(v.number()),
+    backlash: v.nullish(v.number()),
     offset: v.optional(v.number()),
     sign: v.optional(v.picklist([1, -1])),
     limit_shift: v.optional(v.number()),
@@ -55,6 +56,7 @@ export function readLastSeen(state: string): Sighting[] {
 export class LastSeen {
   #unstored = new Map<string, DeviceView>();
   #cancel?: () => void;
+  #turns = new Turns();
 
   constructor(private readonly state: string, private readonly log: Log) {}
 
@@ -64,7 +66,11 @@ export class LastSeen {
     this.#cancel ??= startTimer(STORE_EVERY_MS, () => this.store());
   }
 
-  store(): void {
+  store(): Promise<void> {
+    return this.#turns.take(() => this.#write());
+  }
+
+  async #write(): Promise<void> {
     this.#cancel?.();
     this.#cancel = undefined;
     if (this.#unstored.size === 0) return;
@@ -73,7 +79,7 @@ export class LastSeen {
     const newer = [...this.#unstored.values()].map(({ id, type, properties }) => ({ id, type, time, properties }));
     this.#unstored.clear();
     try {
-      replaceFile(join(this.state, FILE), JSON.stringify({ version: 1, devices: [...older, ...newer] }));
+      await replaceFileAsync(join(this.state, FILE), JSON.stringify({ version: 1, devices: [...older, ...newer] }));
     } catch (error) {
       this.log.warn("hardware", `Dry runs will start from older positions: ${messageOf(error)}`);
     }

@@ -1,10 +1,8 @@
-import { messageOf } from "../base/errors.ts";
-import { Log } from "../base/log.ts";
-import { KeyValues } from "../base/store/store.ts";
+import type { KeyValues, Store } from "../base/store/store.ts";
 import { encodeText } from "../base/wire/codec.ts";
 import { type Arrival, type Calibration, Device } from "./device.ts";
 
-/** What is kept of a motor from one run of the agent to the next. */
+/** What is kept of a motor or a signal from one run of the agent to the next. */
 export interface Remembered {
   calibration?: Calibration;
   arrival?: Arrival;
@@ -12,34 +10,42 @@ export interface Remembered {
   sent?: true;
   /** The velocity that it must be given back. */
   velocity?: number;
+  /** Where a signal was set from and to, until it has arrived. */
+  ramp?: { from: number; target: number };
 }
 
 export class MotorMemory {
   /** A copy of the store, so that making a motor safe never has to read a disk. */
   #known: Map<string, Remembered>;
+  #stored: KeyValues<Remembered>;
 
-  constructor(private readonly stored: KeyValues<Remembered>, private readonly log: Log) {
-    this.#known = new Map(stored.entries());
+  constructor(private readonly store: Store) {
+    this.#stored = store.keyValues("motors");
+    this.#known = new Map(this.#stored.entries());
   }
 
   of({ name }: Device): Remembered {
     return this.#known.get(name) ?? {};
   }
 
-  /** Throws, and changes nothing, if it cannot be stored. */
-  keep(motor: Device, change: Remembered): void {
-    const next = { ...this.of(motor), ...change };
-    if (encodeText(next) !== encodeText(this.of(motor))) this.stored.set(motor.name, next);
-    this.#known.set(motor.name, next);
+  /** Rejects, and changes nothing, if it cannot be stored. */
+  async keep(device: Device, change: Remembered): Promise<void> {
+    await this.store.transaction(() => this.#write(device, change));
+    this.note(device, change);
   }
 
   /** The same for what has happened already, and so must not fail. */
-  note(motor: Device, change: Remembered): void {
-    try {
-      this.keep(motor, change);
-    } catch (error) {
-      this.#known.set(motor.name, { ...this.of(motor), ...change });
-      this.log.error("hardware", `The state of ${motor.name} could not be stored: ${messageOf(error)}`);
-    }
+  note(device: Device, change: Remembered): void {
+    this.#write(device, change);
+    this.#known.set(device.name, { ...this.of(device), ...change });
+  }
+
+  flush(): Promise<void> {
+    return this.store.tryFlush();
+  }
+
+  #write(device: Device, change: Remembered): void {
+    const next = { ...this.of(device), ...change };
+    if (encodeText(next) !== encodeText(this.of(device))) this.#stored.set(device.name, next);
   }
 }

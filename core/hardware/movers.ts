@@ -1,9 +1,11 @@
 import { abortable } from "../base/async.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
-import { Device, nearlyEqual, type Owner, withInputs } from "./device.ts";
+import type { Change } from "./changes.ts";
+import { Device, nearlyEqual, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
-import { driveMotor, halt, setSignal, settle } from "./driving.ts";
-import { Hardware } from "./hardware.ts";
+import { driveMotor, setSignal, settle, stopAtRest } from "./driving.ts";
+import type { Gate, Passage } from "./gate.ts";
+import type { Hardware } from "./hardware.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
 
 /** A target for each of some devices, in their order. */
@@ -12,13 +14,13 @@ export type Targets = readonly SignalValue[];
 /** The real devices that are to move, each with its target. */
 export type RealTargets = Row<SignalValue>;
 
-export interface MoveOptions {
-  owner: Owner;
-  signal: AbortSignal;
+export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccepted"> {
   /** Leaves alone what is still where it was last sent, such as a mesh's slow motor: a move would undo its backlash. */
   lazily?: boolean;
   /** How long the move is meant to take, where it has velocities of its own. */
   seconds?: number;
+  /** That of the first device, for the record. */
+  velocity?: number;
 }
 
 /** Motors and signals, real or calculated, that move together. Their drivers are held at one version. */
@@ -26,17 +28,20 @@ export class Movers implements Disposable {
   /** With all that they are calculated from. */
   readonly all: Device[];
 
-  private constructor(private readonly hardware: Hardware, readonly devices: readonly Device[], readonly links: Links) {
+  private readonly hardware: Hardware;
+
+  private constructor(private readonly gate: Gate, readonly devices: readonly Device[], readonly links: Links) {
+    this.hardware = gate.hardware;
     this.all = withInputs(devices);
   }
 
   /** Connects and reads them. Nothing moves, and nothing is claimed yet. */
-  static async open(hardware: Hardware, devices: readonly Device[]): Promise<Movers> {
+  static async open(gate: Gate, devices: readonly Device[]): Promise<Movers> {
     using undo = new DisposableStack();
-    const links = undo.use(await Links.open(hardware, devices));
+    const links = undo.use(await Links.open(gate.hardware, devices));
     await links.refresh(devices);
     undo.move();
-    return new Movers(hardware, devices, links);
+    return new Movers(gate, devices, links);
   }
 
   [Symbol.dispose](): void {
@@ -49,7 +54,7 @@ export class Movers implements Disposable {
 
   /** Where relative moves start from. */
   async setPoints(): Promise<number[]> {
-    const row = await this.#setPoints();
+    const row = await this.#calculate((device) => device.setPoint);
     return this.devices.map((device) => row.get(device) as number);
   }
 
@@ -60,7 +65,8 @@ export class Movers implements Disposable {
   ): Promise<RealTargets[]> {
     const rows = sets.map((targets): RealTargets => new Map(targets.map((value, i) => [this.devices[i]!, value])));
     const calculations = calculationsAmong(this.all).reverse();
-    const present = calculations.length ? await this.#setPoints() : new Map();
+    // Outputs without a target keep their value. Taking it from readings that creep would make it walk.
+    const present = calculations.length ? await this.#calculate((one) => one.commanded ?? one.setPoint) : new Map();
     for (const device of calculations) {
       const concerned = rows.filter((row) => device.siblings.some((sibling) => row.has(sibling)));
       for (const row of concerned) for (const one of device.siblings) if (row.has(one)) check(one, row.get(one)!);
@@ -97,11 +103,25 @@ export class Movers implements Disposable {
     });
   }
 
+  /** Throws if the real targets take a calculated device past its limits, as a run-up may. */
+  async checkCalculated(real: RealTargets): Promise<void> {
+    const limited = this.all.filter(({ inputs, config }) => inputs && config.limits);
+    if (limited.length === 0) return;
+    const row = await this.#calculate((device) => real.get(device) ?? device.setPoint);
+    for (const device of limited) this.hardware.checkTarget(device, row.get(device) as SignalValue, false);
+  }
+
+  /** Checks a scan's whole way against the interlocks. `batches` gives its points, and is not called without a rule. */
+  async checkPath(batches: () => AsyncIterable<RealTargets[]>): Promise<void> {
+    const { interlocks } = this.gate;
+    if (this.all.some((device) => interlocks.concern(device))) await interlocks.checkPath(batches());
+  }
+
   /** Returns the real devices that have moved. If one fails or is stopped, all of them are stopped. */
   async move(targets: Targets, options: MoveOptions): Promise<Device[]> {
     options.signal.throwIfAborted();
     const [real] = await this.check([targets], true);
-    const moved = await this.moveReal(real!, options);
+    const moved = await this.moveReal(real!, options, targets);
     for (const [index, device] of this.devices.entries()) {
       if (device.inputs && device.type === "signal") {
         await settle(this.hardware, device, targets[index]!, options.signal);
@@ -110,48 +130,45 @@ export class Movers implements Disposable {
     return moved;
   }
 
-  /** The targets must have been checked. One that is undefined stands for the motor's home. */
-  async moveReal(targets: Row<SignalValue | undefined>, options: MoveOptions): Promise<Device[]> {
-    const { owner, signal, lazily } = options;
-    signal.throwIfAborted();
+  /** A target that is undefined stands for the motor's home. `asked` are the targets that these were worked out from. */
+  async moveReal(targets: Row<SignalValue | undefined>, options: MoveOptions, asked?: Targets): Promise<Device[]> {
+    const { signal, lazily, velocity } = options;
     const isThere = (device: Device): boolean =>
       device.arrival !== undefined && nearlyEqual(device.setPoint, targets.get(device));
     const moving = [...targets.keys()].filter((device) =>
       !((lazily || !this.devices.includes(device)) && isThere(device))
     );
-    this.hardware.claim(this.all, owner);
-    const busy = this.all.find((device) => device.move);
-    if (busy) throw new Failure("conflict", `${busy.name} is still moving. Await one move before the next.`);
-    // An offset may have changed since the targets were checked. From here on none can.
-    for (const device of moving.filter(({ type }) => type === "motor")) {
-      if (targets.get(device) !== undefined) this.hardware.checkTarget(device, targets.get(device)!, true);
-    }
-    const move = new AbortController();
-    const marked = [...moving, ...this.all.filter(({ inputs }) => inputs)];
-    for (const device of marked) device.move = move;
-    try {
-      const drives = moving.map((device) => this.#drive(device, targets.get(device), move, options.seconds));
-      await abortable(Promise.all(drives), signal);
-      await this.links.recalculate(this.devices);
-      return moving;
-    } catch (error) {
-      move.abort(error);
-      const motors = moving.filter(({ type }) => type === "motor");
-      await Promise.all(motors.map((motor) =>
-        halt(motor, this.links.of(motor)).catch((failure) => {
-          // The end of an actor's run tries again, and holds the queue if that fails too.
-          if (!motor.knownAtRest) {
-            this.hardware.log.error("hardware", `A motor could not be stopped: ${messageOf(failure)}`);
-          }
-        })
-      ));
-      throw move.signal.reason;
-    } finally {
-      for (const device of marked) {
-        device.move = undefined;
-        this.hardware.publish(device);
+    const changeOf = (device: Device, to: SignalValue | undefined): Change => {
+      const kind = device.type === "signal" ? "set" : to === undefined && !device.inputs ? "home" : "move";
+      return { device, kind, to, velocity: device === this.devices[0] ? velocity : undefined };
+    };
+    const changes = [
+      ...moving.map((device) => changeOf(device, targets.get(device))),
+      ...this.devices.flatMap((device, index) => device.inputs ? [changeOf(device, asked?.[index])] : []),
+    ];
+    await this.gate.pass(changes, { ...options, devices: this.all, inScan: lazily }, async (move) => {
+      try {
+        const drives = moving.map((device) => this.#drive(device, targets.get(device), move, options.seconds));
+        await abortable(Promise.all(drives), signal);
+        for (const [device, target] of targets) device.commanded = target;
+        await this.links.recalculate(this.devices);
+      } catch (error) {
+        move.abort(error);
+        for (const device of moving) device.commanded = undefined;
+        await Promise.all(moving.filter(({ type }) => type === "motor").map((motor) => this.#halt(motor)));
+        throw move.signal.reason;
       }
-    }
+    });
+    return moving;
+  }
+
+  /** The end of an actor's run tries again, and holds the queue if that fails too. */
+  async #halt(motor: Device): Promise<void> {
+    await stopAtRest(this.hardware, motor).catch((failure) => {
+      if (!motor.knownAtRest) {
+        this.hardware.log.error("hardware", `A motor could not be stopped: ${messageOf(failure)}`);
+      }
+    });
   }
 
   async #drive(device: Device, target: SignalValue | undefined, move: AbortController, seconds?: number) {
@@ -159,14 +176,15 @@ export class Movers implements Disposable {
     if (device.type === "motor") await driveMotor(device, link, target as number | undefined, move, seconds);
     else {
       this.hardware.publish(device);
-      await setSignal(device, link, target!, move.signal);
+      await setSignal(this.hardware, device, link, target!, move.signal);
       await settle(this.hardware, device, target!, move.signal);
     }
     if (typeof target === "number") device.arrival = { target, position: device.value as number };
   }
 
-  async #setPoints(): Promise<Row> {
-    const row: Row = new Map(this.all.filter(({ inputs }) => !inputs).map((device) => [device, device.setPoint]));
+  /** The values of all the devices, from those of the real ones. */
+  async #calculate(valueOf: (real: Device) => SignalValue | undefined): Promise<Row> {
+    const row: Row = new Map(this.all.filter(({ inputs }) => !inputs).map((device) => [device, valueOf(device)]));
     for (const device of calculationsAmong(this.all)) await this.links.forward(device, [row]);
     return row;
   }

@@ -51,7 +51,8 @@ async function askInTurn(source: Source, devices: Device[], stopping: AbortSigna
       using link = await source.link(devices[0]!);
       // Each device has its own pace, so that one that hangs does not hold up news of the others.
       const reads = devices.filter((device) => !device.counting && !device.move && !asking.has(device))
-        .filter((device) => !link.pushes(device))
+        // Only a reading shows that a ramp has ended short of its target.
+        .filter((device) => !link.pushes(device) || device.ramp)
         .map((device) => (asking.add(device), link.refresh(device).finally(() => asking.delete(device))));
       // One that fails shows as offline, with the reason. So do all of them if the driver does not load.
       Promise.allSettled(reads);

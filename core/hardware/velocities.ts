@@ -1,7 +1,8 @@
 import { failuresOf } from "../base/async.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
 import { Device, nearlyEqual, type Owner } from "./device.ts";
-import { Hardware } from "./hardware.ts";
+import type { Gate } from "./gate.ts";
+import type { Hardware } from "./hardware.ts";
 import { Links } from "./links.ts";
 
 /** A controller rounds a velocity to its steps. One that is further off has been held to a limit. */
@@ -25,32 +26,38 @@ export async function restoreVelocity(hardware: Hardware, motor: Device): Promis
 export class Velocities {
   #changed = new Map<Device, number>();
 
-  constructor(private readonly hardware: Hardware, private readonly links: Links, private readonly owner: Owner) {}
+  constructor(private readonly gate: Gate, private readonly links: Links, private readonly owner: Owner) {}
 
-  async set(velocities: ReadonlyMap<Device, number>): Promise<void> {
-    const { memory } = this.hardware;
-    const [failure] = await failuresOf([...velocities].map(async ([motor, velocity]) => {
-      if (nearlyEqual(this.#changed.get(motor), velocity)) return;
-      this.hardware.checkVelocity(motor);
-      memory.keep(motor, { velocity: memory.of(motor).velocity ?? motor.raw!.velocity });
-      this.#changed.set(motor, velocity);
-      await this.links.of(motor).call(motor, "driver.setVelocity", { velocity });
-      await this.links.of(motor).refresh(motor);
-      if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
-      const asked = Number(velocity.toPrecision(6));
-      throw new Failure(
-        "invalid",
-        `${motor.name} cannot move at ${asked} a second: its controller took ${motor.raw!.velocity}.`,
-      );
-    }));
-    if (failure) throw failure;
+  async set(velocities: ReadonlyMap<Device, number>, signal: AbortSignal): Promise<void> {
+    const changes = [...velocities].filter(([motor, velocity]) => !nearlyEqual(this.#changed.get(motor), velocity))
+      .map(([device, to]) => ({ device, kind: "velocity", to } as const));
+    if (changes.length === 0) return;
+    await this.gate.pass(changes, { owner: this.owner, signal }, async () => {
+      const [failure] = await failuresOf(changes.map(({ device, to }) => this.#setOne(device, to, signal)));
+      if (failure) throw failure;
+    });
+  }
+
+  async #setOne(motor: Device, velocity: number, signal: AbortSignal): Promise<void> {
+    const { memory } = this.gate.hardware;
+    await memory.keep(motor, { velocity: memory.of(motor).velocity ?? motor.raw!.velocity });
+    this.#changed.set(motor, velocity);
+    signal.throwIfAborted();
+    await this.links.of(motor).call(motor, "driver.setVelocity", { velocity });
+    await this.links.of(motor).refresh(motor);
+    if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
+    const asked = Number(velocity.toPrecision(6));
+    throw new Failure(
+      "invalid",
+      `${motor.name} cannot move at ${asked} a second: its controller took ${motor.raw!.velocity}.`,
+    );
   }
 
   /** Throws, after telling the owner, if one cannot be set back. */
   async restore(): Promise<void> {
     const motors = [...this.#changed.keys()];
     this.#changed.clear();
-    const failures = await failuresOf(motors.map((motor) => restoreVelocity(this.hardware, motor)));
+    const failures = await failuresOf(motors.map((motor) => restoreVelocity(this.gate.hardware, motor)));
     for (const failure of failures) this.owner.onUnsafe(messageOf(failure));
     if (failures.length) throw failures[0];
   }

@@ -22,8 +22,8 @@ const Reply = v.object({
   type: v.optional(v.picklist(BINARY_TYPES)),
 });
 
-export function askerOf({ baton }: Agent, { client, origin }: Identity): Asker {
-  return { origin, requireControl: () => baton.require(client) };
+export function askerOf({ baton }: Agent, { client, origin, since }: Identity): Asker {
+  return { origin, since, requireControl: () => baton.require(client) };
 }
 
 function matching({ routes }: Surface, method: string, segments: string[]): RouteDescription[] {
@@ -109,7 +109,7 @@ class PluginRequest {
     const prepared = await launcher.prepare(actor, selection, origin, { mode });
     // The baton may have changed hands during the check.
     baton.require(client);
-    const { uid } = await launcher.add(prepared);
+    const { uid } = await launcher.add(prepared, this.identity.since);
     this.#note(body);
     return await this.#launched(uid, false);
   }

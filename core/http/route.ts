@@ -18,6 +18,8 @@ export type Access = "public" | "user" | "control" | "staff";
 export interface Identity {
   client: Client;
   origin: Origin;
+  /** How often Stop had been pressed when the request came. */
+  since: number;
   /** Looks the token up anew, for an answer that takes time. It throws once the token is no good. */
   originNow(): Origin;
 }
@@ -77,7 +79,7 @@ export function identityOf(agent: Agent, token: string | undefined): Identity | 
     if (!origin) throw new Failure("unauthenticated", "The token has been revoked, or has expired. Log in again.");
     return origin;
   }
-  return client && { client, origin: originOf(client, blsessions), originNow };
+  return client && { client, origin: originOf(client, blsessions), since: agent.gate.stops, originNow };
 }
 
 export function identify(agent: Agent, request: Request): Identity | undefined {

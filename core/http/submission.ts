@@ -63,7 +63,7 @@ export async function prepareSubmission(
   let asking = true;
   async function divert(launched: Prepared): Promise<string> {
     // A callback of the item may launch more in the night, through the same door.
-    if (!asking) return (await launcher.add(launched)).uid;
+    if (!asking) return (await launcher.add(launched, asker.since)).uid;
     if (prepared || launched.submission.name !== name) {
       throw new Failure("invalid", `The route of ${name} launches further actors, so it must be submitted by itself.`);
     }

@@ -23,14 +23,19 @@ export class Counting implements Disposable {
   #firstEpoch?: number;
   #epochAtZero = wallClock() - performance.now();
 
-  private constructor(private readonly parts: RecorderParts, readonly detectors: Detectors, axes: readonly Device[]) {
+  private constructor(
+    private readonly parts: RecorderParts,
+    readonly detectors: Detectors,
+    axes: readonly Device[],
+    private readonly owner: Owner,
+  ) {
     this.#names = namesBeside([...axes, ...detectors.devices]);
   }
 
   /** An axis is recorded anyway, so it is left out of the detectors. */
   static async open(parts: RecorderParts, names: readonly string[], axes: readonly Device[], owner: Owner) {
     const devices = names.map((name) => parts.hardware.get(name, READABLE_TYPES)).filter((one) => !axes.includes(one));
-    return new Counting(parts, await Detectors.open(parts.hardware, devices, owner, true), axes);
+    return new Counting(parts, await Detectors.open(parts.gate, devices, owner, true), axes, owner);
   }
 
   [Symbol.dispose](): void {
@@ -62,10 +67,10 @@ export class Counting implements Disposable {
     const timer = this.detectors.counted.length === 0 ? hardware.wait(seconds, signal) : undefined;
     const [counted] = await Promise.all([this.detectors.count(seconds, most, signal), timer]).catch(async (error) => {
       // A signal that is lost both fails the count and suspends the scan. Own frames could then no longer be counted.
-      if (signal.aborted || this.#frames.size || await suspension.confirm(mark)) throw error;
+      if (signal.aborted || this.#frames.size || await suspension.confirm(mark, this.owner)) throw error;
       return [{ counts: [], failure: undefined }];
     });
-    if (await abortable(suspension.confirm(mark), signal)) return counted;
+    if (await abortable(suspension.confirm(mark, this.owner), signal)) return counted;
     this.discard(counted.counts.length);
     return { counts: [], failure: counted.failure };
   }

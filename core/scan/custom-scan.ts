@@ -109,7 +109,7 @@ export async function customScan(
         const { counts: [made], failure } = await counting.count(
           seconds,
           1,
-          await parts.suspension.checkpoint(going),
+          await parts.suspension.checkpoint(owner, going),
           going,
         );
         if (failure) throw failure;

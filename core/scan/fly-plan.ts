@@ -68,5 +68,8 @@ export async function planLine(hardware: Hardware, movers: Movers, request: FlyR
       }
     }
   }
+  for (const end of [from, to]) {
+    await movers.checkCalculated(end).catch((error) => Promise.reject(withContext("With the run-up", error)));
+  }
   return { points, seconds: duration + 2 * lead, from, to, legs } satisfies Line;
 }

@@ -23,6 +23,9 @@ import { axisDevices } from "./step-chain.ts";
 const LATE_MS = 20;
 const MAX_LATE_STARTS = 5;
 
+/** So many lines are checked against the interlocks beforehand. Each is checked again at its move. */
+const INTERLOCKED_LINES = 10_000;
+
 export interface FlyStage extends Disposable {
   path: Path;
   movers: Movers;
@@ -44,20 +47,26 @@ function fliersOf(hardware: Hardware, request: FlyRequest): string[] {
 }
 
 export async function setFlyStage(parts: RecorderParts, owner: Owner, request: FlyRequest): Promise<FlyStage> {
-  const { hardware } = parts;
+  const { hardware, gate } = parts;
   using held = new DisposableStack();
   const path = pathOf(request);
   const fast = hardware.get(path.motors[0]!, ["motor"]);
-  const movers = held.use(await openAxes(hardware, path));
+  const movers = held.use(await openAxes(gate, path));
   const rows = rowsOfFlight(request);
   // Without a calculation, the outer rows in both directions stand for all.
   const outer = [...new Set([0, 1, rows - 2, rows - 1])].filter((row) => row >= 0 && row < rows);
   const checked = movers.devices.some(({ inputs }) => inputs) ? Array(Math.min(rows, 1000)).keys() : [];
   for (const row of new Set([...outer, ...checked])) await planLine(hardware, movers, request, path, row);
+  await movers.checkPath(async function* () {
+    for (let row = 0; row < Math.min(rows, INTERLOCKED_LINES); row++) {
+      const { from, to } = await planLine(hardware, movers, request, path, row);
+      yield [from, to];
+    }
+  });
   const counting = held.use(await Counting.open(parts, fliersOf(hardware, request), movers.devices, owner));
   checkFliers(counting.detectors);
-  hardware.claim(movers.all, owner);
-  held.defer(() => hardware.release(owner, movers.all.filter(({ type }) => type === "signal")));
+  gate.claim(movers.all, owner);
+  held.defer(() => gate.release(owner, movers.all.filter(({ type }) => type === "signal")));
   const encoder = counting.detectors.channels.findIndex(({ device }) =>
     device.name === hardware.config.encoders[fast.name]
   );
@@ -79,18 +88,18 @@ class Flying {
     private readonly stage: FlyStage,
     private readonly scan: LiveScan,
   ) {
-    this.#velocities = new Velocities(parts.hardware, stage.movers.links, context.owner);
+    this.#velocities = new Velocities(parts.gate, stage.movers.links, context.owner);
   }
 
   run(): Promise<void> {
-    const { parts: { hardware, suspension }, stage: { movers, path }, request, context: { signal } } = this;
+    const { parts: { hardware, suspension }, stage: { movers, path }, request, context: { owner, signal } } = this;
     return this.#velocities.around(async () => {
       for (let row = 0; row < rowsOfFlight(request); row++) {
         const line = await planLine(hardware, movers, request, path, row);
         for (this.#kept = 0; this.#kept < line.points;) {
           await this.scan.room(signal);
           if (suspension.reason) await this.#velocities.restore();
-          await this.#fly(line, await suspension.checkpoint(signal));
+          await this.#fly(line, await suspension.checkpoint(owner, signal));
         }
       }
     });
@@ -101,7 +110,7 @@ class Flying {
     // Back and forth, one line's run-out is the next one's run-up, and the velocity can stay.
     if (!legs.every(({ motor }) => nearlyEqual(motor.setPoint, from.get(motor)))) await this.#velocities.restore();
     await this.stage.movers.moveReal(from, { owner, signal, lazily: true });
-    await this.#velocities.set(new Map(legs.map(({ motor, velocity }) => [motor, velocity])));
+    await this.#velocities.set(new Map(legs.map(({ motor, velocity }) => [motor, velocity])), signal);
   }
 
   async #fly(line: Line, mark: number): Promise<void> {
@@ -135,7 +144,7 @@ class Flying {
     const began = starts.length ? starts.reduce((sum, at) => sum + at) / starts.length : entry;
     let good = this.#isPunctual(Math.max(entry, ...starts) - entry);
     for (let first = 0, points; (points = await flight.next(signal)); first += points.count) {
-      good &&= await abortable(this.parts.suspension.confirm(mark), signal);
+      good &&= await abortable(this.parts.suspension.confirm(mark, this.context.owner), signal);
       const known = good ? Math.min(points.count, Math.max(0, this.#kept - first)) : points.count;
       counting.discard(known);
       if (known === points.count) continue;

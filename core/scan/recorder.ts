@@ -6,8 +6,10 @@ import { isRecord } from "../base/json.ts";
 import { dirname } from "../base/path.ts";
 import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
+import { isoTime } from "../base/time.ts";
 import type { Owner } from "../hardware/device.ts";
-import type { Hardware } from "../hardware/hardware.ts";
+import type { Gate } from "../hardware/gate.ts";
+import type { Hardware, Snapshot } from "../hardware/hardware.ts";
 import type { ScanDocument } from "../model/scan.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { LocalWriter } from "../data/writer/local-writer.ts";
@@ -53,6 +55,7 @@ export interface ScanContext {
 
 export interface RecorderParts extends LiveParts {
   hardware: Hardware;
+  gate: Gate;
   saving: Saving;
   writer: LocalWriter;
   files: FileReader;
@@ -109,6 +112,15 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
   }
 }
 
+function notePositions({ info }: ScanDocument, { devices, late }: Snapshot, when: "start" | "end"): void {
+  info.positioners = { ...info.positioners, ...positionsOf(devices, when) };
+  if (late.length === 0) return;
+  const message = `positioners_${when} lacks ${
+    late.map(({ name }) => name).join(", ")
+  }, for want of an answer in time.`;
+  info.comments!.push({ date: isoTime(), message });
+}
+
 async function begin(parts: RecorderParts, context: ScanContext, course: Course): Promise<LiveScan> {
   const { saving, hardware, keeper, app } = parts;
   const { type, request: { save = type !== "ct", comments, plot, definition }, names } = course;
@@ -117,7 +129,7 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
     throw new Failure("invalid", `There is no channel ${quote(stranger)} to plot. ${suggest(stranger, names)}`);
   }
   if (definition) checkApplication(definition, names);
-  await parts.suspension.checkpoint(context.signal);
+  await parts.suspension.checkpoint(context.owner, context.signal);
   const [motors] = await Promise.all([hardware.snapshot(), checkJournalRoom(parts)]);
   context.signal.throwIfAborted();
 
@@ -140,7 +152,7 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
     for (const file of place.location?.writer === "external" ? framesFiles : []) {
       await Deno.mkdir(dirname(file), { recursive: true });
     }
-    scan.info.positioners = positionsOf(motors, "start");
+    notePositions(scan, motors, "start");
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (definition) scan.info.application = definition;
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));
@@ -180,7 +192,7 @@ export async function record(parts: RecorderParts, context: ScanContext, course:
     parts.hardware.snapshot(),
     failuresOf([course.finish?.(scan, errors.length > 0), scan.stop()]),
   ]);
-  Object.assign(scan.document.info.positioners!, positionsOf(motors, "end"));
+  notePositions(scan.document, motors, "end");
   if (context.gather) await gatherInto(scan.document, "end", course.names, context);
   const failure = joined([...errors, ...late]);
   await scan.close(failure);

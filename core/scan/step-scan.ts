@@ -35,11 +35,11 @@ class Visit {
   ) {}
 
   async run(scan: LiveScan): Promise<void> {
-    const { request, stage: { path }, context: { signal } } = this;
+    const { request, stage: { path }, context: { owner, signal } } = this;
     const until = performance.now() + (request.type === "timescan" ? request.duration ?? Infinity : Infinity) * 1000;
     while (this.#index < (path.points ?? Infinity) && (this.#index === 0 || performance.now() < until)) {
       await scan.room(signal);
-      const { counts, failure } = await this.#measure(await this.parts.suspension.checkpoint(signal));
+      const { counts, failure } = await this.#measure(await this.parts.suspension.checkpoint(owner, signal));
       for (const count of counts) await this.#publish(scan, count);
       if (failure) throw failure;
     }

@@ -2,7 +2,7 @@
 import { READABLE_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, withContext } from "../base/errors.ts";
 import type { Owner } from "../hardware/device.ts";
-import { Hardware } from "../hardware/hardware.ts";
+import type { Gate } from "../hardware/gate.ts";
 import { Movers } from "../hardware/movers.ts";
 import type { Chain, ChainChannel } from "./chain.ts";
 import { Counting } from "./counting.ts";
@@ -13,6 +13,10 @@ import { actorChannel, axisDevices, refuseTwins } from "./step-chain.ts";
 
 /** A calculation need not be linear, so this many points are checked beforehand. Each is checked again at its move. */
 const CHECKED_POINTS = 10_000;
+
+/** The same for the interlocks, which follow the way from each point to the next. */
+const INTERLOCKED_POINTS = 1_000_000;
+const BATCH = 500;
 
 /** A step scan whose devices are held and whose limits are checked. Nothing has moved yet. */
 export interface Stage extends Disposable {
@@ -25,8 +29,8 @@ export interface Stage extends Disposable {
   chain(): Chain;
 }
 
-export async function openAxes(hardware: Hardware, path: Path): Promise<Movers> {
-  const movers = await Movers.open(hardware, path.motors.map((name) => hardware.get(name, VALUE_TYPES)));
+export async function openAxes(gate: Gate, path: Path): Promise<Movers> {
+  const movers = await Movers.open(gate, path.motors.map((name) => gate.hardware.get(name, VALUE_TYPES)));
   const odd = movers.devices.find(({ value }) => typeof value !== "number");
   if (!odd) return movers;
   movers[Symbol.dispose]();
@@ -37,6 +41,16 @@ export async function openAxes(hardware: Hardware, path: Path): Promise<Movers> 
 export function checkedPositions({ path, origin, movers }: Pick<Stage, "path" | "origin" | "movers">): number[][] {
   if (movers.devices.some(({ inputs }) => inputs)) return samplesOf(path, origin, CHECKED_POINTS);
   return path.extremes.map((extreme) => extreme.map((position, axis) => position + origin[axis]!));
+}
+
+/** A scan's points in their order, and the way back of a relative one. */
+async function* realPoints({ path, origin, movers }: Pick<Stage, "path" | "origin" | "movers">) {
+  const points = Math.min(path.points!, INTERLOCKED_POINTS);
+  for (let first = 0; first < points; first += BATCH) {
+    const at = (index: number): number[] => path.at(first + index).map((place, axis) => place + origin[axis]!);
+    yield await movers.resolve(Array.from({ length: Math.min(BATCH, points - first) }, (_, index) => at(index)));
+  }
+  if (path.relative && points === path.points) yield await movers.resolve([origin]);
 }
 
 function ownChannels({ countTime, values, derived }: StepRequest, path: Path, counting: Counting): Stage["own"] {
@@ -57,15 +71,16 @@ function ownChannels({ countTime, values, derived }: StepRequest, path: Path, co
 }
 
 export async function setStage(parts: RecorderParts, owner: Owner, request: StepRequest): Promise<Stage> {
-  const { hardware } = parts;
+  const { hardware, gate } = parts;
   using held = new DisposableStack();
   const path = pathOf(request);
   const detectors = hardware.detectorNames(request.detectors);
   detectors.forEach((name) => hardware.get(name, READABLE_TYPES));
-  const movers = held.use(await openAxes(hardware, path));
+  const movers = held.use(await openAxes(gate, path));
   const origin = path.relative ? await movers.setPoints() : path.motors.map(() => 0);
   await movers.check(checkedPositions({ path, origin, movers }));
   if (path.relative) await movers.check([origin]).catch((error) => Promise.reject(withContext("The way back", error)));
+  await movers.checkPath(() => realPoints({ path, origin, movers }));
   const counting = held.use(await Counting.open(parts, detectors, movers.devices, owner));
   const own = ownChannels(request, path, counting);
   const chain = (): Chain => [[
@@ -74,8 +89,8 @@ export async function setStage(parts: RecorderParts, owner: Owner, request: Step
     ...own.length ? [{ name: "actor", channels: own.map(({ channel }) => channel) }] : [],
   ]];
   refuseTwins(chain());
-  hardware.claim(movers.all, owner);
-  held.defer(() => hardware.release(owner, movers.all.filter(({ type }) => type === "signal")));
+  gate.claim(movers.all, owner);
+  held.defer(() => gate.release(owner, movers.all.filter(({ type }) => type === "signal")));
   const kept = held.move();
   return { path, origin, movers, counting, own, chain, [Symbol.dispose]: () => kept.dispose() };
 }

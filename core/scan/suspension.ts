@@ -1,23 +1,25 @@
 // Makes scans wait while the beam is gone, or while a person says so.
-import { failuresOf, Notifier, sleep, startTimer, Topic, Turns } from "../base/async.ts";
+import { Notifier, sleep, startTimer, Topic } from "../base/async.ts";
 import type { SuspendRule } from "../base/config/app-config.ts";
-import { Failure, messageOf } from "../base/errors.ts";
-import { Log } from "../base/log.ts";
-import { Device } from "../hardware/device.ts";
-import { driveShutter } from "../hardware/driving.ts";
-import { Hardware } from "../hardware/hardware.ts";
+import { Failure } from "../base/errors.ts";
+import type { Device, Owner } from "../hardware/device.ts";
+import type { Gate } from "../hardware/gate.ts";
+import type { Shutter } from "../hardware/shutter.ts";
 
-/** A signal that is not pushed is also read after each count. A failure between two readings cannot be seen. */
+/** What is not pushed is also read after each count. A failure between two readings cannot be seen. */
 const POLL_MS = 100;
-const RETRY_MS = 5000;
-const STUCK = "A shutter does not open again.";
+
+/** A reason follows its signal's value at this pace, since each change reaches every client. */
+const REWORD_MS = 1000;
 
 /** One rule, and how it stands. */
 interface Condition {
   rule: SuspendRule;
   signal: Device;
+  shutters: Shutter[];
   /** Why scans must wait, from the failure until the signal has been good for `wait` seconds. */
   reason?: string;
+  wordedAt: number;
   cancelWait?: () => void;
   /** Staff have overridden it, until it is next good. */
   ignored?: boolean;
@@ -29,50 +31,74 @@ function objection({ rule, signal, reason }: Condition): string | undefined {
   if (offlineBecause || fault) return `${name} is ${fault && !offlineBecause ? `at fault: ${fault}` : "offline."}`;
   const shown = (value: unknown): string =>
     typeof value === "number" ? `${Number(value.toPrecision(6))}${unit ? ` ${unit}` : ""}` : String(value);
-  const low = reason ? rule.resume_above ?? rule.below : rule.below;
-  const high = reason ? rule.resume_below ?? rule.above : rule.above;
-  if (low !== undefined && !(Number(value) >= low)) return `${name} is ${shown(value)}, below ${shown(low)}.`;
-  if (high !== undefined && !(Number(value) <= high)) return `${name} is ${shown(value)}, above ${shown(high)}.`;
-  if (rule.unless !== undefined && value !== rule.unless) return `${name} is ${shown(value)}, and not ${rule.unless}.`;
+  const is = `${name} is ${shown(value)}`;
+  const { below, above, resume_above: low, resume_below: high, unless } = rule;
+  if (below !== undefined && !(Number(value) >= below)) return `${is}, below ${shown(below)}.`;
+  if (above !== undefined && !(Number(value) <= above)) return `${is}, above ${shown(above)}.`;
+  if (reason && low !== undefined && Number(value) < low) return `${is}, and must rise to ${shown(low)}.`;
+  if (reason && high !== undefined && Number(value) > high) return `${is}, and must fall to ${shown(high)}.`;
+  if (unless !== undefined && value !== unless) return `${is}, and not ${unless}.`;
 }
 
 export class Suspension {
   /** A sentence for each suspension and each resumption. */
   readonly news = new Topic<string>();
-  /** Whenever `reason` may have changed. */
+  /** Whenever `reason` has changed. */
   readonly changes = new Topic<void>();
-  /** A shutter that should have closed and has not. */
-  onUnsafe: (trouble: string) => void = () => {};
   #changed = new Notifier();
   #conditions: Condition[];
   #byPerson?: string;
-  /** Set from a suspension until its shutters are open again. */
-  #suspended?: string;
-  /** Counts the suspensions, so that one that has come and gone is still seen. */
+  /** The shutters that it has closed. It is set from a suspension until they are open again. */
+  #closed?: Set<Shutter>;
+  #told: string | null = null;
+  /** Counts the times when a scan may have lost its beam, so that one that has come and gone is still seen. */
   #count = 0;
-  #shutters = new Turns();
   #stopping = new AbortController();
 
-  constructor(rules: readonly SuspendRule[], private readonly hardware: Hardware, private readonly log: Log) {
-    this.#conditions = rules.map((rule) => ({ rule, signal: hardware.get(rule.signal) }));
-    this.changes.listen(() => this.#changed.notify());
+  constructor(rules: readonly SuspendRule[], private readonly gate: Gate) {
+    const { hardware, shutters } = gate;
+    this.#conditions = rules.map((rule) => ({
+      rule,
+      signal: hardware.get(rule.signal),
+      shutters: rule.close.map((name) => shutters.get(hardware.get(name))!),
+      wordedAt: -Infinity,
+    }));
+    gate.shutterChanges.listen(({ lost }) => {
+      if (lost) this.#count++;
+      // The shutter is in the middle of a change of its own.
+      queueMicrotask(() => this.#report());
+    });
   }
 
   /** Why scans wait, or null. */
   get reason(): string | null {
-    return this.#cause ?? this.#suspended ?? null;
+    if (this.#cause || !this.#closed) return this.#cause ?? null;
+    const stuck = [...this.#closed].find(({ stuck }) => stuck)?.stuck;
+    return stuck ? `A shutter does not open again. ${stuck}` : "The shutters are opening.";
   }
 
   /** Reads each signal once, so that nothing starts before it is known, and follows it from then on. */
   async start(): Promise<void> {
-    await this.#read(this.#conditions);
+    const { hardware, shutters } = this.gate;
+    await this.#read(
+      this.#conditions.flatMap(({ signal, shutters }) => [signal, ...shutters.map((one) => one.device)]),
+    );
     for (const condition of this.#conditions) this.#judge(condition);
-    this.hardware.changes.listen(({ now }) => {
+    hardware.changes.listen(({ now }) => {
       for (const condition of this.#conditions) if (condition.signal.name === now.id) this.#judge(condition);
     });
     const { signal } = this.#stopping;
+    const asking = new Set<Device>();
     const poll = async (): Promise<void> => {
-      while (this.#conditions.length) await sleep(POLL_MS, signal).then(() => this.#read(this.#polled));
+      while (this.#conditions.length + shutters.size > 0) {
+        await sleep(POLL_MS, signal);
+        for (const condition of this.#conditions) if (condition.reason) this.#judge(condition);
+        // Each has its own pace, so that one that hangs does not hide the failure of another.
+        for (const device of this.#polled(({ owners }) => owners.size > 0).filter((device) => !asking.has(device))) {
+          asking.add(device);
+          this.#read([device]).then(() => asking.delete(device));
+        }
+      }
     };
     poll().catch((error) => signal.aborted || Promise.reject(error));
   }
@@ -82,9 +108,24 @@ export class Suspension {
     for (const { cancelWait } of this.#conditions) cancelWait?.();
   }
 
-  /** Waits while suspended. Returns a mark for `isClearSince` and `confirm`. */
-  async checkpoint(signal: AbortSignal): Promise<number> {
+  /** Waits while suspended. */
+  async pass(signal: AbortSignal): Promise<void> {
     await this.#changed.until(() => this.reason === null, signal);
+  }
+
+  /** The same before a scan's point. It throws if the scan has lost a shutter, and else gives a mark for `confirm`. */
+  async checkpoint(owner: Owner, signal: AbortSignal): Promise<number> {
+    const shutters = [...this.gate.shutters.values()];
+    const isClear = (): boolean => {
+      signal.throwIfAborted();
+      for (const condition of this.#conditions) for (const shutter of condition.shutters) shutter.join(owner);
+      return this.reason === null && shutters.every(({ owners, settled }) => settled || !owners.has(owner));
+    };
+    while (!isClear()) await this.#changed.next(signal);
+    for (const shutter of shutters) {
+      const objection = shutter.objectionFor(owner);
+      if (objection) throw new Failure("conflict", objection);
+    }
     return this.#count;
   }
 
@@ -92,20 +133,20 @@ export class Suspension {
     return this.#count === mark && this.reason === null;
   }
 
-  /** The same, after a fresh look at the signals that are not pushed. */
-  async confirm(mark: number): Promise<boolean> {
-    if (this.isClearSince(mark)) await this.#read(this.#polled);
+  /** The same, after a fresh look at the signals that are not pushed, and at the shutters that the owner needs. */
+  async confirm(mark: number, owner: Owner): Promise<boolean> {
+    if (this.isClearSince(mark)) await this.#read(this.#polled(({ owners }) => owners.has(owner)));
     return this.isClearSince(mark);
   }
 
   /** Whether a suspension closes this shutter. */
-  guards({ name }: Device): boolean {
-    return this.#conditions.some(({ rule }) => rule.close.includes(name));
+  guards(shutter: Device): boolean {
+    return this.#conditions.some(({ rule }) => rule.close.includes(shutter.name));
   }
 
   suspend(user: string, why?: string): void {
     this.#byPerson = `Suspended by ${user}${why ? `: ${why}` : "."}`;
-    this.#update(this.#conditions);
+    this.#begin(this.#conditions);
   }
 
   /** Ends a person's suspension, and the wait after a signal's return. With `force`, failed signals are ignored. */
@@ -123,30 +164,32 @@ export class Suspension {
       condition.cancelWait?.();
       Object.assign(condition, { reason: undefined, cancelWait: undefined, ignored: failing.includes(condition) });
     }
-    if (force) this.keepClosed(true);
-    this.#update();
+    for (const shutter of this.#closed ?? []) if (force && shutter.stuck) shutter.keepShut("did not open again", true);
+    this.#lift();
   }
 
-  /** Whoever aborts expects stillness, so the shutters that a suspension has closed then stay closed. */
-  keepClosed(onlyIfStuck = false): void {
-    if (onlyIfStuck && !this.#suspended?.startsWith(STUCK)) return;
-    for (const device of this.hardware.devices.values()) {
-      if (device.shutterOrder === "reopen") device.shutterOrder = "close";
-    }
+  /** Whoever aborts expects stillness, so shutters that are shut stay so, unless another running item needs them. */
+  keepClosed(): void {
+    for (const shutter of this.gate.shutters.values()) shutter.keepShut("was kept shut after an abort");
   }
 
   get #cause(): string | undefined {
     return this.#byPerson ?? this.#conditions.find(({ reason }) => reason)?.reason;
   }
 
-  /** One that is offline has failed already, and is left to the hardware's own polling. */
-  get #polled(): Condition[] {
-    return this.#conditions.filter(({ signal }) => !signal.offlineBecause && !signal.can("watch"));
+  /** What is offline has failed already, and is left to the hardware's own polling. */
+  #polled(isNeeded: (shutter: Shutter) => boolean): Device[] {
+    const signals = this.#conditions.map(({ signal }) => signal).filter((signal) => !signal.can("watch"));
+    const shutters = [...this.gate.shutters.values()].filter((shutter) => shutter.settled && isNeeded(shutter));
+    return [...signals, ...shutters.map(({ device }) => device)].filter(({ offlineBecause }) => !offlineBecause);
   }
 
-  /** A signal that cannot be read is marked as offline, which is judged like any other change. */
-  async #read(conditions: Condition[]): Promise<void> {
-    if (conditions.length) await Promise.allSettled(conditions.map(({ signal }) => this.hardware.refresh(signal)));
+  /** What cannot be read is marked as offline, which is judged like any other change. */
+  async #read(devices: Device[]): Promise<void> {
+    const { hardware } = this.gate;
+    if (devices.length) {
+      await Promise.allSettled(devices.map((one) => one.inputs ? hardware.refresh(one) : hardware.read(one)));
+    }
   }
 
   #judge(condition: Condition): void {
@@ -154,75 +197,58 @@ export class Suspension {
     condition.ignored &&= wrong !== undefined;
     if (wrong && !condition.ignored) {
       const isNew = !condition.reason || condition.cancelWait !== undefined;
+      // Only a new number can wait.
+      const isLike = wrong.replace(/[-\d.]+/, "") === condition.reason?.replace(/[-\d.]+/, "");
+      if (!isNew && isLike && performance.now() - condition.wordedAt < REWORD_MS) return;
       condition.cancelWait?.();
-      condition.cancelWait = undefined;
-      if (!isNew) return;
-      condition.reason = wrong;
-      this.#update([condition]);
+      Object.assign(condition, { reason: wrong, wordedAt: performance.now(), cancelWait: undefined });
+      if (isNew) this.#begin([condition]);
+      else this.#report();
     } else if (!wrong && condition.reason && !condition.cancelWait) {
       const { signal: { name }, rule: { wait } } = condition;
       condition.cancelWait = startTimer(wait * 1000, () => {
         Object.assign(condition, { reason: undefined, cancelWait: undefined });
-        this.#update();
+        this.#lift();
       });
       if (wait) condition.reason = `${name} is back, and must stay so for ${wait} s.`;
-      this.changes.emit();
+      this.#report();
     }
   }
 
-  /** `closing` are the conditions whose shutters are to close now. */
-  #update(closing: Condition[] = []): void {
-    const cause = this.#cause;
-    if (cause && closing.length) {
-      this.#count++;
-      if (!this.#suspended) this.#tell(this.#byPerson ?? `Suspended: ${cause}`);
-      this.#suspended = "The shutters are opening.";
-      for (const name of new Set(closing.flatMap(({ rule }) => rule.close))) this.#close(this.hardware.get(name));
-    } else if (!cause && this.#suspended) this.#shutters.take(() => this.#reopen());
-    this.changes.emit();
+  /** The shutters of the `failed` conditions close, and stay shut until no cause is left. */
+  #begin(failed: Condition[]): void {
+    const cause = this.#cause!;
+    const isNew = !this.#closed;
+    this.#count++;
+    this.#closed ??= new Set();
+    for (const shutter of failed.flatMap(({ shutters }) => shutters)) this.#closed.add(shutter);
+    for (const shutter of this.#closed) shutter.setReason(cause);
+    if (isNew) this.#tell(this.#byPerson ?? `Suspended: ${cause}`);
+    this.#report();
   }
 
-  /** It does not wait for its turn, since an opening may be slow. Only the reopening waits for it. */
-  #close(shutter: Device): void {
-    const wasOpen = shutter.shutterOrder === "open" || shutter.shutterOrder === "reopen" ||
-      shutter.shutterState === "OPEN";
-    shutter.shutterOrder = wasOpen ? "reopen" : "close";
-    const closing = driveShutter(this.hardware, shutter, false).catch((error) => {
-      if (shutter.shutterOrder !== "open") this.onUnsafe(`A suspension could not close a shutter. ${messageOf(error)}`);
-    });
-    this.#shutters.take(() => closing);
+  #lift(): void {
+    if (!this.#cause && !this.#stopping.signal.aborted) this.#closed?.forEach((one) => one.setReason(undefined));
+    this.#report();
   }
 
-  async #reopen(): Promise<void> {
-    if (this.#cause || !this.#suspended || this.#stopping.signal.aborted) return;
-    const count = this.#count;
-    const shutters = [...this.hardware.devices.values()].filter(({ shutterOrder }) => shutterOrder === "reopen");
-    const [failure] = await failuresOf(shutters.map(async (shutter) => {
-      shutter.shutterOrder = "open";
-      await driveShutter(this.hardware, shutter, true).catch((error) => {
-        if (shutter.shutterOrder === "close") return;
-        shutter.shutterOrder = "reopen";
-        throw error;
-      });
-    }));
-    if (count !== this.#count) return;
-    if (failure) {
-      const stuck = `${STUCK} ${messageOf(failure)}`;
-      if (this.#suspended !== stuck) this.log.error("hardware", this.#suspended = stuck);
-      const cancel = startTimer(
-        RETRY_MS,
-        () => (this.#stopping.signal.removeEventListener("abort", cancel), this.#update()),
-      );
-      this.#stopping.signal.addEventListener("abort", cancel);
-    } else {
-      this.#suspended = undefined;
+  #report(): void {
+    if (!this.#cause && this.#closed?.values().every(({ settled }) => settled)) {
+      this.#closed = undefined;
       this.#tell("Resumed.");
+    }
+    this.#changed.notify();
+    const { reason } = this;
+    if (reason === this.#told) return;
+    this.#told = reason;
+    if (!this.#cause && this.#closed?.values().some(({ stuck }) => stuck)) {
+      this.gate.hardware.log.error("hardware", reason!);
     }
     this.changes.emit();
   }
 
   #tell(message: string): void {
-    this.log.warn("hardware", message);
+    this.gate.hardware.log.warn("hardware", message);
     this.news.emit(message);
   }
 }

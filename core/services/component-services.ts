@@ -38,14 +38,17 @@ export function componentServices(
           onRemove: callback,
         },
       }),
-      async handle({ actor, args, extras, mode, ...callbacks }, { plugin, origin, hold, requireControl, divert }) {
+      async handle(
+        { actor, args, extras, mode, ...callbacks },
+        { plugin, origin, since, hold, requireControl, divert },
+      ) {
         const release = hold!();
         try {
           const [file, selection] = [folders.actor(plugin, actor), launcher.select(args, origin)];
           const prepared = await launcher.prepare(file, selection, origin, { mode, extras, callbacks, release });
           // The baton may have changed hands during the check.
           requireControl();
-          return divert ? await divert(prepared) : (await launcher.add(prepared)).uid;
+          return divert ? await divert(prepared) : (await launcher.add(prepared, since)).uid;
         } catch (error) {
           release();
           throw error;
@@ -83,9 +86,9 @@ export function componentServices(
     "component.call": service({
       only: "component",
       params: v.object({ name: v.string(), method: v.string(), input: v.optional(v.unknown()) }),
-      handle({ name, method, input }, { spec, origin, requireControl }) {
+      handle({ name, method, input }, { spec, origin, since, requireControl }) {
         if (spec.permissions.components.includes(name)) {
-          return components.callMethod(name, method, input, { origin, requireControl });
+          return components.callMethod(name, method, input, { origin, since, requireControl });
         }
         throw new Failure(
           "denied",

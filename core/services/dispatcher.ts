@@ -49,6 +49,6 @@ export class Dispatcher {
       );
     }
     if (control) caller.requireControl();
-    if (!(typeof afterAbort === "function" ? afterAbort(params) : afterAbort)) caller.signal.throwIfAborted();
+    if (!afterAbort) caller.signal.throwIfAborted();
   }
 }

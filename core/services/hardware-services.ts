@@ -2,22 +2,23 @@ import * as v from "valibot";
 import { type Caller, isGranted } from "../actors/caller.ts";
 import { startTimer } from "../base/async.ts";
 import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
-import { Failure, kindOf, messageOf } from "../base/errors.ts";
+import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
 import {
+  type Action,
   countOnce,
   homeMotor,
   moveDevices,
-  passingOwner,
+  openShutter,
   recalibrate,
-  setShutter,
-  stopDevice,
+  runCommand,
 } from "../hardware/actions.ts";
 import type { Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
-import type { Hardware } from "../hardware/hardware.ts";
+import type { Gate } from "../hardware/gate.ts";
 import { Movers } from "../hardware/movers.ts";
+import { stopDevice } from "../hardware/stopping.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
 
@@ -26,15 +27,29 @@ const named = ({ name }: { name: string }): string[] => [name];
 const Real = v.pipe(v.number(), v.finite());
 const Target = v.union([Real, v.string(), v.boolean()], "A target is a finite number, a text or a truth value.");
 
-/** What may take as long as an actor does. */
-const A_WEEK = 7 * 86_400;
+function authorOf({ run, plugin, origin: { user, staff, sessionid }, since }: Caller) {
+  return run?.owner ?? { label: `the component ${plugin}`, actor: plugin, user, staff, sessionid, since, brief: true };
+}
 
-export function hardwareServices(hardware: Hardware, suspension: Suspension, book: ScanBook): Services {
+export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanBook): Services {
+  const { hardware } = gate;
+
   /** An actor keeps its motors until it ends. A component has them for one call. */
-  async function owning<T>(caller: Caller, work: (owner: Owner) => Promise<T>): Promise<T> {
-    const owner = caller.run?.owner ??
-      { ...passingOwner(hardware, `the component ${caller.plugin}`, caller.origin), brief: true };
-    return await work(owner).finally(() => caller.run ?? hardware.release(owner));
+  function owning<T>(caller: Caller, work: (action: Action) => Promise<T>): Promise<T> {
+    const act = (owner: Owner, signal: AbortSignal): Promise<T> => work({ owner, signal });
+    const { run, signal } = caller;
+    return run
+      ? gate.act(run.owner, signal, (signal) => act(run.owner, signal))
+      : gate.actAs(authorOf(caller), signal, act);
+  }
+
+  /** The same for a change. One that nobody has asked for waits while the beamline is suspended. */
+  function changingAs<T>(caller: Caller, names: string[], work: (action: Action) => Promise<T>): Promise<T> {
+    return owning(caller, async (action) => {
+      const waits = caller.since < 0 && !names.every((name) => hardware.get(name).exempt);
+      if (waits) await suspension.pass(action.signal);
+      return await work(action);
+    });
   }
 
   const reading = { params: Named, devices: named, afterAbort: true };
@@ -72,7 +87,7 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
     "hardware.setPoint": service({
       ...reading,
       async handle({ name }) {
-        using movers = await Movers.open(hardware, [hardware.get(name, ["motor"])]);
+        using movers = await Movers.open(gate, [hardware.get(name, ["motor"])]);
         return (await movers.setPoints())[0];
       },
     }),
@@ -92,14 +107,15 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
       devices: ({ positions }) => Object.keys(positions),
       handle({ positions, as, ...how }, caller) {
         for (const name of as ? Object.keys(positions) : []) hardware.get(name, [as!]);
-        return owning(caller, (owner) => moveDevices(hardware, positions, { ...how, owner, signal: caller.signal }));
+        const names = Object.keys(positions);
+        return changingAs(caller, names, (action) => moveDevices(gate, positions, { ...how, ...action }));
       },
     }),
     "hardware.home": service({
       ...changing,
       params: Named,
       handle: ({ name }, caller) =>
-        owning(caller, (owner) => homeMotor(hardware, hardware.get(name, ["motor"]), { owner, signal: caller.signal })),
+        changingAs(caller, [name], (action) => homeMotor(gate, hardware.get(name, ["motor"]), action)),
     }),
     "hardware.recalibrate": service({
       ...changing,
@@ -110,11 +126,16 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
         sign: v.optional(v.picklist([1, -1])),
       }),
       handle: ({ name, ...change }, caller) =>
-        owning(caller, (owner) => recalibrate(hardware, hardware.get(name, ["motor"]), change, owner)),
+        changingAs(caller, [name], (action) => recalibrate(gate, hardware.get(name, ["motor"]), change, action)),
     }),
     "hardware.stop": service({
       ...reading,
-      handle: ({ name }, { plugin, run }) => stopDevice(hardware, hardware.get(name, ["motor"]), plugin, run?.owner),
+      handle: ({ name }, caller) =>
+        stopDevice(gate, hardware.get(name, ["motor"]), {
+          ...authorOf(caller),
+          by: caller.plugin,
+          own: caller.run?.owner,
+        }),
     }),
     "hardware.signal": service({
       ...reading,
@@ -152,18 +173,26 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
       ...reading,
       handle: async ({ name }) => (await hardware.refresh(hardware.get(name, ["shutter"]))).shutterState,
     }),
-    "hardware.setShutter": service({
+    "hardware.open": service({
       ...changing,
-      params: v.object({ name: v.string(), open: v.boolean() }),
-      afterAbort: ({ open }) => !open,
-      async handle({ name, open }, { run, origin, signal }) {
-        const shutter = hardware.get(name, ["shutter"]);
-        if (open && run && suspension.guards(shutter)) await suspension.checkpoint(signal);
-        await setShutter(hardware, shutter, open, origin, open ? signal : undefined).catch((error) => {
+      params: Named,
+      handle: ({ name }, caller) =>
+        changingAs(caller, [name], async (action) => {
+          const shutter = hardware.get(name, ["shutter"]);
+          if (caller.run && suspension.guards(shutter)) await suspension.pass(action.signal);
+          // A person who is behind a component's route is told at once.
+          await openShutter(gate, shutter, action, caller.run !== undefined || caller.since < 0);
+        }),
+    }),
+    "hardware.close": service({
+      ...changing,
+      params: Named,
+      afterAbort: true,
+      async handle({ name }, caller) {
+        const shutter = gate.shutters.get(hardware.get(name, ["shutter"]))!;
+        await owning(caller, ({ owner }) => shutter.close(owner)).catch((error) => {
           // An aborted actor's own error is not heard any more.
-          if (!open && signal.aborted && kindOf(error) !== "denied") {
-            run?.owner.onUnsafe(`A shutter may still be open. ${messageOf(error)}`);
-          }
+          if (caller.signal.aborted) caller.run?.owner.onUnsafe(`A shutter may still be open. ${messageOf(error)}`);
           throw error;
         });
       },
@@ -175,29 +204,22 @@ export function hardwareServices(hardware: Hardware, suspension: Suspension, boo
       handle: ({ name, seconds }, caller) =>
         owning(
           caller,
-          (owner) => countOnce(hardware, hardware.get(name, DETECTOR_TYPES), seconds, owner, caller.signal),
+          ({ owner }) => countOnce(gate, hardware.get(name, DETECTOR_TYPES), seconds, owner, caller.signal),
         ),
     }),
     "hardware.call": service({
       ...changing,
       params: v.object({ name: v.string(), command: v.string(), args: v.array(v.unknown()) }),
-      async handle({ name, command, args }, { run, origin, signal }) {
-        const device = hardware.get(name);
-        hardware.checkRight([device], origin);
-        using link = await hardware.link(device);
-        if (!device.inputs) await link.connect(device);
-        hardware.checkCommand(device, command);
+      handle({ name, command, args }, caller) {
+        const { run, origin } = caller;
         function startedScan(key: unknown): void {
           if (!run || run.held.disposed) return;
           const onFound = ({ scanid, filename, entry }: ScanRecord): unknown =>
             run.item.scans.push({ scanid, filename, entry });
           run.held.defer(book.adopt(String(key), { item: run.item.uid, sessionid: origin.sessionid }, onFound));
         }
-        const params = { command, args, startedScan, print: (text: unknown) => run?.print(String(text)) };
-        return await link.call(device, "driver.command", params, {
-          signal,
-          extraSeconds: device.config.move_timeout ?? A_WEEK,
-        });
+        const call = { command, args, startedScan, print: (text: unknown) => run?.print(String(text)) };
+        return changingAs(caller, [name], (action) => runCommand(gate, hardware.get(name), call, action));
       },
     }),
   };

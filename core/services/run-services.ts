@@ -55,7 +55,7 @@ export function runServices(
     "run.checkpoint": service({
       only: "actor",
       params: v.unknown(),
-      handle: async (_params, { signal }) => void await suspension.checkpoint(signal),
+      handle: (_params, { signal }) => suspension.pass(signal),
     }),
     "run.begin": service({
       only: "actor",

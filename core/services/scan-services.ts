@@ -47,7 +47,7 @@ export function scanServices(
   collections: DataCollections,
   hostFor: HostFor,
 ): Services {
-  const { book, hardware } = parts;
+  const { book, hardware, gate } = parts;
 
   function onStart(scan: LiveScan, caller: Caller): void {
     const run = caller.run!;
@@ -76,6 +76,19 @@ export function scanServices(
     };
   }
 
+  /** Makes a scan. All that it does to a device is one record. */
+  function make(
+    caller: Caller,
+    gather: RemoteFunction | undefined,
+    scan: (context: ScanContext) => Promise<ScanRecord>,
+  ) {
+    const context = contextOf(caller, gather);
+    return gate.changes.asOne(context.owner, async (identify) => {
+      const onStart = (live: LiveScan): void => (identify(live.record.scanid), context.onStart(live));
+      return summaryOf(await scan({ ...context, onStart }));
+    });
+  }
+
   /** An actor may always read the scans that it made. */
   function readable(scanid: number, caller: Caller): ScanRecord {
     if (caller.run?.item.scans.some((own) => own.scanid === scanid)) return book.get(scanid);
@@ -90,22 +103,21 @@ export function scanServices(
       ...making,
       params: v.object({ request: StepRequest, gather, hooks: v.optional(Hooks, {}) }),
       devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
-      handle: async ({ request, gather, hooks }, caller) =>
-        summaryOf(await stepScan(parts, contextOf(caller, gather), request, hooks)),
+      handle: ({ request, gather, hooks }, caller) =>
+        make(caller, gather, (context) => stepScan(parts, context, request, hooks)),
     }),
     "scans.fly": service({
       ...making,
       params: v.object({ request: FlyRequest, gather }),
       devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
-      handle: async ({ request, gather }, caller) =>
-        summaryOf(await flyScan(parts, contextOf(caller, gather), request)),
+      handle: ({ request, gather }, caller) => make(caller, gather, (context) => flyScan(parts, context, request)),
     }),
     "scans.custom": service({
       ...making,
       params: v.object({ request: CustomRequest, gather, body: Callable }),
       devices: ({ request }) => hardware.detectorNames(request.detectors),
-      handle: async ({ request, gather, body }, caller) =>
-        summaryOf(await customScan(parts, contextOf(caller, gather), request, body)),
+      handle: ({ request, gather, body }, caller) =>
+        make(caller, gather, (context) => customScan(parts, context, request, body)),
     }),
     "scans.sequence": service({
       ...making,

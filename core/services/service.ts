@@ -13,7 +13,7 @@ export interface Service<Params = unknown> {
   control?: boolean;
   only?: "actor" | "component";
   /** It is allowed after an abort, because it makes things safer or only reads. */
-  afterAbort?: boolean | ((params: Params) => boolean);
+  afterAbort?: boolean;
   /** An actor must not end while it is under way. */
   awaited?: boolean;
   handle(params: Params, caller: Caller): unknown;

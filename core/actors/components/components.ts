@@ -19,7 +19,7 @@ const IDLE_MS = 20_000;
 const LOADING_AT_ONCE = 4;
 
 /** Who is behind a call into a component. */
-export type Asker = Pick<Caller, "origin" | "requireControl" | "divert">;
+export type Asker = Pick<Caller, "origin" | "since" | "requireControl" | "divert">;
 
 /** A component, loaded and held at one version. */
 export interface Loaded extends Disposable {
@@ -176,7 +176,7 @@ export class Components {
       }
       if (this.remembered.get(name)?.version !== version) this.remembered.set(name, { version, description });
       if (description.hasSetup && this.#running) {
-        await this.#call(folder, sandbox, "component.setup", {}, { origin: AGENT, requireControl() {} });
+        await this.#call(folder, sandbox, "component.setup", {}, { origin: AGENT, since: -1, requireControl() {} });
       }
       return description;
     } catch (error) {

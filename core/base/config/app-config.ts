@@ -30,6 +30,8 @@ const Broker = v.pipe(
 
 const Real = v.optional(v.pipe(v.number(), v.finite()));
 
+const Days = v.optional(v.pipe(v.number(), v.finite(), v.minValue(1, "Keep them for a day at least.")));
+
 /** When scans must wait. A signal that is offline or at fault counts as failed too. */
 const SuspendRule = v.pipe(
   v.strictObject({
@@ -109,6 +111,8 @@ export const AppConfig = v.strictObject({
     port: v.optional(Port, 8080),
     tls: v.nullish(v.strictObject({ cert: v.string(), key: v.string() })),
   }),
+  /** Without a key, those records are kept for ever. */
+  retention: section({ changes_days: Days, audit_days: Days, results_days: Days }),
   access: section({
     login_hours: v.optional(Positive, 12),
     baton_request_seconds: v.optional(Positive, 30),

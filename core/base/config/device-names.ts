@@ -67,6 +67,21 @@ function controllerProblems({ controllers }: HardwareConfig, types: Map<string, 
   return problems;
 }
 
+function interlockProblems({ interlocks }: HardwareConfig, types: Map<string, DeviceType>): Problem[] {
+  return Object.entries(interlocks).flatMap(([rule, { forbid }]) =>
+    Object.entries(forbid).flatMap(([name, { equals }]) => {
+      const path = ["interlocks", rule, "forbid", name];
+      if (types.get(name) === "shutter" && equals !== "OPEN" && equals !== "CLOSED") {
+        return [{ path, message: "A shutter equals OPEN or CLOSED." }];
+      }
+      if (types.get(name) === "motor" && equals !== undefined && typeof equals !== "number") {
+        return [{ path, message: "A motor's position is a number." }];
+      }
+      return checkName(types, path, name, [...VALUE_TYPES, "shutter"]);
+    })
+  );
+}
+
 export function deviceProblems(config: HardwareConfig): Problem[] {
   const types = typesOf(config);
   const lists = (key: "groups" | "detector_groups", wanted?: readonly DeviceType[]): Problem[] =>
@@ -86,6 +101,8 @@ export function deviceProblems(config: HardwareConfig): Problem[] {
       message: `detector_groups has no ${quote(chosen)}. ${suggest(chosen, groups)}`,
     }],
     ...config.staff_only.flatMap((name, index) => checkName(types, ["staff_only", index], name)),
+    ...config.stop_exempt.flatMap((name, index) => checkName(types, ["stop_exempt", index], name, ["signal"])),
+    ...interlockProblems(config, types),
     ...Object.entries(config.encoders).flatMap(([motor, encoder]) => [
       ...checkName(types, ["encoders", motor], motor, ["motor"]),
       ...checkName(types, ["encoders", motor], encoder, ["counter"]),

@@ -53,6 +53,27 @@ const ControllerConfig = v.strictObject({
 });
 export type ControllerConfig = v.InferOutput<typeof ControllerConfig>;
 
+const Bound = v.optional(v.pipe(v.number(), v.finite()));
+
+const Condition = v.pipe(
+  v.strictObject({ above: Bound, below: Bound, equals: v.optional(v.union([v.number(), v.string(), v.boolean()])) }),
+  v.check(
+    ({ above, below, equals }) => (equals === undefined) !== ((above ?? below) === undefined),
+    "Give above, below or both, or else equals.",
+  ),
+  v.check(
+    ({ above = -Infinity, below = Infinity }) => above < below,
+    "No value is both above and below these. To forbid both ends, write two rules.",
+  ),
+);
+export type Condition = v.InferOutput<typeof Condition>;
+
+/** It forbids that all of its conditions hold at once. */
+const Interlock = v.strictObject({
+  forbid: v.pipe(recordOf(v.string(), Condition), v.minEntries(1, "Name at least one device.")),
+  reason: v.pipe(v.string(), v.nonEmpty("Say what would happen, for whoever is refused."), v.maxLength(1000)),
+});
+
 /** `config/hardware.yml` */
 export const HardwareConfig = v.strictObject({
   controllers: v.nullish(recordOf(PlainName, ControllerConfig), {}),
@@ -60,6 +81,9 @@ export const HardwareConfig = v.strictObject({
   detector_groups: v.nullish(recordOf(PlainName, v.array(v.string())), {}),
   default_detector_group: v.optional(v.string()),
   staff_only: list(v.string()),
+  /** The signals that Stop leaves to ramp on. */
+  stop_exempt: list(v.string()),
+  interlocks: v.nullish(recordOf(PlainName, Interlock), {}),
   /** The counter that gives a motor's position in a fly scan, by motor. */
   encoders: v.nullish(recordOf(v.string(), v.string()), {}),
 });

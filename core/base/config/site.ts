@@ -40,7 +40,7 @@ export function readConfigFile(root: string, name: string, previous?: YamlFile):
 
 function withoutCalculations(hardware: HardwareConfig): HardwareConfig {
   const real = Object.entries(hardware.controllers).filter(([, { inputs }]) => !inputs);
-  return { ...hardware, controllers: Object.fromEntries(real) };
+  return { ...hardware, controllers: Object.fromEntries(real), interlocks: {} };
 }
 
 /**

@@ -147,4 +147,17 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX documents_by_proposal ON scan_documents (lower(body ->> '$.id.proposal')) WHERE json_valid(body);
   CREATE INDEX suspensions_by_time ON audit (time) WHERE action = 'suspension';
   `,
+  // 7: what was done to each device.
+  `
+  CREATE TABLE changes (
+    id INTEGER PRIMARY KEY,
+    device TEXT NOT NULL,
+    time REAL NOT NULL,
+    sessionid INTEGER,
+    outcome TEXT NOT NULL,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX changes_by_device ON changes (device, id, sessionid);
+  CREATE INDEX changes_running ON changes (id) WHERE outcome = 'running';
+  `,
 ];

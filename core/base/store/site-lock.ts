@@ -1,4 +1,4 @@
-import { Failure } from "../errors.ts";
+import { Failure, messageOf } from "../errors.ts";
 import { makeFolder, replaceFile, unlessAbsent } from "../files.ts";
 import { dirname, join } from "../path.ts";
 
@@ -37,6 +37,8 @@ export class SiteLock {
     const file = held.use(Deno.openSync(join(state, "agent.lock"), { create: true, write: true }));
     if (!file.tryLockSync(true)) return undefined;
     const lock = new SiteLock(held.move(), state, file.statSync().ino);
+    // An address that a killed agent has left must not pass for ours, and removing it needs no room.
+    unlessAbsent(() => Deno.removeSync(join(state, "agent.json")));
     lock.announce({});
     return lock;
   }
@@ -64,8 +66,14 @@ export class SiteLock {
     return text ? JSON.parse(text) : undefined;
   }
 
-  announce(address: Omit<AgentAddress, "version" | "pid">): void {
-    replaceFile(join(this.state, "agent.json"), JSON.stringify({ version: 1, pid: Deno.pid, ...address }), 0o600);
+  /** Gives the reason if it cannot. A full disk must not keep an agent from making the hardware safe. */
+  announce(address: Omit<AgentAddress, "version" | "pid">): string | undefined {
+    const path = join(this.state, "agent.json");
+    try {
+      replaceFile(path, JSON.stringify({ version: 1, pid: Deno.pid, ...address }), 0o600);
+    } catch (error) {
+      return `Commands will not find this agent, since ${path} cannot be written: ${messageOf(error)}`;
+    }
   }
 
   release(): void {

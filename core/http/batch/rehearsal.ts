@@ -54,9 +54,14 @@ export class Rehearsal implements AsyncDisposable {
     }
     const start = clock.now;
     record.restart();
-    const prepared = await prepareSubmission(agent, { origin, requireControl() {} }, { component, name }, values);
+    const prepared = await prepareSubmission(
+      agent,
+      { origin, since: 0, requireControl() {} },
+      { component, name },
+      values,
+    );
     agent.queue.setRunning(true);
-    const { uid } = await agent.launcher.add(prepared);
+    const { uid } = await agent.launcher.add(prepared, 0);
     const late = new Failure("failed", `Its dry run had not ended after ${ROW_SECONDS} s. Queue it by itself.`);
     const cancel = startTimer(ROW_SECONDS * 1000, () => agent.queue.abortFor(late, uid));
     const { error } = await agent.queue.ended(uid, signal).finally(cancel);

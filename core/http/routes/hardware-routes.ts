@@ -1,28 +1,21 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
-import { failuresOf } from "../../base/async.ts";
+import { stopEverything } from "../../agent/stop.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
-import { allRows } from "../../base/listing.ts";
+import { allRows, PAGING } from "../../base/listing.ts";
 import { DETECTOR_TYPES, DEVICE_TYPES, type DeviceType, VALUE_TYPES } from "../../base/config/hardware-config.ts";
 import { readTyped } from "../../base/typing.ts";
-import {
-  homeMotor,
-  moveDevices,
-  passingOwner,
-  recalibrate,
-  setShutter,
-  type SingleMove,
-  stopDevice,
-} from "../../hardware/actions.ts";
+import { type Action, homeMotor, moveDevices, openShutter, recalibrate } from "../../hardware/actions.ts";
+import { ChangeRow } from "../../hardware/changes.ts";
 import { toPoints } from "../../hardware/detector-channels.ts";
 import { deviceView } from "../../hardware/device-view.ts";
 import type { Device } from "../../hardware/device.ts";
 import { SignalValue } from "../../hardware/driver-answers.ts";
+import { stopDevice } from "../../hardware/stopping.ts";
 import { bytesOf } from "../../model/dtype.ts";
-import type { Origin } from "../../people/access/origin.ts";
 import { maySee } from "../../people/records/scope.ts";
 import { respond } from "../responses.ts";
-import { Anything, Message, type Route, route, rowsOf, Wait } from "../route.ts";
+import { Anything, type Identity, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const DeviceView = v.object({
   id: v.string(),
@@ -59,13 +52,18 @@ function numberFor(motor: Device, given: SignalValue | null | undefined): number
   throw new Failure("invalid", `${motor.name} takes a number as \`value\`.`);
 }
 
-export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Route[] {
+export function hardwareRoutes(agent: Agent): Route[] {
+  const { hardware, gate, site, baton, log } = agent;
+
   /** Answers when the action has been accepted, or with `wait` when it has ended. */
-  async function act(origin: Origin, wait: boolean, action: (options: SingleMove) => Promise<void>): Promise<void> {
-    const owner = passingOwner(hardware, `a move by ${origin.user}`, origin);
+  async function act({ origin, since }: Identity, wait: boolean, action: (options: Action) => Promise<void>) {
+    const { user, staff, sessionid } = origin;
     const accepted = Promise.withResolvers<void>();
-    const options = { owner, signal: new AbortController().signal, onAccepted: accepted.resolve };
-    const acting = action(options).finally(() => hardware.release(owner));
+    const acting = gate.actAs(
+      { label: `a move by ${user}`, user, staff, sessionid, since },
+      undefined,
+      (owner, signal) => action({ owner, signal, onAccepted: accepted.resolve }),
+    );
     await (wait ? acting : Promise.race([accepted.promise, acting]));
     acting.catch((error) => kindOf(error) === "aborted" || log.error("hardware", messageOf(error)));
   }
@@ -110,7 +108,8 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
     route({
       method: "post",
       path: "/api/hardware/:id",
-      summary: "Move, home, zero or stop a motor, or open or close a shutter. All but `stop` need the baton",
+      summary:
+        "Move, home, zero or stop a motor, or open or close a shutter. All but `stop` and `close` need the baton",
       access: "user",
       urgent: true,
       params: ById,
@@ -121,24 +120,27 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
         velocity: v.optional(v.pipe(v.number(), v.finite(), v.gtValue(0), v.description("For this move alone"))),
       }),
       output: DeviceView,
-      async handle({ params: { id }, body: { function: action, value, velocity }, query: { wait }, client, origin }) {
-        if (action !== "stop") baton.require(client);
+      async handle(call) {
+        const { params: { id }, body: { function: action, value, velocity }, query: { wait }, client, origin } = call;
+        const { user, sessionid } = origin;
+        if (action !== "stop" && action !== "close") baton.require(client);
         const device = typed(
           id,
           action === "open" || action === "close" ? ["shutter"] : action === "stop" ? VALUE_TYPES : ["motor"],
         );
-        if (action === "stop") await stopDevice(hardware, device, origin.user);
-        else if (device.type === "shutter") await setShutter(hardware, device, action === "open", origin);
-        else if (action === "home") await act(origin, wait, (options) => homeMotor(hardware, device, options));
+        if (action === "stop") await stopDevice(gate, device, { by: user, user, sessionid });
+        else if (action === "open") await act(call, true, (options) => openShutter(gate, device, options, false));
+        else if (action === "close") await act(call, true, ({ owner }) => gate.shutters.get(device)!.close(owner));
+        else if (action === "home") await act(call, wait, (options) => homeMotor(gate, device, options));
         else {
           const position = numberFor(device, value);
           await act(
-            origin,
+            call,
             wait,
             (options) =>
               action === "set_position"
-                ? recalibrate(hardware, device, { position }, options.owner)
-                : moveDevices(hardware, { [id]: position }, { ...options, velocity, relative: action === "rmove" }),
+                ? recalibrate(gate, device, { position }, options)
+                : moveDevices(gate, { [id]: position }, { ...options, velocity, relative: action === "rmove" }),
           );
         }
         return deviceView(device);
@@ -153,20 +155,31 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
       query: Wait,
       body: v.object({ property: v.picklist(["position", "value", "offset", "sign"]), value: Given }),
       output: DeviceView,
-      async handle({ params: { id }, body: { property, value: given }, query: { wait }, origin }) {
+      async handle(call) {
+        const { params: { id }, body: { property, value: given }, query: { wait } } = call;
         const device = typed(id, [property === "value" ? "signal" : "motor"]);
         const value = property === "value" ? valueFor(device, given) : numberFor(device, given);
         if (property === "sign" && value !== 1 && value !== -1) throw new Failure("invalid", "A sign is 1 or -1.");
         await act(
-          origin,
+          call,
           wait,
           (options) =>
             property === "offset" || property === "sign"
-              ? recalibrate(hardware, device, { [property]: value }, options.owner)
-              : moveDevices(hardware, { [id]: value }, options),
+              ? recalibrate(gate, device, { [property]: value }, options)
+              : moveDevices(gate, { [id]: value }, options),
         );
         return deviceView(device);
       },
+    }),
+    route({
+      method: "get",
+      path: "/api/hardware/:id/changes",
+      summary: "What was done to a device in your beamline sessions, newest first",
+      access: "user",
+      params: ById,
+      query: v.object(PAGING),
+      output: rowsOf(ChangeRow),
+      handle: ({ params, origin, query }) => gate.changes.list(hardware.get(params.id), origin, query),
     }),
     route({
       method: "get",
@@ -196,22 +209,11 @@ export function hardwareRoutes({ hardware, site, baton, queue, log }: Agent): Ro
     route({
       method: "post",
       path: "/api/stop",
-      summary: "Stop everything: pause the queue, abort every actor, and stop every motor",
+      summary: "Stop everything: pause the queue, abort every actor, stop every motor and hold every ramp",
       access: "user",
       urgent: true,
       output: Message,
-      async handle({ origin }) {
-        queue.pause();
-        queue.abort(origin.user);
-        const real = [...hardware.devices.values()].filter(({ type, inputs }) => VALUE_TYPES.includes(type) && !inputs);
-        const failures = await failuresOf(real.map((device) => stopDevice(hardware, device, origin.user)));
-        if (failures.length) {
-          const message = `Not every motor could be stopped. ${failures.map(messageOf).join(" ")}`;
-          log.error("hardware", message);
-          throw new Failure("unavailable", message);
-        }
-        return { message: "Everything is stopped." };
-      },
+      handle: async ({ origin }) => ({ message: await stopEverything(agent, origin) }),
     }),
   ];
 }

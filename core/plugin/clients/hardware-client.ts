@@ -123,8 +123,8 @@ export function hardwareOf(host: Host): Hardware {
     call: async (name, command, ...args) => await host("hardware.call", { name, command, args }),
     shutter: (name) => ({
       state: async () => await host("hardware.shutter", { name }),
-      open: async () => await host("hardware.setShutter", { name, open: true }),
-      close: async () => await host("hardware.setShutter", { name, open: false }),
+      open: async () => await host("hardware.open", { name }),
+      close: async () => await host("hardware.close", { name }),
     }),
     detector: (name) => ({ acquire: async (seconds) => await host("hardware.acquire", { name, seconds }) }),
   };

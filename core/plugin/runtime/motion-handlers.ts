@@ -9,7 +9,7 @@ import type { DetectorDriver, MotorDriver, ShutterDriver, SignalDriver, SignalVa
 export type AnyDevice = MotorDriver & DetectorDriver & ShutterDriver & SignalDriver;
 
 /** For how long, and how often, a motor is looked at whose move was stopped and has not ended. */
-const STRAGGLER = { ms: 60_000, everyMs: 25 };
+const STRAGGLER = { ms: 60_000, everyMs: 25, awaitedMs: 1000 };
 
 /** With the moment of the reading, from which a fly scan works out where the motor was. */
 export async function readMotor(motor: MotorDriver): Promise<unknown> {
@@ -21,8 +21,9 @@ export async function readMotor(motor: MotorDriver): Promise<unknown> {
 export function motionHandlers(
   device: (name: string) => AnyDevice,
 ): Record<string, (call: never, signal: AbortSignal) => unknown> {
-  /** The last move of each motor, and the last opening of each shutter, until it has ended. */
+  /** The last move of each motor, opening of each shutter and set of each signal, until it has ended. */
   const underWay = new Map<string, Promise<unknown>>();
+  const lastSet = new Map<string, Promise<unknown>>();
 
   async function track(name: string, command: () => unknown): Promise<void> {
     const work = Promise.try(command);
@@ -40,6 +41,24 @@ export function motionHandlers(
     }
   }
 
+  async function hold(signal: SignalDriver, aborted: AbortSignal): Promise<void> {
+    if (signal.stop) return await signal.stop();
+    const reading = await signal.read();
+    await signal.set!(typeof reading === "object" ? reading.value : reading, aborted);
+  }
+
+  /** A slow driver may send its value only after the hold. */
+  async function holdStraggler(name: string, set: Promise<unknown>): Promise<void> {
+    await Promise.allSettled([set]);
+    if (lastSet.get(name) === set) await hold(device(name), new AbortController().signal);
+  }
+
+  /** Gives a straggler a moment, so that the answer to a stop does not come just before the device sets off. */
+  async function follow(name: string, straggler: Promise<void>): Promise<void> {
+    straggler.catch((error) => console.warn(`${name}, after its stop: ${messageOf(error)}`));
+    await endsWithin(STRAGGLER.awaitedMs, straggler);
+  }
+
   return {
     async "driver.move"({ name, target }: { name: string; target?: number }, signal) {
       const motor = device(name);
@@ -49,10 +68,12 @@ export function motionHandlers(
     async "driver.stop"({ name }: { name: string }) {
       const motor = device(name);
       const move = underWay.get(name);
-      if (move) {
-        stopStraggler(name, motor, move).catch((error) => console.warn(`${name}, after its stop: ${messageOf(error)}`));
-      }
-      await motor.stop();
+      await Promise.all([motor.stop(), move && follow(name, stopStraggler(name, motor, move))]);
+    },
+    async "driver.hold"({ name }: { name: string }, signal) {
+      const set = underWay.get(name);
+      await hold(device(name), signal);
+      if (set) await follow(name, holdStraggler(name, set));
     },
     async "driver.set"({ name, open }: { name: string; open: boolean }, signal) {
       const shutter: ShutterDriver = device(name);
@@ -64,8 +85,11 @@ export function motionHandlers(
       await Promise.allSettled([opening]);
       if (!underWay.has(name)) await device(name).set(false, signal);
     },
-    "driver.setValue": async ({ name, value }: { name: string; value: SignalValue }, signal) =>
-      void await (device(name) as SignalDriver).set!(value, signal),
+    async "driver.setValue"({ name, value }: { name: string; value: SignalValue }, signal) {
+      const setting = track(name, () => (device(name) as SignalDriver).set!(value, signal));
+      lastSet.set(name, underWay.get(name)!);
+      await setting;
+    },
     "driver.setVelocity": async ({ name, velocity }: { name: string; velocity: number }) =>
       void await device(name).setVelocity!(velocity),
     "driver.setPosition": async ({ name, position }: { name: string; position: number }) =>
