@@ -1,11 +1,20 @@
 // Hardware that lives in the test's process. It outlasts an agent, and the test knows what is true of it.
 import h5wasm from "h5wasm/node";
 import { dirname } from "node:path";
+import { until } from "../support/basics.ts";
 import { actor, makeSite } from "../support/site.ts";
 
 await h5wasm.ready;
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Repeats `check` until it does not throw. If it never comes to that, its last complaint is the failure. */
+export async function eventually(check, seconds = 20) {
+  let complaint;
+  const passes = () => Promise.try(check).then(() => true, (error) => void (complaint = error));
+  await until(passes, "", seconds).catch(() => Promise.reject(complaint));
+}
+
 export const VELOCITY = 200;
 const FRAMES_PER_FILE = 3;
 
@@ -37,6 +46,7 @@ export default defineDriver({
   options: v.object({ url: v.string() }),
   motor: kind((call) => calls(call, "read", "move", "stop", "setVelocity")),
   shutter: kind((call) => calls(call, "read", "set")),
+  signal: kind((call, { stops }) => calls(call, "read", "set", ...stops ? ["stop"] : [])),
   counter: detector,
   mca: detector,
   camera: detector,
@@ -88,6 +98,43 @@ class Shutter {
   open = false;
   read = () => this.open ? "OPEN" : "CLOSED";
   set = (open) => void (this.open = open);
+}
+
+/** It takes a value at once, and then ramps there by `rate` a second. Only with `stops` has its driver a `stop`. */
+class Signal {
+  #from;
+  #began;
+
+  constructor(usual, { rate = Infinity, stops = false } = {}) {
+    Object.assign(this, { usual, rate, stops });
+    this.value = usual;
+  }
+
+  get value() {
+    const way = this.target - this.#from;
+    const covered = this.rate * (performance.now() - this.#began) / 1000;
+    return covered < Math.abs(way) ? this.#from + Math.sign(way) * covered : this.target;
+  }
+
+  set value(value) {
+    this.#from = this.target = value;
+  }
+
+  connect() {
+    return { stops: this.stops };
+  }
+
+  read() {
+    return this.value;
+  }
+
+  set(target) {
+    [this.#from, this.#began, this.target] = [this.value, performance.now(), target];
+  }
+
+  stop() {
+    this.set(this.value);
+  }
 }
 
 /** Each count gives a number of its own, under which `rig.counts` has what was true then. */
@@ -167,6 +214,13 @@ export class Rig {
     diode1: new Detector(this, []),
     mca1: new Detector(this, [8]),
     cam1: new Detector(this, [2, 2], true),
+    // A site has these only if it lists them in `more`.
+    top: new Motor(),
+    bottom: new Motor(),
+    ring: new Signal(200),
+    oven: new Signal(500, { rate: 2 }),
+    heater: new Signal(500, { rate: 2 }),
+    magnet: new Signal(500, { rate: 2, stops: true }),
   };
   #closing = Promise.withResolvers();
   #server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => this.#answer(request));
@@ -187,16 +241,26 @@ export class Rig {
     return this.calls.filter((call) => call.name === name).map(({ value }) => value);
   }
 
-  /** Keeps the next such call waiting. `reached` resolves when it has come, and `release` lets it go on. */
-  hold(name) {
+  /** Resolves when `count` more such calls have come. */
+  async heard(name, count = 1) {
+    const before = this.valuesOf(name).length;
+    await until(() => this.valuesOf(name).length >= before + count, `${count} more of ${name}`);
+  }
+
+  /**
+   * Keeps the next such call waiting, once `skip` have passed, or with `all` each one from then on. `reached` resolves
+   * when it has come. `release` lets it go on, and so does disposing of the hold.
+   */
+  hold(name, { skip = 0, all = false } = {}) {
     const [reached, released] = [Promise.withResolvers(), Promise.withResolvers()];
     this.instead[name] = async (proceed) => {
-      delete this.instead[name];
+      if (skip-- > 0) return proceed();
+      if (!all) delete this.instead[name];
       reached.resolve();
       await released.promise;
       return proceed();
     };
-    return { reached: reached.promise, release: released.resolve };
+    return { reached: reached.promise, release: released.resolve, [Symbol.dispose]: () => released.resolve() };
   }
 
   reset() {
@@ -205,6 +269,7 @@ export class Rig {
     for (const device of Object.values(this.devices)) {
       device.stop?.();
       if (device instanceof Motor) Object.assign(device, { at: 0, velocity: VELOCITY, endless: false, error: () => 0 });
+      else if (device instanceof Signal) device.value = device.usual;
       else Object.assign(device, { armed: false, open: false });
     }
   }
@@ -229,6 +294,24 @@ export class Rig {
     }
   }
 }
+
+/** For `more`: two blades, and the gap between them. It ends the rig's own devices. */
+export const SLITS = `      top: { type: motor, unit: mm }
+      bottom: { type: motor, unit: mm }
+  slits:
+    driver: slits
+    inputs: { high: top, low: bottom }
+    devices:
+      vgap: { type: motor, output: gap, limits: [0, 3] }
+      voffset: { type: motor, output: offset }
+`;
+
+/** An actor that runs its `code`, and its `after` as the clean-up. */
+export const ERRAND = actor(
+  "await eval(`(async () => { ${args.code} })()`);",
+  `schema: v.object({ code: v.string(), after: v.optional(v.string(), "") }),
+  after: ({ args, hardware }) => eval("(async () => {" + args.after + "})()"),`,
+);
 
 /** A site on the rig, whose actor `script` runs the `code` that it is given. `seconds` is the patience with a device. */
 export function siteOn(rig, { seconds, more = "", files } = {}) {
@@ -266,6 +349,7 @@ export function stepsOn(t, rig, agentNow) {
       await agent.delete("/queue");
       const { current } = await agent.get("/queue");
       if (current) await agent.post("/queue/kill").then(() => agent.ended(current.uid));
+      if ((await agent.get("/queue")).suspended) await agent.post("/queue/resume", { force: true });
       await agent.put("/queue", { state: true });
       rig.reset();
       await body();
