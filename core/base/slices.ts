@@ -1,5 +1,4 @@
 // Long work on the agent's thread is done in slices, so that a Stop which arrives meanwhile is served between two.
-import { setImmediate } from "node:timers/promises";
 
 const SLICE_MS = 2;
 
@@ -9,7 +8,7 @@ export class Slices {
   /** Await it often. It lets other work in once the present slice is used up. */
   pause(): Promise<void> | undefined {
     if (performance.now() - this.#began < SLICE_MS) return undefined;
-    return setImmediate().then(() => void (this.#began = performance.now()));
+    return new Promise((resolve) => setImmediate(resolve)).then(() => void (this.#began = performance.now()));
   }
 }
 

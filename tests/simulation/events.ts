@@ -1,0 +1,75 @@
+// What may happen in a night. Each event comes `after` so many milliseconds.
+import * as fc from "fast-check";
+
+const pick = fc.constantFrom;
+const event = (type, fields = {}) => fc.record({ type: fc.constant(type), ...fields }, { noNullPrototype: true });
+
+const PLACES = { x: [0, 2, 4, 6, 7, -3, 11], y: [1, 3, -1, -2, 0, 9], gap: [2, 1, 0, 0.5, 2.8, 3] };
+const axis = (make) =>
+  fc.oneof(...Object.entries(PLACES).map(([motor, places]) => make(fc.constant(motor), pick(...places))));
+const object = (fields) => fc.record(fields, { noNullPrototype: true });
+
+const counting = { count_time: pick(0.1, 0.2), shutter: pick(true, true, false) };
+const line = axis((motor, place) => object({ motor, start: place, stop: place, intervals: pick(2, 3), ...counting }));
+const mesh = object({
+  ...{ motor1: pick("x"), start1: pick(0, 4), stop1: pick(2, 6), intervals1: pick(2) },
+  ...{ motor2: pick("y"), start2: pick(1, -1), stop2: pick(2), intervals2: pick(1), backnforth: fc.boolean() },
+  ...counting,
+});
+const targets = object({ x: pick(...PLACES.x), y: pick(...PLACES.y), cryo: pick(250, 450) });
+
+const run = (actor, args) => event("run", { actor: pick(actor), args, mode: pick("next", "next", "append", "beside") });
+
+const RUNS = [
+  [4, run("ascan", line)],
+  [2, run("flyscan", line)],
+  [
+    1,
+    run(
+      "dscan",
+      axis((motor) => object({ motor, start: pick(-0.5), stop: pick(0.5), intervals: pick(2), ...counting })),
+    ),
+  ],
+  [1, run("amesh", mesh)],
+  [1, run("flymesh", mesh)],
+  [1, run("ct", object(counting))],
+  [1, run("timescan", object({ duration: pick(0.6), ...counting }))],
+  [1, run("tomo", object({ out_by: pick(2, 7) }))],
+  [1, run("move", object({ targets }))],
+  [2, run("expose", object({ seconds: pick(0, 0.3), closes: pick(true, true, false) }))],
+];
+
+const DEVICES = ["shutter", "x", "y", "top", "cryo", "diode"];
+
+const OTHERS = [
+  [4, axis((motor, to) => event("move", { motor, to, velocity: pick(0, 5) }))],
+  [2, event("set", { to: pick(450, 250, 500) })],
+  [1, event("zero", { motor: pick("x", "y"), shift: pick(3, -3) })],
+  [2, event("open")],
+  [2, event("close")],
+  [6, event("dip", { ms: pick(300, 1000), to: pick(0, 100), through: pick(200, 150) })],
+  [1, event("suspend")],
+  [1, event("resume")],
+  [2, event("abort", { which: pick("beside", "current", "all") })],
+  [3, event("stop")],
+  [1, event("stop one", { device: pick("x", "y", "gap", "cryo") })],
+  [2, event("start")],
+  [2, event("rack", { open: fc.boolean() })],
+  [1, event("pushed", { motor: pick("x", "y"), to: pick(-1, 6, 1) })],
+  [2, event("slow", { device: pick(...DEVICES, "store"), by: pick(60, 300), ms: pick(1000, 3000) })],
+  [1, event("refusing", { device: pick(...DEVICES, "store"), ms: pick(300, 2000) })],
+  [1, event("lost", { device: pick(...DEVICES, "ring"), ms: pick(300, 2000) })],
+  [1, event("restart", { ms: pick(0, 500) })],
+];
+
+const anyEvent = fc.oneof(...[...RUNS, ...OTHERS].map(([weight, arbitrary]) => ({ weight, arbitrary })));
+
+export const NIGHTS = fc.noBias(object({
+  shutterMs: pick(0, 100, 600),
+  ringPushes: fc.boolean(),
+  withLoop: pick(false, false, true),
+  events: fc.array(
+    fc.tuple(pick(0, 3, 10, 40, 100, 200, 350, 700, 1500), anyEvent).map(([after, event]) => ({ after, ...event })),
+    { maxLength: 14, size: "max" },
+  ),
+}));

@@ -1,0 +1,23 @@
+// `deno task simulate [COUNT] [FIRST_SEED]`: plays random nights, and prints the shortest one that breaks a promise.
+import { simulate } from "./seeds.ts";
+
+const [count = 100_000, first = 1] = Deno.args.map(Number);
+if (!Number.isInteger(count) || !Number.isInteger(first)) {
+  throw new Error("Give a number of seeds, and the first seed.");
+}
+// Making stack traces would take a fifth of the time.
+if (count > 1) Error.stackTraceLimit = 0;
+
+const summary = ({ seeds, events, scans, points, refusals }) =>
+  `${seeds} seeds passed: ${events} events, ${scans} successful scans of ${points} points, ` +
+  `${refusals} items refused by an interlock`;
+
+const { totals, failure } = await simulate(
+  first,
+  count,
+  (totals) => totals.seeds % 5000 || console.log(summary(totals)),
+);
+if (failure) {
+  console.log(`${failure.trace.join("\n")}\n\n${failure.text}\n\nAgain: deno task simulate 1 ${failure.seed}`);
+} else if (totals.seeds % 5000) console.log(summary(totals));
+Deno.exit(failure ? 1 : 0);

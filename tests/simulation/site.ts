@@ -1,0 +1,105 @@
+// The simulated site: its config, its plugins, and the real agent on top of them.
+import { defineActor, v } from "gimlet";
+import { buildAgent } from "../../core/agent/agent.ts";
+import { sleep } from "../../core/base/async.ts";
+import { AppConfig } from "../../core/base/config/app-config.ts";
+import { Confinement } from "../../core/base/config/config-fields.ts";
+import { HardwareConfig } from "../../core/base/config/hardware-config.ts";
+import { YamlFile } from "../../core/base/config/yaml-file.ts";
+import { Log } from "../../core/base/log.ts";
+import { shipped } from "../../core/base/self.ts";
+import slits from "../../plugins/drivers/slits.ts";
+import amesh from "../../plugins/samplescan/amesh.ts";
+import ascan from "../../plugins/samplescan/ascan.ts";
+import ct from "../../plugins/samplescan/ct.ts";
+import dscan from "../../plugins/samplescan/dscan.ts";
+import flymesh from "../../plugins/samplescan/flymesh.ts";
+import flyscan from "../../plugins/samplescan/flyscan.ts";
+import move from "../../plugins/samplescan/move.ts";
+import timescan from "../../plugins/samplescan/timescan.ts";
+import tomo from "../../plugins/samplescan/tomo.ts";
+import { driverOf } from "./driver.ts";
+import { journalOf, sandboxesOf } from "./in-process.ts";
+import { LIMITS } from "./world.ts";
+
+const motor = (name) => [name, { type: "motor", limits: LIMITS[name] }];
+
+const HARDWARE = v.parse(HardwareConfig, {
+  controllers: {
+    world: {
+      driver: "simulated",
+      limits: { call_seconds: 3 },
+      devices: {
+        ...Object.fromEntries(["x", "y", "z", "top", "bottom"].map(motor)),
+        ...{ ring: { type: "signal" }, cryo: { type: "signal", limits: [4, 500] }, shutter: { type: "shutter" } },
+        ...{ diode: { type: "counter" }, camera: { type: "camera" } },
+      },
+    },
+    slits: { driver: "slits", inputs: { high: "top", low: "bottom" }, devices: Object.fromEntries([motor("gap")]) },
+  },
+  interlocks: {
+    table: { forbid: { x: { above: 5 }, y: { below: 0 } }, reason: "The detector would hit the table." },
+    window: { forbid: { gap: { above: 2.5 }, cryo: { above: 400 } }, reason: "The window would melt." },
+    beam_stop: { forbid: { shutter: { equals: "OPEN" }, y: { above: 8 } }, reason: "The beam stop is out." },
+  },
+});
+
+const APP = v.parse(AppConfig, {
+  beamline: "sim",
+  suspend: [{ signal: "ring", below: 140, resume_above: 160, wait: 0.2, close: ["shutter"] }],
+});
+
+const FILE = new YamlFile("config/simulation.yml", "");
+const SITE = { root: shipped(), state: "/site/state", dataRoots: ["/site/data"], app: APP, hardware: HARDWARE };
+const SPEC = { ...v.parse(Confinement, { permissions: { hardware: ["*"] } }), siteRoot: "/site", codeFolders: [] };
+
+/** Opens the shutter, and either leaves it so or has its clean-up close it. */
+const expose = defineActor({
+  schema: v.object({ seconds: v.number(), closes: v.boolean() }),
+  after: ({ args, hardware }) => args.closes ? hardware.shutter("shutter").close() : undefined,
+  async run({ args, hardware, sleep }) {
+    await hardware.shutter("shutter").open();
+    await sleep(args.seconds);
+  },
+});
+
+/** A feedback loop, which no refusal discourages. */
+async function component({ hardware }) {
+  for (let side = 1;; side = -side) {
+    await sleep(700);
+    await hardware.motor("z").move(3 * side).catch(() => {});
+  }
+}
+
+function foldersOf(withLoop) {
+  const folder = (name) => ({ name, spec: SPEC, configFile: FILE, componentFile: "component.ts", actors: new Map() });
+  return {
+    names: () => withLoop ? ["feedback"] : [],
+    get: folder,
+    actor: (component, name) => ({ folder: folder(component), name, path: `/site/plugins/${component}/${name}.ts` }),
+  };
+}
+
+/** No file is written, so no scan is saved. */
+function unsaved(services) {
+  const changed = ["scans.step", "scans.fly", "scans.custom"].map((name) => [name, {
+    ...services[name],
+    handle: (params, caller) =>
+      services[name].handle({ ...params, request: { ...params.request, save: false } }, caller),
+  }]);
+  return { ...services, ...Object.fromEntries(changed) };
+}
+
+export function agentOn(world, disk, referee, withLoop) {
+  const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, timescan, tomo, expose };
+  const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
+  const log = new Log();
+  log.records.listen(({ message }) => referee.note(`log: ${message}`));
+  return buildAgent({ ...SITE, appFile: FILE, hardwareFile: FILE }, log, true, {
+    store: disk.open(),
+    sandboxes: sandboxesOf(plugins, referee),
+    journal: journalOf((info, points) => referee.scanClosed(info, points)),
+    folders: foldersOf(withLoop),
+    services: unsaved,
+  });
+}
