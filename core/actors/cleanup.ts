@@ -73,6 +73,11 @@ export class Cleanup {
     await this.store.write("UPDATE steps SET body = ? WHERE id = ?", encodeText(step), id);
   }
 
+  /** Whether its clean-up is likely to move something: the actor has its own, or a step has noted what to go back to. */
+  mayMove({ uid }: Item): boolean {
+    return this.#ready.get(uid)?.steps.values().some(({ path, saved }) => !path.length || saved !== undefined) ?? false;
+  }
+
   /** Stops the motors that the item moved, or with `all` false those that may still be moving. Returns what failed. */
   async stopMotors(item: Item, all = true, owner?: Owner): Promise<string[]> {
     const motors = item.motors.flatMap((name) => this.gate.hardware.devices.get(name) ?? [])

@@ -1,6 +1,6 @@
 // What it takes to move, stop or set one real device. Whatever starts something here has passed the gate.
 import * as v from "valibot";
-import { sleep, startDeadline, startTimer } from "../base/async.ts";
+import { abortable, sleep, startDeadline, startTimer } from "../base/async.ts";
 import { SignalKeys } from "../base/config/hardware-config.ts";
 import { Failure, kindOf } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
@@ -127,12 +127,13 @@ export async function settle(hardware: Hardware, device: Device, target: SignalV
   );
 }
 
+/** With `durably`, the ramp is on the disk before it begins, so that the next start after a crash knows of it. */
 export async function setSignal(
   hardware: Hardware,
   device: Device,
   link: Link,
   value: SignalValue,
-  signal: AbortSignal,
+  { signal, durably }: { signal: AbortSignal; durably: boolean },
 ): Promise<void> {
   await link.connect(device);
   signal.throwIfAborted();
@@ -145,6 +146,7 @@ export async function setSignal(
   const extraSeconds = device.config.move_timeout ?? UNKNOWN_MOVE_SECONDS;
   const given = typeof value === "number" ? device.toDriver(value) : value;
   try {
+    if (durably) await abortable(hardware.memory.flush(), signal);
     await link.call(device, "driver.setValue", { value: given }, { signal, extraSeconds });
   } catch (error) {
     // A value that was refused leaves the signal on its earlier way.

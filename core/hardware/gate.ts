@@ -26,6 +26,9 @@ export interface Passage {
 /** Who acts outside any run. */
 export type Person = Pick<Owner, "user" | "staff" | "sessionid" | "since" | "actor">;
 
+/** A suspension has begun while a change that nobody has asked for was being checked. It can be tried again. */
+export class Suspended extends Failure {}
+
 function wayOf({ device, kind, to }: Change): Way | undefined {
   if (device.inputs) return undefined;
   if (kind === "home") return { from: device.value!, via: device.limits };
@@ -44,6 +47,8 @@ export class Gate {
   onUnsafe: (trouble: string) => void = (trouble) => this.hardware.log.error("hardware", trouble);
   /** How often Stop has been pressed. */
   stops = 0;
+  /** While the beamline is suspended, nothing changes that nobody has asked for. */
+  suspended = false;
 
   #kept: KeyValues<string>;
   /** Who has pressed Stop, until someone starts the queue. */
@@ -264,6 +269,9 @@ export class Gate {
     }
     await this.interlocks.admit(ways, inScan ? WATCH_MS : 0, stopped);
     stopped.throwIfAborted();
+    if (this.suspended && owner.since < 0 && !devices.every(({ exempt }) => exempt)) {
+      throw new Suspended("conflict", "The beamline is suspended.");
+    }
   }
 
   async #watch(device: Device): Promise<void> {

@@ -121,7 +121,9 @@ export class Interlocks {
     const rules = this.#atRisk(fromHere());
     await this.#read(rules, fromHere(), maxAgeMs);
     const violation = await this.#violation(rules, fromHere());
-    return violation && refusal(violation, undefined);
+    // Near its end, a way that leads out of a zone no longer shows that.
+    if (!violation || !await this.#violation([violation.rule], new Map([[device, way]]))) return undefined;
+    return refusal(violation, undefined);
   }
 
   /** Checks a scan before it starts. Its points come in batches, as the targets of the real devices. */

@@ -176,7 +176,8 @@ export class Movers implements Disposable {
     if (device.type === "motor") await driveMotor(device, link, target as number | undefined, move, seconds);
     else {
       this.hardware.publish(device);
-      await setSignal(this.hardware, device, link, target!, move.signal);
+      const durably = this.gate.interlocks.concern(device);
+      await setSignal(this.hardware, device, link, target!, { signal: move.signal, durably });
       await settle(this.hardware, device, target!, move.signal);
     }
     if (typeof target === "number") device.arrival = { target, position: device.value as number };

@@ -239,6 +239,7 @@ export class Suspension {
     }
     this.#changed.notify();
     const { reason } = this;
+    this.gate.suspended = this.#cause !== undefined;
     if (reason === this.#told) return;
     this.#told = reason;
     if (!this.#cause && this.#closed?.values().some(({ stuck }) => stuck)) {

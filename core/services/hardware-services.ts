@@ -16,7 +16,7 @@ import {
 } from "../hardware/actions.ts";
 import type { Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
-import type { Gate } from "../hardware/gate.ts";
+import { type Gate, Suspended } from "../hardware/gate.ts";
 import { Movers } from "../hardware/movers.ts";
 import { stopDevice } from "../hardware/stopping.ts";
 import { Suspension } from "../scan/suspension.ts";
@@ -44,12 +44,18 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
   }
 
   /** The same for a change. One that nobody has asked for waits while the beamline is suspended. */
-  function changingAs<T>(caller: Caller, names: string[], work: (action: Action) => Promise<T>): Promise<T> {
-    return owning(caller, async (action) => {
-      const waits = caller.since < 0 && !names.every((name) => hardware.get(name).exempt);
-      if (waits) await suspension.pass(action.signal);
-      return await work(action);
-    });
+  async function changingAs<T>(caller: Caller, names: string[], work: (action: Action) => Promise<T>): Promise<T> {
+    const waits = caller.since < 0 && !names.every((name) => hardware.get(name).exempt);
+    while (true) {
+      try {
+        return await owning(caller, async (action) => {
+          if (waits) await suspension.pass(action.signal);
+          return await work(action);
+        });
+      } catch (error) {
+        if (!(error instanceof Suspended)) throw error;
+      }
+    }
   }
 
   const reading = { params: Named, devices: named, afterAbort: true };

@@ -29,6 +29,9 @@ export function driverOf(world, referee) {
     let stopped = new AbortController();
     return {
       read: () => ask(name, () => ({ position: axis.at(), moving: axis.moving, velocity: axis.velocity, backlash })),
+      home() {
+        return this.move(0);
+      },
       async move(target) {
         await order(name, () => {
           stopped = new AbortController();

@@ -2,12 +2,13 @@
 import * as fc from "fast-check";
 
 const pick = fc.constantFrom;
-const event = (type, fields = {}) => fc.record({ type: fc.constant(type), ...fields }, { noNullPrototype: true });
+const object = (fields) => fc.record(fields, { noNullPrototype: true });
+const TYPES = new Set();
+const event = (type, fields = {}) => (TYPES.add(type), object({ type: pick(type), ...fields }));
 
 const PLACES = { x: [0, 2, 4, 6, 7, -3, 11], y: [1, 3, -1, -2, 0, 9], gap: [2, 1, 0, 0.5, 2.8, 3] };
 const axis = (make) =>
   fc.oneof(...Object.entries(PLACES).map(([motor, places]) => make(fc.constant(motor), pick(...places))));
-const object = (fields) => fc.record(fields, { noNullPrototype: true });
 
 const counting = { count_time: pick(0.1, 0.2), shutter: pick(true, true, false) };
 const line = axis((motor, place) => object({ motor, start: place, stop: place, intervals: pick(2, 3), ...counting }));
@@ -36,6 +37,7 @@ const RUNS = [
   [1, run("timescan", object({ duration: pick(0.6), ...counting }))],
   [1, run("tomo", object({ out_by: pick(2, 7) }))],
   [1, run("move", object({ targets }))],
+  [3, event("run", { actor: pick("wait"), args: object({}), mode: pick("beside") })],
   [2, run("expose", object({ seconds: pick(0, 0.3), closes: pick(true, true, false) }))],
 ];
 
@@ -45,12 +47,13 @@ const OTHERS = [
   [4, axis((motor, to) => event("move", { motor, to, velocity: pick(0, 5) }))],
   [2, event("set", { to: pick(450, 250, 500) })],
   [1, event("zero", { motor: pick("x", "y"), shift: pick(3, -3) })],
+  [1, event("home", { motor: pick("x", "y") })],
   [2, event("open")],
   [2, event("close")],
-  [6, event("dip", { ms: pick(300, 1000), to: pick(0, 100), through: pick(200, 150) })],
-  [1, event("suspend")],
+  [8, event("dip", { ms: pick(300, 1000), to: pick(0, 100), through: pick(200, 150) })],
+  [2, event("suspend")],
   [1, event("resume")],
-  [2, event("abort", { which: pick("beside", "current", "all") })],
+  [4, event("abort", { which: pick("beside", "current", "all") })],
   [3, event("stop")],
   [1, event("stop one", { device: pick("x", "y", "gap", "cryo") })],
   [2, event("start")],
@@ -64,12 +67,18 @@ const OTHERS = [
 
 const anyEvent = fc.oneof(...[...RUNS, ...OTHERS].map(([weight, arbitrary]) => ({ weight, arbitrary })));
 
-export const NIGHTS = fc.noBias(object({
-  shutterMs: pick(0, 100, 600),
-  ringPushes: fc.boolean(),
-  withLoop: pick(false, false, true),
-  events: fc.array(
-    fc.tuple(pick(0, 3, 10, 40, 100, 200, 350, 700, 1500), anyEvent).map(([after, event]) => ({ after, ...event })),
-    { maxLength: 14, size: "max" },
-  ),
-}));
+/** Each night has runs, and only some of the other types of event. Rare mixtures of a few types then come up often. */
+export const NIGHTS = fc.noBias(
+  object({
+    shutterMs: pick(0, 100, 600),
+    ringPushes: fc.boolean(),
+    withLoop: pick(false, false, true),
+    types: object(
+      Object.fromEntries([...TYPES].map((type) => [type, type === "run" ? pick(true) : pick(false, true)])),
+    ),
+    events: fc.array(
+      fc.tuple(pick(0, 3, 10, 40, 100, 200, 350, 700, 1200), anyEvent).map(([after, event]) => ({ after, ...event })),
+      { maxLength: 22, size: "max" },
+    ),
+  }).map(({ types, events, ...setting }) => ({ ...setting, events: events.filter(({ type }) => types[type]) })),
+);

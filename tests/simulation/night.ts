@@ -3,7 +3,7 @@ import FakeTimers from "@sinonjs/fake-timers";
 import { startControl } from "../../core/agent/lifecycle.ts";
 import { stopEverything } from "../../core/agent/stop.ts";
 import { Failure } from "../../core/base/errors.ts";
-import { moveDevices, openShutter, recalibrate } from "../../core/hardware/actions.ts";
+import { homeMotor, moveDevices, openShutter, recalibrate } from "../../core/hardware/actions.ts";
 import { stopDevice } from "../../core/hardware/stopping.ts";
 import { Referee } from "./referee.ts";
 import { agentOn } from "./site.ts";
@@ -132,6 +132,9 @@ class Night {
         const [targets, velocity] = [{ [event.motor ?? "cryo"]: event.to }, event.velocity || undefined];
         return this.#ask(() => this.#byHand((action) => moveDevices(gate, targets, { ...action, velocity })));
       }
+      case "home":
+        referee.personActs();
+        return this.#ask(() => this.#byHand((action) => homeMotor(gate, hardware.get(event.motor), action)));
       case "zero":
         return this.#ask(async () => {
           const motor = hardware.get(event.motor);

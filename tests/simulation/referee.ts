@@ -82,6 +82,7 @@ export class Referee {
   /** What was asked of the agent is forgotten. So is a Stop that it could not store. */
   restarted(knowsStop) {
     this.#wished = this.world.shutter.open;
+    this.causes.add("restart");
     this.#openings = 0;
     this.#cleanUps.clear();
     this.suspendedByHand = false;
@@ -118,7 +119,7 @@ export class Referee {
   /** Something from outside has changed the world, and Gimlet does not answer for where that has left it. */
   excuse() {
     for (const [zone, depths] of Object.entries(ZONES)) {
-      this.#excused[zone] = depths(this.world, now() + this.world.shutterMs);
+      this.#excused[zone] = depths(this.world, now() + this.world.shutterMs + 1);
     }
     this.#checkedAt = now();
   }
@@ -173,6 +174,10 @@ export class Referee {
     if (now() === from) return;
     this.#checkedAt = now();
     this.everOpen ||= world.shutter.open;
+    const isOverdue = world.shutter.open && world.noBeam.covers(now() - 2 * NOTICING_MS, now() + 1);
+    if (isOverdue && !this.causes.has("fault") && !this.causes.has("rack") && !this.causes.has("restart")) {
+      this.fail("The shutter is open without beam");
+    }
     const { moving } = world;
     if (!moving.length && !this.wasMoving && !world.shutter.open) return;
     this.wasMoving = moving.length > 0;

@@ -63,6 +63,8 @@ const expose = defineActor({
   },
 });
 
+const wait = defineActor({ run: ({ sleep }) => sleep(2) });
+
 /** A feedback loop, which no refusal discourages. */
 async function component({ hardware }) {
   for (let side = 1;; side = -side) {
@@ -91,7 +93,7 @@ function unsaved(services) {
 }
 
 export function agentOn(world, disk, referee, withLoop) {
-  const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, timescan, tomo, expose };
+  const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, timescan, tomo, expose, wait };
   const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
   const log = new Log();
   log.records.listen(({ message }) => referee.note(`log: ${message}`));
