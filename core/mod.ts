@@ -21,6 +21,7 @@ export type { CalculationContext } from "./plugin/api/calculation.ts";
 export { definePolicy } from "./plugin/api/policy.ts";
 export type { PolicyContext } from "./plugin/api/policy.ts";
 export { device, readOnly, refuse, strictString, unit } from "./plugin/api/fields.ts";
+export { convertUnit } from "./model/units.ts";
 
 export type { Hardware } from "./plugin/clients/hardware-client.ts";
 export type { Scan, ScanFeed, Scans } from "./plugin/api/scans.ts";

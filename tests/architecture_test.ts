@@ -95,6 +95,7 @@ Deno.test("the names that plugins can import are the promised ones", async () =>
     ...[
       "ErrorReply",
       "MessageReply",
+      "convertUnit",
       "defineActor",
       "defineCalculation",
       "defineComponent",
