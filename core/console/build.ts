@@ -23,6 +23,7 @@ const SHARED = [
   "model/curve.ts",
   "model/dtype.ts",
   "model/spectrum.ts",
+  "model/units.ts",
 ];
 const STAMP = "sources.sha256";
 

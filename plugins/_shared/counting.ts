@@ -1,5 +1,6 @@
 // The fields that every counting actor has.
 import { defineParameters, device, type Hardware, parameter, strictString, unit, v } from "gimlet";
+import { formScaleOf } from "./units.ts";
 
 const beamline = defineParameters("Beamline", {
   shutter: parameter(
@@ -89,16 +90,23 @@ export async function travelSeconds(
   return velocity ? (distance + Math.abs(further)) / velocity : 0;
 }
 
-/** Errors, by field, for those of `positions` that lie past the motor's limits. */
+/** Errors, by field, for those of `positions` that lie past the motor's limits. They are in `unit`, or else its own. */
 export async function pastLimits(
   hardware: Hardware,
   motor: string,
   positions: Record<string, number>,
+  unit?: string,
 ): Promise<Record<string, string>> {
   // The scan checks again when its turn comes. That covers a signal, and a motor that is offline now.
-  const [low, high] = await hardware.motor(motor).limits().catch(() => [-Infinity, Infinity] as const);
+  const own = await hardware.motor(motor).limits().catch(() => [-Infinity, Infinity] as const);
+  const scale = unit ? await formScaleOf(hardware, motor, unit) : undefined;
+  // Without the rounding, a limit of 8.05 keV would be above 8050 eV, and one of 1.005 keV below 1005 eV.
+  const converted = (limit: number): number => scale ? Number(scale.fromDevice(limit).toPrecision(12)) : limit;
+  const low = converted(own[0]);
+  const high = converted(own[1]);
   const beyond = Object.entries(positions).filter(([, position]) => position < low || position > high);
+  const span = `${low} to ${high}${unit ? ` ${unit}` : ""}`;
   return Object.fromEntries(
-    beyond.map(([field, position]) => [field, `${position} is past the limits of ${motor}, ${low} to ${high}.`]),
+    beyond.map(([field, position]) => [field, `${position} is past the limits of ${motor}, ${span}.`]),
   );
 }

@@ -1,10 +1,27 @@
-import { type SelectedObject, v } from "gimlet";
+import { type Hardware, type SelectedObject, v } from "gimlet";
+import { type Scale, scaleOf, unitProblem } from "../_shared/units.ts";
 
-/** Objects are stored in nanometres, as ISPyB has them, and the motors move in millimetres. */
+/** Objects are stored in nanometres, as ISPyB has them, and all else here is in millimetres. */
 export const NM_PER_MM = 1e6;
 
 export const Motors = v.object({ x: v.string(), y: v.string() });
 export type Motors = v.InferOutput<typeof Motors>;
+
+/** Converts between millimetres and the unit of each motor. */
+export async function stageScales(
+  hardware: Hardware,
+  motors: Motors,
+  scale: typeof scaleOf = scaleOf,
+): Promise<{ x: Scale; y: Scale }> {
+  const [x, y] = await Promise.all([scale(hardware, motors.x, "mm"), scale(hardware, motors.y, "mm")]);
+  return { x, y };
+}
+
+/** A form's error for a motor that does not move by a length. The motors are unknown until the component has run. */
+export async function stageProblem(hardware: Hardware, motors: Motors | undefined): Promise<{ schema?: string }> {
+  if (!motors) return {};
+  return { schema: await unitProblem(hardware, motors.x, "mm") ?? await unitProblem(hardware, motors.y, "mm") };
+}
 
 /** A picture's place on the sample: its middle and its size, in millimetres. */
 export const Placement = v.object({ x: v.number(), y: v.number(), width: v.number(), height: v.number() });

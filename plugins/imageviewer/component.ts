@@ -1,6 +1,6 @@
 // The sample as the camera sees it, with points and regions to scan.
 import { type ComponentContext, defineComponent, MessageReply, paginated, refuse, reply, v } from "gimlet";
-import { Motors, NM_PER_MM, Placement, type Shared } from "./_geometry.ts";
+import { Motors, NM_PER_MM, Placement, type Shared, stageScales } from "./_geometry.ts";
 import { toPng } from "./_png.ts";
 
 const Config = v.strictObject({
@@ -50,9 +50,10 @@ function snap(context: Context, white?: number): Promise<Snapshot> {
 
 async function snapNow(context: Context, white?: number): Promise<Snapshot> {
   const { config, hardware } = context;
+  const scales = await stageScales(hardware, config.motors);
   const [x, y] = await Promise.all([
-    hardware.motor(config.motors.x).position(),
-    hardware.motor(config.motors.y).position(),
+    hardware.motor(config.motors.x).position().then(scales.x.fromDevice),
+    hardware.motor(config.motors.y).position().then(scales.y.fromDevice),
   ]);
   const { data, shape } = await hardware.detector(config.camera).acquire(config.exposure);
   const placement = { x, y, width: shape[1]! * config.pixel_size, height: shape[0]! * config.pixel_size };
@@ -117,7 +118,11 @@ export default defineComponent({
       input: v.object({ x: Real, y: Real }),
       output: { 200: MessageReply },
       async handle({ input, config: { motors }, hardware }) {
-        await hardware.move({ [motors.x]: input.x / NM_PER_MM, [motors.y]: input.y / NM_PER_MM });
+        const scales = await stageScales(hardware, motors);
+        await hardware.move({
+          [motors.x]: scales.x.toDevice(input.x / NM_PER_MM),
+          [motors.y]: scales.y.toDevice(input.y / NM_PER_MM),
+        });
         return { message: "Moved." };
       },
     }),

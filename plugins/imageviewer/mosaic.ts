@@ -1,6 +1,16 @@
 import { defineActor, refuse, unit, v } from "gimlet";
 import { stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { Motors, NO_REGION, type Placement, type Region, regionsOf, type Shared } from "./_geometry.ts";
+import { formScaleOf } from "../_shared/units.ts";
+import {
+  Motors,
+  NO_REGION,
+  type Placement,
+  type Region,
+  regionsOf,
+  type Shared,
+  stageProblem,
+  stageScales,
+} from "./_geometry.ts";
 
 const MAX_TILES = 400;
 
@@ -28,23 +38,26 @@ export default defineActor({
     overlap: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(50), v.title("Overlap"), unit("%")), 5),
   }),
   extras: v.object({ motors: Motors, save: Camera, field: Camera }),
-  validate: (_args, { objects }) => regionsOf(objects).length === 1 ? {} : NO_REGION,
+  validate: async (_args, { objects, hardware, storage }) =>
+    regionsOf(objects).length === 1 ? await stageProblem(hardware, await storage.get<Motors>("motors")) : NO_REGION,
   async timeEstimate({ overlap }, { objects, hardware, storage }) {
     const [region] = regionsOf(objects);
     const [motors, field] = [await storage.get<Motors>("motors"), await storage.get<Shared["field"]>("field")];
     const places = region && field && placesOf(region, field, overlap);
     if (!places || !motors) return null;
+    const scales = await stageScales(hardware, motors, formScaleOf);
     return places.length * stepSeconds(field.exposure) +
-      await travelSeconds(hardware, motors.x, places.map(({ x }) => x)) +
-      await travelSeconds(hardware, motors.y, places.map(({ y }) => y));
+      await travelSeconds(hardware, motors.x, places.map(({ x }) => scales.x.toDevice(x))) +
+      await travelSeconds(hardware, motors.y, places.map(({ y }) => scales.y.toDevice(y)));
   },
 
   async run({ args, objects, extras: { motors, save, field }, hardware, progress }) {
     const [region] = regionsOf(objects);
     const places = placesOf(region!, await field(), args.overlap) ??
       refuse(`A mosaic may have ${MAX_TILES} tiles. Select a smaller region.`);
+    const scales = await stageScales(hardware, motors);
     for (const [index, { x, y }] of places.entries()) {
-      await hardware.move({ [motors.x]: x, [motors.y]: y });
+      await hardware.move({ [motors.x]: scales.x.toDevice(x), [motors.y]: scales.y.toDevice(y) });
       await save();
       progress((index + 1) / places.length);
     }

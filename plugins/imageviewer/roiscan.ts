@@ -1,6 +1,7 @@
 import { defineActor, type Hardware, unit, v } from "gimlet";
 import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { Motors, NO_REGION, type Region, regionsOf } from "./_geometry.ts";
+import { formScaleOf } from "../_shared/units.ts";
+import { Motors, NO_REGION, type Region, regionsOf, stageProblem, stageScales } from "./_geometry.ts";
 
 const MANY_POINTS = 100_000;
 
@@ -37,8 +38,9 @@ async function travelOf(regions: Region[], args: Steps, hardware: Hardware, moto
     stops.push(left, right, turns % 2 ? left : right);
     further += (turns - turns % 2) * (right - left);
   }
-  return await travelSeconds(hardware, motors.x, stops, further) +
-    await travelSeconds(hardware, motors.y, regions.flatMap(({ y }) => y));
+  const scales = await stageScales(hardware, motors, formScaleOf);
+  return await travelSeconds(hardware, motors.x, stops.map(scales.x.toDevice), scales.x.toDevice(further)) +
+    await travelSeconds(hardware, motors.y, regions.flatMap(({ y }) => y.map(scales.y.toDevice)));
 }
 
 export default defineActor({
@@ -49,7 +51,8 @@ export default defineActor({
   schema: v.object({ step_size_x: step("Step in x"), step_size_y: step("Step in y"), ...COUNTING }),
   layout: { groups: { Steps: ["step_size_x", "step_size_y"] } },
   extras: v.object({ motors: Motors }),
-  validate: (_args, { objects }) => regionsOf(objects).length ? {} : NO_REGION,
+  validate: async (_args, { objects, hardware, storage }) =>
+    regionsOf(objects).length ? await stageProblem(hardware, await storage.get<Motors>("motors")) : NO_REGION,
   warnings: (args, { objects }) =>
     pointsOf(regionsOf(objects), args) > MANY_POINTS ? { step_size_x: `This is over ${MANY_POINTS} points.` } : {},
   calculated: (args, { objects }) => ({
@@ -67,6 +70,7 @@ export default defineActor({
 
   async run({ args, objects, extras: { motors }, hardware, scans, updateDataCollection }) {
     const regions = regionsOf(objects);
+    const { x, y } = await stageScales(hardware, motors);
     const [columns, rows] = intervalsOf(regions[0]!, args);
     const [dx_mm, dy_mm] = realSteps(regions[0]!, args);
     await updateDataCollection({
@@ -81,8 +85,8 @@ export default defineActor({
     for (const region of regions) {
       const [fast, slow] = intervalsOf(region, args);
       await scans.amesh({
-        fast: { motor: motors.x, start: region.x[0], stop: region.x[1], intervals: fast },
-        slow: { motor: motors.y, start: region.y[0], stop: region.y[1], intervals: slow },
+        fast: { motor: motors.x, start: x.toDevice(region.x[0]), stop: x.toDevice(region.x[1]), intervals: fast },
+        slow: { motor: motors.y, start: y.toDevice(region.y[0]), stop: y.toDevice(region.y[1]), intervals: slow },
         backAndForth: true,
         ...await counting(args, hardware),
       });

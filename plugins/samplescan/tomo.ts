@@ -1,5 +1,6 @@
 import { defineActor, device, unit, v } from "gimlet";
 import { COUNTING, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { formScaleOf, scaleOf, unitProblem } from "../_shared/units.ts";
 import { count, position } from "./_fields.ts";
 
 /** NXtomo's marks for the kinds of frame. */
@@ -23,17 +24,22 @@ export default defineActor({
     camera: v.optional(v.pipe(device("camera"), v.title("Camera")), "cam1"),
     shutter: v.optional(v.pipe(device("shutter"), v.title("Shutter")), "shutter"),
     out_motor: v.optional(v.pipe(device("motor"), v.title("Motor")), "samx"),
-    out_by: v.optional(position("Distance"), 15),
+    out_by: v.optional(v.pipe(position("Distance"), v.description("In the motor's unit")), 15),
     title: COUNTING.title,
     comments: COUNTING.comments,
   }),
   layout: { groups: { Frames: ["projections", "darks", "flats"], "Out of the beam": ["out_motor", "out_by"] } },
-  validate: ({ motor, start, range, projections }, { hardware }) =>
-    pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }),
-  timeEstimate: async (args, { hardware }) =>
-    (args.projections + args.darks + args.flats) * stepSeconds(args.count_time) +
-    await travelSeconds(hardware, args.motor, [args.start], args.range) +
-    await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by),
+  async validate({ motor, start, range, projections }, { hardware }) {
+    const problem = await unitProblem(hardware, motor, "deg");
+    if (problem) return { motor: problem };
+    return await pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }, "deg");
+  },
+  async timeEstimate(args, { hardware }) {
+    const degrees = await formScaleOf(hardware, args.motor, "deg");
+    return (args.projections + args.darks + args.flats) * stepSeconds(args.count_time) +
+      await travelSeconds(hardware, args.motor, [degrees.toDevice(args.start)], degrees.toDevice(args.range)) +
+      await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by);
+  },
 
   before: ({ args, hardware }) => hardware.motor(args.out_motor).position(),
   async after({ args, hardware, saved: inBeam }) {
@@ -46,6 +52,7 @@ export default defineActor({
     const { projections, darks, flats, camera, count_time: countTime, title, comments } = args;
     const [rotation, slide] = [hardware.motor(args.motor), hardware.motor(args.out_motor)];
     const shutter = hardware.shutter(args.shutter);
+    const degrees = await scaleOf(hardware, args.motor, "deg");
     await scans.custom({
       ...{ title: title || `tomo ${projections}`, comments, countTime, detectors: [camera] },
       npoints: darks + flats + projections,
@@ -56,17 +63,17 @@ export default defineActor({
       },
     }, async (scan) => {
       async function take(frames: number, image_key: number): Promise<void> {
-        const angle = await rotation.position();
+        const angle = degrees.fromDevice(await rotation.position());
         for (let frame = 0; frame < frames; frame++) await scan.count({ angle, image_key, exposure: countTime });
       }
-      await Promise.all([rotation.move(args.start), shutter.close()]);
+      await Promise.all([rotation.move(degrees.toDevice(args.start)), shutter.close()]);
       await take(darks, IMAGE_KEY.dark);
       if (flats) await slide.moveBy(args.out_by);
       await shutter.open();
       await take(flats, IMAGE_KEY.flat);
       if (flats) await slide.moveBy(-args.out_by);
       for (let index = 0; index < projections; index++) {
-        await rotation.move(args.start + index * args.range / projections);
+        await rotation.move(degrees.toDevice(args.start + index * args.range / projections));
         await take(1, IMAGE_KEY.projection);
       }
     });

@@ -1,5 +1,6 @@
 import { defineActor, device, unit, v } from "gimlet";
 import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { formScaleOf, scaleOf, unitProblem } from "../_shared/units.ts";
 
 /** k² in Å⁻² for each eV above the edge. */
 const K_SQUARED_PER_EV = 0.262_468;
@@ -65,33 +66,37 @@ export default defineActor({
         in_k: true,
       }],
     ),
-    motor: v.optional(v.pipe(device("axis"), v.title("Energy"), v.description("In eV")), "energy"),
+    motor: v.optional(v.pipe(device("axis"), v.title("Energy"), v.description("In any unit of energy")), "energy"),
     incoming: v.optional(v.pipe(device("counter"), v.title("Before the sample")), "i0"),
     transmitted: v.optional(v.pipe(device("counter"), v.title("Behind the sample")), "it"),
     ...COUNTING,
   }),
   presets: Object.fromEntries(Object.entries(K_EDGES).map(([element, edge]) => [`${element} K`, { edge }])),
   async validate(args, { hardware }) {
+    const motor = await unitProblem(hardware, args.motor, "eV");
+    if (motor) return { motor, regions: regionProblem(args) };
     const ends = { low: args.edge + args.regions[0]!.start, high: args.edge + args.regions.at(-1)!.stop };
-    return { regions: regionProblem(args) ?? Object.values(await pastLimits(hardware, args.motor, ends)) };
+    return { regions: regionProblem(args) ?? Object.values(await pastLimits(hardware, args.motor, ends, "eV")) };
   },
   calculated: (args) => ({ points: pointsOf(args).length }),
   async timeEstimate(args, { hardware }) {
     const points = pointsOf(args);
-    const travel = await travelSeconds(hardware, args.motor, points.map(({ energy }) => energy));
+    const scale = await formScaleOf(hardware, args.motor, "eV");
+    const travel = await travelSeconds(hardware, args.motor, points.map(({ energy }) => scale.toDevice(energy)));
     return points.reduce((sum, { seconds }) => sum + stepSeconds(seconds, args.sleep_time), travel);
   },
 
   async run({ args, hardware, scans }) {
     const { motor, incoming, transmitted } = args;
     const points = pointsOf(args);
+    const scale = await scaleOf(hardware, motor, "eV");
     const detectors = await hardware.detectors([incoming, transmitted, ...args.detectors]);
     const options = await counting({ ...args, detectors }, hardware);
     const scan = await scans.pointscan({
       ...options,
       title: options.title ?? `xafs ${args.edge}`,
       plot: options.plot ?? ["mu"],
-      positions: { [motor]: points.map(({ energy }) => energy) },
+      positions: { [motor]: points.map(({ energy }) => scale.toDevice(energy)) },
       countTime: points.map(({ seconds }) => seconds),
       derived: detectors.includes("mu") ? {} : { mu: (point) => Math.log(point[incoming] / point[transmitted]) },
       definition: {
@@ -99,6 +104,7 @@ export default defineActor({
         channels: { energy: motor, incoming_beam: incoming, absorbed_beam: transmitted, count_time: "count_time" },
       },
     });
-    return { edge: (await scan.analyse("mu")).edge };
+    const { edge } = await scan.analyse("mu");
+    return { edge: edge === null ? null : scale.fromDevice(edge) };
   },
 });

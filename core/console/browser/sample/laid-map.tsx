@@ -1,6 +1,7 @@
 // A scan's map, laid over the sample image.
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
+import { convertUnit } from "../../../model/units.ts";
 import { type Beamline, useBeamline } from "../beamline.ts";
 import { scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -15,6 +16,21 @@ import type { Point } from "./stage.tsx";
 export function stageMotors({ exported }: Beamline): [string, string] {
   const { x = "", y = "" } = (exported.value?.imageviewer?.motors ?? {}) as Record<string, string>;
   return [x, y];
+}
+
+/** The place on the picture, in mm, for these positions of the stage. It is NaN for a unit that is no length. */
+export function placeOf(line: Beamline, positions: Point): Point {
+  const [motorX, motorY] = stageMotors(line);
+  function millimetres(motor: string, position: number): number {
+    const unit = line.devices.value.find(({ id }) => id === motor)?.properties.unit;
+    try {
+      return convertUnit(position, typeof unit === "string" ? unit : undefined, "mm");
+    } catch {
+      // The imageviewer refuses its picture too, and the view shows why.
+      return NaN;
+    }
+  }
+  return { x: millimetres(motorX, positions.x), y: millimetres(motorY, positions.y) };
 }
 
 /** Only a mesh of the stage's own two motors has a place on the image. */
@@ -38,7 +54,7 @@ export function LaidImage({ map: { scan, wanted, opacity }, pixel }: { map: Laid
   const [fast, slow] = [edgesOf(grid.x, grid.columns), edgesOf(grid.y, grid.rows)];
   const turned = meshOf(scan)![0].name !== stageMotors(line)[0];
   const corner = (along: 0 | 1, down: 0 | 1): Point =>
-    pixel(turned ? { x: slow[down], y: fast[along] } : { x: fast[along], y: slow[down] });
+    pixel(placeOf(line, turned ? { x: slow[down], y: fast[along] } : { x: fast[along], y: slow[down] }));
   const [first, endOfRow, endOfColumn] = [corner(0, 0), corner(1, 0), corner(0, 1)];
   const sides = [endOfRow, endOfColumn].flatMap(({ x, y }) => [x - first.x, y - first.y]);
   return (

@@ -9,7 +9,7 @@ import { useLatest } from "../latest.ts";
 import { Button, Problem, Segments, submitting } from "../parts.tsx";
 import { extentOf } from "../plots/numbers.ts";
 import type { Mark, Rows } from "../wire.ts";
-import { LaidControls, LaidImage, stageMotors } from "./laid-map.tsx";
+import { LaidControls, LaidImage, placeOf, stageMotors } from "./laid-map.tsx";
 import { useCamera, useTiles } from "./pictures.ts";
 import { NM_PER_MM, type Placement, type Point, type ShownMark, Stage, type Tool, TOOLS } from "./stage.tsx";
 
@@ -147,6 +147,7 @@ export function SampleView(): VNode {
   const [x, y] = [motorX, motorY].map((motor) =>
     line.devices.value.find(({ id }) => id === motor)?.properties.position
   );
+  const beam = typeof x === "number" && typeof y === "number" ? placeOf(line, { x, y }) : undefined;
   return (
     <>
       <div class="bar">
@@ -165,7 +166,7 @@ export function SampleView(): VNode {
           pictures={pictures}
           overlay={(pixel) => laid && <LaidImage map={laid} pixel={pixel} />}
           marks={marks}
-          beam={typeof x === "number" && typeof y === "number" ? { x, y } : undefined}
+          beam={beam && Number.isFinite(beam.x + beam.y) ? beam : undefined}
           tool={tool.value}
           onClick={onClick}
           onRegion={onRegion}
