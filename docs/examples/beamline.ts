@@ -4,7 +4,7 @@ import { defineParameters, parameter, unit, v } from "gimlet";
 export const beamline = defineParameters("Beamline parameters", {
   focus: parameter(v.optional(v.pipe(v.number(), v.minValue(-5), v.maxValue(5), v.title("Focus"), unit("mm"))), {
     async before(position, { hardware }) {
-      const found = await hardware.motor("samz").position();
+      const found = await hardware.motor("samz").setPoint();
       await hardware.motor("samz").move(position);
       return found;
     },

@@ -14,7 +14,7 @@ export default defineActor({
   timeEstimate: ({ length, step }) => 0.1 * length / step,
 
   async run({ args, hardware, scans }) {
-    const start = await hardware.motor(args.motor).position();
+    const start = await hardware.motor(args.motor).setPoint();
     const scan = await scans.ascan({
       motor: args.motor,
       start,

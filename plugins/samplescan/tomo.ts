@@ -41,7 +41,7 @@ export default defineActor({
       await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by);
   },
 
-  before: ({ args, hardware }) => hardware.motor(args.out_motor).position(),
+  before: ({ args, hardware }) => hardware.motor(args.out_motor).setPoint(),
   async after({ args, hardware, saved: inBeam }) {
     const close = hardware.shutter(args.shutter).close();
     // The sample goes back even if the shutter has failed.

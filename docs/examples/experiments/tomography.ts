@@ -6,7 +6,7 @@ export default defineActor({
   schema: v.object({ camera: device("camera"), projections: v.pipe(v.number(), v.integer(), v.minValue(1)) }),
 
   // However the run ends, the shutter closes and the sample goes back into the beam.
-  before: ({ hardware }) => hardware.motor("samx").position(),
+  before: ({ hardware }) => hardware.motor("samx").setPoint(),
   async after({ hardware, saved: inBeam }) {
     await hardware.shutter("shutter").close();
     if (inBeam !== undefined) await hardware.motor("samx").move(inBeam);

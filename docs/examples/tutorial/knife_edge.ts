@@ -9,7 +9,7 @@ export default defineActor({
   }),
 
   // These two put the blade back, even after an abort or a crash.
-  before: ({ args, hardware }) => hardware.motor(args.blade).position(),
+  before: ({ args, hardware }) => hardware.motor(args.blade).setPoint(),
   after: ({ args, hardware, saved }) => saved === undefined ? undefined : hardware.motor(args.blade).move(saved),
 
   async run({ args, scans }) {
