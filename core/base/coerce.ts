@@ -64,20 +64,21 @@ export function coercePairs(
   schema: JsonSchema | undefined,
   pairs: Iterable<[string, string]>,
   nested = false,
-  read: (field: JsonSchema | undefined, text: string, key: string) => unknown = coerceText,
+  read: (field: JsonSchema | undefined, text: string, key: string, parent?: JsonSchema) => unknown = coerceText,
 ): Record<string, unknown> {
   const result: Record<string, unknown> = Object.create(null);
   for (const [key, text] of pairs) {
     const path = nested ? key.split(".") : [key];
     let [target, field] = [result, schema];
+    let parent: JsonSchema | undefined;
     for (const [depth, step] of path.entries()) {
-      const parent = alternatives(field ?? {})[0];
+      parent = alternatives(field ?? {})[0];
       const open = isRecord(parent?.additionalProperties) ? parent.additionalProperties as JsonSchema : undefined;
       field = Object.hasOwn(parent?.properties ?? {}, step) ? parent!.properties![step] : open;
       if (depth === path.length - 1) break;
       target = (target[step] = isRecord(target[step]) ? target[step] : Object.create(null)) as typeof target;
     }
-    const [before, value] = [target[path.at(-1)!], read(field, text, key)];
+    const [before, value] = [target[path.at(-1)!], read(field, text, key, parent)];
     target[path.at(-1)!] = Array.isArray(before) && Array.isArray(value) ? [...before, ...value] : value;
   }
   return { ...result };

@@ -70,6 +70,30 @@ function isTable(schema: JsonSchema | undefined): boolean {
   return schema?.type === "object" && !schema.properties && typeof schema.additionalProperties === "object";
 }
 
+/** A table of values for motors and signals. Only the device can tell whether a value is a number or a text. */
+export function isTargetTable(schema: JsonSchema | undefined): boolean {
+  if (!isTable(schema) || (schema!.propertyNames as JsonSchema | undefined)?.device !== "settable") return false;
+  const options = alternatives(schema!.additionalProperties as JsonSchema);
+  return options.some(isNumeric) && options.some((option) => option.type === "string" && !option.enum);
+}
+
+/** Reads a target only where that loses nothing of the text. So 007, 1.50 and On are left for `readTarget`. */
+function readLosslessly(schema: JsonSchema | undefined, text: string): unknown {
+  const value = coerceText(schema, text);
+  return String(value) === text ? value : text;
+}
+
+/** Reads a target as the type that its device holds. One that does not fit stays as it is, for the device to refuse. */
+export function readTarget(target: unknown, type: string, unit?: string): unknown {
+  const fits = (value: unknown): boolean => String(typeof value) === type;
+  if (fits(target)) return target;
+  const text = String(target);
+  if (type === "string") return text;
+  const isWord = type === "number" && !/^[-+]?[.,]?\d/.test(plainly(text));
+  const value = isWord ? text : readTyped({ type, unit }, text);
+  return fits(value) ? value : target;
+}
+
 /** `a=1 b=two`, with a space, a comma or a semicolon before each further key. */
 export function pairsIn(text: string): [string, string][] {
   return text.trim().split(/(?:\s*[,;]\s*|\s+)(?=[A-Za-z][\w.]*\s*=)/).map((pair) => {
@@ -107,9 +131,9 @@ export function readTypedPairs(schema: JsonSchema, pairs: [string, string][], ne
   const inTable = (key: string): boolean =>
     others.length === 0 && isTable(properties[only!]) && !Object.hasOwn(properties, key.split(".")[0]!);
   const placed = pairs.map(([key, text]): [string, string] => [inTable(key) ? `${only}.${key}` : key, text]);
-  const values = coercePairs(schema, placed, nested, (field, text, key) => {
+  const values = coercePairs(schema, placed, nested, (field, text, key, parent) => {
     try {
-      const value = readTyped(field, text);
+      const value = isTargetTable(parent) ? readLosslessly(field, text) : readTyped(field, text);
       if (!Array.isArray(value) && (earlier.get(key) ?? text) !== text) {
         throw refusal(`It is given twice, as ${quote(earlier.get(key)!)} and ${quote(text)}. Remove one.`);
       }

@@ -9,6 +9,7 @@ import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
 import { storageOf } from "../clients/storage-client.ts";
 import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys, withDefaults } from "./schema-fields.ts";
+import { readTargets } from "./typed-targets.ts";
 
 export interface FormCall {
   file: string;
@@ -68,8 +69,10 @@ export async function checkArguments(
   const open = (schema as SchemaShape).type === "loose_object";
   const known = open ? data : Object.fromEntries(Object.entries(data).filter(([key]) => Object.hasOwn(fields, key)));
   const given = withDefaults(schema as SchemaShape, known) as Record<string, unknown>;
-  const parsed = v.safeParse(schema, given);
+  const typed = await readTargets(schema, given, call.devices, formContext(call).hardware);
+  const parsed = v.safeParse(schema, typed.data);
   const problems = [
+    ...typed.problems,
     ...problemsOf(parsed.issues ?? [], schema).filter(({ absent }) => !(partial && absent)),
     ...deviceProblems(schema, parsed.output, call.devices, call.configLabel),
   ];

@@ -58,6 +58,15 @@ export function parameterSteps(schema: unknown, args: unknown): (Field & { steps
   });
 }
 
+/** The tables whose keys are motors and signals. */
+export function deviceTables(schema: unknown, data: unknown): (Field & { value: Record<string, unknown> })[] {
+  return [...fieldsOf(schema as SchemaShape, data)].flatMap(({ path, schema, value }) => {
+    const table = unwrap(schema);
+    const isTable = table.type === "record" && marksOf(table.key as unknown as SchemaShape).device === "settable";
+    return isTable && isRecord(value) ? [{ path, schema: table, value }] : [];
+  });
+}
+
 export function devicesOfType(devices: KnownDevice[], type: string): KnownDevice[] {
   const types = KINDS.get(type) ?? [type];
   // A form lists the likeliest types first. The kinds of detector count as one, and keep the config's order.
