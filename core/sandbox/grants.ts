@@ -6,6 +6,7 @@ import { dirname, extname, isWithin, join, resolve } from "../base/path.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { WorkerSetup } from "./control.ts";
 import type { Kernel } from "./kernel.ts";
+import type { MountWatch } from "./mount-watch.ts";
 import { findLinks, flagsDenying } from "./symlinks.ts";
 
 /** A plugin as the operator set it up. */
@@ -32,6 +33,8 @@ export interface ResolvedGrants {
   process: SpawnOptions;
   /** Equal for grants that can share a process. */
   key: string;
+  /** Names a granted path that the kernel now denies, and would allow to a new process. It waits for no disk. */
+  lostPath?(): string | undefined;
 }
 
 /** The kernel can only name what exists. For what the plugin is to create, that is the folder above. */
@@ -40,8 +43,9 @@ function nearestExisting(path: string): string {
 }
 
 /** A rule follows a file, and not its name. So one that has been replaced needs a new process. */
-function identityOf(path: string): number | null {
-  return unlessAbsent(() => Deno.statSync(path))?.ino ?? null;
+function identityOf(path: string): [number, number | null] | null {
+  const info = unlessAbsent(() => Deno.statSync(path));
+  return info ? [info.dev, info.ino] : null;
 }
 
 /** A folder that is granted within state/ is made for its plugin. The kernel could else only grant all of state/. */
@@ -49,7 +53,7 @@ export function isMadeOnGrant(siteRoot: string, path: string): boolean {
   return isWithin(join(siteRoot, "state"), resolve(siteRoot, path)) && extname(path) === "";
 }
 
-export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<ResolvedGrants> {
+export async function resolveGrants(spec: PluginSpec, kernel: Kernel, mounts?: MountWatch): Promise<ResolvedGrants> {
   const { permissions, siteRoot, configLabel } = spec;
   // A granted folder may itself be reached through a link; the operator named it, so both of its names are good.
   const names = async (paths: string[]): Promise<string[]> => {
@@ -86,7 +90,9 @@ export async function resolveGrants(spec: PluginSpec, kernel: Kernel): Promise<R
   };
   const permissionFlags = links.length ? flagsDenying(links, read, write) : undefined;
   const process = { permissionFlags, confinedTo, cwd: siteRoot };
-  const key = JSON.stringify([setup, process, Object.values(confinedTo ?? {}).flat().map(identityOf)]);
+  // The plugin's own code is left out: work that is under way ends on the version that it began with.
+  const watched = confinedTo && mounts?.watch([...confinedTo.read.slice(spec.codeFolders.length), ...confinedTo.write]);
+  const key = JSON.stringify([setup, process, Object.values(confinedTo ?? {}).flat().map(identityOf), watched?.ids]);
   const guardsImports = !takesRuntimeFlags() && !heldExactly;
-  return { spec, setup, read, write, links, guardsImports, process, key };
+  return { spec, setup, read, write, links, guardsImports, process, key, lostPath: watched?.lostPath };
 }

@@ -2,6 +2,7 @@ import { startTimer } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { type PluginSpec, type ResolvedGrants, resolveGrants } from "./grants.ts";
 import { findKernel, type Kernel } from "./kernel.ts";
+import { MountWatch } from "./mount-watch.ts";
 import { Sandbox } from "./sandbox.ts";
 import { SandboxProcess } from "./sandbox-process.ts";
 
@@ -31,6 +32,7 @@ export interface Idler {
 /** Hands out fresh Workers, and keeps a few processes warm with one waiting in each. */
 export class SandboxPool {
   readonly kernel: Kernel = findKernel();
+  #mounts = new MountWatch();
   #all = new Set<SandboxProcess>();
   #inUse = 0;
   /** The one that has waited longest comes first, in both. */
@@ -45,7 +47,7 @@ export class SandboxPool {
   constructor(private readonly keepWarm: boolean) {}
 
   grantsOf(spec: PluginSpec): Promise<ResolvedGrants> {
-    return resolveGrants(spec, this.kernel);
+    return resolveGrants(spec, this.kernel, this.#mounts);
   }
 
   async open(grants: ResolvedGrants, { essential, repeats }: Need = {}): Promise<Sandbox> {
@@ -79,6 +81,7 @@ export class SandboxPool {
   async close(): Promise<void> {
     this.#closed = true;
     this.#cancelRefill?.();
+    this.#mounts.close();
     await Promise.all([...this.#all].map(({ child }) => (child.kill("Gimlet is shutting down."), child.ended)));
   }
 

@@ -60,6 +60,7 @@ export class Resident<State> {
 
   /** The version that is loaded, with no look at the disk and no wait for a turn. It is for making things safe. */
   leaseAsLoaded(): Lease<State> | undefined {
+    this.#dropIfLockedOut();
     return this.#current?.sandbox.ended.aborted === false ? this.#leaseOf(this.#current) : undefined;
   }
 
@@ -82,6 +83,16 @@ export class Resident<State> {
     this.#current = undefined;
     generation?.cancelIdle?.();
     if (generation?.users === 0) generation.sandbox.release();
+  }
+
+  /** The kernel never lets a running process back into a folder that was mounted again. Only a new one gets there. */
+  #dropIfLockedOut(): void {
+    const generation = this.#current;
+    const path = generation?.sandbox.grants.lostPath?.();
+    if (!generation || path === undefined) return;
+    this.retire();
+    // Its successor cannot wait for the leases to end, since it may have a shutter to close.
+    if (this.options.exclusive) generation.sandbox.kill(`${path} was mounted again or replaced, so it starts anew.`);
   }
 
   #leaseOf(generation: Generation<State>): Lease<State> {
@@ -107,6 +118,7 @@ export class Resident<State> {
 
   async #upToDate(wanted: Wanted, load: (sandbox: Sandbox) => Promise<State>): Promise<Generation<State>> {
     const { spec, files, variant } = wanted;
+    this.#dropIfLockedOut();
     const busy = this.#current;
     if (this.options.exclusive && busy?.users && !busy.sandbox.ended.aborted) return busy;
 
