@@ -90,7 +90,8 @@ for (const [where, below] of [["a disk", ""], ["a folder of a disk", "rack"]]) {
     await t.step("with nobody asking, it reads the new disk", async () => {
       unmount();
       mount();
-      await agent.when("safety", ({ online, properties }) => online && properties.state === "OPEN");
+      Deno.writeTextFileSync(file, "MOVING");
+      await agent.when("safety", ({ online, properties }) => online && properties.state === "MOVING");
     });
 
     await t.step(
