@@ -103,6 +103,7 @@ export default defineDriver({
         set: v.optional(
           v.pipe(commands("value"), v.check((all) => all.some(hasPlace), "Put {value} where the value goes.")),
         ),
+        stop: v.optional(v.pipe(commands(), v.minLength(1, "Give the command that ends a ramp."))),
         holds: v.optional(v.picklist(["number", "text", "boolean"])),
         choices: v.optional(Choices),
         moving: v.optional(Whole),

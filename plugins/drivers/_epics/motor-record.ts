@@ -4,7 +4,7 @@ import { INVALID, rounded } from "./pv.ts";
 
 const HEALTH = ["MSTA", "STAT", "SEVR", "SPMG", "SET", "IGSET", "DISP", "DISA", "DISV"] as const;
 const LIMITS = ["LLM", "HLM", "DLLM", "DHLM", "BDST", "DIR"] as const;
-export const STATE = [...HEALTH, ...LIMITS, "RBV", "DRBV", "DMOV", "VELO", "ACCL"] as const;
+export const STATE = [...HEALTH, ...LIMITS, "RBV", "DRBV", "DMOV", "VELO", "ACCL", "RDBD"] as const;
 export const PROGRESS = [
   ...HEALTH,
   ...["VAL", "RBV", "DMOV", "MOVN", "MIP", "LVIO", "LLS", "HLS", "MISS", "MRES", "RDBD", "SPDB", "STOP"] as const,
@@ -62,13 +62,16 @@ export function faultOf(now: Health): string | undefined {
   if (now.DISP) return "Its record takes no writes. Put DISP to 0.";
 }
 
+/** BDST is on the dial, and this in the user's direction. */
+export const backlashOf = ({ BDST, DIR }: Record<"BDST" | "DIR", number>): number => DIR ? -BDST : BDST;
+
 /** The targets that the record takes from anywhere. */
 export function travelOf(now: Record<typeof LIMITS[number], number>): [number, number] | undefined {
   const { LLM, HLM } = now;
   if (LLM === HLM && now.DLLM === 0 && now.DHLM === 0) return undefined;
   if (LLM > HLM) return [now.LLM, now.LLM];
   // A move may first go to a point that is BDST short of its target, on the dial, and that must be within the limits.
-  const backlash = now.DIR ? -now.BDST : now.BDST;
+  const backlash = backlashOf(now);
   if (Math.abs(backlash) > HLM - LLM) return [LLM, HLM];
   return [LLM + Math.max(backlash, 0), HLM + Math.min(backlash, 0)];
 }

@@ -65,6 +65,8 @@ export class Motor implements MotorDriver {
       unit: unit || undefined,
       velocity: now.VELO > 0 ? now.VELO : undefined,
       acceleration: now.VELO > 0 && now.ACCL > 0 ? now.VELO / now.ACCL : undefined,
+      backlash: record.backlashOf(now) || undefined,
+      tolerance: this.tolerance ?? (now.RDBD > 0 ? now.RDBD : undefined),
       fault: await this.#faultOf(now),
     };
   }

@@ -120,10 +120,13 @@ export const SignalKeys = v.pipe(
   v.strictObject({
     pv: PvName,
     set_pv: v.optional(PvName),
+    stop_pv: v.optional(PvName),
+    stop_value: v.optional(v.pipe(v.number(), v.finite())),
     as: v.optional(v.picklist(FORMS)),
     read_only: Flag,
     wait: v.optional(v.boolean(), true),
     accept_invalid: Flag,
   }),
   v.check(({ set_pv, read_only }) => !(set_pv && read_only), "Give set_pv or read_only, but not both."),
+  v.check(({ stop_pv, stop_value }) => stop_value === undefined || Boolean(stop_pv), "stop_value needs stop_pv."),
 );

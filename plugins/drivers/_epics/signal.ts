@@ -12,6 +12,8 @@ type Form = typeof FORMS[number];
 export interface SignalSettings {
   pv: string;
   set_pv?: string;
+  stop_pv?: string;
+  stop_value?: number;
   as?: Form;
   read_only: boolean;
   wait: boolean;
@@ -44,6 +46,7 @@ function requireTaken(pv: Pv, value: number, limits?: [number, number]): void {
 export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promise<SignalDriver> {
   const pv = await pvs.open(settings.pv);
   const demand = await pvs.ifNamed(settings.set_pv) ?? pv;
+  const stopper = await pvs.ifNamed(settings.stop_pv, "stops");
   const [{ choices = [] }, { limits }, unit] = await Promise.all([pv.describe(), demand.describe(), unitOf(pvs, pv)]);
   const forms = formsOf(pv, choices);
   const form = settings.as ?? forms[0];
@@ -94,10 +97,13 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
     limits: settable && form === "number" ? limits : undefined,
     read: async () => readingOf(await pv.read()),
     set: settable ? set : undefined,
+    stop: stopper && (() => stopper.write(settings.stop_value ?? 1)),
     watch(push) {
       pvs.onClose(pv.watch((news) => push(news instanceof Error ? news : readingOf(news))));
-      // It may be on another IOC, and nothing else would notice its loss.
-      if (demand !== pv) pvs.onClose(demand.watch((news) => news instanceof Error && push(news)));
+      // These may be on another IOC, and nothing else would notice their loss.
+      for (const other of [demand, stopper]) {
+        if (other && other !== pv) pvs.onClose(other.watch((news) => news instanceof Error && push(news)));
+      }
     },
   };
 }

@@ -31,7 +31,7 @@ export function motor(instrument: Instrument, settings: MotorSettings): MotorDri
       : [];
     const position = await instrument.ask(query, (reply) => numberOf(extract(reply, pattern)));
     const fault = now === "fault" ? `It reports ${reply}.` : undefined;
-    return last = { position, moving: now === "moving", velocity, fault };
+    return last = { position, moving: now === "moving", velocity, tolerance, fault };
   }
 
   return {

@@ -13,11 +13,12 @@ export interface SignalSettings extends Holding {
   query: string;
   pattern?: RegExp;
   set?: string[];
+  stop?: string[];
   moving?: RegExp;
 }
 
 export function signal(instrument: Instrument, settings: SignalSettings): SignalDriver {
-  const { query, pattern, set, moving, choices } = settings;
+  const { query, pattern, set, stop, moving, choices } = settings;
   const { timeout, write_terminator } = instrument.options;
   const coding = codingOf(settings, write_terminator);
   let last: Reading | undefined;
@@ -52,5 +53,10 @@ export function signal(instrument: Instrument, settings: SignalSettings): Signal
     }
   }
 
-  return { choices: choices && [...choices.keys()], read, set: set && setTo };
+  return {
+    choices: choices && [...choices.keys()],
+    read,
+    set: set && setTo,
+    stop: stop && (() => instrument.insist(stop)),
+  };
 }

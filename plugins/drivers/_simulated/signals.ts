@@ -25,6 +25,7 @@ export function settable(
       // Like a real controller, it takes the new setpoint and gets there in its own time.
       course.move(Number(target)).then(() => (clearInterval(timer), tell()));
     },
+    stop: course && (() => course.stop()),
     watch: (push) => (listener = push)(value),
     close: () => listener = undefined,
   };

@@ -13,6 +13,9 @@ export interface MotorParts {
   acceleration?: string;
   dial?: string;
   limits?: string;
+  /** What the attribute Backlash counts: steps of the dial, or the position's unit in the dial's or its own direction. */
+  backlash?: "steps" | "dial" | "user";
+  tolerance?: string;
   define?: string;
   home?: { command: string; argument: unknown };
   /** Only where the position's own attribute does not have it. */
@@ -24,10 +27,16 @@ type Names = Pick<
   "stop_command" | "velocity_attribute" | "define_command" | "home_command" | "home_argument"
 >;
 
-async function blissUnit(device: Device): Promise<string | undefined> {
-  // An axis that has no unit in its configuration refuses.
-  const unit = await device.run("ReadConfig", "unit").catch((error) => isRefusal(error) ? "" : Promise.reject(error));
-  return typeof unit === "string" && unit && unit !== "None" ? unit : undefined;
+async function blissConfig(device: Device, key: string): Promise<string | undefined> {
+  // An axis that lacks the key in its configuration refuses.
+  const text = await device.run("ReadConfig", key).catch((error) => isRefusal(error) ? "" : Promise.reject(error));
+  return typeof text === "string" && text && text !== "None" ? text : undefined;
+}
+
+async function backlashKind(device: Device, convention: MotorParts["convention"]): Promise<MotorParts["backlash"]> {
+  if (!convention || !device.has("Backlash", "Sign")) return undefined;
+  if (convention === "sardana") return "steps";
+  return await blissConfig(device, "backlash_is_dial") === "True" ? "dial" : "user";
 }
 
 export async function motorParts(device: Device, names: Partial<Names>): Promise<MotorParts> {
@@ -43,17 +52,20 @@ export async function motorParts(device: Device, names: Partial<Names>): Promise
   const home = names.home_command ?? (bliss ? command("GoHome") : undefined);
   // BLISS wants the direction in which to search.
   const direction = bliss && home && device.command(home).takes ? 1 : undefined;
+  const convention = bliss ? "bliss" : sardana ? "sardana" : undefined;
   return {
-    convention: bliss ? "bliss" : sardana ? "sardana" : undefined,
+    convention,
     stop,
     velocity: names.velocity_attribute ?? attribute("Velocity"),
     // Of any other motor, nobody can say whether this is a time or a rate.
     acceleration: bliss || sardana ? attribute("Acceleration") : undefined,
     dial: sardana ? "DialPosition" : undefined,
     limits: bliss ? attribute("Limits") : undefined,
+    backlash: await backlashKind(device, convention),
+    tolerance: bliss ? attribute("Tolerance") : undefined,
     define: names.define_command ?? (bliss ? command("SetPosition") : command("DefinePosition")),
     home: home ? { command: home, argument: names.home_argument ?? direction } : undefined,
-    unit: bliss ? await blissUnit(device) : undefined,
+    unit: bliss ? await blissConfig(device, "unit") : undefined,
   };
 }
 

@@ -1,6 +1,7 @@
 import type { MotorDriver, MotorReading } from "gimlet";
 import { LastLook, trouble } from "../_common.ts";
 import type { AttributeConfig, AttributeValue } from "./attributes.ts";
+import { Backlash } from "./backlash.ts";
 import { type MotorParts, motorParts, Precision, switchAhead } from "./conventions.ts";
 import type { Device } from "./device.ts";
 import { isNumeric, type State } from "./elements.ts";
@@ -25,6 +26,7 @@ export class Motor implements MotorDriver {
   home?: MotorDriver["home"];
   #orders: Orders;
   #precision: Precision;
+  #backlash: Backlash;
   #configuredAt = performance.now();
   #target: string;
   #arrival = new LastLook<MotorReading>();
@@ -36,6 +38,7 @@ export class Motor implements MotorDriver {
   ) {
     this.#orders = new Orders(device, (options) => device.run(parts.stop, undefined, options));
     this.#precision = new Precision(device, settings.attribute);
+    this.#backlash = new Backlash(parts);
     this.#target = settings.set_attribute ?? settings.attribute;
     const { velocity, define, home } = parts;
     if (velocity && device.attribute(velocity).writable) this.setVelocity = (to) => this.#setVelocity(velocity, to);
@@ -63,9 +66,21 @@ export class Motor implements MotorDriver {
   async #look(): Promise<MotorReading> {
     const { device, parts, settings } = this;
     const config = await this.#config();
-    const names = [settings.attribute, "State", parts.velocity, parts.acceleration, parts.dial, parts.limits];
-    const values = await device.readEach(names.filter((name) => name !== undefined));
-    const [position, stateValue, speed, ramp, dial, ends] = names.map((name) => name ? values.shift() : undefined);
+    const names = [
+      settings.attribute,
+      "State",
+      parts.velocity,
+      parts.acceleration,
+      parts.dial,
+      parts.limits,
+      parts.tolerance,
+    ];
+    const values = await device.readEach([...names.filter((name) => name !== undefined), ...this.#backlash.attributes]);
+    const [position, stateValue, speed, ramp, dial, ends, near] = names.map((name) =>
+      name ? values.shift() : undefined
+    );
+    const backlash = this.#backlash.from(values.map(numberIn));
+    if (backlash === "again") return await this.#look();
     const state = device.itemOf(stateValue!) as State;
     const fault = settings.fault_states.includes(state) ? await device.explain(state) : undefined;
     // Sardana gives no position of a motor that is at fault.
@@ -81,6 +96,8 @@ export class Motor implements MotorDriver {
       dial: numberIn(dial),
       velocity,
       acceleration: acceleration && Number.isFinite(acceleration) ? acceleration : undefined,
+      backlash,
+      tolerance: settings.tolerance ?? numberIn(near),
       fault,
     };
   }

@@ -61,6 +61,7 @@ export const SignalSettings = v.pipe(
     index: Index,
     set_attribute: OptionalName,
     set_command: OptionalName,
+    stop_command: OptionalName,
     read_only: v.optional(v.boolean(), false),
     cached: v.optional(v.boolean(), false),
   }),

@@ -28,12 +28,13 @@ export function checkSingle(device: Device, { name, format, element }: Attribute
 }
 
 export function connectSignal(device: Device, settings: SignalSettings): SignalDriver {
-  const { attribute, index, set_attribute, set_command, read_only, cached } = settings;
+  const { attribute, index, set_attribute, set_command, stop_command, read_only, cached } = settings;
   const config = device.attribute(attribute);
   checkSingle(device, config, index);
   const target = set_attribute ? device.attribute(set_attribute) : config;
   if (set_attribute && !target.writable) throw trouble(`${device.name}/${target.name} cannot be written.`);
   if (set_command) device.command(set_command);
+  if (stop_command) device.command(stop_command);
   const choices = config.element === "state" ? STATES : config.labels;
   // An INVALID reading has no value, and shows the last one that there was.
   let value: Value = choices?.[0] ?? (config.element === "string" ? "" : config.element === "boolean" ? false : NaN);
@@ -57,5 +58,6 @@ export function connectSignal(device: Device, settings: SignalSettings): SignalD
   } else if (target.writable && target.format === "scalar" && !read_only) {
     driver.set = (to, signal) => device.write(target.name, wireValue(target, to), { signal });
   }
+  if (stop_command) driver.stop = async () => void await device.run(stop_command, undefined, { urgent: true });
   return driver;
 }

@@ -103,11 +103,22 @@ export async function checkMotors(t, ioc, devices) {
     assert.deepEqual(await read("limits"), [5, 5]);
     await put({ DLLM: -4, DHLM: 4, BDST: 0.5 });
     assert.deepEqual(await read("limits"), [-3.5, 4]);
+    assert.equal(await read("backlash"), 0.5);
     await assert.rejects(move(-3.75), /refused the target for its limits \(LVIO\)/);
     await move(-3.5);
     await put({ DIR: "Neg" });
     assert.deepEqual(await read("limits"), [-4, 3.5]);
+    assert.equal(await read("backlash"), -0.5);
     await put({ DIR: "Pos", BDST: 0 });
+    assert.equal(await read("backlash"), undefined);
+  });
+
+  await t.step("its tolerance is RDBD, unless it is given one", async () => {
+    const usual = await get("RDBD");
+    await put({ RDBD: 0.25 });
+    const strict = await devices.motor({ pv: "BL:m2", tolerance: 0.1 });
+    assert.deepEqual([await read("tolerance"), (await strict.read()).tolerance], [0.25, 0.1]);
+    await put({ RDBD: usual });
   });
 
   await t.step("its position is set by the offset, and its limits follow", async () => {

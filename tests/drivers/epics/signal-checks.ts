@@ -26,6 +26,14 @@ export async function checkSignals(t, ioc, devices) {
     }
   });
 
+  await t.step("a stop is a write to the PV that is named for it", async () => {
+    assert.equal(cryo.stop, undefined);
+    for (const [keys, written] of [[{}, 1], [{ stop_value: 0 }, 0]]) {
+      await (await devices.signal({ pv: "BL:cryo", stop_pv: "BL:gain", ...keys })).stop();
+      assert.equal(await ioc.get("BL:gain"), written);
+    }
+  });
+
   await t.step("they have the IOC's units, limits and choices", async () => {
     const filter = await devices.signal({ pv: "BL:filter" });
     const flux = await devices.signal({ pv: "BL:flux", read_only: true });

@@ -24,6 +24,13 @@ Deno.test("Tango's attributes and commands", async (t) => {
     );
   });
 
+  await t.step("it is stopped by the command that is named for that", async () => {
+    assert.equal((await signal("Setpoint")).stop, undefined);
+    await (await signal("Setpoint", { stop_command: "Hold" })).stop();
+    assert.equal(await server.python("cryo.holds"), 1);
+    await assert.rejects(signal("Setpoint", { stop_command: "Halt" }), /has no command Halt/);
+  });
+
   await t.step("it is read from its server's cache only if that is asked for", async () => {
     await server.python(`cryo.poll_attribute("Level", 0)`);
     await server.python(`tango.Util.instance().fill_attr_polling_buffer(cryo, "Level", tango.TimedAttrData(42.0))`);

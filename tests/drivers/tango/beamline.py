@@ -7,13 +7,14 @@ import tango
 from every_type import EveryType, plain
 from lima_ccds import LimaCCDs
 from loopback import answer_the_test, answers, keep_on_loopback
-from movers import BlissAxis, FrontEnd, Piezo, SafetyShutter, Stage, Valve
+from movers import BlissAxis, FrontEnd, Piezo, PoolMotor, SafetyShutter, Stage, Valve
 from sensors import Card, Cryostat, Sensors
 from tango.server import run
 
 DEVICES = {
     "id00/motor/theta": Stage,
     "id00/motor/chi": Stage,
+    "motor/ctrl/1": PoolMotor,
     "id00/bliss_demo/roby": BlissAxis,
     "id00/piezo/1": Piezo,
     "id00/bsh/1": SafetyShutter,

@@ -84,6 +84,20 @@ class Stage(Axis):
         self.gate.wait()
 
 
+class PoolMotor(Stage):
+    """Has the attributes of a Sardana motor that bear on its backlash, which is in steps of the dial."""
+
+    sign, backlash, step_reads = 1, 0, 0
+    DialPosition = attribute(dtype=float, fget=lambda self: self.sign * self.where())
+    Sign = attribute(dtype="int16", fget=lambda self: self.sign)
+    Backlash = attribute(dtype="int32", fget=lambda self: self.backlash)
+
+    @attribute(dtype=float)
+    def Step_per_unit(self):
+        self.step_reads += 1
+        return 200
+
+
 class BlissAxis(Axis):
     @attribute(dtype=float, unit="uu", format="%10.3f")
     def Position(self):
@@ -109,7 +123,9 @@ class BlissAxis(Axis):
     Acceleration = attribute(dtype=float, fget=lambda self: 100)
     AccTime = attribute(dtype=float, fget=lambda self: self.speed / 100)
     Tolerance = attribute(dtype=float, fget=lambda self: 1e-4)
-    Sign = attribute(dtype="int16", fget=lambda self: 1)
+    sign, backlash, on_dial = 1, 0, None
+    Sign = attribute(dtype="int16", fget=lambda self: self.sign)
+    Backlash = attribute(dtype=float, fget=lambda self: self.backlash)
     Limits = attribute(dtype=[float], max_dim_x=2, fget=lambda self: [-90, 90])
     HardLimitLow = attribute(dtype=bool, fget=lambda self: False)
     HardLimitHigh = attribute(dtype=bool, fget=lambda self: self.where() >= self.switch)
@@ -124,7 +140,7 @@ class BlissAxis(Axis):
 
     @command(dtype_in=str, dtype_out=str)
     def ReadConfig(self, key):
-        return {"unit": "deg"}[key]
+        return {"unit": "deg", "backlash_is_dial": self.on_dial}[key]
 
     @command(dtype_in=float, dtype_out=float)
     def SetPosition(self, position):

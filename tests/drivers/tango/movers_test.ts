@@ -15,7 +15,15 @@ Deno.test("Tango's motors and shutters", async (t) => {
   const described = async (motor) => JSON.parse(JSON.stringify(await motor.read()));
 
   await t.step("a motor of BLISS has its unit, limits and steps, and can be set and homed", async () => {
-    const expected = { position: 0, moving: false, limits: [-90, 90], unit: "deg", velocity: 4, acceleration: 100 };
+    const expected = {
+      position: 0,
+      moving: false,
+      limits: [-90, 90],
+      unit: "deg",
+      velocity: 4,
+      acceleration: 100,
+      tolerance: 1e-4,
+    };
     assert.deepEqual(await described(roby), expected);
     await roby.move(0.12, never);
     assert.equal((await roby.read()).position, 0.1);
@@ -24,6 +32,22 @@ Deno.test("Tango's motors and shutters", async (t) => {
     assert.deepEqual(await described(roby), { ...expected, position: 0.5, velocity: 9 });
     await roby.setPosition(-1);
     assert.equal((await roby.read()).position, -1);
+  });
+
+  await t.step("a backlash is given in the position's unit and direction", async () => {
+    const backlashOf = async (motor) => (await motor.read()).backlash;
+    await server.python("roby.backlash = 0.5; roby.sign = -1");
+    assert.equal(await backlashOf(roby), 0.5);
+    await server.python("roby.on_dial = 'True'");
+    assert.equal(await backlashOf(await connect("motor", "id00/bliss_demo/roby")), -0.5);
+    await server.python("roby.backlash = 0; roby.sign = 1; roby.on_dial = None; pooled = device('motor/ctrl/1')");
+
+    const pooled = await connect("motor", "motor/ctrl/1");
+    assert.deepEqual([await backlashOf(pooled), await server.python("pooled.step_reads")], [undefined, 0]);
+    await server.python("pooled.backlash = 50");
+    assert.equal(await backlashOf(pooled), 0.25);
+    await server.python("pooled.sign = -1");
+    assert.equal(await backlashOf(pooled), -0.25);
   });
 
   await t.step("any other is driven by the attributes and commands that are named", async () => {

@@ -25,7 +25,7 @@ Deno.test("probing Tango through its database", async (t) => {
     const typesOf = (...names) => names.map((name) => devices[name].type);
     assert.deepEqual(typesOf("roby", "eiger", "bsh_1", "sensors_1_Spectrum"), ["motor", "camera", "shutter", "mca"]);
     assert.match(notes.join("\n"), /sensors\/1\/Names is left out: it is a spectrum of the type string/);
-    assert.match(notes.join("\n"), /cryo\/1 has commands, .*: Anneal, Heat\./);
+    assert.match(notes.join("\n"), /cryo\/1 has commands, .*: Anneal, Heat, Hold\./);
     using controller = makeController(options);
     for (const { type, ...keys } of Object.values(devices)) await controller.connect(type, keys);
   });

@@ -67,6 +67,7 @@ class Cryostat(Device):
         self.set_state(DevState.ON)
         self.kelvin, self.gas, self.heating = 295.0, 0, False
         self.quality = AttrQuality.ATTR_VALID
+        self.holds = 0
 
     Temperature = attribute(dtype=float, unit="K", max_warning=350, fget=lambda self: (self.kelvin, 1e9, self.quality))
 
@@ -92,6 +93,10 @@ class Cryostat(Device):
     @command(dtype_in=bool)
     def Heat(self, heating):
         self.heating = heating
+
+    @command
+    def Hold(self):
+        self.holds += 1
 
     @command(dtype_in=float, dtype_out=str)
     def Anneal(self, seconds):
