@@ -1,4 +1,4 @@
-"""What Gimlet needs in a BLISS session, and the REST service lacks: counts, and the output and scans of each call.
+"""What Gimlet needs in a BLISS session, and the REST service lacks: counts, a call's output and scans, an axis's scans.
 
 Put this file in the session's scripts folder, and `load_script("gimlet_bliss")` in its setup file.
 """
@@ -8,6 +8,7 @@ import functools as _functools
 import bliss as _bliss
 import gevent as _gevent
 from bliss.common.scans import ct as _ct
+from bliss.controllers.motor import get_real_axes as _get_real_axes
 from bliss.scanning.hooks import ScanQueueHooks as _ScanQueueHooks
 from gevent.lock import Semaphore as _Semaphore
 
@@ -45,14 +46,20 @@ def gimlet_count(seconds, *names):
 
 # The scans of the latest calls that Gimlet has yet to ask for, by the call's id.
 _scans = {}
+# The scans that are under way, each with the id of its call, or None.
+_running = {}
 
 
 class _NoteScans(_ScanQueueHooks):
     def scan_launched(self, scan):
         # A scan from the shell belongs to no call. Like SCANS, this leaves out a `ct`.
         call_id = getattr(_gevent.getcurrent(), "spawn_tree_locals", {}).get("gimlet_call")
+        _running[scan] = call_id
         if call_id in _scans and (scan.scan_info.get("save") or scan.scan_info.get("type") != "ct"):
             _scans[call_id].append(scan)
+
+    def scan_finalized(self, scan):
+        _running.pop(scan, None)
 
 
 _bliss.current_session.hooks.scan_queue.register(_NoteScans())
@@ -81,3 +88,17 @@ def gimlet_scans(call_id):
     scans = _scans.pop(call_id)
     _scans[call_id] = [scan for scan in scans if scan._scan_data is None]
     return [scan._scan_data.key for scan in scans if scan._scan_data is not None]
+
+
+def _with_real_axes(*axes):
+    return {getattr(axis, "original_name", axis.name) for axis in (*axes, *_get_real_axes(*axes))}
+
+
+def gimlet_scans_moving(name):
+    """The running scans that move this axis or one of its real axes, each with the call that started it."""
+    axes = _with_real_axes(_bliss.current_session.config.get(name))
+    return [
+        {"title": scan.scan_info.get("title") or scan.name, "call": call_id}
+        for scan, call_id in list(_running.items())
+        if axes & _with_real_axes(*scan._get_data_axes())
+    ]

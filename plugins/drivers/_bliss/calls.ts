@@ -42,6 +42,9 @@ function pauseAt(seconds: number): number {
 }
 
 export class Calls {
+  /** The signals of the calls that are under way, by their ids. */
+  readonly abortable = new Map<string, AbortSignal>();
+
   constructor(readonly rest: Rest) {}
 
   /** Gives what the function returns. After an abort it ends only when the call has, which may have to clean up. */
@@ -53,12 +56,15 @@ export class Calls {
     if (reply.status === 404) throw new Missing(`BLISS says: ${complaintOf(reply.body)}.`);
     const id = this.rest.expect(Started, reply).call_id;
     following.onStart?.(id);
+    if (following.signal) this.abortable.set(id, following.signal);
     let last: Reply;
     try {
       last = await this.#end(id, following);
     } catch (error) {
       if (following.signal) await this.#kill(label, id, following);
       throw error;
+    } finally {
+      this.abortable.delete(id);
     }
     if (last.status === 404) throw trouble(`BLISS no longer knows the call of ${label}. Was it restarted?`);
     if (last.status === 503) {

@@ -1,6 +1,7 @@
 import { type MotorDriver, type MotorReading, v } from "gimlet";
 import { trouble } from "../_common.ts";
 import { Missing } from "./calls.ts";
+import { requireNoScan } from "./foreign-scans.ts";
 import type { BlissObject } from "./object.ts";
 
 const Axis = v.object({
@@ -48,6 +49,19 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
     }
   }
 
+  /** The service does not show it, so it takes calls. They are made once for a connection, and not for each reading. */
+  let backlash: { size: number; onDial: boolean } | undefined;
+
+  async function askBacklash(): Promise<NonNullable<typeof backlash>> {
+    try {
+      const size = Number(await object.callInSession("backlash.__float__"));
+      return { size, onDial: size !== 0 && await object.callInSession("_backlash_is_dial") === true };
+    } catch (error) {
+      if (error instanceof Missing) return { size: 0, onDial: false };
+      throw error;
+    }
+  }
+
   /** A move that someone stops ends without an error, but BLISS then takes the place of the stop for its target. */
   async function checkArrival(target: number): Promise<void> {
     const now = await axis();
@@ -65,6 +79,7 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
   return {
     async read(): Promise<MotorReading> {
       const now = await axis();
+      backlash ??= await askBacklash();
       return {
         position: now.position,
         moving: now.state.includes("MOVING"),
@@ -73,6 +88,8 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
         dial: (now.position - now.offset) / now.sign,
         velocity: now.velocity ?? undefined,
         acceleration: now.acceleration ?? undefined,
+        backlash: backlash.size * (backlash.onDial ? now.sign : 1) || undefined,
+        tolerance: tolerance ?? now.tolerance,
         fault: faultOf(now),
       };
     },
@@ -80,7 +97,10 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
       await object.interruptibly(signal, (signal) => object.call("move", [target], { signal }));
       await checkArrival(target);
     },
-    stop: () => object.interrupt("stop", "It was stopped."),
+    async stop() {
+      await object.interrupt("stop", "It was stopped.");
+      await requireNoScan(object.calls, object.name);
+    },
     setVelocity: (velocity) => object.set("velocity", velocity),
     setPosition: (position) => object.set("position", position),
     home: (signal) => object.interruptibly(signal, (signal) => object.callInSession("home", [], { signal })),

@@ -28,7 +28,7 @@ export class BlissObject {
   #reloaded = -Infinity;
   #underWay = new Map<AbortController, Promise<unknown>>();
 
-  constructor(private readonly calls: Calls, readonly name: string) {
+  constructor(readonly calls: Calls, readonly name: string) {
     this.#rest = calls.rest;
     this.#path = `object/${encodeURIComponent(name)}`;
   }

@@ -26,6 +26,19 @@ Deno.test("the BLISS driver with a real session", { sanitizeResources: false }, 
     await stopped;
   });
 
+  await t.step("a stop of a real axis names the scan of a calculated one", async () => {
+    const top = await connect("motor", {}, "top");
+    await (await connect("motor", {}, "vgap")).move(0, NEVER);
+    const call = calling(await connect("commands", { functions: ["sweep"], objects: ["vgap"] }), "sweep", {
+      object: "vgap",
+    });
+    const ended = call.result.catch(() => {});
+    await until(async () => call.scans.length && (await top.read()).moving);
+    await assert.rejects(top.stop(), /BLISS's scan "ascan vgap .*will move it again/).finally(
+      () => (call.abort(), ended),
+    );
+  });
+
   await t.step("a call and a stop outlast a session that computes", async () => {
     const impatient = await connectorOf(bliss.ports.rest, { timeout: 2 });
     const wheel = await impatient("motor", {}, "wheel");

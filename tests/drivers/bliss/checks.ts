@@ -81,6 +81,11 @@ async function checkMovers(t, port, connect) {
     await sx.move(0, NEVER);
   });
 
+  await t.step("an axis has its backlash and its tolerance", async () => {
+    const { backlash, tolerance } = await (await connect("motor", {}, "play")).read();
+    assert.deepEqual([backlash, tolerance, (await sx.read()).backlash], [-0.25, 1e-4, undefined]);
+  });
+
   await t.step("a coarse axis arrives at its nearest step, is given a position, and homes", async () => {
     const sy = await connect("motor", {}, "sy");
     await sy.move(0.33, NEVER);
@@ -176,6 +181,62 @@ async function checkCommands(t, connect) {
   });
 }
 
+async function checkStopInScans(t, port, connect) {
+  const sy = await connect("motor", {}, "sy");
+  const sx = await connect("motor", {}, "sx");
+  const session = await connect("commands", { functions: ["sweep"], objects: ["sy"] });
+  const api = (method, path, body) =>
+    fetch(`http://127.0.0.1:${port}/api/${path}`, {
+      method,
+      headers: { "content-type": "application/json" },
+      body: body && JSON.stringify(body),
+    }).then((response) => response.status === 204 ? null : response.json());
+  async function rewind() {
+    await sy.setVelocity(100);
+    await sy.move(0, NEVER);
+    await sy.setVelocity(0.5);
+  }
+  const inStep = () =>
+    until(async () => {
+      const { moving, position } = await sy.read();
+      return moving && position > 0;
+    }, "a step of the scan");
+
+  await t.step("a stop in someone else's scan says that the axis will move again", async () => {
+    await rewind();
+    const { call_id } = await api("POST", "call", { function: "sweep", args: [{ __type__: "object", name: "sy" }] });
+    try {
+      await inStep();
+      await assert.rejects(sy.stop(), /was stopped, but BLISS's scan "ascan sy .*will move it again.*Ctrl-C/);
+      await sx.stop();
+      await until(async () => (await sy.read()).position > 1, "the scan to go on");
+    } finally {
+      await api("DELETE", `call/${call_id}`);
+      await until(async () => (await api("GET", `call/${call_id}`)).state !== "running", "the scan to end");
+    }
+    await sy.stop();
+  });
+
+  await t.step("a stop in a scan of Gimlet's own call says so, unless that is being aborted", async () => {
+    await rewind();
+    const call = calling(session, "sweep", { object: "sy" });
+    const aborted = assert.rejects(call.result, /Aborted/);
+    try {
+      await inStep();
+      await assert.rejects(sy.stop(), /will move it again.*Abort the item/);
+      await inStep();
+      const stopping = sy.stop();
+      call.abort();
+      await stopping;
+    } finally {
+      call.abort();
+      await aborted;
+    }
+    assert.equal((await sy.read()).moving, false);
+    await sy.setVelocity(100);
+  });
+}
+
 /** The session must be as it started. */
 export async function checkSession(t, port) {
   const connect = await connectorOf(port);
@@ -203,4 +264,5 @@ export async function checkSession(t, port) {
   });
 
   await checkCommands(t, connect);
+  await checkStopInScans(t, port, connect);
 }

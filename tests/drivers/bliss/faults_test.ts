@@ -45,6 +45,18 @@ test("a stop and a close reach a session in which all else hangs", async ({ obje
   await Promise.all([move, reading, stopping, closing, assert.rejects(call.result, /Aborted/)]);
 });
 
+test("a session without gimlet_bliss.py stops its axes, and a reading is one request", async (rig) => {
+  const { standIn, functions, connect } = rig;
+  delete functions.gimlet_scans_moving;
+  const play = await connect("motor", {}, "play");
+  await play.read();
+  await play.stop();
+  assert.ok(standIn.received.some((line) => line.includes('"function":"stop"')));
+  standIn.received.length = 0;
+  assert.equal((await play.read()).backlash, -0.25);
+  assert.deepEqual(standIn.received, ["GET /api/object/play"]);
+});
+
 test("what was given up before BLISS got to it is killed", async ({ standIn, objects, connect, arrived, hold }) => {
   const sx = await connect("motor", {}, "sx");
   await sx.read();
@@ -126,7 +138,7 @@ test("a session without the script has no counters, and its returned scans", asy
   const call = calling(await connect("commands", { functions: ["ascan"] }), "ascan");
   assert.deepEqual([(await call.result).scan], call.scans);
   const { devices, notes } = await bliss.probe(`127.0.0.1:${standIn.port}`, {});
-  assert.deepEqual(Object.keys(devices), ["sx", "height", "wheel", "filters", "safshut"]);
+  assert.deepEqual(Object.keys(devices), ["sx", "height", "play", "wheel", "filters", "safshut"]);
   assert.match(notes.at(-1), /No counters are listed. Load gimlet_bliss.py/);
 });
 

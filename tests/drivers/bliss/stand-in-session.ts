@@ -11,6 +11,7 @@ class Axis {
   classes = "bliss.common.axis.axis.Axis";
   target = 0;
   offset = 0;
+  backlash = 0;
   /** States beside READY or MOVING, and where it sticks on its way up. */
   states = [];
   stallsAt = Infinity;
@@ -106,15 +107,17 @@ function multiposition(axis, places) {
 
 export function makeSession() {
   const sx = new Axis("sx", 1000, 4, { unit: "mm", limits: [-10, 10] });
+  const play = new Axis("play", 1000, 100, { backlash: -0.25 });
   const sy = new Axis("sy", 10, 100, { alias: "height" });
   const wheel = new Axis("wheel", 1000, 4);
   const filters = multiposition(wheel, { open: 0, Al_100um: 1, far: 400 });
-  const objects = { sx, sy, wheel, filters, safshut: shutter() };
+  const objects = { sx, sy, play, wheel, filters, safshut: shutter() };
   const counters = [
     { name: "i0", fullname: "bench:i0", shape: [], unit: "mA" },
     { name: "spectrum", fullname: "spectra:spectrum", shape: [8], unit: null },
   ];
   const scansByCall = new Map();
+  const sweeps = new Set();
 
   function counter(name) {
     const found = counters.find((counter) => [counter.name, counter.fullname].includes(name));
@@ -129,6 +132,19 @@ export function makeSession() {
     return { __type__: "scan", key };
   }
 
+  /** As in BLISS, it goes on to its next point after its axis has been stopped. */
+  async function sweep(call, { name }) {
+    const running = { title: `ascan ${name} 0 9 9 0.01`, axis: name, call: call.byGimlet ? call.id : null };
+    sweeps.add(running);
+    try {
+      for (let point = 0; point <= 9; point++) await objects[name].move(call, point);
+    } finally {
+      // A scan that is killed takes a moment to end.
+      await pause(0.2);
+      sweeps.delete(running);
+    }
+  }
+
   /** By their dotted paths. Each is given its call, and then the arguments. */
   const functions = {
     gimlet_counters: (_call, ...names) => names.length ? names.map(counter) : counters,
@@ -141,9 +157,11 @@ export function makeSession() {
     },
     gimlet_call(call, path, args, kwargs) {
       if (!functions[path]) throw new Raised(`NameError: Function '${path}' not found in the session`);
-      return functions[path]({ ...call, kwargs }, ...args);
+      return functions[path]({ ...call, kwargs, byGimlet: true }, ...args);
     },
     gimlet_scans: (_call, id) => scansByCall.get(id)?.splice(0) ?? [],
+    gimlet_scans_moving: (_call, name) => [...sweeps].filter(({ axis }) => axis === name),
+    sweep,
     ascan: (call) => scan(call, 0.02),
     async align(call, axis) {
       if (!axis?.name) throw new Raised("AttributeError: 'int' object has no attribute 'name'");
@@ -163,6 +181,8 @@ export function makeSession() {
     const known = object.alias ?? name;
     functions[`${known}.__class__.__mro__.__repr__`] = () => `(<class '${object.classes}'>, <class 'object'>)`;
     if (object.steps) functions[`${known}.steps_per_unit.__float__`] = () => object.steps;
+    if (object.steps) functions[`${known}.backlash.__float__`] = () => object.backlash;
+    if (object.steps) functions[`${known}._backlash_is_dial`] = () => false;
     for (const method of ["move", "home"].filter((method) => object[method])) {
       functions[`${known}.${method}`] = object[method].bind(object);
     }

@@ -4,6 +4,7 @@
   axes:
     - { name: sx, steps_per_unit: 1000, velocity: 4, acceleration: 100, unit: mm, low_limit: -10, high_limit: 10 }
     - { name: sy, steps_per_unit: 10, velocity: 100, acceleration: 1000 }
+    - { name: play, steps_per_unit: 1000, velocity: 100, acceleration: 1000, backlash: -0.25 }
     - { name: wheel, steps_per_unit: 1000, velocity: 4, acceleration: 100 }
     - { name: top, steps_per_unit: 100, velocity: 4, acceleration: 100 }
     - { name: bottom, steps_per_unit: 100, velocity: 4, acceleration: 100 }

@@ -41,6 +41,10 @@ def align(axis, points=2, count_time=0.01):
     return {"centre": 0.05, "width": float("nan")}
 
 
+def sweep(axis):
+    ascan(axis, 0, 9, 9, 0.01, i0, save=False)
+
+
 def sequence():
     scans = Sequence(title="two loops")
     with scans.sequence_context() as context:
