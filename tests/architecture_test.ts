@@ -70,6 +70,15 @@ Deno.test("no file leads back to itself through its imports", () => {
   assert.deepEqual(circles, []);
 });
 
+Deno.test("only the gate's own files tell a driver to change something", () => {
+  const orders = /"driver\.(move|stop|hold|set|setValue|setVelocity|setPosition|command)"/;
+  const ordering = [...sources("core")].filter((path) => !/^core\/(plugin|dry-run)\//.test(path))
+    .filter((path) => orders.test(Deno.readTextFileSync(shipped(path))));
+  assert.deepEqual(ordering.sort(), ["actions", "driving", "velocities"].map((name) => `core/hardware/${name}.ts`));
+  const drives = (path) => importsOf(path).some(({ target }) => target === "core/hardware/driving.ts");
+  assert.deepEqual([...sources("core")].filter((path) => drives(path) && layerOf(path) !== "hardware"), []);
+});
+
 Deno.test("no two files of core have the same name", () => {
   const byName = Map.groupBy(sources("core"), (path) => basename(path));
   assert.deepEqual([...byName.values()].filter((paths) => paths.length > 1), []);

@@ -18,7 +18,7 @@ export async function stopEverything(
   const names = Object.keys(failures);
   if (names.length === 0) return remarks.length ? ["Stopped.", ...remarks].join(" ") : "Everything is stopped.";
   const reasons = names.map((name) => messageOf(failures[name]));
-  const message = [`Could not stop ${names.join(", ")}.`, ...reasons, ...remarks].join(" ");
+  const message = [`${names.join(", ")} may still move.`, ...reasons, ...remarks].join(" ");
   log.error("hardware", message);
   throw new Failure("unavailable", message, Object.fromEntries(names.map((name, index) => [name, [reasons[index]!]])));
 }

@@ -146,9 +146,7 @@ export class Device {
 
   /** The narrower of the config's limits and the controller's. */
   get limits(): [number, number] {
-    const [low, high] = this.config.limits ?? [-Infinity, Infinity];
-    const { limitShift } = this.calibration;
-    const own = this.#spanFromDriver([low + limitShift, high + limitShift]);
+    const own = this.#configuredLimits;
     const theirs = this.reading?.limits ?? this.description.limits ?? own;
     return [Math.max(own[0], theirs[0]), Math.min(own[1], theirs[1])];
   }
@@ -253,20 +251,24 @@ export class Device {
       return `${name} cannot ${verb} ${quote(String(target))}: it takes ${wanted}.`;
     }
     if (typeof target !== "number") return undefined;
-    const [low, high] = this.limits;
-    const from = mayReturn && type === "motor" ? value as number : low;
-    const isWithin = (place: number): boolean =>
-      (place >= Math.min(low, from) && place <= Math.max(high, from)) || nearlyEqual(place, low) ||
-      nearlyEqual(place, high);
-    const limits = (): string => `its limits are ${this.shown(low)} to ${this.shown(high)}.`;
-    if (!Number.isFinite(target) || !isWithin(target)) {
-      return `${name} cannot ${verb} ${this.shown(target)}: ${limits()}`;
-    }
-    const overshoot = this.wayTo(target).via.find((place) => !isWithin(place));
-    if (overshoot === undefined) return undefined;
-    return `${name} cannot ${verb} ${this.shown(target)}: its backlash takes it to ${
-      this.shown(overshoot)
-    }, and ${limits()}`;
+    const isWithin = (place: number, [low, high]: [number, number]): boolean => {
+      const from = mayReturn && type === "motor" ? value as number : low;
+      const between = place >= Math.min(low, from) && place <= Math.max(high, from);
+      return Number.isFinite(place) && (between || nearlyEqual(place, low) || nearlyEqual(place, high));
+    };
+    // A controller allows for the backlash within its own limits.
+    const overshoot = this.wayTo(target).via.find((place) => !isWithin(place, this.#configuredLimits));
+    const isInside = isWithin(target, this.limits);
+    if (isInside && overshoot === undefined) return undefined;
+    const backlash = isInside ? `its backlash takes it to ${this.shown(overshoot!)}, and ` : "";
+    const [low, high] = this.limits.map((limit) => this.shown(limit));
+    return `${name} cannot ${verb} ${this.shown(target)}: ${backlash}its limits are ${low} to ${high}.`;
+  }
+
+  get #configuredLimits(): [number, number] {
+    const [low, high] = this.config.limits ?? [-Infinity, Infinity];
+    const { limitShift } = this.calibration;
+    return this.#spanFromDriver([low + limitShift, high + limitShift]);
   }
 
   #spanFromDriver([low, high]: [number, number]): [number, number] {

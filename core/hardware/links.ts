@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
+import { unitFactor } from "../model/units.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { Device, withInputs } from "./device.ts";
 import { Description, SignalReading, SignalValue } from "./driver-answers.ts";
@@ -16,6 +17,16 @@ export type Row<Value = unknown> = Map<Device, Value>;
 
 function outputOf({ name, config }: Device): string {
   return String(config.output ?? name);
+}
+
+/** The key `unit` only renames, so one of another size would make every value wrong. */
+function checkUnit({ name, config, description: { data: { unit } } }: Device): void {
+  if (config.unit === undefined || unitFactor(unit, config.unit) === 1) return;
+  const remedy = "That key converts nothing. Remove it, or set the unit in the calculation's options.";
+  throw new Failure(
+    "broken",
+    `${name} is calculated in ${unit}, and has the unit ${config.unit} in hardware.yml. ${remedy}`,
+  );
 }
 
 /** One device of each calculation among these, in their order. */
@@ -119,6 +130,7 @@ export class Links implements Disposable {
     const described = await this.forward(device, hasValues ? [row] : []);
     for (const sibling of device.siblings) {
       sibling.description = described[outputOf(sibling)] ?? v.parse(Description, {});
+      checkUnit(sibling);
       sibling.offlineBecause = undefined;
       const value = row.get(sibling);
       // A position such as the energy at an angle of zero is no number, and the motor must still be able to leave it.

@@ -39,6 +39,16 @@ function normalised(unit: string | undefined): string {
   return (unit ?? "").normalize("NFKC").trim();
 }
 
+function unitOf(name: string | undefined): Unit | undefined {
+  return UNITS.find(({ spelling }) => spelling.test(normalised(name)));
+}
+
+/** What takes a value from one unit to the other. It is 1 for any pair that cannot be converted. */
+export function unitFactor(from: string | undefined, to: string | undefined): number {
+  const [source, target] = [unitOf(from), unitOf(to)];
+  return source && source.quantity === target?.quantity ? source.size / target.size : 1;
+}
+
 /**
  * Converts a length, an angle or an energy: `convertUnit(7112, "eV", "keV")` is 7.112. The value stays as it is if
  * either unit is missing or empty, or if both are spelt alike. Any other pair that cannot be converted is refused.
@@ -47,8 +57,8 @@ export function convertUnit(value: number, from: string | undefined, to: string 
   const fromName = normalised(from);
   const toName = normalised(to);
   if (!fromName || !toName || fromName === toName) return value;
-  const source = UNITS.find(({ spelling }) => spelling.test(fromName));
-  const target = UNITS.find(({ spelling }) => spelling.test(toName));
+  const source = unitOf(from);
+  const target = unitOf(to);
   if (source && source.quantity === target?.quantity) {
     return source.size >= target.size ? value * (source.size / target.size) : value / (target.size / source.size);
   }

@@ -8,6 +8,7 @@ import { Hardware } from "../hardware/hardware.ts";
 import { Movers } from "../hardware/movers.ts";
 import { Velocities } from "../hardware/velocities.ts";
 import { bytesOf } from "../model/dtype.ts";
+import { unitFactor } from "../model/units.ts";
 import { type Chain, channelsOf } from "./chain.ts";
 import { Counting } from "./counting.ts";
 import { type Line, planLine, rowsOfFlight } from "./fly-plan.ts";
@@ -176,10 +177,9 @@ class Flying {
     const { movers, counting, encoder } = this.stage;
     const fresh = values.map((value) => known === 0 ? value : value?.slice(known * value.length / count));
     if (encoder >= 0) {
-      positions[0] = Float64Array.from(
-        fresh[encoder] as Float64Array,
-        (at) => movers.devices[0]!.fromDriver(Number(at)),
-      );
+      const motor = movers.devices[0]!;
+      const factor = unitFactor(counting.detectors.channels[encoder]!.spec.unit, motor.unit);
+      positions[0] = Float64Array.from(fresh[encoder] as Float64Array, (at) => motor.fromDriver(factor * Number(at)));
     }
     const axes = movers.devices.map(({ name }, axis) => ({
       stream: `axis:${name}`,

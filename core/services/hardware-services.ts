@@ -93,7 +93,7 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
     "hardware.setPoint": service({
       ...reading,
       async handle({ name }) {
-        using movers = await Movers.open(gate, [hardware.get(name, ["motor"])]);
+        using movers = await Movers.open(gate, [hardware.get(name, VALUE_TYPES)]);
         return (await movers.setPoints())[0];
       },
     }),

@@ -80,7 +80,6 @@ Deno.test("the simulation finds a fault that is put into the code, and shows it 
       const args = ["run", "-A", "tests/simulation/simulate.ts", "5000"];
       const { stdout } = await new Deno.Command(Deno.execPath(), { args, cwd: copy.path }).output();
       const [report = ""] = /^Seed \d+:.*/ms.exec(new TextDecoder().decode(stdout)) ?? [];
-      console.log(report);
       assert.match(report, says);
       assert.ok(report.match(/"after"/g).length <= 6, report);
     });

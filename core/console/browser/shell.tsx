@@ -44,13 +44,18 @@ function Panel({ name, label, children }: { name: string; label: string; childre
 
 function StopEverything(): VNode {
   const line = useBeamline();
-  const stop = (): Promise<void> => line.attempt(line.api.post("/stop"));
+  async function stopAll(): Promise<void> {
+    const { message } = await line.api.post<{ message: string }>("/stop");
+    // Any other answer says what may still move.
+    if (message !== "Everything is stopped.") line.notify(message);
+  }
+  const stop = (): Promise<void> => line.attempt(stopAll());
   useEffect(() => {
     const onKey = (event: KeyboardEvent): unknown => event.ctrlKey && event.key === "." && stop();
     addEventListener("keydown", onKey);
     return () => removeEventListener("keydown", onKey);
   }, []);
-  const title = "Pause the queue, abort what runs and stop every motor (Ctrl+.)";
+  const title = "Pause the queue, abort what runs, stop every motor and hold every ramp (Ctrl+.)";
   return <Button class="stop-all" title={title} onClick={stop}>Stop everything</Button>;
 }
 

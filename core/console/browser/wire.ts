@@ -11,6 +11,23 @@ export interface Rows<Row> {
   rows: Row[];
 }
 
+export interface Change {
+  time: number;
+  kind: string;
+  from: unknown;
+  to: unknown;
+  user: string;
+  actor: string | null;
+  outcome: string;
+  error: string | null;
+}
+
+export interface Interlock {
+  name: string;
+  reason: string;
+  override: { user: string; reason: string; until: number } | null;
+}
+
 export interface Client {
   sessionid: string;
   operator: boolean;

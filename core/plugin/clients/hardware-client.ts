@@ -26,6 +26,8 @@ export interface Motor {
 
 export interface Signal<Value extends SignalValue = SignalValue> {
   get(): Promise<Value>;
+  /** What it was last set to, unless something else has changed it since. */
+  setPoint(): Promise<Value>;
   unit(): Promise<string | undefined>;
   /** Resolves when the value has been taken, and has settled if the signal has a `tolerance`. */
   set(value: Value): Promise<void>;
@@ -115,6 +117,7 @@ export function hardwareOf(host: Host): Hardware {
     }),
     signal: (name) => ({
       get: async () => await host("hardware.signal", { name }),
+      setPoint: async () => await host("hardware.setPoint", { name }),
       unit: async () => await host("hardware.unit", { name }),
       set: async (value) => await host("hardware.move", { positions: { [name]: value }, as: "signal" }),
       until: async (condition) => await host("hardware.until", { ...condition, name }),

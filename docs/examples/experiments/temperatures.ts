@@ -3,7 +3,7 @@ import { defineActor, unit, v } from "gimlet";
 export default defineActor({
   schema: v.object({ kelvins: v.array(v.pipe(v.number(), unit("K"))) }),
 
-  before: ({ hardware }) => hardware.signal("cryo").get(),
+  before: ({ hardware }) => hardware.signal("cryo").setPoint(),
   after: ({ hardware, saved }) => saved === undefined ? undefined : hardware.signal("cryo").set(saved),
 
   async run({ args, hardware, scans }) {

@@ -4,6 +4,7 @@ import { figure } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button } from "../parts.tsx";
 import { Card, type CardProps, Stop, Target, useCommands } from "./card.tsx";
+import { Changes } from "./change-list.tsx";
 
 export function MotorCard(props: CardProps): VNode {
   const line = useBeamline();
@@ -63,6 +64,7 @@ export function MotorCard(props: CardProps): VNode {
         <span class="hint grow">
           {locked ? `In use by ${locked}` : inputs.length > 0 && `From ${inputs.join(", ")}`}
         </span>
+        <Changes device={device} />
         {inputs.length === 0 && (
           <Button class="quiet" label={`Zero ${name}`} {...line.needsBaton("Rename this position")} onClick={zero}>
             Zero…

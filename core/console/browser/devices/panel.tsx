@@ -6,6 +6,8 @@ import { Badge, Button, toggled } from "../parts.tsx";
 import { matches } from "../picker.tsx";
 import type { Device } from "../wire.ts";
 import { Card, type CardProps, stateOf, useCommands } from "./card.tsx";
+import { Changes } from "./change-list.tsx";
+import { Interlocks } from "./interlock-list.tsx";
 import { MotorCard } from "./motor.tsx";
 import { SignalCard, useTrends } from "./signal.tsx";
 
@@ -34,7 +36,8 @@ function OtherCard(props: CardProps): VNode {
       {type === "shutter" && (
         <div class="row controls">
           <Button class="grow" {...line.needsBaton()} onClick={() => commands.send("open")}>Open</Button>
-          <Button class="grow" {...line.needsBaton()} onClick={() => commands.send("close")}>Close</Button>
+          <Button class="grow" onClick={() => commands.send("close")}>Close</Button>
+          <Changes device={props.device} />
         </div>
       )}
     </Card>
@@ -117,6 +120,7 @@ export function Devices(): VNode {
             </div>
           );
         })}
+        {!searching && <Interlocks />}
         {searching && !sections.length && <p class="empty">No device has that in its name.</p>}
       </div>
     </>

@@ -5,6 +5,7 @@ import { useBeamline } from "../beamline.ts";
 import { brief, figure, withUnit } from "../format.ts";
 import { extentOf } from "../plots/numbers.ts";
 import { Card, type CardProps, Stop, Target, useCommands } from "./card.tsx";
+import { Changes } from "./change-list.tsx";
 
 const TREND_SECONDS = 120;
 
@@ -88,6 +89,7 @@ export function SignalCard({ trends, ...props }: CardProps & { trends: Trends })
             {numeric && <Trend trends={trends} id={id} unit={unit} />}
             {settable && setter}
             {settable && numeric && <Stop device={device} commands={commands} />}
+            {settable && <Changes device={device} />}
           </div>
           {alarm && <p class="warning">{alarm}</p>}
         </>
