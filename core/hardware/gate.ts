@@ -299,6 +299,7 @@ export class Gate {
         return this.pass([change], { owner, signal }, () => driveShutter(hardware, device, open, signal));
       },
       look: () => Promise.allSettled([hardware.read(device)]),
+      isStopped: () => this.#stoppedBy !== undefined,
       onUnsafe: (trouble) => this.onUnsafe(trouble),
       onChange: (lost) => this.shutterChanges.emit({ lost }),
     });

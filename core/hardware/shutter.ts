@@ -14,6 +14,8 @@ export interface ShutterParts {
   drive(open: boolean, by: Owner | undefined, signal: AbortSignal): Promise<void>;
   /** Reads it. One that cannot be read is marked as offline. */
   look(): Promise<unknown>;
+  /** Whether Stop is in force. */
+  isStopped(): boolean;
   /** It may be open although it should be shut, and nobody is waiting to hear of that. */
   onUnsafe(trouble: string): void;
   /** `lost` is set when an owner that needs it open can no longer count on that. */
@@ -154,8 +156,10 @@ export class Shutter {
     const wasOpen = this.#isOpen;
     this.#isOpen = isOpen;
     if (isOpen) {
-      this.#wanted().kept = true;
-      if (this.#reason && !this.#looking) this.#closeUnasked();
+      // Nobody knows whether it was opened before Stop or after.
+      const stopped = !this.#wish && this.parts.isStopped();
+      Object.assign(this.#wanted(), { kept: true, stopped });
+      if (this.#reason && !this.#looking) this.#closeUnlessClosing();
     } else if (wasOpen) this.#endWish(shutterState === "FAULT" ? "is at fault" : "was closed from outside Gimlet");
     this.#update();
   }
@@ -198,11 +202,14 @@ export class Shutter {
       await endsWithin(LOOK_MS, this.parts.look());
       this.#looking = false;
     }
-    if (this.#reason && !this.#isClosing()) {
-      if (this.#wish?.stopped) this.#endWish("was kept shut by Stop");
-      this.#closeUnasked();
-    }
+    if (this.#reason) this.#closeUnlessClosing();
     this.#update();
+  }
+
+  #closeUnlessClosing(): void {
+    if (this.#isClosing()) return;
+    if (this.#wish?.stopped) this.#endWish("was kept shut by Stop");
+    this.#closeUnasked();
   }
 
   #closeUnasked(by?: Owner): void {

@@ -55,11 +55,11 @@ function signal({ value, pushes, settable }, { name, shared: rig }) {
 }
 
 function counter({ gated, encodes, flies }, { name, shared: rig }) {
-  /** As if a pulse came from the motor at the end of each bin. */
+  /** As if a pulse came from the motor at the end of each bin. It counts in thousandths of the motor's unit. */
   async function* triggered(points) {
     const { motors: { [encodes]: motor }, line: [start, stop] } = rig;
     while (motor.place < stop) await pause(5);
-    yield Array.from({ length: points }, (_, index) => start + (index + 0.5) * (stop - start) / points);
+    yield Array.from({ length: points }, (_, index) => 1000 * (start + (index + 0.5) * (stop - start) / points));
   }
   async function* timed(points, countTime, started) {
     await started;

@@ -10,13 +10,13 @@ const CONTROLLERS = `  rig:
     devices:
       rig: { type: commands }
       arm: { type: motor, velocity: 100, acceleration: 1000, limits: [-5, 10] }
-      coded: { type: motor, velocity: 100 }
+      coded: { type: motor, unit: mm, velocity: 100 }
       stiff: { type: motor, velocity: 100, fixed: true }
       vacuum: { type: signal, value: good }
       beam: { type: signal, value: true, pushes: true }
       plain: { type: counter }
       flier: { type: counter, flies: true }
-      encoder: { type: counter, flies: true, encodes: coded }
+      encoder: { type: counter, unit: um, flies: true, encodes: coded }
 `;
 const RULES = `suspend:
   - { signal: ring, below: 140, resume_above: 160, close: [shutter] }
@@ -219,7 +219,7 @@ Deno.test("scans", async (t) => {
   const fly = (motor, start, stop, detector = "flier") =>
     agent.run("samplescan/flyscan", { motor, start, stop, intervals: 4, count_time: 0.05, detectors: [detector] });
 
-  await step("a detector may wait for triggers, and an encoder gives the positions", async () => {
+  await step("a detector may wait for triggers, and an encoder gives the positions in a unit of its own", async () => {
     await agent.set("coded", 10, "offset");
     await agent.rig("change", { line: [1, 2] });
     await agent.rig("look", "log");

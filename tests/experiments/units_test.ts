@@ -26,6 +26,11 @@ const CONTROLLERS = `
     inputs: { angle: crystal }
     devices:
       fine_energy: { type: motor, output: energy }
+  renamed_mono:
+    driver: monochromator
+    inputs: { angle: bragg }
+    devices:
+      renamed_energy: { type: motor, output: energy, unit: keV }
   geared_mono:
     driver: monochromator
     inputs: { angle: geared }
@@ -107,6 +112,11 @@ Deno.test("devices in other units", async (t) => {
     assertClose([await agent.position("upper"), await agent.position("lower")], [1.5, 1000]);
     const { error } = await agent.run("samplescan/move", { targets: { crooked_gap: 1 } });
     assert.match(error ?? "", /"rad" cannot be converted to "mm"/);
+  });
+
+  await t.step("a calculated motor cannot be given another unit by renaming it", async () => {
+    const { error } = await agent.run("samplescan/move", { targets: { renamed_energy: 7 } });
+    assert.match(error ?? "", /renamed_energy is calculated in eV, and has the unit keV/);
   });
 
   const shipped = site.read("config/imageviewer.yml").replace("[samx, samy,", '[geared, "fine_*",');

@@ -30,6 +30,17 @@ Deno.test("a hold of the queue outlasts a restart, until someone starts the queu
   assert.equal(await held(), null);
 });
 
+Deno.test("without an agent, a hold refuses `gimlet run` until that is given --clear-hold", async () => {
+  await using rig = new Rig();
+  await using site = await siteOn(rig, { files });
+  await site.gimlet("run", "errand", "code=0", 'after=throw new Error("The arm is stuck.");');
+  const refused = await site.gimlet("run", "move", "samx=1");
+  assert.match(refused.stderr, /The arm is stuck.*--clear-hold/s);
+  assert.equal(rig.devices.samx.at, 0);
+  assert.equal((await site.gimlet("run", "move", "samx=1", "--clear-hold")).code, 0);
+  assert.equal(rig.devices.samx.at, 1);
+});
+
 Deno.test({ name: "a state/ that fills during an item", ignore: !canMount() }, async (t) => {
   using disk = smallDisk(20);
   await using rig = new Rig();

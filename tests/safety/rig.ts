@@ -59,6 +59,7 @@ class Motor {
   endless = false;
   /** How far off it reads, by the milliseconds since its arrival. */
   error = (_ms) => 0;
+  backlash;
   travel;
   #arrived = 0;
 
@@ -70,7 +71,7 @@ class Motor {
 
   read() {
     const position = this.position + this.error(performance.now() - this.#arrived);
-    return { position, moving: Boolean(this.travel), velocity: this.velocity };
+    return { position, moving: Boolean(this.travel), velocity: this.velocity, backlash: this.backlash };
   }
 
   move(to) {
@@ -268,7 +269,7 @@ export class Rig {
     this.instead = {};
     for (const device of Object.values(this.devices)) {
       device.stop?.();
-      if (device instanceof Motor) Object.assign(device, { at: 0, velocity: VELOCITY, endless: false, error: () => 0 });
+      if (device instanceof Motor) Object.assign(device, new Motor());
       else if (device instanceof Signal) device.value = device.usual;
       else Object.assign(device, { armed: false, open: false });
     }

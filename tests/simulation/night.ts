@@ -110,6 +110,7 @@ class Night {
   #fault({ device, ms }, key, value) {
     const fault = device === "store" ? this.disk.fault : this.world.faultOf(device);
     if (key !== "slow" || device !== "store") this.referee.causes.add("fault");
+    if (key === "slow" && device !== "store") this.referee.slowest = Math.max(this.referee.slowest, value);
     fault[key] = value;
     if (device === "ring") { for (const push of this.world.ringListeners) push(new Error("The device is lost.")); }
     this.#after(ms, () => fault[key] = 0);
@@ -217,11 +218,18 @@ class Night {
   async #end() {
     const { agent: { queue, suspension, hardware, store }, referee } = this;
     const isIdle = () => queue.active.length + this.#inFlight === 0;
+    // A scan waits for as long as an interlock keeps its shutter from opening again, and says so.
+    const isForbidden = () => /interlock/.test(suspension.reason);
     const due = performance.now() + ENDING_MS;
     referee.suspendedByHand = false;
     this.#ask(() => suspension.resume(false));
     while (performance.now() < due && !referee.violations.length) {
-      await this.#passUntil(() => isIdle() && !suspension.reason, due - performance.now());
+      await this.#passUntil(() => isIdle() && !suspension.reason || isForbidden(), due - performance.now());
+      if (isForbidden()) {
+        await this.#happen({ type: "close" });
+        await this.#pass(10);
+        continue;
+      }
       if (queue.waiting.length === 0) break;
       await this.#happen({ type: "start" });
       await this.#pass(10);

@@ -3,6 +3,7 @@ import { BACKLASH, LIMITS, USUAL_VELOCITY } from "./world.ts";
 
 const now = () => performance.now();
 const EPSILON = 1e-6;
+const FLY_POINT_MS = 100;
 
 /** The ring is polled, so Gimlet may not know of a loss that is younger than this. */
 const NOTICING_MS = 150;
@@ -31,6 +32,8 @@ export class Referee {
   causes = new Set(["any"]);
   counts = { points: 0, scans: 0, refusals: 0 };
   suspendedByHand = false;
+  /** The most milliseconds that a device has taken to answer. */
+  slowest = 0;
 
   #checkedAt = 0;
   /** The depths at which something from outside has left the world in a zone. */
@@ -219,7 +222,9 @@ export class Referee {
     for (const name of ["x", "y", "gap"].filter((name) => points[`axis:${name}`])) {
       const offset = positioners.positioners_start[name] - positioners.positioners_dial_start[name] || 0;
       const errors = points[`axis:${name}`].map((at, index) => at - offset - truth(name)[index]);
-      if (errors.some((error) => !(Math.abs(error) <= (type.startsWith("fly") ? 0.05 : EPSILON)))) {
+      // A fly scan's positions come from readings, and nobody knows when a slow device has taken one.
+      const way = Math.abs(truth(name)[1] - truth(name)[0]) * this.slowest / FLY_POINT_MS || 0;
+      if (errors.some((error) => !(Math.abs(error) <= (type.startsWith("fly") ? 0.05 + way : EPSILON)))) {
         this.fail(`${type} is a success with positions of ${name} that are off by ${errors}`);
       }
     }

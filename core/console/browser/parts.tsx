@@ -7,7 +7,7 @@ const TONES: Record<string, string[]> = {
   good: ["ready", "finished", "idle"],
   busy: ["moving", "running", "writing", "in use"],
   warn: ["aborted", "interrupted", "paused", "skipped", "suspended", "waiting", "stalled", "open", "warning"],
-  bad: ["fault", "failed", "offline", "held", "error"],
+  bad: ["fault", "failed", "offline", "held", "error", "refused", "overridden"],
 };
 
 /** A state in words, which its colour only repeats. */

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { DatabaseSync } from "node:sqlite";
 import { People } from "../../../core/people/access/people.ts";
 import { MIGRATIONS } from "../../../core/base/store/migrations.ts";
 import { Store } from "../../../core/base/store/store.ts";
@@ -44,4 +45,41 @@ Deno.test("a database from a newer Gimlet, or a damaged one, is refused with the
   assert.throws(() => new Store(folder.path), /newer Gimlet.*Start the newer one/);
   Deno.writeTextFileSync(`${folder.path}/gimlet.db`, "not a database, and long enough to be read as one");
   assert.throws(() => new Store(folder.path), /Restore it from a backup/);
+});
+
+Deno.test("records wait for a database that another program has locked, and arrive in their order", async () => {
+  using folder = tempFolder();
+  const errors = [];
+  const store = new Store(folder.path, { threaded: true, onError: (message) => errors.push(message) });
+  const other = new DatabaseSync(store.path);
+  other.exec("BEGIN IMMEDIATE");
+  const add = (key) => store.run("INSERT INTO scans (key, body) VALUES (?, '{}')", key);
+  const values = store.keyValues("test");
+  const records = [add("first"), add("second")];
+  values.set("key", 1);
+  await assert.rejects(store.transaction(() => add("refused")), /gimlet.db cannot be written.*locked/);
+  records.push(add("third"));
+  assert.deepEqual([values.get("key"), store.sizeOf("scans"), errors.length], [1, 0, 1]);
+  assert.match(store.error, /locked/);
+
+  other.close();
+  await Promise.all(records);
+  assert.deepEqual(store.all("SELECT key FROM scans ORDER BY rowid").map(({ key }) => key), [
+    "first",
+    "second",
+    "third",
+  ]);
+  assert.deepEqual([values.get("key"), store.error, errors.length], [1, undefined, 1]);
+  await store.close();
+});
+
+Deno.test("a transaction that fails takes none of the others of its commit with it", async () => {
+  using folder = tempFolder();
+  const store = new Store(folder.path, { threaded: true });
+  const add = (...keys) =>
+    store.transaction(() => keys.forEach((key) => store.run("INSERT INTO scans (key, body) VALUES (?, '{}')", key)));
+  const outcomes = await Promise.allSettled([add("a"), add("b"), add("c", "b"), add("d")]);
+  assert.deepEqual(outcomes.map(({ status }) => status), ["fulfilled", "fulfilled", "rejected", "fulfilled"]);
+  assert.deepEqual(store.all("SELECT key FROM scans ORDER BY rowid").map(({ key }) => key), ["a", "b", "d"]);
+  await store.close();
 });

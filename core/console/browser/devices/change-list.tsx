@@ -50,7 +50,7 @@ export function Changes({ device }: { device: Device }): VNode {
   const open = useSignal(false);
   return (
     <>
-      <Button class="quiet" label={`Changes of ${device.name}`} onClick={() => open.value = true}>Log</Button>
+      <Button class="quiet" label={`Log of ${device.name}`} onClick={() => open.value = true}>Log</Button>
       {open.value && <ChangeList device={device} onClose={() => open.value = false} />}
     </>
   );
