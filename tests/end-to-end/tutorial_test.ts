@@ -33,6 +33,9 @@ Deno.test("check warns of what a site has kept from an earlier state", async () 
       Deno.readFileSync(shipped("tests/releases/0.1.0/site/plugins/drivers", file)),
     );
   }
+  for (const file of ["drivers/monochromator.ts", "drivers/slits.ts", "samplescan/xafs.ts", "samplescan/tomo.ts"]) {
+    site.write(`plugins/${file}`, Deno.readFileSync(shipped("tests/releases/0.2.0/site/plugins", file)));
+  }
   const hardware = site.read("config/hardware.yml");
   Deno.writeTextFileSync(site.at("config/hardware.yml"), hardware.replace(/.* ring: .*\n/, ""));
   const { code, stderr } = await site.gimlet("check");
@@ -41,4 +44,5 @@ Deno.test("check warns of what a site has kept from an earlier state", async () 
     stderr,
     /epics driver is that of Gimlet 0\.1\.0.*hold up Stop.*scpi driver.*No scan waits for the beam/s,
   );
+  assert.match(stderr, /monochromator driver is that of Gimlet 0\.2\.0.*slits driver.*xafs actor.*tomo actor/s);
 });

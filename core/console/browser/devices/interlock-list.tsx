@@ -56,8 +56,8 @@ export function Interlocks(): VNode | null {
   const restore = (rule: Interlock): Promise<void> =>
     line.attempt(line.api.call("DELETE", pathOf(rule))).then(rules.refresh);
   return (
-    <div class="cards">
-      <h3 class="hint">Interlocks</h3>
+    <div class="cards interlocks">
+      <h3>Interlocks</h3>
       {rules.value!.rows.map((rule) => (
         <div key={rule.name} class="card" role="group" aria-label={`Interlock ${rule.name}`}>
           <div class="row">
