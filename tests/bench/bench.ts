@@ -9,8 +9,9 @@ import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import saving from "./saving.ts";
+import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??

@@ -46,6 +46,29 @@ const TWO_CONTROLLERS = `controllers:
   counters: { driver: simulated, devices: { diode1: { type: counter }, diode2: { type: counter } } }
 `;
 
+/** The same, with a second motor for the rules to name. It stands at 0, and the scan takes samx from -1 to 1. */
+const TWO_MOTORS = TWO_CONTROLLERS.replace("{ samx:", "{ samy: { type: motor }, samx:");
+
+/** Every rule names samx. In every other one its condition holds during the scan, so that samy decides. */
+function interlocks(count) {
+  const rules = Array.from({ length: count }, (_, index) => {
+    const forbid = `{ samx: { above: ${index % 2 ? 10 + index : -100} }, samy: { above: ${40 + index} } }`;
+    return `  rule${index}: { forbid: ${forbid}, reason: The stages would collide. }\n`;
+  });
+  return `interlocks:\n${rules.join("")}`;
+}
+
+/** The two take turns, so that both meet the same machine. */
+async function interlocked() {
+  const guarded = [];
+  const free = [];
+  while (free.length < 3) {
+    guarded.push(await ascanDeadTime(TWO_MOTORS + interlocks(10), POINTS, 0));
+    free.push(await ascanDeadTime(TWO_MOTORS, POINTS, 0));
+  }
+  report("A point of ascan with ten interlocks", "ms", median(guarded), ["without", median(free)], 1.1);
+}
+
 async function ascan(peer) {
   const theirs = await peer("bench/control_baseline.py", "scans");
   const quick = await ascanDeadTime(TWO_CONTROLLERS, POINTS, 0);
@@ -57,6 +80,8 @@ async function ascan(peer) {
   const agent = await site.serve();
   const scan = await medianOf(5, () => milliseconds(() => agent.finish("samplescan/loopscan", loop(POINTS))));
   report("A point of loopscan, saved", "ms", scan / POINTS, ["Bluesky", theirs.point_ms], 1 / 7);
+  await agent.stop();
+  await interlocked();
 }
 
 /** Gimlet's side is started by the peer's script, so that both are in the server's network namespace. */
