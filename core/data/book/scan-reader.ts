@@ -1,5 +1,5 @@
-import { concatBytes } from "../../base/bytes.ts";
 import { Failure } from "../../base/errors.ts";
+import { concatInSlices, Slices } from "../../base/slices.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { elementCount, itemSize, viewAs } from "../../model/dtype.ts";
 import type { ChannelData, ChannelSummary, FeedEvent } from "../../model/scan-view.ts";
@@ -27,14 +27,14 @@ export class ScanReader {
   constructor(private readonly book: ScanBook, private readonly journal: Journal, private readonly files: FileReader) {}
 
   /** The points from `start` towards `stop`. There may be fewer than asked for, and there are none past the end. */
-  async read(scan: ScanRecord, name: string, start: number, stop: number): Promise<ChannelData> {
+  async read(scan: ScanRecord, name: string, start: number, stop: number, slices = new Slices()): Promise<ChannelData> {
     const channel = channelOf(scan, name);
     const { dtype, shape, stream } = channel;
     const pointBytes = elementCount(shape) * itemSize(dtype);
     stop = Math.min(stop, scan.counts[stream] ?? 0, start + Math.ceil(READ_BYTES / pointBytes));
     if (stop <= start) return { index: start, count: 0, shape, data: viewAs(dtype, new Uint8Array()) };
     const givenUp = (): number => this.journal.has(scan.key) ? this.journal.givenUp(scan.key, stream) : Infinity;
-    const events = start < givenUp() ? [] : await this.journal.slice(scan.key, stream, start, stop, READ_BYTES)
+    const events = start < givenUp() ? [] : await this.journal.slice(scan.key, stream, start, stop, READ_BYTES, slices)
       .catch((error) => start < givenUp() ? [] : Promise.reject(error));
     // It is asked again, since a cut may have come during the read.
     if (start < givenUp()) return await this.#readFile(scan, channel, start, Math.min(stop, givenUp()));
@@ -48,7 +48,7 @@ export class ScanReader {
       next = to;
     }
     if (next === start) pieces.push(this.#missing(channel, (next = stop) - start));
-    return { index: start, count: next - start, shape, data: viewAs(dtype, concatBytes(pieces)) };
+    return { index: start, count: next - start, shape, data: viewAs(dtype, await concatInSlices(pieces, slices)) };
   }
 
   /** A scan's events in batches, to its end. Nothing is buffered: a slow reader only falls behind. */

@@ -1,4 +1,4 @@
-import { Notifier, sleep, Topic } from "../../base/async.ts";
+import { Notifier, Topic } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import {
   freeBytes,
@@ -9,6 +9,7 @@ import {
   whenPresent,
 } from "../../base/files.ts";
 import { join } from "../../base/path.ts";
+import { Slices } from "../../base/slices.ts";
 import { closes, type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import { type Cut, cutPathOf, punchHole } from "./journal-cut.ts";
 import { encodeHeader, encodeRecord, HEADER_BYTES, JournalReader } from "./journal-format.ts";
@@ -17,9 +18,6 @@ import { tail, Watermark } from "./journal-tail.ts";
 import type { ScanSink, ScanStreams } from "./streams.ts";
 
 const SUFFIX = ".journal";
-
-/** A long read lets other work in after so many records. */
-const RECORDS_PER_TURN = 200;
 
 /** What a journal from an earlier run holds. */
 export interface Found {
@@ -76,7 +74,7 @@ export class Journal implements ScanStreams {
     return {
       write: async (events) => {
         const start = synced.bytes;
-        const parts = [...start === 0 ? [encodeHeader()] : [], ...encodeRecord(events)];
+        const parts = [...start === 0 ? [encodeHeader()] : [], ...await encodeRecord(events)];
         try {
           file ??= await Deno.open(this.pathOf(key), { write: true, create: true });
           file.seekSync(start, Deno.SeekMode.Start);
@@ -125,23 +123,26 @@ export class Journal implements ScanStreams {
   }
 
   /** The events that hold a stream's points from `start` towards `stop`, as far as they fit in about `maxBytes`. */
-  async slice(key: string, stream: string, start: number, stop: number, maxBytes: number): Promise<DataEvent[]> {
+  async slice(
+    key: string,
+    stream: string,
+    start: number,
+    stop: number,
+    maxBytes: number,
+    slices = new Slices(),
+  ): Promise<DataEvent[]> {
     const limit = this.watermark(key).bytes;
     using reader = new JournalReader(this.pathOf(key));
     reader.position = Math.max(this.#indexes.get(key)!.offsetOf(stream, start), this.#cuts.get(key)?.to ?? 0);
     const found: DataEvent[] = [];
-    for (
-      let [bytes, next, records] = [0, start, 1];
-      reader.position < limit && next < stop && bytes < maxBytes;
-      records++
-    ) {
-      const events = await reader.peek(stream, ({ index, count }) => index + count > start && index < stop);
+    for (let bytes = 0, next = start; reader.position < limit && next < stop && bytes < maxBytes;) {
+      const events = await reader.peek(stream, limit, ({ index, count }) => index + count > start && index < stop);
       if (!events) break;
       for (const event of events) {
         found.push(event);
         [bytes, next] = [bytes + event.payload.length, event.index + event.count];
       }
-      if (records % RECORDS_PER_TURN === 0) await sleep(0);
+      await slices.pause();
     }
     return found;
   }

@@ -1,5 +1,5 @@
 import { Notifier, startTimer } from "../../base/async.ts";
-import { concatBytes } from "../../base/bytes.ts";
+import { concatInSlices, Slices } from "../../base/slices.ts";
 import { type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import type { ScanSink } from "./streams.ts";
 
@@ -86,15 +86,13 @@ export class Publisher {
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
     if (this.#writing || this.#failure || this.#waiting.size + this.#states.length === 0) return;
-    const data = [...this.#waiting].flatMap(([stream, points]) => this.#events(stream, points));
-    const events = [...this.#states.splice(0), ...data];
-    this.#waiting.clear();
+    const waiting = this.#waiting;
+    this.#waiting = new Map();
     this.#writingBytes = this.#waitingBytes;
     this.#waitingBytes = 0;
-    this.#writing = this.sink.write(events).then(() => {
-      for (const { stream, index, count } of data) this.stored[stream] = index + count;
-      this.onStored?.(events);
-    }).catch((error) => void (this.#failure = { error })).finally(() => {
+    this.#writing = this.#store(this.#states.splice(0), waiting).catch((error) => {
+      this.#failure = { error };
+    }).finally(() => {
       this.#writing = undefined;
       this.#writingBytes = 0;
       this.#write();
@@ -102,11 +100,22 @@ export class Publisher {
     });
   }
 
+  async #store(states: ScanEvent[], waiting: Map<string, Points[]>): Promise<void> {
+    const slices = new Slices();
+    let data: DataEvent[] = [];
+    for (const [stream, points] of waiting) data = data.concat(await this.#events(stream, points, slices));
+    const events = [...states, ...data];
+    await this.sink.write(events);
+    for (const { stream, index, count } of data) this.stored[stream] = index + count;
+    this.onStored?.(events);
+  }
+
   /** Small points are joined into one event. A JSON value or a large frame stays an event of its own. */
-  #events(stream: string, points: Points[]): DataEvent[] {
+  async #events(stream: string, points: Points[], slices: Slices): Promise<DataEvent[]> {
     const apart = this.scan.streams[stream]!.encoding.type === "json" || points[0]!.payload.length > 100_000;
     const count = points.reduce((sum, item) => sum + item.count, 0);
-    const blocks = apart ? points : [{ count, payload: concatBytes(points.map(({ payload }) => payload)) }];
+    const payloads = points.map(({ payload }) => payload);
+    const blocks = apart ? points : [{ count, payload: await concatInSlices(payloads, slices) }];
     return blocks.map(({ count, payload }) => {
       const index = this.#offered[stream] ?? 0;
       this.#offered[stream] = index + count;

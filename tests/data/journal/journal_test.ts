@@ -3,7 +3,7 @@ import { bytesOf } from "../../../core/model/dtype.ts";
 import { numericStream } from "../../../core/model/scan.ts";
 import { Journal } from "../../../core/data/journal/journal.ts";
 import { Publisher } from "../../../core/data/journal/publisher.ts";
-import { seeded, tempFolder } from "../../support/basics.ts";
+import { seeded, tempFolder, until } from "../../support/basics.ts";
 
 const SCAN = { key: "A", id: { name: "test", number: 1 }, info: {}, streams: { x: numericStream("float64", []) } };
 const point = (value) => [{ stream: "x", count: 1, payload: bytesOf(Float64Array.of(value)) }];
@@ -88,9 +88,11 @@ Deno.test("a point counts as stored only when its write has returned, and a slow
   publisher.add(large);
   const room = publisher.room(signal);
   assert.ok(room, "16 MiB are waiting");
+  await until(() => writes.length > 0);
   assert.deepEqual([writes.length, publisher.stored], [1, {}]);
   writes[0].done();
   await room;
+  await until(() => writes.length > 1);
   assert.deepEqual([writes.length, publisher.stored], [2, { x: 1 << 20 }]);
   writes[1].done();
   await publisher.flush();
