@@ -12,7 +12,7 @@ import { BINARY_TYPES } from "../plugin/api/routes.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { actorRow, describeActors, indexActors } from "./actor-index.ts";
 import { readJson } from "./body.ts";
-import { json, respond } from "./responses.ts";
+import { jsonInSlices, respond } from "./responses.ts";
 import { auditDetail, guard, type Identity } from "./route.ts";
 import { actorCall, checkGuards } from "./submission.ts";
 
@@ -96,7 +96,8 @@ class PluginRequest {
     const actors = (await indexActors(this.agent)).filter(({ component, url }) =>
       component === name && url !== undefined
     );
-    return json(allRows((await describeActors(this.agent, actors, this.identity.origin)).map(actorRow)));
+    const described = await describeActors(this.agent, actors, this.identity.origin);
+    return await jsonInSlices(allRows(described.map(actorRow)));
   }
 
   async #launch({ name }: Surface, actorName: string): Promise<Response> {
@@ -117,7 +118,7 @@ class PluginRequest {
   async #launched(uid: string, alwaysWait: boolean): Promise<Response> {
     const wait = alwaysWait ||
       coercePairs({ additionalProperties: { type: "boolean" } }, this.#url.searchParams).wait === true;
-    return json(
+    return await jsonInSlices(
       wait ? viewFor(await this.agent.queue.ended(uid, this.request.signal), this.identity.originNow()) : { uid },
     );
   }
@@ -140,7 +141,7 @@ class PluginRequest {
       const { status, body, type } = parseAnswer(Reply, answer, `The answer of ${name} is not valid`);
       if (status < 400) this.#note(given);
       if (route.actor) return await this.#launched(String((body as { uid: unknown })?.uid), route.wait ?? false);
-      if (!type) return json(body, status);
+      if (!type) return await jsonInSlices(body, status);
       return respond(
         body instanceof Uint8Array ? body as BodyInit : String(body),
         type.startsWith("text/") ? `${type}; charset=utf-8` : type,

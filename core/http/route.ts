@@ -10,7 +10,7 @@ import { jsonSchemaOf } from "../base/json-schema.ts";
 import { withOrderRighted } from "../base/listing.ts";
 import { recordOf } from "../base/record.ts";
 import { MAX_PUBLIC_BODY_BYTES, readJson } from "./body.ts";
-import { json } from "./responses.ts";
+import { jsonInSlices } from "./responses.ts";
 
 /** Who may call a route: anyone, anyone who has logged in, the holder of the baton, or staff. */
 export type Access = "public" | "user" | "control" | "staff";
@@ -130,7 +130,7 @@ export function serve(
     if (access === "control") agent.baton.require(identity!.client);
 
     const answer = await definition.handle({ ...incoming, ...identity!, params: params?.output, query, body });
-    const response = answer instanceof Response ? answer : json(answer);
+    const response = answer instanceof Response ? answer : await jsonInSlices(answer);
     if (method === "get") return response;
     if (identity && !quiet) {
       agent.audit.note(identity.origin.user, `${request.method} ${url.pathname}`, auditDetail(body));

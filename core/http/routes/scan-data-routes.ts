@@ -5,19 +5,20 @@ import { Failure } from "../../base/errors.ts";
 import { whenPresent } from "../../base/files.ts";
 import { basename, extname } from "../../base/path.ts";
 import { recordOf } from "../../base/record.ts";
+import { concatInSlices, Slices } from "../../base/slices.ts";
 import { tar } from "../../base/tar.ts";
 import { archiveMembers } from "../../data/book/scan-archive.ts";
 import type { Origin } from "../../people/access/origin.ts";
-import { bytesOf, DTYPES, elementCount } from "../../model/dtype.ts";
+import { bytesOf, DTYPES, elementCount, type NumberArray, viewAs } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
 import type { ChannelSummary } from "../../model/scan-view.ts";
 import type { ScanRecord } from "../../data/book/scan-book.ts";
 import { channelOf } from "../../data/book/scan-reader.ts";
-import { attachment, respond, streamed } from "../responses.ts";
+import { attachment, inChunks, respond, streamed } from "../responses.ts";
 import { type Route, route } from "../route.ts";
 import { ScanId } from "./scan-routes.ts";
 
-/** JSON is made on the API's own thread, so one answer holds this many numbers at most. Binary has no such cost. */
+/** An answer in JSON is held whole as text, so it has this many numbers at most. */
 const MAX_JSON_NUMBERS = 500_000;
 const DEFAULT_PAGE_POINTS = 20_000;
 const CSV_ROWS_AT_ONCE = 2000;
@@ -28,13 +29,24 @@ const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-In
 
 const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
 
+function* csvRows(columns: NumberArray[], count: number): Generator<string> {
+  for (let row = 0; row < count; row++) yield csvRow(columns.map((values) => values[row]));
+}
+
 export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Route[] {
-  async function column(scan: ScanRecord, name: string, start: number, stop: number): Promise<(number | bigint)[]> {
-    const values: (number | bigint)[] = [];
-    for (let block; (block = await reader.read(scan, name, start + values.length, stop)).count;) {
-      for (const value of block.data) values.push(value);
+  /** Columns that are read at the same time share `slices`. */
+  async function column(
+    scan: ScanRecord,
+    name: string,
+    start: number,
+    stop: number,
+    slices: Slices,
+  ): Promise<NumberArray> {
+    const blocks: Uint8Array[] = [];
+    for (let block; (block = await reader.read(scan, name, start, stop, slices)).count; start += block.count) {
+      blocks.push(bytesOf(block.data));
     }
-    return values;
+    return viewAs(channelOf(scan, name).dtype, await concatInSlices(blocks, slices));
   }
 
   async function* csv(scan: ScanRecord): AsyncGenerator<string> {
@@ -43,8 +55,9 @@ export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Rout
     yield csvRow(scalars.map(({ name, unit }) => unit ? `${name} (${unit})` : name));
     for (let start = 0; start < points; start += CSV_ROWS_AT_ONCE) {
       const stop = Math.min(points, start + CSV_ROWS_AT_ONCE);
-      const columns = await Promise.all(scalars.map(({ stream }) => column(scan, stream, start, stop)));
-      yield Array.from({ length: stop - start }, (_, row) => csvRow(columns.map((values) => values[row]))).join("");
+      const slices = new Slices();
+      const columns = await Promise.all(scalars.map(({ stream }) => column(scan, stream, start, stop, slices)));
+      yield* inChunks(csvRows(columns, stop - start));
     }
   }
 
@@ -103,13 +116,14 @@ export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Rout
         const size = Math.min(query.per_page, Math.ceil(MAX_JSON_NUMBERS / Math.max(1, shown.length)));
         const pages = Math.max(1, Math.ceil(points / size));
         const page = query.page < 1 ? pages : query.page;
+        const slices = new Slices();
         const data = await Promise.all(
           shown.map(async (
             { name, unit },
           ) => [name, {
             name,
             unit,
-            data: await column(scan, name, (page - 1) * size, Math.min(points, page * size)),
+            data: await column(scan, name, (page - 1) * size, Math.min(points, page * size), slices),
           }]),
         );
         const names = (list: ChannelSummary[]): string[] => list.map(({ name }) => name);

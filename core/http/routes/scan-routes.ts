@@ -3,13 +3,14 @@ import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
 import { toJson } from "../../base/json.ts";
+import { jsonPieces } from "../../base/json-pieces.ts";
 import { DTYPES } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
 import { WRITER_STATES } from "../../data/writer/save-job.ts";
 import type { ScanRecord } from "../../data/book/scan-book.ts";
 import { channelOf } from "../../data/book/scan-reader.ts";
 import { maySee } from "../../people/records/scope.ts";
-import { respond, streamed } from "../responses.ts";
+import { inChunks, respond, streamed } from "../responses.ts";
 import { Anything, type Route, route, rowsOf } from "../route.ts";
 
 export const ScanId = v.object({ id: Id });
@@ -70,6 +71,13 @@ export function progressOf({ npoints, points }: ScanRecord): number {
   return npoints ? Math.min(100, 100 * points / npoints) : 0;
 }
 
+function* linePieces(values: unknown[]): Generator<string> {
+  for (const value of values) {
+    yield* jsonPieces(value);
+    yield "\n";
+  }
+}
+
 /** One JSON value on each line. The first, empty line tells the client that the subscription stands. */
 async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unknown): AsyncGenerator<string> {
   let next = batches.next();
@@ -87,7 +95,7 @@ async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unkno
       throw error;
     }
     if (step?.done) return;
-    yield step ? step.value.map((item) => `${toJson(shape(item))}\n`).join("") : "\n";
+    yield* step ? inChunks(linePieces(step.value.map(shape))) : ["\n"];
     if (step) (next = batches.next()).catch(() => {});
   }
 }
