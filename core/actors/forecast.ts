@@ -1,6 +1,7 @@
 // Where each waiting item will be saved, and whether it will run at all. The saving itself is not touched.
 import { endsWithin } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
+import { Slices } from "../base/slices.ts";
 import type { Saving, SavingView } from "../data/policy/saving.ts";
 import { depthOfChange, followRecords, sampleWarning } from "./built-ins.ts";
 import { obstacleTo } from "./dependencies.ts";
@@ -103,7 +104,11 @@ export class Forecast {
   async ofFurther(further: Submission[], inPlaceOf?: Item): Promise<Foreseen[]> {
     const [walk] = await this.#walk(inPlaceOf);
     const foreseen: Foreseen[] = [];
-    for (const item of further) foreseen.push(await walk.step(item));
+    const slices = new Slices();
+    for (const item of further) {
+      foreseen.push(await walk.step(item));
+      await slices.pause();
+    }
     return foreseen;
   }
 
@@ -131,6 +136,7 @@ export class Forecast {
       if (!expected.has(uid)) expected.set(uid, queue.lookUp(uid));
       return expected.get(uid);
     }
+    const slices = new Slices();
     for (const item of queue.line) {
       if (item === until || queue.closed) break;
       const obstacle = obstacleTo(item, find);
@@ -139,6 +145,7 @@ export class Forecast {
         : await walk.step(item);
       known.set(item.uid, { saving, warning });
       expected.set(item.uid, obstacle || refusal ? { ...item, status: "failed", skipped: !!obstacle } : item);
+      await slices.pause();
     }
     return [walk, known];
   }

@@ -1,18 +1,18 @@
 // The order of the waiting items. Each change is stored before it is made, and only one may be under way.
 import { Failure } from "../base/errors.ts";
-import { mapInSlices } from "../base/slices.ts";
+import { eachInSlices, mapInSlices, Slices } from "../base/slices.ts";
 import { changesAhead, outOfOrder } from "./dependencies.ts";
 import type { Item } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 
 /** The ranks that put a run of `count` items at `at`. Only where there is no room between two do others get new ones. */
-function ranksFor(line: Item[], at: number, count: number): Map<Item, number> {
+function ranksFor(line: Item[], at: number, count: number): Iterable<[Item, number]> {
   const [before, after] = [line[at - 1]?.order, line[at + count]?.order];
   const low = before ?? (after ?? 0) - count - 1;
   const step = ((after ?? low + count + 1) - low) / (count + 1);
   // Halving runs out of digits in the end.
-  if (step < 1e-6) return new Map(line.map((item, index) => [item, index]));
-  return new Map(line.slice(at, at + count).map((item, index) => [item, low + step * (index + 1)]));
+  if (step < 1e-6) return line.values().map((item, index) => [item, index]);
+  return line.slice(at, at + count).map((item, index) => [item, low + step * (index + 1)]);
 }
 
 export class WaitingLine {
@@ -39,15 +39,19 @@ export class WaitingLine {
     const others = this.items.filter((item) => !moving.has(item));
     const at = Math.min(position, others.length);
     const line = others.toSpliced(at, 0, ...placed);
-    this.#checkOrder(line);
-    const [before, after] = [this.#changesAhead(this.items), this.#changesAhead(line)];
+    const slices = new Slices();
+    // It is read once, since it may end between two slices.
+    const head = this.#head();
+    await this.#checkOrder(line, slices);
+    const before = await changesAhead(head.concat(this.items), slices);
+    const after = await changesAhead(head.concat(line), slices);
     const changes = new Map<Item, Partial<Item>>();
-    for (const [item, order] of ranksFor(line, at, placed.length)) changes.set(item, { order });
-    for (const item of line) {
+    await eachInSlices(ranksFor(line, at, placed.length), ([item, order]) => changes.set(item, { order }), slices);
+    await eachInSlices(line, (item) => {
       const behind = after.get(item)!;
       if (String(behind) !== String(before.get(item) ?? [])) changes.set(item, { ...changes.get(item), behind });
-    }
-    await this.#apply(changes);
+    }, slices);
+    await this.#apply(changes, slices);
     this.items.splice(0, Infinity, ...line);
   }
 
@@ -55,25 +59,27 @@ export class WaitingLine {
   async change(item: Item, change: Partial<Item>): Promise<void> {
     const changed = { ...item, ...change };
     const line = this.items.with(this.items.indexOf(item), changed);
-    this.#checkOrder(line);
-    const behind = change.dependsOn ? this.#changesAhead(line).get(changed) : item.behind;
-    await this.#apply(new Map([[item, { ...change, behind }]]));
+    const slices = new Slices();
+    const head = this.#head();
+    await this.#checkOrder(line, slices);
+    const behind = change.dependsOn ? (await changesAhead(head.concat(line), slices)).get(changed) : item.behind;
+    await this.#apply(new Map([[item, { ...change, behind }]]), slices);
   }
 
-  #changesAhead(line: Item[]): Map<Item, string[]> {
+  #head(): Item[] {
     const running = this.running();
-    return changesAhead(running ? [running, ...line] : line);
+    return running ? [running] : [];
   }
 
-  #checkOrder(line: Item[]): void {
-    const [item, needed] = outOfOrder(line) ?? [];
+  async #checkOrder(line: Item[], slices: Slices): Promise<void> {
+    const [item, needed] = await outOfOrder(line, slices) ?? [];
     if (!item || !needed) return;
     const remedy = "Keep it behind that item, or change what it depends on.";
     throw new Failure("conflict", `${item.name} would come before ${needed.name}, which it depends on. ${remedy}`);
   }
 
-  async #apply(changes: Map<Item, Partial<Item>>): Promise<void> {
-    await this.store.save(await mapInSlices([...changes], ([item, change]) => ({ ...item, ...change })));
+  async #apply(changes: Map<Item, Partial<Item>>, slices: Slices): Promise<void> {
+    await this.store.save(await mapInSlices(changes, ([item, change]) => ({ ...item, ...change }), slices));
     for (const [item, change] of changes) Object.assign(item, change);
   }
 }

@@ -5,7 +5,9 @@ import { BUILT_INS, type BuiltIn, builtIn } from "../../actors/built-ins.ts";
 import { DependsOn, hasEnded, type Item, ItemView, type Prospect, viewFor } from "../../actors/item.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
+import { isLarge } from "../../base/json-pieces.ts";
 import { PAGING } from "../../base/listing.ts";
+import { eachInSlices, mapInSlices } from "../../base/slices.ts";
 import { maySee } from "../../people/records/scope.ts";
 import { editItem } from "../edit-item.ts";
 import { askerOf } from "../plugin-routes.ts";
@@ -31,10 +33,16 @@ const QueueView = v.object({
 const LISTED_OUTPUT_CHARACTERS = 20_000;
 const LISTED_RESULT_CHARACTERS = 2000;
 
+function isListed(result: unknown): boolean {
+  if (result === null) return true;
+  if (isLarge(result)) return false;
+  const text = JSON.stringify(result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "";
+  return text.length <= LISTED_RESULT_CHARACTERS;
+}
+
 function listed(item: Item, origin: Origin, prospect?: Prospect): ItemView {
   const view = viewFor(item, origin, prospect);
-  const small = (JSON.stringify(view.result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "").length <=
-    LISTED_RESULT_CHARACTERS;
+  const small = isListed(view.result);
   // Daiquiri's client looks for the sample among the arguments.
   const args = view.sample !== null ? { sampleid: view.sampleid, sample: view.sample, ...view.args } : view.args;
   return { ...view, args, stdout: view.stdout.slice(-LISTED_OUTPUT_CHARACTERS), result: small ? view.result : null };
@@ -57,15 +65,20 @@ export function queueRoutes(agent: Agent): Route[] {
   queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
   const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
 
-  function view(origin: Origin): v.InferOutput<typeof QueueView> {
+  /** The waiting items' rows are made in slices. The order and the state are then taken in one step, so they agree. */
+  async function view(origin: Origin): Promise<v.InferOutput<typeof QueueView>> {
+    const wasPending = forecast.pending;
+    const rowOf = (item: Item): ItemView => listed(item, origin, forecast.of(item));
+    const rows = new Map<Item, ItemView>();
+    await eachInSlices([...queue.waiting], (item) => rows.set(item, rowOf(item)));
     const { running, current, line: inLine, active } = queue;
     const held = queue.heldFor(origin);
-    const all = inLine.map((item) => listed(item, origin, forecast.of(item)));
+    const all = inLine.map((item) => item === current ? rowOf(item) : rows.get(item) ?? rowOf(item));
     return {
       ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
       suspended: suspension.reason,
-      forecast_pending: forecast.pending,
+      forecast_pending: wasPending || forecast.pending,
       beside: active.filter((item) => item !== current).map((item) => listed(item, origin)),
       estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
     };
@@ -102,11 +115,10 @@ export function queueRoutes(agent: Agent): Route[] {
       output: QueueView,
       async handle({ query, origin }) {
         await forecast.update();
-        if (!query.status) return view(origin);
-        return {
-          ...view(origin),
-          all: items.history(origin, query).rows.map((item) => finishedOrFailed(item, origin)),
-        };
+        const present = await view(origin);
+        if (!query.status) return present;
+        const { rows } = items.history(origin, query);
+        return { ...present, all: await mapInSlices(rows, (item) => finishedOrFailed(item, origin)) };
       },
     }),
     route({
@@ -139,9 +151,9 @@ export function queueRoutes(agent: Agent): Route[] {
       access: "user",
       query: v.object(PAGING),
       output: rowsOf(ItemView),
-      handle({ query, origin }) {
+      async handle({ query, origin }) {
         const { total, rows } = items.history(origin, query);
-        return { total, rows: rows.map((item) => listed(item, origin)) };
+        return { total, rows: await mapInSlices(rows, (item) => listed(item, origin)) };
       },
     }),
     route({
