@@ -1,6 +1,8 @@
 // A frame as a PNG, with the choices of the client's scanplot2d.
-import { crc32 } from "node:zlib";
+import { buffer } from "node:stream/consumers";
+import { crc32, createDeflate } from "node:zlib";
 import { concatBytes } from "../../base/bytes.ts";
+import { eachInSlices, Slices } from "../../base/slices.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 
 /** Evenly spaced stops. All but the greys are matplotlib's scales of those names, which are in the public domain. */
@@ -36,13 +38,21 @@ function palette(lut: Look["lut"]): Uint8Array {
 }
 
 /** The values that are drawn as the two ends of the scale. Without autoscaling it starts at no counts. */
-function rangeOf(values: Float64Array, { autoscale, norm }: Look): [number, number] {
-  const finite = values.filter(Number.isFinite);
-  const low = finite.reduce((a, b) => Math.min(a, b), Infinity);
-  const high = finite.reduce((a, b) => Math.max(a, b), -Infinity);
+async function rangeOf(rows: Float64Array[], { autoscale, norm }: Look, slices: Slices): Promise<[number, number]> {
+  const eachFinite = (visit: (value: number) => void): Promise<void> =>
+    eachInSlices(rows, (row) => row.forEach((value) => Number.isFinite(value) && visit(value)), slices);
+  const all = { low: Infinity, high: -Infinity, count: 0, sum: 0, squares: 0 };
+  await eachFinite((value) => {
+    all.low = Math.min(all.low, value);
+    all.high = Math.max(all.high, value);
+    all.count++;
+    all.sum += value;
+  });
+  const { low, high, count, sum } = all;
   if (autoscale !== "stddev3") return [autoscale === "none" && norm !== "log" ? 0 : low, high];
-  const mean = finite.reduce((sum, value) => sum + value, 0) / finite.length;
-  const spread = 3 * Math.sqrt(finite.reduce((sum, value) => sum + (value - mean) ** 2, 0) / finite.length);
+  const mean = sum / count;
+  await eachFinite((value) => all.squares += (value - mean) ** 2);
+  const spread = 3 * Math.sqrt(all.squares / count);
   return [Math.max(low, mean - spread), Math.min(high, mean + spread)];
 }
 
@@ -64,14 +74,24 @@ export async function framePicture(
   const height = Math.ceil(rows / stride);
   const width = Math.ceil(columns / stride);
   const norm = NORMS[look.norm];
-  const values = new Float64Array(height * width).map((_, index) =>
-    norm(Number(frame[stride * (Math.floor(index / width) * columns + index % width)]))
-  );
-  const [low, high] = rangeOf(values, look);
-  // Each line of a PNG starts with the number of its filter, here none.
-  const lines = new Uint8ClampedArray(height * (width + 1));
-  values.forEach((value, index) => lines[index + Math.floor(index / width) + 1] = 255 * (value - low) / (high - low));
-  const packed = await new Response(new Blob([lines]).stream().pipeThrough(new CompressionStream("deflate"))).bytes();
+  const slices = new Slices();
+  const values = Array.from({ length: height }, () => new Float64Array(width));
+  await eachInSlices(values.entries(), ([y, row]) => {
+    for (let x = 0; x < width; x++) row[x] = norm(Number(frame[stride * (y * columns + x)]));
+  }, slices);
+  const [low, high] = await rangeOf(values, look, slices);
+  // A CompressionStream would flush after each line, which makes the picture larger.
+  const deflate = createDeflate();
+  const packing = buffer(deflate);
+  for (const row of values) {
+    // Each line of a PNG starts with the number of its filter, here none.
+    const line = new Uint8ClampedArray(width + 1);
+    row.forEach((value, x) => line[x + 1] = 255 * (value - low) / (high - low));
+    await new Promise((resolve) => deflate.write(line, resolve));
+    await slices.pause();
+  }
+  deflate.end();
+  const packed = await packing;
   return concatBytes([
     Uint8Array.fromHex("89504e470d0a1a0a"),
     // Eight bits for a pixel, which is its place in the palette.
