@@ -58,16 +58,18 @@ export class Sockets {
   }
 
   broadcast: Broadcast = (namespace, event, payload, to) => {
-    const sockets = [...this.#namespaces.get(namespace)?.sockets.values() ?? []];
-    const plain = sockets.length ? JSON.parse(toJson(payload)) : undefined;
-    for (const socket of sockets) {
+    const served = this.#namespaces.get(namespace);
+    const receivers: string[] = [];
+    for (const socket of [...served?.sockets.values() ?? []]) {
       // What is not for everyone goes by the rights of this very moment.
       const identity = to && this.#identities.has(socket) ? this.#identify(socket) : this.#identities.get(socket);
       if (!identity) socket.disconnect();
       else if ((socket.conn as unknown as { writeBuffer: unknown[] }).writeBuffer.length > MAX_UNSENT_PACKETS) {
         socket.conn.close(true);
-      } else if (to?.(identity.origin) ?? true) socket.emit(event, plain);
+      } else if (to?.(identity.origin) ?? true) receivers.push(socket.id);
     }
+    // One emit encodes the payload once for all of them. To an empty list it would go to everyone.
+    if (receivers.length > 0) served!.to(receivers).emit(event, JSON.parse(toJson(payload)));
   };
 
   close(): void {
