@@ -21,7 +21,7 @@ import { ScanId } from "./scan-routes.ts";
 /** An answer in JSON is held whole as text, so it has this many numbers at most. */
 const MAX_JSON_NUMBERS = 500_000;
 const DEFAULT_PAGE_POINTS = 20_000;
-const CSV_ROWS_AT_ONCE = 2000;
+const CSV_ROWS_AT_ONCE = 20_000;
 
 const Index = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER));
 export const Range = v.object({ channel: v.string(), start: v.optional(Index, 0), stop: v.optional(Index) });
