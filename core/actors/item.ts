@@ -147,10 +147,27 @@ export const ItemView = v.object({
 export type ItemView = v.InferOutput<typeof ItemView>;
 
 export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
-  const shown = Object.keys(ItemView.entries).map((key) => [key, item[key as keyof Item]]);
+  const { uid, name, component, status, args, created, started, ended, estimate, progress, message } = item;
+  const { error, stdout, values, objects, scans, datacollectionid } = item;
   const { sampleid = null, name: sample = null } = item.sample ?? {};
   return {
-    ...Object.fromEntries(shown),
+    uid,
+    name,
+    component,
+    status,
+    args,
+    created,
+    started,
+    ended,
+    estimate,
+    progress,
+    message,
+    error,
+    stdout,
+    values,
+    objects,
+    scans,
+    datacollectionid,
     user: item.origin.user,
     sampleid,
     sample,

@@ -32,6 +32,10 @@ export const SITE_TEMPLATE = ["config", "plugins", "policies"];
 /** Left alone, each busy heap keeps 30 MB or more for its young objects, and lets its old ones grow fourfold. */
 export const HEAP_FLAG = "--v8-flags=--max-semi-space-size=2,--heap-growing-percent=25";
 
+/** The agent's collections hold up Stop. So it has fewer, and their helper threads leave it a processor. */
+export const AGENT_HEAP_FLAG = "--v8-flags=--max-semi-space-size=8,--heap-growing-percent=150," +
+  "--no-parallel-scavenge,--concurrent-marking-max-worker-num=1";
+
 /** A packed Gimlet takes no config from the folders around it, and has every module that it needs. */
 export const PACKED_FLAGS = ["--no-config", "--no-lock", "--no-npm", "--no-remote", "--unstable-lazy-dynamic-imports"];
 

@@ -1,7 +1,7 @@
 // Long work on the agent's thread is done in slices, so that a Stop which arrives meanwhile is served between two.
 import { concatBytes } from "./bytes.ts";
 
-const SLICE_MS = 2;
+const SLICE_MS = 1;
 
 /**
  * While it has work, the runtime looks at its sockets and pipes only once in 61 turns of its loop (Tokio's

@@ -2,6 +2,7 @@ import { newSecret } from "../people/access/clients.ts";
 import { buildAgent } from "../agent/agent.ts";
 import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
+import { askForTimeSlice, TIME_SLICE_MS } from "../base/scheduling.ts";
 import { Log, printLog } from "../base/log.ts";
 import { Printer } from "../base/printer.ts";
 import { buildApp } from "../http/app.ts";
@@ -13,6 +14,7 @@ import { openSite, redisUrlOf, siteOptions } from "./open-site.ts";
 
 export async function serve(invocation: Invocation): Promise<void> {
   const { flags } = invocation;
+  askForTimeSlice(TIME_SLICE_MS.prompt);
   const log = new Log();
   await using _printing = printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
   const site = await openSite(siteOptions(invocation));

@@ -5,7 +5,7 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { Failure } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
-import { ENTRIES, HEAP_FLAG, PACKED_FLAGS, shipped, VERSION } from "../base/self.ts";
+import { AGENT_HEAP_FLAG, ENTRIES, PACKED_FLAGS, shipped, VERSION } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { formatBytes, quote } from "../base/text.ts";
 import { numberOf, say } from "../cli/command.ts";
@@ -25,7 +25,7 @@ function launcher(id: string, files: string[]): string {
     ...{ VERSION, RUNTIME, ID: id, MACHINE: Deno.build.arch, MAIN: ENTRIES.main.packed },
     ...{
       FILES: files.join(" "),
-      FLAGS: [HEAP_FLAG, ...PACKED_FLAGS].join(" "),
+      FLAGS: [AGENT_HEAP_FLAG, ...PACKED_FLAGS].join(" "),
       LINE: String(script.split("\n").length),
     },
   };

@@ -24,9 +24,17 @@ const CONDITIONS = {
   quiet: { title: "quiet" },
   locked: { title: "the database locked", locked: true },
   frames: { title: "frames filling the disk", frames: true },
-  queue: { title: "10,000 items being read", queue: true },
-  follower: { title: "followers of 10⁶ points", follower: true },
+  queue: { title: "10,000 items waiting", queue: true },
+  follower: { title: "a follower of 10⁶ points", follower: true },
   all: { title: "all of these", locked: true, frames: true, queue: true, follower: true },
+  flood: {
+    title: "all, and a flood of requests",
+    locked: true,
+    frames: true,
+    queue: true,
+    follower: true,
+    flood: true,
+  },
 };
 
 const LONG_SCAN = actor(`await scans.custom({ channels: { x: {}, y: {} } }, async (scan) => {
@@ -52,9 +60,9 @@ async function siteWith(motor) {
 }
 
 /** Resolves once a client on another thread has had its first answer. */
-async function keepReading({ url, token }, paths) {
+async function keepReading({ url, token }, { paths, restMs = 0 }) {
   const worker = new Worker(import.meta.resolve("./stop-load.ts"), { type: "module" });
-  worker.postMessage({ url, token, paths });
+  worker.postMessage({ url, token, paths, restMs });
   await new Promise((resolve) => worker.onmessage = resolve);
   return { [Symbol.dispose]: () => worker.terminate() };
 }
@@ -66,10 +74,11 @@ async function fillQueue(agent, count) {
   }
 }
 
-/** What Python's client follows; and the largest pages, the console's bytes and the CSV. */
-function pathsOfFollowers(scanid) {
+/** One follows as Python's client does. The flood adds one for the largest pages, the console's bytes and the CSV. */
+function followersOf(scanid, flood) {
   const pages = [1, 2, 3, 4].map((page) => `/scans/data/${scanid}?per_page=${POINTS}&page=${page}`);
-  return [[`/scans/events/${scanid}`], [...pages, `/scans/data/binary/${scanid}?channel=x`, `/scans/csv/${scanid}`]];
+  const others = [...pages, `/scans/data/binary/${scanid}?channel=x`, `/scans/csv/${scanid}`];
+  return [{ paths: [`/scans/events/${scanid}`] }, ...flood ? [{ paths: others }] : []];
 }
 
 /** Resolves when frames are flowing. Disposing of it waits for the aborted scan's file, and removes the frames. */
@@ -114,18 +123,18 @@ async function timeOneStop(agent, motor, { frames, database }) {
   return called - sent;
 }
 
-async function timeStops({ locked, frames, queue, follower }, stops) {
+async function timeStops({ locked, frames, queue, follower, flood }, stops) {
   using motor = endlessMotor();
   await using site = await siteWith(motor);
   const agent = await site.serve();
   using stack = new DisposableStack();
-  const readers = follower ? pathsOfFollowers((await agent.finish("bench/long")).scans[0].scanid) : [];
+  const readers = follower ? followersOf((await agent.finish("bench/long")).scans[0].scanid, flood) : [];
   if (queue) {
     // The scan of frames needs a place too.
     await fillQueue(agent, frames ? MAX_WAITING - 1 : MAX_WAITING);
-    readers.push(["/queue"]);
+    readers.push({ paths: ["/queue"], restMs: flood ? 0 : 1000 });
   }
-  for (const paths of readers) stack.use(await keepReading(agent, paths));
+  for (const reader of readers) stack.use(await keepReading(agent, reader));
   const database = locked ? stack.use(new DatabaseSync(site.at("state", "gimlet.db"))) : undefined;
   database?.exec("PRAGMA busy_timeout = 30000");
   const times = [];
