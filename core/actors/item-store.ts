@@ -47,16 +47,16 @@ export class ItemStore {
     return this.store.all<Row>("SELECT body FROM items WHERE status = ?", status).map(itemOf);
   }
 
-  /** The items that have ended, the last to end first. */
-  history(scope: Scope, page: Page): Rows<Item> {
+  /** The items that have ended, the last to end first. They are read one by one, since each may be large. */
+  async history(scope: Scope, page: Page): Promise<Rows<Item>> {
     const ended = ["status NOT IN ('queued', ?)", "running"] satisfies [string, string];
     const visible = visibleIn(scope);
 
     const known = visible[1] === undefined
       ? this.store.sizeOf("items") - this.store.count("items WHERE status IN ('queued', 'running')")
       : undefined;
-    const selection = listing("body", "items", [ended, visible], ["id"], { order: "desc" });
-    const { total, rows } = this.store.page<Row>(selection, page, known);
-    return { total, rows: rows.map(itemOf) };
+    const selection = listing("uid", "items", [ended, visible], ["id"], { order: "desc" });
+    const { total, rows } = this.store.page<{ uid: string }>(selection, page, known);
+    return { total, rows: await mapInSlices(rows, ({ uid }) => this.get(uid)!) };
   }
 }

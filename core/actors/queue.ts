@@ -6,16 +6,16 @@ import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { KeyValues, Store } from "../base/store/store.ts";
 import type { Gate } from "../hardware/gate.ts";
-import { maySee, type Scope } from "../people/records/scope.ts";
+import type { Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { obstacleTo } from "./dependencies.ts";
+import { Hold } from "./hold.ts";
 import { BUILT_IN, dependenciesOf, hasEnded, isUrgent, type Item, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
-const MAX_HOLD_CHARACTERS = 4000;
 
 export type QueueNews =
   | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }
@@ -29,18 +29,6 @@ export interface Outcome {
 
 export type Execute = (item: Item, signal: AbortSignal) => Promise<Outcome>;
 
-/** Why nothing runs until a person has looked. It outlasts a restart. */
-interface Hold {
-  reason: string;
-  /** The item whose clean-up has failed. The reason may quote that item's own words. */
-  by?: { name: string; sessionid: number | null };
-}
-
-/** Reasons of two beamline sessions are for staff alone. */
-function sharedBy(first: Hold["by"], second: Hold["by"]): Hold["by"] {
-  return first && second && first.sessionid !== second.sessionid ? { ...first, sessionid: null } : first ?? second;
-}
-
 /** Runs items one after the other. Each change is stored before it is answered. */
 export class Queue {
   readonly news = new Topic<QueueNews>();
@@ -49,8 +37,7 @@ export class Queue {
   running = false;
 
   #settings: KeyValues<boolean>;
-  #holds: KeyValues<Hold>;
-  #hold?: Hold;
+  #hold: Hold;
   #line: WaitingLine;
   #active = new Map<Item, AbortController>();
   #changed = new Notifier();
@@ -69,8 +56,7 @@ export class Queue {
     private readonly log: Log,
   ) {
     this.#settings = store.keyValues("queue");
-    this.#holds = store.keyValues("queue");
-    this.#hold = this.#holds.get("hold");
+    this.#hold = new Hold(store);
     this.#line = new WaitingLine(items, () => this.current);
     this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
@@ -80,7 +66,7 @@ export class Queue {
   }
 
   get held(): string | null {
-    return this.#hold?.reason ?? null;
+    return this.#hold.reason;
   }
 
   get active(): Item[] {
@@ -121,28 +107,21 @@ export class Queue {
   setRunning(running: boolean): void {
     this.running = running;
     if (running) this.gate.endStop();
-    if (this.#hold) this.#holds.set("hold", this.#hold = undefined);
+    this.#hold.clear();
     this.news.emit({ type: "changed" });
     this.#advance();
   }
 
   hold(reason: string, by?: Item): void {
     this.running = false;
-    // A later reason must not hide an earlier one that nobody has seen.
-    const earlier = this.#hold?.reason.includes(reason) === false && this.#hold.reason.length < MAX_HOLD_CHARACTERS;
-    const own = by && { name: by.name, sessionid: by.origin.sessionid };
-    if (!this.#hold) this.#hold = { reason, by: own };
-    else if (earlier) this.#hold = { reason: `${this.#hold.reason} ${reason}`, by: sharedBy(this.#hold.by, own) };
-    this.#holds.set("hold", this.#hold);
+    this.#hold.add(reason, by);
     this.log.write("ERROR", "actor", `The queue is held. ${reason}`, by?.origin);
     this.news.emit({ type: "changed" });
   }
 
   /** Why it is held, in words that this person may read. */
   heldFor(scope: Scope): string | null {
-    const by = this.#hold?.by;
-    if (!this.held || !by || maySee(scope, by)) return this.held;
-    return `The clean-up of ${by.name} has failed. Staff can see why.`;
+    return this.#hold.reasonFor(scope);
   }
 
   /** `onAdded` is called before the item can start. */

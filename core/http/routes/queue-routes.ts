@@ -117,7 +117,7 @@ export function queueRoutes(agent: Agent): Route[] {
         await forecast.update();
         const present = await view(origin);
         if (!query.status) return present;
-        const { rows } = items.history(origin, query);
+        const { rows } = await items.history(origin, query);
         return { ...present, all: await mapInSlices(rows, (item) => finishedOrFailed(item, origin)) };
       },
     }),
@@ -152,7 +152,7 @@ export function queueRoutes(agent: Agent): Route[] {
       query: v.object(PAGING),
       output: rowsOf(ItemView),
       async handle({ query, origin }) {
-        const { total, rows } = items.history(origin, query);
+        const { total, rows } = await items.history(origin, query);
         return { total, rows: await mapInSlices(rows, (item) => listed(item, origin)) };
       },
     }),
