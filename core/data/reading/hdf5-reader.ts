@@ -3,7 +3,7 @@ import { sleep } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import type { Look, Read, Sight } from "../../model/reader/backend.ts";
 import { Hdf5Library } from "../hdf5/library.ts";
-import { Gate, Visit } from "./gate.ts";
+import { FileGuard, Visit } from "./file-guard.ts";
 import { OpenFile } from "./open-file.ts";
 import { look, read, rows, type RowsQuery } from "./queries.ts";
 
@@ -53,10 +53,10 @@ function explain(error: unknown, path: string, visit: Visit): Failure {
 
 /** Answers queries about files that others may be writing. No file stays open between two of them. */
 export class Hdf5Reader {
-  #gate: Gate;
+  #guard: FileGuard;
 
   constructor(private readonly library: Hdf5Library) {
-    this.#gate = new Gate(library);
+    this.#guard = new FileGuard(library);
   }
 
   static async load(): Promise<Hdf5Reader> {
@@ -69,7 +69,7 @@ export class Hdf5Reader {
     for (let attempt = 0;; attempt++) {
       const [visit, began, pause] = [new Visit(admitted), Date.now(), PAUSES_MS[attempt]];
       try {
-        const answer = this.#gate.during(visit, () => this.#run(query, visit));
+        const answer = this.#guard.during(visit, () => this.#run(query, visit));
         if (visit.unadmitted.size > 0) return { unadmitted: [...visit.unadmitted] };
         // A read that meets a commit can give fill values and no error. So it counts once a second read agrees.
         const final = query.op !== "look" || (answer as Sight).scan?.progress === "finished";

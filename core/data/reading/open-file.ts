@@ -8,7 +8,7 @@ import { nested } from "../../model/reader/values.ts";
 import type { Hdf5Library } from "../hdf5/library.ts";
 import { littleEndian } from "../hdf5/object-header.ts";
 import { Decoder, holdsPointers, isReadable, itemBytesOf, storedDtype } from "./decode.ts";
-import type { Visit } from "./gate.ts";
+import type { Visit } from "./file-guard.ts";
 import { applyPrecision } from "./precision.ts";
 
 /** The library's own filters have numbers below this. */

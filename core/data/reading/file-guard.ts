@@ -60,7 +60,7 @@ export class Visit {
   }
 }
 
-export class Gate {
+export class FileGuard {
   #visit?: Visit;
   #visits = 0;
 
