@@ -245,8 +245,9 @@ export class Shutter {
     if (overtaken.aborted) return;
     this.#command = undefined;
     // After a close that has failed it may be open, and finding it so must not count as a wish.
-    const { shutterState } = this.device;
-    this.#isOpen = !failure ? open : open ? shutterState === "OPEN" : shutterState !== "CLOSED";
+    const { shutterState, offlineBecause } = this.device;
+    const mayBeOpen = shutterState !== "CLOSED" || offlineBecause !== undefined;
+    this.#isOpen = !failure ? open : open ? shutterState === "OPEN" : mayBeOpen;
     if (open && failure) this.#failOpening(failure.error, by);
     else if (open) {
       this.#clearStuck();

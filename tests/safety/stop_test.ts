@@ -5,6 +5,10 @@ import { until } from "../support/basics.ts";
 import { ERRAND, eventually, pause, Rig, siteOn, SLITS, stepsOn, VELOCITY } from "./rig.ts";
 import { promptly } from "./started.ts";
 
+const CLEANING_UP = {
+  status: 200,
+  body: { message: "Stopped. The clean-up of errand may now move devices back. Stop again to end it." },
+};
 const STOPPED = { status: 200, body: { message: "Everything is stopped." } };
 const OPEN_AND_MOVE = {
   code: 'await hardware.shutter("shutter").open(); await hardware.motor("samx").move(10);',
@@ -158,7 +162,7 @@ Deno.test("an agent that is told to stop", async (t) => {
     const uid = await agent.start("samplescan/errand", { ...OPEN_AND_MOVE, after });
     await promptly(move.reached, "The move");
     rig.instead["samx.stop"] = (halt) => (move.release(), halt());
-    assert.deepEqual(await stop(agent), STOPPED);
+    assert.deepEqual(await stop(agent), CLEANING_UP);
     const { status, error } = await agent.ended(uid);
     assert.deepEqual([status, error, omega.at, shutter.open], ["aborted", "Aborted by operator.", 7, false]);
   });
@@ -239,7 +243,7 @@ Deno.test("an agent that is told to stop", async (t) => {
       // An agent that answers later requests has taken the write up. One that does not is stuck in it.
       await Promise.race([agent.get("/hardware/samx").then(() => agent.get("/hardware/samx")), pause(500)]);
       const safe = stop(agent).then(async (answer) => {
-        assert.deepEqual(answer, STOPPED);
+        assert.deepEqual(answer, CLEANING_UP);
         await eventually(() => assert.deepEqual(rig.hazards, []));
       });
       // A write is given up in the end, and whatever has queued behind it then gets its turn.
