@@ -67,7 +67,7 @@ export class Referee {
 
   async stopping(answer) {
     this.#stops++;
-    const stop = this.#stop = { acted: false, started: false, still: false };
+    const stop = this.#stop = { acted: false, started: false, still: false, cryo: this.world.cryo.at() };
     if (this.world.shutterState !== "OPEN" && !this.world.shutter.open && !this.world.shutter.commands) {
       this.#wished = false;
     }
@@ -185,8 +185,12 @@ export class Referee {
     if (!moving.length && !this.wasMoving && !world.shutter.open) return;
     this.wasMoving = moving.length > 0;
     const stop = this.#stop;
-    if (stop?.still && !stop.acted && !stop.cleanedUp && moving.length) {
-      this.fail(`${moving} moves after Stop's answer`);
+    if (stop?.still && !stop.acted && !stop.cleanedUp) {
+      // A ramp is held at a reading. If that was slow to come, the signal goes back to it, but not past where Stop met it.
+      const end = world.cryo.at(Infinity);
+      const isHeld = (end - stop.cryo) * (end - world.cryo.at()) <= EPSILON;
+      const strays = moving.filter((name) => name !== "cryo" || !isHeld);
+      if (strays.length) this.fail(`${strays} moves after Stop's answer`);
     }
     for (const time of moving.length > 1 ? [(from + now()) / 2, now()] : [now()]) this.#checkPlaces(time);
   }
