@@ -47,6 +47,8 @@ export class Shutter {
   #isOpen?: boolean;
   #command?: { open: boolean; overtaken: AbortController; done: Promise<void> };
   #looking = false;
+  /** The last command was a close that failed, and it may have taken effect all the same. */
+  #closeFailed = false;
   #cancelRetry?: () => void;
   #changed = new Notifier();
 
@@ -160,7 +162,11 @@ export class Shutter {
       const stopped = !this.#wish && this.parts.isStopped();
       Object.assign(this.#wanted(), { kept: true, stopped });
       if (this.#reason && !this.#looking) this.#closeUnlessClosing();
-    } else if (wasOpen) this.#endWish(shutterState === "FAULT" ? "is at fault" : "was closed from outside Gimlet");
+    } else if (wasOpen) {
+      const how = this.#closeFailed ? "did not close as asked, and was found closed" : "was closed from outside Gimlet";
+      this.#endWish(shutterState === "FAULT" ? "is at fault" : how);
+    }
+    this.#closeFailed = false;
     this.#update();
   }
 
@@ -248,6 +254,7 @@ export class Shutter {
     const { shutterState, offlineBecause } = this.device;
     const mayBeOpen = shutterState !== "CLOSED" || offlineBecause !== undefined;
     this.#isOpen = !failure ? open : open ? shutterState === "OPEN" : mayBeOpen;
+    this.#closeFailed = !open && failure !== undefined;
     if (open && failure) this.#failOpening(failure.error, by);
     else if (open) {
       this.#clearStuck();
