@@ -47,12 +47,13 @@ export async function driveMotor(
   await link.connect(motor);
   move.signal.throwIfAborted();
   motor.depart();
+  const options = { signal: move.signal, extraSeconds: timeoutOf(motor, target) + slowSeconds, asItIs: true };
+  const params = { target: target === undefined ? undefined : motor.toDriver(target) };
+  // The order leaves first, so that the driver works while the timer is made.
+  const answer = link.call(motor, "driver.move", params, options);
   const endWatch = watch(motor, link, move);
   try {
-    const options = { signal: move.signal, extraSeconds: timeoutOf(motor, target) + slowSeconds };
-    const params = { target: target === undefined ? undefined : motor.toDriver(target) };
-    const answer = await link.call(motor, "driver.move", params, options);
-    motor.arrive(parseAnswer(MotorReading, answer, `The reading of ${motor.name} is not valid`));
+    motor.arrive(parseAnswer(MotorReading, await answer, `The reading of ${motor.name} is not valid`));
   } finally {
     endWatch();
   }

@@ -253,12 +253,13 @@ export class Gate {
       marked.push(...new Set([...changes.map(({ device }) => device), ...devices.filter(({ inputs }) => inputs)]));
       for (const device of marked) device.move = move;
     }
-    const stopped = AbortSignal.any([signal, move.signal]);
+    // Most of a scan's moves wait for nothing, and a signal for each would slow them down.
+    const wait = <T>(work: Promise<T>): Promise<T> => abortable(work, AbortSignal.any([signal, move.signal]));
     for (const device of devices) {
       // A stop that is on its way would undo this change.
-      if (device.stopping) await abortable(device.stopping, stopped);
+      if (device.stopping) await wait(device.stopping);
       // After a crash, the next start must know which motors to stop.
-      if (device.unmarked) await abortable(this.store.tryFlush(), stopped);
+      if (device.unmarked) await wait(this.store.tryFlush());
       device.unmarked = false;
     }
     for (const change of changes) {
@@ -267,8 +268,9 @@ export class Gate {
       // An offset may have changed since the target was first checked. From here on none can.
       if (change.kind === "move" && way) this.hardware.checkTarget(change.device, change.to!, true);
     }
-    await this.interlocks.admit(ways, inScan ? WATCH_MS : 0, stopped);
-    stopped.throwIfAborted();
+    await this.interlocks.admit(ways, inScan ? WATCH_MS : 0, wait);
+    signal.throwIfAborted();
+    move.signal.throwIfAborted();
     if (this.suspended && owner.since < 0 && !devices.every(({ exempt }) => exempt)) {
       throw new Suspended("conflict", "The beamline is suspended.");
     }

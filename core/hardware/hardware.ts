@@ -49,7 +49,7 @@ export class Hardware {
   readonly config: HardwareConfig;
   readonly log: Log;
   #controllers = new Map<string, Controller>();
-  #published = new Map<string, DeviceView>();
+  #published = new Map<string, { view: DeviceView; text?: string }>();
   /** What each calculation last worked from, and gave. */
   #calculated = new Map<string, string>();
   #closing = new AbortController();
@@ -80,7 +80,7 @@ export class Hardware {
     for (const device of withInputs(site.hardware.stop_exempt.flatMap((name) => this.devices.get(name) ?? []))) {
       device.exempt = device.type === "signal";
     }
-    for (const device of this.devices.values()) this.#published.set(device.name, deviceView(device));
+    for (const device of this.devices.values()) this.#published.set(device.name, { view: deviceView(device) });
   }
 
   /** Loads every driver without connecting, and returns what is wrong with them or their config. */
@@ -243,10 +243,11 @@ export class Hardware {
     if (!device.setting && device.signal && device.ramp?.isOverAt(Number(device.value))) {
       this.setRamp(device, undefined);
     }
-    const before = this.#published.get(device.name)!;
+    const { view: before, text: textBefore = JSON.stringify(before) } = this.#published.get(device.name)!;
     const now = deviceView(device);
-    if (JSON.stringify(before) === JSON.stringify(now) || this.#closing.signal.aborted) return;
-    this.#published.set(device.name, now);
+    const text = JSON.stringify(now);
+    if (text === textBefore || this.#closing.signal.aborted) return;
+    this.#published.set(device.name, { view: now, text });
     const isNews = !now.online && now.error !== before.error &&
       !device.inputs?.values().some((one) => one.offlineBecause);
     if (isNews) this.log.error("hardware", `${now.id} is offline: ${now.error}`);

@@ -1,5 +1,5 @@
 // The rules of hardware.yml that forbid a combination of positions and values.
-import { abortable, Turns } from "../base/async.ts";
+import { Turns } from "../base/async.ts";
 import type { Condition } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { Slices } from "../base/slices.ts";
@@ -102,15 +102,21 @@ export class Interlocks {
     return this.#byDevice.has(device);
   }
 
-  /** Throws unless the ways are allowed, and else gives each device its own. Readings up to `maxAgeMs` old will do. */
-  async admit(ways: Ways, maxAgeMs: number, signal: AbortSignal): Promise<void> {
+  /**
+   * Throws unless the ways are allowed, and else gives each device its own. Readings up to `maxAgeMs` old will do.
+   * Whatever takes a call goes through `wait`, which a stop cuts short.
+   */
+  async admit(ways: Ways, maxAgeMs: number, wait: <T>(work: Promise<T>) => Promise<T>): Promise<void> {
     const rules = this.#atRisk(ways);
     const begin = (): void => ways.forEach((way, device) => device.way = way);
     // No rule can hold on these ways, whatever else is admitted meanwhile.
     if (rules.length === 0) return begin();
-    await abortable(this.#read(rules, ways, maxAgeMs), signal);
+    const reading = this.#read(rules, ways, maxAgeMs);
+    if (reading) await wait(reading);
+    const calculates = rules.some(({ terms }) => terms.at(-1)!.device.inputs);
     await this.#turns.take(async () => {
-      this.#refuse(await abortable(this.#violation(rules, ways), signal), ways);
+      const violation = this.#violation(rules, ways);
+      this.#refuse(await (calculates ? wait(violation) : violation), ways);
       begin();
     });
   }
@@ -182,7 +188,7 @@ export class Interlocks {
   }
 
   /** An input that cannot be read is marked as offline, which counts against the move. */
-  async #read(rules: Rule[], ways: Ways, maxAgeMs: number): Promise<void> {
+  #read(rules: Rule[], ways: Ways, maxAgeMs: number): Promise<unknown> | undefined {
     const stale = new Set<Device>();
     const oldest = performance.now() - maxAgeMs;
     for (const { terms } of rules) {
@@ -192,7 +198,7 @@ export class Interlocks {
         }
       }
     }
-    if (stale.size) await Promise.allSettled([...stale].map((device) => this.hardware.read(device)));
+    return stale.size ? Promise.allSettled([...stale].map((device) => this.hardware.read(device))) : undefined;
   }
 
   async #violation(rules: Rule[], ways: Ways): Promise<Violation | undefined> {

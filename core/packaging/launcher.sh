@@ -80,7 +80,8 @@ gimlet_check_owner "$gimlet_folder"
 
 export GIMLET_PACKED_FILE="$0" DENO_DIR="$gimlet_folder/cache" DENO_NO_UPDATE_CHECK=1 DENO_NO_PACKAGE_JSON=1
 # A busy runtime would else read its sockets only once in 61 turns of its loop, and Stop would wait for that.
-export DENO_TOKIO_EVENT_INTERVAL=1
+# Reading them at every turn would slow a scan's points down.
+export DENO_TOKIO_EVENT_INTERVAL=8
 # What was set for the user's own programs must not load code into this one.
 unset NODE_OPTIONS
 exec "$gimlet_folder/@RUNTIME@" run -A --quiet @FLAGS@ "$gimlet_folder/@MAIN@" "$@"
