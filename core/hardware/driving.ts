@@ -1,6 +1,6 @@
 // What it takes to move, stop or set one real device. Whatever starts something here has passed the gate.
 import * as v from "valibot";
-import { abortable, sleep, startDeadline, startTimer } from "../base/async.ts";
+import { abortable, sleep, startDeadline } from "../base/async.ts";
 import { SignalKeys } from "../base/config/hardware-config.ts";
 import { Failure, kindOf } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
@@ -24,12 +24,13 @@ function timeoutOf({ config, reading }: Device, target: number | undefined): num
 }
 
 /** Shows the position while a motor travels, and notices a controller that has gone silent. Gives the end of that. */
-function watch(motor: Device, link: Link, move: AbortController): () => void {
+function watch(hardware: Hardware, motor: Device, link: Link, move: AbortController): () => void {
   let arrived = false;
   let cancel: () => void;
   function lookLater(): void {
     if (arrived) return;
-    cancel = startTimer(WATCH_MS, () => link.refresh(motor).then(lookLater, (error) => arrived || move.abort(error)));
+    const look = (): unknown => link.refresh(motor).then(lookLater, (error) => arrived || move.abort(error));
+    cancel = hardware.deadlines.start(WATCH_MS, look);
   }
   lookLater();
   return () => (arrived = true, cancel());
@@ -37,6 +38,7 @@ function watch(motor: Device, link: Link, move: AbortController): () => void {
 
 /** Without a target it seeks its home. `slowSeconds` is added to its time-out, for a move at a velocity of its own. */
 export async function driveMotor(
+  hardware: Hardware,
   motor: Device,
   link: Link,
   target: number | undefined,
@@ -49,9 +51,8 @@ export async function driveMotor(
   motor.depart();
   const options = { signal: move.signal, extraSeconds: timeoutOf(motor, target) + slowSeconds, asItIs: true };
   const params = { target: target === undefined ? undefined : motor.toDriver(target) };
-  // The order leaves first, so that the driver works while the timer is made.
   const answer = link.call(motor, "driver.move", params, options);
-  const endWatch = watch(motor, link, move);
+  const endWatch = watch(hardware, motor, link, move);
   try {
     motor.arrive(parseAnswer(MotorReading, await answer, `The reading of ${motor.name} is not valid`));
   } finally {

@@ -1,4 +1,4 @@
-import { endsWithin, failuresOf, sleep, Topic } from "../base/async.ts";
+import { Deadlines, endsWithin, failuresOf, sleep, Topic } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -45,6 +45,8 @@ export class Hardware {
   readonly changes = new Topic<{ now: DeviceView; before: DeviceView }>();
   readonly devices = new Map<string, Device>();
 
+  /** For the moves of a scan, most of which end before anyone needs to look at them. */
+  readonly deadlines = new Deadlines();
   readonly memory: MotorMemory;
   readonly config: HardwareConfig;
   readonly log: Log;
@@ -104,6 +106,7 @@ export class Hardware {
     const moving = [...this.devices.values()].filter(({ move }) => move);
     for (const { move } of moving) move?.abort(new Failure("aborted", "Gimlet is shutting down."));
     while (moving.some(({ move }) => move)) await sleep(10);
+    this.deadlines.rest();
   }
 
   get(name: string, types?: readonly DeviceType[]): Device {

@@ -173,8 +173,9 @@ export class Movers implements Disposable {
 
   async #drive(device: Device, target: SignalValue | undefined, move: AbortController, seconds?: number) {
     const link = this.links.of(device);
-    if (device.type === "motor") await driveMotor(device, link, target as number | undefined, move, seconds);
-    else {
+    if (device.type === "motor") {
+      await driveMotor(this.hardware, device, link, target as number | undefined, move, seconds);
+    } else {
       this.hardware.publish(device);
       const durably = this.gate.interlocks.concern(device);
       await setSignal(this.hardware, device, link, target!, { signal: move.signal, durably });

@@ -76,14 +76,16 @@ export async function connectAreaDetector(
     if (countTime <= readout_time) throw trouble(`It needs a count time above its readout_time of ${readout_time} s.`);
     const triggered = fly_trigger_mode !== undefined;
     await camera.ready(points, fly_trigger_mode ?? trigger_mode, signal);
-    await camera.pace(countTime - readout_time, triggered ? undefined : countTime, signal);
+    const [exposure, period] = [countTime - readout_time, triggered ? undefined : countTime];
+    await camera.pace(exposure, period, signal);
     await plugin.enable(signal);
     const over = new AbortController();
     const line = { points, run: new Run(), timeout: pvs.timeout, signal: AbortSignal.any([signal, over.signal]) };
     const before = await camera.frameCount();
     // Gimlet places the points by when this resolves.
     const start = async (): Promise<void> => {
-      line.run.start(camera.take(points, before, line.signal));
+      const taking = camera.take(points, before, line.signal);
+      line.run.start(taking.then(() => camera.checkPace(exposure, period, line.signal)));
       await camera.untilAcquiring(true, line.signal, () => line.run.ended);
       line.run.throwIfFailed();
     };

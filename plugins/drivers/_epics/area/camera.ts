@@ -84,15 +84,15 @@ export class AreaCamera {
   /** For frames that follow each other. Without a period, triggers set the pace. */
   async pace(exposure: number, period: number | undefined, signal: AbortSignal): Promise<void> {
     await putPromptly(this.exposure, exposure, this.timeout, signal);
+    if (period !== undefined) await putPromptly(this.settings.AcquirePeriod.demand, period, this.timeout, signal);
+    await this.checkPace(exposure, period, signal);
+  }
+
+  /** Call it after the frames too: just after a write, a readback can still show an older value that happens to fit. */
+  async checkPace(exposure: number, period: number | undefined, signal: AbortSignal): Promise<void> {
     await this.#verify("AcquireTime", exposure, signal);
-    if (period === undefined) return;
-    await putPromptly(this.settings.AcquirePeriod.demand, period, this.timeout, signal);
-    await this.#verify(
-      "AcquirePeriod",
-      period,
-      signal,
-      " If the detector needs time between frames, set readout_time.",
-    );
+    const remedy = " If the detector needs time between frames, set readout_time.";
+    if (period !== undefined) await this.#verify("AcquirePeriod", period, signal, remedy);
   }
 
   frameCount(): Promise<number> {
