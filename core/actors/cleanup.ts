@@ -9,7 +9,7 @@ import type { PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Store } from "../base/store/store.ts";
-import { decodeText, encodeText } from "../base/wire/codec.ts";
+import { deserialize, serialize } from "../base/wire/codec.ts";
 import { stopDevice } from "../hardware/stopping.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { HostFor } from "./caller.ts";
@@ -60,7 +60,7 @@ export class Cleanup {
       args: item.args,
       path,
     };
-    const id = await this.store.write("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, encodeText(step));
+    const id = await this.store.write("INSERT INTO steps (uid, body) VALUES (?, ?)", item.uid, serialize(step));
     this.#ready.get(item.uid)?.steps.set(id, step);
     return id;
   }
@@ -70,7 +70,7 @@ export class Cleanup {
     const step = this.#ready.get(item.uid)?.steps.get(id);
     if (!step) return;
     step.saved = saved;
-    await this.store.write("UPDATE steps SET body = ? WHERE id = ?", encodeText(step), id);
+    await this.store.write("UPDATE steps SET body = ? WHERE id = ?", serialize(step), id);
   }
 
   /** Whether its clean-up is likely to move something: the actor has its own, or a step has noted what to go back to. */
@@ -164,6 +164,6 @@ export class Cleanup {
       "SELECT id, body FROM steps WHERE uid = ? ORDER BY id DESC",
       uid,
     )
-      .map(({ id, body }) => [id, decodeText(body)]);
+      .map(({ id, body }) => [id, deserialize(body)]);
   }
 }

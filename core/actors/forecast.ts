@@ -9,7 +9,7 @@ import { BUILT_IN, type Destination, type Item, type Prospect, type Submission }
 import type { Queue } from "./queue.ts";
 
 /** The queue must be shown while a disk does not answer. */
-const PATIENCE_MS = 2000;
+const TIMEOUT_MS = 2000;
 
 /** A policy may go by the date, and others may make folders. */
 const GOOD_FOR_MS = 30_000;
@@ -71,10 +71,10 @@ export class Forecast {
     private readonly saving: Saving,
     private readonly settings: { follow_records?: boolean },
   ) {
-    queue.news.listen(({ type }) => this.#stale ||= !["progress", "output", "foreseen"].includes(type));
+    queue.events.listen(({ type }) => this.#stale ||= !["progress", "output", "foreseen"].includes(type));
     saving.changes.listen(() => {
       this.#stale = true;
-      if (queue.waiting.length) queue.news.emit({ type: "foreseen" });
+      if (queue.waiting.length) queue.events.emit({ type: "foreseen" });
     });
   }
 
@@ -88,13 +88,13 @@ export class Forecast {
     return item.status === "queued" ? this.#known.get(item.uid) : undefined;
   }
 
-  /** A forecast that takes long is not waited for. The queue's news then tells when it is there. */
+  /** A forecast that takes long is not waited for. The queue's events then tell when it is there. */
   async update(): Promise<void> {
     this.#stale ||= performance.now() - this.#madeAt > GOOD_FOR_MS;
     if (this.#stale && this.queue.waiting.length && !this.#making) {
       const work = this.#make().finally(() => this.#making = undefined);
-      this.#making = endsWithin(PATIENCE_MS, work).then((inTime) => {
-        if (!inTime) work.then(() => this.queue.news.emit({ type: "foreseen" }));
+      this.#making = endsWithin(TIMEOUT_MS, work).then((inTime) => {
+        if (!inTime) work.then(() => this.queue.events.emit({ type: "foreseen" }));
       });
     }
     await this.#making;

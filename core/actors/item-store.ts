@@ -3,12 +3,12 @@ import type { Page, Rows } from "../base/listing.ts";
 import { listing, type Scope, visibleIn } from "../people/records/scope.ts";
 import type { Parameter, Store } from "../base/store/store.ts";
 import { Unstored } from "../base/store/unstored.ts";
-import { decodeText, encodeText } from "../base/wire/codec.ts";
+import { deserialize, serialize } from "../base/wire/codec.ts";
 import type { Item, ItemStatus } from "./item.ts";
 
 type Row = { body: string };
-const itemOf = ({ body }: Row): Item => decodeText(body);
-const rowOf = (item: Item): Parameter[] => [item.uid, item.status, item.origin.sessionid, encodeText(item)];
+const itemOf = ({ body }: Row): Item => deserialize(body);
+const rowOf = (item: Item): Parameter[] => [item.uid, item.status, item.origin.sessionid, serialize(item)];
 
 /** An item that has ended gets the highest id, so the history is in the order of the ends, whatever the clock did. */
 const SAVE = "INSERT INTO items (uid, status, sessionid, body) VALUES (?, ?, ?, ?) " +

@@ -112,7 +112,7 @@ export class Launcher {
   #callBack(item: Item, { callbacks, release }: Prepared): void {
     if (!callbacks) return;
     this.#listening.get(item)?.();
-    const stop = this.queue.news.listen(async ({ type, item: concerned }) => {
+    const stop = this.queue.events.listen(async ({ type, item: concerned }) => {
       if (concerned !== item || !["started", "ended", "removed"].includes(type)) return;
       const neverRan = type === "removed" || item.skipped;
       const ending = neverRan ? "onRemove" : item.status === "finished" ? "onSuccess" : "onError";

@@ -17,7 +17,7 @@ import { WaitingLine } from "./waiting-line.ts";
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
 
-export type QueueNews =
+export type QueueEvent =
   | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }
   | { type: "changed" | "foreseen"; item?: undefined };
 
@@ -31,7 +31,7 @@ export type Execute = (item: Item, signal: AbortSignal) => Promise<Outcome>;
 
 /** Runs items one after the other. Each change is stored before it is answered. */
 export class Queue {
-  readonly news = new Topic<QueueNews>();
+  readonly events = new Topic<QueueEvent>();
   readonly waiting: Item[];
   /** False while it is paused. */
   running = false;
@@ -61,7 +61,7 @@ export class Queue {
     this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
-    this.news.listen(() => this.#changed.notify());
+    this.events.listen(() => this.#changed.notify());
     suspension.changes.listen(() => this.#followSuspension());
   }
 
@@ -94,7 +94,7 @@ export class Queue {
 
   set pauseOnFail(value: boolean) {
     this.#settings.set("pause_on_fail", value);
-    this.news.emit({ type: "changed" });
+    this.events.emit({ type: "changed" });
   }
 
   /** Lets items run. Until now they have only been collected, while the last run was being cleared up. */
@@ -108,7 +108,7 @@ export class Queue {
     this.running = running;
     if (running) this.gate.endStop();
     this.#hold.clear();
-    this.news.emit({ type: "changed" });
+    this.events.emit({ type: "changed" });
     this.#advance();
   }
 
@@ -116,7 +116,7 @@ export class Queue {
     this.running = false;
     this.#hold.add(reason, by);
     this.log.write("ERROR", "actor", `The queue is held. ${reason}`, by?.origin);
-    this.news.emit({ type: "changed" });
+    this.events.emit({ type: "changed" });
   }
 
   /** Why it is held, in words that this person may read. */
@@ -137,7 +137,7 @@ export class Queue {
       const item = itemOf(submission);
       await this.#line.place([item], this.#line.positionFor(item));
       if (this.#pauses !== pauses) item.mode = "append";
-      this.news.emit({ type: "added", item });
+      this.events.emit({ type: "added", item });
       onAdded?.(item);
       return item;
     });
@@ -149,7 +149,7 @@ export class Queue {
       this.#checkRoom("append", submissions.length);
       const items = await mapInSlices(submissions, (submission) => itemOf({ ...submission, mode: "append" }));
       await this.#line.place(items, this.waiting.length);
-      this.news.emit({ type: "changed" });
+      this.events.emit({ type: "changed" });
       items.forEach(onAdded);
     });
   }
@@ -169,7 +169,7 @@ export class Queue {
   move(uid: string, position: number): Promise<void> {
     return this.#change(async () => {
       await this.#line.place([this.waitingItem(uid)], position);
-      this.news.emit({ type: "changed" });
+      this.events.emit({ type: "changed" });
     });
   }
 
@@ -178,7 +178,7 @@ export class Queue {
     return this.#change(async () => {
       const item = this.waitingItem(uid);
       await this.#line.change(item, change);
-      this.news.emit({ type: "changed" });
+      this.events.emit({ type: "changed" });
       onEdited?.(item);
       return item;
     });
@@ -192,7 +192,7 @@ export class Queue {
       this.waiting.splice(this.waiting.indexOf(items[0]!), items.length);
       await mapInSlices(items, (item) => {
         Object.assign(item, { status: "aborted", error: "It was removed from the queue.", ended: unixNow() });
-        this.news.emit({ type: "removed", item });
+        this.events.emit({ type: "removed", item });
       });
     });
   }
@@ -215,7 +215,7 @@ export class Queue {
     this.running = false;
     this.#pauses++;
     for (const item of this.waiting) item.mode = "append";
-    this.news.emit({ type: "changed" });
+    this.events.emit({ type: "changed" });
   }
 
   /** Resolves with the item once it has ended or been removed. */
@@ -267,7 +267,7 @@ export class Queue {
 
   #followSuspension(): void {
     for (const item of this.active) item.suspended = this.suspension.reason;
-    this.news.emit({ type: "changed" });
+    this.events.emit({ type: "changed" });
     this.#advance();
   }
 
@@ -305,7 +305,7 @@ export class Queue {
       const isPause = item.component === BUILT_IN && item.name === "pause";
       if (isPause) this.running = false;
       this.items.note(item);
-      this.news.emit({ type: "started", item });
+      this.events.emit({ type: "started", item });
       // After a crash an item that is not stored as running would run again.
       await this.store.flush();
       outcome = await (isPause ? {} : execute(item, controller.signal));
@@ -319,7 +319,7 @@ export class Queue {
   #skip(item: Item, obstacle: string): void {
     Object.assign(item, { skipped: true, status: "aborted", ended: unixNow(), error: `Skipped. ${obstacle}` });
     this.items.note(item);
-    this.store.tryFlush().then(() => this.news.emit({ type: "ended", item }));
+    this.store.tryFlush().then(() => this.events.emit({ type: "ended", item }));
   }
 
   /** The item shows as running until its end is stored, so that whoever sees it ended also finds it in the history. */
@@ -340,6 +340,6 @@ export class Queue {
       this.running = false;
     }
     this.#active.delete(item);
-    this.news.emit({ type: "ended", item });
+    this.events.emit({ type: "ended", item });
   }
 }

@@ -22,7 +22,7 @@ export class Run {
   /** The requests that change something, and that it has made and not yet been answered. */
   readonly pending = new Set<Promise<unknown>>();
   /** What may have been left unsafe. It holds the queue when the run ends. */
-  readonly troubles = new Set<string>();
+  readonly failures = new Set<string>();
   /** What is to be let go when the run ends. */
   readonly held = new DisposableStack();
   catalogueFields: Record<string, string> = {};
@@ -44,7 +44,7 @@ export class Run {
       staff: item.origin.staff,
       sessionid: item.origin.sessionid,
       abort: hooks.abort,
-      onUnsafe: (trouble) => this.troubles.add(trouble),
+      onUnsafe: (problem) => this.failures.add(problem),
       onFirstMove: (motor) => {
         if (item.motors.includes(motor)) return;
         item.motors.push(motor);

@@ -7,7 +7,7 @@ import type { Site } from "../base/config/site.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
-import { encodeText } from "../base/wire/codec.ts";
+import { serialize } from "../base/wire/codec.ts";
 import { recoverMotors } from "../hardware/stopping.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { runBuiltIn } from "./built-ins.ts";
@@ -59,14 +59,14 @@ export class Runner {
 
     // A scan that is closing may be waiting for a disk or for a detector, and the shutter must not.
     const ending = Promise.allSettled(run.pending);
-    const troubles = await cleanup.stopMotors(item, outcome.failure !== undefined, run.owner);
+    const failures = await cleanup.stopMotors(item, outcome.failure !== undefined, run.owner);
     await endsWithin(WINDING_DOWN_MS, ending);
-    troubles.push(...await cleanup.runSteps(item, run));
-    // The actor has heard how each ended, or was gone by then. What they have left unsafe is in the run's troubles.
+    failures.push(...await cleanup.runSteps(item, run));
+    // The actor has heard how each ended, or was gone by then. What they have left unsafe is in the run's failures.
     await ending;
     gate.release(run.owner);
     run.held.dispose();
-    outcome.cleanupFailure = [...troubles, ...run.troubles].join(" ") || undefined;
+    outcome.cleanupFailure = [...failures, ...run.failures].join(" ") || undefined;
     await this.#awaitFiles(run, outcome, aborted);
     const status = !outcome.failure ? "Successful" : aborted.aborted ? "Aborted" : "Failed";
     if (item.datacollectionid) collections.end(item.datacollectionid, status);
@@ -78,14 +78,14 @@ export class Runner {
     const { items, cleanup, collections, queue, gate } = this.parts;
     // It stops at once, and sets velocities back before an `after` step moves anything.
     gate.changes.recover();
-    const troubles = await recoverMotors(gate);
-    if (troubles.length) queue.hold(troubles.join(" "));
+    const failures = await recoverMotors(gate);
+    if (failures.length) queue.hold(failures.join(" "));
     for (const item of items.withStatus("running")) {
-      const troubles = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];
-      const error = ["Gimlet stopped while this item was running.", ...troubles].join(" ");
+      const failures = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];
+      const error = ["Gimlet stopped while this item was running.", ...failures].join(" ");
       items.note(Object.assign(item, { status: "interrupted", suspended: null, ended: unixNow(), error }));
       if (item.datacollectionid) collections.end(item.datacollectionid, "Failed");
-      if (troubles.length) queue.hold(troubles.join(" "), item);
+      if (failures.length) queue.hold(failures.join(" "), item);
     }
   }
 
@@ -107,7 +107,7 @@ export class Runner {
     return new Run(item, { file, spec, sources }, gate.stops, {
       save: () => items.note(item),
       abort: (reason) => queue.abortFor(reason, item.uid),
-      tell: (type) => queue.news.emit({ type, item }),
+      tell: (type) => queue.events.emit({ type, item }),
     });
   }
 
@@ -140,7 +140,7 @@ export class Runner {
           "The actor returned while a move or a scan was under way. Put `await` before each.",
         );
       }
-      if (encodeText(result).length > MAX_RESULT_BYTES) {
+      if (serialize(result).length > MAX_RESULT_BYTES) {
         throw new Failure(
           "failed",
           `The actor's result is over ${formatBytes(MAX_RESULT_BYTES)}. Put large data in a custom scan.`,

@@ -114,7 +114,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const folders = substitutes.folders ?? new PluginFolders(site, log);
   const items = new ItemStore(store);
   const queue = new Queue(items, store, gate, suspension, log);
-  gate.onUnsafe = (trouble) => queue.hold(trouble);
+  gate.onUnsafe = (problem) => queue.hold(problem);
   const forecast = new Forecast(queue, saving, app.saving);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
   const launcher = new Launcher(forms, queue, gate, samples, log);

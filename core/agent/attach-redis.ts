@@ -31,7 +31,7 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
     }
   }
   if (wasEmpty && app.redis.set_up) {
-    // The relay meets any trouble again with its first scan, and reports it then.
+    // The relay meets any error again with its first scan, and reports it then.
     Promise.allSettled([sleep(LEFT_TO_PUBLISHER_MS, relay.stopping).then(() => prepareRedis(link))]);
   }
   keeper.relay = relay;

@@ -4,7 +4,7 @@ import type { Log } from "../base/log.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
 import { Store } from "../base/store/store.ts";
-import type { Sighting } from "../hardware/last-seen.ts";
+import type { LastKnownState } from "../hardware/last-seen.ts";
 import { StandIns } from "../dry-run/stand-ins.ts";
 import { dryRunServices } from "../dry-run/dry-run-services.ts";
 import { type Agent, buildAgent } from "./agent.ts";
@@ -28,7 +28,12 @@ class HarmlessFolders extends PluginFolders {
 }
 
 /** `state` is an empty folder. The queue runs, and no component, catalogue or polling is started. */
-export function startDryAgent(real: Site, state: string, known: ReadonlyMap<string, Sighting>, log: Log): DryAgent {
+export function startDryAgent(
+  real: Site,
+  state: string,
+  known: ReadonlyMap<string, LastKnownState>,
+  log: Log,
+): DryAgent {
   const controllers = Object.entries(real.hardware.controllers).map(([name, config]) => [name, harmless(config)]);
   const hardware = { ...real.hardware, controllers: Object.fromEntries(controllers) };
   const site = {

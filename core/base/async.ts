@@ -79,9 +79,9 @@ export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T>
 }
 
 /** Stops waiting after `ms`, with an `unavailable` failure. */
-export function within<T>(ms: number, work: Promise<T>, complaint: string): Promise<T> {
+export function within<T>(ms: number, work: Promise<T>, message: string): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancel = startDeadline(ms, () => reject(new Failure("unavailable", complaint)));
+    const cancel = startDeadline(ms, () => reject(new Failure("unavailable", message)));
     work.then(resolve, reject).finally(cancel);
   });
 }

@@ -10,7 +10,7 @@ import { toJson } from "../base/json.ts";
 import { Log } from "../base/log.ts";
 import { printable } from "../base/text.ts";
 import type { Site } from "../base/config/site.ts";
-import { readLastSeen, Sighting } from "../hardware/last-seen.ts";
+import { LastKnownState, readLastSeen } from "../hardware/last-seen.ts";
 import { buildApp } from "../http/app.ts";
 import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
 import { say } from "./command.ts";
@@ -19,13 +19,13 @@ import { describeDryRun, type DryRunReport } from "../dry-run/dry-run-report.ts"
 
 const AGENT_ANSWER_MS = 10_000;
 
-const Rows = v.object({ rows: v.array(v.object({ ...Sighting.entries, online: v.boolean() })) });
+const Rows = v.object({ rows: v.array(v.object({ ...LastKnownState.entries, online: v.boolean() })) });
 
-type Known = Sighting & { source: "agent" | "stored" };
+type Known = LastKnownState & { source: "agent" | "stored" };
 type RunActor = (agent: Connection) => Promise<ItemView>;
 
 /** The site's lock is not tried, since that would make state/, and could turn away an agent that is starting. */
-async function askAgent(site: Site): Promise<Sighting[]> {
+async function askAgent(site: Site): Promise<LastKnownState[]> {
   try {
     const address = SiteLock.holder(site.state);
     if (!address?.url) return [];

@@ -12,7 +12,7 @@ import {
 } from "../hardware/driver-answers.ts";
 import type { Device } from "../hardware/device.ts";
 import { Hardware, type HardwareParts, type Snapshot } from "../hardware/hardware.ts";
-import type { Sighting } from "../hardware/last-seen.ts";
+import type { LastKnownState } from "../hardware/last-seen.ts";
 import type { Link } from "../hardware/driver-link.ts";
 import { StandInClock } from "./stand-in-clock.ts";
 import { StandInLog, type Step } from "./stand-in-log.ts";
@@ -36,7 +36,7 @@ export function travelSeconds({ velocity, acceleration }: MotorReading, distance
 }
 
 /** What hardware.yml alone says of a device, by the keys that the shipped drivers give these things. */
-function configured({ config, type, limits: [low, high] }: Device): Sighting["properties"] {
+function configured({ config, type, limits: [low, high] }: Device): LastKnownState["properties"] {
   const number = (key: string): number | undefined => typeof config[key] === "number" ? config[key] : undefined;
   const sizes = type === "mca" ? ["channels"] : type === "camera" ? ["height", "width"] : [];
   return {
@@ -50,7 +50,7 @@ function configured({ config, type, limits: [low, high] }: Device): Sighting["pr
   };
 }
 
-function dress(device: Device, known: Sighting["properties"]): void {
+function applyKnownState(device: Device, known: LastKnownState["properties"]): void {
   const { position, controller_limits: theirs = [], velocity, acceleration, backlash, unit, state, choices, value } =
     known;
   device.offlineBecause = undefined;
@@ -84,10 +84,10 @@ export class StandIns extends Hardware {
   #travelling = new Map<Device, () => number>();
 
   /** Calculations are pure, so they are the real ones. */
-  constructor(parts: HardwareParts, private readonly known: ReadonlyMap<string, Sighting>) {
+  constructor(parts: HardwareParts, private readonly known: ReadonlyMap<string, LastKnownState>) {
     super(parts, ({ inputs }) => inputs !== undefined);
     for (const device of this.devices.values()) {
-      if (!device.inputs) dress(device, known.get(device.name)?.properties ?? configured(device));
+      if (!device.inputs) applyKnownState(device, known.get(device.name)?.properties ?? configured(device));
     }
   }
 
@@ -152,7 +152,7 @@ export class StandIns extends Hardware {
 
   #asLink(): Link {
     return {
-      patience: 10,
+      timeout: 10,
       connect: () => Promise.resolve(),
       reconnectLater() {},
       pushes: () => false,

@@ -5,7 +5,7 @@ import { toJson } from "../base/json.ts";
 import type { Page, Rows } from "../base/listing.ts";
 import type { Store } from "../base/store/store.ts";
 import { unixNow } from "../base/time.ts";
-import { decodeText, encodeText } from "../base/wire/codec.ts";
+import { deserialize, serialize } from "../base/wire/codec.ts";
 import { listing, type Scope, visibleIn } from "../people/records/scope.ts";
 import type { Device, Owner } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
@@ -128,7 +128,7 @@ export class ChangeLog {
       order: "desc",
     });
     const { total, rows } = this.store.page<Pick<ChangeRow, "outcome"> & { body: string }>(selection, page);
-    return { total, rows: rows.map(({ outcome, body }) => ({ ...decodeText<ChangeRow>(body), outcome })) };
+    return { total, rows: rows.map(({ outcome, body }) => ({ ...deserialize<ChangeRow>(body), outcome })) };
   }
 
   #add({ device, kind, from, to, velocity }: Change, author: Author, scanid: number | null): Entry {
@@ -139,7 +139,7 @@ export class ChangeLog {
     };
     const id = ++this.#lastId;
     const sql = "INSERT INTO changes VALUES (?, ?, ?, ?, ?, ?)";
-    this.store.run(sql, id, device.name, row.time, sessionid, row.outcome, encodeText(row));
+    this.store.run(sql, id, device.name, row.time, sessionid, row.outcome, serialize(row));
     this.#lastRefusal.delete(device);
     return { id, device, row };
   }
@@ -151,6 +151,6 @@ export class ChangeLog {
     if (!failure) row.outcome = "finished";
     else if (failure.refused) row.outcome = "refused";
     else row.outcome = kindOf(failure.error) === "aborted" ? "aborted" : "failed";
-    this.store.run("UPDATE changes SET outcome = ?, body = ? WHERE id = ?", row.outcome, encodeText(row), id);
+    this.store.run("UPDATE changes SET outcome = ?, body = ? WHERE id = ?", row.outcome, serialize(row), id);
   }
 }

@@ -25,7 +25,7 @@ export interface Owner {
   /** Ends its work, because one of its devices was told to stop. */
   abort(reason: Error): void;
   /** Told when a device may have been left armed, or at another velocity. */
-  onUnsafe(trouble: string): void;
+  onUnsafe(problem: string): void;
 }
 
 export const NOT_YET_CONNECTED = "It has not been connected yet.";

@@ -20,7 +20,7 @@ const Push = v.union([v.object({ lost: v.string() }), SignalReading]);
 /** Calls to the devices of one controller. A failure names its device. */
 export interface Link extends Disposable {
   /** How long a device may take to answer, in seconds. */
-  readonly patience: number;
+  readonly timeout: number;
   connect(device: Device): Promise<void>;
   call(device: Device, method: string, params?: object, options?: DeviceCall): Promise<unknown>;
   /** Whether the device is connected, and pushes its values. */
@@ -40,7 +40,7 @@ export type Connections = Map<string, Promise<void>>;
 export class DriverLink implements Link {
   constructor(
     private readonly lease: Lease<Connections>,
-    readonly patience: number,
+    readonly timeout: number,
     private readonly changed: (device: Device) => void,
   ) {}
 
@@ -51,7 +51,7 @@ export class DriverLink implements Link {
   connect(device: Device): Promise<void> {
     const known = this.lease.state.get(device.name);
     if (known) return known;
-    const push = device.type === "signal" ? (news: unknown) => this.#takePush(device, connection, news) : undefined;
+    const push = device.type === "signal" ? (update: unknown) => this.#takePush(device, connection, update) : undefined;
     const connection: Promise<void> = this.lease.sandbox.call("driver.connect", { name: device.name, push }).then(
       (answer) => {
         device.description = parseAnswer(Description, answer, "Its description is not valid");
@@ -98,7 +98,7 @@ export class DriverLink implements Link {
     const names = devices.map(({ name }) => name);
     try {
       // The driver's side gives up first, since only it can tell which detector hangs.
-      const params = { names, seconds, repeat, patience: this.patience };
+      const params = { names, seconds, repeat, timeout: this.timeout };
       const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds: seconds + 2 });
       const counts = parseAnswer(Counts, answer, "The count is not valid");
       const failed = devices.find(({ name }) => name === counts.failure?.device);
@@ -117,10 +117,10 @@ export class DriverLink implements Link {
     this.lease.state.delete(device.name);
   }
 
-  #takePush(device: Device, connection: Promise<void>, news: unknown): void {
+  #takePush(device: Device, connection: Promise<void>, update: unknown): void {
     if (this.lease.state.get(device.name) !== connection) return;
     try {
-      const push = parseAnswer(Push, news, "What its driver pushed is not valid");
+      const push = parseAnswer(Push, update, "What its driver pushed is not valid");
       if ("lost" in push) throw new Failure("unavailable", push.lost);
       device.takePush(push);
       this.changed(device);
@@ -130,7 +130,7 @@ export class DriverLink implements Link {
   }
 
   #drop(device: Device, connection: Promise<void>, error: unknown): Failure {
-    // Neither a driver that has made way for its next version nor a connection that has been replaced is news.
+    // Neither a driver that has made way for its next version nor a connection that has been replaced makes the device offline.
     const replaced = kindOf(this.lease.sandbox.ended.reason) === "aborted";
     if (!replaced && (this.lease.state.get(device.name) ?? connection) === connection) {
       this.reconnectLater(device);

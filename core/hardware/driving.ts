@@ -64,7 +64,7 @@ export async function driveMotor(
 /** Resolves when the motor has been seen at rest, and says whether it was still moving after the stop. */
 async function halt(motor: Device, link: Link): Promise<boolean> {
   await link.call(motor, "driver.stop");
-  const seconds = link.patience + BRAKING_SECONDS;
+  const seconds = link.timeout + BRAKING_SECONDS;
   const due = performance.now() + seconds * 1000;
   let braked = false;
   for (await link.refresh(motor); motor.raw!.moving; await link.refresh(motor)) {
@@ -101,17 +101,17 @@ export function stopAtRest(hardware: Hardware, device: Device): Promise<boolean>
   return stopped;
 }
 
-/** Runs `work`, and fails it with the `complaint` if it takes longer than the device's `move_timeout`, or `seconds`. */
+/** Runs `work`, and fails it with the `message` if it takes longer than the device's `move_timeout`, or `seconds`. */
 export async function inTime(
   device: Device,
   seconds: number,
-  complaint: string,
+  message: string,
   work: (late: AbortSignal, seconds: number) => Promise<void>,
 ): Promise<void> {
   const allowed = device.config.move_timeout ?? seconds;
   const late = new AbortController();
-  const message = `${device.name} ${complaint} within ${allowed} s. Its move_timeout sets that.`;
-  const cancel = startDeadline(allowed * 1000, () => late.abort(new Failure("unavailable", message)));
+  const text = `${device.name} ${message} within ${allowed} s. Its move_timeout sets that.`;
+  const cancel = startDeadline(allowed * 1000, () => late.abort(new Failure("unavailable", text)));
   await work(late.signal, allowed).finally(cancel);
 }
 
@@ -164,7 +164,7 @@ export async function setSignal(
 export async function driveShutter(hardware: Hardware, shutter: Device, open: boolean, overtaken: AbortSignal) {
   using link = await hardware.link(shutter, !open);
   await link.connect(shutter);
-  await inTime(shutter, link.patience, `did not ${open ? "open" : "close"}`, async (overdue, extraSeconds) => {
+  await inTime(shutter, link.timeout, `did not ${open ? "open" : "close"}`, async (overdue, extraSeconds) => {
     const signal = AbortSignal.any([overdue, overtaken]);
     try {
       await link.call(shutter, "driver.set", { open }, { signal, extraSeconds });

@@ -44,7 +44,7 @@ export class Gate {
   /** Notified when an owner lets go of a device. */
   readonly freed = new Notifier();
   /** A device may be unsafe, and no owner is there to hear of it. */
-  onUnsafe: (trouble: string) => void = (trouble) => this.hardware.log.error("hardware", trouble);
+  onUnsafe: (problem: string) => void = (problem) => this.hardware.log.error("hardware", problem);
   /** How often Stop has been pressed. */
   stops = 0;
   /** While the beamline is suspended, nothing changes that nobody has asked for. */
@@ -119,7 +119,7 @@ export class Gate {
     signal: AbortSignal | undefined,
     work: (owner: Owner, signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const owner: Owner = { ...person, abort() {}, onUnsafe: (trouble) => this.hardware.log.error("hardware", trouble) };
+    const owner: Owner = { ...person, abort() {}, onUnsafe: (problem) => this.hardware.log.error("hardware", problem) };
     return await this.act(owner, signal, (signal) => work(owner, signal)).finally(() => this.release(owner));
   }
 
@@ -302,7 +302,7 @@ export class Gate {
       },
       look: () => Promise.allSettled([hardware.read(device)]),
       isStopped: () => this.#stoppedBy !== undefined,
-      onUnsafe: (trouble) => this.onUnsafe(trouble),
+      onUnsafe: (problem) => this.onUnsafe(problem),
       onChange: (lost) => this.shutterChanges.emit({ lost }),
     });
   }

@@ -13,7 +13,7 @@ import {
 import type { Site } from "../base/config/site.ts";
 import { linesOf } from "../base/config/yaml-file.ts";
 import { Store } from "../base/store/store.ts";
-import { encodeText } from "../base/wire/codec.ts";
+import { serialize } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller } from "./controller.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
@@ -159,12 +159,12 @@ export class Hardware {
   /** Brings a calculated device up to what is known of the real ones. With nothing new, its code is not even loaded. */
   async recalculate(device: Device): Promise<void> {
     const concerned = withInputs(device.siblings);
-    const state = (): string => encodeText(concerned.map((one) => one.stateForCalculation));
+    const state = (): string => serialize(concerned.map((one) => one.stateForCalculation));
     const versions = calculationsAmong(concerned).map(({ controller }) => this.#versionOf(controller));
     const basis = versions.includes(undefined) ? undefined : versions.join();
     if (basis && this.#calculated.get(device.controller) === basis + state()) return;
     using links = await Links.open(this, [device]);
-    const real = (): string => encodeText(concerned.map((one) => !one.inputs && one.stateForCalculation));
+    const real = (): string => serialize(concerned.map((one) => !one.inputs && one.stateForCalculation));
     const before = real();
     await links.recalculate([device]);
     if (basis && real() === before) this.#calculated.set(device.controller, basis + state());
@@ -251,9 +251,9 @@ export class Hardware {
     const text = JSON.stringify(now);
     if (text === textBefore || this.#closing.signal.aborted) return;
     this.#published.set(device.name, { view: now, text });
-    const isNews = !now.online && now.error !== before.error &&
+    const wentOffline = !now.online && now.error !== before.error &&
       !device.inputs?.values().some((one) => one.offlineBecause);
-    if (isNews) this.log.error("hardware", `${now.id} is offline: ${now.error}`);
+    if (wentOffline) this.log.error("hardware", `${now.id} is offline: ${now.error}`);
     this.changes.emit({ now, before });
   }
 }

@@ -16,7 +16,7 @@ const STORE_EVERY_MS = 10_000;
 const Limit = v.nullable(v.number());
 
 /** The part of a device's view that a stand-in needs. */
-export const Sighting = v.object({
+export const LastKnownState = v.object({
   id: v.string(),
   type: v.picklist(DEVICE_TYPES),
   time: v.optional(v.string()),
@@ -40,12 +40,12 @@ export const Sighting = v.object({
     extras: Description.entries.extras,
   }),
 });
-export type Sighting = v.InferOutput<typeof Sighting>;
+export type LastKnownState = v.InferOutput<typeof LastKnownState>;
 
-const Stored = v.object({ version: v.literal(1), devices: v.array(Sighting) });
+const Stored = v.object({ version: v.literal(1), devices: v.array(LastKnownState) });
 
 /** The file is only a memory aid, so one that is absent, damaged or from a newer Gimlet counts as empty. */
-export function readLastSeen(state: string): Sighting[] {
+export function readLastSeen(state: string): LastKnownState[] {
   try {
     return v.parse(Stored, JSON.parse(Deno.readTextFileSync(join(state, FILE)))).devices;
   } catch {

@@ -1,5 +1,5 @@
 import type { KeyValues, Store } from "../base/store/store.ts";
-import { encodeText } from "../base/wire/codec.ts";
+import { serialize } from "../base/wire/codec.ts";
 import { type Arrival, type Calibration, Device } from "./device.ts";
 
 /** What is kept of a motor or a signal from one run of the agent to the next. */
@@ -46,6 +46,6 @@ export class MotorMemory {
 
   #write(device: Device, change: Remembered): void {
     const next = { ...this.of(device), ...change };
-    if (encodeText(next) !== encodeText(this.of(device))) this.#stored.set(device.name, next);
+    if (serialize(next) !== serialize(this.of(device))) this.#stored.set(device.name, next);
   }
 }

@@ -49,7 +49,7 @@ async function askInTurn(source: Source, devices: Device[], stopping: AbortSigna
     try {
       // It is let go at once, or devices that take turns to time out would keep an edited driver from ever loading.
       using link = await source.link(devices[0]!);
-      // Each device has its own pace, so that one that hangs does not hold up news of the others.
+      // Each device has its own pace, so that one that hangs does not hold up the readings of the others.
       const reads = devices.filter((device) => !device.counting && !device.move && !asking.has(device))
         // Only a reading shows that a ramp has ended short of its target.
         .filter((device) => !link.pushes(device) || device.ramp)

@@ -17,7 +17,7 @@ export interface ShutterParts {
   /** Whether Stop is in force. */
   isStopped(): boolean;
   /** It may be open although it should be shut, and nobody is waiting to hear of that. */
-  onUnsafe(trouble: string): void;
+  onUnsafe(problem: string): void;
   /** `lost` is set when an owner that needs it open can no longer count on that. */
   onChange(lost: boolean): void;
 }

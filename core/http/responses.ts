@@ -128,7 +128,7 @@ export function streamed(
   return new ReadableStream({
     async pull(controller): Promise<void> {
       try {
-        // A client that keeps up would else keep the thread. One that waits for small news needs no pause.
+        // A client that keeps up would else keep the thread. One that waits for small events needs no pause.
         if (sentSincePause >= CHUNK_CHARACTERS) {
           sentSincePause = 0;
           await slices.pause();

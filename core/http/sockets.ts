@@ -9,7 +9,7 @@ import { maySee } from "../people/records/scope.ts";
 import { checkDepth } from "./body.ts";
 import { askerOf } from "./plugin-routes.ts";
 import { type Identity, identityOf } from "./route.ts";
-import { type Broadcast, CORE_NAMESPACES, deviceEvents, forwardNews } from "./socket-news.ts";
+import { type Broadcast, CORE_NAMESPACES, deviceEvents, forwardEvents } from "./socket-events.ts";
 
 const MAX_EVENT_BYTES = 1_000_000;
 const MAX_EVENTS_IN_FLIGHT = 100;
@@ -48,7 +48,7 @@ export class Sockets {
     );
     this.#stops = [
       () => clearInterval(recheck),
-      forwardNews(agent, this.broadcast),
+      forwardEvents(agent, this.broadcast),
       agent.components.events.listen(({ namespace, event, payload, origin }) =>
         // What a component says for a user belongs to that user's session, and what it says for staff is everyone's.
         this.broadcast(`/${namespace}`, event, payload, (to) =>

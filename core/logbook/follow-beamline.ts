@@ -28,7 +28,7 @@ export function followBeamline(parts: Parts, toIcat: boolean): void {
   const later = (work: () => void): void =>
     void sleep(0).then(work).catch((error) => log.error("app", `A logbook lacks an entry: ${error}`));
 
-  suspension.news.listen((text) =>
+  suspension.events.listen((text) =>
     later(() => {
       audit.note("gimlet", "suspension", text);
       const running = blsessions.list().filter(({ active }) => active).map(({ proposal }) => proposal);
@@ -38,10 +38,10 @@ export function followBeamline(parts: Parts, toIcat: boolean): void {
     })
   );
   if (!toIcat) return;
-  book.news.listen(({ type, scan }) => {
+  book.events.listen(({ type, scan }) => {
     if (type === "end_scan") later(() => icatLogbook.pass(logbook.proposalOf(scan), scanEntry(scan)));
   });
-  queue.news.listen(({ type, item }) => {
+  queue.events.listen(({ type, item }) => {
     if (type !== "ended" || item.status !== "failed") return;
     later(() => icatLogbook.pass(logbook.proposalOf(item.origin), failureEntry(item)));
   });

@@ -15,7 +15,7 @@ const MAX_PASSING = 5000;
 const LAST_TRY_MS = 1000;
 
 /** `refused` says that ICAT is there, and will not have this entry. */
-interface Trouble {
+interface SendError {
   reason: string;
   refused: boolean;
 }
@@ -75,9 +75,9 @@ export class IcatLogbook {
     // A note that is refused holds up no other.
     for (const noteid of this.notes.waiting()) {
       const note = this.notes.get(noteid);
-      const trouble = await this.#send(note.proposal, noteEntry(note), signal);
-      if (!trouble) await this.notes.markSent(noteid);
-      else if (trouble.refused) kept = true;
+      const failure = await this.#send(note.proposal, noteEntry(note), signal);
+      if (!failure) await this.notes.markSent(noteid);
+      else if (failure.refused) kept = true;
       else return false;
     }
     for (const passing of this.#passing) {
@@ -87,18 +87,18 @@ export class IcatLogbook {
     return !kept;
   }
 
-  async #send(proposal: string, entry: Entry, signal: AbortSignal): Promise<Trouble | undefined> {
-    const trouble = await this.#post(proposal, entry, signal);
+  async #send(proposal: string, entry: Entry, signal: AbortSignal): Promise<SendError | undefined> {
+    const failure = await this.#post(proposal, entry, signal);
     signal.throwIfAborted();
-    if (trouble && trouble.reason !== this.errorOf(proposal)) {
-      this.log.warn("icat", `ICAT's logbook of ${proposal} is behind. ${trouble.reason} Its notes are kept.`);
+    if (failure && failure.reason !== this.errorOf(proposal)) {
+      this.log.warn("icat", `ICAT's logbook of ${proposal} is behind. ${failure.reason} Its notes are kept.`);
     }
-    this.#away = trouble?.refused === false ? trouble.reason : undefined;
-    if (!this.#away) this.#refusals.set(proposal, trouble?.reason);
-    return trouble;
+    this.#away = failure?.refused === false ? failure.reason : undefined;
+    if (!this.#away) this.#refusals.set(proposal, failure?.reason);
+    return failure;
   }
 
-  async #post(proposal: string, entry: Entry, signal: AbortSignal): Promise<Trouble | undefined> {
+  async #post(proposal: string, entry: Entry, signal: AbortSignal): Promise<SendError | undefined> {
     const { url, token: configured, timeout_seconds } = this.app.icat_logbook!;
     const token = encodeURIComponent(Deno.env.get("GIMLET_ICAT_TOKEN") || configured || "");
     if (!token) return { reason: "It has no token. Set GIMLET_ICAT_TOKEN, or icat_logbook.token.", refused: false };

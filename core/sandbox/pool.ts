@@ -89,7 +89,7 @@ export class SandboxPool {
     if (this.#closed || this.#spares.some(({ key }) => key === grants.key)) return;
     try {
       this.#keep(this.#spawn(grants));
-    } catch { /* Whoever next needs a sandbox meets the same trouble, and reports it. */ }
+    } catch { /* Whoever next needs a sandbox meets the same error, and reports it. */ }
   }
 
   async #takeSpare(grants: ResolvedGrants): Promise<SandboxProcess | undefined> {

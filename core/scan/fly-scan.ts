@@ -162,14 +162,14 @@ class Flying {
   #isPunctual(lateMs: number): boolean {
     const punctual = lateMs <= Math.max(LATE_MS, 500 * this.request.countTime);
     this.#lateStarts = punctual ? 0 : this.#lateStarts + 1;
-    const news = `The detectors started ${Math.round(lateMs)} ms after the motor had entered the line`;
+    const problem = `The detectors started ${Math.round(lateMs)} ms after the motor had entered the line`;
     if (this.#lateStarts >= MAX_LATE_STARTS) {
       throw new Failure(
         "unavailable",
-        `${news}, and late ${MAX_LATE_STARTS} times over. Count longer, or trigger them.`,
+        `${problem}, and late ${MAX_LATE_STARTS} times over. Count longer, or trigger them.`,
       );
     }
-    if (!punctual) this.scan.note(`${news}, so it is flown again.`);
+    if (!punctual) this.scan.note(`${problem}, so it is flown again.`);
     return punctual;
   }
 

@@ -14,7 +14,7 @@ const LOOK_AGAIN_MS = 250;
 /** A scan between its start and its close. */
 export class LiveScan {
   job?: SaveJob;
-  #trouble?: { error: unknown };
+  #failure?: { error: unknown };
   #open = true;
   #journalRoom = Infinity;
 
@@ -77,7 +77,7 @@ export class LiveScan {
     if (job) await job.changed.until(() => job.state !== "writing" || job.backlog <= limit, signal);
     while (job && this.#mustAwaitCommit(job)) await job.changed.next(signal, LOOK_AGAIN_MS);
     if (job?.state === "failed") throw new Failure("unavailable", `The scan cannot be saved. ${job.error}`);
-    if (this.#trouble) throw this.#trouble.error;
+    if (this.#failure) throw this.#failure.error;
   }
 
   /** Stores the last points, and refuses any more. */
@@ -126,14 +126,14 @@ export class LiveScan {
   /** On a small disk, only a commit lets the journal give room back. A writer that is starting again is waited for too. */
   #mustAwaitCommit(job: SaveJob): boolean {
     const uncommitted = this.publisher.unstoredBytes + job.synced.bytes - job.progress.committed;
-    if (uncommitted <= this.#journalRoom / 2 || job.ended || this.#trouble) return false;
+    if (uncommitted <= this.#journalRoom / 2 || job.ended || this.#failure) return false;
     return job.state === "writing" || job.status().lag_seconds < this.parts.app.saving.stall_seconds;
   }
 
   #watchRoom(): void {
     checkJournalRoom(this.parts).then((room) => this.#journalRoom = room, (error) => {
       const waiting = this.job?.error ? ` The file could not take the points either: ${this.job.error}` : "";
-      this.#trouble ??= { error: new Failure("unavailable", messageOf(error) + waiting) };
+      this.#failure ??= { error: new Failure("unavailable", messageOf(error) + waiting) };
     });
   }
 }

@@ -4,7 +4,7 @@ import { sleep } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { numbered } from "../data/nexus/references.ts";
 import type { DetectorChannel } from "../hardware/detector-channels.ts";
-import type { Sight } from "../model/reader/backend.ts";
+import type { LookResult } from "../model/reader/backend.ts";
 
 /** A file that another machine has just closed can take a moment to show. */
 const APPEARING = { tries: 8, everyMs: 250 };
@@ -16,7 +16,7 @@ export class OwnFrames {
 
   constructor(private readonly channel: DetectorChannel) {}
 
-  /** Returns the news of the new frames, as Lima gives it. */
+  /** Returns the event for the new frames, in Lima's form. */
   keep(count: number): Uint8Array {
     this.taken += count;
     return new TextEncoder().encode(JSON.stringify({ last_index: this.taken - 1, last_index_saved: this.taken - 1 }));
@@ -49,7 +49,7 @@ export class OwnFrames {
         problem: `${device.name} has not saved its frames: ${what}`,
       });
       try {
-        const { node } = await files.request({ op: "look", file, path }, () => Promise.resolve()) as Sight;
+        const { node } = await files.request({ op: "look", file, path }, () => Promise.resolve()) as LookResult;
         const [frames, ...shape] = node?.kind === "dataset" && node.shape || [];
         if (frames === undefined) return wrong(`${file} has no dataset ${path}.`);
         if (String(shape) !== String(spec.shape)) {

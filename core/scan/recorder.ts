@@ -15,7 +15,7 @@ import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { LocalWriter } from "../data/writer/local-writer.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { newKey } from "../data/journal/scan-key.ts";
-import { encodeText, type RemoteFunction } from "../base/wire/codec.ts";
+import { type RemoteFunction, serialize } from "../base/wire/codec.ts";
 import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import { channelsOf } from "./chain.ts";
 import { documentOf, framesFilesOf, type Outline, type Place, positionsOf } from "./document.ts";
@@ -63,7 +63,7 @@ export interface RecorderParts extends LiveParts {
 }
 
 /** What differs from one kind of scan to the next. */
-export interface Course {
+export interface ScanSteps {
   type: string;
   request: Described;
   /** The short names of its channels, to check `plot` against before anything is touched. */
@@ -96,7 +96,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
     const ms = context.signal.aborted ? GATHER_AFTER_ABORT_MS : GATHER_MS;
     const answer = await within(ms, timing === "end" ? asking : abortable(asking, context.signal), "It took too long.");
     const { categories, problems } = parseAnswer(Gathered, answer, "It is not valid");
-    if (encodeText(categories).length > MAX_METADATA_CHARACTERS) {
+    if (serialize(categories).length > MAX_METADATA_CHARACTERS) {
       throw new Failure(
         "too_large",
         `It has over ${MAX_METADATA_CHARACTERS} characters. Emit arrays in a custom scan.`,
@@ -121,9 +121,9 @@ function notePositions({ info }: ScanDocument, { devices, late }: Snapshot, when
   info.comments!.push({ date: isoTime(), message });
 }
 
-async function begin(parts: RecorderParts, context: ScanContext, course: Course): Promise<LiveScan> {
+async function begin(parts: RecorderParts, context: ScanContext, steps: ScanSteps): Promise<LiveScan> {
   const { saving, hardware, keeper, app } = parts;
-  const { type, request: { save = type !== "ct", comments, plot, definition }, names } = course;
+  const { type, request: { save = type !== "ct", comments, plot, definition }, names } = steps;
   const stranger = plot?.find((name) => !names.includes(name));
   if (stranger) {
     throw new Failure("invalid", `There is no channel ${quote(stranger)} to plot. ${suggest(stranger, names)}`);
@@ -144,7 +144,7 @@ async function begin(parts: RecorderParts, context: ScanContext, course: Course)
         'The writer is "external", but there is no Redis. Serve with --redis URL, or use "nexus".',
       );
     }
-    const outline = { ...await course.outline(place), type, comments, plot };
+    const outline = { ...await steps.outline(place), type, comments, plot };
     const framesFiles = framesFilesOf(outline.chain, place);
     const taken = await saving.existing(framesFiles);
     const scan = documentOf(key, outline, { ...place, taken }, app);
@@ -175,25 +175,25 @@ function joined(errors: unknown[]): { error: unknown } | undefined {
 }
 
 /** Takes a scan from its number to its close. However it ends, it is closed with the points that it has. */
-export async function record(parts: RecorderParts, context: ScanContext, course: Course): Promise<ScanRecord> {
-  const scan = await begin(parts, context, course).catch(async (error) => {
-    throw joined([error, ...await failuresOf([course.finish?.(undefined, true)])])!.error;
+export async function record(parts: RecorderParts, context: ScanContext, steps: ScanSteps): Promise<ScanRecord> {
+  const scan = await begin(parts, context, steps).catch(async (error) => {
+    throw joined([error, ...await failuresOf([steps.finish?.(undefined, true)])])!.error;
   });
   const errors: unknown[] = [];
-  const stopNoting = parts.suspension.news.listen((message) => scan.note(message));
+  const stopNoting = parts.suspension.events.listen((message) => scan.note(message));
   try {
     context.onStart(scan);
-    await course.acquire(scan);
+    await steps.acquire(scan);
   } catch (error) {
     errors.push(context.signal.aborted ? context.signal.reason : error);
   }
   stopNoting();
   const [motors, late] = await Promise.all([
     parts.hardware.snapshot(),
-    failuresOf([course.finish?.(scan, errors.length > 0), scan.stop()]),
+    failuresOf([steps.finish?.(scan, errors.length > 0), scan.stop()]),
   ]);
   notePositions(scan.document, motors, "end");
-  if (context.gather) await gatherInto(scan.document, "end", course.names, context);
+  if (context.gather) await gatherInto(scan.document, "end", steps.names, context);
   const failure = joined([...errors, ...late]);
   await scan.close(failure);
   if (failure) throw failure.error;

@@ -23,7 +23,7 @@ export interface Hooks {
   afterPoint?: RemoteFunction;
 }
 
-class Visit {
+class PointLoop {
   #index = 0;
 
   constructor(
@@ -119,7 +119,7 @@ export async function stepScan(
         info: { ...path.info, npoints: path.points ?? 0, ...even },
       };
     },
-    acquire: (scan) => new Visit(parts, context, request, stage, hooks).run(scan),
+    acquire: (scan) => new PointLoop(parts, context, request, stage, hooks).run(scan),
     finish: (scan, failed) => counting.finish(scan, failed),
   });
   // After an abort or a failure the motors stay where they are: whoever stopped the scan expects no more movement.

@@ -42,7 +42,7 @@ function objection({ rule, signal, reason }: Condition): string | undefined {
 
 export class Suspension {
   /** A sentence for each suspension and each resumption. */
-  readonly news = new Topic<string>();
+  readonly events = new Topic<string>();
   /** Whenever `reason` has changed. */
   readonly changes = new Topic<void>();
   #changed = new Notifier();
@@ -250,6 +250,6 @@ export class Suspension {
 
   #tell(message: string): void {
     this.gate.hardware.log.warn("hardware", message);
-    this.news.emit(message);
+    this.events.emit(message);
   }
 }

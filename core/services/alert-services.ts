@@ -20,15 +20,15 @@ export function alertServices(queue: Queue, suspension: Suspension, baton: Baton
   function listen(origin: Origin, tell: Tell): (() => void)[] {
     let { held } = queue;
     return [
-      queue.news.listen(({ type, item }) => {
+      queue.events.listen(({ type, item }) => {
         if (type === "ended" && item.status === "failed") {
           tell("failure", `${item.name} failed${maySee(origin, item.origin) ? `: ${item.error}` : "."}`);
         }
         if (queue.held && queue.held !== held) tell("failure", `The queue is held. ${queue.heldFor(origin)}`);
         held = queue.held;
       }),
-      suspension.news.listen((message) => tell(suspension.reason ? "suspension" : "resumption", message)),
-      baton.news.listen(({ type, sessionid }) => {
+      suspension.events.listen((message) => tell(suspension.reason ? "suspension" : "resumption", message)),
+      baton.events.listen(({ type, sessionid }) => {
         if (type !== "request_control") return;
         tell("baton_request", `${clients.byId(sessionid)?.user.fullname ?? "Someone"} asks for the baton.`);
       }),

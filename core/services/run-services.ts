@@ -9,14 +9,14 @@ import { DataCollectionFields, Line } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import type { Store } from "../base/store/store.ts";
-import { encodeText } from "../base/wire/codec.ts";
+import { serialize } from "../base/wire/codec.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
 
 const MAX_VALUES_CHARACTERS = 1_000_000;
 
 function checkSize(value: unknown, what: string): void {
-  if (encodeText(value).length <= MAX_VALUES_CHARACTERS) return;
+  if (serialize(value).length <= MAX_VALUES_CHARACTERS) return;
   throw new Failure("too_large", `${what} may hold ${MAX_VALUES_CHARACTERS} characters at most.`);
 }
 

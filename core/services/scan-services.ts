@@ -60,7 +60,7 @@ export function scanServices(
       const fields = { datacollectionnumber: scanid, ...where, imagecontainersubpath: `${entry}/measurement` };
       collections.update(run.item.datacollectionid, fields, true);
     }
-    const stop = book.news.listen(({ type, scan: record }) => {
+    const stop = book.events.listen(({ type, scan: record }) => {
       if (record !== scan.record) return;
       if (type === "end_scan") stop();
       else if (!run.reportsProgress && record.npoints) run.report(record.points / record.npoints);
@@ -165,13 +165,13 @@ export function scanServices(
       handle: ({ from, types, saved }, caller) =>
         cursor(caller, async function* (signal) {
           for await (
-            const news of reader.watch(
+            const events of reader.watch(
               from === "now" ? book.lastId : 0,
               { types, saved, scope: () => caller.origin },
               signal,
             )
           ) {
-            yield news.map(({ type, scan }) => ({ type, scan: summaryOf(scan) }));
+            yield events.map(({ type, scan }) => ({ type, scan: summaryOf(scan) }));
           }
         }),
     }),

@@ -10,7 +10,7 @@ import type { Samples } from "../people/records/samples.ts";
 import type { FileReader } from "../data/reading/file-reader.ts";
 import type { Saving, SavingView } from "../data/policy/saving.ts";
 import type { Store } from "../base/store/store.ts";
-import { encodeText } from "../base/wire/codec.ts";
+import { serialize } from "../base/wire/codec.ts";
 import type { AdmitFile } from "../data/book/file-access.ts";
 import { service, type Services } from "./service.ts";
 
@@ -124,7 +124,7 @@ export function storageServices(store: Store): Services {
       async handle({ key, value }, caller) {
         const stored = storageOf(caller);
         const full = value !== undefined && stored.count() >= MAX_STORED_KEYS && stored.get(key) === undefined;
-        const fits = !full && encodeText(value).length <= MAX_STORED_CHARACTERS;
+        const fits = !full && serialize(value).length <= MAX_STORED_CHARACTERS;
         if (fits) return void await store.transaction(() => stored.set(key, value));
         const limits = `${MAX_STORED_KEYS} values of up to ${MAX_STORED_CHARACTERS} characters each`;
         throw new Failure("too_large", `A plugin's storage holds ${limits}. Write larger data to a granted folder.`);

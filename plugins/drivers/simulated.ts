@@ -1,7 +1,7 @@
 // A beamline that needs no hardware: a ring, optics, stages that carry a sample, and detectors that look at it.
 import { defineDriver, type SignalValue, v } from "gimlet";
 import { AXES, Beamline } from "./_simulated/beamline.ts";
-import { camera, counter, mca, SIGHTS } from "./_simulated/detectors.ts";
+import { camera, counter, mca, QUANTITIES } from "./_simulated/detectors.ts";
 import { settable } from "./_simulated/signals.ts";
 import { Stage } from "./_simulated/stage.ts";
 
@@ -42,7 +42,7 @@ export default defineDriver({
   },
 
   counter: {
-    settings: v.strictObject({ sees: v.optional(v.picklist(SIGHTS), "fluorescence") }),
+    settings: v.strictObject({ sees: v.optional(v.picklist(QUANTITIES), "fluorescence") }),
     connect: ({ sees }, { shared }) => counter(shared, sees),
   },
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { checkDepth, MAX_BODY_DEPTH } from "../../core/http/body.ts";
-import { CORE_NAMESPACES } from "../../core/http/socket-news.ts";
+import { CORE_NAMESPACES } from "../../core/http/socket-events.ts";
 import { seeded } from "../support/basics.ts";
 import { EXAMPLE_COMPONENTS } from "../support/components.ts";
 import { actor, clientOf, makeSite } from "../support/site.ts";

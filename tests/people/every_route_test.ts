@@ -1,6 +1,6 @@
 // All that one user makes is marked, and a user of another proposal finds no mark anywhere.
 import assert from "node:assert/strict";
-import { CORE_NAMESPACES } from "../../core/http/socket-news.ts";
+import { CORE_NAMESPACES } from "../../core/http/socket-events.ts";
 import { until } from "../support/basics.ts";
 import { actor, clientOf, makeSite } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";

@@ -6,7 +6,7 @@ import { dump } from "../support/hdf5.ts";
 import { pause, Rig, siteOn } from "./rig.ts";
 
 const [FIRST, LAST] = (Deno.env.get("GIMLET_TEST_SEEDS") ?? "1-24").split("-").map(Number);
-const PATIENCE_SECONDS = 0.6;
+const TIMEOUT_SECONDS = 0.6;
 const POINTS = 4;
 
 /** The calls that a scan makes, each with about how often. */
@@ -38,7 +38,7 @@ const MISHAPS = {
   "hangs": never,
   "takes effect and hangs": (proceed, device) => (device.endless = true, proceed(), never()),
   "is slow": (proceed) => pause(150).then(proceed),
-  "is too slow": (proceed) => pause(1000 * PATIENCE_SECONDS + 200).then(proceed),
+  "is too slow": (proceed) => pause(1000 * TIMEOUT_SECONDS + 200).then(proceed),
   "loses a frame": async (proceed, device) => [await proceed(), device.frames?.pop()][0],
 };
 
@@ -113,7 +113,7 @@ function assertTrue(entry, { kind }, rig) {
 
 Deno.test("whatever goes wrong, SUCCESS is true, a failure has its reason, and the hardware is safe", async (t) => {
   await using rig = new Rig();
-  await using site = await siteOn(rig, { seconds: PATIENCE_SECONDS });
+  await using site = await siteOn(rig, { seconds: TIMEOUT_SECONDS });
   const agent = await site.serve();
   const played = [];
 

@@ -314,7 +314,7 @@ export const ERRAND = actor(
   after: ({ args, hardware }) => eval("(async () => {" + args.after + "})()"),`,
 );
 
-/** A site on the rig, whose actor `script` runs the `code` that it is given. `seconds` is the patience with a device. */
+/** A site on the rig, whose actor `script` runs the `code` that it is given. `seconds` is the timeout of a device. */
 export function siteOn(rig, { seconds, more = "", files } = {}) {
   return makeSite({
     "plugins/drivers/rig.ts": DRIVER,

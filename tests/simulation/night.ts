@@ -54,7 +54,7 @@ class Night {
 
   async #start() {
     const agent = this.agent = agentOn(this.world, this.disk, this.referee, this.night.withLoop);
-    agent.queue.news.listen(({ type, item }) => type === "ended" && this.referee.itemEnded(item));
+    agent.queue.events.listen(({ type, item }) => type === "ended" && this.referee.itemEnded(item));
     let started = false;
     agent.runner.recover().then(() => startControl(agent)).then(() => started = true);
     await this.#passUntil(() => started);

@@ -3,7 +3,7 @@ import { Failure, messageOf } from "../errors.ts";
 import { exists, makeFolder } from "../files.ts";
 import type { Page, Rows } from "../listing.ts";
 import { dirname, join, pathToFileURL } from "../path.ts";
-import { decodeText, encodeText } from "../wire/codec.ts";
+import { deserialize, serialize } from "../wire/codec.ts";
 import { CommitThread } from "./commit-thread.ts";
 import { type Commit, Committer, PRAGMAS, type Statement } from "./committer.ts";
 import { MIGRATIONS } from "./migrations.ts";
@@ -217,12 +217,12 @@ export class KeyValues<Value> {
 
   get(key: string): Value | undefined {
     const body = this.unstored.has(key) ? this.unstored.get(key) : this.#stored(key);
-    return body === undefined ? undefined : decodeText<Value>(body);
+    return body === undefined ? undefined : deserialize<Value>(body);
   }
 
   /** Setting undefined removes the key. Outside a transaction it is a record. */
   set(key: string, value: Value | undefined): void {
-    const body = value === undefined ? undefined : encodeText(value);
+    const body = value === undefined ? undefined : serialize(value);
     const written = body === undefined
       ? this.store.run("DELETE FROM kept WHERE scope = ? AND key = ?", this.scope, key)
       : this.store.run("INSERT OR REPLACE INTO kept VALUES (?, ?, ?)", this.scope, key, body);
@@ -236,7 +236,7 @@ export class KeyValues<Value> {
     );
     const bodies = new Map<string, string | undefined>(rows.map(({ key, body }) => [key, body]));
     for (const key of this.unstored.keys()) bodies.set(key, this.unstored.get(key));
-    return [...bodies].flatMap(([key, body]) => body === undefined ? [] : [[key, decodeText<Value>(body)]]);
+    return [...bodies].flatMap(([key, body]) => body === undefined ? [] : [[key, deserialize<Value>(body)]]);
   }
 
   count(): number {

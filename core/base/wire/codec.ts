@@ -138,10 +138,10 @@ export function decode(frame: Uint8Array, functions?: FunctionTable): unknown {
 }
 
 /** The text form, for SQLite. Typed arrays become lists, and functions are left out. */
-export function encodeText(value: unknown): string {
+export function serialize(value: unknown): string {
   return JSON.stringify(pack(value, 0)) ?? "null";
 }
 
-export function decodeText<T = unknown>(text: string): T {
+export function deserialize<T = unknown>(text: string): T {
   return unpack(JSON.parse(text), 0) as T;
 }

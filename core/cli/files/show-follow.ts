@@ -21,7 +21,7 @@ class Tail {
   constructor(readonly entry: Group) {}
 
   /** The header of the table, and the rows that are new. While the scan runs, a row waits for all its channels. */
-  async news(ended: boolean): Promise<{ header: string; rows: string[] }> {
+  async update(ended: boolean): Promise<{ header: string; rows: string[] }> {
     let room = terminalColumns() - POINT_WIDTH;
     const all = await channelsOf(this.entry);
     const channels = all.filter(({ name, data }) => data.ndim === 1 && isNumeric(data) && name !== "epoch")
@@ -71,7 +71,7 @@ export async function follow(
     }
     for (const tail of tails) {
       const ended = await tail.entry.has("end_time");
-      const { header, rows } = await tail.news(ended);
+      const { header, rows } = await tail.update(ended);
       if (rows.length > 0) {
         print([...header === lastHeader ? [] : ["", header], ...rows.map((row) => row.trimEnd())].join("\n"));
         lastHeader = header;

@@ -11,7 +11,7 @@ import type * as wire from "./wire.ts";
 
 export const PAGE_ROWS = 50;
 const MAX_NOTICES = 4;
-const PATIENCE_MS = 6000;
+const TIMEOUT_MS = 6000;
 
 export type View = "scans" | "sample" | "logbook" | "log" | "people" | "api";
 
@@ -51,15 +51,15 @@ export class Beamline {
     `/queue/history?page=${this.historyPage}&per_page=${PAGE_ROWS}`
   );
   readonly scans = this.#latest<wire.Rows<wire.Scan>>(() => `/scans?page=${this.scanPage}&per_page=${PAGE_ROWS}`);
-  readonly writing = new Latest(() => this.api.get<wire.Writing>("/saving/writer", AbortSignal.timeout(PATIENCE_MS)));
+  readonly writing = new Latest(() => this.api.get<wire.Writing>("/saving/writer", AbortSignal.timeout(TIMEOUT_MS)));
 
   /** What was pushed. It is kept apart from what was fetched, which may arrive later and be older. */
-  readonly deviceNews = signal<Record<string, Partial<wire.Device>>>({});
-  readonly itemNews = signal<Record<string, Partial<wire.Item>>>({});
-  readonly scanNews = signal<Record<number, number>>({});
+  readonly deviceUpdates = signal<Record<string, Partial<wire.Device>>>({});
+  readonly itemUpdates = signal<Record<string, Partial<wire.Item>>>({});
+  readonly scanPoints = signal<Record<number, number>>({});
 
   readonly devices = computed(() =>
-    this.hardware.value?.rows.map((device) => ({ ...device, ...this.deviceNews.value[device.id] })) ?? []
+    this.hardware.value?.rows.map((device) => ({ ...device, ...this.deviceUpdates.value[device.id] })) ?? []
   );
   readonly shownScan = computed(() => this.chosenScan.value ?? this.scans.value?.rows[0]?.scanid);
   readonly sample = computed(() => this.saving.value?.sample ?? "sample");
@@ -78,7 +78,7 @@ export class Beamline {
   }
 
   pointsOf({ scanid, points }: wire.Scan): number {
-    return Math.max(points, this.scanNews.value[scanid] ?? 0);
+    return Math.max(points, this.scanPoints.value[scanid] ?? 0);
   }
 
   /** The attributes of a button that needs the baton. */

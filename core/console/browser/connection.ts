@@ -1,4 +1,4 @@
-// Keeps a Beamline true: by the agent's news while the connection stands, and by asking for everything when it returns.
+// Keeps a Beamline true: by the agent's updates while the connection stands, and by asking for everything when it returns.
 import type { Signal } from "@preact/signals";
 import { Manager, type Socket } from "socket.io-client";
 import type { Beamline } from "./beamline.ts";
@@ -10,8 +10,8 @@ const POLL_MS = 2000;
 const DENIED = "Your request for the baton was denied.";
 export const LOG_LINES = 500;
 
-function patch<T>(news: Signal<Record<string, Partial<T>>>, key: string, change: Partial<T>): void {
-  news.value = { ...news.value, [key]: { ...news.value[key], ...change } };
+function patch<T>(updates: Signal<Record<string, Partial<T>>>, key: string, change: Partial<T>): void {
+  updates.value = { ...updates.value, [key]: { ...updates.value[key], ...change } };
 }
 
 function refreshing(...parts: Pick<Latest<unknown>, "refresh">[]): () => void {
@@ -27,22 +27,22 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
     else line.dismiss(DENIED);
   });
   open("/hardware")
-    .on("change", ({ id, data }) => patch<Device>(line.deviceNews, id, { properties: data }))
-    .on("online", ({ id, state, error }) => patch<Device>(line.deviceNews, id, { online: state, error }))
-    .on("locked", ({ id, state }) => patch<Device>(line.deviceNews, id, { locked: state }));
+    .on("change", ({ id, data }) => patch<Device>(line.deviceUpdates, id, { properties: data }))
+    .on("online", ({ id, state, error }) => patch<Device>(line.deviceUpdates, id, { online: state, error }))
+    .on("locked", ({ id, state }) => patch<Device>(line.deviceUpdates, id, { locked: state }));
   open("/queue")
     .on("message", ({ type, uid }) => {
       line.queue.refresh();
       if (!uid || type === "actor_added" || type === "actor_started") return;
       line.history.refresh();
-      const { [uid as string]: _ended, ...others } = line.itemNews.value;
-      line.itemNews.value = others;
+      const { [uid as string]: _ended, ...others } = line.itemUpdates.value;
+      line.itemUpdates.value = others;
     })
-    .on("actor_output", ({ uuid, output }) => patch(line.itemNews, uuid, { stdout: output }))
-    .on("actor_progress", ({ uid, progress, message }) => patch(line.itemNews, uid, { progress, message }));
+    .on("actor_output", ({ uuid, output }) => patch(line.itemUpdates, uuid, { stdout: output }))
+    .on("actor_progress", ({ uid, progress, message }) => patch(line.itemUpdates, uid, { progress, message }));
   open("/scans")
     .on("new_scan", refreshing(line.scans, line.saving))
-    .on("new_data", ({ scanid, points }) => line.scanNews.value = { ...line.scanNews.value, [scanid]: points })
+    .on("new_data", ({ scanid, points }) => line.scanPoints.value = { ...line.scanPoints.value, [scanid]: points })
     .on("end_scan", refreshing(line.scans));
   open("/saving").on("change", refreshing(line.saving));
   open("/metadata").on("message", () => (line.samples.refresh(), line.sampleChanges.value++));
@@ -67,7 +67,7 @@ export function connect(line: Beamline): () => void {
     const up = sockets.every(({ connected }) => connected) && !line.writing.error;
     const before = line.connection.value;
     if (up && before !== "up") {
-      line.itemNews.value = line.scanNews.value = {};
+      line.itemUpdates.value = line.scanPoints.value = {};
       line.refreshAll();
     }
     if (up || before === "up") line.connection.value = up ? "up" : "lost";

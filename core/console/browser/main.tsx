@@ -14,7 +14,7 @@ import "uplot/dist/uPlot.min.css";
 import "./styles/all.css";
 
 function LoggedIn({ token, title, onEnd }: { token: string; title: string; onEnd(why?: string): void }): VNode {
-  // A poll can be refused before the answer to a log-out has come, and that is no news to the user.
+  // A poll can be refused before the answer to a log-out has come, which the user need not be told.
   const leaving = useRef(false);
   const refused = (): void => onEnd(leaving.current ? undefined : "Your login has ended. Log in again.");
   const line = useMemo(() => new Beamline(new Api(token, refused)), []);

@@ -85,7 +85,7 @@ function Output({ text }: { text: string }): VNode | null {
 
 export function RunningItem({ item: fetched }: { item: Item }): VNode {
   const line = useBeamline();
-  const item = { ...fetched, ...line.itemNews.value[fetched.uid] };
+  const item = { ...fetched, ...line.itemUpdates.value[fetched.uid] };
   return (
     <li class="item current">
       <div class="row">

@@ -37,7 +37,7 @@ export class JournalKeeper {
   /** The savings that have not ended, by the scan's key. */
   readonly jobs = new Map<string, { job: SaveJob; scan: ScanRecord }>();
   /** Scans that could not be saved, or not whole, and whose journals are kept. */
-  readonly troubles: string[] = [];
+  readonly errors: string[] = [];
 
   /** A scan's saving has ended, well or badly. */
   readonly released = new Topic<ScanRecord>();
@@ -99,9 +99,9 @@ export class JournalKeeper {
     return gained;
   }
 
-  report(trouble: string): void {
-    this.troubles.push(trouble);
-    this.log.error("writer", trouble);
+  report(problem: string): void {
+    this.errors.push(problem);
+    this.log.error("writer", problem);
   }
 
   #startSaving({ key, filename }: ScanRecord, document: ScanDocument, resume: boolean): SaveJob {

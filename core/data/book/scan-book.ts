@@ -8,7 +8,7 @@ import { entriesOf } from "../nexus/channels.ts";
 import type { WriterStatus } from "../writer/save-job.ts";
 import type { Store } from "../../base/store/store.ts";
 import { Unstored } from "../../base/store/unstored.ts";
-import { decodeText, encodeText } from "../../base/wire/codec.ts";
+import { deserialize, serialize } from "../../base/wire/codec.ts";
 import { listing, maySee, type Visible, visibleIn } from "../../people/records/scope.ts";
 import { labelsOf, type ScanLabels, type ScanSearch, searchConditions, storeLabels } from "./scan-labels.ts";
 
@@ -32,7 +32,7 @@ export interface ScanRecord extends ScanSummary {
   writer: WriterStatus | null;
 }
 
-type ScanNews = "new_scan" | "new_data" | "end_scan" | "saved";
+type ScanEventType = "new_scan" | "new_data" | "end_scan" | "saved";
 
 /** How far back a scan that was started elsewhere is looked for. */
 const ADOPTABLE = 50;
@@ -58,8 +58,8 @@ function secondsOf(time: string | undefined): number {
 
 /** The list of the site's scans. Those that are running are followed in memory. */
 export class ScanBook {
-  readonly news = new Topic<{ type: ScanNews; scan: ScanRecord }>();
-  /** Notified with each piece of news. */
+  readonly events = new Topic<{ type: ScanEventType; scan: ScanRecord }>();
+  /** Notified with each event. */
   readonly changed = new Notifier();
 
   #running = new Map<number, ScanRecord>();
@@ -97,7 +97,7 @@ export class ScanBook {
     };
     const [scanid] = await this.store.transaction(() => {
       const sql = "INSERT INTO scans (key, sessionid, body) VALUES (?, ?, ?)";
-      this.store.run(sql, key, origin.sessionid, encodeText(record));
+      this.store.run(sql, key, origin.sessionid, serialize(record));
       storeLabels(this.store, record, scan);
       this.#storeDocument(record, scan);
     });
@@ -167,7 +167,7 @@ export class ScanBook {
       onFound(scan);
     };
     this.after(this.lastId - ADOPTABLE, ADOPTABLE).forEach(take);
-    return this.news.listen(({ type, scan }) => type === "new_scan" && take(scan));
+    return this.events.listen(({ type, scan }) => type === "new_scan" && take(scan));
   }
 
   /** Forgets a scan that never got its first event. */
@@ -227,7 +227,7 @@ export class ScanBook {
   }
 
   document(scanid: number): ScanDocument {
-    return this.#unstoredDocuments.get(scanid) ?? decodeText(
+    return this.#unstoredDocuments.get(scanid) ?? deserialize(
       this.store.get<{ body: string }>("SELECT body FROM scan_documents WHERE scanid = ?", scanid)!.body,
     );
   }
@@ -241,22 +241,22 @@ export class ScanBook {
   }
 
   #recordOf({ scanid, body }: { scanid: number; body: string }): ScanRecord {
-    return this.#running.get(scanid) ?? this.#unstored.get(scanid) ?? { ...decodeText<ScanRecord>(body), scanid };
+    return this.#running.get(scanid) ?? this.#unstored.get(scanid) ?? { ...deserialize<ScanRecord>(body), scanid };
   }
 
   #update(record: ScanRecord): Promise<unknown> {
-    const stored = this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", encodeText(record), record.scanid);
+    const stored = this.store.run("UPDATE scans SET body = ? WHERE scanid = ?", serialize(record), record.scanid);
     this.#unstored.set(record.scanid, record, stored);
     return stored;
   }
 
   #storeDocument({ key }: ScanRecord, scan: ScanDocument): void {
     const sql = "INSERT OR REPLACE INTO scan_documents SELECT scanid, ? FROM scans WHERE key = ?";
-    this.store.run(sql, encodeText(scan), key);
+    this.store.run(sql, serialize(scan), key);
   }
 
-  #tell(type: ScanNews, scan: ScanRecord): void {
-    this.news.emit({ type, scan });
+  #tell(type: ScanEventType, scan: ScanRecord): void {
+    this.events.emit({ type, scan });
     this.changed.notify();
   }
 }

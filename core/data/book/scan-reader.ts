@@ -107,17 +107,17 @@ export class ScanReader {
     // A scan that is stored but not yet announced may still be discarded.
     const announced = (scan: ScanRecord): boolean => scan.status !== "RUNNING" || this.book.running.includes(scan);
     while (true) {
-      const news: { type: "new_scan" | "end_scan" | "saved"; scan: ScanRecord }[] = [];
+      const events: { type: "new_scan" | "end_scan" | "saved"; scan: ScanRecord }[] = [];
       const noteEnds = (): void => {
         for (const scan of open) {
           if (scan.status === "RUNNING") continue;
           open.delete(scan);
-          news.push({ type: "end_scan", scan });
+          events.push({ type: "end_scan", scan });
           if (filter.saved && this.#isOursToSave(scan)) unsaved.add(scan.scanid);
         }
         for (const scan of [...unsaved].map((scanid) => this.book.get(scanid))) {
           if (scan.writer && unsaved.delete(scan.scanid) && scan.writer.state === "saved") {
-            news.push({ type: "saved", scan });
+            events.push({ type: "saved", scan });
           }
         }
       };
@@ -127,11 +127,11 @@ export class ScanReader {
         if (!announced(scan)) break;
         lastSeen = scan.scanid;
         if (!maySee(filter.scope(), scan) || !(filter.types?.includes(scan.type) ?? true)) continue;
-        news.push({ type: "new_scan", scan });
+        events.push({ type: "new_scan", scan });
         open.add(scan);
         noteEnds();
       }
-      const shown = news.filter(({ scan }) => maySee(filter.scope(), scan));
+      const shown = events.filter(({ scan }) => maySee(filter.scope(), scan));
       if (shown.length) yield shown;
       else if (lastSeen === before) await this.book.changed.next(signal);
     }

@@ -70,7 +70,7 @@ export class Catalogue {
       this.#starting.set(key, location.filename);
     });
     saving.withdrawn.listen((key) => this.#starting.delete(key));
-    book.news.listen(({ type, scan }) => type === "new_scan" && this.#starting.delete(scan.key));
+    book.events.listen(({ type, scan }) => type === "new_scan" && this.#starting.delete(scan.key));
   }
 
   /** The scans of the last run must have been recovered. */

@@ -10,7 +10,7 @@ export class RetriedTask {
   #changed = new Notifier();
   #stopping = new AbortController();
 
-  /** `work` says whether it needs no further try, and reports its own trouble. */
+  /** `work` says whether it needs no further try, and reports its own error. */
   constructor(private readonly work: (signal: AbortSignal) => Promise<boolean>) {}
 
   start(): void {

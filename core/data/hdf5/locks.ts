@@ -103,6 +103,6 @@ export class LockedFile {
   #removeLogIfBlank(): void {
     try {
       if (this.log.statSync().size === 0) this.#removeLog();
-    } catch { /* A blank log does no harm, and the caller is reporting the disk's trouble. */ }
+    } catch { /* A blank log does no harm, and the caller is reporting the disk's error. */ }
   }
 }

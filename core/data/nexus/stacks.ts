@@ -38,7 +38,7 @@ export function stacksOf(
     const dtype = DTYPES.find((known) => known === info.dtype);
     const numpyType = encoding.type === "numeric" ? encoding.dtype_str : dtype && typeString(dtype);
     const present = node?.type === "virtual" ? node.shape[0] : scan.info.own_frames?.[stream]?.saved ?? counts[stream];
-    // Another publisher's reference stream counts its news, and not its frames.
+    // Another publisher's reference stream counts its events, and not its frames.
     const isCounted = encoding.type === "numeric" || node?.type === "virtual" || scan.info.own_frames?.[stream];
     if (!node || node.type === "group" || !numpyType || !present || !isCounted) return undefined;
     if (pointShape.some((length) => length < 1)) return undefined;
@@ -46,13 +46,13 @@ export function stacksOf(
       ? { file: node.file, path: node.target }
       : { file: ".", path: channel.path };
     const { shape, backAndForth } = mesh!;
-    const course = { measured: Math.min(present, elementCount(shape)), columns: shape[1]!, backAndForth };
+    const grid = { measured: Math.min(present, elementCount(shape)), columns: shape[1]!, backAndForth };
     return {
       type: "virtual",
       attributes: attributes({ units: unit, interpretation: interpretationOf(pointShape) }),
       numpyType,
       shape: [...shape, ...pointShape],
-      mappings: foldPoints(source, course, pointShape),
+      mappings: foldPoints(source, grid, pointShape),
     };
   }
   return Object.fromEntries(channels.flatMap((channel) => {

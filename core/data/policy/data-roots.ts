@@ -15,9 +15,9 @@ export class DataRoots {
   /** Returns the root that holds `path`. Links are followed, so that none can lead out. */
   async admit(path: string): Promise<string> {
     const named = isAbsolute(path) && !path.includes("\0") ? resolve(path) : undefined;
-    const real = named && await this.#patiently(path, realPathOf(named));
+    const real = named && await this.#withTimeout(path, realPathOf(named));
     for (const root of this.roots) {
-      if (real && isWithin(await this.#patiently(root, realPathOf(root)), real)) {
+      if (real && isWithin(await this.#withTimeout(root, realPathOf(root)), real)) {
         return this.roots.find((other) => isWithin(other, named!)) ?? root;
       }
     }
@@ -27,22 +27,22 @@ export class DataRoots {
   /** The same path by the name of its root, where it was given by way of a link. */
   async plainName(path: string): Promise<string> {
     const root = await this.admit(path);
-    const [realRoot, real] = await this.#patiently(path, Promise.all([realPathOf(root), realPathOf(resolve(path))]));
+    const [realRoot, real] = await this.#withTimeout(path, Promise.all([realPathOf(root), realPathOf(resolve(path))]));
     return join(root, relative(realRoot, real));
   }
 
   async list(folder: string): Promise<string[]> {
     await this.admit(folder);
     const reading = async (): Promise<Deno.DirEntry[]> => await Array.fromAsync(Deno.readDir(folder));
-    return (await this.#patiently(folder, whenPresent(reading())) ?? []).map(({ name }) => name);
+    return (await this.#withTimeout(folder, whenPresent(reading())) ?? []).map(({ name }) => name);
   }
 
   /** A link counts, wherever it leads. */
   async exists(path: string): Promise<boolean> {
-    return await this.#patiently(path, whenPresent(Deno.lstat(path))) !== undefined;
+    return await this.#withTimeout(path, whenPresent(Deno.lstat(path))) !== undefined;
   }
 
-  #patiently<T>(path: string, operation: Promise<T>): Promise<T> {
+  #withTimeout<T>(path: string, operation: Promise<T>): Promise<T> {
     return within(
       this.stallSeconds * 1000,
       operation,

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../../base/async.ts";
 import { Failure, kindOf } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
-import { encodeText } from "../../base/wire/codec.ts";
+import { serialize } from "../../base/wire/codec.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
@@ -243,7 +243,7 @@ export class Saving {
     if (options.mustBeOpen) await this.#refuseClosed(located.location.filename);
     const holder = by ? by.staff ? this.places.of(located.location)[0] : by.session?.proposal : this.#holder;
     const settled = changed(candidate, located.location);
-    if (encodeText(settled).length > MAX_STATE_CHARACTERS) {
+    if (serialize(settled).length > MAX_STATE_CHARACTERS) {
       throw new Failure("too_large", `The saving values may hold ${MAX_STATE_CHARACTERS} characters at most.`);
     }
     await this.store.transaction(() => {

@@ -19,7 +19,7 @@ const [NO_SUCH_FILE, UNREADABLE] = [44, 29];
 const NOWHERE = "/.no-current-folder";
 
 /** The files that the library asked for during one request, by their real paths. */
-export class Visit {
+export class ReadAttempt {
   /** When each opened file was last changed, as it was on opening. */
   readonly opened = new Map<string, number>();
   readonly absent = new Set<string>();
@@ -61,24 +61,24 @@ export class Visit {
 }
 
 export class FileGuard {
-  #visit?: Visit;
+  #reading?: ReadAttempt;
   #visits = 0;
 
   constructor({ module }: Hdf5Library) {
     const fs = module.FS as unknown as FileSystem;
     const { open, read, stat, fstat, cwd } = fs;
     const filterFolders = module.get_plugin_search_paths();
-    fs.cwd = () => this.#visit ? NOWHERE : cwd();
+    fs.cwd = () => this.#reading ? NOWHERE : cwd();
     fs.open = (path, flags, mode) => {
-      if (!this.#visit || filterFolders.some((folder) => isWithin(folder, path))) return open(path, flags, mode);
-      const real = path.startsWith(NOWHERE) ? undefined : this.#visit.pass(path);
+      if (!this.#reading || filterFolders.some((folder) => isWithin(folder, path))) return open(path, flags, mode);
+      const real = path.startsWith(NOWHERE) ? undefined : this.#reading.pass(path);
       if (real === undefined) throw new fs.ErrnoError(NO_SUCH_FILE);
       return open(real, flags, mode);
     };
     // The library shares its cache between openings of one device and inode. Should an error ever leave a file
-    // open, a device number for each visit keeps that cache from answering later requests.
+    // open, a device number for each reading keeps that cache from answering later requests.
     const renumbered = (facts: { dev: number }): { dev: number } =>
-      this.#visit ? Object.assign(facts, { dev: (facts.dev + this.#visits) % 2 ** 31 }) : facts;
+      this.#reading ? Object.assign(facts, { dev: (facts.dev + this.#visits) % 2 ** 31 }) : facts;
     fs.stat = (path, dontFollow) => renumbered(stat(path, dontFollow));
     fs.fstat = (fd) => renumbered(fstat(fd));
     fs.read = (stream, heap, offset, length, position) => {
@@ -89,19 +89,19 @@ export class FileGuard {
         read(stream, bytes, 0, size, at);
         return new Uint8Array(bytes.buffer);
       };
-      if (!this.#visit || !isEndlessHeap(new Uint8Array(heap.buffer, offset, count), whole)) return count;
-      this.#visit.damage = "the part that holds its texts is incomplete";
+      if (!this.#reading || !isEndlessHeap(new Uint8Array(heap.buffer, offset, count), whole)) return count;
+      this.#reading.damage = "the part that holds its texts is incomplete";
       throw new fs.ErrnoError(UNREADABLE);
     };
   }
 
-  during<T>(visit: Visit, work: () => T): T {
-    this.#visit = visit;
+  during<T>(reading: ReadAttempt, work: () => T): T {
+    this.#reading = reading;
     this.#visits++;
     try {
       return work();
     } finally {
-      this.#visit = undefined;
+      this.#reading = undefined;
     }
   }
 }

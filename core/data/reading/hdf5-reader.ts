@@ -1,9 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
 import { sleep } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
-import type { Look, Read, Sight } from "../../model/reader/backend.ts";
+import type { Look, LookResult, Read } from "../../model/reader/backend.ts";
 import { Hdf5Library } from "../hdf5/library.ts";
-import { FileGuard, Visit } from "./file-guard.ts";
+import { FileGuard, ReadAttempt } from "./file-guard.ts";
 import { OpenFile } from "./open-file.ts";
 import { look, read, rows, type RowsQuery } from "./queries.ts";
 
@@ -36,9 +36,9 @@ function isForeign(path: string): boolean {
   return !blank;
 }
 
-function explain(error: unknown, path: string, visit: Visit): Failure {
+function explain(error: unknown, path: string, reading: ReadAttempt): Failure {
   if (error instanceof Failure) return error;
-  const [first] = visit.opened.keys();
+  const [first] = reading.opened.keys();
   if (!first) return new Failure("missing", `There is no file ${path}. Check the path, and that its disk is mounted.`);
   try {
     if (isForeign(first)) return new Failure("invalid", `${path} is not an HDF5 file. Name a scan's .h5 file.`);
@@ -48,7 +48,7 @@ function explain(error: unknown, path: string, visit: Visit): Failure {
     }
   }
   const remedy = "If it is being written, try again; if not, it is damaged.";
-  return new Failure("broken", `${path} cannot be read (${visit.damage ?? messageOf(error)}). ${remedy}`);
+  return new Failure("broken", `${path} cannot be read (${reading.damage ?? messageOf(error)}). ${remedy}`);
 }
 
 /** Answers queries about files that others may be writing. No file stays open between two of them. */
@@ -67,31 +67,31 @@ export class Hdf5Reader {
   async answer(query: Query, admitted?: ReadonlySet<string>): Promise<Outcome> {
     let earlier: { answer: unknown } | undefined;
     for (let attempt = 0;; attempt++) {
-      const [visit, began, pause] = [new Visit(admitted), Date.now(), PAUSES_MS[attempt]];
+      const [reading, began, pause] = [new ReadAttempt(admitted), Date.now(), PAUSES_MS[attempt]];
       try {
-        const answer = this.#guard.during(visit, () => this.#run(query, visit));
-        if (visit.unadmitted.size > 0) return { unadmitted: [...visit.unadmitted] };
+        const answer = this.#guard.during(reading, () => this.#run(query, reading));
+        if (reading.unadmitted.size > 0) return { unadmitted: [...reading.unadmitted] };
         // A read that meets a commit can give fill values and no error. So it counts once a second read agrees.
-        const final = query.op !== "look" || (answer as Sight).scan?.progress === "finished";
-        if (!final || !visit.sawChange(began, COMMIT_MS)) return { answer };
+        const final = query.op !== "look" || (answer as LookResult).scan?.progress === "finished";
+        if (!final || !reading.sawChange(began, COMMIT_MS)) return { answer };
         if (earlier && isDeepStrictEqual(earlier.answer, answer)) return { answer };
         if (pause === undefined) throw new Error("it changed during every attempt");
         earlier = { answer };
         // Rows that came since the first read would keep the two from ever agreeing.
         if (query.op === "rows") query = { ...query, stop: query.start + (answer as { count: number }).count };
       } catch (error) {
-        if (visit.unadmitted.size > 0) return { unadmitted: [...visit.unadmitted] };
-        const failure = explain(error, query.file, visit);
-        if (failure.kind !== "broken" || pause === undefined || !visit.sawChange(began, LIVE_MS)) throw failure;
+        if (reading.unadmitted.size > 0) return { unadmitted: [...reading.unadmitted] };
+        const failure = explain(error, query.file, reading);
+        if (failure.kind !== "broken" || pause === undefined || !reading.sawChange(began, LIVE_MS)) throw failure;
       }
       await sleep(pause);
     }
   }
 
-  #run(query: Query, visit: Visit): unknown {
+  #run(query: Query, reading: ReadAttempt): unknown {
     // Asking the library about a file that is not there costs far more, and a waiting reader does it often.
-    if (visit.pass(query.file) === undefined) throw new Error("It cannot be opened.");
-    using file = new OpenFile(this.library, visit, query.file);
+    if (reading.pass(query.file) === undefined) throw new Error("It cannot be opened.");
+    using file = new OpenFile(this.library, reading, query.file);
     return query.op === "look" ? look(file, query) : query.op === "read" ? read(file, query) : rows(file, query);
   }
 }

@@ -8,7 +8,7 @@ import { nested } from "../../model/reader/values.ts";
 import type { Hdf5Library } from "../hdf5/library.ts";
 import { littleEndian } from "../hdf5/object-header.ts";
 import { Decoder, holdsPointers, isReadable, itemBytesOf, storedDtype } from "./decode.ts";
-import type { Visit } from "./file-guard.ts";
+import type { ReadAttempt } from "./file-guard.ts";
 import { applyPrecision } from "./precision.ts";
 
 /** The library's own filters have numbers below this. */
@@ -31,7 +31,7 @@ export class OpenFile implements Disposable {
   #id: bigint;
   #decoder: Decoder;
 
-  constructor(private readonly library: Hdf5Library, private readonly visit: Visit, readonly path: string) {
+  constructor(private readonly library: Hdf5Library, private readonly reading: ReadAttempt, readonly path: string) {
     const open = (mode: number): bigint => library.run((h5) => h5.open(path, mode, false, -1, -1));
     try {
       this.#id = open(library.module.H5F_ACC_RDONLY);
@@ -56,7 +56,7 @@ export class OpenFile implements Disposable {
       return type === H5G_GROUP ? "group" : type === H5G_DATASET ? "dataset" : undefined;
     } catch (error) {
       const dangling = /component not found|too many links|doesn't exist/.test(messageOf(error));
-      if (dangling || this.visit.absent.size > 0) return undefined;
+      if (dangling || this.reading.absent.size > 0) return undefined;
       throw error;
     }
   }
@@ -66,9 +66,9 @@ export class OpenFile implements Disposable {
     const { filename, obj_path } = this.library.run((h5) => h5.get_external_link(this.#id, path));
     if (!filename) return undefined;
     const inner = isAbsolute(filename) ? basename(filename) : filename;
-    const folders = [this.path, this.visit.pass(this.path) ?? this.path].map((file) => dirname(file));
+    const folders = [this.path, this.reading.pass(this.path) ?? this.path].map((file) => dirname(file));
     const places = [...isAbsolute(filename) ? [filename] : [], ...folders.map((folder) => `${folder}/${inner}`)];
-    return { file: places.find((place) => this.visit.pass(place)) ?? places[0]!, path: obj_path };
+    return { file: places.find((place) => this.reading.pass(place)) ?? places[0]!, path: obj_path };
   }
 
   /**
@@ -77,14 +77,14 @@ export class OpenFile implements Disposable {
    */
   atHome<T>(path: string, work: (file: OpenFile, path: string) => T): T {
     const names = path.split("/").filter((name) => name && name !== ".");
-    for (let depth = 1; depth <= names.length && this.visit.opened.size > 1; depth++) {
+    for (let depth = 1; depth <= names.length && this.reading.opened.size > 1; depth++) {
       const [parent, rest] = [names.slice(0, depth - 1), names.slice(depth)];
       const here = `/${names.slice(0, depth).join("/")}`;
       const soft = this.library.run((h5) => h5.get_symbolic_link(this.#id, here));
       if (soft) return this.atHome([...soft.startsWith("/") ? [] : parent, soft, ...rest].join("/"), work);
       const link = this.externalLink(here);
       if (!link) continue;
-      using other = new OpenFile(this.library, this.visit, link.file);
+      using other = new OpenFile(this.library, this.reading, link.file);
       return other.atHome([link.path, ...rest].join("/"), work);
     }
     return work(this, `/${names.join("/")}`);
@@ -117,13 +117,13 @@ export class OpenFile implements Disposable {
     const [count, start, step] = (["count", "start", "step"] as const)
       .map((key) => spans.length ? spans.map((span) => BigInt(span[key])) : null);
     this.#chooseFilter(path);
-    const absent = new Set(this.visit.absent);
+    const absent = new Set(this.reading.absent);
     const data = this.#fetch(type, elementCount(spans.map((span) => span.count)), path, {
       read: (to) => h5.get_dataset_data(this.#id, path, count!, start!, step!, to),
       free: (at) => h5.reclaim_vlen_memory_count(this.#id, path, "", at, count ?? []),
     }, raw);
     // The library looks for a virtual dataset's source in several places, and takes one that is in none for zeros.
-    const lost = [...this.visit.absent].find((file) => !absent.has(file) && !this.visit.found.has(basename(file)));
+    const lost = [...this.reading.absent].find((file) => !absent.has(file) && !this.reading.found.has(basename(file)));
     if (lost) {
       throw new Failure("missing", `A part of ${quote(path)} is in ${lost}, which is gone. Put that file back.`);
     }

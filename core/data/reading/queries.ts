@@ -7,9 +7,9 @@ import { elementCount, type NumberArray, viewAs } from "../../model/dtype.ts";
 import {
   type Block,
   type Look,
+  type LookResult,
   type Progress,
   type Read,
-  type Sight,
   SLICE_BYTES,
 } from "../../model/reader/backend.ts";
 import { itemBytesOf, kindOfElement, storedDtype } from "./decode.ts";
@@ -39,7 +39,7 @@ function progressOf(file: OpenFile, entry: string): Progress {
   return status === "RUNNING" || status === "SUCCEEDED" || status === "FAILED" ? "prepared" : "started";
 }
 
-function scanOf(file: OpenFile, path: string): Sight["scan"] {
+function scanOf(file: OpenFile, path: string): LookResult["scan"] {
   const name = path.split("/")[1];
   if (!name || file.kind(`/${name}`) !== "group") return undefined;
   const link = file.externalLink(`/${name}`);
@@ -50,7 +50,7 @@ function scanOf(file: OpenFile, path: string): Sight["scan"] {
   };
 }
 
-export function look(file: OpenFile, { path, names, attrs }: Look): Sight {
+export function look(file: OpenFile, { path, names, attrs }: Look): LookResult {
   // Progress is read first: what is read after "finished" is final.
   const scan = scanOf(file, path);
   const kind = file.kind(path);

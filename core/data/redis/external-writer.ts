@@ -4,7 +4,7 @@ import { isAbsolute, resolve } from "../../base/path.ts";
 import { FileOwner, type OwnerParts } from "./file-owner.ts";
 import type { Entry } from "./redis-format.ts";
 import { Lease } from "./lease.ts";
-import { patiently } from "./redis-link.ts";
+import { retrying } from "./redis-link.ts";
 import { LEFT_TO_PUBLISHER_MS, NotSetUp, prepareRedis } from "./prepare.ts";
 import { loadScan } from "./redis-reader.ts";
 import { announcedKey } from "./redis-streams.ts";
@@ -52,7 +52,7 @@ export class ExternalWriter {
       this.redisError = messageOf(error);
     };
     try {
-      await patiently(
+      await retrying(
         async () => {
           // A Redis that has restarted has forgotten the group, and every scan that it then gets is new.
           await this.#untilSetUp(() => {
@@ -98,21 +98,21 @@ export class ExternalWriter {
     for (let swept = -Infinity;;) {
       if (performance.now() - swept > Math.min(1000, board.leaseMs / 2)) {
         swept = performance.now();
-        await this.#file(await board.strayNews());
+        await this.#file(await board.strayEvents());
         for (const path of await board.files()) this.#own(path);
       }
-      await this.#file(await board.news(this.stopping));
+      await this.#file(await board.events(this.stopping));
     }
   }
 
   async #file(entries: Entry[]): Promise<void> {
     if (entries.length === 0) return;
-    const news = await Promise.all(entries.map(async (entry) => {
+    const events = await Promise.all(entries.map(async (entry) => {
       const key = announcedKey(entry);
       return { id: entry[0].toString(), key, path: await this.#pathOf(key) };
     }));
-    await this.#parts.board.file(news);
-    for (const path of new Set(news.map(({ path }) => path))) if (path !== undefined) this.#own(path);
+    await this.#parts.board.file(events);
+    for (const path of new Set(events.map(({ path }) => path))) if (path !== undefined) this.#own(path);
   }
 
   /** Undefined for a scan that is not to be saved, or not by this group. One that is malformed stops no other. */

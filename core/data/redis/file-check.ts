@@ -1,5 +1,5 @@
 // Whether a file that another writer has finished holds every point of our scan.
-import type { Sight } from "../../model/reader/backend.ts";
+import type { LookResult } from "../../model/reader/backend.ts";
 import type { ScanDocument } from "../../model/scan.ts";
 import type { ScanRecord } from "../book/scan-book.ts";
 import { entriesOf } from "../nexus/channels.ts";
@@ -18,7 +18,7 @@ export async function lackOf(files: FileReader, record: ScanRecord, scan: ScanDo
       path: frames ? FRAMES_PATH : path,
       attrs: true,
     } as const;
-    const { node } = await files.request(look, () => Promise.resolve()) as Sight;
+    const { node } = await files.request(look, () => Promise.resolve()) as LookResult;
     const rows = node?.kind === "dataset" && node.shape?.[0] || 0;
     if (rows !== points) return `${look.file} has ${rows} of the ${points} points of ${stream}.`;
     if (node!.attrs!.some(([name]) => name === "missing_points")) return `${look.file} lacks points of ${stream}.`;

@@ -11,7 +11,7 @@ import { saveScan } from "../writer/save-scan.ts";
 import { AlreadySaved } from "../writer/tree-writer.ts";
 import type { Lease } from "./lease.ts";
 import { Line } from "./line.ts";
-import { patiently } from "./redis-link.ts";
+import { retrying } from "./redis-link.ts";
 import type { RedisStreams } from "./redis-streams.ts";
 import { type Outcome, outcomeOf, WorkBoard } from "./work-board.ts";
 
@@ -22,7 +22,7 @@ const FETCHED_AT_ONCE = 8;
 /** A scan that is silent for so many leases lets go of its file until it goes on. Its publisher may have died. */
 const REST_AFTER_LEASES = 8;
 
-/** A scan has been silent for long. `woken` resolves when it has news. */
+/** A scan has been silent for long. `woken` resolves when it has more. */
 class Resting extends Error {
   constructor(readonly woken: Promise<unknown>) {
     super();
@@ -80,11 +80,11 @@ export class FileOwner {
     try {
       while (true) {
         const busy = new Set(this.#running.keys());
-        const fresh = (await patiently(() => board.tickets(path), this.#signal)).filter((ticket) => !busy.has(ticket));
+        const fresh = (await retrying(() => board.tickets(path), this.#signal)).filter((ticket) => !busy.has(ticket));
         for (const ticket of fresh) await this.#begin(ticket);
         if (fresh.length) continue;
         if (this.#running.size) await this.changed.next(this.#signal, LOOK_MS);
-        else if (await patiently(() => board.giveBack(path, token, false), this.#signal)) return;
+        else if (await retrying(() => board.giveBack(path, token, false), this.#signal)) return;
       }
     } catch (error) {
       await Promise.allSettled(this.#running.values());
@@ -120,7 +120,7 @@ export class FileOwner {
       if (!await board.report(path, token, ticket, outcome, done)) this.lease.lose();
       this.lease.check();
     };
-    const earlier = await patiently(() => outcomeOf(streams.link, key), this.#signal);
+    const earlier = await retrying(() => outcomeOf(streams.link, key), this.#signal);
     const outcome: Outcome = { state: "writing", writer: board.writer, points: 0, warnings: earlier?.warnings ?? [] };
     let ours = earlier?.state !== "saved" && earlier?.state !== "failed";
     try {
@@ -134,7 +134,7 @@ export class FileOwner {
     } finally {
       active.delete(key);
     }
-    await patiently(() => report(ours ? outcome : undefined, true), this.lease.signal);
+    await retrying(() => report(ours ? outcome : undefined, true), this.lease.signal);
     if (!ours) return;
     onEnd(outcome);
     if (outcome.state === "saved") {
@@ -142,7 +142,7 @@ export class FileOwner {
     } else log.error("writer", `The scan ${key} is not saved in ${path}. ${outcome.error}`);
   }
 
-  /** Returns false for a scan that is not ours to save. It tries again for as long as the trouble may pass. */
+  /** Returns false for a scan that is not ours to save. It tries again for as long as the error may pass. */
   #save(ticket: string, outcome: Outcome, resume: boolean, report: () => Promise<void>): Promise<boolean> {
     const { streams, files, compression, admit, log } = this.parts;
     const [key, line] = [WorkBoard.keyOf(ticket), this.#line];
@@ -201,7 +201,7 @@ export class FileOwner {
         over.abort();
       }
     };
-    return patiently(attempt, this.#signal, async (error) => {
+    return retrying(attempt, this.#signal, async (error) => {
       if (error instanceof HeldByGimlet && this.lease.usurped) {
         return await this.#evict(error.path, guard).catch((failure) => {
           guard();

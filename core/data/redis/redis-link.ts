@@ -183,7 +183,7 @@ function send(client: Redis, [name, ...args]: Command): Promise<unknown> {
 }
 
 /** Tries again for as long as the failure is one that may pass. `onWait` hears of each. */
-export async function patiently<T>(
+export async function retrying<T>(
   attempt: () => Promise<T>,
   signal?: AbortSignal,
   onWait?: (error: unknown) => void | Promise<void>,

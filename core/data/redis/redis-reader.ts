@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { type ScanEvent, ScanState } from "../../model/scan.ts";
 import { type Entry, fieldOf, readDocument, readEntry, SCAN_PREFIX, SEAL_ID, type StoredScan } from "./redis-format.ts";
-import { type Command, patiently, type RedisLink } from "./redis-link.ts";
+import { type Command, type RedisLink, retrying } from "./redis-link.ts";
 
 const BLOCK_MS = 2000;
 
@@ -113,7 +113,7 @@ export class RedisScanReader {
 
   async #reload(): Promise<void> {
     const load = (): Promise<StoredScan> => loadScan(this.link, this.stored.scan.key, this.stored);
-    this.stored = await patiently(load, this.signal, this.hooks.onWait);
+    this.stored = await retrying(load, this.signal, this.hooks.onWait);
   }
 
   #xread(blocking = false): Command {
@@ -124,7 +124,7 @@ export class RedisScanReader {
 
   #ask<T>(command: Command, apart = false): Promise<T> {
     const attempt = (): Promise<T> => apart ? this.link.apart<T>(command, this.signal) : this.link.call<T>(...command);
-    return patiently(attempt, this.signal, this.hooks.onWait);
+    return retrying(attempt, this.signal, this.hooks.onWait);
   }
 
   #take(reply: Reply): ScanEvent[] {

@@ -11,7 +11,7 @@ import { toH5maps } from "../nexus/h5map.ts";
 import { derivedTrees } from "../nexus/layout.ts";
 import type { ScanProgress } from "../nexus/progress.ts";
 import { foldGrid } from "../writer/grid.ts";
-import { patiently } from "./redis-link.ts";
+import { retrying } from "./redis-link.ts";
 import { prepareRedis } from "./prepare.ts";
 import type { RedisStreams } from "./redis-streams.ts";
 import { outcomeOf } from "./work-board.ts";
@@ -149,7 +149,7 @@ export class RedisRelay implements Relay {
     let unsure = true;
     for await (const batch of tail(reader, journal.watermark(key), this.stopping)) {
       const events = await this.#withTrees(batch, progress);
-      const kept = await patiently(
+      const kept = await retrying(
         async () => {
           if (unsure) {
             await prepareRedis(streams.link, this.parts.setsUp).catch((error) =>

@@ -1,7 +1,7 @@
 import type { ScanEvent } from "../../model/scan.ts";
 import type { ScanStreams } from "../journal/streams.ts";
 import { type Entry, fieldOf, HISTORY, SCAN_PREFIX } from "./redis-format.ts";
-import { patiently, type RedisLink } from "./redis-link.ts";
+import { type RedisLink, retrying } from "./redis-link.ts";
 import { loadScan, type ReadHooks, RedisScanReader } from "./redis-reader.ts";
 import { RedisSink } from "./redis-sink.ts";
 
@@ -25,7 +25,7 @@ export class RedisStreams implements ScanStreams {
     const ended = new AbortController();
     const reading = AbortSignal.any([ended.signal, ...signal ? [signal] : []]);
     try {
-      const stored = await patiently(() => loadScan(this.link, key), reading, hooks.onWait);
+      const stored = await retrying(() => loadScan(this.link, key), reading, hooks.onWait);
       yield* new RedisScanReader(this.link, stored, hooks, reading).events();
     } finally {
       ended.abort();
@@ -35,14 +35,14 @@ export class RedisStreams implements ScanStreams {
   async watch(from: "now" | "start", signal?: AbortSignal): Promise<AsyncIterable<string>> {
     const { link } = this;
     const newest = from === "now"
-      ? await patiently(() => link.call<Entry[]>("XREVRANGE", HISTORY.key, "+", "-", "COUNT", 1), signal)
+      ? await retrying(() => link.call<Entry[]>("XREVRANGE", HISTORY.key, "+", "-", "COUNT", 1), signal)
       : [];
     let cursor = newest[0]?.[0].toString() ?? "0";
     return (async function* () {
       while (true) {
         const read = (): Promise<[unknown, Entry[]][] | null> =>
           link.apart(["XREAD", "BLOCK", BLOCK_MS, "STREAMS", HISTORY.key, cursor], signal);
-        for (const entry of (await patiently(read, signal))?.[0]?.[1] ?? []) {
+        for (const entry of (await retrying(read, signal))?.[0]?.[1] ?? []) {
           cursor = entry[0].toString();
           yield announcedKey(entry);
         }

@@ -1,4 +1,4 @@
-// How writers share the scans. A consumer group deals out the news of each scan; whoever gets it files the scan under
+// How writers share the scans. A consumer group deals out the event for each scan; whoever gets it files the scan under
 // its file; and the writer that holds a file's lease saves that file's scans, in their order.
 import { type Entry, HISTORY } from "./redis-format.ts";
 import type { RedisLink } from "./redis-link.ts";
@@ -7,7 +7,7 @@ import type { RedisLink } from "./redis-link.ts";
 const PREFIX = "gimlet:1:";
 const OUTCOME_SECONDS = 30 * 86_400;
 const BLOCK_MS = 1000;
-const NEWS_AT_ONCE = 100;
+const EVENTS_AT_ONCE = 100;
 
 /** What a writer says of a scan, for its publisher and for the writer that may take over. */
 export interface Outcome {
@@ -54,9 +54,9 @@ export class WorkBoard {
     if (pending.length === 0) await this.link.call("XGROUP", "DELCONSUMER", HISTORY.key, this.#group, this.writer);
   }
 
-  /** Waits a moment for news of scans. */
-  async news(signal: AbortSignal): Promise<Entry[]> {
-    const options = ["COUNT", NEWS_AT_ONCE, "BLOCK", BLOCK_MS, "STREAMS", HISTORY.key, ">"];
+  /** Waits a moment for events of scans. */
+  async events(signal: AbortSignal): Promise<Entry[]> {
+    const options = ["COUNT", EVENTS_AT_ONCE, "BLOCK", BLOCK_MS, "STREAMS", HISTORY.key, ">"];
     const reply = await this.link.apart<[unknown, Entry[]][] | null>([
       "XREADGROUP",
       "GROUP",
@@ -67,8 +67,8 @@ export class WorkBoard {
     return reply?.[0]?.[1] ?? [];
   }
 
-  /** News that a writer took and never filed, because it died or its connection broke. */
-  async strayNews(): Promise<Entry[]> {
+  /** Events that a writer took and never filed, because it died or its connection broke. */
+  async strayEvents(): Promise<Entry[]> {
     const reply = await this.link.call<[unknown, Entry[]]>(
       "XAUTOCLAIM",
       HISTORY.key,
@@ -77,14 +77,14 @@ export class WorkBoard {
       this.leaseMs,
       "0",
       "COUNT",
-      NEWS_AT_ONCE,
+      EVENTS_AT_ONCE,
     );
     return reply[1].filter(Boolean);
   }
 
-  /** Files news under its file, or with none drops it. */
-  async file(news: { id: string; key: string; path: string | undefined }[]): Promise<void> {
-    await this.#write(news.flatMap(({ id, key, path }) => {
+  /** Files each event under its file, or with none drops it. */
+  async file(events: { id: string; key: string; path: string | undefined }[]): Promise<void> {
+    await this.#write(events.flatMap(({ id, key, path }) => {
       // Padded, the history's ids sort as text.
       const member = `${id.split("-").map((part) => part.padStart(20, "0")).join("-")} ${key}`;
       return [

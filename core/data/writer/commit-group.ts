@@ -6,7 +6,7 @@ import { linkInMasters, type MasterLinks } from "./master-links.ts";
 export const COMMIT_EVERY_MS = 400;
 
 /** How long a group waits for one more scan. */
-const PATIENCE_MS = 10;
+const TIMEOUT_MS = 10;
 
 /** A closed scan whose last file has everything, and lacks only its commit. It still holds that file. */
 export interface WrittenScan {
@@ -39,7 +39,7 @@ export class CommitGroup {
     const member = { ...scan, ...Promise.withResolvers<void>() };
     if (this.#members.push(member) === 1) this.#due = performance.now() + COMMIT_EVERY_MS;
     this.#cancelTimer?.();
-    if (performance.now() < this.#due) this.#cancelTimer = startTimer(PATIENCE_MS, () => this.#complete());
+    if (performance.now() < this.#due) this.#cancelTimer = startTimer(TIMEOUT_MS, () => this.#complete());
     else this.#complete();
     return member.promise;
   }

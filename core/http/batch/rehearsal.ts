@@ -9,7 +9,7 @@ import { startTimer } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { Log } from "../../base/log.ts";
 import { deviceView } from "../../hardware/device-view.ts";
-import { readLastSeen, Sighting } from "../../hardware/last-seen.ts";
+import { LastKnownState, readLastSeen } from "../../hardware/last-seen.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import { prepareSubmission } from "../submission.ts";
 import type { Entry } from "./plan.ts";
@@ -17,9 +17,9 @@ import type { Entry } from "./plan.ts";
 /** Real seconds. On stand-ins an actor takes no time but that of its own code. */
 const ROW_SECONDS = 60;
 
-function knownDevices({ site, hardware }: Agent): Map<string, Sighting> {
+function knownDevices({ site, hardware }: Agent): Map<string, LastKnownState> {
   const views = [...hardware.devices.values()].map((device) => deviceView(device)).filter(({ online }) => online);
-  const all = [...readLastSeen(site.state), ...views.map((view) => v.parse(Sighting, view))];
+  const all = [...readLastSeen(site.state), ...views.map((view) => v.parse(LastKnownState, view))];
   return new Map(all.filter(({ id, type }) => hardware.devices.get(id)?.type === type).map((seen) => [seen.id, seen]));
 }
 

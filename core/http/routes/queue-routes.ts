@@ -62,7 +62,7 @@ export function queueRoutes(agent: Agent): Route[] {
   const { queue, items, suspension, forecast, launcher } = agent;
   // An item's `started` is by the wall clock, which may be set while the item runs.
   const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
-  queue.news.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
+  queue.events.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
   const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
 
   /** The waiting items' rows are made in slices. The order and the state are then taken in one step, so they agree. */

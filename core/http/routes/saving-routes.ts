@@ -90,7 +90,7 @@ export function writingMonitor({ keeper, writer, site, journal, saving }: Agent)
     );
     return {
       ...{ state: worst ?? "idle", free_bytes: free, journal_free_bytes: journalFree },
-      ...{ pid: writer.pid ?? null, restarts: writer.restarts, troubles: keeper.troubles, scans },
+      ...{ pid: writer.pid ?? null, restarts: writer.restarts, troubles: keeper.errors, scans },
     };
   };
 }

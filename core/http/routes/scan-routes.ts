@@ -153,12 +153,12 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       output: JSON_LINES,
       handle({ originNow, query: { from, types, saved } }) {
         const lastSeen = from === "now" ? book.lastId : 0;
-        const news = (signal: AbortSignal) =>
+        const events = (signal: AbortSignal) =>
           lines(
             reader.watch(lastSeen, { types, saved, scope: originNow }, signal),
             ({ type, scan }) => ({ type, scan: viewOf(scan) }),
           );
-        return respond(streamed(news, originNow), JSON_LINES);
+        return respond(streamed(events, originNow), JSON_LINES);
       },
     }),
     route({

@@ -57,7 +57,7 @@ export interface Look {
   attrs?: boolean;
 }
 
-export interface Sight {
+export interface LookResult {
   node?: GroupFacts | DatasetFacts;
   /** The top-level group that the path leads through, if it exists, and where it is if it is linked from elsewhere. */
   scan?: { progress: Progress; file: string; name: string };
@@ -80,6 +80,6 @@ export interface Read {
 
 /** It fails as `missing` if the file does not exist, and as `broken` if the file cannot be read as it is now. */
 export interface Backend {
-  (request: Look): Promise<Sight>;
+  (request: Look): Promise<LookResult>;
   (request: Read): Promise<Block["data"]>;
 }

@@ -1,6 +1,6 @@
 import { abortable, sleep } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
-import type { Backend, Block, Look, Read, Sight } from "./backend.ts";
+import type { Backend, Block, Look, LookResult, Read } from "./backend.ts";
 
 export interface OpenOptions {
   /** Wait for what a running scan has not written yet. Without it, every call answers at once, as h5py does. */
@@ -69,7 +69,7 @@ export class Session {
     this.#closing.abort(new Failure("aborted", `${this.file} was closed. Open it again to read more.`));
   }
 
-  look(request: Omit<Look, "op">): Promise<Sight> {
+  look(request: Omit<Look, "op">): Promise<LookResult> {
     this.#signal.throwIfAborted();
     return abortable(this.backend({ op: "look", ...request }), this.#signal);
   }

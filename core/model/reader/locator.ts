@@ -1,6 +1,6 @@
 // Finds what a path stands for: a node of the file, or frames in the files that Lima's naming leads to.
 
-import type { DatasetFacts, GroupFacts, Look, Progress, Sight } from "./backend.ts";
+import type { DatasetFacts, GroupFacts, Look, LookResult, Progress } from "./backend.ts";
 import { isPassing, type Session } from "./file-session.ts";
 
 /** Consecutive rows of a dataset that lie in one file. */
@@ -45,7 +45,7 @@ export class Locator {
     return { node: { kind: "group", attrs: node?.attrs, names }, progress, parts: [] };
   }
 
-  async #frames(scan: NonNullable<Sight["scan"]>, name: string, attrs?: boolean): Promise<Found | undefined> {
+  async #frames(scan: NonNullable<LookResult["scan"]>, name: string, attrs?: boolean): Promise<Found | undefined> {
     const number = /(\d+)\.\d+$/.exec(scan.name)?.[1];
     if (number === undefined) return undefined;
     const partAt = async (index: number): Promise<{ part: Part; node: DatasetFacts } | undefined> => {

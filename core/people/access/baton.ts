@@ -7,7 +7,7 @@ import { BlSessions } from "../records/blsessions.ts";
 import type { Client, Clients } from "./clients.ts";
 import { originOf } from "./origin.ts";
 
-export interface BatonNews {
+export interface BatonEvent {
   type: "take_control" | "yield_control" | "request_control" | "deny_control" | "timeout_control" | "cancel_request";
   /** The client that it concerns. */
   sessionid: string;
@@ -17,7 +17,7 @@ const CHECK_MS = 1000;
 
 /** The right to move hardware and to change the queue. One client has it at a time, and only while it is around. */
 export class Baton {
-  readonly news = new Topic<BatonNews>();
+  readonly events = new Topic<BatonEvent>();
 
   #holder?: string;
   #request?: { clientid: string; cancel(): void };
@@ -75,11 +75,11 @@ export class Baton {
     if (this.#request?.clientid === clientid) return false;
     if (this.#request) throw new Failure("conflict", "Someone else has asked for the baton first. Ask again shortly.");
     const cancel = startTimer(this.settings.baton_request_seconds * 1000, () => {
-      this.news.emit({ type: "timeout_control", sessionid: clientid });
+      this.events.emit({ type: "timeout_control", sessionid: clientid });
       this.#hand(clientid, "got the baton, since the holder did not answer");
     });
     this.#request = { clientid, cancel };
-    this.news.emit({ type: "request_control", sessionid: clientid });
+    this.events.emit({ type: "request_control", sessionid: clientid });
     return false;
   }
 
@@ -105,11 +105,11 @@ export class Baton {
     return client !== undefined && (client.user.staff || originOf(client, this.sessions).session?.active === true);
   }
 
-  #dropRequest(type?: BatonNews["type"]): void {
+  #dropRequest(type?: BatonEvent["type"]): void {
     const request = this.#request;
     this.#request = undefined;
     request?.cancel();
-    if (request && type) this.news.emit({ type, sessionid: request.clientid });
+    if (request && type) this.events.emit({ type, sessionid: request.clientid });
   }
 
   #hand(clientid: string, how: string): void {
@@ -118,14 +118,14 @@ export class Baton {
     if (!client || !this.#mayHold(clientid)) return;
     this.#holder = clientid;
     this.touch(client);
-    this.news.emit({ type: "take_control", sessionid: clientid });
+    this.events.emit({ type: "take_control", sessionid: clientid });
     this.audit.note(client.user.login, "baton", how);
   }
 
   #vacate(): void {
     const sessionid = this.#holder!;
     this.#holder = undefined;
-    this.news.emit({ type: "yield_control", sessionid });
+    this.events.emit({ type: "yield_control", sessionid });
     if (this.#request) this.#hand(this.#request.clientid, "got the baton, which had become free");
   }
 

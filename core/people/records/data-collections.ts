@@ -4,7 +4,7 @@ import type { Page, Rows } from "../../base/listing.ts";
 import { unixNow } from "../../base/time.ts";
 import { type DataCollection, type DataCollectionFields, Id } from "../../model/records.ts";
 import type { Store } from "../../base/store/store.ts";
-import { decodeText, encodeText } from "../../base/wire/codec.ts";
+import { deserialize, serialize } from "../../base/wire/codec.ts";
 import { type Condition, found, listedIn, listing, ONE, type Query, type Scope, visibleIn } from "./scope.ts";
 
 export const DataCollectionGroup = v.object({
@@ -51,7 +51,7 @@ export class DataCollections {
   /** With `ifUnset`, what is already there stays. */
   update(id: number, fields: DataCollectionFields, ifUnset = false): void {
     const body = ifUnset ? "json_patch(?, body)" : "json_patch(body, ?)";
-    this.store.run(`UPDATE datacollections SET body = ${body} WHERE datacollectionid = ?`, encodeText(fields), id);
+    this.store.run(`UPDATE datacollections SET body = ${body} WHERE datacollectionid = ?`, serialize(fields), id);
   }
 
   /** Says that a collection is described well enough for its processing to begin. Once is enough. */
@@ -93,6 +93,6 @@ export class DataCollections {
     const orders = ["datacollectionid", "starttime", "experimenttype", "duration", "runstatus"];
     const selection = listing("*, endtime - starttime AS duration", table, conditions, orders, query);
     const { total, rows } = this.store.page<DataCollection & { body: string }>(selection, query);
-    return { total, rows: rows.map(({ body, ...row }) => ({ ...decodeText<DataCollectionFields>(body), ...row })) };
+    return { total, rows: rows.map(({ body, ...row }) => ({ ...deserialize<DataCollectionFields>(body), ...row })) };
   }
 }

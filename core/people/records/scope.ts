@@ -21,7 +21,7 @@ export interface Query {
 /** A condition and the values that it binds. One with an undefined value does not apply. */
 export type Condition = [sql: string, value: Parameter | undefined];
 
-/** The one rule for scans, items, files, records and news: they belong to a beamline session, and its members see them. */
+/** The one rule for scans, items, files, records and events: they belong to a beamline session, and its members see them. */
 export function maySee({ visible }: Pick<Scope, "visible">, { sessionid }: { sessionid: number | null }): boolean {
   return !visible || (sessionid !== null && visible.includes(sessionid));
 }

@@ -80,7 +80,7 @@ export interface SignalDriver extends DeviceDriver {
   /** Ends a ramp where it is. Without it, Stop holds a number by setting it to what it reads. */
   stop?(): Awaitable<void>;
   /** Pushes each new value until `close`, in place of being polled. Push an error when the connection is lost. */
-  watch?(push: (news: SignalValue | SignalReading | Error) => void): Awaitable<void>;
+  watch?(push: (update: SignalValue | SignalReading | Error) => void): Awaitable<void>;
 }
 
 export interface ChannelSpec {

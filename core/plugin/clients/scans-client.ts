@@ -55,9 +55,9 @@ export function scanFeedOf(host: Host): ScanFeed {
   return {
     get: async (scanid) => scanOf(host, await host("scans.get", { scanid })),
     watch(options?: object) {
-      const news = subscribe<{ type: "new_scan" | "end_scan"; scan: ScanSummary }>(host, "scans.watch", options);
+      const events = subscribe<{ type: "new_scan" | "end_scan"; scan: ScanSummary }>(host, "scans.watch", options);
       return (async function* () {
-        for await (const { type, scan } of news) yield { type, scan: scanOf(host, scan) };
+        for await (const { type, scan } of events) yield { type, scan: scanOf(host, scan) };
       })();
     },
   };

@@ -13,7 +13,7 @@ interface AcquireCall {
   /** Counts up to so many times, as long as that is quick. It saves a fast scan most of its round trips. */
   repeat: number;
   /** How long one detector may take beyond the count time. */
-  patience: number;
+  timeout: number;
 }
 
 interface Armed {
@@ -48,9 +48,9 @@ export function detectorHandlers(
     }
     const read = (): unknown => detector.acquire(call.seconds, signal);
     const answer = trigger ? started.get(trigger)!.then(read) : read();
-    const late = `No answer within ${call.patience} s of the count time.`;
+    const late = `No answer within ${call.timeout} s of the count time.`;
     return byChannel(
-      answer instanceof Promise ? await within((call.seconds + call.patience) * 1000, answer, late) : answer,
+      answer instanceof Promise ? await within((call.seconds + call.timeout) * 1000, answer, late) : answer,
     );
   }
 

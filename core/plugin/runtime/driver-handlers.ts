@@ -100,7 +100,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     try {
       checkFunctions(`The ${type} from the driver's \`connect\``, made, METHODS[type]);
       // The agent answers a push with nothing, and is gone if that fails.
-      if (push) await made.watch?.((news) => void Promise.allSettled([push(signalNews(news))]));
+      if (push) await made.watch?.((update) => void Promise.allSettled([push(signalUpdate(update))]));
     } catch (error) {
       await made?.close?.();
       throw error;
@@ -115,7 +115,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     const { type } = configured.get(name)!;
     const made = device(name);
     if (type === "motor") return await readMotor(made);
-    if (type === "signal") return signalNews(await made.read());
+    if (type === "signal") return signalUpdate(await made.read());
     const answer = await (made.read ? made.read() : made.check?.());
     return type === "shutter" ? answer : describe(type, made);
   }
@@ -157,8 +157,8 @@ interface CommandCall {
   startedScan: RemoteFunction;
 }
 
-function signalNews(news: unknown): unknown {
-  if (news instanceof Error) return { lost: news.message };
-  const reading = isRecord(news) ? news : { value: news };
+function signalUpdate(update: unknown): unknown {
+  if (update instanceof Error) return { lost: update.message };
+  const reading = isRecord(update) ? update : { value: update };
   return typeof reading.value === "bigint" ? { ...reading, value: Number(reading.value) } : reading;
 }

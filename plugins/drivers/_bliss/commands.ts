@@ -31,14 +31,14 @@ class StartedScans {
   async ask(): Promise<void> {
     if (this.id === undefined) return;
     try {
-      const body = await this.calls.run({ function: "gimlet_scans", args: [this.id] }, { signal: this.#patience });
+      const body = await this.calls.run({ function: "gimlet_scans", args: [this.id] }, { signal: this.#timeout });
       for (const key of this.calls.rest.expect(v.array(v.string()), { status: 200, body })) this.tell(key);
     } catch (error) {
       console.warn(`BLISS did not say which scans a call has started: ${messageOf(error)}`);
     }
   }
 
-  get #patience(): AbortSignal {
+  get #timeout(): AbortSignal {
     return AbortSignal.timeout(this.calls.rest.options.busy_timeout * 1000);
   }
 }

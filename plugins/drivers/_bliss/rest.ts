@@ -76,7 +76,7 @@ export class Rest {
       return { status: response.status, body: bodyOf(response.status, await textOf(response)) };
     } catch (error) {
       signal?.throwIfAborted();
-      if (!late.signal.aborted) throw this.#troubleWith(error);
+      if (!late.signal.aborted) throw this.#errorFor(error);
       throw trouble(`BLISS at ${this.address} gave no answer within ${seconds} s. Its session may be busy.`);
     } finally {
       clearTimeout(timer);
@@ -109,7 +109,7 @@ export class Rest {
       .finally(() => this.#checking = undefined);
   }
 
-  #troubleWith(error: unknown): Error {
+  #errorFor(error: unknown): Error {
     // Gimlet turns the runtime's refusal into the grant that is missing.
     if (error instanceof Deno.errors.NotCapable) return trouble(error.message);
     const whole = messageOf(error instanceof Error && error.cause || error);

@@ -42,12 +42,12 @@ export class Finder {
     const { addresses, name_servers } = this.places;
     const closed = this.#closed.signal;
     closed.throwIfAborted();
-    const news = new Bell();
+    const changed = new Bell();
     let server: Found | undefined;
     const found = (answer: Found): void => {
       server ??= answer;
       if (answer.identity !== server.identity) this.#noteRivals(name, server, answer);
-      news.ring();
+      changed.ring();
     };
     const ending = new DisposableStack();
     const udp = addresses.length ? await this.#udp.begin(name, found) : undefined;
@@ -64,12 +64,12 @@ export class Finder {
       for (const nameServer of name_servers) {
         ask(nameServer).catch((error) => {
           problems.set(nameServer, messageOf(error));
-          news.ring();
+          changed.ring();
         });
       }
       const pause = this.#pauses.get(name) ?? FIRST_REPEAT_SECONDS;
       const left = end - now();
-      const answered = await news.until(() => Boolean(server) || hopeless(), Math.min(pause, left), closed);
+      const answered = await changed.until(() => Boolean(server) || hopeless(), Math.min(pause, left), closed);
       if (answered || pause >= left) break;
       this.#pauses.set(name, Math.min(2 * pause, LONGEST_REPEAT_SECONDS));
     }

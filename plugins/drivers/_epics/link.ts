@@ -42,7 +42,7 @@ export abstract class Link<Answer> {
   /** Why it has ended, once it has. */
   failure?: Error;
 
-  #listeners = new Map<number, (news: Answer | Error) => void>();
+  #listeners = new Map<number, (update: Answer | Error) => void>();
   #lastId = 0;
   #outgoing: Uint8Array[] = [];
   #writing: Promise<void> = Promise.resolve();
@@ -87,7 +87,7 @@ export abstract class Link<Answer> {
   }
 
   /** Gives the id to send with a request, whose answers then go to `listener` until `forget`. */
-  listen(listener: (news: Answer | Error) => void): number {
+  listen(listener: (update: Answer | Error) => void): number {
     if (this.failure) throw this.failure;
     do this.#lastId = this.#lastId % 0x7fff_fffe + 1; while (this.#listeners.has(this.#lastId));
     this.#listeners.set(this.#lastId, listener);
@@ -122,8 +122,8 @@ export abstract class Link<Answer> {
     return answer;
   }
 
-  protected deliver(id: number, news: Answer | Error): void {
-    this.#listeners.get(id)?.(news);
+  protected deliver(id: number, update: Answer | Error): void {
+    this.#listeners.get(id)?.(update);
   }
 
   /** Requests that are made in one turn leave in one packet. */

@@ -11,10 +11,10 @@ export class Monitor {
   #end: () => void;
 
   private constructor(pv: Pv, onUpdate?: (value: number) => void) {
-    this.#end = pv.watch((news) => {
-      if (news instanceof Error) this.#lost = news;
+    this.#end = pv.watch((update) => {
+      if (update instanceof Error) this.#lost = update;
       else {
-        this.value = numberIn(news);
+        this.value = numberIn(update);
         this.#heard = true;
         onUpdate?.(this.value);
       }

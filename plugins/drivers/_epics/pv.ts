@@ -53,7 +53,7 @@ export interface Pv {
   /** Resolves when the IOC has the value. Unlike `put`, it never waits in the record's queue. */
   write(value: Written): Promise<void>;
   /** Tells `listener` the value now and at each change, or why there will be no more. Gives the function to end it. */
-  watch(listener: (news: Sample | Error) => void): () => void;
+  watch(listener: (update: Sample | Error) => void): () => void;
   close(): void;
 }
 

@@ -20,7 +20,7 @@ export class Requests<Answer> {
       end();
       fail(this.#named(error));
     };
-    const id = this.link.listen((news) => news instanceof Error ? failed(news) : take(news));
+    const id = this.link.listen((update) => update instanceof Error ? failed(update) : take(update));
     this.#open.add(failed);
     return { id, end };
   }

@@ -99,10 +99,10 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
     set: settable ? set : undefined,
     stop: stopper && (() => stopper.write(settings.stop_value ?? 1)),
     watch(push) {
-      pvs.onClose(pv.watch((news) => push(news instanceof Error ? news : readingOf(news))));
+      pvs.onClose(pv.watch((update) => push(update instanceof Error ? update : readingOf(update))));
       // These may be on another IOC, and nothing else would notice their loss.
       for (const other of [demand, stopper]) {
-        if (other && other !== pv) pvs.onClose(other.watch((news) => news instanceof Error && push(news)));
+        if (other && other !== pv) pvs.onClose(other.watch((update) => update instanceof Error && push(update)));
       }
     },
   };

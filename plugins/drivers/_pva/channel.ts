@@ -12,7 +12,7 @@ export interface Operation {
   /** Sends a step, and gives the answer: the whole value so far, or nothing for a put. */
   execute(fill?: (body: Writer) => void): Promise<Structure>;
   /** Starts a monitor. */
-  follow(listener: (news: Structure | Error) => void): void;
+  follow(listener: (update: Structure | Error) => void): void;
   /** `cancel` also takes back a put that is still queued. */
   destroy(cancel?: boolean): void;
 }
@@ -37,12 +37,12 @@ export class Channel {
       channel.#lose(error);
       created.reject(channel.requests.failure);
     };
-    channel.#id = connection.listen((news) => {
-      if (news instanceof Error) return lose(news);
-      if (news.kind !== "created") return;
-      channel.#serverId = news.serverId;
-      if (news.serverId === undefined) channel.close();
-      created.resolve(news.serverId === undefined ? undefined : channel);
+    channel.#id = connection.listen((update) => {
+      if (update instanceof Error) return lose(update);
+      if (update.kind !== "created") return;
+      channel.#serverId = update.serverId;
+      if (update.serverId === undefined) channel.close();
+      created.resolve(update.serverId === undefined ? undefined : channel);
     });
     connection.send(COMMAND.createChannel, connection.body().uint16(1).uint32(channel.#id).string(name));
     return await connection.promptly(created.promise, lose);
@@ -50,7 +50,10 @@ export class Channel {
 
   async type(): Promise<Type> {
     const answer = Promise.withResolvers<Type>();
-    const { id, end } = this.requests.begin((news) => news.kind === "type" && answer.resolve(news.type), answer.reject);
+    const { id, end } = this.requests.begin(
+      (update) => update.kind === "type" && answer.resolve(update.type),
+      answer.reject,
+    );
     this.#send(COMMAND.getField, id, (body) => body.string(""));
     return await this.requests.promptly(answer.promise).finally(end);
   }
@@ -60,7 +63,7 @@ export class Channel {
     let type: Type | undefined;
     let value: Structure = {};
     let failure: Error | undefined;
-    let listener: ((news: Structure | Error) => void) | undefined;
+    let listener: ((update: Structure | Error) => void) | undefined;
     const take = (answer: Answer): void => {
       if (answer.kind === "type" && !type) return ready.resolve(type = answer.type);
       if (answer.kind !== "data" || !type) throw garbled("an answer is out of turn");
@@ -86,7 +89,7 @@ export class Channel {
       type: await this.requests.promptly(ready.promise),
       execute: (fill) =>
         new Promise((resolve, reject) => {
-          step(STEP.execute, (news) => news instanceof Error ? reject(news) : resolve(news), fill);
+          step(STEP.execute, (update) => update instanceof Error ? reject(update) : resolve(update), fill);
         }),
       follow: (hear) => step(STEP.start, hear),
       destroy: (cancel) => {

@@ -57,7 +57,7 @@ export class Connection extends Link<Answer> {
 
   /** The server speaks first. */
   protected override async greet(): Promise<void> {
-    const id = this.listen((news) => news instanceof Error && this.#validated.reject(news));
+    const id = this.listen((update) => update instanceof Error && this.#validated.reject(update));
     await this.promptly(this.#validated.promise, () => this.close("did not finish its greeting."));
     this.forget(id);
   }

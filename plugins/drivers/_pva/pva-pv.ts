@@ -70,11 +70,11 @@ export class PvaPv implements Pv {
     }
   }
 
-  watch(listener: (news: Sample | Error) => void): () => void {
-    const hear = (news: Structure | Error): void => {
+  watch(listener: (update: Sample | Error) => void): () => void {
+    const hear = (update: Structure | Error): void => {
       let sample: Sample | Error;
       try {
-        sample = news instanceof Error ? news : sampleOf(this.name, news, this.#nature);
+        sample = update instanceof Error ? update : sampleOf(this.name, update, this.#nature);
       } catch (error) {
         sample = error as Error;
       }

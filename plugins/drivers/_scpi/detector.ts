@@ -1,6 +1,6 @@
 import type { DetectorDriver } from "gimlet";
 import { ARRAYS, type Numbers, numbersOf, sleepExactly, trouble, type WireType } from "../_common.ts";
-import { troubleWith } from "./dialogue.ts";
+import { commandError } from "./dialogue.ts";
 import type { Instrument } from "./instrument.ts";
 import { extract, fill, hasPlace, meaningOf, numberOf } from "./text.ts";
 
@@ -61,7 +61,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
         return parse(reply);
       } catch (error) {
         instrument.distrust();
-        throw troubleWith(instrument.options, query, error);
+        throw commandError(instrument.options, query, error);
       }
     },
   };

@@ -1,7 +1,7 @@
 // What is said on one connection: the greeting, commands with their checks, and queries.
 import { messageOf, trouble } from "../_common.ts";
 import { quote } from "./text.ts";
-import { type Patience, QUIET_SECONDS, type Wire } from "./wire.ts";
+import { QUIET_SECONDS, type Timeout, type Wire } from "./wire.ts";
 
 interface Question {
   query: string;
@@ -27,7 +27,7 @@ const MAX_STALE_LINES = 100;
 const MAX_OLDER_ERRORS = 100;
 
 export class Dialogue {
-  constructor(readonly wire: Wire, private readonly options: InstrumentOptions, readonly patience: Patience) {}
+  constructor(readonly wire: Wire, private readonly options: InstrumentOptions, readonly timeout: Timeout) {}
 
   /** Makes a new connection fit for use. */
   async greet(): Promise<void> {
@@ -35,7 +35,7 @@ export class Dialogue {
     // A serial server hands what the instrument still owed the old connection to the new one. An instrument answers
     // in order, so all of that comes ahead of its name.
     if (identify) await this.exchange(identify.query, () => this.#skipTo(identify.reply));
-    await this.wire.drain(QUIET_SECONDS, this.patience);
+    await this.wire.drain(QUIET_SECONDS, this.timeout);
     await this.tell(setup);
   }
 
@@ -48,7 +48,7 @@ export class Dialogue {
         if (index === commands.length - 1) allSent?.();
         if (acknowledge) expect(await this.line(), acknowledge);
         if (!errors) return;
-        await this.wire.send(errors.query + write_terminator, this.patience);
+        await this.wire.send(errors.query + write_terminator, this.timeout);
         const reply = await this.line();
         if (!errors.reply.test(reply)) throw trouble(`The instrument reports ${quote(reply)}.`);
       });
@@ -58,16 +58,16 @@ export class Dialogue {
   /** Sends a line, and reads what belongs to it. After a failure nobody knows what is still to come. */
   async exchange<T>(text: string, read: () => Promise<T>): Promise<T> {
     try {
-      await this.wire.send(text + this.options.write_terminator, this.patience);
+      await this.wire.send(text + this.options.write_terminator, this.timeout);
       return await read();
     } catch (error) {
       this.wire.close(messageOf(error));
-      throw troubleWith(this.options, text, error);
+      throw commandError(this.options, text, error);
     }
   }
 
   line(): Promise<string> {
-    return this.wire.line(this.patience);
+    return this.wire.line(this.timeout);
   }
 
   /** Errors from the front panel or from another program must not be blamed on the next command. */
@@ -94,7 +94,7 @@ export class Dialogue {
   }
 }
 
-export function troubleWith({ host, port }: InstrumentOptions, command: string, error: unknown): Error {
+export function commandError({ host, port }: InstrumentOptions, command: string, error: unknown): Error {
   return trouble(`${quote(command)} to ${host}:${port}: ${messageOf(error)}`);
 }
 

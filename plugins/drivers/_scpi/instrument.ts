@@ -63,7 +63,7 @@ export class Instrument {
   askForBlock(query: string, size: number, asking: Asking): Promise<Uint8Array> {
     return this.#turn(
       asking,
-      (dialogue) => dialogue.exchange(query, () => dialogue.wire.block(size, dialogue.patience)),
+      (dialogue) => dialogue.exchange(query, () => dialogue.wire.block(size, dialogue.timeout)),
     );
   }
 
@@ -154,8 +154,8 @@ export class Instrument {
 
   #dialogue(wire: Wire, { extraSeconds = 0, signal }: Asking = {}): Dialogue {
     // A short exchange is left to end, since a stop that follows it would otherwise wait for a new connection.
-    const patience = { seconds: this.options.timeout + extraSeconds, signal: extraSeconds ? signal : undefined };
-    return new Dialogue(wire, this.options, patience);
+    const timeout = { seconds: this.options.timeout + extraSeconds, signal: extraSeconds ? signal : undefined };
+    return new Dialogue(wire, this.options, timeout);
   }
 
   #open(): Promise<Wire> {

@@ -18,7 +18,7 @@ export interface MotorSettings {
 
 export function motor(instrument: Instrument, settings: MotorSettings): MotorDriver {
   const { query, pattern, move, stop, state, tolerance, velocity } = settings;
-  const patience = instrument.options.timeout;
+  const timeout = instrument.options.timeout;
 
   let last: MotorReading | undefined;
 
@@ -45,13 +45,13 @@ export function motor(instrument: Instrument, settings: MotorSettings): MotorDri
         if (fault) throw trouble(fault);
         if (!moving && distance <= tolerance) return;
         if (moving || distance < nearest) [nearest, progressed] = [Math.min(nearest, distance), performance.now()];
-        if (performance.now() - progressed < patience * 1000) continue;
+        if (performance.now() - progressed < timeout * 1000) continue;
         throw trouble(`It came to rest at ${position}, and not at ${Number(target.toPrecision(10))} ± ${tolerance}.`);
       }
     },
     async stop() {
       await instrument.insist(stop);
-      const end = performance.now() + patience * 500;
+      const end = performance.now() + timeout * 500;
       while ((await status()).moving && performance.now() < end) await sleep(POLL_SECONDS);
     },
   };

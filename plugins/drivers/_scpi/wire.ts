@@ -7,7 +7,7 @@ export const MAX_REPLY_BYTES = 64 << 20;
 /** How long a new connection must have been silent before it is used, and how long last words are given to arrive. */
 export const QUIET_SECONDS = 0.05;
 
-export interface Patience {
+export interface Timeout {
   seconds: number;
   signal?: AbortSignal;
 }
@@ -56,14 +56,14 @@ export class Wire {
       .finally(() => this.connection.close());
   }
 
-  async send(text: string, { seconds, signal }: Patience): Promise<void> {
+  async send(text: string, { seconds, signal }: Timeout): Promise<void> {
     if (this.failure) throw this.failure;
     this.#size = 0;
     await within(writeAll(this.connection, Buffer.from(text, "latin1")), seconds, "It takes no more input.", signal);
   }
 
   /** Throws away what comes, such as a greeting, until there has been nothing for `quiet` seconds. */
-  async drain(quiet: number, { seconds }: Patience): Promise<void> {
+  async drain(quiet: number, { seconds }: Timeout): Promise<void> {
     const end = performance.now() + seconds * 1000;
     do {
       if (performance.now() > end) throw trouble("The instrument does not stop sending.");
@@ -72,14 +72,14 @@ export class Wire {
   }
 
   /** The next line that is not empty, without the spaces around it. */
-  async line(patience: Patience): Promise<string> {
+  async line(timeout: Timeout): Promise<string> {
     while (true) {
       let [searched, end] = [0, -1];
       await this.#until(() => {
         end = this.#buffer.subarray(0, this.#size).indexOf(this.terminator, searched, "latin1");
         searched = Math.max(0, this.#size - this.terminator.length);
         return end >= 0;
-      }, patience);
+      }, timeout);
       const line = this.#take(end + this.terminator.length).toString("latin1", 0, end).trim();
       if (line) return line;
     }
@@ -89,9 +89,9 @@ export class Wire {
    * A block of IEEE 488.2: `#`, the number of digits of its length, that length, the bytes, and the terminator. After
    * `#0` no length is given, and TCP has no mark for the end, so such a block is taken to have `expected` bytes.
    */
-  async block(expected: number, patience: Patience): Promise<Uint8Array> {
+  async block(expected: number, timeout: Timeout): Promise<Uint8Array> {
     const next = async (size: number): Promise<Buffer> => {
-      await this.#until(() => this.#size >= size, patience);
+      await this.#until(() => this.#size >= size, timeout);
       return this.#take(size);
     };
     let mark;
@@ -107,7 +107,7 @@ export class Wire {
     throw trouble(`The block is longer than ${digits === "0" ? `the ${expected} bytes of its channels` : "it says"}.`);
   }
 
-  async #until(condition: () => boolean, { seconds, signal }: Patience): Promise<void> {
+  async #until(condition: () => boolean, { seconds, signal }: Timeout): Promise<void> {
     let met = false;
     await this.#arrived.until(() => (met = condition()) || this.failure !== undefined, seconds, signal);
     if (met && !this.interrupted) return;

@@ -13,7 +13,16 @@ const BLOCK = { seconds: 0.05, points: 1000 };
 const KEV_RANGE = 20.48;
 const LINES = { iron: [[6.4, 1], [7.06, 0.14]], copper: [[8.05, 1], [8.9, 0.14]], zinc: [[8.64, 1]] };
 
-export const SIGHTS = ["fluorescence", "transmission", "incoming", "transmitted", "x", "y", "z", "rotation"] as const;
+export const QUANTITIES = [
+  "fluorescence",
+  "transmission",
+  "incoming",
+  "transmitted",
+  "x",
+  "y",
+  "z",
+  "rotation",
+] as const;
 
 /** Counts with the scatter that counting has. */
 const counted = (mean: number, scatter = noise()): number => {
@@ -51,7 +60,7 @@ function counting(
   };
 }
 
-export function counter(beamline: Beamline, sees: typeof SIGHTS[number]): DetectorDriver {
+export function counter(beamline: Beamline, sees: typeof QUANTITIES[number]): DetectorDriver {
   if (sees === "x" || sees === "y" || sees === "z" || sees === "rotation") {
     return counting(beamline, (view) => ({ data: view[sees] }));
   }

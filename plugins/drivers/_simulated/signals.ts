@@ -8,7 +8,7 @@ export function settable(
   { value, choices, ramp }: { value: SignalValue; choices?: string[]; ramp?: number },
   changed: (value: SignalValue) => void,
 ): SignalDriver {
-  const course = ramp && typeof value === "number" ? new Stage(value, ramp) : undefined;
+  const stage = ramp && typeof value === "number" ? new Stage(value, ramp) : undefined;
   let listener: ((value: SignalValue) => void) | undefined;
   function become(next: SignalValue): void {
     changed(value = next);
@@ -17,15 +17,15 @@ export function settable(
   become(value);
   return {
     choices,
-    read: () => course?.positionAt() ?? value,
+    read: () => stage?.positionAt() ?? value,
     set(target) {
-      if (!course) return become(target);
-      const tell = (): void => become(course.positionAt());
+      if (!stage) return become(target);
+      const tell = (): void => become(stage.positionAt());
       const timer = setInterval(tell, PUSH_EVERY_MS);
       // Like a real controller, it takes the new setpoint and gets there in its own time.
-      course.move(Number(target)).then(() => (clearInterval(timer), tell()));
+      stage.move(Number(target)).then(() => (clearInterval(timer), tell()));
     },
-    stop: course && (() => course.stop()),
+    stop: stage && (() => stage.stop()),
     watch: (push) => (listener = push)(value),
     close: () => listener = undefined,
   };

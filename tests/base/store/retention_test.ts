@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { prune } from "../../../core/agent/retention.ts";
 import { Store } from "../../../core/base/store/store.ts";
-import { decodeText, encodeText } from "../../../core/base/wire/codec.ts";
+import { deserialize, serialize } from "../../../core/base/wire/codec.ts";
 import { tempFolder } from "../../support/basics.ts";
 
 const daysAgo = (days) => Date.now() / 1000 - days * 86_400;
@@ -46,10 +46,10 @@ Deno.test("an old item loses a large result or output, and nothing else", async 
     { ended: daysAgo(1), result: null, stdout: "" },
   ];
   for (const [uid, item] of items.entries()) {
-    await store.write("INSERT INTO items VALUES (NULL, ?, 'finished', NULL, ?)", String(uid), encodeText(item));
+    await store.write("INSERT INTO items VALUES (NULL, ?, 'finished', NULL, ?)", String(uid), serialize(item));
   }
   await prune(store, { results_days: 90 });
-  const kept = store.all("SELECT body FROM items ORDER BY id").map(({ body }) => decodeText(body));
+  const kept = store.all("SELECT body FROM items ORDER BY id").map(({ body }) => deserialize(body));
   const removed = kept[1].result;
   assert.match(removed, /removed.*retention.results_days/);
   assert.deepEqual(kept, items.with(1, { ...items[1], result: removed }).with(2, { ...items[2], stdout: removed }));

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { coercePairs } from "../../../core/base/coerce.ts";
 import { fromJson, toJson } from "../../../core/base/json.ts";
-import { decode, decodeText, encode, encodeText } from "../../../core/base/wire/codec.ts";
+import { decode, deserialize, encode, serialize } from "../../../core/base/wire/codec.ts";
 import { FrameSplitter } from "../../../core/base/wire/frames.ts";
 import { Peer } from "../../../core/base/wire/peer.ts";
 import { seeded } from "../../support/basics.ts";
@@ -25,7 +25,7 @@ Deno.test("any value comes back from both encodings as it was", () => {
   for (let round = 0; round < 2000; round++) {
     const [binary, plain] = [anyValue(random, true), anyValue(random, false)];
     assert.deepEqual(decode(encode(binary)), binary);
-    assert.deepEqual(decodeText(encodeText(plain)), plain);
+    assert.deepEqual(deserialize(serialize(plain)), plain);
   }
 });
 

@@ -39,9 +39,9 @@ export function useCamera(motors: string[]): Pick<Latest<Picture>, "value" | "er
 /** The tiles of a sample's last mosaic, as they come. */
 export function useTiles(sampleid: number | undefined): Picture[] {
   const { api, epoch } = useBeamline();
-  const news = useSignal(0);
+  const messages = useSignal(0);
   useEffect(() => {
-    const socket = io("/imageviewer", { auth: { token: api.token } }).on("message", () => news.value++);
+    const socket = io("/imageviewer", { auth: { token: api.token } }).on("message", () => messages.value++);
     return () => void socket.disconnect();
   }, []);
   const fetched = useMemo(() => new Map<string, string>(), [sampleid]);
@@ -55,6 +55,6 @@ export function useTiles(sampleid: number | undefined): Picture[] {
     }
     return pictures;
   }
-  const tiles = useLatest(load, sampleid, [news.value, epoch.value]);
+  const tiles = useLatest(load, sampleid, [messages.value, epoch.value]);
   return tiles.value ?? [];
 }

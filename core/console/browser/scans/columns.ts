@@ -11,7 +11,7 @@ import type { Source } from "./map-sources.ts";
 /** A browser's tab has room for a few channels of this length. */
 export const MAX_POINTS = 10_000_000;
 
-/** Drawing takes longer as a scan grows, so its news is fetched less often: five times a second at a million points. */
+/** Drawing takes longer as a scan grows, so its new points are fetched less often: five times a second at a million points. */
 const PAUSE_MS_PER_POINT = 1e-4;
 
 const NONE = new Float64Array(0);

@@ -10,7 +10,7 @@ const SETTINGS = ["AcquireTime", "AcquirePeriod", "ImageMode", "NumImages", "Tri
 const RECORDS = ["Acquire", "Acquire_RBV", "ArrayCounter_RBV", "DetectorState_RBV", "StatusMessage_RBV"] as const;
 
 /** Choices of DetectorState_RBV. */
-const TROUBLED: Record<number, string> = { 6: "Error", 9: "Disconnected" };
+const ERROR_STATES: Record<number, string> = { 6: "Error", 9: "Disconnected" };
 const DISCONNECTED = 9;
 
 export class AreaCamera {
@@ -106,7 +106,7 @@ export class AreaCamera {
     let taken = 0;
     const complete = async (): Promise<boolean> => (taken = await this.frameCount() - before) >= frames;
     if (await poll(complete, this.timeout / 2, signal)) return;
-    const state = TROUBLED[await readNumber(DetectorState_RBV)];
+    const state = ERROR_STATES[await readNumber(DetectorState_RBV)];
     const cause = state
       ? `Its state is ${state}. ${await readText(StatusMessage_RBV)}`
       : "Someone may have stopped it.";

@@ -67,17 +67,17 @@ export async function sentBlocks(
   let received = 0;
   const lost = (): Error =>
     trouble(`Frames of ${image.name} were lost: ${received} of ${points} came. Count longer, or save them with hdf5.`);
-  const end = image.watch((news) => {
-    if (news instanceof Error) return run.fail(news);
-    const skipped = received > 0 && news.id !== undefined && news.id > last!.id! + 1;
-    const behind = waiting.length * (news.value as NumberArray).byteLength > MAX_MESSAGE_BYTES;
+  const end = image.watch((update) => {
+    if (update instanceof Error) return run.fail(update);
+    const skipped = received > 0 && update.id !== undefined && update.id > last!.id! + 1;
+    const behind = waiting.length * (update.value as NumberArray).byteLength > MAX_MESSAGE_BYTES;
     if (skipped || behind) return run.fail(lost());
     // The first update is the old frame, and one with the same stamp only tells of an alarm.
-    if (last && (news.time !== last.time || news.id !== last.id)) {
-      waiting.push(news);
+    if (last && (update.time !== last.time || update.id !== last.id)) {
+      waiting.push(update);
       received++;
     }
-    last = news;
+    last = update;
     run.changed.ring();
   });
   signal.addEventListener("abort", end, { once: true });

@@ -94,7 +94,7 @@ export class CaPv implements Pv {
     if (refusal) throw refusal;
   }
 
-  watch(listener: (news: Sample | Error) => void): () => void {
+  watch(listener: (update: Sample | Error) => void): () => void {
     this.channel.require("read");
     const payload = new Uint8Array(16);
     viewOf(payload).setUint16(12, ON_VALUE_OR_ALARM);

@@ -28,13 +28,13 @@ export class Channel {
       channel.#lose(error);
       created.reject(channel.requests.failure);
     };
-    channel.#id = circuit.listen((news) => {
-      if (news instanceof Error) lose(news);
-      else if (news.command === COMMAND.accessRights) channel.#rights = news.second;
-      else if (news.command === COMMAND.createChannel) {
-        channel.nativeType = news.type;
-        channel.capacity = news.count;
-        channel.#serverId = news.second;
+    channel.#id = circuit.listen((update) => {
+      if (update instanceof Error) lose(update);
+      else if (update.command === COMMAND.accessRights) channel.#rights = update.second;
+      else if (update.command === COMMAND.createChannel) {
+        channel.nativeType = update.type;
+        channel.capacity = update.count;
+        channel.#serverId = update.second;
         created.resolve(channel);
       } else {
         created.resolve(undefined);

@@ -8,7 +8,7 @@ import { progressOf } from "./routes/scan-routes.ts";
 
 export const CORE_NAMESPACES = ["/", "/app", "/hardware", "/metadata", "/queue", "/saving", "/scans", "/session"];
 
-/** Fast news is thinned to this pace. Only what is displayed is thinned: each event has the latest state. */
+/** Fast events are thinned to this pace. Only what is displayed is thinned: each event has the latest state. */
 const THIN_MS = 100;
 
 /** Daiquiri's clients take an actor's output whole each time, so only its end is sent. */
@@ -23,8 +23,8 @@ export function deviceEvents({ id, properties, online, locked, error }: DeviceVi
   }]];
 }
 
-/** Forwards the agent's news. Returns the function that stops it. */
-export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
+/** Forwards the agent's events. Returns the function that stops it. */
+export function forwardEvents(agent: Agent, broadcast: Broadcast): () => void {
   const { baton, hardware, queue, book, saving, samples, log } = agent;
   const pending = new Map<string, { send(): void; cancel(): void }>();
   function thinned(key: string, send: () => void): void {
@@ -32,17 +32,17 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     pending.set(key, { send, cancel });
   }
   function flush(key: string): void {
-    const news = pending.get(key);
+    const event = pending.get(key);
     pending.delete(key);
-    news?.cancel();
-    news?.send();
+    event?.cancel();
+    event?.send();
   }
 
   const shown = new Map(
     [...hardware.devices.values()].map((device) => [device.name, deviceEvents(deviceView(device))]),
   );
   const stops = [
-    baton.news.listen((news) => broadcast("/session", "message", news)),
+    baton.events.listen((event) => broadcast("/session", "message", event)),
     hardware.changes.listen(({ now }) =>
       thinned(`device ${now.id}`, () => {
         const [before, events] = [shown.get(now.id)!, deviceEvents(now)];
@@ -52,7 +52,7 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
         );
       })
     ),
-    queue.news.listen(({ type, item }) => {
+    queue.events.listen(({ type, item }) => {
       if (!item) return broadcast("/queue", "message", { type: "queue_changed", message: "The queue changed" });
       const { uid, name, status } = item;
       const own = (origin: Origin): boolean => maySee(origin, item.origin);
@@ -77,7 +77,7 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
       const what = type === "ended" ? status : type;
       broadcast("/queue", "message", { type: `actor_${what}`, message: `${name} ${what}`, uid });
     }),
-    book.news.listen(({ type, scan }) => {
+    book.events.listen(({ type, scan }) => {
       const { scanid, title } = scan;
       const send = (event: string, payload: object): void =>
         broadcast("/scans", event, { scanid, ...payload }, (origin) => maySee(origin, scan));
@@ -101,8 +101,8 @@ export function forwardNews(agent: Agent, broadcast: Broadcast): () => void {
     agent.logbook.notes.changes.listen((note) =>
       broadcast("/metadata", "message", { type: "note", proposal: note.proposal }, (origin) => maySee(origin, note))
     ),
-    agent.collections.announcements.listen(({ sessionid, ...news }) =>
-      broadcast("/metadata", "message", { type: "datacollection", ...news }, (origin) => maySee(origin, { sessionid }))
+    agent.collections.announcements.listen(({ sessionid, ...event }) =>
+      broadcast("/metadata", "message", { type: "datacollection", ...event }, (origin) => maySee(origin, { sessionid }))
     ),
     log.records.listen((record) =>
       broadcast(
