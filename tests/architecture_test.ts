@@ -89,7 +89,7 @@ Deno.test("what we ship as plugins uses only what a stranger's plugin can", () =
     importsOf(path).map(({ target }) => [path, target])
   );
   assert.ok(found.length > 20);
-  assert.deepEqual(found.filter(([, target]) => !/^(gimlet$|node:|plugins\/|policies\/)/.test(target)), []);
+  assert.deepEqual(found.filter(([, target]) => !/^(gimlet(\/kit)?$|node:|plugins\/|policies\/)/.test(target)), []);
 });
 
 Deno.test("each stand-in for @std is imported in one module", () => {

@@ -36,7 +36,7 @@ export function builtIn(name: BuiltIn, given: unknown, origin: Origin, dependsOn
 
 /** A pause is left to the queue itself. */
 export async function runBuiltIn(item: Item, saving: Saving, signal: AbortSignal): Promise<void> {
-  if (item.name === "sleep") return await sleep(Number(item.args.time) * 1000, signal);
+  if (item.name === "sleep") return await sleep(Number(item.args.time), signal);
   await saving.command(item.name, item.args, item.origin);
 }
 

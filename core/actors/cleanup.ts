@@ -5,6 +5,7 @@ import { join, relative } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
 import { Log } from "../base/log.ts";
 import type { Gate } from "../hardware/gate.ts";
+import { placeOf } from "../sandbox/code-folder.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import type { SandboxPool } from "../sandbox/pool.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
@@ -18,7 +19,7 @@ import { Run } from "./run.ts";
 
 /** An `after` step that is owed. Its paths are relative, so that the site may have moved. */
 interface Step {
-  /** The actor's file, below plugins/. */
+  /** The actor's file, within the snapshot. */
   file: string;
   confinement: Pick<PluginSpec, "permissions" | "limits" | "configLabel">;
   args: Record<string, unknown>;
@@ -44,18 +45,21 @@ export class Cleanup {
 
   /** Stores an `after` step with a copy of its code, so that a later edit of the plugin cannot break it. */
   async record({ item, code }: Run, path: Step["path"]): Promise<number> {
-    const inPlugins = (file: string): string => relative(join(this.site.root, "plugins"), file);
+    const inSnapshot = (file: string): string => {
+      const { path, builtIn } = placeOf(this.site.root, file);
+      return join(builtIn ? "_builtin" : "", relative("plugins", path));
+    };
     if (!this.#ready.has(item.uid)) {
       const sandbox = await this.pool.open(await this.pool.grantsOf(code.spec), { essential: true });
       this.#ready.set(item.uid, { steps: new Map(), sandbox, file: code.file });
       await sandbox.call("actor.load", { file: code.file }, { fatal: true });
       for (const [source, hash] of code.sources) {
-        if (hash) await replaceFileAsync(join(this.#snapshot(item), inPlugins(source)), Deno.readFileSync(source));
+        if (hash) await replaceFileAsync(join(this.#snapshot(item), inSnapshot(source)), Deno.readFileSync(source));
       }
     }
     const { permissions, limits, configLabel } = code.spec;
     const step: Step = {
-      file: inPlugins(code.file),
+      file: inSnapshot(code.file),
       confinement: { permissions, limits, configLabel },
       args: item.args,
       path,

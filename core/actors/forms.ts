@@ -7,6 +7,7 @@ import { toJson } from "../base/json.ts";
 import type { Log } from "../base/log.ts";
 import { recordOf } from "../base/record.ts";
 import type { Hardware } from "../hardware/hardware.ts";
+import { located } from "../sandbox/code-folder.ts";
 import { outputTo, parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import { sha256 } from "../sandbox/sources.ts";
@@ -163,7 +164,7 @@ export class Forms {
 
   /** Calls take turns, so that a file that hangs its sandbox fails no call but its own. */
   #call(
-    { folder, name, path }: ActorFile,
+    { folder, path }: ActorFile,
     origin: Origin,
     method: string,
     objects: SelectedObject[],
@@ -200,11 +201,7 @@ export class Forms {
       })
     ).catch((error) => {
       if (kindOf(error) !== "failed") throw error;
-      const message = messageOf(error);
-      throw new Failure(
-        "broken",
-        message.startsWith("plugins/") ? message : `plugins/${folder.name}/${name}.ts: ${message}`,
-      );
+      throw new Failure("broken", located(messageOf(error), spec.siteRoot, path));
     });
   }
 }

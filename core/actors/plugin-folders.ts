@@ -1,12 +1,14 @@
 import { Failure } from "../base/errors.ts";
-import { pluginEntriesIn, scriptsIn } from "../base/files.ts";
+import { exists, pluginEntriesIn, scriptsIn } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
+import { shipped } from "../base/self.ts";
 import { quote, suggest } from "../base/text.ts";
-import { ComponentConfig, ComponentList } from "../base/config/component-config.ts";
+import { BuiltInList, ComponentConfig, ComponentList } from "../base/config/component-config.ts";
 import { PLAIN_NAME } from "../base/config/config-fields.ts";
 import { readConfigFile, type Site } from "../base/config/site.ts";
-import { linesOf, type YamlFile } from "../base/config/yaml-file.ts";
+import { linesOf, YamlFile } from "../base/config/yaml-file.ts";
+import { CodeFolder } from "../sandbox/code-folder.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 
 /** Names that Gimlet's own routes, namespaces and config files have, now or set aside for later. */
@@ -15,6 +17,15 @@ export const RESERVED_NAMES: readonly string[] = [
   ...["health", "layout", "layouts", "logging", "metadata", "queue", "saving", "scans", "schema", "session"],
   ...["stop", "tokens", "users", "version"],
 ];
+
+export const BUILT_IN_LIST = "builtin.yml";
+
+export function builtInListText(use: "all" | string[]): string {
+  return `# The built-in plugins that this folder has: all, or a list of names. \`except: [NAME]\` leaves some out.
+# A file here takes the place of the one of its name. \`gimlet eject FOLDER/NAME\` gives you a copy to edit.
+use: ${use === "all" ? use : `[${use.join(", ")}]`}
+`;
+}
 
 /** A folder of plugins/, with its config as it is on disk at this moment. */
 export interface PluginFolder {
@@ -39,6 +50,7 @@ export interface ActorFile {
 export class PluginFolders {
   #files = new Map<string, YamlFile>();
   #listed: Map<string, { config?: string; enabled: boolean }> = new Map();
+  #lastUses = new Map<string, (script: string) => boolean>();
   /** What was wrong with the list when it was last read. */
   #complaint?: string;
   #root: string;
@@ -66,7 +78,8 @@ export class PluginFolders {
     try {
       return [...this.get(name).actors.keys()];
     } catch {
-      return scriptsIn(join(this.#root, name)).filter((script) => script !== "component" && PLAIN_NAME.test(script));
+      const scripts = [...this.#code(name, this.#lastUses.get(name) ?? (() => false)).files().keys()];
+      return scripts.filter((script) => script !== "component" && PLAIN_NAME.test(script));
     }
   }
 
@@ -75,24 +88,25 @@ export class PluginFolders {
     if (!names.includes(name)) {
       throw new Failure("missing", `There is no component ${quote(name)}. ${suggest(name, names)}`);
     }
+    const code = this.#code(name, this.#uses(name));
     const configFile = this.#read(this.#listed.get(name)?.config ?? `${name}.yml`);
     const { permissions, limits, actors: mapped, ...settings } = configFile.parse(ComponentConfig);
-    const path = join(this.#root, name);
-    const scripts = scriptsIn(path).filter((script) => PLAIN_NAME.test(script));
+    const files = code.files();
+    const scripts = [...files.keys()].filter((script) => PLAIN_NAME.test(script));
     const unmapped = scripts.filter((script) => script !== "component" && !Object.values(mapped).includes(script));
     const absent = Object.entries(mapped).filter(([, script]) => !scripts.includes(script)).map(([actor, script]) => (
       { path: ["actors", actor], message: `There is no plugins/${name}/${script}.ts. ${suggest(script, scripts)}` }
     ));
     if (absent.length) throw configFile.failure(absent);
     const actors = [...unmapped.map((script) => [script, script] as const), ...Object.entries(mapped)];
-    const codeFolders = [path, join(this.#root, "_shared")];
+    const codeFolders = code.readable;
     return {
       name,
       configFile,
       settings,
       spec: { permissions, limits, codeFolders, siteRoot: this.site.root, configLabel: configFile.label },
-      componentFile: scripts.includes("component") ? join(path, "component.ts") : undefined,
-      actors: new Map(actors.map(([actor, script]) => [actor, join(path, `${script}.ts`)])),
+      componentFile: files.get("component"),
+      actors: new Map(actors.map(([actor, script]) => [actor, files.get(script)!])),
     };
   }
 
@@ -142,6 +156,31 @@ export class PluginFolders {
     return pluginEntriesIn(this.#root).filter(({ name, isFile }) => !isFile && name !== "drivers").map(({ name }) =>
       name
     );
+  }
+
+  #code(name: string, uses: (script: string) => boolean): CodeFolder {
+    return new CodeFolder(this.site.root, `plugins/${name}`, uses);
+  }
+
+  /** Tells which of the folder's built-in plugins the site has. */
+  #uses(name: string): (script: string) => boolean {
+    if (!exists(shipped("plugins", name))) return () => false;
+    const label = `plugins/${name}/${BUILT_IN_LIST}`;
+    const file = YamlFile.read(join(this.site.root, label), label, this.#files.get(label));
+    const { use, except } = file.parse(BuiltInList);
+    if (this.#files.get(label) !== file) {
+      const known = scriptsIn(shipped("plugins", name));
+      const strangers = Object.entries({ use: use === "all" ? [] : use, except }).flatMap(([key, scripts]) =>
+        scripts.filter((script) => !known.includes(script)).map((script) => (
+          { path: [key], message: `There is no built-in ${quote(script)}. ${suggest(script, known)}` }
+        ))
+      );
+      if (strangers.length) throw file.failure(strangers);
+    }
+    const uses = (script: string): boolean => (use === "all" || use.includes(script)) && !except.includes(script);
+    this.#files.set(label, file);
+    this.#lastUses.set(name, uses);
+    return uses;
   }
 
   #readList(): YamlFile {

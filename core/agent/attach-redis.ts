@@ -7,7 +7,7 @@ import { mirrorScans } from "../data/redis/redis-mirror.ts";
 import { RedisRelay } from "../data/redis/redis-relay.ts";
 import type { Agent } from "./agent.ts";
 
-const FIRST_CONTACT_MS = 3000;
+const FIRST_CONTACT_SECONDS = 3;
 
 /**
  * Makes an agent publish its scans. A Redis that is away does not keep the agent from starting, but one of the wrong
@@ -22,7 +22,7 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
   let wasEmpty = false;
   try {
     // An empty Redis is set up when there is a scan to publish, or after a while for readers that come first.
-    await within(FIRST_CONTACT_MS, prepareRedis(link, false), `${link.label} does not answer.`);
+    await within(prepareRedis(link, false), FIRST_CONTACT_SECONDS, `${link.label} does not answer.`);
   } catch (error) {
     if (kindOf(error) !== "unavailable") throw link.close(), new Failure("invalid", messageOf(error));
     wasEmpty = error instanceof NotSetUp;
@@ -32,7 +32,7 @@ export async function attachRedis(agent: Agent, url: string): Promise<() => void
   }
   if (wasEmpty && app.redis.set_up) {
     // The relay meets any error again with its first scan, and reports it then.
-    Promise.allSettled([sleep(LEFT_TO_PUBLISHER_MS, relay.stopping).then(() => prepareRedis(link))]);
+    Promise.allSettled([sleep(LEFT_TO_PUBLISHER_MS / 1000, relay.stopping).then(() => prepareRedis(link))]);
   }
   keeper.relay = relay;
   const sessionOf = (name: string): number | null =>

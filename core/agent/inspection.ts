@@ -2,6 +2,7 @@
 import { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
 import { linesOf } from "../base/config/yaml-file.ts";
+import { messageOf } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
 import { resolve } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -9,7 +10,7 @@ import type { Problem } from "../base/validation.ts";
 import { AGENT } from "../people/access/origin.ts";
 import { isMadeOnGrant } from "../sandbox/grants.ts";
 import type { Agent } from "./agent.ts";
-import { knownFaults } from "./known-faults.ts";
+import { PluginCopies } from "./plugin-copies.ts";
 
 export interface Findings {
   /** Mistakes in config files. An agent does not start with one. */
@@ -84,6 +85,14 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
 export const RULE_DROPPED =
   "No scan waits for the beam: `suspend` in config/app.yml names the simulated ring, which is gone. Name your own signal there, or remove the line.";
 
+export function copyWarnings({ root }: Site): string[] {
+  try {
+    return new PluginCopies(root).warnings();
+  } catch (error) {
+    return [`The site's plugins cannot be compared with the built-in ones: ${messageOf(error)}`];
+  }
+}
+
 /** What works, but not as its author may think. */
 export function warningsOf({ site, hardware, sandboxes, folders }: Agent): string[] {
   const { absentBecause } = sandboxes.pool.kernel;
@@ -105,7 +114,7 @@ export function warningsOf({ site, hardware, sandboxes, folders }: Agent): strin
     ...absentBecause
       ? [`The kernel does not hold the sandboxes, since ${absentBecause}. The runtime's checks alone do.`]
       : [],
-    ...knownFaults(site.root),
+    ...copyWarnings(site),
     ...site.dropsRule ? [RULE_DROPPED] : [],
     ...taken.map((name) => `A device is named ${name}, so a scan's own channel of that name becomes ${name}_2.`),
     ...absentBecause

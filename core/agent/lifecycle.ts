@@ -11,7 +11,7 @@ import { inspectPlugins, RULE_DROPPED } from "./inspection.ts";
 import { keepPruning } from "./retention.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
-const SHUTDOWN_WRITING_MS = 60_000;
+const SHUTDOWN_WRITING_SECONDS = 60;
 
 /** Clears up after the last run, and lets the queue run. The caller holds the site's lock. */
 export async function startAgent(agent: Agent, redisUrl?: string): Promise<void> {
@@ -68,7 +68,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   for (const motor of started ? moving : []) agent.lastSeen.note(deviceView(motor));
   await agent.lastSeen.store();
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
-  await within(SHUTDOWN_WRITING_MS, keeper.quiet(), late).catch((error) => log.warn("writer", messageOf(error)));
+  await within(keeper.quiet(), SHUTDOWN_WRITING_SECONDS, late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
   await keeper.relay?.close();
   await Promise.all([agent.catalogue.close(), agent.icatLogbook.close()]);

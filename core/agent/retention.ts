@@ -6,7 +6,7 @@ import type { Log } from "../base/log.ts";
 import type { Store } from "../base/store/store.ts";
 import { unixNow } from "../base/time.ts";
 
-const EVERY_MS = 3600_000;
+const EVERY_SECONDS = 3600;
 
 /** So many rows are looked at in one transaction, behind which other changes wait. */
 const BATCH = 500;
@@ -62,6 +62,6 @@ export async function keepPruning(store: Store, retention: AppConfig["retention"
   while (!signal.aborted) {
     await prune(store, retention, signal)
       .catch((error) => signal.aborted || log.warn("app", `Old records were not removed. ${messageOf(error)}`));
-    await Promise.allSettled([sleep(EVERY_MS, signal)]);
+    await Promise.allSettled([sleep(EVERY_SECONDS, signal)]);
   }
 }

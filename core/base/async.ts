@@ -60,10 +60,10 @@ export class Deadlines {
   }
 }
 
-/** Resolves after `ms`, or rejects with the signal's reason. */
-export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+/** Resolves after `seconds`, or rejects with the signal's reason. */
+export function sleep(seconds: number, signal?: AbortSignal): Promise<void> {
   const { promise, resolve } = Promise.withResolvers<void>();
-  const cancel = startTimer(ms, resolve);
+  const cancel = startTimer(Math.round(seconds * 1000), resolve);
   return abortable(promise, signal).finally(cancel);
 }
 
@@ -78,12 +78,47 @@ export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T>
   });
 }
 
-/** Stops waiting after `ms`, with an `unavailable` failure. */
-export function within<T>(ms: number, work: Promise<T>, message: string): Promise<T> {
+/** Stops waiting after `seconds`, with an error that has this `message`, or at an abort. The work itself goes on. */
+export function within<T>(work: Promise<T>, seconds: number, message: string, signal?: AbortSignal): Promise<T> {
+  if (seconds === Infinity) return abortable(work, signal);
   return new Promise((resolve, reject) => {
-    const cancel = startDeadline(ms, () => reject(new Failure("unavailable", message)));
-    work.then(resolve, reject).finally(cancel);
+    const cancel = startDeadline(seconds * 1000, () => reject(new Failure("unavailable", message)));
+    abortable(work, signal).then((value) => (cancel(), resolve(value)), (error) => (cancel(), reject(error)));
   });
+}
+
+/** Asks until the answer is true, at first after 1 ms and then every 50 ms. It gives false after `seconds`. */
+export async function poll(ask: () => Promise<boolean>, seconds: number, signal?: AbortSignal): Promise<boolean> {
+  const deadline = performance.now() + seconds * 1000;
+  for (let pause = 0.001;; pause = Math.min(2 * pause, 0.05)) {
+    const late = performance.now() > deadline;
+    if (await ask()) return true;
+    if (late) return false;
+    await sleep(pause, signal);
+  }
+}
+
+/**
+ * Calls `attempt` until it succeeds, with pauses that grow from 25 ms to 2 s. After `seconds` it throws the last error.
+ * `onError` hears of each earlier one, and throws to give up.
+ */
+export async function retry<T>(
+  attempt: () => T | Promise<T>,
+  seconds: number,
+  signal?: AbortSignal,
+  onError?: (error: unknown) => void | Promise<void>,
+): Promise<T> {
+  const deadline = performance.now() + seconds * 1000;
+  for (let pause = 0.025;; pause = Math.min(2 * pause, 2)) {
+    try {
+      return await attempt();
+    } catch (error) {
+      signal?.throwIfAborted();
+      if (performance.now() >= deadline) throw error;
+      await onError?.(error);
+    }
+    await sleep(Math.min(pause, (deadline - performance.now()) / 1000), signal);
+  }
 }
 
 /** Whether `work` has ended, well or badly, within `ms`. Whoever started it still hears of its failure. */
@@ -133,10 +168,10 @@ export class Notifier {
     for (const wake of [...this.#waiting]) wake();
   }
 
-  /** Resolves at the next `notify`, or after `ms`. */
-  next(signal?: AbortSignal, ms?: number): Promise<void> {
+  /** Resolves at the next `notify`, or after `seconds`. */
+  next(signal?: AbortSignal, seconds = Infinity): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>();
-    const cancel = ms === undefined ? undefined : startTimer(ms, resolve);
+    const cancel = seconds === Infinity ? undefined : startTimer(Math.ceil(seconds * 1000), resolve);
     this.#waiting.add(resolve);
     return abortable(promise, signal).finally(() => {
       cancel?.();
@@ -146,6 +181,21 @@ export class Notifier {
 
   async until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
     while (!condition()) await this.next(signal);
+  }
+
+  /** The same with a timeout. It gives false if the time is up first. */
+  async waitFor(condition: () => boolean, seconds: number, signal?: AbortSignal): Promise<boolean> {
+    let late = false;
+    const cancel = seconds === Infinity ? undefined : startTimer(seconds * 1000, () => (late = true, this.notify()));
+    try {
+      while (!condition()) {
+        if (late) return false;
+        await this.next(signal);
+      }
+      return true;
+    } finally {
+      cancel?.();
+    }
   }
 }
 

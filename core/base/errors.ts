@@ -27,6 +27,13 @@ export class Failure extends Error {
   }
 }
 
+/** Something is wrong with a device, and not with its driver. So its message is shown without a line of the code. */
+export class DeviceError extends Failure {
+  constructor(message: string) {
+    super("unavailable", message);
+  }
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -31,9 +31,16 @@ export function pluginEntriesIn(folder: string): Deno.DirEntry[] {
   return entries.filter(({ name }) => !/^[_.]/.test(name)).sort((a, b) => a.name < b.name ? -1 : 1);
 }
 
-/** The names of those that are TypeScript, without their extension. */
+/** The name alone does not tell, since an actor may be called `beam_test`. */
+export function isTestFile(path: string): boolean {
+  if (!path.endsWith("_test.ts")) return false;
+  return /\bDeno\.test\b|["'](gimlet\/test|node:test)["']/.test(unlessAbsent(() => Deno.readTextFileSync(path)) ?? "");
+}
+
+/** The names of those that are TypeScript and no tests, without their extension. */
 export function scriptsIn(folder: string): string[] {
-  return pluginEntriesIn(folder).flatMap(({ name }) => /^(.*)(?<!\.d)\.ts$/.exec(name)?.[1] ?? []);
+  return pluginEntriesIn(folder).filter(({ name, isDirectory }) => isDirectory || !isTestFile(join(folder, name)))
+    .flatMap(({ name }) => /^(.*)(?<!\.d)\.ts$/.exec(name)?.[1] ?? []);
 }
 
 /** Whether a disk has refused a lock or a sync because it has no such thing, as network disks may. */

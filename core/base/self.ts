@@ -21,13 +21,29 @@ export const ENTRIES = {
   compressor: { source: "core/data/hdf5/compressor.ts", packed: "core/data/hdf5/compressor.js" },
   committer: { source: "core/base/store/commit-worker.ts", packed: "core/base/store/commit-worker.js" },
   api: { source: "core/mod.ts", packed: "core/mod.js" },
+  kit: { source: "core/kit.ts", packed: "core/kit.js" },
 } as const;
+
+const unbundled = (path: string) => ({ source: path, packed: path });
+
+/** What a plugin can import by name. deno.json has the same. */
+export const PLUGIN_IMPORTS: Record<string, { source: string; packed: string }> = {
+  "gimlet": ENTRIES.api,
+  "gimlet/kit": ENTRIES.kit,
+  "gimlet/epics": unbundled("plugins/drivers/_epics/mod.ts"),
+  "gimlet/tango": unbundled("plugins/drivers/_tango/mod.ts"),
+};
 
 /** Files that only a built Gimlet has. */
 export const BUILT = { filters: "filters", importMap: "imports.json", editorTypes: "dist/editor-types.json" } as const;
 
-/** The folders that `init` copies. */
-export const SITE_TEMPLATE = ["config", "plugins", "policies"];
+/** The folders of the built-in plugins, which are a site's folders too. */
+export const PLUGIN_FOLDERS = ["plugins", "policies"];
+
+/** The one file of those that `init` copies, since it is for the site to fill in. */
+export const SESSION_FILE = "plugins/_shared/session.ts";
+
+export const SITE_TEMPLATE = ["config", ...PLUGIN_FOLDERS];
 
 /** Left alone, each busy heap keeps 30 MB or more for its young objects, and lets its old ones grow fourfold. */
 export const HEAP_FLAG = "--v8-flags=--max-semi-space-size=2,--heap-growing-percent=25";

@@ -11,7 +11,7 @@ import { outliveBugs } from "./endings.ts";
 import { redisUrlOf } from "./open-site.ts";
 
 const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
-const LOCK_POLL_MS = 100;
+const LOCK_POLL_SECONDS = 0.1;
 
 type Send = (path: string, init: RequestInit) => Response | Promise<Response>;
 
@@ -131,6 +131,6 @@ export async function connect(site: Site, namesDataRoot = false): Promise<Connec
     if (address?.url) return toRunning(site, address as Required<AgentAddress>);
     if (waits >= 20 && !address) throw SiteLock.refusal(site.state);
     if (waits === 20) complain(`Waiting for process ${address?.pid}, which is using this site.`);
-    await sleep(LOCK_POLL_MS);
+    await sleep(LOCK_POLL_SECONDS);
   }
 }

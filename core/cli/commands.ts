@@ -23,9 +23,27 @@ export const COMMANDS: Record<string, Command> = {
     flags: SITE,
     load: async () => (await import("./new.ts")).newPlugin,
   },
+  eject: {
+    usage: "PLUGIN",
+    summary: "Copy a built-in plugin, such as drivers/epics or samplescan/ascan, into the site, to be edited.",
+    words: [1, 1],
+    flags: { ...SITE, keep: { help: "Copy nothing, and end the warning that the site's file hides a newer one" } },
+    load: async () => (await import("./eject.ts")).eject,
+  },
+  upgrade: {
+    usage: "",
+    summary: "Move aside the site's unedited copies of built-in plugins, list the edited ones, and renew the types.",
+    words: [0, 0],
+    flags: {
+      ...SITE,
+      "dry-run": { help: "Say what it would do, and change nothing" },
+      undo: { help: "Move back what the last upgrade moved aside" },
+    },
+    load: async () => (await import("./upgrade.ts")).upgrade,
+  },
   types: {
     usage: "",
-    summary: "Renew the types that an editor uses in a site. Do so after an upgrade.",
+    summary: "Renew the types that an editor uses in a site.",
     words: [0, 0],
     flags: SITE,
     load: async () => (await import("./editor-types.ts")).types,

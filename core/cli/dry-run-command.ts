@@ -17,7 +17,7 @@ import { say } from "./command.ts";
 import { Connection, toRunning } from "./agent-connection.ts";
 import { describeDryRun, type DryRunReport } from "../dry-run/dry-run-report.ts";
 
-const AGENT_ANSWER_MS = 10_000;
+const AGENT_ANSWER_SECONDS = 10;
 
 const Rows = v.object({ rows: v.array(v.object({ ...LastKnownState.entries, online: v.boolean() })) });
 
@@ -30,7 +30,7 @@ async function askAgent(site: Site): Promise<LastKnownState[]> {
     const address = SiteLock.holder(site.state);
     if (!address?.url) return [];
     const asking = toRunning(site, address as Required<AgentAddress>).call("GET", "/hardware");
-    return v.parse(Rows, await within(AGENT_ANSWER_MS, asking, "")).rows.filter(({ online }) => online);
+    return v.parse(Rows, await within(asking, AGENT_ANSWER_SECONDS, "")).rows.filter(({ online }) => online);
   } catch {
     // An agent that was killed leaves its address behind. The report says what was used in its place.
     return [];

@@ -1,12 +1,12 @@
 // What an editor needs to complete and check "gimlet" in a site, with no network and no checkout.
 import { Failure } from "../base/errors.ts";
 import { exists, unlessAbsent } from "../base/files.ts";
-import { BUILT, ENTRIES, FORM, shipped, VERSION } from "../base/self.ts";
+import { BUILT, FORM, PLUGIN_IMPORTS, shipped, VERSION } from "../base/self.ts";
 import { dirname, fileURLToPath, join, relative, resolve, sep } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 
 const FOLDER = ".gimlet/types";
-const API = `./${FOLDER}/${ENTRIES.api.source}`;
+const MODULES = Object.entries(PLUGIN_IMPORTS).map(([name, { source }]) => [name, `./${FOLDER}/${source}`] as const);
 const IMPORT = /^((?:import|export)\b[^;"]*?\bfrom |import )"([^"]+)"/gm;
 
 /** The copies are there for their types: a site's own compiler options must not find fault with them. */
@@ -26,23 +26,27 @@ declare function clearInterval(timer: unknown): void;
 const STRICT = { strict: true, noUncheckedIndexedAccess: true };
 
 /** Deno reads the first, and TypeScript's own server the second. */
-export const EDITOR_CONFIGS = {
-  "deno.json": {
-    imports: { gimlet: API },
+function editorConfigs(modules: typeof MODULES): Record<string, string> {
+  const deno = {
+    imports: Object.fromEntries(modules),
     compilerOptions: STRICT,
     lock: false,
     exclude: [".gimlet", "data", "state"],
     fmt: { lineWidth: 120 },
-  },
-  "tsconfig.json": {
+  };
+  const typescript = {
     compilerOptions: {
       ...{ ...STRICT, target: "esnext", lib: ["esnext"], module: "preserve", moduleResolution: "bundler" },
       ...{ allowImportingTsExtensions: true, allowJs: true, noEmit: true, skipLibCheck: true },
-      paths: { gimlet: [API] },
+      paths: Object.fromEntries(modules.map(([name, path]) => [name, [path]])),
     },
     include: ["plugins", "policies", `${FOLDER}/deno.d.ts`],
-  },
-};
+  };
+  const textOf = (config: object): string => `${JSON.stringify(config, null, 2)}\n`;
+  return { "deno.json": textOf(deno), "tsconfig.json": textOf(typescript) };
+}
+
+export const EDITOR_CONFIGS = editorConfigs(MODULES);
 
 function runtimeTypes(): string {
   const { success, stdout } = new Deno.Command(Deno.execPath(), { args: ["types"] }).outputSync();
@@ -50,7 +54,7 @@ function runtimeTypes(): string {
   return new TextDecoder().decode(stdout).replace(/^\/\/\/ <reference .*\n/gm, "");
 }
 
-/** The modules behind "gimlet", with valibot's and the runtime's declarations, by path. It needs the checkout. */
+/** The modules behind "gimlet" and its parts, with valibot's and the runtime's declarations, by path. It needs the checkout. */
 export function gatherEditorTypes(): Record<string, string> {
   const valibot = fileURLToPath(import.meta.resolve("valibot")).replace(/\.mjs$/, ".d.mts");
   const files: Record<string, string> = {
@@ -58,7 +62,7 @@ export function gatherEditorTypes(): Record<string, string> {
     "valibot.d.ts": HEADER + Deno.readTextFileSync(valibot),
   };
   const way = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
-  const modules = new Set([shipped(ENTRIES.api.source)]);
+  const modules = new Set(Object.values(PLUGIN_IMPORTS).map(({ source }) => shipped(source)));
   for (const module of modules) {
     const source = Deno.readTextFileSync(module).replace(IMPORT, (statement, start: string, name: string) => {
       if (name.startsWith(".")) modules.add(resolve(dirname(module), name));
@@ -69,7 +73,7 @@ export function gatherEditorTypes(): Record<string, string> {
   return files;
 }
 
-/** Replaces the site's types, and writes each editor config that it lacks. */
+/** Replaces the site's types, and writes each editor config that it lacks or has not edited. */
 export function writeEditorTypes(site: string): void {
   const files: Record<string, string> = FORM === "source"
     ? gatherEditorTypes()
@@ -79,8 +83,13 @@ export function writeEditorTypes(site: string): void {
     Deno.mkdirSync(dirname(join(site, FOLDER, path)), { recursive: true });
     Deno.writeTextFileSync(join(site, FOLDER, path), content);
   }
+  // Each release has added to the end of the list of modules.
+  const earlier = MODULES.map((_, count) => editorConfigs(MODULES.slice(0, count)));
   for (const [name, config] of Object.entries(EDITOR_CONFIGS)) {
-    if (!exists(join(site, name))) Deno.writeTextFileSync(join(site, name), `${JSON.stringify(config, null, 2)}\n`);
+    const text = unlessAbsent(() => Deno.readTextFileSync(join(site, name)));
+    if (text === undefined || earlier.some((configs) => configs[name] === text)) {
+      Deno.writeTextFileSync(join(site, name), config);
+    }
   }
 }
 
@@ -89,8 +98,10 @@ export function types({ flags }: Invocation): Promise<void> {
   writeEditorTypes(site);
   say(`${join(site, FOLDER)} has the types of Gimlet ${VERSION}.`);
   for (const name of Object.keys(EDITOR_CONFIGS)) {
-    if (Deno.readTextFileSync(join(site, name)).includes(API)) continue;
-    say(`Your ${name} does not use them. Map "gimlet" to "${API}" in it, or remove it and run this again.`);
+    const text = Deno.readTextFileSync(join(site, name));
+    const lacking = MODULES.filter(([, path]) => !text.includes(path)).map(([name, path]) => `"${name}" to "${path}"`);
+    if (lacking.length === 0) continue;
+    say(`Your ${name} does not use them. Map ${lacking.join(", ")} in it, or remove it and run this again.`);
   }
   return Promise.resolve();
 }

@@ -1,25 +1,28 @@
+import { BUILT_IN_LIST, builtInListText } from "../actors/plugin-folders.ts";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { shipped, SITE_TEMPLATE } from "../base/self.ts";
-import { join, resolve } from "../base/path.ts";
+import { SESSION_FILE, shipped, SITE_TEMPLATE } from "../base/self.ts";
+import { dirname, join, resolve } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 import { EDITOR_CONFIGS, writeEditorTypes } from "./editor-types.ts";
 
-function copyFolder(from: string, to: string): void {
-  Deno.mkdirSync(to, { recursive: true });
-  for (const { name, isDirectory } of Deno.readDirSync(from)) {
-    if (isDirectory) copyFolder(join(from, name), join(to, name));
-    else Deno.writeFileSync(join(to, name), Deno.readFileSync(join(from, name)));
-  }
-}
+/** The folders of plugins/ whose built-in plugins a new site has. */
+const COMPONENTS = ["samplescan", "imageviewer"];
 
-/** Writes the shipped config, plugins and policies, and an editor's files. Nothing that is there is overwritten. */
+/** Writes the shipped config, folders for plugins, and an editor's files. Nothing that is there is overwritten. */
 export function writeSite(folder: string): void {
   const taken = [...SITE_TEMPLATE, ...Object.keys(EDITOR_CONFIGS)].filter((name) => exists(join(folder, name)));
   if (taken.length) {
     throw new Failure("invalid", `${folder} has ${taken.join(", ")} already. Choose a new or empty folder.`);
   }
-  for (const name of SITE_TEMPLATE) copyFolder(shipped(name), join(folder, name));
+  function write(path: string, content: string): void {
+    Deno.mkdirSync(dirname(join(folder, path)), { recursive: true });
+    Deno.writeTextFileSync(join(folder, path), content);
+  }
+  const configs = [...Deno.readDirSync(shipped("config"))].map(({ name }) => `config/${name}`);
+  for (const path of [...configs, SESSION_FILE]) write(path, Deno.readTextFileSync(shipped(path)));
+  for (const name of COMPONENTS) write(`plugins/${name}/${BUILT_IN_LIST}`, builtInListText("all"));
+  for (const path of ["plugins/drivers", "policies"]) Deno.mkdirSync(join(folder, path));
   writeEditorTypes(folder);
   if (!exists(join(folder, ".gitignore"))) Deno.writeTextFileSync(join(folder, ".gitignore"), "/data/\n/state/\n");
 }

@@ -4,12 +4,11 @@ import type { JsonSchema } from "../base/coerce.ts";
 import { Confinement } from "../base/config/config-fields.ts";
 import { yamlOf } from "../base/config/yaml-file.ts";
 import { Failure } from "../base/errors.ts";
-import { exists, scriptsIn } from "../base/files.ts";
-import { join, resolve } from "../base/path.ts";
+import { resolve } from "../base/path.ts";
 import { recordOf } from "../base/record.ts";
-import { shipped } from "../base/self.ts";
 import { printable, quote, suggest } from "../base/text.ts";
 import { readTypedPairs } from "../base/typing.ts";
+import { CodeFolder } from "../sandbox/code-folder.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { SandboxPool } from "../sandbox/pool.ts";
 import { complain, type Invocation, say } from "./command.ts";
@@ -34,18 +33,16 @@ function linesOf(driver: string, { options, net, devices, notes }: v.InferOutput
 
 export async function probe(invocation: Invocation): Promise<void> {
   const [driver, address, ...typed] = invocation.words as [string, string, ...string[]];
-  // It needs no config that works, and outside a site it uses the drivers that are shipped.
-  const site = resolve(siteOptions(invocation).site ?? ".");
-  const siteRoot = exists(join(site, "plugins", "drivers", `${driver}.ts`)) ? site : shipped();
-  const folder = join(siteRoot, "plugins", "drivers");
-  const drivers = scriptsIn(folder);
-  if (!drivers.includes(driver)) {
-    throw new Failure("invalid", `There is no driver ${quote(driver)}. ${suggest(driver, drivers)}`);
+  // It needs no config that works, and no site.
+  const siteRoot = resolve(siteOptions(invocation).site ?? ".");
+  const folder = new CodeFolder(siteRoot, "plugins/drivers");
+  const file = folder.files().get(driver);
+  if (!file) {
+    throw new Failure("invalid", `There is no driver ${quote(driver)}. ${suggest(driver, [...folder.files().keys()])}`);
   }
-  const file = join(folder, `${driver}.ts`);
   const spec = {
     ...v.parse(Confinement, { limits: { call_seconds: SECONDS } }),
-    ...{ siteRoot, codeFolders: [folder, join(siteRoot, "plugins", "_shared")], configLabel: "a probe", anyHost: true },
+    ...{ siteRoot, codeFolders: folder.readable, configLabel: "a probe", anyHost: true },
   };
   const pool = new SandboxPool(false);
   try {

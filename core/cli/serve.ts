@@ -1,5 +1,6 @@
 import { newSecret } from "../people/access/clients.ts";
 import { buildAgent } from "../agent/agent.ts";
+import { copyWarnings } from "../agent/inspection.ts";
 import { startAgent, stopAgent } from "../agent/lifecycle.ts";
 import { watchPlugins } from "../agent/watch.ts";
 import { askForTimeSlice, TIME_SLICE_MS } from "../base/scheduling.ts";
@@ -42,6 +43,7 @@ export async function serve(invocation: Invocation): Promise<void> {
     startAgent(agent, flags.redis ?? redisUrlOf(site)),
   ]);
   started = true;
+  for (const warning of copyWarnings(site)) log.warn("app", warning);
 
   const localToken = newSecret();
   for (const token of [localToken, Deno.env.get("GIMLET_TOKEN")]) if (token) agent.clients.acceptAsOperator(token);

@@ -1,11 +1,12 @@
-import { exists, scriptsIn } from "../base/files.ts";
+import { exists } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
-import { join } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
 import { type ControllerConfig, DeviceConfig, SignalKeys } from "../base/config/hardware-config.ts";
 import type { Site } from "../base/config/site.ts";
+import { CodeFolder } from "../sandbox/code-folder.ts";
+import type { PluginSpec } from "../sandbox/grants.ts";
 import { outputTo, parseAnswer, Problems } from "../sandbox/plugin-answers.ts";
-import { Resident, type Sandboxes, type Wanted } from "../sandbox/resident.ts";
+import { type Lease, Resident, type Sandboxes } from "../sandbox/resident.ts";
 import type { Sandbox } from "../sandbox/sandbox.ts";
 import type { Device } from "./device.ts";
 import { type Connections, DriverLink, type Link } from "./driver-link.ts";
@@ -16,7 +17,8 @@ const CALCULATION_IDLE_MS = 20_000;
 /** One controller of hardware.yml: a driver in a sandbox of its own, with its devices. */
 export class Controller {
   #resident: Resident<Connections>;
-  #wanted: Wanted;
+  #drivers: CodeFolder;
+  #spec: PluginSpec;
 
   constructor(
     readonly name: string,
@@ -35,37 +37,39 @@ export class Controller {
       onOutput: outputTo(log, "hardware", name),
     };
     this.#resident = new Resident<Connections>(sandboxes, options);
-    const folder = join(site.root, "plugins", "drivers");
-    this.#wanted = {
-      files: [join(folder, `${config.driver}.ts`)],
-      spec: {
-        permissions: config.permissions,
-        limits: config.limits,
-        siteRoot: site.root,
-        codeFolders: [folder, join(site.root, "plugins", "_shared")],
-        configLabel: `${site.hardwareFile.label}, under controllers.${name}`,
-      },
+    this.#drivers = new CodeFolder(site.root, "plugins/drivers");
+    this.#spec = {
+      permissions: config.permissions,
+      limits: config.limits,
+      siteRoot: site.root,
+      codeFolders: this.#drivers.readable,
+      configLabel: `${site.hardwareFile.label}, under controllers.${name}`,
     };
   }
 
   /** Undefined if more than its own files can change what the driver answers. */
   version(): string | undefined {
-    return this.sandboxes.sources.versionOf(this.#wanted.files, this.#wanted.spec);
+    return this.sandboxes.sources.versionOf([this.#drivers.fileOf(this.config.driver)], this.#spec);
   }
 
   /** Holds the driver at its present version, or if it is `urgent` at whichever is loaded. Release it after the work. */
   async link(urgent = false): Promise<Link> {
     const loaded = urgent ? this.#resident.leaseAsLoaded() : undefined;
-    const lease = loaded ?? await this.#resident.lease(this.#wanted, (sandbox) => this.#load(sandbox));
+    const lease = loaded ?? await this.#lease();
     return new DriverLink(lease, this.config.limits.call_seconds, this.changed);
   }
 
-  async #load(sandbox: Sandbox): Promise<Connections> {
-    const [file] = this.#wanted.files;
+  #lease(): Promise<Lease<Connections>> {
+    const file = this.#drivers.fileOf(this.config.driver);
+    const wanted = { spec: this.#spec, files: [file], variant: file };
+    return this.#resident.lease(wanted, (sandbox) => this.#load(sandbox, file));
+  }
+
+  async #load(sandbox: Sandbox, file: string): Promise<Connections> {
     const under = ["controllers", this.name];
-    if (!exists(file!)) {
-      const drivers = scriptsIn(this.#wanted.spec.codeFolders[0]!);
-      const message = `plugins/drivers has no ${quote(this.config.driver)}. ${suggest(this.config.driver, drivers)}`;
+    if (!exists(file)) {
+      const drivers = [...this.#drivers.files().keys()];
+      const message = `There is no driver ${quote(this.config.driver)}. ${suggest(this.config.driver, drivers)}`;
       throw this.site.hardwareFile.failure([{ path: ["driver"], message }], under);
     }
     const devices = Object.entries(this.config.devices).map(([name, config]) => {

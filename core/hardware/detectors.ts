@@ -47,7 +47,7 @@ export class Detectors implements Disposable {
     const counted = all.filter(({ type, inputs }) => DETECTOR_TYPES.includes(type) && !inputs);
     const until = performance.now() + (owner.brief ? 0 : BRIEF_USE_MS);
     while (counted.some((device) => device.owner?.brief) && performance.now() < until) {
-      await gate.freed.next(undefined, until - performance.now());
+      await gate.freed.next(undefined, (until - performance.now()) / 1000);
     }
     using held = new DisposableStack();
     const busy = counted.find((device) => device.counting && device.owner === owner);

@@ -15,7 +15,7 @@ const UNKNOWN_MOVE_SECONDS = 3600;
 
 /** How long a motor may take to come to rest beyond the time that it may take to answer. */
 const BRAKING_SECONDS = 20;
-const BRAKING_POLL_MS = 20;
+const BRAKING_POLL_SECONDS = 0.02;
 
 function timeoutOf({ config, reading }: Device, target: number | undefined): number {
   const known = reading?.velocity && target !== undefined;
@@ -70,7 +70,7 @@ async function halt(motor: Device, link: Link): Promise<boolean> {
   for (await link.refresh(motor); motor.raw!.moving; await link.refresh(motor)) {
     braked = true;
     if (performance.now() > due) throw new Failure("unavailable", `${motor.name} is still moving after ${seconds} s.`);
-    await sleep(BRAKING_POLL_MS);
+    await sleep(BRAKING_POLL_SECONDS);
   }
   return braked;
 }
@@ -174,7 +174,7 @@ export async function driveShutter(hardware: Hardware, shutter: Device, open: bo
     }
     const wanted = open ? "OPEN" : "CLOSED";
     for (await link.refresh(shutter); shutter.shutterState !== wanted; await link.refresh(shutter)) {
-      await sleep(BRAKING_POLL_MS, signal);
+      await sleep(BRAKING_POLL_SECONDS, signal);
     }
   });
 }

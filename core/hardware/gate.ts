@@ -211,7 +211,7 @@ export class Gate {
     const { signal } = this.#closing;
     const watch = async (): Promise<void> => {
       while (guarded.length) {
-        await sleep(WATCH_MS, signal);
+        await sleep(WATCH_MS / 1000, signal);
         for (const device of guarded.filter((one) => one.type !== "shutter" && !watched.has(one))) {
           watched.add(device);
           this.#watch(device).finally(() => watched.delete(device));

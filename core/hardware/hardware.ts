@@ -105,7 +105,7 @@ export class Hardware {
     this.#closing.abort();
     const moving = [...this.devices.values()].filter(({ move }) => move);
     for (const { move } of moving) move?.abort(new Failure("aborted", "Gimlet is shutting down."));
-    while (moving.some(({ move }) => move)) await sleep(10);
+    while (moving.some(({ move }) => move)) await sleep(0.01);
     this.deadlines.rest();
   }
 
@@ -228,7 +228,7 @@ export class Hardware {
 
   /** Lets time pass, as a dry run need not. */
   wait(seconds: number, signal: AbortSignal): Promise<void> {
-    return sleep(seconds * 1000, signal);
+    return sleep(seconds, signal);
   }
 
   /** Resolves when the signal's value has met `condition` for `seconds` on end. */

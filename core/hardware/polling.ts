@@ -6,13 +6,13 @@ import { Device, NOT_YET_CONNECTED } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
 import { type Link, NotLoaded } from "./driver-link.ts";
 
-const POLL_MS = 1000;
+const POLL_SECONDS = 1;
 
 /** A driver that does not load costs a Worker at each try. */
-const RELOAD_MS = 5000;
+const RELOAD_SECONDS = 5;
 
 /** How closely a calculated device follows its inputs, and a wait its signal. */
-const FOLLOW_MS = 100;
+const FOLLOW_SECONDS = 0.1;
 
 /** What polling needs of the site's hardware. */
 interface Source {
@@ -22,24 +22,24 @@ interface Source {
   refresh(device: Device): Promise<Device>;
 }
 
-/** Resolves when one of the devices has changed, or after `ms`. */
-async function nextChange(source: Source, devices: Device[], ms: number, signal: AbortSignal): Promise<void> {
+/** Resolves when one of the devices has changed, or after `seconds`. */
+async function nextChange(source: Source, devices: Device[], seconds: number, signal: AbortSignal): Promise<void> {
   const changed = new Notifier();
   const stop = source.changes.listen(({ now }) => devices.some(({ name }) => name === now.id) && changed.notify());
-  await changed.next(signal, ms).finally(stop);
+  await changed.next(signal, seconds).finally(stop);
 }
 
 async function followInputs(source: Source, device: Device, stopping: AbortSignal): Promise<never> {
   const inputs = [...device.inputs!.values()];
   for (let pause = 0;; await sleep(pause, stopping)) {
-    pause = FOLLOW_MS;
+    pause = FOLLOW_SECONDS;
     try {
       if (inputs.every(({ offlineBecause }) => offlineBecause !== NOT_YET_CONNECTED)) await source.recalculate(device);
     } catch (error) {
       // Its devices now show as offline, with the reason.
-      if (error instanceof NotLoaded) pause = RELOAD_MS;
+      if (error instanceof NotLoaded) pause = RELOAD_SECONDS;
     }
-    await nextChange(source, inputs, POLL_MS, stopping);
+    await nextChange(source, inputs, POLL_SECONDS, stopping);
   }
 }
 
@@ -56,9 +56,9 @@ async function askInTurn(source: Source, devices: Device[], stopping: AbortSigna
         .map((device) => (asking.add(device), link.refresh(device).finally(() => asking.delete(device))));
       // One that fails shows as offline, with the reason. So do all of them if the driver does not load.
       Promise.allSettled(reads);
-      pause = POLL_MS;
+      pause = POLL_SECONDS;
     } catch {
-      pause = RELOAD_MS;
+      pause = RELOAD_SECONDS;
     }
   }
 }
@@ -79,7 +79,7 @@ export async function awaitValue(
   seconds: number,
   signal: AbortSignal,
 ): Promise<void> {
-  for (let since: number | undefined;; await nextChange(source, [device], FOLLOW_MS, signal)) {
+  for (let since: number | undefined;; await nextChange(source, [device], FOLLOW_SECONDS, signal)) {
     // A value that was pushed, and has been replaced by the time of the next look, counts too.
     if (since !== undefined && !condition(device.value!)) since = undefined;
     const { value, fault, name } = await abortable(source.refresh(device), signal);

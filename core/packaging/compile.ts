@@ -20,7 +20,13 @@ export async function prepareCompile(output: string, target?: string): Promise<s
   replaceFile(shipped(BUILT.editorTypes), JSON.stringify(gatherEditorTypes()));
   // What no import leads to: the Workers and the plugins' API, the filters, and the files that are read as data.
   const included = [
-    ...[ENTRIES.worker.source, ENTRIES.api.source, ENTRIES.compressor.source, ENTRIES.committer.source],
+    ...[
+      ENTRIES.worker.source,
+      ENTRIES.api.source,
+      ENTRIES.kit.source,
+      ENTRIES.compressor.source,
+      ENTRIES.committer.source,
+    ],
     "npm:h5wasm-plugins",
     ...[BUILT.editorTypes, ...await prepareData()],
   ];

@@ -2,7 +2,7 @@
 import { cpSync } from "node:fs";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { BUILT, ENTRIES, filterFolder, shipped } from "../base/self.ts";
+import { BUILT, ENTRIES, filterFolder, PLUGIN_IMPORTS, shipped } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
 import { deno, prepareData } from "./build-steps.ts";
@@ -67,9 +67,10 @@ export async function stage(folder: string): Promise<void> {
   await bundle(folder, ENTRIES.compressor);
   await bundle(folder, ENTRIES.committer);
   // Together, so that a plugin's "gimlet" is the very module that the Worker's runtime uses.
-  await bundle(folder, ENTRIES.worker, ENTRIES.api);
+  await bundle(folder, ENTRIES.worker, ENTRIES.api, ENTRIES.kit);
   takeOutHdf5Binary(folder);
-  write(BUILT.importMap, JSON.stringify({ imports: { gimlet: `./${ENTRIES.api.packed}` } }));
+  const imports = Object.entries(PLUGIN_IMPORTS).map(([name, { packed }]) => [name, `./${packed}`]);
+  write(BUILT.importMap, JSON.stringify({ imports: Object.fromEntries(imports) }));
   write(BUILT.editorTypes, JSON.stringify(gatherEditorTypes()));
   write("NOTICES.txt", await notices());
   copy(filterFolder(), BUILT.filters);

@@ -20,7 +20,12 @@ function libraries(): string[] {
 async function cachedModules(): Promise<string[]> {
   if (FORM !== "source") return [];
   // A confined process cannot add to that cache, and would compile these again for each Worker.
-  await Promise.all([import("./supervisor.ts"), import("../plugin/runtime/handlers.ts"), import("../mod.ts")]);
+  await Promise.all([
+    import("./supervisor.ts"),
+    import("../plugin/runtime/handlers.ts"),
+    import("../mod.ts"),
+    import("../kit.ts"),
+  ]);
   const packages = fileURLToPath(import.meta.resolve("valibot")).replace(/(?<=\/npm)\/.*/, "");
   const compiled = join(dirname(packages), "gen", "file", shipped("core"));
   return [packages, compiled, shipped("deno.json"), shipped("deno.lock")];

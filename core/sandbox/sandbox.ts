@@ -1,5 +1,6 @@
 import { Failure } from "../base/errors.ts";
 import { Peer } from "../base/wire/peer.ts";
+import { labelOf } from "./code-folder.ts";
 import type { ResolvedGrants } from "./grants.ts";
 import { explainRefusal } from "./refusals.ts";
 import type { SandboxProcess } from "./sandbox-process.ts";
@@ -43,10 +44,11 @@ export class Sandbox {
     process.onFrame = (frame) => this.#peer.receive(frame);
     process.onEnd = (reason) => this.#end(this.#stopped(reason));
     const { siteRoot, codeFolders, limits, configLabel } = grants.spec;
+    const folders = codeFolders.map((path) => ({ path, label: labelOf(siteRoot, path) }));
     const importable = grants.guardsImports ? grants.read : undefined;
     const deadline = { ms: START_ALLOWANCE_MS, error: () => this.kill("It did not start.") };
     this.#silentMs = -START_ALLOWANCE_MS;
-    this.#ready = this.#peer.call("begin", { siteRoot, codeFolders, importable }, { deadline }).then(() =>
+    this.#ready = this.#peer.call("begin", { siteRoot, folders, importable }, { deadline }).then(() =>
       this.#silentMs = 0
     );
     // Each call awaits it, and so reports its failure.

@@ -52,8 +52,8 @@ export class SourceIndex {
 
   constructor(private readonly siteRoot: string) {}
 
-  /** Files outside `folders` are left out: the sandbox refuses to import them. */
-  of(entries: string[], folders: string[]): Sources {
+  /** Files outside `folders` are left out: the sandbox refuses to import them. A computed import leads to all `near`. */
+  of(entries: string[], folders: string[], near = folders): Sources {
     const sources: Sources = new Map();
     const pending = [...entries];
     for (let path; (path = pending.pop()) !== undefined;) {
@@ -61,8 +61,8 @@ export class SourceIndex {
       if (sources.has(path) || !folders.some((folder) => isWithin(folder, candidate))) continue;
       const known = this.#read(path);
       sources.set(path, known?.hash ?? "");
-      if (known?.openEnded) pending.push(...this.#filesBelow(folders).filter((file) => CODE_FILE.test(file)));
-      else pending.push(...known?.imports ?? []);
+      if (known?.openEnded) pending.push(...this.#filesBelow(near).filter((file) => CODE_FILE.test(file)));
+      pending.push(...known?.imports ?? []);
     }
     return sources;
   }

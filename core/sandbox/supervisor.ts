@@ -59,7 +59,7 @@ async function endWorker({ worker, left }: Running): Promise<void> {
   const deadline = performance.now() + THREAD_END_MS;
   while (hasWorkerThread()) {
     if (performance.now() > deadline) stubborn();
-    await sleep(1);
+    await sleep(0.001);
   }
   if (residentMb() > REUSE_BELOW_MB) quit("The last plugin left too much memory in use.");
 }

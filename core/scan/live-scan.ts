@@ -8,8 +8,8 @@ import { type Points, Publisher } from "../data/journal/publisher.ts";
 import { MAX_COMMENTS } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
 
-const CLOSE_RETRY_MS = 1000;
-const LOOK_AGAIN_MS = 250;
+const CLOSE_RETRY_SECONDS = 1;
+const LOOK_AGAIN_SECONDS = 0.25;
 
 /** A scan between its start and its close. */
 export class LiveScan {
@@ -75,7 +75,7 @@ export class LiveScan {
     const { job } = this;
     const limit = this.parts.app.saving.max_lag_mb * 1e6;
     if (job) await job.changed.until(() => job.state !== "writing" || job.backlog <= limit, signal);
-    while (job && this.#mustAwaitCommit(job)) await job.changed.next(signal, LOOK_AGAIN_MS);
+    while (job && this.#mustAwaitCommit(job)) await job.changed.next(signal, LOOK_AGAIN_SECONDS);
     if (job?.state === "failed") throw new Failure("unavailable", `The scan cannot be saved. ${job.error}`);
     if (this.#failure) throw this.#failure.error;
   }
@@ -112,7 +112,7 @@ export class LiveScan {
   async #closeLater(closing: () => Promise<void>): Promise<void> {
     this.job?.enter("waiting", `The journal in ${this.parts.journal.folder} cannot be written.`);
     while (this.record.status === "RUNNING") {
-      await sleep(CLOSE_RETRY_MS);
+      await sleep(CLOSE_RETRY_SECONDS);
       // The job's state has the reason already.
       await Promise.allSettled([closing()]);
     }

@@ -31,7 +31,7 @@ export class OwnFrames {
 
   /** How many of its frames the files have, and what is wrong if that is not all of them. */
   async inspect(files: FileReader, patient: boolean): Promise<{ saved: number; problem?: string }> {
-    for (let tries = patient ? APPEARING.tries : 1;; await sleep(APPEARING.everyMs)) {
+    for (let tries = patient ? APPEARING.tries : 1;; await sleep(APPEARING.everyMs / 1000)) {
       const found = await this.#look(files);
       if (!found.problem || --tries === 0) return found;
     }

@@ -1,6 +1,6 @@
 import type { FileReader } from "../data/reading/file-reader.ts";
 import * as v from "valibot";
-import { abortable, failuresOf, within } from "../base/async.ts";
+import { failuresOf, within } from "../base/async.ts";
 import { Failure, kindOf, messageOf } from "../base/errors.ts";
 import { isRecord } from "../base/json.ts";
 import { dirname } from "../base/path.ts";
@@ -94,7 +94,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
   try {
     const asking = Promise.resolve(context.gather!(timing, { title: info.title, channels: names, info }));
     const ms = context.signal.aborted ? GATHER_AFTER_ABORT_MS : GATHER_MS;
-    const answer = await within(ms, timing === "end" ? asking : abortable(asking, context.signal), "It took too long.");
+    const answer = await within(asking, ms / 1000, "It took too long.", timing === "end" ? undefined : context.signal);
     const { categories, problems } = parseAnswer(Gathered, answer, "It is not valid");
     if (serialize(categories).length > MAX_METADATA_CHARACTERS) {
       throw new Failure(

@@ -7,7 +7,7 @@ import type { Gate } from "../hardware/gate.ts";
 import type { Shutter } from "../hardware/shutter.ts";
 
 /** What is not pushed is also read after each count. A failure between two readings cannot be seen. */
-const POLL_MS = 100;
+const POLL_SECONDS = 0.1;
 
 /** A reason follows its signal's value at this pace, since each change reaches every client. */
 const REWORD_MS = 1000;
@@ -91,7 +91,7 @@ export class Suspension {
     const asking = new Set<Device>();
     const poll = async (): Promise<void> => {
       while (this.#conditions.length + shutters.size > 0) {
-        await sleep(POLL_MS, signal);
+        await sleep(POLL_SECONDS, signal);
         for (const condition of this.#conditions) if (condition.reason) this.#judge(condition);
         // Each has its own pace, so that one that hangs does not hide the failure of another.
         for (const device of this.#polled(({ owners }) => owners.size > 0).filter((device) => !asking.has(device))) {

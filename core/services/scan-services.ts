@@ -2,9 +2,11 @@ import * as v from "valibot";
 import type { Caller, HostFor } from "../actors/caller.ts";
 import type { Run } from "../actors/run.ts";
 import { toJson } from "../base/json.ts";
-import { basename, dirname, relative } from "../base/path.ts";
+import { basename, dirname } from "../base/path.ts";
+import { VERSION } from "../base/self.ts";
 import { Id } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
+import { labelOf, placeOf } from "../sandbox/code-folder.ts";
 import { fingerprint } from "../sandbox/sources.ts";
 import { customScan, sequenceScan } from "../scan/custom-scan.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
@@ -28,14 +30,16 @@ const SCANS_STORED_AT_ONCE = 100;
 
 /** The content of an entry's `actor` group: enough to find the code that made the scan, and to run it again. */
 function provenanceOf({ item, code: { file, spec, sources } }: Run): Record<string, unknown> {
+  const { path, builtIn } = placeOf(spec.siteRoot, file);
   return {
     "@NX_class": "NXcollection",
     name: item.name,
     component: item.component,
     arguments: toJson(item.args),
-    source: relative(spec.siteRoot, file).replaceAll("\\", "/"),
+    source: path,
+    ...builtIn && { built_in: `Gimlet ${VERSION}` },
     source_sha256: sources.get(file),
-    all_sources_sha256: fingerprint(new Map([...sources].map(([path, hash]) => [relative(spec.siteRoot, path), hash]))),
+    all_sources_sha256: fingerprint(new Map([...sources].map(([path, hash]) => [labelOf(spec.siteRoot, path), hash]))),
     user: item.origin.user,
     uid: item.uid,
   };

@@ -7,7 +7,7 @@ import { probe } from "./_bliss/probe.ts";
 import { Session } from "./_bliss/session.ts";
 import { shutter } from "./_bliss/shutter.ts";
 import { multiposition, property } from "./_bliss/signals.ts";
-import { Positive, Size } from "./_common.ts";
+import { Positive, Size } from "./_fields.ts";
 
 const Name = v.pipe(v.string(), v.regex(/^\w[\w-]*$/, "Give the object's name in BLISS's config."));
 const CounterName = v.pipe(v.string(), v.nonEmpty());

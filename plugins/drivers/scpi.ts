@@ -1,6 +1,7 @@
 // Instruments that take commands and give replies as lines over TCP, SCPI among them. hardware.yml says which lines.
 import { defineDriver, v } from "gimlet";
-import { ARRAYS, Positive, Size, type WireType } from "./_common.ts";
+import { Positive, Size } from "./_fields.ts";
+import { ARRAYS, type WireType } from "./_numbers.ts";
 import { detector } from "./_scpi/detector.ts";
 import { Instrument } from "./_scpi/instrument.ts";
 import { motor, shutter } from "./_scpi/movers.ts";

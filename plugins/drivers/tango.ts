@@ -1,6 +1,6 @@
 // Tango: motors, attributes, commands and shutters, Sardana's measurement groups, and Lima's cameras.
 import { defineDriver, type DetectorDriver, v } from "gimlet";
-import { trouble } from "./_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { Client } from "./_tango/client.ts";
 import { commandsOf } from "./_tango/commands.ts";
 import { Detector } from "./_tango/detector.ts";
@@ -62,7 +62,7 @@ export default defineDriver({
 
   async probe(address, typed) {
     const options = v.safeParse(schemas.Options, typed);
-    if (!options.success) throw trouble(v.summarize(options.issues));
+    if (!options.success) throw new DeviceError(v.summarize(options.issues));
     const client = new Client(options.output);
     const probe = new Probe(client);
     await probe.look(address).finally(() => client.close());

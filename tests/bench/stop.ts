@@ -101,7 +101,7 @@ async function startFrames(agent) {
 }
 
 async function timeOneStop(agent, motor, { frames, database }) {
-  const nextCall = () => within(60_000, motor.nextCall(), "The motor's driver was not called.");
+  const nextCall = () => within(motor.nextCall(), 60, "The motor's driver was not called.");
   await agent.post("/hardware/endless", { function: "move", value: 1 });
   await nextCall();
   await using _frames = frames ? await startFrames(agent) : undefined;

@@ -86,7 +86,7 @@ Deno.test("no sequence of calculated moves, offsets and aborts takes a real moto
     const uid = await agent.begin(obey, batches);
     if (round % 2) {
       await agent.printed(uid, "obeyed");
-      await sleep(random.below(200));
+      await sleep(random.below(200) / 1000);
       await (round % 4 === 1 ? agent.post("/stop") : agent.call("POST", "/queue/kill"));
     }
     output += (await agent.ended(uid)).stdout;

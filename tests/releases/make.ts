@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { hostname } from "node:os";
 import { installPython } from "../support/python.ts";
+import { recordPluginChecksums } from "./plugin-checksums.ts";
 import { inCheckout, releaseOf } from "./releases.ts";
 import { pathsIn } from "./stored/archive.ts";
 import { recordSite } from "./stored/record.ts";
@@ -13,6 +14,7 @@ await installPython();
 // This fails for a release that has its folder, which must never change.
 Deno.mkdirSync(release.at());
 
+recordPluginChecksums(release.version, inCheckout());
 await recordSite(release);
 Deno.mkdirSync(release.at("surface"));
 for (const [name, { describe }] of Object.entries(PARTS)) release.write(`surface/${name}.json`, await describe());

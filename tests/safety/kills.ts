@@ -100,7 +100,7 @@ function killIfThere(pid) {
 async function killInRecovery(site, random, tally) {
   await using recovering = start(["serve", "--port", "0"], { cwd: site.path });
   const writer = await until(() => writerOf(recovering.pid) ?? (recovering.stdout && "none"), "the recovery to begin");
-  await sleep(random.below(600));
+  await sleep(random.below(600) / 1000);
   if (random.next() < 0.5 && writer !== "none") killIfThere(writer);
   const family = childrenOf(recovering.pid);
   await recovering.kill();
@@ -123,7 +123,7 @@ async function round(site, agent, witness, random, tally) {
   const hasItsVelocity = () => site.read("lasting/velocity") === String(VELOCITY);
   const setRing = (value) => agent.put("/hardware/ring?wait=true", { property: "value", value });
   const watchFor = async (ms) => {
-    for (const end = performance.now() + ms; performance.now() < end; await sleep(random.below(30))) {
+    for (const end = performance.now() + ms; performance.now() < end; await sleep(random.below(30) / 1000)) {
       await witness.look(agent);
     }
   };

@@ -4,7 +4,7 @@ import { sleep } from "../../core/base/async.ts";
 import { BACKLASH } from "./world.ts";
 
 const now = () => performance.now();
-const until = (time, signal) => sleep(Math.ceil(time - now()), signal);
+const until = (time, signal) => sleep(Math.ceil(time - now()) / 1000, signal);
 
 /** What a counter reports of each count, beside its value: the truth about it. */
 export const TRUTHS = ["beam", "open", "x", "y", "gap"];
@@ -14,11 +14,11 @@ export function driverOf(world, referee) {
   async function ask(name, action, isOrder) {
     const fault = world.faultOf(name);
     const half = fault.slow / 2;
-    if (half) await sleep(half);
+    if (half) await sleep(half / 1000);
     if (fault.lost) throw new Error("The device is lost.");
     if (isOrder && fault.refusing) throw new Error("The device refuses.");
     const answer = action();
-    if (half) await sleep(half);
+    if (half) await sleep(half / 1000);
     return answer;
   }
   const order = (name, action) => ask(name, action, true);

@@ -107,7 +107,7 @@ export class Disk {
 
   open() {
     const commit = async (transactions) => {
-      await sleep(2 + this.fault.slow);
+      await sleep((2 + this.fault.slow) / 1000);
       if (this.fault.refusing) return transactions.map(() => ({ error: "the disk is full", mayPass: true }));
       return this.#committer.commit(transactions);
     };
@@ -129,7 +129,7 @@ export function journalOf(onClosed) {
       stored.set(key, data);
       return {
         async write(events) {
-          await sleep(1);
+          await sleep(0.001);
           data.push(...events.filter(({ type }) => type === "data"));
           const { scan } = events.at(-1);
           if (!scan?.info.end_reason) return;

@@ -68,7 +68,7 @@ const wait = defineActor({ run: ({ sleep }) => sleep(2) });
 /** A feedback loop, which no refusal discourages. */
 async function component({ hardware }) {
   for (let side = 1;; side = -side) {
-    await sleep(700);
+    await sleep(0.7);
     await hardware.motor("z").move(3 * side).catch(() => {});
   }
 }

@@ -8,6 +8,7 @@ import { VERSION } from "../../base/self.ts";
 import type { Log } from "../../base/log.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { CONFINEMENT } from "../../base/config/config-fields.ts";
+import { located } from "../../sandbox/code-folder.ts";
 import { outputTo, parseAnswer } from "../../sandbox/plugin-answers.ts";
 import { type Lease, Resident, type Sandboxes } from "../../sandbox/resident.ts";
 import type { Sandbox } from "../../sandbox/sandbox.ts";
@@ -111,7 +112,11 @@ export class Components {
       const idleMs = ({ hasSetup }: ComponentDescription): number => hasSetup ? Infinity : IDLE_MS;
       this.#residents.set(name, new Resident(this.sandboxes, { idleMs, onOutput: outputTo(this.log, "app", name) }));
     }
-    const wanted = { spec: folder.spec, files: [folder.componentFile], variant: folder.configFile.text };
+    const wanted = {
+      spec: folder.spec,
+      files: [folder.componentFile],
+      variant: folder.componentFile + folder.configFile.text,
+    };
     const lease = await this.#residents.get(name)!.lease(wanted, (sandbox) => this.#start(folder, sandbox));
     this.#failures.delete(name);
     return {
@@ -164,7 +169,6 @@ export class Components {
   async #start(folder: PluginFolder, sandbox: Sandbox): Promise<ComponentDescription> {
     const { name, componentFile: file, settings, configFile } = folder;
     const version = this.#versionOf(folder);
-    const label = `plugins/${name}/component.ts`;
     try {
       const answer = await sandbox.call("component.load", { file, config: settings }, { fatal: true });
       const description = parseAnswer(ComponentDescription, answer, "Its definition is not valid");
@@ -183,7 +187,7 @@ export class Components {
       if (kindOf(error) === "broken") throw error;
       throw new Failure(
         "broken",
-        messageOf(error).startsWith("plugins/") ? messageOf(error) : `${label}: ${messageOf(error)}`,
+        located(messageOf(error), folder.spec.siteRoot, file!),
       );
     }
   }

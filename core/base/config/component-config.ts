@@ -11,6 +11,12 @@ export const ComponentList = v.strictObject({
   })),
 });
 
+/** `plugins/<folder>/builtin.yml`: the built-in plugins of that folder that the site has. Without the file it has none. */
+export const BuiltInList = v.strictObject({
+  use: v.optional(v.union([v.literal("all"), v.array(PlainName)], "Write all, or a list such as [ct, ascan]."), []),
+  except: list(PlainName),
+});
+
 /** The keys of a component's file that Gimlet reads. Every other key is the component's own. */
 export const ComponentConfig = v.looseObject({
   ...CONFINEMENT,

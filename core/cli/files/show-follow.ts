@@ -6,7 +6,7 @@ import { formatNumber } from "./plot-axes.ts";
 import { type Channel, channelsOf, groupAt, isNumeric, matchEntry, numbersOf, pointsIn } from "./scan-file.ts";
 import { headingOf, listText, scanText, terminalColumns } from "./show-text.ts";
 
-const PERIOD_MS = 200;
+const PERIOD_SECONDS = 0.2;
 const POINT_WIDTH = 7;
 
 /** Of more points than this in one look, only the last are printed. */
@@ -82,6 +82,6 @@ export async function follow(
       tails.delete(tail);
       lastHeader = "";
     }
-    await sleep(PERIOD_MS, signal);
+    await sleep(PERIOD_SECONDS, signal);
   }
 }

@@ -22,7 +22,7 @@ import { summarise } from "./summary.ts";
 const SCANS_PER_TURN = 100;
 
 /** How long a shutdown waits for manifests and for ICAT. The rest is done at the next start. */
-const SHUTDOWN_MS = 60_000;
+const SHUTDOWN_SECONDS = 60;
 
 /** A folder that has vanished with its parent may be on a disk that is not mounted, and is waited for this long. */
 const VANISHED_MS = 7 * 86_400_000;
@@ -93,7 +93,7 @@ export class Catalogue {
   async close(): Promise<void> {
     if (!this.#started) return;
     const late = "A dataset is not yet closed, or not yet sent to ICAT. That goes on at the next start.";
-    await within(SHUTDOWN_MS, this.#task.tried().then(() => this.#outbox.task.tried()), late)
+    await within(this.#task.tried().then(() => this.#outbox.task.tried()), SHUTDOWN_SECONDS, late)
       .catch((error) => this.parts.log.warn("saving", messageOf(error)));
     this.#task.stop();
     this.#outbox.task.stop();

@@ -34,7 +34,7 @@ export class RetriedTask {
 
   async #run(signal: AbortSignal): Promise<never> {
     for (let pause = 0;;) {
-      if (!this.#asked) await this.#changed.next(signal, pause || undefined);
+      if (!this.#asked) await this.#changed.next(signal, pause / 1000 || Infinity);
       signal.throwIfAborted();
       [this.#asked, this.#working] = [false, true];
       const done = await this.work(signal).catch((error) => {

@@ -1,7 +1,7 @@
 // Sends to a STOMP broker over TCP. It is loaded only when there is something to send.
 import { connect, type Socket } from "node:net";
 import { Client, type IStompSocket, StompSocketState, Versions } from "@stomp/stompjs";
-import { abortable, within } from "../../base/async.ts";
+import { within } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 
 const DEFAULT_PORT = 61613;
@@ -59,9 +59,9 @@ export async function deliver(
   });
   client.activate();
   try {
-    await within(seconds * 1000, abortable(promise, signal), `It gave no receipt in ${seconds} s.`);
+    await within(promise, seconds, `It gave no receipt in ${seconds} s.`, signal);
     // The message is safe, whatever becomes of the goodbye.
-    await within(seconds * 1000, abortable(client.deactivate(), signal), "").catch(() => {});
+    await within(client.deactivate(), seconds, "", signal).catch(() => {});
   } finally {
     socket?.destroy();
   }

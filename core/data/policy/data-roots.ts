@@ -44,8 +44,8 @@ export class DataRoots {
 
   #withTimeout<T>(path: string, operation: Promise<T>): Promise<T> {
     return within(
-      this.stallSeconds * 1000,
       operation,
+      this.stallSeconds,
       `The disk of ${path} has not answered for ${this.stallSeconds} s.`,
     );
   }

@@ -1,15 +1,17 @@
 import { userInfo } from "node:os";
 import * as v from "valibot";
 import { Failure } from "../../base/errors.ts";
-import { exists, scriptsIn } from "../../base/files.ts";
+import { exists } from "../../base/files.ts";
 import type { Log } from "../../base/log.ts";
-import { dirname, isAbsolute, isWithin, join, relative, resolve, sep } from "../../base/path.ts";
+import { dirname, isAbsolute, isWithin, relative, resolve, sep } from "../../base/path.ts";
 import { suggest } from "../../base/text.ts";
 import type { Site } from "../../base/config/site.ts";
 import { linesOf } from "../../base/config/yaml-file.ts";
 import { recordOf } from "../../base/record.ts";
+import { CodeFolder, labelOf } from "../../sandbox/code-folder.ts";
+import type { PluginSpec } from "../../sandbox/grants.ts";
 import { outputTo, parseAnswer, Problems } from "../../sandbox/plugin-answers.ts";
-import { Resident, type Sandboxes, type Wanted } from "../../sandbox/resident.ts";
+import { Resident, type Sandboxes } from "../../sandbox/resident.ts";
 import type { DataRoots } from "./data-roots.ts";
 
 const Values = recordOf(v.string(), v.unknown());
@@ -69,7 +71,8 @@ function userName(): string {
 /** The site's data policy, in its sandbox. It keeps no state, and is believed only as far as the data roots go. */
 export class Policy {
   #resident: Resident<void>;
-  #wanted: Wanted;
+  #policies: CodeFolder;
+  #spec: PluginSpec;
   #clock?: Intl.DateTimeFormat;
   #userName = userName();
 
@@ -88,15 +91,14 @@ export class Policy {
       idleMs: () => Infinity,
       onOutput: outputTo(log, "saving", policy),
     });
-    const codeFolders = [join(site.root, "policies"), join(site.root, "plugins", "_shared")];
-    const spec = {
+    this.#policies = new CodeFolder(site.root, "policies");
+    this.#spec = {
       permissions,
       limits,
-      codeFolders,
+      codeFolders: this.#policies.readable,
       siteRoot: site.root,
       configLabel: `${site.appFile.label}, under saving`,
     };
-    this.#wanted = { spec, files: [join(codeFolders[0]!, `${policy}.ts`)] };
     const parts = { year: "numeric", month: "numeric", day: "numeric", hour: "numeric", minute: "numeric" } as const;
     const timeZone = site.app.time_zone;
     if (timeZone) {
@@ -147,7 +149,7 @@ export class Policy {
   }
 
   get #label(): string {
-    return `policies/${this.site.app.saving.policy}.ts`;
+    return labelOf(this.site.root, this.#policies.fileOf(this.site.app.saving.policy));
   }
 
   async #call(
@@ -157,9 +159,9 @@ export class Policy {
     { at = new Date(), planned }: LocateOptions = {},
   ): Promise<unknown> {
     const { app, appFile, dataRoots } = this.site;
-    const [file] = this.#wanted.files;
-    if (!exists(file!)) {
-      const message = `There is no ${this.#label}. ${suggest(app.saving.policy, scriptsIn(dirname(file!)))}`;
+    const file = this.#policies.fileOf(app.saving.policy);
+    if (!exists(file)) {
+      const message = `There is no ${this.#label}. ${suggest(app.saving.policy, [...this.#policies.files().keys()])}`;
       throw appFile.failure([{ path: ["saving", "policy"], message }]);
     }
     const context = {
@@ -178,7 +180,7 @@ export class Policy {
     };
     const options = { extraSeconds: app.saving.stall_seconds, fatal: true };
     return await this.#resident.use(
-      this.#wanted,
+      { spec: this.#spec, files: [file], variant: file },
       () => Promise.resolve(),
       ({ sandbox }) => sandbox.call(method, { file, ...context, ...params }, options),
     );

@@ -84,7 +84,7 @@ export class Hdf5Reader {
         const failure = explain(error, query.file, reading);
         if (failure.kind !== "broken" || pause === undefined || !reading.sawChange(began, LIVE_MS)) throw failure;
       }
-      await sleep(pause);
+      await sleep(pause / 1000);
     }
   }
 

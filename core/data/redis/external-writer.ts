@@ -12,7 +12,7 @@ import type { Outcome } from "./work-board.ts";
 
 /** Further files wait for one of these to be finished, or for another writer. */
 const MAX_OPEN_FILES = 64;
-const LOOK_AGAIN_MS = 100;
+const LOOK_AGAIN_SECONDS = 0.1;
 
 export interface WriterSettings {
   session?: string;
@@ -79,7 +79,7 @@ export class ExternalWriter {
 
   async #untilSetUp(onEmpty: () => void): Promise<void> {
     const { streams: { link }, log } = this.#parts;
-    for (let since: number | undefined;; await sleep(LOOK_AGAIN_MS, this.stopping)) {
+    for (let since: number | undefined;; await sleep(LOOK_AGAIN_SECONDS, this.stopping)) {
       const isOverdue = performance.now() - (since ?? Infinity) > LEFT_TO_PUBLISHER_MS;
       try {
         return await prepareRedis(link, isOverdue && this.settings.setsUp);

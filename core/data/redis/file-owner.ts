@@ -15,7 +15,7 @@ import { retrying } from "./redis-link.ts";
 import type { RedisStreams } from "./redis-streams.ts";
 import { type Outcome, outcomeOf, WorkBoard } from "./work-board.ts";
 
-const LOOK_MS = 100;
+const LOOK_SECONDS = 0.1;
 
 /** So many scans of a backlog are fetched at once, since a short one would else mostly wait for Redis. */
 const FETCHED_AT_ONCE = 8;
@@ -83,7 +83,7 @@ export class FileOwner {
         const fresh = (await retrying(() => board.tickets(path), this.#signal)).filter((ticket) => !busy.has(ticket));
         for (const ticket of fresh) await this.#begin(ticket);
         if (fresh.length) continue;
-        if (this.#running.size) await this.changed.next(this.#signal, LOOK_MS);
+        if (this.#running.size) await this.changed.next(this.#signal, LOOK_SECONDS);
         else if (await retrying(() => board.giveBack(path, token, false), this.#signal)) return;
       }
     } catch (error) {

@@ -47,7 +47,7 @@ export class Lease {
 
   async #keep(): Promise<void> {
     while (true) {
-      await sleep(this.board.leaseMs / 8, this.signal);
+      await sleep(this.board.leaseMs / 1000 / 8, this.signal);
       this.check();
       const asked = performance.now();
       this.board.renew(this.path, this.token).then((held) => {

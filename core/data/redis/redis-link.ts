@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { Redis, type RedisOptions } from "ioredis";
-import { abortable, sleep } from "../../base/async.ts";
+import { abortable, retry } from "../../base/async.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 
 const CONNECT_MS = 5000;
@@ -8,7 +8,6 @@ const CONNECT_MS = 5000;
 /** Longer than any blocking read of ours. A connection that is silent for this long is taken for dead. */
 const SILENCE_MS = 30_000;
 const MAX_SPARE_CONNECTIONS = 8;
-const LONGEST_RETRY_MS = 2000;
 
 /** Answers that say "not now", as against "never". */
 const PASSING = /^(LOADING|BUSY |OOM|READONLY|MASTERDOWN|TRYAGAIN|MISCONF|EXECABORT|UNBLOCKED|NOGROUP)/;
@@ -183,19 +182,13 @@ function send(client: Redis, [name, ...args]: Command): Promise<unknown> {
 }
 
 /** Tries again for as long as the failure is one that may pass. `onWait` hears of each. */
-export async function retrying<T>(
+export function retrying<T>(
   attempt: () => Promise<T>,
   signal?: AbortSignal,
   onWait?: (error: unknown) => void | Promise<void>,
 ): Promise<T> {
-  for (let pause = 25;; pause = Math.min(2 * pause, LONGEST_RETRY_MS)) {
-    try {
-      return await attempt();
-    } catch (error) {
-      signal?.throwIfAborted();
-      if (!["unavailable", "conflict", "denied"].includes(kindOf(error))) throw error;
-      await onWait?.(error);
-    }
-    await sleep(pause, signal);
-  }
+  return retry(attempt, Infinity, signal, (error) => {
+    if (!["unavailable", "conflict", "denied"].includes(kindOf(error))) throw error;
+    return onWait?.(error);
+  });
 }

@@ -24,7 +24,7 @@ import type { Relay } from "../book/journal-keeper.ts";
 import type { ScanBook } from "../book/scan-book.ts";
 import { lackOf } from "./file-check.ts";
 
-const ASK_MS = 50;
+const ASK_SECONDS = 0.05;
 const CLOSING_MS = 10_000;
 const LOOK_AT_FILE_MS = 500;
 
@@ -61,7 +61,7 @@ export class RedisRelay implements Relay {
 
   async close(): Promise<void> {
     const deadline = performance.now() + CLOSING_MS;
-    while (this.backlog && !this.error && performance.now() < deadline) await sleep(10);
+    while (this.backlog && !this.error && performance.now() < deadline) await sleep(0.01);
     this.#closing.abort(new Failure("aborted", "Gimlet has stopped. The scan is published at its next start."));
     this.parts.streams.link.close();
     await sleep(0);
@@ -96,7 +96,7 @@ export class RedisRelay implements Relay {
   /** A Gimlet writer says in Redis how a scan went. For any other writer, the file itself is looked at. */
   async follow(job: SaveJob): Promise<string | undefined> {
     const { streams, settings } = this.parts;
-    for (let looked = 0; !job.ended; await sleep(ASK_MS, this.stopping)) {
+    for (let looked = 0; !job.ended; await sleep(ASK_SECONDS, this.stopping)) {
       const [outcome, heard] = [await outcomeOf(streams.link, job.key).catch(() => undefined), job.heard];
       const taken = this.#published.get(job.key) ?? job.synced.bytes;
       job.note({ taken, committed: outcome?.points ? taken : 0, points: outcome?.points ?? 0 });

@@ -19,7 +19,7 @@ const RESTING_BYTES = 250e6;
 const MAX_PROCESSES = 8;
 const MAX_ATTEMPTS = 3;
 const WATCH_MS = 250;
-const LONGEST_RETRY_MS = 2000;
+const LONGEST_RETRY_SECONDS = 2;
 
 /** A writer that stays silent for so many stall times is replaced, which is safe at any moment. */
 const REPLACE_AFTER_STALLS = 4;
@@ -153,7 +153,7 @@ export class LocalWriter {
   }
 
   async #run(job: SaveJob, share: Share, resume: boolean, signal?: AbortSignal): Promise<void> {
-    for (let pause = 50;; [pause, resume] = [Math.min(2 * pause, LONGEST_RETRY_MS), true]) {
+    for (let pause = 0.05;; [pause, resume] = [Math.min(2 * pause, LONGEST_RETRY_SECONDS), true]) {
       try {
         const points = await this.#attempt(job, share, resume, signal);
         if (job.state !== "writing") this.log.info("writer", `${job.filename} has caught up.`);

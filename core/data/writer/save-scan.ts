@@ -33,7 +33,7 @@ export async function saveScan(
           options.onCommit?.(saver.points);
           due = performance.now() + COMMIT_EVERY_MS;
         }
-        if (!arrived) await arrival.next(undefined, due - performance.now());
+        if (!arrived) await arrival.next(undefined, (due - performance.now()) / 1000);
       } while (!arrived);
       const { done, value } = await next;
       if (done) throw new Failure("invalid", "The scan's events end before it was closed.");

@@ -66,7 +66,7 @@ export function withoutNames(writing: WritingView): WritingView {
 }
 
 /** Status must answer while a disk does not. */
-const FREE_SPACE_MS = 250;
+const FREE_SPACE_SECONDS = 0.25;
 
 /** Makes the function that tells how the saving is going. */
 export function writingMonitor({ keeper, writer, site, journal, saving }: Agent): () => Promise<WritingView> {
@@ -74,7 +74,7 @@ export function writingMonitor({ keeper, writer, site, journal, saving }: Agent)
   const asking = new Map<string, Promise<number>>();
   function freeAt(path: string): Promise<number | null> {
     if (!asking.has(path)) asking.set(path, freeBytes(path).finally(() => asking.delete(path)));
-    return within(FREE_SPACE_MS, asking.get(path)!, "").catch(() => null);
+    return within(asking.get(path)!, FREE_SPACE_SECONDS, "").catch(() => null);
   }
   return async () => {
     const [free, journalFree] = await Promise.all([

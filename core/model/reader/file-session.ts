@@ -105,7 +105,7 @@ export class Session {
         const remedy = cause || " Check that the scan is running, or raise retryTimeout.";
         throw new RetryTimeoutError(`Waited ${retryTimeout} s for ${what} in ${this.file}.${remedy}`);
       }
-      await sleep(Math.min(retryPeriod * 1000, left), this.#signal);
+      await sleep(Math.min(retryPeriod, left / 1000), this.#signal);
     }
   }
 }

@@ -82,7 +82,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     saving: savingOf(host),
     metadata: metadataOf(host),
     files: dataFilesOf(host, signal),
-    sleep: drySleep ?? ((seconds) => sleep(seconds * 1000, signal)),
+    sleep: drySleep ?? ((seconds) => sleep(seconds, signal)),
     checkpoint: async () => await host("run.checkpoint"),
     progress(fraction, message) {
       if (fraction < 1 && message === undefined && performance.now() - reported < PROGRESS_EVERY_MS) return;

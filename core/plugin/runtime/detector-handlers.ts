@@ -50,7 +50,7 @@ export function detectorHandlers(
     const answer = trigger ? started.get(trigger)!.then(read) : read();
     const late = `No answer within ${call.timeout} s of the count time.`;
     return byChannel(
-      answer instanceof Promise ? await within((call.seconds + call.timeout) * 1000, answer, late) : answer,
+      answer instanceof Promise ? await within(answer, call.seconds + call.timeout, late) : answer,
     );
   }
 
@@ -117,7 +117,7 @@ export function detectorHandlers(
     /** Waits until `at` here, which spares the start the delay of a message. Returns when it did start. */
     async "driver.start"({ name, at }: { name: string; at: number }, signal) {
       const flight = await armed.get(name)!.flight;
-      if (at - wallClock() >= 1) await sleep(at - wallClock(), signal);
+      if (at - wallClock() >= 1) await sleep((at - wallClock()) / 1000, signal);
       const asked = wallClock();
       await flight.start!();
       return (asked + wallClock()) / 2;

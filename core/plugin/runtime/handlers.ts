@@ -2,12 +2,12 @@ import { actorHandlers } from "./actor-handlers.ts";
 import { calculationHandlers } from "./calculation-handlers.ts";
 import { componentHandlers } from "./component-handlers.ts";
 import { driverHandlers } from "./driver-handlers.ts";
-import { Loader } from "./loader.ts";
+import type { LabelledFolder, Loader } from "./loader.ts";
 import { policyHandlers } from "./policy-handlers.ts";
 
 interface BeginCall {
   siteRoot: string;
-  codeFolders: string[];
+  folders: LabelledFolder[];
   /** Set where nothing else keeps imports to these files and folders. */
   importable?: string[];
 }
@@ -23,8 +23,8 @@ export function allHandlers(
     ...driverHandlers(loader),
     ...calculationHandlers(loader),
     ...policyHandlers(loader),
-    async begin({ siteRoot, codeFolders, importable }: BeginCall): Promise<void> {
-      loader.begin(siteRoot, codeFolders);
+    async begin({ siteRoot, folders, importable }: BeginCall): Promise<void> {
+      loader.begin(siteRoot, folders);
       if (importable) await (await import("./import-guard.ts")).guardImports(importable);
     },
   };

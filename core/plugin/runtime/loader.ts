@@ -25,7 +25,8 @@ const NOT_LOCAL = new RegExp(
   ].join("|"),
 );
 
-const VENDOR_IT = 'A plugin can import only "gimlet", node: modules and files, and nothing is downloaded. ' +
+const VENDOR_IT =
+  'A plugin can import only "gimlet" and its parts, node: modules and files, and nothing is downloaded. ' +
   "Put the library in plugins/_shared/ as an ES module, and import it by its relative path.";
 
 function fileUrl(path: string): string {
@@ -34,14 +35,20 @@ function fileUrl(path: string): string {
   return url.href;
 }
 
+/** A folder of a plugin's code, and what messages call it. */
+export interface LabelledFolder {
+  path: string;
+  label: string;
+}
+
 /** Imports plugin files, and words their errors with the plugin's own file and line. */
 export class Loader {
   #siteUrl = "";
-  #folderUrls: string[] = [];
+  #folders: { url: string; label: string }[] = [];
 
-  begin(siteRoot: string, codeFolders: string[]): void {
+  begin(siteRoot: string, folders: LabelledFolder[]): void {
     this.#siteUrl = `${fileUrl(siteRoot)}/`;
-    this.#folderUrls = codeFolders.map((folder) => `${fileUrl(folder)}/`);
+    this.#folders = folders.map(({ path, label }) => ({ url: `${fileUrl(path)}/`, label }));
   }
 
   async load<Definition>(kind: PluginKind, path: string): Promise<Definition> {
@@ -68,8 +75,17 @@ export class Loader {
   }
 
   #label(url: string): string {
-    return decodeURIComponent(url.startsWith(this.#siteUrl) ? url.slice(this.#siteUrl.length) : url)
-      .replace(/^.*\/snapshots\/[^/]+\/[^/]+\//, "plugins/");
+    const folder = this.#folderOf(url);
+    if (!folder) return decodeURIComponent(url);
+    return `${folder.label}/${decodeURIComponent(url.slice(folder.url.length))}`
+      .replace(
+        /^.*\/snapshots\/[^/]+\/[^/]+\/(_builtin\/)?/,
+        (_all, builtIn) => builtIn ? "built-in plugins/" : "plugins/",
+      );
+  }
+
+  #folderOf(url: string): { url: string; label: string } | undefined {
+    return this.#folders.find((folder) => url.startsWith(folder.url));
   }
 
   #locate(error: unknown, fallback?: string): string {
@@ -78,7 +94,7 @@ export class Loader {
       .replace(/^(TypeError: )+/, "").replaceAll(this.#siteUrl, "");
     const trace = error instanceof Error ? `${error.message}\n${error.stack}` : "";
     const place = [...trace.matchAll(/(file:\/\/\S+?):(\d+):\d+/g)]
-      .find(([, url]) => this.#folderUrls.some((folder) => url!.startsWith(folder)));
+      .find(([, url]) => this.#folderOf(url!));
     const where = place ? `${this.#label(place[1]!)}:${place[2]}` : fallback;
     const reason = error instanceof TypeError && NOT_LOCAL.test(error.message) ? VENDOR_IT : text;
     return where ? `${where}: ${reason}` : reason;

@@ -1,6 +1,6 @@
 // Calls in the session. Each is started by one request, and its outcome is polled for.
 import { v } from "gimlet";
-import { messageOf, sleep, trouble } from "../_common.ts";
+import { DeviceError, messageOf, sleep } from "gimlet/kit";
 import { complaintOf, type Reply, type Rest } from "./rest.ts";
 
 export interface Call {
@@ -66,14 +66,14 @@ export class Calls {
     } finally {
       this.abortable.delete(id);
     }
-    if (last.status === 404) throw trouble(`BLISS no longer knows the call of ${label}. Was it restarted?`);
+    if (last.status === 404) throw new DeviceError(`BLISS no longer knows the call of ${label}. Was it restarted?`);
     if (last.status === 503) {
-      throw trouble(
+      throw new DeviceError(
         `${label} has ended, but BLISS cannot send its result. Have it return plain lists and numbers.`,
       );
     }
     const { state, return_value } = this.rest.expect(State, last);
-    if (state === "killed") throw trouble(`Someone else killed the call of ${label} in BLISS.`);
+    if (state === "killed") throw new DeviceError(`Someone else killed the call of ${label} in BLISS.`);
     return return_value;
   }
 

@@ -1,6 +1,6 @@
 // The session's functions that the operator lists, for `hardware.call`.
 import { type MotorDriver, v } from "gimlet";
-import { messageOf, within } from "../_common.ts";
+import { messageOf, within } from "gimlet/kit";
 import { type Calls, Missing } from "./calls.ts";
 import { fromResult, isRecord, toArgument } from "./json.ts";
 import { Output } from "./output.ts";

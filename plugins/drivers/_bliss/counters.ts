@@ -1,6 +1,6 @@
 // Counters and spectra. The service gives no scan's data, so they are counted by the functions of gimlet_bliss.py.
 import { type DetectorDriver, v } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { type Calls, type Following, Missing } from "./calls.ts";
 
 export const SCRIPT_REMEDY = "Load gimlet_bliss.py, from Gimlet's docs/examples/hardware, in the session's setup file.";
@@ -63,10 +63,10 @@ export async function detector(
   async function describe(): Promise<{ shape: number[]; unit?: string }> {
     await counts.calls.rest.check();
     const [found] = await counts.describe(counter);
-    if (!found) throw trouble(`The session has no counter ${counter}.`);
+    if (!found) throw new DeviceError(`The session has no counter ${counter}.`);
     if (found.shape.length === (type === "mca" ? 1 : 0)) return { shape: found.shape, unit: found.unit ?? undefined };
     const remedy = ["Make it a counter.", "Make it an mca."][found.shape.length] ?? "This driver has no cameras.";
-    throw trouble(`${counter} has the shape [${found.shape.join(", ")}] in BLISS. ${remedy}`);
+    throw new DeviceError(`${counter} has the shape [${found.shape.join(", ")}] in BLISS. ${remedy}`);
   }
 
   let data = await describe();

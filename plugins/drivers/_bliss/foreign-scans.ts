@@ -1,6 +1,6 @@
 // A scan of BLISS's does not notice that its axis was stopped, and goes on to its next point.
 import { v } from "gimlet";
-import { messageOf, trouble, within } from "../_common.ts";
+import { DeviceError, messageOf, within } from "gimlet/kit";
 import { type Calls, Missing } from "./calls.ts";
 
 /** `call` is the id of the call that started the scan, if that was one of Gimlet's. */
@@ -30,7 +30,7 @@ export async function requireNoScan(calls: Calls, axis: string): Promise<void> {
   const remedy = scan.call !== null && own.has(scan.call)
     ? "Abort the item that started the scan."
     : "Abort the scan in BLISS, with Ctrl-C in its shell.";
-  throw trouble(
+  throw new DeviceError(
     `It was stopped, but BLISS's scan ${JSON.stringify(scan.title)} goes on and will move it again. ` +
       `That scan's present point may be wrong. ${remedy}`,
   );

@@ -1,5 +1,5 @@
 // JSON as BLISS writes and reads it: `__type__` marks what JSON has no form for.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 
 const SPECIAL = { nan: NaN, posinf: Infinity, neginf: -Infinity };
 const BARE: Record<string, string> = { "NaN": "nan", "Infinity": "posinf", "-Infinity": "neginf" };
@@ -38,13 +38,17 @@ export function toArgument(value: unknown, objects: readonly string[]): unknown 
   if (typeof value === "bigint") return Number(value);
   if (!isRecord(value)) return value;
   // With this, a caller could name any object of the beamline.
-  if ("__type__" in value) throw trouble('An argument cannot have __type__. Write { object: "NAME" } for an object.');
+  if ("__type__" in value) {
+    throw new DeviceError('An argument cannot have __type__. Write { object: "NAME" } for an object.');
+  }
   const entries = Object.entries(value);
   if (entries.length !== 1 || typeof value.object !== "string") {
     return Object.fromEntries(entries.map(([key, item]) => [key, toArgument(item, objects)]));
   }
   if (objects.includes(value.object)) return { __type__: "object", name: value.object };
-  throw trouble(`${JSON.stringify(value.object)} is not among its objects in hardware.yml. Add it there to pass it.`);
+  throw new DeviceError(
+    `${JSON.stringify(value.object)} is not among its objects in hardware.yml. Add it there to pass it.`,
+  );
 }
 
 /** A function's result, with `{ object: NAME }`, `{ scan: KEY }` and `{ value, unit }` for BLISS's own marks. */

@@ -1,5 +1,5 @@
 import { type MotorDriver, type MotorReading, v } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { Missing } from "./calls.ts";
 import { requireNoScan } from "./foreign-scans.ts";
 import type { BlissObject } from "./object.ts";
@@ -29,7 +29,7 @@ const limitOf = (limit: number): number => Math.abs(limit) === NO_LIMIT ? limit 
 export function motor(object: BlissObject, tolerance: number | undefined): MotorDriver {
   async function axis(): Promise<Axis & { position: number }> {
     const { position, ...others } = await object.read(Axis, "motor");
-    if (position === null) throw trouble(`BLISS has no position for ${object.name}.`);
+    if (position === null) throw new DeviceError(`BLISS has no position for ${object.name}.`);
     return { ...others, position };
   }
 
@@ -69,11 +69,11 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
     if (miss <= (tolerance ?? now.tolerance)) return;
     const where = `${now.position}, and not at ${Number(target.toPrecision(10))}`;
     if (Math.abs((now.target ?? Infinity) - target) > Math.max(now.tolerance, Math.abs(target) * 1e-12)) {
-      throw trouble(`It was stopped or sent elsewhere in BLISS: it is at ${where}.`);
+      throw new DeviceError(`It was stopped or sent elsewhere in BLISS: it is at ${where}.`);
     }
     const allowed = tolerance ?? now.tolerance + await stepOf(now);
     if (miss <= allowed) return;
-    throw trouble(`It came to rest at ${where} ± ${Number(allowed.toPrecision(3))}. Its tolerance sets that.`);
+    throw new DeviceError(`It came to rest at ${where} ± ${Number(allowed.toPrecision(3))}. Its tolerance sets that.`);
   }
 
   return {

@@ -1,6 +1,6 @@
 // One object of the session's config, which the service shows only once it has been registered.
 import { v } from "gimlet";
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Calls, type Following, Missing } from "./calls.ts";
 import { complaintOf, type Reply, type Rest } from "./rest.ts";
 
@@ -41,10 +41,10 @@ export class BlissObject {
     if (!shown.online) {
       if (!shown.errors.length) await this.#forget();
       const reason = shown.errors.length ? complaintOf(shown.errors) : "It is disabled, or could not be loaded.";
-      throw trouble(`BLISS has ${this.name} offline: ${reason}`);
+      throw new DeviceError(`BLISS has ${this.name} offline: ${reason}`);
     }
     if (type && shown.type !== type) {
-      throw trouble(
+      throw new DeviceError(
         `To BLISS, ${this.name} is of the type ${shown.type}, and not a ${type}. Check its keys in hardware.yml.`,
       );
     }
@@ -91,7 +91,7 @@ export class BlissObject {
   /** Stops or closes it at once, however long the session then takes to get to that. */
   async interrupt(method: string, reason: string): Promise<void> {
     const underWay = [...this.#underWay.values()];
-    for (const own of this.#underWay.keys()) own.abort(trouble(reason));
+    for (const own of this.#underWay.keys()) own.abort(new DeviceError(reason));
     if (underWay.length) {
       // BLISS may take the requests in any order, so this is done again once that work, whose caller hears how, has ended.
       const first = this.call(method).catch((error) => console.warn(`${this.name}.${method}: ${messageOf(error)}`));

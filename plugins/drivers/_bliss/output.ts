@@ -1,5 +1,5 @@
 // What calls print, which the service sends as events of Socket.IO.
-import { Bell, messageOf } from "../_common.ts";
+import { messageOf, Notifier } from "gimlet/kit";
 import { isRecord } from "./json.ts";
 import type { Rest } from "./rest.ts";
 
@@ -10,7 +10,7 @@ const MAX_EARLY_CHARACTERS = 1 << 20;
 export class Output {
   #socket: WebSocket;
   #joined = new Set<string>();
-  #changed = new Bell();
+  #changed = new Notifier();
   #failure?: string;
   #id?: string;
   #early: string[] = [];
@@ -46,7 +46,7 @@ export class Output {
 
   async #joins(namespace: string, signal?: AbortSignal): Promise<void> {
     const settled = (): boolean => this.#joined.has(namespace) || this.#failure !== undefined;
-    if (!await this.#changed.until(settled, this.rest.options.timeout, signal)) {
+    if (!await this.#changed.waitFor(settled, this.rest.options.timeout, signal)) {
       this.#fail("Its events did not come in time.");
     }
   }
@@ -56,7 +56,7 @@ export class Output {
     else if (packet === "2") this.#socket.send("3");
     else if (packet.startsWith("42/call,")) this.#takeEvent(packet);
     for (const namespace of ["/call", "/object"]) if (packet.startsWith(`40${namespace},`)) this.#joined.add(namespace);
-    this.#changed.ring();
+    this.#changed.notify();
   }
 
   #takeEvent(packet: string): void {
@@ -76,6 +76,6 @@ export class Output {
 
   #fail(reason: string): void {
     this.#failure ??= reason;
-    this.#changed.ring();
+    this.#changed.notify();
   }
 }

@@ -1,6 +1,6 @@
 // Requests to a session's REST service.
 import { v } from "gimlet";
-import { concat, messageOf, trouble } from "../_common.ts";
+import { concatBytes, DeviceError, messageOf } from "gimlet/kit";
 import { isRecord, parse, stringify } from "./json.ts";
 
 export const MAX_REPLY_BYTES = 16 << 20;
@@ -44,7 +44,7 @@ async function textOf({ body }: Response): Promise<string> {
     if (size > MAX_REPLY_BYTES) throw new Error(`A reply may have ${MAX_REPLY_BYTES} bytes at most.`);
     parts.push(part);
   }
-  return new TextDecoder().decode(concat(parts));
+  return new TextDecoder().decode(concatBytes(parts));
 }
 
 export class Rest {
@@ -77,7 +77,7 @@ export class Rest {
     } catch (error) {
       signal?.throwIfAborted();
       if (!late.signal.aborted) throw this.#errorFor(error);
-      throw trouble(`BLISS at ${this.address} gave no answer within ${seconds} s. Its session may be busy.`);
+      throw new DeviceError(`BLISS at ${this.address} gave no answer within ${seconds} s. Its session may be busy.`);
     } finally {
       clearTimeout(timer);
     }
@@ -85,12 +85,12 @@ export class Rest {
 
   /** The body of a reply that must be a success, and of this form. */
   expect<T>(schema: v.GenericSchema<unknown, T>, { status, body }: Reply): T {
-    if (status < 200 || status > 299) throw trouble(`BLISS says: ${complaintOf(body)}`);
+    if (status < 200 || status > 299) throw new DeviceError(`BLISS says: ${complaintOf(body)}`);
     const result = v.safeParse(schema, body, { abortEarly: true });
     if (result.success) return result.output;
     const [issue] = result.issues;
     const problem = `${v.getDotPath(issue) ?? "the reply"}: ${shortened(issue.message)}`;
-    throw trouble(`${this.address} does not answer as BLISS 2.4 does (${problem}).`);
+    throw new DeviceError(`${this.address} does not answer as BLISS 2.4 does (${problem}).`);
   }
 
   /** Makes sure that this is BLISS, and the session that is meant. */
@@ -98,7 +98,7 @@ export class Rest {
     const info = this.expect(Info, await this.ask("GET", "info"));
     const { session = info.session } = this.options;
     if (info.session === session) return info;
-    throw trouble(`${this.address} serves the session ${info.session}, and not ${session}. Check the port.`);
+    throw new DeviceError(`${this.address} serves the session ${info.session}, and not ${session}. Check the port.`);
   }
 
   /** Makes sure that the session takes calls. Devices that ask at the same time share the requests. */
@@ -111,13 +111,17 @@ export class Rest {
 
   #errorFor(error: unknown): Error {
     // Gimlet turns the runtime's refusal into the grant that is missing.
-    if (error instanceof Deno.errors.NotCapable) return trouble(error.message);
+    if (error instanceof Deno.errors.NotCapable) return new DeviceError(error.message);
     const whole = messageOf(error instanceof Error && error.cause || error);
     const reason = whole.replace(/^error sending request.*?\): /, "").replace(/ \(os error \d+\)/, "");
-    if (!(error instanceof TypeError)) return trouble(`The reply of BLISS at ${this.address} is unusable. ${reason}`);
-    if (!/\(Connect\)/.test(reason)) return trouble(`The connection to BLISS at ${this.address} was lost: ${reason}`);
+    if (!(error instanceof TypeError)) {
+      return new DeviceError(`The reply of BLISS at ${this.address} is unusable. ${reason}`);
+    }
+    if (!/\(Connect\)/.test(reason)) {
+      return new DeviceError(`The connection to BLISS at ${this.address} was lost: ${reason}`);
+    }
     const remedy = "Is the session running, with this port under `rest` in its config?";
-    return trouble(`Cannot connect to ${this.address}: ${reason.split(": ").at(-1)}. ${remedy}`);
+    return new DeviceError(`Cannot connect to ${this.address}: ${reason.split(": ").at(-1)}. ${remedy}`);
   }
 }
 

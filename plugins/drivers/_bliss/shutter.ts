@@ -1,5 +1,5 @@
 import { type ShutterDriver, v } from "gimlet";
-import { sleep, trouble } from "../_common.ts";
+import { DeviceError, sleep } from "gimlet/kit";
 import type { BlissObject } from "./object.ts";
 
 const Shutter = v.object({ state: v.string(), status: v.nullish(v.string()) });
@@ -13,7 +13,7 @@ export function shutter(object: BlissObject): ShutterDriver {
       const { state, status } = await object.read(Shutter, "shutter");
       if (state === wanted) return;
       if (["FAULT", "DISABLED"].includes(state)) {
-        throw trouble(`BLISS has it in the state ${state}. ${status ?? ""}`.trim());
+        throw new DeviceError(`BLISS has it in the state ${state}. ${status ?? ""}`.trim());
       }
       await sleep(POLL_SECONDS, signal);
     }

@@ -1,5 +1,5 @@
 import { type SignalDriver, v } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { BlissObject } from "./object.ts";
 
 const Multiposition = v.object({
@@ -20,7 +20,7 @@ export async function multiposition(object: BlissObject): Promise<SignalDriver> 
     async read() {
       const { value, state, labels } = await look();
       // Gimlet then connects again, and so learns the new ones.
-      if (labels.join("\n") !== choices.join("\n")) throw trouble("Its positions have been changed in BLISS.");
+      if (labels.join("\n") !== choices.join("\n")) throw new DeviceError("Its positions have been changed in BLISS.");
       // Between its positions it can still be set, so that is no fault.
       if (state === "MOVING") return { value, alarm: "It is on its way." };
       if (!choices.includes(value)) return { value, alarm: "It is at none of its positions." };
@@ -31,7 +31,7 @@ export async function multiposition(object: BlissObject): Promise<SignalDriver> 
       await object.callInSession("move", [label], { signal });
       const { value } = await look();
       if (value !== label) {
-        throw trouble(`It was stopped in BLISS, or missed: its position is ${value}, and not ${label}.`);
+        throw new DeviceError(`It was stopped in BLISS, or missed: its position is ${value}, and not ${label}.`);
       }
     },
   };
@@ -44,12 +44,14 @@ export function property(object: BlissObject, name: string, settable: string | u
       const properties = await object.read(v.record(v.string(), v.unknown()));
       const lacking = [name, settable ?? name].find((key) => !Object.hasOwn(properties, key));
       if (lacking) {
-        throw trouble(`${object.name} has no ${lacking}. It has: ${Object.keys(properties).join(", ") || "none"}.`);
+        throw new DeviceError(
+          `${object.name} has no ${lacking}. It has: ${Object.keys(properties).join(", ") || "none"}.`,
+        );
       }
       const value = properties[name];
       if (value === null || Number.isNaN(value)) return { value: NaN, fault: `BLISS has no value for its ${name}.` };
       if (typeof value === "number" || typeof value === "string" || typeof value === "boolean") return value;
-      throw trouble(`The ${name} of ${object.name} is no number, text or truth value.`);
+      throw new DeviceError(`The ${name} of ${object.name} is no number, text or truth value.`);
     },
     set: settable === undefined ? undefined : (value) => object.set(settable, value),
   };

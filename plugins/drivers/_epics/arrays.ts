@@ -1,5 +1,5 @@
 // Arrays of numbers, with the 64-bit integers that PV Access has.
-import { ARRAYS } from "../_common.ts";
+import { ARRAYS } from "../_numbers.ts";
 
 export const DTYPES = { ...ARRAYS, int64: BigInt64Array, uint64: BigUint64Array };
 export type Dtype = keyof typeof DTYPES;

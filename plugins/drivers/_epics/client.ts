@@ -1,5 +1,5 @@
 // Opens PVs by name, over the connections that a controller's devices share.
-import { connectTo, trouble } from "../_common.ts";
+import { connectTo, DeviceError } from "gimlet/kit";
 import { Finder, type Places } from "./finder.ts";
 import { type Address, type AnyLink, labelOf, type LinkOptions } from "./link.ts";
 import type { Pv } from "./pv.ts";
@@ -41,7 +41,9 @@ export class Client {
   async open(name: string, lane: Lane): Promise<Pv> {
     const server = await this.finder.require(name, this.options.timeout);
     const pv = await this.#openAt(server, name, lane);
-    if (!pv) throw trouble(`${name}: The IOC at ${labelOf(server)} answered for it, and then did not serve it.`);
+    if (!pv) {
+      throw new DeviceError(`${name}: The IOC at ${labelOf(server)} answered for it, and then did not serve it.`);
+    }
     return pv;
   }
 
@@ -75,7 +77,7 @@ export class Client {
     const key = `${labelOf(address)} ${lane}`;
     const known = this.#links.get(key);
     if (known && !(await known).failure) return await known;
-    if (this.#closed) throw trouble("The client has been closed.");
+    if (this.#closed) throw new DeviceError("The client has been closed.");
     if (this.#links.get(key) === known || !this.#links.has(key)) {
       const urgent = lane !== "ordinary" && lane !== "frames";
       const made = connectTo(address.host, address.port, this.options.timeout)

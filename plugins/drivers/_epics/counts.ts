@@ -1,5 +1,5 @@
 // Counts that several devices share, as the channels of a scaler or the plugins of a camera do.
-import { messageOf, sleepExactly, trouble, within } from "../_common.ts";
+import { DeviceError, messageOf, sleepExactly, within } from "gimlet/kit";
 import { type Pv, readNumber, rounded } from "./pv.ts";
 
 /** How one device starts a count. */
@@ -31,7 +31,7 @@ export function isSameTime(taken: number, seconds: number): boolean {
 }
 
 export function wrongTime(pv: Pv, taken: number, seconds: number): Error {
-  return trouble(`${pv.name} is ${rounded(taken)} s, and not the ${rounded(seconds)} s that it was given.`);
+  return new DeviceError(`${pv.name} is ${rounded(taken)} s, and not the ${rounded(seconds)} s that it was given.`);
 }
 
 /** Puts 1 and waits until that completes. An abort cancels the put, and writes 0 both urgently and behind it. */
@@ -60,7 +60,7 @@ export function plainStarter(key: string, countTime?: Pv, trigger?: { pv: Pv; ur
       // A put completes as a success when another client ends the count.
       const took = (performance.now() - start) / 1000;
       if (!timed || trigger.short || took > 0.98 * seconds - 0.005) return;
-      throw trouble(
+      throw new DeviceError(
         `The count of ${trigger.pv.name} ended after ${took.toFixed(3)} s of ${seconds} s. Another client may have ` +
           "stopped it. If it ends on a preset of its own, set accept_short.",
       );

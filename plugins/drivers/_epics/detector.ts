@@ -1,6 +1,6 @@
 // A PV that is read after each count: a counter, a spectrum or a frame.
 import type { DetectorDriver } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { AreaCamera } from "./area/camera.ts";
 import { Plugin } from "./area/plugin.ts";
 import { cast, type Dtype, dtypeOf, MAX_MESSAGE_BYTES, type NumberArray, sizeOf, widthOf } from "./arrays.ts";
@@ -37,16 +37,18 @@ export interface Layout {
 export function pointOf(pv: Pv, sample: Sample, { dtype, shape }: Layout, acceptInvalid: boolean): NumberArray {
   const values = sample.value as NumberArray;
   if (sample.severity >= INVALID && !acceptInvalid) {
-    throw trouble(`${pv.name} has an INVALID alarm. To record it all the same, set accept_invalid.`);
+    throw new DeviceError(`${pv.name} has an INVALID alarm. To record it all the same, set accept_invalid.`);
   }
-  if (values.length === 0) throw trouble(`${pv.name} is empty: nothing has filled it.`);
+  if (values.length === 0) throw new DeviceError(`${pv.name} is empty: nothing has filled it.`);
   const size = sizeOf(shape);
   // A spectrum that is cut or padded is still in order. A frame would be scrambled.
   if (shape.length !== 1 && values.length !== size) {
-    throw trouble(`${pv.name} has ${values.length} numbers, but a point of shape [${shape.join(", ")}] has ${size}.`);
+    throw new DeviceError(
+      `${pv.name} has ${values.length} numbers, but a point of shape [${shape.join(", ")}] has ${size}.`,
+    );
   }
   if (shape.length === 2 && sample.shape && String(sample.shape) !== String(shape)) {
-    throw trouble(`${pv.name} has the shape [${sample.shape.join(", ")}], and not [${shape.join(", ")}].`);
+    throw new DeviceError(`${pv.name} has the shape [${sample.shape.join(", ")}], and not [${shape.join(", ")}].`);
   }
   return cast(values, dtype, size);
 }
@@ -60,9 +62,9 @@ async function capacityOf(pvs: PvSet, pv: Pv): Promise<number | undefined> {
 }
 
 async function layoutOf(pvs: PvSet, pv: Pv, type: Type, settings: DetectorSettings): Promise<Layout> {
-  if (pv.kind === "text") throw trouble(`${pv.name} holds text, and a detector gives numbers.`);
+  if (pv.kind === "text") throw new DeviceError(`${pv.name} holds text, and a detector gives numbers.`);
   if (type === "counter") {
-    if (pv.isArray) throw trouble(`${pv.name} is an array. Give it the type mca or camera.`);
+    if (pv.isArray) throw new DeviceError(`${pv.name} is an array. Give it the type mca or camera.`);
     return { dtype: "float64", shape: [] };
   }
   const { channels, width, height, unsigned, signed } = settings;
@@ -72,15 +74,17 @@ async function layoutOf(pvs: PvSet, pv: Pv, type: Type, settings: DetectorSettin
   let sent = pv.dtype;
   if (!shape || !sent) {
     const sample = await pv.read();
-    if (!sample.value.length) throw trouble(`${pv.name} is empty, so its shape and type are not known yet.`);
+    if (!sample.value.length) throw new DeviceError(`${pv.name} is empty, so its shape and type are not known yet.`);
     shape ||= type === "mca" ? [sample.value.length] : sample.shape;
     sent ??= dtypeOf(sample.value as NumberArray);
   }
   if (!shape || type === "camera" && shape.length !== 2) {
-    throw trouble(`${pv.name} is no frame of two dimensions. Give its width and height.`);
+    throw new DeviceError(`${pv.name} is no frame of two dimensions. Give its width and height.`);
   }
   const most = Math.min(capacity ?? Infinity, MAX_MESSAGE_BYTES / widthOf(sent));
-  if (sizeOf(shape) > most) throw trouble(`${pv.name} holds ${most} numbers at most, and not ${sizeOf(shape)}.`);
+  if (sizeOf(shape) > most) {
+    throw new DeviceError(`${pv.name} holds ${most} numbers at most, and not ${sizeOf(shape)}.`);
+  }
   return { dtype: unsigned && UNSIGNED[sent] || signed && SIGNED[sent] || sent, shape };
 }
 
@@ -114,7 +118,7 @@ export async function connectDetector(
     const sent = value.dtype ? undefined : dtypeOf(sample.value as NumberArray);
     if (sent && sample.value.length && ![sent, UNSIGNED[sent], SIGNED[sent]].includes(layout.dtype)) {
       outdated = true;
-      throw trouble(`The frames of ${value.name} have changed from ${layout.dtype} to ${sent}. Start again.`);
+      throw new DeviceError(`The frames of ${value.name} have changed from ${layout.dtype} to ${sent}. Start again.`);
     }
     return pointOf(value, sample, layout, settings.accept_invalid);
   }

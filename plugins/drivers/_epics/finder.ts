@@ -1,5 +1,5 @@
 // Finds the server of a name. It needs no repeater and hears no beacons, since Gimlet itself retries what is offline.
-import { Bell, messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf, Notifier } from "gimlet/kit";
 import { type Address, type AnyLink, type Found, labelOf } from "./link.ts";
 import { recordOf } from "./pv.ts";
 import { UdpSearch } from "./udp-search.ts";
@@ -33,7 +33,7 @@ export class Finder {
 
   /** Ends the searches that are going on. */
   close(): Promise<void> {
-    this.#closed.abort(trouble("The search has been given up."));
+    this.#closed.abort(new DeviceError("The search has been given up."));
     return this.#udp.close();
   }
 
@@ -42,12 +42,12 @@ export class Finder {
     const { addresses, name_servers } = this.places;
     const closed = this.#closed.signal;
     closed.throwIfAborted();
-    const changed = new Bell();
+    const changed = new Notifier();
     let server: Found | undefined;
     const found = (answer: Found): void => {
       server ??= answer;
       if (answer.identity !== server.identity) this.#noteRivals(name, server, answer);
-      changed.ring();
+      changed.notify();
     };
     const ending = new DisposableStack();
     const udp = addresses.length ? await this.#udp.begin(name, found) : undefined;
@@ -64,12 +64,12 @@ export class Finder {
       for (const nameServer of name_servers) {
         ask(nameServer).catch((error) => {
           problems.set(nameServer, messageOf(error));
-          changed.ring();
+          changed.notify();
         });
       }
       const pause = this.#pauses.get(name) ?? FIRST_REPEAT_SECONDS;
       const left = end - now();
-      const answered = await changed.until(() => Boolean(server) || hopeless(), Math.min(pause, left), closed);
+      const answered = await changed.waitFor(() => Boolean(server) || hopeless(), Math.min(pause, left), closed);
       if (answered || pause >= left) break;
       this.#pauses.set(name, Math.min(2 * pause, LONGEST_REPEAT_SECONDS));
     }
@@ -79,7 +79,7 @@ export class Finder {
       return server;
     }
     ending.dispose();
-    if (hopeless()) throw trouble([...problems.values()].join(" "));
+    if (hopeless()) throw new DeviceError([...problems.values()].join(" "));
   }
 
   /** The same, for a name that must be there. */
@@ -89,7 +89,7 @@ export class Finder {
     if (server) return server;
     const asked = [...this.places.addresses, ...this.places.name_servers].map(labelOf).join(", ");
     const reasons = [`No IOC answers for ${name} at ${asked}.`, this.#udp.problem ?? [], ...problems.values()];
-    throw trouble(reasons.flat().join(" "));
+    throw new DeviceError(reasons.flat().join(" "));
   }
 
   /** As in every EPICS client the first answer counts, for the second may only be a gateway's. */

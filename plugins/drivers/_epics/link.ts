@@ -1,5 +1,5 @@
 // What the TCP connections of both protocols do alike: sending, routing answers, and noticing silence.
-import { concat, messageOf, trouble, writeAll } from "../_common.ts";
+import { concatBytes, DeviceError, messageOf, send } from "gimlet/kit";
 import type { Pv } from "./pv.ts";
 
 export interface Address {
@@ -101,7 +101,7 @@ export abstract class Link<Answer> {
   /** `what` says what the IOC did. */
   close(what: string): void {
     if (this.failure) return;
-    this.failure = trouble(`The IOC at ${this.label} ${what}`);
+    this.failure = new DeviceError(`The IOC at ${this.label} ${what}`);
     clearInterval(this.#ticker);
     clearTimeout(this.#waitTimer);
     this.connection.close();
@@ -129,7 +129,7 @@ export abstract class Link<Answer> {
   /** Requests that are made in one turn leave in one packet. */
   protected transmit(bytes: Uint8Array): void {
     if (this.failure || this.#outgoing.push(bytes) > 1) return;
-    this.#writing = this.#writing.then(() => writeAll(this.connection, concat(this.#outgoing.splice(0))))
+    this.#writing = this.#writing.then(() => send(this.connection, concatBytes(this.#outgoing.splice(0))))
       .catch((error) => this.#lose(error));
   }
 
@@ -150,7 +150,7 @@ export abstract class Link<Answer> {
     if (arrived > BULK_BYTES) {
       this.#waits.add(Object.assign(wait, { since: performance.now(), received: this.#received }));
     } else if (arrived === 0) this.close(this.#silence);
-    else wait.giveUp(trouble(`The IOC at ${this.label} ${this.#silence}`));
+    else wait.giveUp(new DeviceError(`The IOC at ${this.label} ${this.#silence}`));
   }
 
   get #silence(): string {

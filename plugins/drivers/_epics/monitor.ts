@@ -1,11 +1,11 @@
-import { Bell, trouble } from "../_common.ts";
+import { DeviceError, Notifier } from "gimlet/kit";
 import { numberIn, type Pv } from "./pv.ts";
 
 /** Follows a number through its monitor, so that one can wait for it. */
 export class Monitor {
   value = NaN;
 
-  #changed = new Bell();
+  #changed = new Notifier();
   #heard = false;
   #lost?: Error;
   #end: () => void;
@@ -18,7 +18,7 @@ export class Monitor {
         this.#heard = true;
         onUpdate?.(this.value);
       }
-      this.#changed.ring();
+      this.#changed.notify();
     });
   }
 
@@ -27,7 +27,7 @@ export class Monitor {
     const monitor = new Monitor(pv, onUpdate);
     if (await monitor.until(() => monitor.#heard, timeout)) return monitor;
     monitor[Symbol.dispose]();
-    throw trouble(`The IOC sends no updates of ${pv.name}.`);
+    throw new DeviceError(`The IOC sends no updates of ${pv.name}.`);
   }
 
   /** Gives false if the time is up first. Throws if the PV is lost. */
@@ -36,7 +36,7 @@ export class Monitor {
       if (this.#lost) throw this.#lost;
       return condition(this.value);
     };
-    return this.#changed.until(met, seconds, signal);
+    return this.#changed.waitFor(met, seconds, signal);
   }
 
   [Symbol.dispose](): void {

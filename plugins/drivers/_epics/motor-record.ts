@@ -1,5 +1,5 @@
 // What the fields of a motor record mean.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { INVALID, rounded } from "./pv.ts";
 
 const HEALTH = ["MSTA", "STAT", "SEVR", "SPMG", "SET", "IGSET", "DISP", "DISA", "DISV"] as const;
@@ -96,19 +96,23 @@ export function judge(now: Progress, { from, target, started, tolerance }: Move)
   const where = `at ${rounded(now.RBV)}, and not at ${rounded(target)}`;
   if (miss > deadband) {
     const upwards = target > now.RBV;
-    if (upwards ? now.HLS : now.LLS) throw trouble(`It is on its ${upwards ? "high" : "low"} limit switch ${where}.`);
-    if (now.LVIO && Math.abs(now.RBV - from) <= deadband) {
-      throw trouble(`The record refused the target for its limits (LVIO). It is ${where}.`);
+    if (upwards ? now.HLS : now.LLS) {
+      throw new DeviceError(`It is on its ${upwards ? "high" : "low"} limit switch ${where}.`);
     }
-    if (now.MSTA & SLIP_OR_STALL) throw trouble(`It slipped or stalled (MSTA). It is ${where}.`);
-    if (Math.abs(now.VAL - target) > deadband) throw trouble(`It was stopped or sent elsewhere. It is ${where}.`);
-    if (!started) throw trouble(`It did not start. It is ${where}.`);
+    if (now.LVIO && Math.abs(now.RBV - from) <= deadband) {
+      throw new DeviceError(`The record refused the target for its limits (LVIO). It is ${where}.`);
+    }
+    if (now.MSTA & SLIP_OR_STALL) throw new DeviceError(`It slipped or stalled (MSTA). It is ${where}.`);
+    if (Math.abs(now.VAL - target) > deadband) {
+      throw new DeviceError(`It was stopped or sent elsewhere. It is ${where}.`);
+    }
+    if (!started) throw new DeviceError(`It did not start. It is ${where}.`);
     if (tolerance === undefined) {
       const remedy = "If that is near enough, give it a tolerance.";
-      if (now.MISS) throw trouble(`It has used up its retries (MISS). It is ${where}. ${remedy}`);
+      if (now.MISS) throw new DeviceError(`It has used up its retries (MISS). It is ${where}. ${remedy}`);
       const far = now.MRES && miss > FAR_DEADBANDS * deadband && miss > FAR_SHARE * Math.abs(target - from);
-      if (far) throw trouble(`It came to rest ${where}. ${remedy}`);
+      if (far) throw new DeviceError(`It came to rest ${where}. ${remedy}`);
     }
   }
-  if (tolerance !== undefined && miss > tolerance) throw trouble(`It came to rest ${where} ± ${tolerance}.`);
+  if (tolerance !== undefined && miss > tolerance) throw new DeviceError(`It came to rest ${where} ± ${tolerance}.`);
 }

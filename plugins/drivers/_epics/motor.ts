@@ -1,11 +1,11 @@
 // Drives a motor record. Its writes ask for no put-callback: one would wait behind the record's forward links, and
 // make other clients' stops wait behind the move.
 import type { MotorDriver, MotorReading } from "gimlet";
-import { LastLook, messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf, poll } from "gimlet/kit";
+import { LastLook } from "../_sharing.ts";
 import type { PvSet } from "./client.ts";
 import { Monitor } from "./monitor.ts";
 import * as record from "./motor-record.ts";
-import { poll } from "./poll.ts";
 import { type Pv, readNumber, readNumbers, readText, rounded } from "./pv.ts";
 
 export interface MotorSettings {
@@ -99,20 +99,24 @@ export class Motor implements MotorDriver {
 
   async setVelocity(velocity: number): Promise<void> {
     const { VBAS, VMAX } = await readNumbers(this.fields, ["VBAS", "VMAX"]);
-    if (velocity < VBAS) throw trouble(`It cannot go at ${rounded(velocity)}: its lowest velocity (VBAS) is ${VBAS}.`);
+    if (velocity < VBAS) {
+      throw new DeviceError(`It cannot go at ${rounded(velocity)}: its lowest velocity (VBAS) is ${VBAS}.`);
+    }
     if (VMAX && velocity > VMAX) {
-      throw trouble(`It cannot go at ${rounded(velocity)}: its highest velocity (VMAX) is ${VMAX}.`);
+      throw new DeviceError(`It cannot go at ${rounded(velocity)}: its highest velocity (VMAX) is ${VMAX}.`);
     }
     await this.fields.VELO.write(velocity);
     const taken = await readNumber(this.fields.VELO);
-    if (Math.abs(taken - velocity) > 1e-6 * velocity) throw trouble(`Its record made ${taken} of VELO ${velocity}.`);
+    if (Math.abs(taken - velocity) > 1e-6 * velocity) {
+      throw new DeviceError(`Its record made ${taken} of VELO ${velocity}.`);
+    }
   }
 
   /** By one write to OFF. Going through Set mode would take three, and a crash could leave the record in it. */
   async setPosition(position: number): Promise<void> {
     const { OFF, FOFF, RBV, DMOV } = await readNumbers(this.fields, ["OFF", "FOFF", "RBV", "DMOV"]);
-    if (!DMOV) throw trouble("It is moving. Set its position when it is at rest.");
-    if (FOFF) throw trouble("Its record's offset is frozen. Put FOFF to Variable.");
+    if (!DMOV) throw new DeviceError("It is moving. Set its position when it is at rest.");
+    if (FOFF) throw new DeviceError("Its record's offset is frozen. Put FOFF to Variable.");
     await this.fields.OFF.write(OFF + position - RBV);
   }
 
@@ -123,11 +127,13 @@ export class Motor implements MotorDriver {
     stopped = false;
     try {
       const { started, after } = await this.#run(button, 1, before, signal);
-      if (!started) throw trouble("It did not start to home. It may be on the limit switch on that side.");
+      if (!started) throw new DeviceError("It did not start to home. It may be on the limit switch on that side.");
       const where = `at ${rounded(after.RBV)}`;
-      if (stopped) throw trouble(`It was stopped ${where}, before it was home.`);
+      if (stopped) throw new DeviceError(`It was stopped ${where}, before it was home.`);
       const onSwitch = after.HLS || after.LLS;
-      if (onSwitch && !(after.MSTA & record.HOMED)) throw trouble(`It is on a limit switch ${where}, and not homed.`);
+      if (onSwitch && !(after.MSTA & record.HOMED)) {
+        throw new DeviceError(`It is on a limit switch ${where}, and not homed.`);
+      }
     } catch (error) {
       // The record keeps a request that it could not start on.
       if (!(await this.#progress()).MIP && await readNumber(button)) await button.write(0);
@@ -141,7 +147,7 @@ export class Motor implements MotorDriver {
     while (true) {
       const now = await this.#progress();
       const fault = await this.#faultOf(now);
-      if (fault) throw trouble(fault);
+      if (fault) throw new DeviceError(fault);
       if (now.DMOV ? this.#done.value : earlier && record.isStranded(now, earlier)) {
         // A stop that came while the record was disabled is still there, and would swallow the command.
         if (now.STOP) await this.fields.STOP.write(0);
@@ -186,7 +192,7 @@ export class Motor implements MotorDriver {
 
   async #giveUp(reason: string): Promise<never> {
     const more = await this.stop().then(() => "", (error) => ` Its move could not be cancelled: ${messageOf(error)}`);
-    throw trouble(reason + more);
+    throw new DeviceError(reason + more);
   }
 
   async #faultOf(now: record.Health): Promise<string | undefined> {

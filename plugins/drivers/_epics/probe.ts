@@ -1,6 +1,6 @@
 // `gimlet probe`: says what is at a PV or an areaDetector's prefix. It only reads.
 import { type defineDriver, v } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { Client, PvSet } from "./client.ts";
 import { labelOf } from "./link.ts";
 import { recogniseAreaDetector, type Recognised, recognisePv } from "./recognise.ts";
@@ -23,7 +23,9 @@ function asInYaml(typed: object): Record<string, unknown> {
 function checked<T>(schema: v.GenericSchema<unknown, T>, input: unknown): T {
   const result = v.safeParse(schema, input);
   if (result.success) return result.output;
-  throw trouble(result.issues.map((issue) => [v.getDotPath(issue) ?? [], issue.message].flat().join(": ")).join(" "));
+  throw new DeviceError(
+    result.issues.map((issue) => [v.getDotPath(issue) ?? [], issue.message].flat().join(": ")).join(" "),
+  );
 }
 
 /** The address may be a PV, the prefix of an areaDetector, or that of its camera. The first to answer says which. */
@@ -56,7 +58,7 @@ function grantsOf(client: Client, { seen }: Recognised): string[] {
 export async function probe(wire: Wire, address: string, typed: object): Promise<Findings> {
   const options = asInYaml(typed);
   if (!options.addresses && !options.name_servers) {
-    throw trouble("Say where the IOC is: add addresses=IP or name_servers=HOST. There is no default.");
+    throw new DeviceError("Say where the IOC is: add addresses=IP or name_servers=HOST. There is no default.");
   }
   const client = new Client(wire, checked(optionsOf(wire), options));
   try {

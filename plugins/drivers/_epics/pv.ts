@@ -1,5 +1,5 @@
 // What the devices know of a process variable, whichever protocol carries it.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { Dtype, NumberArray } from "./arrays.ts";
 
 export const INVALID = 3;
@@ -118,5 +118,5 @@ export function rounded(value: number): number {
 }
 
 export function requireFit(pv: Pv, bytes: number, most: number): void {
-  if (bytes > most) throw trouble(`${pv.name} holds ${most} bytes of text at most, and this has ${bytes}.`);
+  if (bytes > most) throw new DeviceError(`${pv.name} holds ${most} bytes of text at most, and this has ${bytes}.`);
 }

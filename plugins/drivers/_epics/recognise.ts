@@ -1,5 +1,5 @@
 // Tells from a PV's record and neighbours which devices it makes, for `gimlet probe`.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { openFrames } from "./area/area-detector.ts";
 import { Geometry } from "./area/geometry.ts";
 import type { PvSet } from "./client.ts";
@@ -65,7 +65,7 @@ async function scaler(pvs: PvSet, pv: Pv): Promise<Recognised> {
 async function array(pvs: PvSet, pv: Pv, type: string): Promise<Recognised> {
   const { shape, value } = await pv.read();
   if (!pv.dtype && shape?.length !== 1) return one(pv, { type: "camera", pv: pv.name });
-  if (pv.kind === "text") throw trouble(`${pv.name} is an array of strings, which no type of device holds.`);
+  if (pv.kind === "text") throw new DeviceError(`${pv.name} is an array of strings, which no type of device holds.`);
   const record = recordOf(pv.name);
   const note =
     `${pv.name} has ${value.length} numbers now. If they are a frame, make it a camera with width and height.`;

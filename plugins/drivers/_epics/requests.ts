@@ -1,4 +1,4 @@
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { Link } from "./link.ts";
 
 /** The open requests of one channel. They all fail when the channel is lost, with its name in the reason. */
@@ -35,6 +35,6 @@ export class Requests<Answer> {
   }
 
   #named(error: Error): Error {
-    return trouble(`${this.name}: ${error.message}`);
+    return new DeviceError(`${this.name}: ${error.message}`);
   }
 }

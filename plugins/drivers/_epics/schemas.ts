@@ -1,6 +1,6 @@
 // The keys of hardware.yml, which are the same for both protocols.
 import { v } from "gimlet";
-import { Positive, Size } from "../_common.ts";
+import { Positive, Size } from "../_fields.ts";
 import type { AreaSettings } from "./area/area-detector.ts";
 import { DTYPE_NAMES } from "./arrays.ts";
 import type { ClientOptions } from "./client.ts";

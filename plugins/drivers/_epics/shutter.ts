@@ -1,7 +1,6 @@
 import type { ShutterDriver } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError, poll } from "gimlet/kit";
 import type { PvSet } from "./client.ts";
-import { poll } from "./poll.ts";
 import { INVALID, numberIn } from "./pv.ts";
 
 export interface ShutterSettings {
@@ -41,7 +40,7 @@ export async function connectShutter(pvs: PvSet, settings: ShutterSettings): Pro
       try {
         await ((open ? opener : closer)?.write(1) ?? (demand ?? state).write(wanted));
         if (!await poll(async () => await present() !== undefined, pvs.timeout / 2, signal)) {
-          throw trouble(`It was told to ${open ? "open" : "close"}, but its state ${pv} has an INVALID alarm.`);
+          throw new DeviceError(`It was told to ${open ? "open" : "close"}, but its state ${pv} has an INVALID alarm.`);
         }
         await poll(async () => await present() === wanted, Infinity, signal);
       } finally {

@@ -1,6 +1,6 @@
 // A PV as a signal: a number, text, a truth value or a named choice.
 import type { SignalDriver } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { cast } from "./arrays.ts";
 import type { PvSet } from "./client.ts";
 import { alarmIn, holdsCharacters, INVALID, numberIn, type Pv, type Sample, textIn, type Written } from "./pv.ts";
@@ -34,13 +34,13 @@ function formsOf(pv: Pv, choices: string[]): Form[] {
 /** The IOC would clamp or cut a number that does not fit, and call that a success. */
 function requireTaken(pv: Pv, value: number, limits?: [number, number]): void {
   if (limits && (value < limits[0] || value > limits[1])) {
-    throw trouble(`${pv.name} takes ${limits[0]} to ${limits[1]}, and not ${value}.`);
+    throw new DeviceError(`${pv.name} takes ${limits[0]} to ${limits[1]}, and not ${value}.`);
   }
   if (!pv.dtype || pv.dtype.startsWith("float")) return;
   // Channel Access does not say whether a byte has a sign.
   const types = pv.dtype === "uint8" ? ["uint8", "int8"] as const : [pv.dtype];
   if (Number.isInteger(value) && types.some((dtype) => Number(cast([value], dtype)[0]) === value)) return;
-  throw trouble(`${pv.name} holds a whole number (${pv.dtype}), and cannot take ${value}.`);
+  throw new DeviceError(`${pv.name} holds a whole number (${pv.dtype}), and cannot take ${value}.`);
 }
 
 export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promise<SignalDriver> {
@@ -50,8 +50,10 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
   const [{ choices = [] }, { limits }, unit] = await Promise.all([pv.describe(), demand.describe(), unitOf(pvs, pv)]);
   const forms = formsOf(pv, choices);
   const form = settings.as ?? forms[0];
-  if (!form || !forms.length) throw trouble(`${pv.name} is an array. Give it the type mca or camera.`);
-  if (!forms.includes(form)) throw trouble(`${pv.name} cannot be read as ${form}, only as ${forms.join(" or ")}.`);
+  if (!form || !forms.length) throw new DeviceError(`${pv.name} is an array. Give it the type mca or camera.`);
+  if (!forms.includes(form)) {
+    throw new DeviceError(`${pv.name} cannot be read as ${form}, only as ${forms.join(" or ")}.`);
+  }
   const settable = !settings.read_only && (demand.writable || settings.set_pv !== undefined);
 
   function readingOf(sample: Sample): Reading {
@@ -85,7 +87,7 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
     // PV Access does not tell how much text a record holds, and the IOC cuts it without a word.
     const kept = textIn(await demand.read());
     if (kept && kept !== raw && raw.startsWith(kept)) {
-      throw trouble(
+      throw new DeviceError(
         `${demand.name} holds ${new TextEncoder().encode(kept).length} bytes at most, and has cut the text.`,
       );
     }

@@ -1,6 +1,6 @@
 // Asks over UDP which IOC has a name. It sends to the addresses that it is given, and to no other.
 import { createSocket, type Socket } from "node:dgram";
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Address, type Found, labelOf } from "./link.ts";
 import type { Question, Wire } from "./wire.ts";
 
@@ -17,7 +17,9 @@ function requireGrants(hosts: string[]): void {
   const missing = hosts.filter((host) => Deno.permissions.querySync({ name: "net", host }).state !== "granted");
   if (missing.length === 0) return;
   const names = missing.map((host) => `"${host}"`).join(" and ");
-  throw trouble(`No grant to search over UDP. Add ${names} to this controller's permissions.net in hardware.yml.`);
+  throw new DeviceError(
+    `No grant to search over UDP. Add ${names} to this controller's permissions.net in hardware.yml.`,
+  );
 }
 
 export class UdpSearch {

@@ -1,5 +1,5 @@
 // The numbers, sizes, strings and bit sets that every message of PV Access is made of.
-import { concat, trouble } from "../_common.ts";
+import { concatBytes, DeviceError } from "gimlet/kit";
 import { arrayOf, cast, type Dtype, dtypeOf, type NumberArray, ordered, viewOf, widthOf } from "../_epics/arrays.ts";
 import { textOf } from "../_epics/pv.ts";
 
@@ -11,7 +11,7 @@ const LONG_SIZE = 0xfe;
 const MAX_PARTS = 1 << 20;
 
 export function garbled(detail: string): Error {
-  return trouble(`Its answer is not valid PV Access: ${detail}.`);
+  return new DeviceError(`Its answer is not valid PV Access: ${detail}.`);
 }
 
 export class Reader {
@@ -147,6 +147,6 @@ export class Writer {
   }
 
   done(): Uint8Array {
-    return concat(this.#parts);
+    return concatBytes(this.#parts);
   }
 }

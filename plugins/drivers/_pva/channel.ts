@@ -1,4 +1,4 @@
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { Requests } from "../_epics/requests.ts";
 import { garbled, type Writer } from "./bytes.ts";
 import type { Answer, Connection } from "./connection.ts";
@@ -104,7 +104,7 @@ export class Channel {
   close(): void {
     this.#send(COMMAND.destroyChannel, this.#id);
     this.#serverId = undefined;
-    this.#lose(trouble("It has been closed."));
+    this.#lose(new DeviceError("It has been closed."));
   }
 
   #send(command: number, id: number, fill?: (body: Writer) => void): void {

@@ -1,4 +1,4 @@
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { type Found, Link } from "../_epics/link.ts";
 import type { Pv } from "../_epics/pv.ts";
 import { garbled, NOTHING, type Reader, Writer } from "./bytes.ts";
@@ -89,7 +89,7 @@ export class Connection extends Link<Answer> {
       }
       case COMMAND.destroyChannel:
         body.uint32();
-        return this.deliver(body.uint32(), trouble(`The IOC at ${this.label} does not serve it any more.`));
+        return this.deliver(body.uint32(), new DeviceError(`The IOC at ${this.label} does not serve it any more.`));
       case COMMAND.getField:
         return this.deliver(body.uint32(), this.#refusal(body) ?? this.#type(body));
       case COMMAND.get:
@@ -121,13 +121,17 @@ export class Connection extends Link<Answer> {
     const step = body.byte();
     if (step & STEP.init) return this.#refusal(body) ?? this.#type(body);
     if (command !== COMMAND.monitor) return this.#refusal(body) ?? { kind: "data", body };
-    if (step & STEP.end) return this.#refusal(body) ?? trouble(`The IOC at ${this.label} has ended its updates.`);
+    if (step & STEP.end) {
+      return this.#refusal(body) ?? new DeviceError(`The IOC at ${this.label} has ended its updates.`);
+    }
     return { kind: "data", body };
   }
 
   #refusal(body: Reader): Error | undefined {
     const complaint = body.status();
-    return complaint === undefined ? undefined : trouble(`The IOC refused (${complaint.trim().slice(0, 500)}).`);
+    return complaint === undefined
+      ? undefined
+      : new DeviceError(`The IOC refused (${complaint.trim().slice(0, 500)}).`);
   }
 
   /** It is read even if nobody waits for it any more, as later types may refer to it. */

@@ -1,5 +1,5 @@
 // The messages of PV Access, version 2. Each says in its header which byte order it has.
-import { concat, trouble } from "../_common.ts";
+import { concatBytes, DeviceError } from "gimlet/kit";
 import { MAX_MESSAGE_BYTES, viewOf } from "../_epics/arrays.ts";
 import { garbled, Reader, Writer } from "./bytes.ts";
 
@@ -44,7 +44,7 @@ export interface Message {
 export function encode(command: number, body: Writer): Uint8Array {
   const payload = body.done();
   const header = new Writer(body.bigEndian).bytes([MAGIC, VERSION, body.bigEndian ? BIG_ENDIAN : 0, command]);
-  return concat([header.uint32(payload.length).done(), payload]);
+  return concatBytes([header.uint32(payload.length).done(), payload]);
 }
 
 /** Cuts a stream into messages, and joins their segments. */
@@ -75,7 +75,9 @@ export class MessageReader {
     if (flags & CONTROL) return;
     const size = viewOf(this.#header).getUint32(4, !(flags & BIG_ENDIAN));
     this.#size += flags & SEGMENT ? Math.max(size, SEGMENT_COST) : size;
-    if (this.#size > this.limit) throw trouble(`It sent ${this.#size} bytes at once; the limit is ${this.limit}.`);
+    if (this.#size > this.limit) {
+      throw new DeviceError(`It sent ${this.#size} bytes at once; the limit is ${this.limit}.`);
+    }
     this.#target = new Uint8Array(size);
   }
 
@@ -87,7 +89,7 @@ export class MessageReader {
     const segments = this.#segments.splice(0);
     this.#size = 0;
     const bigEndian = Boolean(flags & BIG_ENDIAN);
-    const body = new Reader(segments.length > 1 ? concat(segments) : segments[0]!, bigEndian);
+    const body = new Reader(segments.length > 1 ? concatBytes(segments) : segments[0]!, bigEndian);
     yield { command: this.#header[3]!, bigEndian, body };
   }
 }

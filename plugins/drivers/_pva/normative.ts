@@ -1,5 +1,5 @@
 // What the fields of the normative types mean: NTScalar, NTScalarArray, NTEnum and NTNDArray.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { cast, type NumberArray } from "../_epics/arrays.ts";
 import { type Description, limitsOf, type Pv, type Sample } from "../_epics/pv.ts";
 import { fieldOf, type Type } from "./types.ts";
@@ -20,7 +20,7 @@ export function natureOf(name: string, type: Type): Nature {
   if (element?.kind === "boolean") return { kind: "number", dtype: "uint8", isArray, isBoolean: true };
   if (element?.kind === "string") return { kind: "text", isArray };
   const id = "id" in type && type.id || "a structure of its own";
-  throw trouble(`${name} is ${id}. Only NTScalar, NTScalarArray, NTEnum and NTNDArray make devices.`);
+  throw new DeviceError(`${name} is ${id}. Only NTScalar, NTScalarArray, NTEnum and NTNDArray make devices.`);
 }
 
 /** A server leaves out the fields that it has never set, which are then empty or 0. */
@@ -55,7 +55,9 @@ function valueOf(name: string, whole: Structure, { kind, dtype, isArray }: Natur
     return Float64Array.of(kind === "choice" ? numberAt(whole, "value", "index") : numberAt(whole, "value"));
   }
   const codec = textAt(whole, "codec", "name");
-  if (codec) throw trouble(`The frames of ${name} are compressed with ${codec}. Read them ahead of the codec plugin.`);
+  if (codec) {
+    throw new DeviceError(`The frames of ${name} are compressed with ${codec}. Read them ahead of the codec plugin.`);
+  }
   return ArrayBuffer.isView(whole.value) ? whole.value as NumberArray : cast([], dtype ?? "uint8");
 }
 

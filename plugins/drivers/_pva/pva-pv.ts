@@ -1,5 +1,5 @@
 // A process variable over PV Access.
-import { trouble, within } from "../_common.ts";
+import { DeviceError, within } from "gimlet/kit";
 import { cast, type Dtype } from "../_epics/arrays.ts";
 import type { Description, Pv, Sample, Written } from "../_epics/pv.ts";
 import type { Writer } from "./bytes.ts";
@@ -117,12 +117,12 @@ export class PvaPv implements Pv {
     const path = this.kind === "choice" ? ["value", "index"] : ["value"];
     const field = path.reduce(fieldOf, type as Type | undefined);
     const characters = field?.kind === "array" && field.of.kind === "number" && /^u?int8$/.test(field.of.dtype);
-    if (!field) throw trouble(`${this.name} takes no value.`);
+    if (!field) throw new DeviceError(`${this.name} takes no value.`);
     body.oneBit(bitOf(type, path));
     if (field.kind === "string") body.string(String(value));
     else if (typeof value === "string" && characters) body.string(`${value}\0`);
     else if (typeof value === "number" && field.kind === "number") body.numbers(cast([value], field.dtype));
     else if (typeof value === "number" && field.kind === "boolean") body.byte(value ? 1 : 0);
-    else throw trouble(`${this.name} cannot take the value ${JSON.stringify(value)}.`);
+    else throw new DeviceError(`${this.name} cannot take the value ${JSON.stringify(value)}.`);
   }
 }

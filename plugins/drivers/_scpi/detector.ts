@@ -1,5 +1,6 @@
 import type { DetectorDriver } from "gimlet";
-import { ARRAYS, type Numbers, numbersOf, sleepExactly, trouble, type WireType } from "../_common.ts";
+import { DeviceError, sleepExactly } from "gimlet/kit";
+import { ARRAYS, type Numbers, numbersOf, type WireType } from "../_numbers.ts";
 import { commandError } from "./dialogue.ts";
 import type { Instrument } from "./instrument.ts";
 import { extract, fill, hasPlace, meaningOf, numberOf } from "./text.ts";
@@ -25,7 +26,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
   function parse(reply: string | Uint8Array): number | number[] | Numbers {
     if (typeof reply !== "string") {
       if (reply.length !== size) {
-        throw trouble(`The block has ${reply.length} bytes, but ${channels} of ${binary} have ${size}.`);
+        throw new DeviceError(`The block has ${reply.length} bytes, but ${channels} of ${binary} have ${size}.`);
       }
       const numbers = numbersOf(reply, binary!, byte_order === "big");
       return binary!.startsWith("float") ? numbers.map(meaningOf) : numbers;
@@ -33,7 +34,7 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
     if (!channels) return numberOf(extract(reply, pattern));
     const values = extract(reply, pattern).split(separator!).map(numberOf);
     if (values.length === channels) return values;
-    throw trouble(`The reply has ${values.length} numbers, but channels is ${channels}.`);
+    throw new DeviceError(`The reply has ${values.length} numbers, but channels is ${channels}.`);
   }
 
   async function count(seconds: number, signal: AbortSignal): Promise<string | Uint8Array> {
@@ -46,7 +47,9 @@ export function detector(instrument: Instrument, settings: DetectorSettings): De
     const reply = binary
       ? await instrument.askForBlock(text, size, asking)
       : await instrument.ask(text, (line) => (parse(line), line), asking);
-    if (start.length && instrument.connections !== connection) throw trouble("The connection broke during the count.");
+    if (start.length && instrument.connections !== connection) {
+      throw new DeviceError("The connection broke during the count.");
+    }
     return reply;
   }
 

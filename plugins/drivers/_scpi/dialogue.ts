@@ -1,5 +1,5 @@
 // What is said on one connection: the greeting, commands with their checks, and queries.
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { quote } from "./text.ts";
 import { QUIET_SECONDS, type Timeout, type Wire } from "./wire.ts";
 
@@ -50,7 +50,7 @@ export class Dialogue {
         if (!errors) return;
         await this.wire.send(errors.query + write_terminator, this.timeout);
         const reply = await this.line();
-        if (!errors.reply.test(reply)) throw trouble(`The instrument reports ${quote(reply)}.`);
+        if (!errors.reply.test(reply)) throw new DeviceError(`The instrument reports ${quote(reply)}.`);
       });
     }
   }
@@ -95,9 +95,9 @@ export class Dialogue {
 }
 
 export function commandError({ host, port }: InstrumentOptions, command: string, error: unknown): Error {
-  return trouble(`${quote(command)} to ${host}:${port}: ${messageOf(error)}`);
+  return new DeviceError(`${quote(command)} to ${host}:${port}: ${messageOf(error)}`);
 }
 
 export function expect(reply: string, pattern: RegExp): void {
-  if (!pattern.test(reply)) throw trouble(`${quote(reply)} does not match ${pattern}.`);
+  if (!pattern.test(reply)) throw new DeviceError(`${quote(reply)} does not match ${pattern}.`);
 }

@@ -1,4 +1,5 @@
-import { connectTo, messageOf, Together } from "../_common.ts";
+import { connectTo, messageOf } from "gimlet/kit";
+import { Together } from "../_sharing.ts";
 import { Dialogue, expect, type InstrumentOptions } from "./dialogue.ts";
 import { Turns } from "./turns.ts";
 import { Wire } from "./wire.ts";

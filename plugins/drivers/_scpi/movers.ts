@@ -1,6 +1,6 @@
 // Motors and shutters.
 import type { MotorDriver, MotorReading, ShutterDriver } from "gimlet";
-import { sleep, trouble } from "../_common.ts";
+import { DeviceError, sleep } from "gimlet/kit";
 import type { Instrument } from "./instrument.ts";
 import { choiceOf, extract, fill, numberOf } from "./text.ts";
 
@@ -42,11 +42,13 @@ export function motor(instrument: Instrument, settings: MotorSettings): MotorDri
       for (let [nearest, progressed] = [Infinity, performance.now()];; await sleep(POLL_SECONDS, signal)) {
         const { position, moving, fault } = await status();
         const distance = Math.abs(position - target);
-        if (fault) throw trouble(fault);
+        if (fault) throw new DeviceError(fault);
         if (!moving && distance <= tolerance) return;
         if (moving || distance < nearest) [nearest, progressed] = [Math.min(nearest, distance), performance.now()];
         if (performance.now() - progressed < timeout * 1000) continue;
-        throw trouble(`It came to rest at ${position}, and not at ${Number(target.toPrecision(10))} ± ${tolerance}.`);
+        throw new DeviceError(
+          `It came to rest at ${position}, and not at ${Number(target.toPrecision(10))} ± ${tolerance}.`,
+        );
       }
     },
     async stop() {
@@ -72,12 +74,12 @@ export function shutter(instrument: Instrument, name: string, { open, close, sta
     read: () => instrument.occupied && last || read(),
     async set(opening, givenUp) {
       const { openings } = instrument;
-      if (!opening) openings.get(name)?.abort(trouble("It was told to close before it had opened."));
+      if (!opening) openings.get(name)?.abort(new DeviceError("It was told to close before it had opened."));
       if (openings.get(name)?.signal.aborted ?? true) openings.set(name, new AbortController());
       const signal = opening ? AbortSignal.any([givenUp, openings.get(name)!.signal]) : givenUp;
       await (opening ? instrument.tell(open, { signal }) : instrument.insist(close));
       for (let now; (now = await read()) !== (opening ? "OPEN" : "CLOSED"); await sleep(POLL_SECONDS, signal)) {
-        if (now === "FAULT") throw trouble("It reports a fault.");
+        if (now === "FAULT") throw new DeviceError("It reports a fault.");
       }
     },
   };

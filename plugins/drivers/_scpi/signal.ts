@@ -1,6 +1,6 @@
 // Numbers, texts, truth values and named choices that are read at any time.
 import type { SignalDriver } from "gimlet";
-import { sleep, trouble } from "../_common.ts";
+import { DeviceError, sleep } from "gimlet/kit";
 import type { Instrument } from "./instrument.ts";
 import { extract, fill, quote } from "./text.ts";
 import { codingOf, type Holding, type Value } from "./values.ts";
@@ -49,7 +49,9 @@ export function signal(instrument: Instrument, settings: SignalSettings): Signal
       if (now === value || typeof now === "number") return;
       if (now === undefined) progressed = performance.now();
       if (performance.now() - progressed < timeout * 1000) continue;
-      throw trouble(`It was set to ${quote(String(value))}, and after ${timeout} s still reads ${quote(String(now))}.`);
+      throw new DeviceError(
+        `It was set to ${quote(String(value))}, and after ${timeout} s still reads ${quote(String(now))}.`,
+      );
     }
   }
 

@@ -1,6 +1,6 @@
 // The commands that are sent, and the numbers in replies.
 import { v } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 
 const PLACE = /\{(\w+)(?::(\d{1,2}))?\}/g;
 const NUMBER = /^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i;
@@ -51,7 +51,7 @@ export const Whole = v.pipe(
 
 /** Digits, a sign and a point alone, so that no value can end a command or start another. */
 function decimal(value: number, decimals?: string): string {
-  if (!Number.isFinite(value)) throw trouble(`${value} cannot be sent to an instrument.`);
+  if (!Number.isFinite(value)) throw new DeviceError(`${value} cannot be sent to an instrument.`);
   const digits = decimals === undefined
     ? { maximumSignificantDigits: 15 }
     : { minimumFractionDigits: Number(decimals), maximumFractionDigits: Number(decimals) };
@@ -76,7 +76,7 @@ export function quote(text: string): string {
 /** The pattern's first group, or else all that it matches. */
 export function extract(reply: string, pattern: RegExp | undefined): string {
   const match = pattern ? pattern.exec(reply) : [reply];
-  if (!match) throw trouble(`${quote(reply)} does not match ${pattern}.`);
+  if (!match) throw new DeviceError(`${quote(reply)} does not match ${pattern}.`);
   return match[1] ?? match[0]!;
 }
 
@@ -91,7 +91,7 @@ export function meaningOf(value: number): number {
 
 /** Strict, since `parseFloat` would make a good number of the start of a garbled one. */
 export function numberOf(text: string): number {
-  if (!isNumber(text)) throw trouble(`${quote(text)} is not a number.`);
+  if (!isNumber(text)) throw new DeviceError(`${quote(text)} is not a number.`);
   return meaningOf(Number(text));
 }
 
@@ -99,6 +99,6 @@ export function numberOf(text: string): number {
 export function choiceOf<Name extends string>(reply: string, patterns: Record<Name, RegExp | undefined>): Name {
   const names = (Object.keys(patterns) as Name[]).filter((name) => patterns[name]);
   const found = names.find((name) => patterns[name]!.test(reply));
-  if (!found) throw trouble(`${quote(reply)} is none of the states ${names.join(", ")}.`);
+  if (!found) throw new DeviceError(`${quote(reply)} is none of the states ${names.join(", ")}.`);
   return found;
 }

@@ -1,5 +1,5 @@
 // How a signal's value is written in a command, and read from a reply.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { isNumber, numberOf, quote, Word } from "./text.ts";
 
 export type Value = number | string | boolean;
@@ -30,7 +30,7 @@ function isWord(reply: string, word: string): boolean {
 }
 
 function refuse(value: Value, wanted: string): never {
-  throw trouble(`It takes ${wanted}, and not ${JSON.stringify(value)}.`);
+  throw new DeviceError(`It takes ${wanted}, and not ${JSON.stringify(value)}.`);
 }
 
 const NUMBER: Coding = {
@@ -43,7 +43,7 @@ const BOOLEAN: Coding = {
   read(reply) {
     if (["1", "ON", "TRUE"].some((word) => isWord(reply, word))) return true;
     if (["0", "OFF", "FALSE"].some((word) => isWord(reply, word))) return false;
-    throw trouble(`${quote(reply)} is none of 1, ON, TRUE, 0, OFF and FALSE. List its words under choices.`);
+    throw new DeviceError(`${quote(reply)} is none of 1, ON, TRUE, 0, OFF and FALSE. List its words under choices.`);
   },
   write: (value) => typeof value === "boolean" ? new Word(value ? "1" : "0") : refuse(value, "true or false"),
   blank: false,
@@ -69,7 +69,7 @@ function choice(words: Map<string, string>): Coding {
     read(reply) {
       const found = [...words].find(([, word]) => word === reply) ?? [...words].find(([, word]) => isWord(reply, word));
       if (found) return found[0];
-      throw trouble(`${quote(reply)} is none of ${[...words.values()].join(", ")}. Add it to choices.`);
+      throw new DeviceError(`${quote(reply)} is none of ${[...words.values()].join(", ")}. Add it to choices.`);
     },
     write: (value) => new Word(words.get(String(value)) ?? refuse(value, `one of ${[...words.keys()].join(", ")}`)),
     blank: "",

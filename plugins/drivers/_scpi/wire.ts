@@ -1,5 +1,5 @@
 import { Buffer } from "node:buffer";
-import { Bell, messageOf, sleep, trouble, within, writeAll } from "../_common.ts";
+import { DeviceError, messageOf, Notifier, send, sleep, within } from "gimlet/kit";
 import { quote } from "./text.ts";
 
 export const MAX_REPLY_BYTES = 64 << 20;
@@ -23,7 +23,7 @@ export class Wire {
 
   #buffer = Buffer.alloc(4096);
   #size = 0;
-  #arrived = new Bell();
+  #arrived = new Notifier();
 
   constructor(private readonly connection: Deno.Conn, private readonly terminator: string) {
     this.#receive().then(
@@ -39,18 +39,18 @@ export class Wire {
 
   close(reason: string): void {
     if (this.failure) return;
-    this.failure = trouble(reason);
+    this.failure = new DeviceError(reason);
     this.connection.close();
-    this.#arrived.ring();
+    this.#arrived.notify();
   }
 
   /** Fails the exchange that is under way, since its reply could not be told from theirs, and sends these commands. */
   interrupt(commands: string[], options: { write_terminator: string; timeout: number }): Promise<void> {
-    this.failure = trouble(`It was interrupted to send ${quote(commands[0]!)}.`);
+    this.failure = new DeviceError(`It was interrupted to send ${quote(commands[0]!)}.`);
     this.interrupted = true;
-    this.#arrived.ring();
+    this.#arrived.notify();
     const bytes = Buffer.from(commands.map((command) => command + options.write_terminator).join(""), "latin1");
-    return this.closed = within(writeAll(this.connection, bytes), options.timeout, "It takes no more input.")
+    return this.closed = within(send(this.connection, bytes), options.timeout, "It takes no more input.")
       .then(() => sleep(QUIET_SECONDS))
       .catch((error) => console.warn(`${quote(commands[0]!)} could not be sent out of turn: ${messageOf(error)}`))
       .finally(() => this.connection.close());
@@ -59,16 +59,16 @@ export class Wire {
   async send(text: string, { seconds, signal }: Timeout): Promise<void> {
     if (this.failure) throw this.failure;
     this.#size = 0;
-    await within(writeAll(this.connection, Buffer.from(text, "latin1")), seconds, "It takes no more input.", signal);
+    await within(send(this.connection, Buffer.from(text, "latin1")), seconds, "It takes no more input.", signal);
   }
 
   /** Throws away what comes, such as a greeting, until there has been nothing for `quiet` seconds. */
   async drain(quiet: number, { seconds }: Timeout): Promise<void> {
     const end = performance.now() + seconds * 1000;
     do {
-      if (performance.now() > end) throw trouble("The instrument does not stop sending.");
+      if (performance.now() > end) throw new DeviceError("The instrument does not stop sending.");
       this.#size = 0;
-    } while (await this.#arrived.until(() => this.#size > 0, quiet));
+    } while (await this.#arrived.waitFor(() => this.#size > 0, quiet));
   }
 
   /** The next line that is not empty, without the spaces around it. */
@@ -99,20 +99,22 @@ export class Wire {
     const digits = mark === "#" ? (await next(1)).toString("latin1") : "";
     let length = digits === "0" ? String(expected) : "";
     if (/^[1-9]$/.test(digits)) length = (await next(Number(digits))).toString("latin1");
-    if (!/^\d+$/.test(length)) throw trouble(`${quote(mark + digits + length)} does not start a binary block.`);
+    if (!/^\d+$/.test(length)) throw new DeviceError(`${quote(mark + digits + length)} does not start a binary block.`);
     const bytes = await next(Number(length));
     let ending = "";
     while (!ending.endsWith(this.terminator) && ending.length < this.terminator.length + 1) ending += await next(1);
     if ([this.terminator, `\r${this.terminator}`].includes(ending)) return bytes;
-    throw trouble(`The block is longer than ${digits === "0" ? `the ${expected} bytes of its channels` : "it says"}.`);
+    throw new DeviceError(
+      `The block is longer than ${digits === "0" ? `the ${expected} bytes of its channels` : "it says"}.`,
+    );
   }
 
   async #until(condition: () => boolean, { seconds, signal }: Timeout): Promise<void> {
     let met = false;
-    await this.#arrived.until(() => (met = condition()) || this.failure !== undefined, seconds, signal);
+    await this.#arrived.waitFor(() => (met = condition()) || this.failure !== undefined, seconds, signal);
     if (met && !this.interrupted) return;
     const part = this.hasStray ? `, only ${quote(this.#buffer.toString("latin1", 0, Math.min(this.#size, 100)))}` : "";
-    throw this.failure ?? trouble(`No ${part && "whole "}reply within ${Number(seconds.toFixed(3))} s${part}.`);
+    throw this.failure ?? new DeviceError(`No ${part && "whole "}reply within ${Number(seconds.toFixed(3))} s${part}.`);
   }
 
   #take(size: number): Buffer {
@@ -125,13 +127,15 @@ export class Wire {
   async #receive(): Promise<void> {
     const chunk = new Uint8Array(1 << 16);
     for (let size; (size = await this.connection.read(chunk)) !== null;) {
-      if (this.#size + size > MAX_REPLY_BYTES) throw trouble(`A reply may have ${MAX_REPLY_BYTES} bytes at most.`);
+      if (this.#size + size > MAX_REPLY_BYTES) {
+        throw new DeviceError(`A reply may have ${MAX_REPLY_BYTES} bytes at most.`);
+      }
       if (this.#size + size > this.#buffer.length) {
         this.#buffer = Buffer.concat([this.#buffer], 2 * (this.#size + size));
       }
       this.#buffer.set(chunk.subarray(0, size), this.#size);
       this.#size += size;
-      this.#arrived.ring();
+      this.#arrived.notify();
     }
   }
 }

@@ -1,5 +1,5 @@
 import type { MotorDriver, MotorReading } from "gimlet";
-import { sleepExactly } from "../_common.ts";
+import { sleepExactly } from "gimlet/kit";
 
 /** Waits, unless the time is too short to matter. It ends early, and quietly, when `signal` aborts. */
 export function pause(seconds: number, signal: AbortSignal): Promise<void> | undefined {

@@ -1,5 +1,5 @@
 // The names of Tango's devices: a/b/c or an alias, perhaps after tango://host:port/, perhaps before #dbase=no.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { Endpoint } from "./giop.ts";
 
 const ADDRESS = /^(?:(?:tango:)?(?:\/\/)?([\w.-]+:\d+)\/)?([^\s/:#]+(?:\/[^\s/:#]+){0,3})(?:#dbase=(yes|no))?$/i;
@@ -35,7 +35,7 @@ export const ADDRESS_ADVICE = "Write a device as domain/family/member, as an ali
 
 export function addressOf(text: string): Address {
   const address = parseAddress(text);
-  if (!address) throw trouble(`"${text}" is no address. ${ADDRESS_ADVICE}`);
+  if (!address) throw new DeviceError(`"${text}" is no address. ${ADDRESS_ADVICE}`);
   return address;
 }
 

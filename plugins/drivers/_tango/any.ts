@@ -1,5 +1,5 @@
 // The argument and the result of a command. Each is CORBA's `any`: a description of a type, and then a value of it.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { garbled, Reader, Writer } from "./cdr.ts";
 import { type Element, ELEMENTS, listOf, readItems, STATES, unfit, writeItems } from "./elements.ts";
 
@@ -49,7 +49,7 @@ const ENCODED = {
 function typeOf(tangoType: number): Type {
   const element = ELEMENTS[tangoType];
   const type = element ? { element, list: false } : COMPOUND_TYPES[tangoType];
-  if (!type) throw trouble(`Its argument has Tango's type ${tangoType}, which this driver cannot send.`);
+  if (!type) throw new DeviceError(`Its argument has Tango's type ${tangoType}, which this driver cannot send.`);
   return type;
 }
 
@@ -107,7 +107,8 @@ function readType(reader: Reader, depth: number): Type {
     reader.u32();
     return { element: "string", list: false };
   }
-  const foreign = (): Error => trouble(`The result has a type that this driver cannot read (CORBA's kind ${kind}).`);
+  const foreign = (): Error =>
+    new DeviceError(`The result has a type that this driver cannot read (CORBA's kind ${kind}).`);
   if (!Object.values(KIND).includes(kind)) throw foreign();
   const inner = Reader.encapsulated(reader.octets());
   const readField = (): Field => {

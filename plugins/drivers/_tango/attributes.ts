@@ -1,5 +1,5 @@
 // The configuration and the value of an attribute, as they are on the wire.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { garbled, type Reader, type Writer } from "./cdr.ts";
 import { type Element, ELEMENTS, type Items, listOf, readItems, writeItems } from "./elements.ts";
 import { readErrors, type Refusal } from "./giop.ts";
@@ -109,11 +109,11 @@ export function readValue(reader: Reader, version: Version): AttributeValue {
 
 /** A spectrum is a list, and an image a list of rows. */
 export function writeValue(writer: Writer, { name, element, format }: AttributeConfig, value: unknown): void {
-  if (!element) throw trouble("Its type is one that this driver cannot send.");
+  if (!element) throw new DeviceError("Its type is one that this driver cannot send.");
   const rows = format === "image" ? listOf(value).map(listOf) : [format === "spectrum" ? listOf(value) : [value]];
   const width = rows[0]?.length ?? 0;
   const height = format === "image" ? rows.length : 0;
-  if (rows.some(({ length }) => length !== width)) throw trouble("The rows of an image must be equally long.");
+  if (rows.some(({ length }) => length !== width)) throw new DeviceError("The rows of an image must be equally long.");
   const items = rows.flat();
   writeItems(writer.u32(CASES.indexOf(element), items.length), element, items);
   // The quality, the format and the time; then the sizes as read and as written, and no errors.

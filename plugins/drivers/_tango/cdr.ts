@@ -1,5 +1,6 @@
 // CDR, CORBA's encoding: each number is aligned to its size, counted from the start of the message.
-import { ARRAYS, trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
+import { ARRAYS } from "../_numbers.ts";
 
 export const NUMBER_ARRAYS = { ...ARRAYS, int64: BigInt64Array, uint64: BigUint64Array };
 export type Dtype = keyof typeof NUMBER_ARRAYS;
@@ -11,7 +12,7 @@ const MOST_TEXT_BYTES = 1 << 24;
 const UTF8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
 export function garbled(what: string): Error {
-  return trouble(`The reply is garbled: ${what}.`);
+  return new DeviceError(`The reply is garbled: ${what}.`);
 }
 
 /** Copies numbers off the wire. Every machine that Gimlet runs on is little-endian. */
@@ -83,7 +84,9 @@ export class Reader {
   string(): string {
     const bytes = this.octets();
     if (bytes.at(-1) !== 0) throw garbled("a text has no end");
-    if (bytes.length > MOST_TEXT_BYTES) throw trouble(`The reply has a text of more than ${MOST_TEXT_BYTES} bytes.`);
+    if (bytes.length > MOST_TEXT_BYTES) {
+      throw new DeviceError(`The reply has a text of more than ${MOST_TEXT_BYTES} bytes.`);
+    }
     return textFrom(bytes.subarray(0, -1));
   }
 
@@ -100,7 +103,7 @@ export class Reader {
   list<T>(readItem: () => T, count: number = this.u32()): T[] {
     if (count > this.source.length - this.at) throw garbled("it ends too early");
     this.#itemsLeft -= count;
-    if (this.#itemsLeft < 0) throw trouble(`The reply has lists of more than ${MOST_ITEMS} items.`);
+    if (this.#itemsLeft < 0) throw new DeviceError(`The reply has lists of more than ${MOST_ITEMS} items.`);
     return Array.from({ length: count }, readItem);
   }
 
@@ -161,7 +164,9 @@ export class Writer {
     const codes = Array.from(text, (character) => character.codePointAt(0)!);
     const unfit = codes.find((code) => code === 0 || code > 255);
     if (unfit !== undefined) {
-      throw trouble(`Tango's text is Latin-1, which cannot hold ${JSON.stringify(String.fromCodePoint(unfit))}.`);
+      throw new DeviceError(
+        `Tango's text is Latin-1, which cannot hold ${JSON.stringify(String.fromCodePoint(unfit))}.`,
+      );
     }
     return this.u32(codes.length + 1).bytes(codes).u8(0);
   }

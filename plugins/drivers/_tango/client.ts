@@ -1,5 +1,5 @@
 // What a controller's devices share: the database, and the connections to servers.
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Address, formatAddress } from "./address.ts";
 import { readAny, writeAny } from "./any.ts";
 import { garbled, type Writer } from "./cdr.ts";
@@ -64,7 +64,9 @@ export class Client {
 
   databasesOf({ device, endpoint }: Address): Endpoint[] {
     const databases = endpoint ? [endpoint] : this.options.host;
-    if (!databases) throw trouble(`No database is named for ${device}. Set the option host to your TANGO_HOST.`);
+    if (!databases) {
+      throw new DeviceError(`No database is named for ${device}. Set the option host to your TANGO_HOST.`);
+    }
     return databases;
   }
 
@@ -99,11 +101,13 @@ export class Client {
 
   async #import(address: Address): Promise<Location> {
     const answer = await this.askDatabase(address, "DbImportDevice", address.device).catch((error) => {
-      throw isRefusal(error, "DB_DeviceNotDefined") ? trouble(`The database has no device ${address.device}.`) : error;
+      throw isRefusal(error, "DB_DeviceNotDefined")
+        ? new DeviceError(`The database has no device ${address.device}.`)
+        : error;
     });
     const { lvalue, svalue } = (answer ?? {}) as { lvalue?: Int32Array; svalue?: string[] };
     if (!lvalue?.length || typeof svalue?.[3] !== "string") throw garbled("it does not say where the device is");
-    if (!lvalue[0]) throw trouble(`${address.device} is not running. Start its server, ${svalue[3]}.`);
+    if (!lvalue[0]) throw new DeviceError(`${address.device} is not running. Start its server, ${svalue[3]}.`);
     const { endpoints, key } = parseReference(svalue[1]!);
     return { endpoint: await this.#reachable(endpoints, key), key };
   }

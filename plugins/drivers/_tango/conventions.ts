@@ -1,5 +1,5 @@
 // What Sardana's and BLISS's motors call their parts. A device is known by what it has, since class names vary.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import { type State, STATES } from "./elements.ts";
 import { isRefusal } from "./giop.ts";
@@ -48,7 +48,9 @@ export async function motorParts(device: Device, names: Partial<Names>): Promise
   for (const name of [names.stop_command, names.define_command, names.home_command]) if (name) device.command(name);
   if (names.velocity_attribute) device.attribute(names.velocity_attribute);
   const stop = names.stop_command ?? command("Stop", "Abort");
-  if (!stop) throw trouble(`${device.name} has no command Stop or Abort. Name the one that stops it in stop_command.`);
+  if (!stop) {
+    throw new DeviceError(`${device.name} has no command Stop or Abort. Name the one that stops it in stop_command.`);
+  }
   const home = names.home_command ?? (bliss ? command("GoHome") : undefined);
   // BLISS wants the direction in which to search.
   const direction = bliss && home && device.command(home).takes ? 1 : undefined;

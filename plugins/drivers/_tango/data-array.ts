@@ -1,5 +1,5 @@
 // DATA_ARRAY, the encoded frame of Lima and others: a little-endian header, and then the pixels.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { garbled, NUMBER_ARRAYS, type Numbers, numbersFrom, Reader } from "./cdr.ts";
 import type { Encoded } from "./elements.ts";
 
@@ -19,7 +19,7 @@ export function decodeFrame(encoded: unknown): Frame {
   const { format, data } = (encoded ?? {}) as Partial<Encoded>;
   if (!(data instanceof Uint8Array)) throw garbled("it holds no frame");
   if (format !== "DATA_ARRAY") {
-    throw trouble(`The frame is encoded as "${format?.slice(0, 40)}", and this driver reads only DATA_ARRAY.`);
+    throw new DeviceError(`The frame is encoded as "${format?.slice(0, 40)}", and this driver reads only DATA_ARRAY.`);
   }
   const header = new Reader(data, true);
   if (header.u32() !== MAGIC) throw garbled("its frame has no header");

@@ -1,6 +1,6 @@
 // An attribute that is read after each count, as a counter, a spectrum or a frame.
 import type { DetectorDriver } from "gimlet";
-import { sleepExactly, trouble } from "../_common.ts";
+import { DeviceError, sleepExactly } from "gimlet/kit";
 import type { AttributeValue } from "./attributes.ts";
 import { type Dtype, NUMBER_ARRAYS, type Numbers } from "./cdr.ts";
 import { decodeFrame } from "./data-array.ts";
@@ -38,13 +38,17 @@ export class Detector implements DetectorDriver {
     this.#attribute = name;
     this.#what = `${device.name}/${name}`;
     const foreign = Object.keys(LIMA_KEYS).find((key) => key in settings);
-    if (foreign) throw trouble(`${foreign} is a key for Lima's cameras, and ${this.#what} is read as an attribute.`);
+    if (foreign) {
+      throw new DeviceError(`${foreign} is a key for Lima's cameras, and ${this.#what} is read as an attribute.`);
+    }
     if (element === "string" || element === "state" || !element) {
-      throw trouble(`${this.#what} does not hold numbers. Give it the type signal.`);
+      throw new DeviceError(`${this.#what} does not hold numbers. Give it the type signal.`);
     }
     if (!rank) checkSingle(device, config, settings.index);
     else if (element !== "encoded" && format !== FORMAT_OF_RANK[rank]) {
-      throw trouble(`${this.#what} is no ${FORMAT_OF_RANK[rank]}: its format is ${format}. Give it another type.`);
+      throw new DeviceError(
+        `${this.#what} is no ${FORMAT_OF_RANK[rank]}: its format is ${format}. Give it another type.`,
+      );
     }
     const { channels, height, width } = settings;
     this.#given = !rank ? [] : channels ? [channels] : height && width ? [height, width] : undefined;
@@ -83,7 +87,9 @@ export class Detector implements DetectorDriver {
     const { pixels, shape } = this.#unpack(value);
     const { index } = this.settings;
     if (index !== undefined) {
-      if (index >= pixels.length) throw trouble(`${this.#what} has ${pixels.length} values, and none at ${index}.`);
+      if (index >= pixels.length) {
+        throw new DeviceError(`${this.#what} has ${pixels.length} values, and none at ${index}.`);
+      }
       return pixels.slice(index, index + 1);
     }
     const wanted = this.#data.shape;
@@ -91,7 +97,7 @@ export class Detector implements DetectorDriver {
       return pixels.subarray(0, wanted[0]);
     }
     if (String(shape) !== String(wanted)) {
-      throw trouble(`${this.#what} has the shape [${shape.join(", ")}], and not [${wanted.join(", ")}].`);
+      throw new DeviceError(`${this.#what} has the shape [${shape.join(", ")}], and not [${wanted.join(", ")}].`);
     }
     return pixels;
   }
@@ -99,7 +105,9 @@ export class Detector implements DetectorDriver {
   #describe(shape: number[], dtype: Dtype = this.#data.dtype): void {
     if (shape.length !== this.rank || !shape.every((length) => length > 0)) {
       const keys = KEYS_OF_RANK[this.rank];
-      throw trouble(`${this.#what} has no ${FORMAT_OF_RANK[this.rank]} from which to tell its size. Give ${keys}.`);
+      throw new DeviceError(
+        `${this.#what} has no ${FORMAT_OF_RANK[this.rank]} from which to tell its size. Give ${keys}.`,
+      );
     }
     this.#data = { dtype: this.settings.accept_invalid ? "float64" : dtype, shape, unit: this.#data.unit };
   }
@@ -110,7 +118,7 @@ export class Detector implements DetectorDriver {
     const dtype = isNumeric(element) ? element : "uint8";
     const pixels = element === "boolean" ? Uint8Array.from(items as boolean[], Number) : items;
     if (!(pixels instanceof NUMBER_ARRAYS[dtype]) && pixels.length) {
-      throw trouble(`${this.#what} has changed its type.`);
+      throw new DeviceError(`${this.#what} has changed its type.`);
     }
     return { pixels: pixels as Numbers, shape, dtype };
   }
@@ -118,7 +126,9 @@ export class Detector implements DetectorDriver {
   /** Tango sends no value with an INVALID quality. */
   #missing(): Numbers {
     if (!this.settings.accept_invalid) {
-      throw trouble(`The quality of ${this.#what} is INVALID. To record NaN for such points, set accept_invalid.`);
+      throw new DeviceError(
+        `The quality of ${this.#what} is INVALID. To record NaN for such points, set accept_invalid.`,
+      );
     }
     return new Float64Array(this.#data.shape.reduce((product, length) => product * length, 1)).fill(NaN);
   }

@@ -1,5 +1,5 @@
 // One Tango device: its attributes and commands, with errors that say which of them failed.
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Address, addressOf } from "./address.ts";
 import { readAny } from "./any.ts";
 import {
@@ -125,7 +125,9 @@ export class Device {
   /** The single value of a reading that must be good. */
   itemOf(value: AttributeValue): Item {
     const item = this.succeeded(value).items[0];
-    if (item === undefined) throw trouble(`${this.name}/${value.name} has no value: its quality is ${value.quality}.`);
+    if (item === undefined) {
+      throw new DeviceError(`${this.name}/${value.name} has no value: its quality is ${value.quality}.`);
+    }
     return item;
   }
 
@@ -197,7 +199,7 @@ export class Device {
     const ungranted = !this.address.direct && /Requires net access/.test(messageOf(error));
     const advice = ungranted ? "Its server takes another port at each start, so grant the host without one. " : "";
     const message = `${this.name}${part}: ${advice}${messageOf(error)}`;
-    return error instanceof Refusal ? new Refusal(message, error.reasons) : trouble(message);
+    return error instanceof Refusal ? new Refusal(message, error.reasons) : new DeviceError(message);
   }
 
   #find<T extends { name: string }>(known: Map<string, T>, name: string, kind: string): T {
@@ -205,6 +207,6 @@ export class Device {
     if (found) return found;
     const names = [...known.values()].map(({ name }) => name);
     const listed = names.slice(0, 30).join(", ") + (names.length > 30 ? " and more" : "");
-    throw trouble(`${this.name} has no ${kind} ${name}. It has ${listed}.`);
+    throw new DeviceError(`${this.name} has no ${kind} ${name}. It has ${listed}.`);
   }
 }

@@ -1,5 +1,5 @@
 // The types of Tango's single values, of which attributes and the arguments of commands are made.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { type Dtype, NUMBER_ARRAYS, type Numbers, type Reader, type Writer } from "./cdr.ts";
 
 export const STATES = [
@@ -52,7 +52,7 @@ export function readItems(reader: Reader, element: Element, count: number = read
 
 export function unfit(value: unknown, wanted: string): Error {
   const shown = typeof value === "string" ? `"${value}"` : typeof value === "object" && value ? "that" : String(value);
-  return trouble(`It takes ${wanted}, and not ${shown}.`);
+  return new DeviceError(`It takes ${wanted}, and not ${shown}.`);
 }
 
 export function listOf(value: unknown): unknown[] {

@@ -1,5 +1,5 @@
 // GIOP 1.2, CORBA's messages, and the references by which they find an object.
-import { concat, trouble } from "../_common.ts";
+import { concatBytes, DeviceError } from "gimlet/kit";
 import { garbled, Reader, Writer } from "./cdr.ts";
 
 const MAGIC = [0x47, 0x49, 0x4f, 0x50];
@@ -71,17 +71,21 @@ export async function receiveReply(
     const flags = header[6]!;
     const type = header[7]!;
     if (type === MESSAGE.close && !parts.length) return "closed";
-    if (type === MESSAGE.error) throw trouble("The server could not read the request.");
+    if (type === MESSAGE.error) throw new DeviceError("The server could not read the request.");
     if (header[4] !== 1 || header[5] !== 2) throw garbled(`it is of GIOP ${header[4]}.${header[5]}, and not 1.2`);
     if (type !== (parts.length ? MESSAGE.fragment : MESSAGE.reply)) throw garbled(`a message has the type ${type}`);
     const size = new Reader(header, Boolean(flags & LITTLE_ENDIAN), 8).u32();
     total += size;
-    if (total > mostBytes()) throw trouble(`The reply has more than the ${mostBytes() / 2 ** 20} MiB that it may.`);
+    if (total > mostBytes()) {
+      throw new DeviceError(`The reply has more than the ${mostBytes() / 2 ** 20} MiB that it may.`);
+    }
     const body = await take(size);
     // A fragment starts with the request's id once more.
     if (parts.length) parts.push(body.subarray(4));
     else parts.push(header, body);
-    if (!(flags & MORE_FOLLOWS)) return new Reader(concat(parts), Boolean(parts[0]![6]! & LITTLE_ENDIAN), HEADER_BYTES);
+    if (!(flags & MORE_FOLLOWS)) {
+      return new Reader(concatBytes(parts), Boolean(parts[0]![6]! & LITTLE_ENDIAN), HEADER_BYTES);
+    }
   }
   throw garbled("it has no last fragment");
 }
@@ -115,7 +119,7 @@ export function openReply(reader: Reader, id: number): Reader {
   reader.list(() => [reader.u32(), reader.octets()]);
   reader.align(8);
   if (status === 0) return reader;
-  if (status === 3 || status === 4) throw trouble("The server refers to another. Give that one's address.");
+  if (status === 3 || status === 4) throw new DeviceError("The server refers to another. Give that one's address.");
   if (status > 2) throw garbled(`it has the status ${status}`);
   const name = /^IDL:.*\/(\w{1,40}):[\d.]+$/.exec(reader.string().slice(0, 200))?.[1];
   if (!name) throw garbled("its exception has no name");

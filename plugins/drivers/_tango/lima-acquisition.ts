@@ -1,5 +1,5 @@
 // One acquisition of LimaCCDs: so many frames, with one exposure time and one kind of trigger.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { decodeFrame, type Frame } from "./data-array.ts";
 import type { Device } from "./device.ts";
 import { type Orders, pacer, secondsSince } from "./orders.ts";
@@ -79,7 +79,7 @@ export class Acquisition {
       if (progress.status !== "Ready" || progress.acquired >= this.plan.frames) runningAt = performance.now();
       else if (secondsSince(runningAt) > LAG_SECONDS) {
         const got = `${progress.acquired} of ${this.plan.frames} frames`;
-        throw trouble(`${this.device.name} ended its acquisition after ${got}. Something else stopped it.`);
+        throw new DeviceError(`${this.device.name} ended its acquisition after ${got}. Something else stopped it.`);
       }
     }
   }
@@ -108,7 +108,7 @@ export class Acquisition {
       if (progress.saved !== before.saved) changedAt = performance.now();
       if (secondsSince(changedAt) > (progress.status === "Ready" ? this.device.timeout : SAVE_SECONDS)) {
         const files = saving ? `, and has saved ${progress.saved} of ${this.taken} frames` : "";
-        throw trouble(`${this.device.name} is ${progress.status}${files}. Look at its server's log.`);
+        throw new DeviceError(`${this.device.name} is ${progress.status}${files}. Look at its server's log.`);
       }
     }
   }
@@ -116,6 +116,6 @@ export class Acquisition {
   async #soundProgress(): Promise<Progress> {
     const progress = await progressOf(this.device);
     if (progress.status !== "Fault") return progress;
-    throw trouble(`${this.device.name} is at fault: ${await this.device.get("acq_status_fault_error")}.`);
+    throw new DeviceError(`${this.device.name} is at fault: ${await this.device.get("acq_status_fault_error")}.`);
   }
 }

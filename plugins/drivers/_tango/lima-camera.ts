@@ -1,5 +1,5 @@
 // What a LimaCCDs says of its camera.
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { Dtype } from "./cdr.ts";
 import type { Device } from "./device.ts";
 
@@ -23,7 +23,7 @@ export async function frameOf(device: Device): Promise<{ dtype: Dtype; shape: nu
   const [signed, depth = 0, width, height] = await numbersIn(device, "image_sizes");
   const type = await device.get("image_type");
   if (![1, 2, 4].includes(depth) || !width || !height) {
-    throw trouble(`${device.name} has frames of ${width} by ${height} ${type}, which Lima cannot send.`);
+    throw new DeviceError(`${device.name} has frames of ${width} by ${height} ${type}, which Lima cannot send.`);
   }
   const dtype = type === "Bpp32F" ? "float32" : `${signed ? "int" : "uint"}${8 * depth}` as Dtype;
   return { dtype, shape: [height, width] };

@@ -1,5 +1,5 @@
 // The files in which Lima saves the frames of one scan.
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { pacer, secondsSince } from "./orders.ts";
@@ -22,7 +22,7 @@ async function setFolder(device: Device, folder: string, signal: AbortSignal): P
     } catch (error) {
       if (!isRefusal(error)) throw error;
       if (secondsSince(begun) < device.timeout) continue;
-      throw trouble(`${messageOf(error)} If Lima's host has the data under another path, give folders.`);
+      throw new DeviceError(`${messageOf(error)} If Lima's host has the data under another path, give folders.`);
     }
   }
 }
@@ -68,7 +68,9 @@ export class LimaFiles {
       (await device.readEach(["saving_index_format", "saving_suffix", "saving_next_number"]))
         .map((value) => device.itemOf(value));
     if (!/^%0?\d?d$/.test(String(index)) || !/^\.\w+$/.test(String(suffix))) {
-      throw trouble(`${device.name} ends its files' names with ${index}${suffix}. Set saving_index_format to %04d.`);
+      throw new DeviceError(
+        `${device.name} ends its files' names with ${index}${suffix}. Set saving_index_format to %04d.`,
+      );
     }
     return new LimaFiles(device, {
       file: `${imagesPath}${byCamera ? "_data_" : ""}${index}${suffix}`,
@@ -85,9 +87,11 @@ export class LimaFiles {
     const why =
       "The scan needs another acquisition, for a new count time, a new line or a point that is measured again";
     if (this.byCamera) {
-      throw trouble(`${why}, which would overwrite the camera's files. Set saving_managed_mode to SOFTWARE.`);
+      throw new DeviceError(`${why}, which would overwrite the camera's files. Set saving_managed_mode to SOFTWARE.`);
     }
-    if (this.frames % framesPerFile) throw trouble(`${why}, and the last file is not full. Set frames_per_file to 1.`);
+    if (this.frames % framesPerFile) {
+      throw new DeviceError(`${why}, and the last file is not full. Set frames_per_file to 1.`);
+    }
     // A count that was cut short may have left files from this number on. They are this scan's, and hold no point.
     await this.device.write("saving_overwrite_policy", "OVERWRITE");
     await this.device.write("saving_next_number", firstNumber + this.frames / framesPerFile);

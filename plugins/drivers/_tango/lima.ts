@@ -1,6 +1,6 @@
 // A camera behind LimaCCDs, in step scans and fly scans.
 import type { DetectorDriver } from "gimlet";
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import type { Dtype, Numbers } from "./cdr.ts";
 import { decodeFrame, type Frame } from "./data-array.ts";
 import type { Device } from "./device.ts";
@@ -41,12 +41,12 @@ export class Lima implements DetectorDriver {
 
   static async connect(device: Device, settings: CameraSettings): Promise<Lima> {
     const foreign = ATTRIBUTE_KEYS.find((key) => key in settings);
-    if (foreign) throw trouble(`${device.name} is a Lima camera, which has no use for ${foreign}.`);
+    if (foreign) throw new DeviceError(`${device.name} is a Lima camera, which has no use for ${foreign}.`);
     const lima = new Lima(device, settings);
     lima.#triggers = await device.run("getAttrStringValueList", "acq_trigger_mode") as string[];
     const { fly_trigger } = settings;
     if (fly_trigger && !lima.#triggers.includes(fly_trigger)) {
-      throw trouble(`${device.name} has no ${fly_trigger}. Its triggers are ${lima.#triggers.join(", ")}.`);
+      throw new DeviceError(`${device.name} has no ${fly_trigger}. Its triggers are ${lima.#triggers.join(", ")}.`);
     }
     lima.metadata = await metadataOf(device);
     await lima.check();
@@ -101,12 +101,16 @@ export class Lima implements DetectorDriver {
     const { device, settings } = this;
     const files = this.#scan?.files;
     if (files && points % files.where.framesPerFile) {
-      throw trouble(`A line of ${points} frames does not fill its last file. Set frames_per_file to 1 or ${points}.`);
+      throw new DeviceError(
+        `A line of ${points} frames does not fill its last file. Set frames_per_file to 1 or ${points}.`,
+      );
     }
     // The count time of a fly scan is from the start of one frame to the start of the next.
     const [, , leastLatency = 0] = await numbersIn(device, "valid_ranges");
     const latency = Math.max(leastLatency, Number(await device.get("latency_time")));
-    if (countTime <= latency) throw trouble(`${device.name} needs ${latency} s between frames. Count for longer.`);
+    if (countTime <= latency) {
+      throw new DeviceError(`${device.name} needs ${latency} s between frames. Count for longer.`);
+    }
     const trigger = settings.fly_trigger ?? ONE_START;
     const acquisition = await this.#begin({ trigger, frames: points, exposure: countTime - latency }, signal);
     const started = Promise.withResolvers<void>();
@@ -171,7 +175,7 @@ export class Lima implements DetectorDriver {
     if (device.has("video_live") && await device.get("video_live")) await device.write("video_live", false);
     const { status } = await progressOf(device);
     if (status === "Running" || status === "Configuration") {
-      throw trouble(`${device.name} is busy (${status}) for another client. Wait, or run its command stopAcq.`);
+      throw new DeviceError(`${device.name} is busy (${status}) for another client. Wait, or run its command stopAcq.`);
     }
     await device.write("saving_mode", "MANUAL");
   }
@@ -210,7 +214,7 @@ export class Lima implements DetectorDriver {
 
   #pixelsOf({ pixels, shape }: Frame): Numbers {
     if (String(shape) === String(this.data.shape)) return pixels;
-    throw trouble(
+    throw new DeviceError(
       `${this.device.name} sent a frame of [${shape.join(", ")}], and not [${this.data.shape?.join(", ")}].`,
     );
   }

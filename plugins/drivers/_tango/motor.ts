@@ -1,5 +1,6 @@
 import type { MotorDriver, MotorReading } from "gimlet";
-import { LastLook, trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
+import { LastLook } from "../_sharing.ts";
 import type { AttributeConfig, AttributeValue } from "./attributes.ts";
 import { Backlash } from "./backlash.ts";
 import { type MotorParts, motorParts, Precision, switchAhead } from "./conventions.ts";
@@ -48,10 +49,12 @@ export class Motor implements MotorDriver {
 
   static async connect(device: Device, settings: MotorSettings): Promise<Motor> {
     const { name, element, format } = device.attribute(settings.attribute);
-    if (!isNumeric(element) || format !== "scalar") throw trouble(`${device.name}/${name} is not a single number.`);
+    if (!isNumeric(element) || format !== "scalar") {
+      throw new DeviceError(`${device.name}/${name} is not a single number.`);
+    }
     if (settings.move_command) device.command(settings.move_command);
     else if (!device.attribute(settings.set_attribute ?? name).writable) {
-      throw trouble(
+      throw new DeviceError(
         `${device.name}/${settings.set_attribute ?? name} cannot be written. Give set_attribute or move_command.`,
       );
     }
@@ -84,7 +87,7 @@ export class Motor implements MotorDriver {
     const state = device.itemOf(stateValue!) as State;
     const fault = settings.fault_states.includes(state) ? await device.explain(state) : undefined;
     // Sardana gives no position of a motor that is at fault.
-    if (fault && !position!.items.length) throw trouble(fault);
+    if (fault && !position!.items.length) throw new DeviceError(fault);
     const velocity = Math.abs(numberIn(speed) ?? 0) || undefined;
     // Sardana's is the time to reach the velocity.
     const acceleration = parts.convention === "sardana" ? Number(velocity) / Number(numberIn(ramp)) : numberIn(ramp);
@@ -120,7 +123,7 @@ export class Motor implements MotorDriver {
     for (let started = false;; await pause()) {
       started = await this.#rest(signal) || started;
       const reading = await this.#look();
-      if (reading.fault) throw trouble(reading.fault);
+      if (reading.fault) throw new DeviceError(reading.fault);
       // A server that is slow to say MOVING may have set off between the two readings.
       started ||= Boolean(reading.moving);
       if (reading.moving) continue;
@@ -131,14 +134,16 @@ export class Motor implements MotorDriver {
       if (Math.abs(position - target) <= tolerance * (1 + 1e-9)) return this.#arrival.keep(reading);
       const where = `at ${shown(position)}, and not at ${shown(target)}`;
       const side = await switchAhead(device, target > position);
-      if (side) throw trouble(`It is on its ${side} limit switch ${where}.`);
+      if (side) throw new DeviceError(`It is on its ${side} limit switch ${where}.`);
       if (started) {
         const advice = "Something stopped it, or it needs a wider tolerance.";
-        throw trouble(`It came to rest ${where} ± ${shown(tolerance)}. ${advice}`);
+        throw new DeviceError(`It came to rest ${where} ± ${shown(tolerance)}. ${advice}`);
       }
       if (secondsSince(orderedAt) > device.timeout) {
         const advice = "If that is less than a step away, give it a tolerance.";
-        throw trouble(`It did not say that it was moving within ${device.timeout} s. It is ${where}. ${advice}`);
+        throw new DeviceError(
+          `It did not say that it was moving within ${device.timeout} s. It is ${where}. ${advice}`,
+        );
       }
     }
   }
@@ -159,7 +164,7 @@ export class Motor implements MotorDriver {
     const pause = pacer(signal);
     for (let moved = false;; moved = true) {
       const state = !moved && seen || await this.device.state();
-      if (this.settings.fault_states.includes(state)) throw trouble(await this.device.explain(state));
+      if (this.settings.fault_states.includes(state)) throw new DeviceError(await this.device.explain(state));
       if (!this.settings.moving_states.includes(state)) return moved;
       await pause();
     }
@@ -178,7 +183,7 @@ export class Motor implements MotorDriver {
     await this.device.write(attribute, velocity);
     const taken = Math.abs(Number(await this.device.get(attribute)));
     if (!(Math.abs(taken - velocity) <= velocity * VELOCITY_SLACK)) {
-      throw trouble(
+      throw new DeviceError(
         `It was given the velocity ${shown(velocity)}, and has ${shown(taken)}. Choose one that it can do.`,
       );
     }

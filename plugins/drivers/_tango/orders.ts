@@ -1,5 +1,5 @@
 // Starting something and stopping it. The two go over different connections, so a stop can overtake its start.
-import { messageOf, sleep, within } from "../_common.ts";
+import { messageOf, sleep, within } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import type { CallOptions } from "./server.ts";

@@ -1,5 +1,5 @@
 // Looks at devices, changes nothing, and finds their lines for hardware.yml.
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Address, addressOf, formatAddress } from "./address.ts";
 import type { AttributeConfig } from "./attributes.ts";
 import type { Client } from "./client.ts";
@@ -31,10 +31,12 @@ export class Probe {
     // A pattern need not have three parts.
     const pattern = [address.device, address.attribute].filter(Boolean).join("/");
     if (!pattern.includes("*")) return await this.#lookAt(address);
-    if (address.direct) throw trouble("Only a database can list devices. Name one, without *.");
+    if (address.direct) throw new DeviceError("Only a database can list devices. Name one, without *.");
     const names = await this.client.askDatabase(address, "DbGetDeviceExportedList", pattern) as string[];
-    if (!names.length) throw trouble(`No device that is running has a name like ${pattern}.`);
-    if (names.length > MOST_DEVICES) throw trouble(`${names.length} devices have such a name. Give a narrower one.`);
+    if (!names.length) throw new DeviceError(`No device that is running has a name like ${pattern}.`);
+    if (names.length > MOST_DEVICES) {
+      throw new DeviceError(`${names.length} devices have such a name. Give a narrower one.`);
+    }
     await this.#lookAtEach(address, names.filter((name) => !/^(dserver|sys\/database)\//i.test(name)));
   }
 

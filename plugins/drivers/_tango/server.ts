@@ -1,5 +1,5 @@
 // The connections to one server. Each carries one call at a time, so no call can be held up behind another.
-import { Bell, concat, connectTo, messageOf, trouble, within, writeAll } from "../_common.ts";
+import { connectTo, DeviceError, FrameReader, messageOf, Notifier, send, within } from "gimlet/kit";
 import type { Reader } from "./cdr.ts";
 import { encodeRequest, type Endpoint, isRefusal, openReply, receiveReply, type Request } from "./giop.ts";
 
@@ -7,9 +7,6 @@ import { encodeRequest, type Endpoint, isRefusal, openReply, receiveReply, type 
 const MOST_CALLS = 24;
 const SMALL_REPLY_BYTES = 16 << 20;
 const LARGE_REPLY_BYTES = 256 << 20;
-const PIECE_BYTES = 1 << 20;
-/** A small reply comes in one read, with its header. */
-const AHEAD_BYTES = 4096;
 
 export interface CallOptions {
   /** How long the answer may take, where that is not the controller's `timeout`. */
@@ -31,8 +28,6 @@ class Link {
   lost = false;
   #id = 0;
   #mostBytes = SMALL_REPLY_BYTES;
-  #buffer = new Uint8Array(AHEAD_BYTES);
-  #ahead = this.#buffer.subarray(0, 0);
   #waiting?: PromiseWithResolvers<Reader | "closed">;
 
   constructor(private readonly connection: Deno.TcpConn, private readonly name: string) {
@@ -51,16 +46,17 @@ class Link {
     const message = encodeRequest(++this.#id, request);
     const waiting = this.#waiting = Promise.withResolvers();
     this.#mostBytes = large ? LARGE_REPLY_BYTES : SMALL_REPLY_BYTES;
-    writeAll(this.connection, message).catch((error) => waiting.reject(this.#loss(error)));
+    send(this.connection, message).catch((error) => waiting.reject(this.#loss(error)));
     const reply = await waiting.promise;
     return reply === "closed" ? reply : openReply(reply, this.#id);
   }
 
   /** The link is lost in the very step in which this ends. A call that came in between would never be settled. */
   async #listen(): Promise<void> {
+    const reader = new FrameReader(this.connection, this.name);
     try {
       while (true) {
-        const reply = await receiveReply((length) => this.#take(length), () => this.#mostBytes);
+        const reply = await receiveReply((length) => reader.bytes(length), () => this.#mostBytes);
         const waiting = this.#waiting;
         this.#waiting = undefined;
         waiting?.resolve(reply);
@@ -73,37 +69,10 @@ class Link {
     }
   }
 
-  /** Memory is taken as the bytes come, and not when they are announced. */
-  async #take(length: number): Promise<Uint8Array> {
-    const pieces: Uint8Array[] = [];
-    for (let left = length; left > 0; left -= PIECE_BYTES) {
-      const piece = new Uint8Array(Math.min(left, PIECE_BYTES));
-      for (let done = 0; done < piece.length;) {
-        done += await this.#read(piece.subarray(done));
-      }
-      pieces.push(piece);
-    }
-    return pieces.length === 1 ? pieces[0]! : concat(pieces);
-  }
-
-  async #read(into: Uint8Array): Promise<number> {
-    if (this.#ahead.length === 0) {
-      const direct = into.length >= AHEAD_BYTES;
-      const count = await this.connection.read(direct ? into : this.#buffer).catch((error) => {
-        throw this.#loss(error);
-      });
-      if (count === null) throw trouble(`${this.name} closed the connection.`);
-      if (direct) return count;
-      this.#ahead = this.#buffer.subarray(0, count);
-    }
-    const taken = this.#ahead.subarray(0, into.length);
-    into.set(taken);
-    this.#ahead = this.#ahead.subarray(taken.length);
-    return taken.length;
-  }
-
   #loss(error: unknown): Error {
-    return trouble(`The connection to ${this.name} was lost: ${messageOf(error).replace(/ \(os error \d+\)$/, ".")}`);
+    return new DeviceError(
+      `The connection to ${this.name} was lost: ${messageOf(error).replace(/ \(os error \d+\)$/, ".")}`,
+    );
   }
 }
 
@@ -111,7 +80,7 @@ export class Server {
   readonly name: string;
   #idle: Link[] = [];
   #calls = 0;
-  #freed = new Bell();
+  #freed = new Notifier();
 
   constructor(private readonly endpoint: Endpoint, private readonly timeout: number) {
     this.name = `${endpoint.host}:${endpoint.port}`;
@@ -123,8 +92,8 @@ export class Server {
 
   async call<T>(request: Request, readResult: (reply: Reader) => T, options: CallOptions = {}): Promise<T> {
     const takeTurn = (): boolean => (options.urgent || this.#calls < MOST_CALLS) && ++this.#calls > 0;
-    if (!await this.#freed.until(takeTurn, this.timeout, options.signal)) {
-      throw trouble(`${this.name} has left ${MOST_CALLS} calls unanswered for ${this.timeout} s.`);
+    if (!await this.#freed.waitFor(takeTurn, this.timeout, options.signal)) {
+      throw new DeviceError(`${this.name} has left ${MOST_CALLS} calls unanswered for ${this.timeout} s.`);
     }
     try {
       // A server hangs up on an idle link, and that may cross with a request.
@@ -133,7 +102,7 @@ export class Server {
       return readResult(reply);
     } finally {
       this.#calls--;
-      this.#freed.ring();
+      this.#freed.notify();
     }
   }
 

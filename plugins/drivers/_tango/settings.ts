@@ -1,6 +1,6 @@
 // The keys of hardware.yml.
 import { v } from "gimlet";
-import { Positive, Size } from "../_common.ts";
+import { Positive, Size } from "../_fields.ts";
 import { ADDRESS_ADVICE, parseAddress, parseEndpoint } from "./address.ts";
 import { STATES } from "./elements.ts";
 

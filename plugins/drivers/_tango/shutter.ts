@@ -1,5 +1,5 @@
 import type { ShutterDriver } from "gimlet";
-import { messageOf, trouble } from "../_common.ts";
+import { DeviceError, messageOf } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
@@ -18,7 +18,7 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
   if (attribute) checkSingle(device, attribute);
   if (!written) { for (const name of [open_command, close_command]) device.command(name); }
   else if (!written.writable) {
-    throw trouble(`${device.name}/${written.name} cannot be written. Give open_command and close_command.`);
+    throw new DeviceError(`${device.name}/${written.name} cannot be written. Give open_command and close_command.`);
   }
 
   const send = (open: boolean, options: CallOptions): Promise<unknown> =>
@@ -54,7 +54,9 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
         if (!isDeclined(error)) throw error;
         // One that is on its way takes no order until it has arrived, which may have been just now.
         const moving = await position({ urgent: !open }) === "MOVING";
-        if (!moving && !wasMoving) throw trouble(`${messageOf(error)} ${await device.explain(await device.state())}`);
+        if (!moving && !wasMoving) {
+          throw new DeviceError(`${messageOf(error)} ${await device.explain(await device.state())}`);
+        }
         wasMoving = moving;
       }
     }
@@ -77,7 +79,9 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
           if (now === (open ? "OPEN" : "CLOSED")) return;
           const forbidden = open && await device.state() === "DISABLE";
           if (now !== "FAULT" && !forbidden) soundAt = performance.now();
-          else if (secondsSince(soundAt) > device.timeout) throw trouble(await device.explain(await device.state()));
+          else if (secondsSince(soundAt) > device.timeout) {
+            throw new DeviceError(await device.explain(await device.state()));
+          }
         }
       } finally {
         travelling--;

@@ -1,5 +1,5 @@
 import type { SignalDriver } from "gimlet";
-import { trouble } from "../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import type { AttributeConfig } from "./attributes.ts";
 import type { Device } from "./device.ts";
 import { type Item, STATES, unfit } from "./elements.ts";
@@ -20,10 +20,14 @@ export function wireValue({ labels }: AttributeConfig, value: Value): Value {
 
 export function checkSingle(device: Device, { name, format, element }: AttributeConfig, index?: number): void {
   const what = `${device.name}/${name}`;
-  if (!element || element === "encoded") throw trouble(`${what} holds neither numbers nor text.`);
-  if (format === "scalar" && index !== undefined) throw trouble(`${what} is a single value, so it takes no index.`);
+  if (!element || element === "encoded") throw new DeviceError(`${what} holds neither numbers nor text.`);
+  if (format === "scalar" && index !== undefined) {
+    throw new DeviceError(`${what} is a single value, so it takes no index.`);
+  }
   if (format !== "scalar" && index === undefined) {
-    throw trouble(`${what} is an array. Choose one of its values with index, or give it the type mca or camera.`);
+    throw new DeviceError(
+      `${what} is an array. Choose one of its values with index, or give it the type mca or camera.`,
+    );
   }
 }
 
@@ -32,7 +36,7 @@ export function connectSignal(device: Device, settings: SignalSettings): SignalD
   const config = device.attribute(attribute);
   checkSingle(device, config, index);
   const target = set_attribute ? device.attribute(set_attribute) : config;
-  if (set_attribute && !target.writable) throw trouble(`${device.name}/${target.name} cannot be written.`);
+  if (set_attribute && !target.writable) throw new DeviceError(`${device.name}/${target.name} cannot be written.`);
   if (set_command) device.command(set_command);
   if (stop_command) device.command(stop_command);
   const choices = config.element === "state" ? STATES : config.labels;

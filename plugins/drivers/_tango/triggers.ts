@@ -1,6 +1,6 @@
 // Starting the counts that several detectors share: a device's own, and those of Sardana's measurement groups.
 import type { DetectorDriver } from "gimlet";
-import { sleep, trouble } from "../_common.ts";
+import { DeviceError, sleep } from "gimlet/kit";
 import { formatAddress } from "./address.ts";
 import { garbled } from "./cdr.ts";
 import type { Client } from "./client.ts";
@@ -26,7 +26,7 @@ async function waitUntilIdle(device: Device, signal: AbortSignal): Promise<boole
   const pause = pacer(signal);
   for (let counted = false;; counted = true) {
     const state = await device.state();
-    if (BROKEN.includes(state)) throw trouble(await device.explain(state));
+    if (BROKEN.includes(state)) throw new DeviceError(await device.explain(state));
     if (!COUNTING.includes(state)) return counted;
     await pause();
   }
@@ -38,7 +38,9 @@ async function setCountTime(device: Device, attribute: string, seconds: number):
   await device.write(name, element?.startsWith("float") ? scaled : Math.round(scaled));
   const taken = Number(await device.get(name));
   if (seconds && !(Math.abs(taken - scaled) <= scaled * TIME_SLACK)) {
-    throw trouble(`${device.name}/${name} was given ${scaled}, and has ${taken}. Choose a count time that it can do.`);
+    throw new DeviceError(
+      `${device.name}/${name} was given ${scaled}, and has ${taken}. Choose a count time that it can do.`,
+    );
   }
 }
 
@@ -60,7 +62,9 @@ function counting(device: Device, start: string, stop?: string): Expose {
     }
     const lasted = secondsSince(startedAt);
     if (lasted < seconds * (1 - TIME_SLACK) - 0.002) {
-      throw trouble(`${device.name} counted for ${lasted.toFixed(2)} s of ${seconds} s. Something else stopped it.`);
+      throw new DeviceError(
+        `${device.name} counted for ${lasted.toFixed(2)} s of ${seconds} s. Something else stopped it.`,
+      );
     }
   };
 }
@@ -128,7 +132,7 @@ export class Triggers {
       const members = names.map((name) => this.#members.get(name)!);
       // Started one by one, two channels of a controller give wrong values and no error.
       if (members.some((member) => keyOf(member.device) !== keyOf(device))) {
-        throw trouble(
+        throw new DeviceError(
           `${names.join(" and ")} have one Sardana controller. Give each the key group, a measurement group.`,
         );
       }
@@ -141,16 +145,20 @@ export class Triggers {
   }
 
   #ofGroup(group: Device): Count {
-    if (!group.has("Configuration", "NbStarts")) throw trouble(`${group.name} is no measurement group of Sardana's.`);
+    if (!group.has("Configuration", "NbStarts")) {
+      throw new DeviceError(`${group.name} is no measurement group of Sardana's.`);
+    }
     const count = counting(group, "Start");
     return async (seconds, signal, names) => {
       const [configuration, mode] = await group.readEach(["Configuration", "AcquisitionMode"]);
       // Any other channel would give the value of some earlier count.
       const enabled = enabledChannels(group.itemOf(configuration!));
       const left = names.filter((name) => !enabled.includes(this.#members.get(name)!.device.id));
-      if (left.length) throw trouble(`${group.name} does not count ${left.join(" or ")}. Add or enable it in Sardana.`);
+      if (left.length) {
+        throw new DeviceError(`${group.name} does not count ${left.join(" or ")}. Add or enable it in Sardana.`);
+      }
       if (group.itemOf(mode!) !== "Timer") {
-        throw trouble(`${group.name} counts to a monitor. Set its AcquisitionMode to Timer.`);
+        throw new DeviceError(`${group.name} counts to a monitor. Set its AcquisitionMode to Timer.`);
       }
       await waitUntilIdle(group, signal);
       await group.write("IntegrationTime", seconds);

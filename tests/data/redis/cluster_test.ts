@@ -80,7 +80,7 @@ Deno.test("three writers that are killed, paused and cut off save 200 scans to 1
     for (let number = 1; number <= 20; number++) {
       const scan = await beginScan(redis.link, path, number);
       keys.push(scan.key);
-      for (let blocks = 1 + random.below(6); blocks--; await sleep(random.below(600))) {
+      for (let blocks = 1 + random.below(6); blocks--; await sleep(random.below(600) / 1000)) {
         await scan.add(1 + random.below(40));
       }
       expected[index][`${number}.1`] = await scan.close();
@@ -90,7 +90,7 @@ Deno.test("three writers that are killed, paused and cut off save 200 scans to 1
   const blows = { killed: 0, paused: 0, cut: 0 };
   await Promise.all(ways.map(async (way, index) => {
     for (const random = seeded(index); publishing;) {
-      await sleep(1000 + random.below(2000));
+      await sleep(1 + random.below(2000) / 1000);
       const blow = Object.keys(blows).sort((a, b) => blows[a] - blows[b])[random.below(2)];
       blows[blow]++;
       if (blow === "killed") {
@@ -101,7 +101,7 @@ Deno.test("three writers that are killed, paused and cut off save 200 scans to 1
       }
       if (blow === "paused") writers[index].signal("SIGSTOP");
       else way.refusing = (way.cut(), true);
-      await sleep(random.below(4000));
+      await sleep(random.below(4000) / 1000);
       way.refusing = false;
       writers[index].signal("SIGCONT");
     }

@@ -1,4 +1,4 @@
-import { writeAll } from "../../../plugins/drivers/_common.ts";
+import { send } from "gimlet/kit";
 
 /** Stands between a driver and a server. `up` and `down` may change, hold or drop each chunk of a connection. */
 export function proxyTo(serverPort) {
@@ -17,7 +17,7 @@ export function proxyTo(serverPort) {
   async function pump(from, to, way, number) {
     to.setNoDelay(true);
     try {
-      for await (const chunk of from.readable) await writeAll(to, await proxy[way](chunk, number) ?? new Uint8Array());
+      for await (const chunk of from.readable) await send(to, await proxy[way](chunk, number) ?? new Uint8Array());
     } catch { /* One side has hung up. */ }
     open.delete(from);
     hangUp(to);

@@ -1,6 +1,6 @@
 // The messages and values of Channel Access.
 import assert from "node:assert/strict";
-import { concat } from "../../../plugins/drivers/_common.ts";
+import { concatBytes } from "gimlet/kit";
 import { COMMAND, encode, MessageReader } from "../../../plugins/drivers/_epics/ca/protocol.ts";
 import { descriptionOf, EPICS_EPOCH, sampleOf } from "../../../plugins/drivers/_epics/ca/values.ts";
 import { CHANNEL_ACCESS } from "../../../plugins/drivers/_epics/ca/wire.ts";
@@ -22,14 +22,14 @@ Deno.test("messages come through however the stream is cut", () => {
       second: random.below(2 ** 32),
       payload: new Uint8Array(8 * random.pick([0, 0, 1, 5, 8191, 8192])).fill(random.below(256)),
     }));
-    assert.deepEqual(readInPieces(concat(messages.map(encode)), random), messages);
+    assert.deepEqual(readInPieces(concatBytes(messages.map(encode)), random), messages);
   }
 });
 
 Deno.test("values of each type are read as caproto wrote them, and refused when they are spoilt", async () => {
   const answers = await pythonJson("drivers/epics/ioc_messages.py");
   const random = seeded(6);
-  const messages = readInPieces(concat(answers.map(({ hex }) => Uint8Array.fromHex(hex))), random);
+  const messages = readInPieces(concatBytes(answers.map(({ hex }) => Uint8Array.fromHex(hex))), random);
   assert.equal(messages.length, 18);
   for (const [index, { severity, values }] of answers.entries()) {
     const { value, ...rest } = sampleOf(messages[index]);
@@ -87,7 +87,7 @@ onBaseIoc("epics", "arrays and versions", async (t, ioc, devices) => {
     const [fromServer, fromUs] = [new MessageReader(), new MessageReader()];
     const counts = [];
     const aged = (message) => message.command === COMMAND.version ? { ...message, count: 11 } : message;
-    proxy.down = (chunk) => concat([...fromServer.read(chunk)].map(aged).map(encode));
+    proxy.down = (chunk) => concatBytes([...fromServer.read(chunk)].map(aged).map(encode));
     proxy.up = (chunk) => {
       for (const { command, count } of fromUs.read(chunk)) if (command === COMMAND.readNotify) counts.push(count);
       return chunk;

@@ -1,6 +1,6 @@
 // Every type of PV Access, through p4p's server and compared with p4p's client; and the same replies when spoilt.
 import assert from "node:assert/strict";
-import { concat } from "../../../plugins/drivers/_common.ts";
+import { concatBytes } from "gimlet/kit";
 import { Reader } from "../../../plugins/drivers/_pva/bytes.ts";
 import { Channel } from "../../../plugins/drivers/_pva/channel.ts";
 import { Connection } from "../../../plugins/drivers/_pva/connection.ts";
@@ -57,7 +57,9 @@ isolatedTest("pva: the types of p4p", async (t) => {
 
   await t.step("those replies, cut or altered, are read or refused, and nothing else", () => {
     const random = seeded(8);
-    const gets = inPieces(new MessageReader(), concat(heard), random).filter(({ command }) => command === COMMAND.get);
+    const gets = inPieces(new MessageReader(), concatBytes(heard), random).filter(({ command }) =>
+      command === COMMAND.get
+    );
     // Each starts with the request's id, its step and its status.
     const bodies = gets.map(({ body }) => body.bytes(body.left).subarray(6));
     assert.equal(bodies.length, 2 * STRUCTURES.length);

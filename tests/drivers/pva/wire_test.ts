@@ -1,6 +1,6 @@
 // What p4p's server never sends: the other byte order, segments, and answers that are built to exhaust memory.
 import assert from "node:assert/strict";
-import { concat } from "../../../plugins/drivers/_common.ts";
+import { concatBytes } from "gimlet/kit";
 import { Reader, Writer } from "../../../plugins/drivers/_pva/bytes.ts";
 import { encode, MessageReader } from "../../../plugins/drivers/_pva/messages.ts";
 import { Types } from "../../../plugins/drivers/_pva/types.ts";
@@ -29,7 +29,7 @@ Deno.test("PV Access messages come through in either order and in segments, howe
         return random.below(3) ? [segment] : [Uint8Array.of(0xca, 2, 0x41, 3, 9, 9, 9, 9), segment];
       });
     });
-    const messages = inPieces(new MessageReader(), concat(stream), random);
+    const messages = inPieces(new MessageReader(), concatBytes(stream), random);
     assert.deepEqual(messages.map(({ body }) => body.bytes(body.left)), payloads);
   }
 });
@@ -49,7 +49,7 @@ Deno.test("big-endian numbers and bit sets are read", () => {
 
 Deno.test("a small answer cannot make the PV Access decoders allocate much", () => {
   assert.throws(() => [...new MessageReader().read(Uint8Array.of(0xca, 2, 0, 10, 0, 0, 0, 0x7f))], /the limit is/);
-  const emptySegments = concat(Array(10).fill(Uint8Array.of(0xca, 2, 0x30, 10, 0, 0, 0, 0)));
+  const emptySegments = concatBytes(Array(10).fill(Uint8Array.of(0xca, 2, 0x30, 10, 0, 0, 0, 0)));
   assert.throws(() => [...new MessageReader(1000).read(emptySegments)], /the limit is/);
   for (const code of [0x4b, 0x68, 0x8a]) assert.throws(() => decode(little().byte(code).size(2 ** 31)), /ends early/);
 

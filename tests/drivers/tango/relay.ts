@@ -1,11 +1,11 @@
-import { concat, writeAll } from "../../../plugins/drivers/_common.ts";
+import { concatBytes, send } from "gimlet/kit";
 
 const sizeOf = (header) => new DataView(header.buffer, header.byteOffset).getUint32(8, Boolean(header[6] & 1));
 
 async function* messagesOf(connection) {
   let held = new Uint8Array();
   for await (const bytes of connection.readable) {
-    held = concat([held, bytes]);
+    held = concatBytes([held, bytes]);
     while (held.length >= 12 && held.length >= 12 + sizeOf(held)) {
       const end = 12 + sizeOf(held);
       yield held.slice(0, end);
@@ -39,10 +39,10 @@ export function makeRelay(serverPort) {
       for (const end of [driver, server]) Promise.try(() => end.close()).catch(() => {});
     };
     open.add(hangUp);
-    const link = { hangUp, answer: (bytes) => writeAll(driver, bytes) };
+    const link = { hangUp, answer: (bytes) => send(driver, bytes) };
     const pass = async (from, to, change) => {
       from.setNoDelay(true);
-      for await (const message of messagesOf(from)) await writeAll(to, await relay[change](message, link) ?? []);
+      for await (const message of messagesOf(from)) await send(to, await relay[change](message, link) ?? []);
     };
     await Promise.race([pass(driver, server, "request"), pass(server, driver, "reply")]).catch(() => {});
     hangUp();

@@ -1,6 +1,6 @@
 // Replies that are cut, altered, late or too large, and servers that come and go.
 import assert from "node:assert/strict";
-import { concat, messageOf } from "../../../plugins/drivers/_common.ts";
+import { concatBytes, messageOf } from "gimlet/kit";
 import { formatAddress, parseAddress } from "../../../plugins/drivers/_tango/address.ts";
 import { readAny } from "../../../plugins/drivers/_tango/any.ts";
 import { readConfig, readValue } from "../../../plugins/drivers/_tango/attributes.ts";
@@ -61,7 +61,7 @@ Deno.test("a big-endian reply is read, and what would take memory without end is
   assert.equal(readAny(openReply(await receive(bigEndian), 9)), 1.5);
 
   await assert.rejects(receive(header(1, 2 ** 32 - 1)), /more than the 16 MiB/);
-  const endless = concat([header(1, 0, 3), ...Array(70_000).fill(header(7, 0, 3))]);
+  const endless = concatBytes([header(1, 0, 3), ...Array(70_000).fill(header(7, 0, 3))]);
   await assert.rejects(receive(endless), /no last fragment/);
   const manyTexts = new Writer().strings(Array(300_000).fill("")).written();
   assert.throws(() => new Reader(manyTexts, true).strings(), /lists of more than 262144 items/);
@@ -111,7 +111,7 @@ Deno.test("between the driver and a real server", async (t) => {
       relay.reply = (message) => (messages.push(message), message);
       await call();
       const id = new Reader(messages[0], true, 12).u32();
-      await survivesDamage(concat(messages), async (bytes) => {
+      await survivesDamage(concatBytes(messages), async (bytes) => {
         const reply = await receive(bytes);
         if (reply === "closed") return;
         if (decode) return decode(openReply(reply, id));
@@ -170,10 +170,10 @@ Deno.test("between the driver and a real server", async (t) => {
     const ping = (onReply) => controller.client.server(endpoint).call({ key, operation: "ping" }, onReply);
     // The end comes behind a reply, and the next call is made at each microtask after that reply has been read.
     const [goodbye, unasked] = [() => header(5, 0), same];
-    const broken = () => concat([header(1, 0, 3), header(7, 0, 3), header(6, 0)]);
+    const broken = () => concatBytes([header(1, 0, 3), header(7, 0, 3), header(6, 0)]);
     for (const ending of [goodbye, unasked, broken]) {
       for (let ticks = 0; ticks < 60; ticks++) {
-        once("reply", (message) => concat([message, ending(message)]));
+        once("reply", (message) => concatBytes([message, ending(message)]));
         const outcome = await ping(async () => {
           for (let tick = 0; tick < ticks; tick++) await undefined;
           return ping(() => "answered").catch(messageOf);

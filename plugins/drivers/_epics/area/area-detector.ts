@@ -1,6 +1,6 @@
 // A whole areaDetector, from the prefix of its records.
 import type { DetectorDriver } from "gimlet";
-import { trouble } from "../../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { cast, dtypeOf, type NumberArray, sizeOf, widthOf } from "../arrays.ts";
 import type { PvSet } from "../client.ts";
 import type { Counts } from "../counts.ts";
@@ -61,7 +61,9 @@ export async function connectAreaDetector(
     const sent = dtypeOf(sample.value as NumberArray);
     const rounds = layout.dtype.startsWith("float") && !sent.startsWith("float");
     if (sample.value.length && (rounds || widthOf(sent) < widthOf(layout.dtype))) {
-      throw trouble(`${image.name} is of ${sent}, which cannot hold frames of ${layout.dtype}. Change its FTVL.`);
+      throw new DeviceError(
+        `${image.name} is of ${sent}, which cannot hold frames of ${layout.dtype}. Change its FTVL.`,
+      );
     }
     // A server before 4.13 sends the whole waveform, however little of it is in use.
     const padded = sample.value.length === image.capacity;
@@ -73,7 +75,9 @@ export async function connectAreaDetector(
     { points, countTime }: { points: number; countTime: number },
     signal: AbortSignal,
   ): Promise<Flight> {
-    if (countTime <= readout_time) throw trouble(`It needs a count time above its readout_time of ${readout_time} s.`);
+    if (countTime <= readout_time) {
+      throw new DeviceError(`It needs a count time above its readout_time of ${readout_time} s.`);
+    }
     const triggered = fly_trigger_mode !== undefined;
     await camera.ready(points, fly_trigger_mode ?? trigger_mode, signal);
     const [exposure, period] = [countTime - readout_time, triggered ? undefined : countTime];

@@ -1,8 +1,7 @@
 // The camera of an areaDetector: the part that takes frames, and hands them to the plugins.
-import { trouble } from "../../_common.ts";
+import { DeviceError, poll } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
 import { isSameTime, pull, type Starter, wrongTime } from "../counts.ts";
-import { poll } from "../poll.ts";
 import { type Pv, readNumber, readText } from "../pv.ts";
 import { putPromptly, Setting } from "./settings.ts";
 
@@ -44,7 +43,7 @@ export class AreaCamera {
 
   async check(): Promise<void> {
     const state = await readNumber(this.records.DetectorState_RBV);
-    if (state === DISCONNECTED) throw trouble(`${this.prefix} has no connection to its detector.`);
+    if (state === DISCONNECTED) throw new DeviceError(`${this.prefix} has no connection to its detector.`);
   }
 
   /** Takes one frame for each count. Without `countTime` the camera keeps its own. */
@@ -110,13 +109,13 @@ export class AreaCamera {
     const cause = state
       ? `Its state is ${state}. ${await readText(StatusMessage_RBV)}`
       : "Someone may have stopped it.";
-    throw trouble(`${this.prefix} took ${taken} of ${frames} frames. ${cause}`.trim());
+    throw new DeviceError(`${this.prefix} took ${taken} of ${frames} frames. ${cause}`.trim());
   }
 
   /** `moot` says when there is no more need to wait. */
   async untilAcquiring(wanted: boolean, signal: AbortSignal, moot?: () => boolean): Promise<void> {
     if (await poll(async () => moot?.() || await this.#isAcquiring() === wanted, this.timeout, signal)) return;
-    throw trouble(`${this.prefix} did not ${wanted ? "start" : "stop"} acquiring within ${this.timeout} s.`);
+    throw new DeviceError(`${this.prefix} did not ${wanted ? "start" : "stop"} acquiring within ${this.timeout} s.`);
   }
 
   async #isAcquiring(): Promise<boolean> {
@@ -139,6 +138,6 @@ export class AreaCamera {
     if (await poll(async () => isSameTime(taken = await readNumber(readback), seconds), this.timeout / 2, signal)) {
       return;
     }
-    throw trouble(wrongTime(readback, taken, seconds).message + remedy);
+    throw new DeviceError(wrongTime(readback, taken, seconds).message + remedy);
   }
 }

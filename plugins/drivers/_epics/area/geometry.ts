@@ -1,4 +1,4 @@
-import { trouble } from "../../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { type Dtype, DTYPE_NAMES } from "../arrays.ts";
 import type { PvSet } from "../client.ts";
 import type { Layout } from "../detector.ts";
@@ -43,11 +43,11 @@ export class Geometry {
     const height = known ? now.ArraySizeY_RBV : Math.floor(now.SizeY_RBV / (now.BinY_RBV || 1));
     const shape = [this.given.height ?? height, this.given.width ?? width];
     if (!shape.every((length) => length > 0)) {
-      throw trouble(`${this.records.SizeX_RBV.name} does not say how large a frame is. Give width and height.`);
+      throw new DeviceError(`${this.records.SizeX_RBV.name} does not say how large a frame is. Give width and height.`);
     }
     const type = this.types[now.DataType_RBV]?.toLowerCase();
     const dtype = this.given.dtype ?? DTYPE_NAMES.find((name) => name === type);
-    if (!dtype) throw trouble(`${this.records.DataType_RBV.name} does not name a type of number. Give dtype.`);
+    if (!dtype) throw new DeviceError(`${this.records.DataType_RBV.name} does not name a type of number. Give dtype.`);
     return { dtype, shape };
   }
 }

@@ -1,7 +1,6 @@
 // Saves an areaDetector's frames through its HDF5 plugin, in one file for each scan.
-import { messageOf, trouble } from "../../_common.ts";
+import { DeviceError, messageOf, poll } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
-import { poll } from "../poll.ts";
 import { type Pv, readNumber, readText } from "../pv.ts";
 import { Plugin } from "./plugin.ts";
 import { Setting } from "./settings.ts";
@@ -74,7 +73,7 @@ export class Hdf5Plugin {
       LazyOpen.ensure(1, signal),
     ]);
     if (!await poll(async () => await readNumber(this.records.FilePathExists_RBV) !== 0, this.timeout / 2, signal)) {
-      throw trouble(
+      throw new DeviceError(
         `The IOC cannot make the folder ${folder}. Let it write there, or say where it sees it with paths.`,
       );
     }
@@ -97,7 +96,9 @@ export class Hdf5Plugin {
   async written(): Promise<number> {
     const { NumCaptured_RBV, Capture_RBV } = this.records;
     const [frames, capturing] = await Promise.all([readNumber(NumCaptured_RBV), readNumber(Capture_RBV)]);
-    if (!capturing) throw trouble(`${this.plugin.prefix} has stopped capturing. Someone may have closed its file.`);
+    if (!capturing) {
+      throw new DeviceError(`${this.plugin.prefix} has stopped capturing. Someone may have closed its file.`);
+    }
     return frames;
   }
 
@@ -146,16 +147,18 @@ export class Hdf5Plugin {
     const cause = written < frames
       ? "Look at its NDArrayPort and DroppedArrays_RBV."
       : "Someone else has taken frames.";
-    throw trouble(`${this.plugin.prefix} has written ${written} frames, and not ${frames}. ${cause}`);
+    throw new DeviceError(`${this.plugin.prefix} has written ${written} frames, and not ${frames}. ${cause}`);
   }
 
   async #requireNoError(): Promise<void> {
     if (!await readNumber(this.records.WriteStatus)) return;
-    throw trouble(`${this.plugin.prefix} cannot write its file: ${await readText(this.records.WriteMessage)}`);
+    throw new DeviceError(`${this.plugin.prefix} cannot write its file: ${await readText(this.records.WriteMessage)}`);
   }
 
   async #untilCapturing(wanted: boolean): Promise<void> {
     if (await poll(async () => Boolean(await readNumber(this.records.Capture_RBV)) === wanted, this.timeout)) return;
-    throw trouble(`${this.plugin.prefix} did not ${wanted ? "start" : "stop"} capturing within ${this.timeout} s.`);
+    throw new DeviceError(
+      `${this.plugin.prefix} did not ${wanted ? "start" : "stop"} capturing within ${this.timeout} s.`,
+    );
   }
 }

@@ -1,5 +1,5 @@
 // One line of a fly scan: the frames as they come, or their number as they are written.
-import { Bell, sleep, trouble } from "../../_common.ts";
+import { DeviceError, Notifier, sleep } from "gimlet/kit";
 import { MAX_MESSAGE_BYTES, type NumberArray } from "../arrays.ts";
 import type { Pv, Sample } from "../pv.ts";
 import type { Hdf5Plugin } from "./hdf5.ts";
@@ -9,20 +9,20 @@ const LOOK_SECONDS = 0.05;
 /** The camera's run through a line. It may fail while nobody is waiting for it, so its end is kept to be looked at. */
 export class Run {
   ended = false;
-  readonly changed = new Bell();
+  readonly changed = new Notifier();
 
   #failure?: { reason: unknown };
 
   start(taking: Promise<void>): void {
     taking.catch((reason) => this.#failure ??= { reason }).finally(() => {
       this.ended = true;
-      this.changed.ring();
+      this.changed.notify();
     });
   }
 
   fail(reason: unknown): void {
     this.#failure ??= { reason };
-    this.changed.ring();
+    this.changed.notify();
   }
 
   throwIfFailed(): void {
@@ -66,7 +66,9 @@ export async function sentBlocks(
   let last: Sample | undefined;
   let received = 0;
   const lost = (): Error =>
-    trouble(`Frames of ${image.name} were lost: ${received} of ${points} came. Count longer, or save them with hdf5.`);
+    new DeviceError(
+      `Frames of ${image.name} were lost: ${received} of ${points} came. Count longer, or save them with hdf5.`,
+    );
   const end = image.watch((update) => {
     if (update instanceof Error) return run.fail(update);
     const skipped = received > 0 && update.id !== undefined && update.id > last!.id! + 1;
@@ -78,11 +80,11 @@ export async function sentBlocks(
       received++;
     }
     last = update;
-    run.changed.ring();
+    run.changed.notify();
   });
   signal.addEventListener("abort", end, { once: true });
   const until = (condition: () => boolean, seconds: number): Promise<boolean> =>
-    run.changed.until(
+    run.changed.waitFor(
       () => {
         run.throwIfFailed();
         return condition();
@@ -90,7 +92,9 @@ export async function sentBlocks(
       seconds,
       signal,
     );
-  if (!await until(() => last !== undefined, timeout)) throw trouble(`The IOC sends no updates of ${image.name}.`);
+  if (!await until(() => last !== undefined, timeout)) {
+    throw new DeviceError(`The IOC sends no updates of ${image.name}.`);
+  }
 
   return (async function* () {
     for (let told = 0; told < points; told++) {

@@ -1,6 +1,5 @@
-import { trouble } from "../../_common.ts";
+import { DeviceError, poll } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
-import { poll } from "../poll.ts";
 import { type Pv, readNumber } from "../pv.ts";
 import { Setting } from "./settings.ts";
 
@@ -36,7 +35,7 @@ export class Plugin {
     const before = await readNumber(this.counter);
     return async (frames) => {
       if (await poll(async () => await readNumber(this.counter) >= before + frames, this.timeout, signal)) return;
-      throw trouble(
+      throw new DeviceError(
         `The frame did not reach the plugin ${this.prefix}, whose values are therefore old. ` +
           "Look at its NDArrayPort, MinCallbackTime and DroppedArrays_RBV.",
       );

@@ -1,7 +1,6 @@
 // The settings of an areaDetector. Each has a record to write, and a readback that follows a moment later.
-import { trouble, within } from "../../_common.ts";
+import { DeviceError, poll, within } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
-import { poll } from "../poll.ts";
 import { type Pv, readNumber, readText, type Written } from "../pv.ts";
 
 export class Setting {
@@ -31,7 +30,7 @@ export class Setting {
     const raw = await this.#raw(value);
     await putPromptly(this.demand, raw, this.timeout, signal);
     if (await poll(async () => await this.#present(raw) === raw, this.timeout, signal)) return;
-    throw trouble(`${this.demand.name} did not take the value ${value}.`);
+    throw new DeviceError(`${this.demand.name} did not take the value ${value}.`);
   }
 
   #present(like: Written): Promise<Written> {
@@ -42,7 +41,9 @@ export class Setting {
     if (typeof value === "number" || this.demand.kind !== "choice") return value;
     const { choices = [] } = await this.demand.describe();
     if (choices.includes(value)) return choices.indexOf(value);
-    throw trouble(`${this.demand.name} has no choice "${value}". It has ${choices.filter(Boolean).join(", ")}.`);
+    throw new DeviceError(
+      `${this.demand.name} has no choice "${value}". It has ${choices.filter(Boolean).join(", ")}.`,
+    );
   }
 }
 

@@ -1,5 +1,5 @@
 // A process variable over Channel Access.
-import { trouble, within } from "../../_common.ts";
+import { DeviceError, within } from "gimlet/kit";
 import { type Dtype, viewOf } from "../arrays.ts";
 import { type Description, holdsCharacters, type Pv, requireFit, type Sample, type Written } from "../pv.ts";
 import { Channel } from "./channel.ts";
@@ -71,7 +71,7 @@ export class CaPv implements Pv {
   async put(value: Written, signal: AbortSignal): Promise<void> {
     const request = this.#writing(COMMAND.writeNotify, value);
     const channel = this.#idle.pop() ?? await Channel.create(this.circuit, this.name);
-    if (!channel) throw trouble(`${this.name}: The IOC at ${this.circuit.label} does not serve it any more.`);
+    if (!channel) throw new DeviceError(`${this.name}: The IOC at ${this.circuit.label} does not serve it any more.`);
     this.#putting.add(channel);
     try {
       signal.throwIfAborted();

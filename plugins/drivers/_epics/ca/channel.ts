@@ -1,4 +1,4 @@
-import { trouble } from "../../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { Requests } from "../requests.ts";
 import type { Circuit } from "./circuit.ts";
 import { COMMAND, type Message, MINOR_VERSION, type Request, textPayload } from "./protocol.ts";
@@ -39,7 +39,7 @@ export class Channel {
       } else {
         created.resolve(undefined);
         channel.#serverId = undefined;
-        lose(trouble(`The IOC at ${circuit.label} does not serve it any more.`));
+        lose(new DeviceError(`The IOC at ${circuit.label} does not serve it any more.`));
       }
     });
     const payload = textPayload(name);
@@ -54,7 +54,9 @@ export class Channel {
   require(right: keyof typeof RIGHTS): void {
     if (this.requests.failure) throw this.requests.failure;
     if (this.may(right)) return;
-    throw trouble(`The IOC does not let us ${right} ${this.name}. Its access rules go by user_name and host_name.`);
+    throw new DeviceError(
+      `The IOC does not let us ${right} ${this.name}. Its access rules go by user_name and host_name.`,
+    );
   }
 
   /** Sends a request whose answers go to `take` until `end`. */
@@ -81,7 +83,7 @@ export class Channel {
   close(): void {
     this.send({ command: COMMAND.clearChannel }, this.#id);
     this.#serverId = undefined;
-    this.#lose(trouble("It has been closed."));
+    this.#lose(new DeviceError("It has been closed."));
   }
 
   #lose(error: Error): void {

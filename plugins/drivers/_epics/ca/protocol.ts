@@ -1,5 +1,5 @@
 // The messages of Channel Access, version 4.13. Everything on the wire is big-endian.
-import { trouble } from "../../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { MAX_MESSAGE_BYTES, viewOf } from "../arrays.ts";
 
 export const MINOR_VERSION = 13;
@@ -82,7 +82,7 @@ export class MessageReader {
     const long = view.getUint16(2) === LONG_MARK;
     if (long && this.#filled < LONG_HEADER_BYTES) return void (this.#target = this.#header);
     const [size, count] = long ? [view.getUint32(16), view.getUint32(20)] : [view.getUint16(2), view.getUint16(6)];
-    if (size > this.limit) throw trouble(`It sent ${size} bytes at once; the limit is ${this.limit}.`);
+    if (size > this.limit) throw new DeviceError(`It sent ${size} bytes at once; the limit is ${this.limit}.`);
     this.#message = {
       command: view.getUint16(0),
       type: view.getUint16(4),
@@ -107,5 +107,7 @@ const REFUSALS: Record<number, string> = {
 };
 
 export function refusal(status: number, detail = ""): Error {
-  return trouble(`The IOC refused (status ${status}${detail && `, ${detail}`}). ${REFUSALS[status] ?? ""}`.trim());
+  return new DeviceError(
+    `The IOC refused (status ${status}${detail && `, ${detail}`}). ${REFUSALS[status] ?? ""}`.trim(),
+  );
 }

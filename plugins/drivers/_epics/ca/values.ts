@@ -1,5 +1,5 @@
 // The values of Channel Access, in its DBR types.
-import { trouble } from "../../_common.ts";
+import { DeviceError } from "gimlet/kit";
 import { arrayOf, type Dtype, viewOf, widthOf } from "../arrays.ts";
 import { type Description, limitsOf, type Sample, textOf } from "../pv.ts";
 import type { Message } from "./protocol.ts";
@@ -30,7 +30,7 @@ const MOST_CHOICES = 16;
 const CHOICE_BYTES = 26;
 
 function requireBytes(payload: Uint8Array, bytes: number): DataView {
-  if (payload.length < bytes) throw trouble("Its answer is not valid Channel Access.");
+  if (payload.length < bytes) throw new DeviceError("Its answer is not valid Channel Access.");
   return viewOf(payload);
 }
 

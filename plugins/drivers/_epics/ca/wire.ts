@@ -1,4 +1,4 @@
-import { concat } from "../../_common.ts";
+import { concatBytes } from "gimlet/kit";
 import type { Wire } from "../wire.ts";
 import { Circuit } from "./circuit.ts";
 import { COMMAND, encode, MessageReader, MINOR_VERSION } from "./protocol.ts";
@@ -11,7 +11,7 @@ export const CHANNEL_ACCESS: Wire = {
   imagePlugin: "image1:",
   link: (connection, address, options, urgent) => new Circuit(connection, address, options, urgent),
   searchDatagram: (questions) =>
-    concat([{ command: COMMAND.version, count: MINOR_VERSION }, ...questions.map(searchRequest)].map(encode)),
+    concatBytes([{ command: COMMAND.version, count: MINOR_VERSION }, ...questions.map(searchRequest)].map(encode)),
   answersIn: (datagram, sender) =>
     [...new MessageReader(datagram.length).read(datagram)]
       .filter(({ command }) => command === COMMAND.search)
