@@ -41,6 +41,8 @@ export class Referee {
   #wished = false;
   #openings = 0;
   #stops = 0;
+  /** Where the ramp was when it was first told to hold. A second Stop may meet it on its way back there. */
+  #heldFrom;
   /** Since the last Stop: whether a person has acted, whether one has started the queue, and whether it was answered. */
   #stop;
   /** For each clean-up that is running, how many Stops there had been at its start. */
@@ -67,7 +69,12 @@ export class Referee {
 
   async stopping(answer) {
     this.#stops++;
-    const stop = this.#stop = { acted: false, started: false, still: false, cryo: this.world.cryo.at() };
+    const stop = this.#stop = {
+      acted: false,
+      started: false,
+      still: false,
+      cryo: this.#heldFrom ?? this.world.cryo.at(),
+    };
     if (this.world.shutterState !== "OPEN" && !this.world.shutter.open && !this.world.shutter.commands) {
       this.#wished = false;
     }
@@ -139,6 +146,8 @@ export class Referee {
     const { name, target, value, open, velocity } = params;
     if (name) this.note(`${method} ${name} ${target ?? value ?? open ?? velocity ?? ""}`);
     if (method === "driver.move" || method === "driver.setValue" || open) this.#checkStart(name);
+    if (method === "driver.setValue") this.#heldFrom = undefined;
+    if (method === "driver.hold") this.#heldFrom ??= this.world.cryo.at();
     if (open) this.#checkOpening();
     if (method !== "actor.after") return await work();
     const cleanUp = { stops: this.#stops };
