@@ -78,7 +78,14 @@ export function formCall(
   host: RemoteFunction,
   objects: SelectedObject[],
 ): object {
-  return { file, host, devices: devicesFor(spec, hardware), objects, configLabel: spec.configLabel };
+  return {
+    file,
+    host,
+    devices: devicesFor(spec, hardware),
+    objects,
+    configLabel: spec.configLabel,
+    hint: hardware.hint,
+  };
 }
 
 /** Describes actors and checks their arguments, in a sandbox that each folder's actors share. */

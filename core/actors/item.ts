@@ -69,6 +69,8 @@ export interface Item {
   suspended?: string | null;
   result: unknown;
   error: string | null;
+  /** The frames of the plugin's own code in which it has failed, innermost first. */
+  stack?: string[];
   stdout: string;
   values: Record<string, unknown>;
   scans: { scanid: number; filename: string | null; entry: string }[];
@@ -139,6 +141,7 @@ export const ItemView = v.object({
   warning: text,
   result: v.unknown(),
   error: v.nullable(v.string()),
+  stack: v.pipe(v.array(v.string()), v.description("Where in the plugin's own code it has failed, innermost first")),
   stdout: v.string(),
   values: Anything,
   scans: v.array(v.object({ scanid: Id, filename: v.nullable(v.string()), entry: v.string() })),
@@ -168,6 +171,7 @@ export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
     objects,
     scans,
     datacollectionid,
+    stack: item.stack ?? [],
     user: item.origin.user,
     sampleid,
     sample,
@@ -188,5 +192,5 @@ export function viewFor(item: Item, scope: Scope, prospect?: Prospect): ItemView
   const open = { uid, name, component, status, created, started, ended, estimate, progress, suspended };
   const nulls = { sampleid: null, sample: null, message: null, result: null, error: null, datacollectionid: null };
   const plan = { depends_on: view.depends_on, skipped: view.skipped, saving: null, warning: null };
-  return { ...open, ...nulls, ...plan, user: "", stdout: "", args: {}, values: {}, objects: [], scans: [] };
+  return { ...open, ...nulls, ...plan, user: "", stdout: "", stack: [], args: {}, values: {}, objects: [], scans: [] };
 }

@@ -1,5 +1,5 @@
 import { endsWithin, startTimer } from "../base/async.ts";
-import { Failure } from "../base/errors.ts";
+import { Failure, framesOf } from "../base/errors.ts";
 import { join } from "../base/path.ts";
 import { formatBytes } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
@@ -54,6 +54,7 @@ export class Runner {
     aborted.addEventListener("abort", withdraw);
     await this.#runActor(run, aborted).catch((error) => {
       outcome.failure = { error: aborted.aborted ? aborted.reason : error };
+      if (!aborted.aborted) item.stack = framesOf(error);
       withdraw();
     });
 

@@ -21,6 +21,8 @@ export type FieldMessages = Record<string, string[]>;
 /** An error whose message is written for the person who has to act on it. */
 export class Failure extends Error {
   override readonly name = "Failure";
+  /** Where it arose in a plugin: the frames of the plugin's own code, innermost first. */
+  frames?: string[];
 
   constructor(readonly kind: FailureKind, message: string, readonly messages?: FieldMessages) {
     super(message);
@@ -45,7 +47,16 @@ export function kindOf(error: unknown): FailureKind {
 /** The same kind of failure, with the context that only the caller knows in front. */
 export function withContext(context: string, error: unknown): Failure {
   const messages = error instanceof Failure ? error.messages : undefined;
-  return new Failure(kindOf(error), `${context}: ${messageOf(error)}`, messages);
+  return withFrames(new Failure(kindOf(error), `${context}: ${messageOf(error)}`, messages), framesOf(error));
+}
+
+export function framesOf(error: unknown): string[] | undefined {
+  return error instanceof Failure ? error.frames : undefined;
+}
+
+export function withFrames<F extends Failure>(failure: F, frames: string[] | undefined): F {
+  if (frames?.length) failure.frames = frames;
+  return failure;
 }
 
 /** An `invalid` failure whose message lists every field's problems. */

@@ -108,6 +108,13 @@ export const COMMANDS: Record<string, Command> = {
     flags: SITE_AND_DATA,
     load: async () => (await import("./check.ts")).check,
   },
+  reload: {
+    usage: "",
+    summary: "Have the running agent apply the edits of hardware.yml and of the suspend rules.",
+    words: [0, 0],
+    flags: SITE,
+    load: async () => (await import("./reload-command.ts")).reload,
+  },
   probe: {
     usage: "DRIVER ADDRESS [option=value…]",
     summary: "Read what is at a PV, a Tango device or a BLISS session, and print its lines for hardware.yml.",

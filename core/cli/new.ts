@@ -64,7 +64,7 @@ function driver(name: string): Draft {
   return {
     path: `plugins/drivers/${plain(name)}.ts`,
     content: driverTemplate(),
-    next: `Add this under \`controllers\` in config/hardware.yml, and restart the agent:\n${yaml.join("\n")}`,
+    next: `Add this under \`controllers\` in config/hardware.yml, and run \`gimlet reload\`:\n${yaml.join("\n")}`,
   };
 }
 

@@ -98,6 +98,8 @@ export async function run(invocation: Invocation): Promise<number> {
     complain(
       printable(`${item.name} ${item.status === "failed" ? "failed" : `was ${item.status}`}: ${item.error}`, "\n"),
     );
+    // The message itself has the first.
+    if (item.stack.length > 1) complain(printable(item.stack.map((frame) => `  at ${frame}`).join("\n"), "\n"));
   }
   return item.status === "finished" ? 0 : 1;
 }

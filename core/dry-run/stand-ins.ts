@@ -89,6 +89,16 @@ export class StandIns extends Hardware {
     for (const device of this.devices.values()) {
       if (!device.inputs) applyKnownState(device, known.get(device.name)?.properties ?? configured(device));
     }
+    for (const device of this.devices.values()) {
+      const { narrowed_limits: ends, options = {}, set_options: set = [] } = known.get(device.name)?.properties ?? {};
+      if (ends) device.narrowed = device.spanToConfig([ends[0] ?? -Infinity, ends[1] ?? Infinity]);
+      if (device.inputs) this.useOptions(device.controller, Object.fromEntries(set.map((key) => [key, options[key]])));
+      // Of a detector that has never been seen, the further channels are not known.
+      for (const [role, key] of device.inputChannels) {
+        const input = device.inputs!.get(role)!;
+        if (!known.has(input.name)) input.description.extras[key] = { dtype: "float64", shape: [] };
+      }
+    }
   }
 
   override link(device: Device): Promise<Link> {

@@ -4,7 +4,7 @@ import { Failure } from "../base/errors.ts";
 import type { NumberArray } from "../model/dtype.ts";
 import { type Change, commandText } from "./changes.ts";
 import { Detectors } from "./detectors.ts";
-import { Device, type Owner, withInputs } from "./device.ts";
+import { Device, type Owner, readBy, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
 import type { Gate, Passage } from "./gate.ts";
 import { Movers } from "./movers.ts";
@@ -138,6 +138,7 @@ export interface CommandCall {
 export async function runCommand(gate: Gate, device: Device, call: CommandCall, action: Action): Promise<unknown> {
   const { hardware } = gate;
   gate.checkRight([device], action.owner);
+  using _reading = readBy(action.owner, [device]);
   using link = await hardware.link(device);
   if (!device.inputs) await link.connect(device);
   hardware.checkCommand(device, call.command);

@@ -12,7 +12,10 @@ import { SignalValue } from "./driver-answers.ts";
 
 const MAX_TEXT = 1000;
 
-const KINDS = ["move", "home", "set", "open", "close", "zero", "velocity", "command", "stop", "scan"] as const;
+const KINDS = [
+  ...["move", "home", "set", "open", "close", "zero", "velocity", "command", "stop", "scan"] as const,
+  ...["limits", "usual_velocity", "options"] as const,
+] as const;
 const OUTCOMES = ["running", "finished", "failed", "aborted", "refused", "interrupted"] as const;
 
 /** One thing that is asked of a device. */

@@ -5,7 +5,7 @@ import type { NumberArray } from "../model/dtype.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { channelsOfDevice, channelValue, type DetectorChannel } from "./detector-channels.ts";
 import { OwnFiles } from "./driver-answers.ts";
-import { type Device, type Owner, withInputs } from "./device.ts";
+import { type Device, type Owner, readBy, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
 
@@ -52,8 +52,11 @@ export class Detectors implements Disposable {
     using held = new DisposableStack();
     const busy = counted.find((device) => device.counting && device.owner === owner);
     if (busy) throw new Failure("conflict", `${busy.name} is still counting. Await one count before the next.`);
+    const changing = all.find(({ type, move }) => type === "counter" && move);
+    if (changing) await gate.hardware.reconfiguring.take(() => {});
     gate.checkRight(devices.filter(({ type }) => DETECTOR_TYPES.includes(type)), owner);
     gate.claim(counted, owner);
+    held.use(readBy(owner, all));
     for (const device of counted) device.counting = true;
     held.defer(() => {
       for (const device of counted) device.counting = false;
@@ -81,7 +84,9 @@ export class Detectors implements Disposable {
     signal: AbortSignal,
   ): Promise<void> {
     const feeds = (device: Device): boolean =>
-      withInputs(this.devices).some((one) => one.inputs?.values().some((input) => input === device));
+      withInputs(this.devices).some(({ inputs, inputChannels }) =>
+        inputs?.entries().some(([role, input]) => input === device && !inputChannels.has(role))
+      );
     this.#prepared = this.counted.filter((device) => device.can("finish"));
     await together(signal, this.counted.filter((device) => device.can("prepare")), async (device, signal) => {
       // A calculation needs the frames, so such a detector is given no place to save them itself.
@@ -157,7 +162,7 @@ export class Detectors implements Disposable {
     const calculations = calculationsAmong(withInputs(this.devices).filter(({ type }) => type === "counter"));
     const rows = points.map((acquired): Row => {
       const row: Row = new Map(this.sampled.map((device) => [device, device.value]));
-      if (calculations.length) acquired.forEach((channels, device) => row.set(device, channels?.data));
+      if (calculations.length) acquired.forEach((channels, device) => row.set(device, channels));
       return row;
     });
     for (const device of calculations) await this.links.forward(device, rows);

@@ -38,6 +38,7 @@ function motorProperties(motor: Device): Record<string, unknown> {
     offset,
     sign,
     limit_shift: limitShift,
+    usual_velocity: motor.usualVelocity ?? null,
     can_home: motor.can("home"),
     display_digits: 4,
   };
@@ -62,6 +63,13 @@ function propertiesOf(device: Device): Record<string, unknown> {
   };
 }
 
+function adjustmentsOf({ narrowedLimits, description: { options = {}, setOptions } }: Device): Record<string, unknown> {
+  return {
+    ...narrowedLimits && { narrowed_limits: finite(narrowedLimits) },
+    ...Object.keys(options).length && { options, set_options: setOptions },
+  };
+}
+
 export function deviceView(device: Device): DeviceView {
   return {
     id: device.name,
@@ -74,6 +82,6 @@ export function deviceView(device: Device): DeviceView {
     user_tags: [],
     require_staff: withInputs([device]).some(({ staffOnly }) => staffOnly),
     inputs: [...device.inputs?.values() ?? []].map(({ name }) => name),
-    properties: propertiesOf(device),
+    properties: { ...propertiesOf(device), ...adjustmentsOf(device) },
   };
 }

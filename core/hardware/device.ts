@@ -66,6 +66,9 @@ export class Device {
   /** A motor's reading as its driver gave it. `reading` has it in the user's terms. */
   raw?: MotorReading;
   calibration: Calibration = { offset: 0, sign: 1, limitShift: 0 };
+  /** Limits within those of hardware.yml, in that file's terms. */
+  narrowed?: [number, number];
+  usualVelocity?: number;
   arrival?: Arrival;
   signal?: SignalReading;
   shutterState?: ShutterState;
@@ -73,6 +76,8 @@ export class Device {
   readAt = -Infinity;
   /** Set for a calculated device: what its controller works on, by role. */
   inputs?: ReadonlyMap<string, Device>;
+  /** The roles that take a detector's further channel, with its key. */
+  inputChannels: ReadonlyMap<string, string> = new Map();
   /** The devices of its controller, itself included. */
   siblings: readonly Device[] = [];
   staffOnly = false;
@@ -81,6 +86,8 @@ export class Device {
   /** The beamline session of its last owner, whose its last frame is. */
   lastSession: number | null = null;
   owner?: Owner;
+  /** Who reads it in a scan, or runs one of its commands. Others may still move it, but not set it up anew. */
+  readonly readers = new Set<{ owner: Owner }>();
   /** Set while a move of ours is under way. Aborting it stops the move. */
   move?: AbortController;
   /** Where that move takes it, once the interlocks have allowed that. */
@@ -104,7 +111,7 @@ export class Device {
   #asked = 0;
   #taken = 0;
 
-  constructor(readonly name: string, readonly config: DeviceConfig, readonly controller: string) {}
+  constructor(readonly name: string, public config: DeviceConfig, readonly controller: string) {}
 
   get type(): DeviceType {
     return this.config.type;
@@ -151,6 +158,20 @@ export class Device {
     return [Math.max(own[0], theirs[0]), Math.min(own[1], theirs[1])];
   }
 
+  /** Those of hardware.yml, as positions are now. */
+  get fileLimits(): [number, number] {
+    return this.#spanFromConfig(this.config.limits ?? [-Infinity, Infinity]);
+  }
+
+  /** Undefined unless they are narrowed. A narrowing that the file's limits have since left behind does not count. */
+  get narrowedLimits(): [number, number] | undefined {
+    if (!this.narrowed) return undefined;
+    const narrowed = this.#spanFromConfig(this.narrowed);
+    const [low, high] = this.fileLimits;
+    const common: [number, number] = [Math.max(low, narrowed[0]), Math.min(high, narrowed[1])];
+    return common[0] <= common[1] ? common : undefined;
+  }
+
   get motorState(): "READY" | "MOVING" | "FAULT" {
     if (this.fault || this.offlineBecause) return "FAULT";
     return this.move || this.raw?.moving || this.ramp?.moving ? "MOVING" : "READY";
@@ -185,6 +206,11 @@ export class Device {
     return (position - offset) / sign - limitShift;
   }
 
+  spanToConfig([low, high]: readonly [number, number]): [number, number] {
+    const ends = [this.toConfig(low), this.toConfig(high)];
+    return [Math.min(...ends), Math.max(...ends)];
+  }
+
   shown(value: number): string {
     return `${Number(value.toPrecision(12))}${this.unit ? ` ${this.unit}` : ""}`;
   }
@@ -199,7 +225,7 @@ export class Device {
   /** A target that is past a limit only by rounding becomes that limit, as the driver or the config states it. */
   toDriver(target: number): number {
     const { sign, offset, limitShift } = this.calibration;
-    const shifted = this.config.limits?.map((limit) => limit + limitShift) ?? [];
+    const shifted = [...this.config.limits ?? [], ...this.narrowed ?? []].map((limit) => limit + limitShift);
     const limit = [...this.raw?.limits ?? [], ...shifted].find((limit) => nearlyEqual(this.fromDriver(limit), target));
     return limit ?? (target - offset) / sign + 0;
   }
@@ -266,7 +292,10 @@ export class Device {
   }
 
   get #configuredLimits(): [number, number] {
-    const [low, high] = this.config.limits ?? [-Infinity, Infinity];
+    return this.narrowedLimits ?? this.fileLimits;
+  }
+
+  #spanFromConfig([low, high]: [number, number]): [number, number] {
     const { limitShift } = this.calibration;
     return this.#spanFromDriver([low + limitShift, high + limitShift]);
   }
@@ -282,4 +311,11 @@ export function withInputs(devices: Iterable<Device>): Device[] {
   const all = new Set(devices);
   for (const device of all) device.inputs?.forEach((input) => all.add(input));
   return [...all].sort((a, b) => a.depth - b.depth);
+}
+
+/** Notes `owner` among the readers of the devices, until the result is disposed of. */
+export function readBy(owner: Owner, devices: readonly Device[]): Disposable {
+  const reader = { owner };
+  for (const device of devices) device.readers.add(reader);
+  return { [Symbol.dispose]: () => devices.forEach((device) => device.readers.delete(reader)) };
 }

@@ -31,6 +31,10 @@ export const Description = v.object({
   commands: v.optional(v.array(v.string()), []),
   choices: v.optional(v.array(v.string())),
   limits: v.optional(v.tuple([v.number(), v.number()])),
+  /** The settable options of a calculation, as they are now. */
+  options: v.optional(recordOf(v.string(), v.unknown())),
+  /** Those of them that are not as hardware.yml has them. */
+  setOptions: v.optional(v.array(v.string())),
   /** Its `data` was settled when it was connected, and cannot follow the hardware. */
   fixed: v.optional(v.boolean(), false),
 });

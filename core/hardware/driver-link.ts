@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
+import { DETECTOR_TYPES, splitKeys } from "../base/config/hardware-config.ts";
 import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { Lease } from "../sandbox/resident.ts";
@@ -33,13 +33,18 @@ export interface Link extends Disposable {
   reconnectLater(device: Device): void;
 }
 
-/** The devices that one Worker has connected, or is connecting. */
-export type Connections = Map<string, Promise<void>>;
+/** One Worker with a driver in it. */
+export interface Loaded {
+  /** The devices that it has connected, or is connecting. */
+  connections: Map<string, Promise<void>>;
+  /** How often its controller had been restarted when it was loaded. */
+  restarts: number;
+}
 
 /** The link to a driver that is loaded. */
 export class DriverLink implements Link {
   constructor(
-    private readonly lease: Lease<Connections>,
+    private readonly lease: Lease<Loaded>,
     readonly timeout: number,
     private readonly changed: (device: Device) => void,
   ) {}
@@ -49,15 +54,24 @@ export class DriverLink implements Link {
   }
 
   connect(device: Device): Promise<void> {
-    const known = this.lease.state.get(device.name);
+    const known = this.lease.state.connections.get(device.name);
     if (known) return known;
     const push = device.type === "signal" ? (update: unknown) => this.#takePush(device, connection, update) : undefined;
-    const connection: Promise<void> = this.lease.sandbox.call("driver.connect", { name: device.name, push }).then(
+    const { type, settings } = splitKeys(device.config);
+    // Whoever has the motor may have given it a velocity of their own.
+    const params = {
+      name: device.name,
+      type,
+      settings,
+      push,
+      velocity: device.owner ? undefined : device.usualVelocity,
+    };
+    const connection: Promise<void> = this.lease.sandbox.call("driver.connect", params).then(
       (answer) => {
         device.description = parseAnswer(Description, answer, "Its description is not valid");
       },
     ).catch((error) => Promise.reject(this.#drop(device, connection, error)));
-    this.lease.state.set(device.name, connection);
+    this.lease.state.connections.set(device.name, connection);
     return connection;
   }
 
@@ -110,15 +124,15 @@ export class DriverLink implements Link {
   }
 
   pushes(device: Device): boolean {
-    return device.can("watch") && !device.offlineBecause && this.lease.state.has(device.name);
+    return device.can("watch") && !device.offlineBecause && this.lease.state.connections.has(device.name);
   }
 
   reconnectLater(device: Device): void {
-    this.lease.state.delete(device.name);
+    this.lease.state.connections.delete(device.name);
   }
 
   #takePush(device: Device, connection: Promise<void>, update: unknown): void {
-    if (this.lease.state.get(device.name) !== connection) return;
+    if (this.lease.state.connections.get(device.name) !== connection) return;
     try {
       const push = parseAnswer(Push, update, "What its driver pushed is not valid");
       if ("lost" in push) throw new Failure("unavailable", push.lost);
@@ -132,7 +146,7 @@ export class DriverLink implements Link {
   #drop(device: Device, connection: Promise<void>, error: unknown): Failure {
     // Neither a driver that has made way for its next version nor a connection that has been replaced makes the device offline.
     const replaced = kindOf(this.lease.sandbox.ended.reason) === "aborted";
-    if (!replaced && (this.lease.state.get(device.name) ?? connection) === connection) {
+    if (!replaced && (this.lease.state.connections.get(device.name) ?? connection) === connection) {
       this.reconnectLater(device);
       device.offlineBecause = messageOf(error);
       this.changed(device);

@@ -54,6 +54,9 @@ export class Gate {
   /** Who has pressed Stop, until someone starts the queue. */
   #stoppedBy?: string;
   #actions = new Map<AbortController, Owner>();
+  /** The motors and signals that an interlock concerns. */
+  #guarded: Device[] = [];
+  #configured = new Notifier();
   #closing = new AbortController();
 
   constructor(readonly hardware: Hardware, private readonly store: Store) {
@@ -61,10 +64,26 @@ export class Gate {
     this.interlocks = new Interlocks(hardware);
     this.#kept = store.keyValues("gate");
     this.#stoppedBy = this.#kept.get("stopped_by");
-    for (const device of hardware.devices.values()) {
-      if (device.type === "shutter") this.shutters.set(device, this.#shutterOf(device));
-    }
+    this.configure();
     hardware.changes.listen(({ now }) => now.type === "shutter" && this.shutters.get(hardware.get(now.id))!.observe());
+  }
+
+  /** Follows the hardware's config. A shutter that has been removed is not opened again. */
+  configure(): void {
+    const { hardware, shutters } = this;
+    for (const [device, shutter] of shutters) {
+      if (hardware.has(device)) continue;
+      shutter.keepShut("was taken out of hardware.yml", true);
+      shutters.delete(device);
+    }
+    for (const device of hardware.devices.values()) {
+      if (device.type === "shutter" && !shutters.has(device)) shutters.set(device, this.#shutterOf(device));
+    }
+    this.interlocks.configure();
+    this.#guarded = [...hardware.devices.values()].filter((one) =>
+      one.type !== "shutter" && this.interlocks.concern(one)
+    );
+    this.#configured.notify();
   }
 
   get stoppedBy(): string | undefined {
@@ -164,6 +183,8 @@ export class Gate {
   }
 
   checkRight(devices: readonly Device[], { staff }: Pick<Owner, "staff">): void {
+    const gone = devices.find((device) => !this.hardware.has(device));
+    if (gone) throw new Failure("conflict", `${gone.name} has been taken out of hardware.yml.`);
     const guarded = staff ? undefined : withInputs(devices).find(({ staffOnly }) => staffOnly);
     if (guarded) throw new Failure("denied", `Only staff may use ${guarded.name}.`);
   }
@@ -206,13 +227,13 @@ export class Gate {
 
   /** Stops what is on its way as soon as an interlock comes to forbid the rest of that way. */
   startWatching(): void {
-    const guarded = [...this.hardware.devices.values()].filter((device) => this.interlocks.concern(device));
     const watched = new Set<Device>();
     const { signal } = this.#closing;
     const watch = async (): Promise<void> => {
-      while (guarded.length) {
+      while (true) {
+        await this.#configured.until(() => this.#guarded.length > 0, signal);
         await sleep(WATCH_MS / 1000, signal);
-        for (const device of guarded.filter((one) => one.type !== "shutter" && !watched.has(one))) {
+        for (const device of this.#guarded.filter((one) => !watched.has(one))) {
           watched.add(device);
           this.#watch(device).finally(() => watched.delete(device));
         }
@@ -248,6 +269,7 @@ export class Gate {
       if (busy) throw new Failure("conflict", `${busy.name} is still moving. Await one move before the next.`);
     }
     if (kind === "zero") this.interlocks.checkZeroing(first!);
+    if (kind === "options") this.interlocks.checkOptions(first!);
     if (kind === "velocity") changes.forEach(({ device }) => this.hardware.checkVelocity(device));
     else if (kind !== "open" && kind !== "command") {
       marked.push(...new Set([...changes.map(({ device }) => device), ...devices.filter(({ inputs }) => inputs)]));

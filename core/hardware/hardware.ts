@@ -1,4 +1,4 @@
-import { Deadlines, endsWithin, failuresOf, sleep, Topic } from "../base/async.ts";
+import { Deadlines, endsWithin, failuresOf, sleep, Topic, Turns } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -10,20 +10,22 @@ import {
   READABLE_TYPES,
   VALUE_TYPES,
 } from "../base/config/hardware-config.ts";
-import type { Site } from "../base/config/site.ts";
-import { linesOf } from "../base/config/yaml-file.ts";
+import { type Site, unappliedEdits } from "../base/config/site.ts";
+import { linesOf, type YamlFile } from "../base/config/yaml-file.ts";
 import { Store } from "../base/store/store.ts";
 import { serialize } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
-import { Controller } from "./controller.ts";
+import { Controller, type ControllerParts, type ControllerSetup } from "./controller.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
-import { Device, withInputs } from "./device.ts";
+import { type Device, withInputs } from "./device.ts";
+import { devicesOf } from "./device-setup.ts";
 import { SignalValue } from "./driver-answers.ts";
 import { type Link, NotLoaded } from "./driver-link.ts";
 import { calculationsAmong, Links } from "./links.ts";
 import { MotorMemory } from "./motor-memory.ts";
 import { awaitValue, pollDevices } from "./polling.ts";
-import { Ramp } from "./ramp.ts";
+import type { Ramp } from "./ramp.ts";
+import { SetOptions } from "./set-options.ts";
 
 /** A scan does not wait longer than this for the value of a motor or signal that it does not use. */
 const SNAPSHOT_MS = 1000;
@@ -48,41 +50,100 @@ export class Hardware {
   /** For the moves of a scan, most of which end before anyone needs to look at them. */
   readonly deadlines = new Deadlines();
   readonly memory: MotorMemory;
-  readonly config: HardwareConfig;
   readonly log: Log;
+  /** After each reload. */
+  readonly reconfigured = new Topic<void>();
+  /** Reloads and changes of options take turns. */
+  readonly reconfiguring = new Turns();
+  config!: HardwareConfig;
+  #site: Site;
+  #parts: ControllerParts;
+  #options: SetOptions;
   #controllers = new Map<string, Controller>();
   #published = new Map<string, { view: DeviceView; text?: string }>();
   /** What each calculation last worked from, and gave. */
   #calculated = new Map<string, string>();
-  #closing = new AbortController();
+  #polling?: AbortController;
+  #closed = false;
 
   /** A controller for which `loads` is false has nothing that could load its driver. */
   constructor(
     { site, sandboxes, store, log }: HardwareParts,
-    loads: (config: ControllerConfig) => boolean = () => true,
+    private readonly loads: (config: ControllerConfig) => boolean = () => true,
   ) {
-    this.config = site.hardware;
     this.log = log;
     this.memory = new MotorMemory(store);
-    const changed = (device: Device): void => this.publish(device);
-    for (const [name, config] of Object.entries(site.hardware.controllers)) {
-      if (loads(config)) this.#controllers.set(name, new Controller(name, config, site, sandboxes, log, changed));
-      const siblings = Object.entries(config.devices).map(([id, device]) => new Device(id, device, name));
-      for (const device of siblings) this.devices.set(device.name, Object.assign(device, { siblings }));
+    this.#site = site;
+    this.#options = new SetOptions(store);
+    this.#parts = { siteRoot: site.root, sandboxes, log, changed: (device) => this.publish(device) };
+    this.configure(site.hardware, site.hardwareFile);
+  }
+
+  /** Takes a config that has been checked. A device stays the same object while it keeps its controller and its type. */
+  configure(config: HardwareConfig, file: YamlFile, restarted: readonly string[] = []): void {
+    this.config = config;
+    for (const [name, controller] of this.#controllers) {
+      const next = config.controllers[name];
+      if (next && Boolean(next.inputs) === Boolean(controller.setup.config.inputs)) continue;
+      controller.retire();
+      this.#controllers.delete(name);
     }
+    for (const [name, one] of Object.entries(config.controllers).filter(([, one]) => this.loads(one))) {
+      const setup = { config: one, file, options: this.#options.of(name, one) };
+      const controller = this.#controllers.get(name) ?? new Controller(name, setup, this.#parts);
+      controller.setup = setup;
+      if (restarted.includes(name)) controller.restart();
+      this.#controllers.set(name, controller);
+    }
+    const before = new Map(this.devices);
+    this.devices.clear();
+    for (const device of devicesOf(config, before, this.memory)) this.devices.set(device.name, device);
+    this.#calculated.clear();
     for (const device of this.devices.values()) {
-      const { inputs } = site.hardware.controllers[device.controller]!;
-      device.inputs = inputs && new Map(Object.entries(inputs).map(([role, name]) => [role, this.get(name)]));
-      device.staffOnly = site.hardware.staff_only.includes(device.name);
-      const { calibration = device.calibration, arrival } = device.type === "motor" ? this.memory.of(device) : {};
-      Object.assign(device, { calibration, arrival });
-      const { ramp } = this.memory.of(device);
-      if (ramp && device.type === "signal") device.ramp = new Ramp(ramp.from, ramp.target);
+      if (restarted.includes(device.controller)) device.readAt = -Infinity;
+      if (before.get(device.name) === device) this.publish(device);
+      else this.#published.set(device.name, { view: deviceView(device) });
     }
-    for (const device of withInputs(site.hardware.stop_exempt.flatMap((name) => this.devices.get(name) ?? []))) {
-      device.exempt = device.type === "signal";
-    }
-    for (const device of this.devices.values()) this.#published.set(device.name, { view: deviceView(device) });
+    if (this.#polling) this.startPolling();
+  }
+
+  /** Throws what is wrong with a controller's setup. Its driver is loaded beside the running one, and connects nothing. */
+  async tryOut(name: string, setup: ControllerSetup): Promise<void> {
+    const trial = new Controller(name, { options: this.#options.of(name, setup.config), ...setup }, this.#parts);
+    using _retiring = { [Symbol.dispose]: () => trial.retire() };
+    using _link = await trial.link();
+  }
+
+  /** Changes options of a calculation, unless it refuses them. One that is null gets the file's value again. */
+  setOptions(name: string, values: Record<string, unknown>): Promise<void> {
+    return this.reconfiguring.take(async () => {
+      const controller = this.#controllers.get(name)!;
+      const { config } = controller.setup;
+      const changed = Object.entries({ ...controller.setup.options, ...values }).filter(([, value]) => value !== null);
+      const setup = { ...controller.setup, options: Object.fromEntries(changed) };
+      await this.tryOut(name, setup).catch((error) => {
+        const problems = linesOf(error).map((line) =>
+          line.replace(/^config\/\S+ controllers\.[^.]+\.(options\.)?/, "")
+        );
+        throw new Failure("invalid", `The options are not valid: ${problems.join(" ")}`);
+      });
+      await this.#options.keep(name, config, setup.options);
+      this.useOptions(name, setup.options);
+    });
+  }
+
+  protected useOptions(name: string, options: Record<string, unknown>): void {
+    const controller = this.#controllers.get(name)!;
+    controller.setup = { ...controller.setup, options };
+    controller.restart();
+  }
+
+  /** What to add when a name is not found. */
+  get hint(): string {
+    const { label } = this.#site.hardwareFile;
+    return unappliedEdits(this.#site).includes(label)
+      ? ` ${label} has edits that are not applied: run \`gimlet reload\`.`
+      : "";
   }
 
   /** Loads every driver without connecting, and returns what is wrong with them or their config. */
@@ -95,18 +156,27 @@ export class Hardware {
 
   /** Keeps the devices' state up to date, and reconnects those that are offline. */
   startPolling(): void {
+    this.#polling?.abort();
+    if (this.#closed) return;
+    const { signal } = this.#polling = new AbortController();
     for (const siblings of Map.groupBy(this.devices.values(), ({ controller }) => controller).values()) {
-      pollDevices(this, siblings, this.#closing.signal);
+      pollDevices(this, siblings, signal);
     }
   }
 
   /** Stops the polling, and the moves that are under way. */
   async close(): Promise<void> {
-    this.#closing.abort();
+    this.#closed = true;
+    this.#polling?.abort();
     const moving = [...this.devices.values()].filter(({ move }) => move);
     for (const { move } of moving) move?.abort(new Failure("aborted", "Gimlet is shutting down."));
     while (moving.some(({ move }) => move)) await sleep(0.01);
     this.deadlines.rest();
+  }
+
+  /** False for a device that a reload has removed, or replaced. */
+  has(device: Device): boolean {
+    return this.devices.get(device.name) === device;
   }
 
   get(name: string, types?: readonly DeviceType[]): Device {
@@ -121,7 +191,10 @@ export class Hardware {
       name
     );
     const problem = device ? `${name} is a ${device.type}, not a ${wanted}.` : `There is no ${wanted} ${quote(name)}.`;
-    throw new Failure(device || types ? "invalid" : "missing", `${problem} ${suggest(name, known)}`);
+    throw new Failure(
+      device || types ? "invalid" : "missing",
+      `${problem} ${suggest(name, known)}${device ? "" : this.hint}`,
+    );
   }
 
   /** The names of a scan's detectors, with each group replaced by its members. Without any, the default group's. */
@@ -133,6 +206,7 @@ export class Hardware {
 
   /** An `urgent` link is for making a device safe. It waits for no disk, and for no newer version of the driver. */
   async link(device: Device, urgent = false): Promise<Link> {
+    if (!this.has(device)) throw new NotLoaded("conflict", `${device.name} has been taken out of hardware.yml.`);
     try {
       return await this.#controllers.get(device.controller)!.link(urgent);
     } catch (error) {
@@ -243,13 +317,14 @@ export class Hardware {
 
   /** Tells the listeners if the device looks different from the last time. */
   publish(device: Device): void {
+    if (!this.has(device)) return;
     if (!device.setting && device.signal && device.ramp?.isOverAt(Number(device.value))) {
       this.setRamp(device, undefined);
     }
     const { view: before, text: textBefore = JSON.stringify(before) } = this.#published.get(device.name)!;
     const now = deviceView(device);
     const text = JSON.stringify(now);
-    if (text === textBefore || this.#closing.signal.aborted) return;
+    if (text === textBefore || this.#closed) return;
     this.#published.set(device.name, { view: now, text });
     const wentOffline = !now.online && now.error !== before.error &&
       !device.inputs?.values().some((one) => one.offlineBecause);

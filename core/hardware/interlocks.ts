@@ -1,4 +1,5 @@
 // The rules of hardware.yml that forbid a combination of positions and values.
+import { isDeepStrictEqual } from "node:util";
 import { Turns } from "../base/async.ts";
 import type { Condition } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
@@ -58,19 +59,29 @@ function refusal({ rule, device, unknown }: Violation, target: SignalValue | und
 }
 
 export class Interlocks {
-  readonly rules: Rule[];
+  rules: Rule[] = [];
   #byDevice = new Map<Device, Rule[]>();
   /** Two moves that are each allowed alone must not be judged at the same moment. */
   #turns = new Turns();
 
-  constructor(private readonly hardware: Hardware) {
+  constructor(private readonly hardware: Hardware) {}
+
+  /** Takes the rules of the hardware's config. An override lasts while its rule forbids the same. */
+  configure(): void {
+    const { hardware, rules: before } = this;
+    const forbidden = (terms: Term[]): unknown => terms.map(({ device, condition }) => [device.name, condition]);
+    this.#byDevice.clear();
     this.rules = Object.entries(hardware.config.interlocks).map(([name, { forbid, reason }]) => {
       const terms = Object.entries(forbid).map(([id, condition]) => {
         const device = hardware.get(id);
         return { device, condition, real: withInputs([device]).filter(({ inputs }) => !inputs) };
       });
       // A real device costs no call, and may spare that of a calculation.
-      return { name, reason, terms: terms.sort((a, b) => a.device.depth - b.device.depth) };
+      terms.sort((a, b) => a.device.depth - b.device.depth);
+      const same = before.find((rule) =>
+        rule.name === name && isDeepStrictEqual(forbidden(rule.terms), forbidden(terms))
+      );
+      return { name, reason, terms, override: same?.override };
     });
     for (const rule of this.rules) {
       for (const device of new Set(rule.terms.flatMap(({ real }) => real))) {
@@ -164,6 +175,15 @@ export class Interlocks {
     const rule = this.#byDevice.get(motor)?.find((rule) => this.isInForce(rule) && rule.terms.some(shifts));
     if (!rule) return;
     const problem = `The interlock ${rule.name} is calculated from ${motor.name}, and would shift with its offset.`;
+    throw new Failure("invalid", `${problem} Staff can override the interlock first.`);
+  }
+
+  /** The same for the options of a calculation. */
+  checkOptions(calculated: Device): void {
+    const shifts = ({ device }: Term): boolean => withInputs([device]).some((one) => calculated.siblings.includes(one));
+    const rule = this.rules.find((rule) => this.isInForce(rule) && rule.terms.some(shifts));
+    if (!rule) return;
+    const problem = `The interlock ${rule.name} is calculated with these options, and would shift with them.`;
     throw new Failure("invalid", `${problem} Staff can override the interlock first.`);
   }
 

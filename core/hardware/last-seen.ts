@@ -5,6 +5,7 @@ import { messageOf } from "../base/errors.ts";
 import { replaceFileAsync } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
+import { recordOf } from "../base/record.ts";
 import { isoTime } from "../base/time.ts";
 import { DEVICE_TYPES } from "../base/config/hardware-config.ts";
 import type { DeviceView } from "./device-view.ts";
@@ -32,6 +33,9 @@ export const LastKnownState = v.object({
     value: v.nullish(SignalValue),
     choices: v.nullish(v.array(v.string())),
     limits: v.optional(v.tuple([Limit, Limit])),
+    narrowed_limits: v.optional(v.tuple([Limit, Limit])),
+    options: v.optional(recordOf(v.string(), v.unknown())),
+    set_options: v.optional(v.array(v.string())),
     settable: v.optional(v.boolean()),
     unit: v.nullish(v.string()),
     state: v.optional(v.union([v.string(), v.array(v.string())])),

@@ -1,5 +1,6 @@
 // The drivers behind some devices, and the calculations between those devices and the real ones.
 import * as v from "valibot";
+import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
@@ -111,9 +112,7 @@ export class Links implements Disposable {
   }
 
   #call(device: Device, method: string, params: object): Promise<unknown> {
-    const about = [...device.inputs!].map((
-      [role, { unit, description: { data, metadata } }],
-    ) => [role, { unit, shape: data.shape, metadata }]);
+    const about = [...device.inputs!].map(([role, input]) => [role, aboutInput(input, device.inputChannels.get(role))]);
     return this.of(device).call(device, method, { ...params, about: Object.fromEntries(about) }, { asItIs: true });
   }
 
@@ -140,6 +139,17 @@ export class Links implements Disposable {
   }
 }
 
-function byRole({ inputs }: Device, row: Row): Record<string, unknown> {
-  return Object.fromEntries([...inputs!].map(([role, input]) => [role, row.get(input)]));
+function aboutInput({ name, unit, description: { data, extras, metadata } }: Device, key?: string): object {
+  if (key === undefined) return { unit, shape: data.shape, metadata };
+  if (Object.hasOwn(extras, key)) return { unit: extras[key]!.unit, shape: extras[key]!.shape, metadata };
+  const known = Object.keys(extras).map((other) => `${name}_${other}`);
+  throw new Failure("broken", `There is no device or channel ${name}_${key}. ${suggest(`${name}_${key}`, known)}`);
+}
+
+/** For a real detector, a row has all its channels. */
+function byRole({ inputs, inputChannels }: Device, row: Row): Record<string, unknown> {
+  return Object.fromEntries([...inputs!].map(([role, input]) => {
+    const isCounted = DETECTOR_TYPES.includes(input.type) && !input.inputs;
+    return [role, isCounted ? Object(row.get(input))[inputChannels.get(role) ?? "data"] : row.get(input)];
+  }));
 }

@@ -10,6 +10,9 @@ export interface Remembered {
   sent?: true;
   /** The velocity that it must be given back. */
   velocity?: number;
+  usualVelocity?: number;
+  /** Its narrowed limits, in the terms of hardware.yml. */
+  narrowed?: [number, number];
   /** Where a signal was set from and to, until it has arrived. */
   ramp?: { from: number; target: number };
 }

@@ -105,7 +105,7 @@ export class Movers implements Disposable {
 
   /** Throws if the real targets take a calculated device past its limits, as a run-up may. */
   async checkCalculated(real: RealTargets): Promise<void> {
-    const limited = this.all.filter(({ inputs, config }) => inputs && config.limits);
+    const limited = this.all.filter(({ inputs, config, narrowed }) => inputs && (config.limits ?? narrowed));
     if (limited.length === 0) return;
     const row = await this.#calculate((device) => real.get(device) ?? device.setPoint);
     for (const device of limited) this.hardware.checkTarget(device, row.get(device) as SignalValue, false);

@@ -1,6 +1,7 @@
 import { failuresOf } from "../base/async.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
 import { Device, nearlyEqual, type Owner } from "./device.ts";
+import type { Link } from "./driver-link.ts";
 import type { Gate } from "./gate.ts";
 import type { Hardware } from "./hardware.ts";
 import { Links } from "./links.ts";
@@ -19,6 +20,30 @@ export async function restoreVelocity(hardware: Hardware, motor: Device): Promis
     await link.refresh(motor);
   } catch (error) {
     throw withContext(`The velocity of ${motor.name} could not be set back to ${velocity}`, error);
+  }
+}
+
+async function giveVelocity(motor: Device, link: Link, velocity: number): Promise<void> {
+  await link.call(motor, "driver.setVelocity", { velocity });
+  await link.refresh(motor);
+  if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
+  const asked = Number(velocity.toPrecision(6));
+  throw new Failure(
+    "invalid",
+    `${motor.name} cannot move at ${asked} a second: its controller took ${motor.raw!.velocity}.`,
+  );
+}
+
+/** Makes a velocity the usual one. If that fails, the motor gets back the one that it had. */
+export async function keepVelocity(hardware: Hardware, motor: Device, link: Link, velocity: number): Promise<void> {
+  const { memory } = hardware;
+  await memory.keep(motor, { velocity: memory.of(motor).velocity ?? motor.raw!.velocity });
+  try {
+    await giveVelocity(motor, link, velocity);
+    await memory.keep(motor, { usualVelocity: velocity, velocity: undefined });
+  } catch (error) {
+    await restoreVelocity(hardware, motor);
+    throw error;
   }
 }
 
@@ -43,14 +68,7 @@ export class Velocities {
     await memory.keep(motor, { velocity: memory.of(motor).velocity ?? motor.raw!.velocity });
     this.#changed.set(motor, velocity);
     signal.throwIfAborted();
-    await this.links.of(motor).call(motor, "driver.setVelocity", { velocity });
-    await this.links.of(motor).refresh(motor);
-    if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
-    const asked = Number(velocity.toPrecision(6));
-    throw new Failure(
-      "invalid",
-      `${motor.name} cannot move at ${asked} a second: its controller took ${motor.raw!.velocity}.`,
-    );
+    await giveVelocity(motor, this.links.of(motor), velocity);
   }
 
   /** Throws, after telling the owner, if one cannot be set back. */

@@ -16,6 +16,7 @@ import { interlockRoutes } from "./routes/interlock-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
 import { recordRoutes } from "./routes/record-routes.ts";
+import { reloadRoutes } from "./routes/reload-routes.ts";
 import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
 import { scanDataRoutes } from "./routes/scan-data-routes.ts";
 import { scanRoutes } from "./routes/scan-routes.ts";
@@ -40,6 +41,7 @@ function coreRoutes(agent: Agent): Route[] {
     logbookRoutes,
     hardwareRoutes,
     interlockRoutes,
+    reloadRoutes,
     queueRoutes,
     batchRoutes,
     formRoutes,

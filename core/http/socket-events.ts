@@ -45,13 +45,14 @@ export function forwardEvents(agent: Agent, broadcast: Broadcast): () => void {
     baton.events.listen((event) => broadcast("/session", "message", event)),
     hardware.changes.listen(({ now }) =>
       thinned(`device ${now.id}`, () => {
-        const [before, events] = [shown.get(now.id)!, deviceEvents(now)];
+        const [before, events] = [shown.get(now.id) ?? [], deviceEvents(now)];
         shown.set(now.id, events);
         events.forEach((event, i) =>
           JSON.stringify(event) === JSON.stringify(before[i]) || broadcast("/hardware", ...event)
         );
       })
     ),
+    hardware.reconfigured.listen(() => broadcast("/app", "reloader", { type: "hardware" })),
     queue.events.listen(({ type, item }) => {
       if (!item) return broadcast("/queue", "message", { type: "queue_changed", message: "The queue changed" });
       const { uid, name, status } = item;

@@ -38,7 +38,9 @@ function leave(): void {
 
 function fatal(error: unknown): void {
   // After an abort every call that the plugin did not await is refused, and that is no fault of its own.
-  if (!aborting.signal.aborted) peer.notify("fatal", loader.explain(error).message);
+  if (aborting.signal.aborted) return;
+  const { kind, message, frames } = loader.explain(error);
+  peer.notify("fatal", { kind, message, frames });
 }
 addEventListener("error", (event) => (event.preventDefault(), fatal(event.error ?? event.message)));
 addEventListener("unhandledrejection", (event) => (event.preventDefault(), fatal(event.reason)));
@@ -52,6 +54,9 @@ function exit(): never {
 }
 Object.defineProperty(Deno, "exit", { value: exit });
 scope.close = exit;
+
+// The default of 10 frames would cut off a plugin's outer functions.
+Error.stackTraceLimit = 100;
 
 // The Cache API writes to the disk without asking for a permission.
 for (const name of ["caches", "CacheStorage", "Cache"]) Reflect.deleteProperty(globalThis, name);

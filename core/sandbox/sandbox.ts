@@ -1,5 +1,6 @@
-import { Failure } from "../base/errors.ts";
-import { Peer } from "../base/wire/peer.ts";
+import * as v from "valibot";
+import { Failure, withFrames } from "../base/errors.ts";
+import { Fault, Peer } from "../base/wire/peer.ts";
 import { labelOf } from "./code-folder.ts";
 import type { ResolvedGrants } from "./grants.ts";
 import { explainRefusal } from "./refusals.ts";
@@ -84,7 +85,9 @@ export class Sandbox {
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
       const message = explainRefusal(error.message, this.grants);
-      throw message === error.message ? error : new Failure(error.kind, message, error.messages);
+      throw message === error.message
+        ? error
+        : withFrames(new Failure(error.kind, message, error.messages), error.frames);
     }
   }
 
@@ -101,8 +104,8 @@ export class Sandbox {
   }
 
   /** Ends the whole process, which is the only way to stop a plugin that does not listen. */
-  kill(reason: string): Failure {
-    const failure = this.#stopped(reason);
+  kill(reason: string, frames?: string[]): Failure {
+    const failure = withFrames(this.#stopped(reason), frames);
     if (!this.ended.aborted) this.process.child.kill(reason);
     this.#end(failure);
     return failure;
@@ -122,8 +125,10 @@ export class Sandbox {
 
   #onNote(method: string, params: unknown): void {
     if (method === "beat") this.#silentMs = Math.min(0, this.#silentMs);
-    else if (typeof params !== "string") throw new Error(`The note ${method} is malformed.`);
+    else if (method === "fatal") {
+      const { message, frames } = v.parse(Fault, params);
+      this.kill(message.slice(0, 5000), frames);
+    } else if (typeof params !== "string") throw new Error(`The note ${method} is malformed.`);
     else if (method === "output") this.onOutput(params);
-    else if (method === "fatal") this.kill(params.slice(0, 5000));
   }
 }

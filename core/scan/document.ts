@@ -1,4 +1,5 @@
 // The description that a scan is published with, as a BLISS would write it.
+import { toJson } from "../base/json.ts";
 import { VERSION } from "../base/self.ts";
 import { isoTime } from "../base/time.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
@@ -42,6 +43,17 @@ export function positionsOf(devices: Device[], when: "start" | "end"): ScanInfo[
     ...when === "start" &&
       { positioners_units: map(devices, ({ unit }) => unit ?? null) as Record<string, string | null> },
   };
+}
+
+/** The settable options of every calculation that has some, as JSON. */
+export function noteOptions({ info }: ScanDocument, devices: Iterable<Device>): void {
+  const entries = [...devices].flatMap(({ controller, description: { options = {} } }) => {
+    const values = Object.entries(options).filter(([, value]) => value !== null);
+    return values.length ? [[controller, toJson(Object.fromEntries(values))]] : [];
+  });
+  if (entries.length === 0) return;
+  info.calculations = { "@NX_class": "NXcollection", ...Object.fromEntries(entries) };
+  info.scan_meta_categories!.push("calculations");
 }
 
 function framesFile(place: Place, detector: string): string {

@@ -1,8 +1,9 @@
 // Makes scans wait while the beam is gone, or while a person says so.
+import { isDeepStrictEqual } from "node:util";
 import { Notifier, sleep, startTimer, Topic } from "../base/async.ts";
 import type { SuspendRule } from "../base/config/app-config.ts";
 import { Failure } from "../base/errors.ts";
-import type { Device, Owner } from "../hardware/device.ts";
+import { type Device, NOT_YET_CONNECTED, type Owner } from "../hardware/device.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { Shutter } from "../hardware/shutter.ts";
 
@@ -46,7 +47,8 @@ export class Suspension {
   /** Whenever `reason` has changed. */
   readonly changes = new Topic<void>();
   #changed = new Notifier();
-  #conditions: Condition[];
+  #conditions: Condition[] = [];
+  #started = false;
   #byPerson?: string;
   /** The shutters that it has closed. It is set from a suspension until they are open again. */
   #closed?: Set<Shutter>;
@@ -56,18 +58,32 @@ export class Suspension {
   #stopping = new AbortController();
 
   constructor(rules: readonly SuspendRule[], private readonly gate: Gate) {
-    const { hardware, shutters } = gate;
-    this.#conditions = rules.map((rule) => ({
-      rule,
-      signal: hardware.get(rule.signal),
-      shutters: rule.close.map((name) => shutters.get(hardware.get(name))!),
-      wordedAt: -Infinity,
-    }));
+    this.setRules(rules);
     gate.shutterChanges.listen(({ lost }) => {
       if (lost) this.#count++;
       // The shutter is in the middle of a change of its own.
       queueMicrotask(() => this.#report());
     });
+  }
+
+  /** A signal that has failed stays so under a changed rule, until it has passed that rule's bounds and wait. */
+  setRules(rules: readonly SuspendRule[]): void {
+    const { hardware, shutters } = this.gate;
+    const before = new Set(this.#conditions);
+    this.#conditions = rules.map((rule) => {
+      const signal = hardware.get(rule.signal);
+      const closes = rule.close.map((name) => shutters.get(hardware.get(name))!);
+      const same = [...before].find((old) => old.signal === signal && isDeepStrictEqual(old.rule, rule));
+      if (same && before.delete(same)) return Object.assign(same, { shutters: closes });
+      const { reason } = [...before].find((old) => old.signal.name === signal.name && old.reason) ?? {};
+      return { rule, signal, shutters: closes, reason, wordedAt: -Infinity };
+    });
+    for (const { cancelWait } of before) cancelWait?.();
+    if (!this.#started) return;
+    for (const condition of this.#conditions) this.#judge(condition);
+    const failed = this.#conditions.filter(({ reason }) => reason ?? this.#byPerson);
+    if (failed.length) this.#begin(failed);
+    else this.#lift();
   }
 
   /** Why scans wait, or null. */
@@ -79,10 +95,11 @@ export class Suspension {
 
   /** Reads each signal once, so that nothing starts before it is known, and follows it from then on. */
   async start(): Promise<void> {
-    const { hardware, shutters } = this.gate;
+    const { hardware } = this.gate;
     await this.#read(
       this.#conditions.flatMap(({ signal, shutters }) => [signal, ...shutters.map((one) => one.device)]),
     );
+    this.#started = true;
     for (const condition of this.#conditions) this.#judge(condition);
     hardware.changes.listen(({ now }) => {
       for (const condition of this.#conditions) if (condition.signal.name === now.id) this.#judge(condition);
@@ -90,7 +107,8 @@ export class Suspension {
     const { signal } = this.#stopping;
     const asking = new Set<Device>();
     const poll = async (): Promise<void> => {
-      while (this.#conditions.length + shutters.size > 0) {
+      while (true) {
+        await this.#changed.until(() => this.#conditions.length + this.gate.shutters.size > 0, signal);
         await sleep(POLL_SECONDS, signal);
         for (const condition of this.#conditions) if (condition.reason) this.#judge(condition);
         // Each has its own pace, so that one that hangs does not hide the failure of another.
@@ -193,6 +211,8 @@ export class Suspension {
   }
 
   #judge(condition: Condition): void {
+    // The signal of a rule that a reload has just added has not failed before it has been tried.
+    if (condition.signal.offlineBecause === NOT_YET_CONNECTED && !this.#closed) return;
     const wrong = objection(condition);
     condition.ignored &&= wrong !== undefined;
     if (wrong && !condition.ignored) {

@@ -14,6 +14,7 @@ import {
   recalibrate,
   runCommand,
 } from "../hardware/actions.ts";
+import { setOptions } from "../hardware/adjustments.ts";
 import type { Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
 import { type Gate, Suspended } from "../hardware/gate.ts";
@@ -133,6 +134,18 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       }),
       handle: ({ name, ...change }, caller) =>
         changingAs(caller, [name], (action) => recalibrate(gate, hardware.get(name, ["motor"]), change, action)),
+    }),
+    "hardware.options": service({
+      ...reading,
+      handle: async ({ name }) => (await hardware.refresh(hardware.get(name))).description.options ?? {},
+    }),
+    "hardware.setOptions": service({
+      ...changing,
+      params: v.object({ name: v.string(), values: recordOf(v.string(), v.unknown()) }),
+      // The options are those of all the calculation's devices.
+      devices: ({ name }) => hardware.devices.get(name)?.siblings.map((one) => one.name) ?? [],
+      handle: ({ name, values }, caller) =>
+        changingAs(caller, [name], (action) => setOptions(gate, hardware.get(name), values, action)),
     }),
     "hardware.stop": service({
       ...reading,

@@ -66,6 +66,7 @@ function measure(name: string, region: v.InferOutput<typeof Region>, data: Numbe
 export default defineCalculation({
   inputs: ["data"],
   options: Options,
+  settable: ["regions", "calibration"],
   outputs: ({ options, about }) =>
     Object.fromEntries(Object.keys(options.regions).map((name) => [name, { unit: about.data!.unit }])),
   forward: ({ data }: { data: Float64Array }, context) =>

@@ -97,7 +97,7 @@ export function agentOn(world, disk, referee, withLoop) {
   const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
   const log = new Log();
   log.records.listen(({ message }) => referee.note(`log: ${message}`));
-  return buildAgent({ ...SITE, appFile: FILE, hardwareFile: FILE }, log, true, {
+  return buildAgent({ ...SITE, appFile: FILE, rulesFile: FILE, hardwareFile: FILE }, log, true, {
     store: disk.open(),
     sandboxes: sandboxesOf(plugins, referee),
     journal: journalOf((info, points) => referee.scanClosed(info, points)),

@@ -6,6 +6,7 @@ import { AppConfig } from "./app-config.ts";
 import {
   CalculatedDevice,
   type DeviceType,
+  furtherChannel,
   HardwareConfig,
   READABLE_TYPES,
   SignalKeys,
@@ -37,7 +38,8 @@ function keyProblems(schema: v.GenericSchema, device: unknown, under: Path): Pro
     .map(({ path, message }) => ({ path: [...under, ...path], message }));
 }
 
-function controllerProblems({ controllers }: HardwareConfig, types: Map<string, DeviceType>): Problem[] {
+function controllerProblems(config: HardwareConfig, types: Map<string, DeviceType>): Problem[] {
+  const { controllers } = config;
   const owners = new Map<string, string>();
   const problems: Problem[] = [];
   for (const [controller, { devices, inputs }] of Object.entries(controllers)) {
@@ -53,7 +55,8 @@ function controllerProblems({ controllers }: HardwareConfig, types: Map<string, 
     // A calculated motor or signal has a value at any time, which a detector has not.
     const allowed = Object.values(devices).every(({ type }) => type === "counter") ? READABLE_TYPES : VALUE_TYPES;
     for (const [role, name] of Object.entries(inputs ?? {})) {
-      problems.push(...checkName(types, ["controllers", controller, "inputs", role], name, allowed));
+      const device = furtherChannel(config, name)?.[0] ?? name;
+      problems.push(...checkName(types, ["controllers", controller, "inputs", role], device, allowed));
     }
   }
   for (const controller of Object.keys(controllers)) {

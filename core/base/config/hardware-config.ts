@@ -32,6 +32,23 @@ export const SignalKeys = v.object({
   settle: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400))),
 });
 
+/** A device as its driver sees it: its `settings`, which are all keys but `ours`. */
+export function splitKeys(config: DeviceConfig): { type: DeviceType; settings: object; ours: string[] } {
+  const ours = Object.keys({ ...DeviceConfig.entries, ...config.type === "signal" && SignalKeys.entries });
+  const settings = Object.fromEntries(Object.entries(config).filter(([key]) => !ours.includes(key)));
+  return { type: config.type, settings, ours };
+}
+
+/** The detector and the channel that a name such as `mca1_live_time` stands for, unless a device has that name. */
+export function furtherChannel({ controllers }: HardwareConfig, name: string): [string, string] | undefined {
+  const all = Object.values(controllers);
+  if (all.some(({ devices }) => Object.hasOwn(devices, name))) return undefined;
+  const [detector] = all.filter(({ inputs }) => !inputs).flatMap(({ devices }) => Object.entries(devices))
+    .filter(([id, { type }]) => DETECTOR_TYPES.includes(type) && name.startsWith(`${id}_`))
+    .map(([id]) => id).sort((a, b) => b.length - a.length);
+  return detector === undefined ? undefined : [detector, name.slice(detector.length + 1)];
+}
+
 /** All the keys of a device whose controller has `inputs`. */
 export const CalculatedDevice = v.strictObject({
   ...DeviceConfig.entries,

@@ -1,4 +1,5 @@
 import type * as v from "valibot";
+import { isDeepStrictEqual } from "node:util";
 import { exists } from "../files.ts";
 import { join, resolve } from "../path.ts";
 import { AppConfig } from "./app-config.ts";
@@ -16,7 +17,7 @@ export interface SiteOptions {
   state?: string;
 }
 
-/** A site's folders, and the config that is read once, at start. */
+/** A site's folders, and the config that is read at the start. A reload renews the hardware and the suspend rules. */
 export interface Site {
   root: string;
   state: string;
@@ -24,6 +25,8 @@ export interface Site {
   dataRoots: [string, ...string[]];
   app: AppConfig;
   appFile: YamlFile;
+  /** app.yml as it was when the suspend rules were last read. */
+  rulesFile: YamlFile;
   hardware: HardwareConfig;
   hardwareFile: YamlFile;
   /** The files that have mistakes, and for which a blank stands in. What depends on them cannot be checked. */
@@ -36,6 +39,22 @@ export function readConfigFile(root: string, name: string, previous?: YamlFile):
   const twin = name.replace(/\.yml$/, ".yaml");
   const found = !exists(join(root, "config", name)) && exists(join(root, "config", twin)) ? twin : name;
   return YamlFile.read(join(root, "config", found), `config/${found}`, previous);
+}
+
+/** The files that differ from what a site is running on, in more than comments. Of app.yml only `suspend` counts. */
+export function unappliedEdits(site: Site): string[] {
+  function isEdited(name: string, applied: YamlFile, part: (data: unknown) => unknown): boolean {
+    try {
+      const file = readConfigFile(site.root, name, applied);
+      return file !== applied && !isDeepStrictEqual(part(file.data), part(applied.data));
+    } catch {
+      return true;
+    }
+  }
+  return [
+    ...isEdited("hardware.yml", site.hardwareFile, (data) => data) ? [site.hardwareFile.label] : [],
+    ...isEdited("app.yml", site.rulesFile, (data) => Object(data).suspend) ? [site.rulesFile.label] : [],
+  ];
 }
 
 function withoutCalculations(hardware: HardwareConfig): HardwareConfig {
@@ -89,5 +108,8 @@ export function inspectSite(options: SiteOptions): { site: Site; problems: strin
   const dataRoot = options.dataRoot ? resolve(options.dataRoot) : resolve(root, app.saving.data_root);
   const dataRoots: Site["dataRoots"] = [dataRoot, ...app.saving.other_roots.map((path) => resolve(root, path))];
   const state = options.state ?? join(root, "state");
-  return { site: { root, state, dataRoots, app, appFile, hardware, hardwareFile, blanks, dropsRule }, problems };
+  return {
+    site: { root, state, dataRoots, app, appFile, rulesFile: appFile, hardware, hardwareFile, blanks, dropsRule },
+    problems,
+  };
 }

@@ -1,13 +1,16 @@
 import * as v from "valibot";
 import { Deadlines } from "../async.ts";
-import { Failure, FAILURE_KINDS, kindOf, messageOf } from "../errors.ts";
+import { Failure, FAILURE_KINDS, framesOf, kindOf, messageOf, withFrames } from "../errors.ts";
 import { decode, encode, type FunctionTable, type RemoteFunction } from "./codec.ts";
 import { checkFrameSize } from "./frames.ts";
 
-const Fault = v.object({
+export const Fault = v.object({
   kind: v.picklist(FAILURE_KINDS),
   message: v.pipe(v.string(), v.transform((text) => text.slice(0, 20_000))),
   messages: v.optional(v.record(v.string(), v.array(v.string()))),
+  frames: v.optional(
+    v.pipe(v.array(v.string()), v.transform((all) => all.slice(0, 100).map((one) => one.slice(0, 500)))),
+  ),
 });
 const anything = v.optional(v.unknown());
 
@@ -87,8 +90,8 @@ export class Peer {
       case "done":
         return this.#asked.get(message.id)?.resolve(message.value);
       case "fail": {
-        const { kind, message: text, messages } = message.fault;
-        return this.#asked.get(message.id)?.reject(new Failure(kind, text, messages));
+        const { kind, message: text, messages, frames } = message.fault;
+        return this.#asked.get(message.id)?.reject(withFrames(new Failure(kind, text, messages), frames));
       }
       case "cancel":
         return this.#answering.get(message.id)?.abort(new Failure("aborted", "Aborted."));
@@ -148,7 +151,11 @@ export class Peer {
     } catch (thrown) {
       const error = this.options.explain?.(thrown) ?? thrown;
       const messages = error instanceof Failure ? error.messages : undefined;
-      this.#post({ t: "fail", id, fault: { kind: kindOf(error), message: messageOf(error), messages } });
+      this.#post({
+        t: "fail",
+        id,
+        fault: { kind: kindOf(error), message: messageOf(error), messages, frames: framesOf(error) },
+      });
     } finally {
       if (this.#answering.get(id) === controller) this.#answering.delete(id);
     }

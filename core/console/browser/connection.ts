@@ -47,7 +47,11 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
   open("/saving").on("change", refreshing(line.saving));
   open("/metadata").on("message", () => (line.samples.refresh(), line.sampleChanges.value++));
   open("/app")
-    .on("reloader", () => (refreshing(line.actors, line.exported)(), line.pluginChanges.value++))
+    .on("reloader", ({ type }) => {
+      if (type === "hardware") line.refreshAll();
+      else refreshing(line.actors, line.exported)();
+      line.pluginChanges.value++;
+    })
     .on("log_record", (record: LogRecord) => {
       line.log.value = [...line.log.value, record].slice(-LOG_LINES);
       if (record.level === "ERROR") line.notify(record.message);

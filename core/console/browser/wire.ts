@@ -61,6 +61,10 @@ export interface Device {
     state?: string | string[];
     unit?: string | null;
     limits?: (number | null)[];
+    narrowed_limits?: (number | null)[];
+    velocity?: number | null;
+    usual_velocity?: number | null;
+    options?: Values;
     display_digits?: number;
     shape?: number[];
   };
@@ -83,6 +87,7 @@ export interface Destination {
 }
 
 export interface Item {
+  stack: string[];
   uid: string;
   name: string;
   component: string;

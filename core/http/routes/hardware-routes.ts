@@ -5,7 +5,9 @@ import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
 import { DETECTOR_TYPES, DEVICE_TYPES, type DeviceType, VALUE_TYPES } from "../../base/config/hardware-config.ts";
 import { readTyped } from "../../base/typing.ts";
+import { parseOrRefuse } from "../../base/validation.ts";
 import { type Action, homeMotor, moveDevices, openShutter, recalibrate } from "../../hardware/actions.ts";
+import { narrowLimits, setOptions, setUsualVelocity } from "../../hardware/adjustments.ts";
 import { ChangeRow } from "../../hardware/changes.ts";
 import { toPoints } from "../../hardware/detector-channels.ts";
 import { deviceView } from "../../hardware/device-view.ts";
@@ -34,6 +36,10 @@ const DeviceView = v.object({
 const ById = v.object({ id: v.string() });
 
 const Given = v.union([v.pipe(v.number(), v.finite()), v.string(), v.boolean()]);
+
+const Velocity = v.pipe(v.number(), v.finite(), v.gtValue(0));
+const Limit = v.nullable(v.pipe(v.number(), v.finite()));
+const Limits = v.strictTuple([Limit, Limit], "Give two numbers, as in [-5, 5].");
 
 /** Clients send what was typed, which may still be text. */
 function valueFor(device: Device, given: SignalValue | null | undefined): SignalValue {
@@ -69,6 +75,16 @@ export function hardwareRoutes(agent: Agent): Route[] {
   }
 
   const typed = (id: string, types: readonly DeviceType[]): Device => hardware.get(hardware.get(id).name, types);
+
+  function adjustment(id: string, property: string, value: unknown): (action: Action) => Promise<void> {
+    const read = <T>(schema: v.GenericSchema<unknown, T>): T =>
+      parseOrRefuse(schema, value, `The value of ${property} is not valid`);
+    if (property === "options") return (action) => setOptions(gate, hardware.get(id), read(Anything), action);
+    if (property === "velocity") {
+      return (action) => setUsualVelocity(gate, typed(id, ["motor"]), read(v.nullable(Velocity)), action);
+    }
+    return (action) => narrowLimits(gate, typed(id, VALUE_TYPES), read(v.nullable(Limits)) ?? [null, null], action);
+  }
 
   return [
     route({
@@ -117,7 +133,7 @@ export function hardwareRoutes(agent: Agent): Route[] {
       body: v.object({
         function: v.picklist(["move", "rmove", "stop", "open", "close", "home", "set_position"]),
         value: v.nullish(Given),
-        velocity: v.optional(v.pipe(v.number(), v.finite(), v.gtValue(0), v.description("For this move alone"))),
+        velocity: v.optional(v.pipe(Velocity, v.description("For this move alone"))),
       }),
       output: DeviceView,
       async handle(call) {
@@ -149,14 +165,24 @@ export function hardwareRoutes(agent: Agent): Route[] {
     route({
       method: "put",
       path: "/api/hardware/:id",
-      summary: "Set a signal's value, a motor's position, which moves it, or its offset or sign",
+      summary:
+        "Set a signal's value, or a motor's position, which moves it. Or set, to last: a motor's offset, sign or " +
+        "usual velocity, narrower limits, or a calculation's options",
       access: "control",
       params: ById,
       query: Wait,
-      body: v.object({ property: v.picklist(["position", "value", "offset", "sign"]), value: Given }),
+      body: v.object({
+        property: v.picklist(["position", "value", "offset", "sign", "velocity", "limits", "options"]),
+        value: v.nullable(v.union([...Given.options, Limits, Anything])),
+      }),
       output: DeviceView,
       async handle(call) {
-        const { params: { id }, body: { property, value: given }, query: { wait } } = call;
+        const { params: { id }, body: { property, value: sent }, query: { wait } } = call;
+        if (property === "velocity" || property === "limits" || property === "options") {
+          await act(call, true, adjustment(id, property, sent));
+          return deviceView(hardware.get(id));
+        }
+        const given = parseOrRefuse(Given, sent, `The value of ${property} is not valid`);
         const device = typed(id, [property === "value" ? "signal" : "motor"]);
         const value = property === "value" ? valueFor(device, given) : numberFor(device, given);
         if (property === "sign" && value !== 1 && value !== -1) throw new Failure("invalid", "A sign is 1 or -1.");

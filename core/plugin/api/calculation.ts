@@ -19,6 +19,8 @@ export interface OutputSpec {
 export interface CalculationDefinition<Options = unknown, Inputs = Record<string, number>, Outputs = unknown> {
   /** The controller's `options` in hardware.yml. */
   options?: v.GenericSchema<unknown, Options>;
+  /** The options that people and actors may change while the agent runs. They are kept, and saved with each scan. */
+  settable?: readonly string[];
   /** The names that `inputs` in hardware.yml must have. Without it, any will do. */
   inputs?: readonly string[];
   /** What its outputs are. With it, `gimlet check` can tell a device whose output does not exist. */
@@ -34,6 +36,7 @@ const KEYS: Keys<CalculationDefinition> = {
   inverse: "function",
   outputs: "function",
   options: "value",
+  settable: "value",
   inputs: "value",
 };
 

@@ -82,6 +82,10 @@ export interface Hardware {
   detectors(names?: readonly string[]): Promise<string[]>;
   /** Moves motors and sets signals together. Nothing moves if one target is past its limit. */
   move(positions: Record<string, SignalValue>): Promise<void>;
+  /** The settable options of the calculation behind a device. */
+  options(device: string): Promise<Record<string, unknown>>;
+  /** Changes some of them, until they are changed again. One that is null gets the value of hardware.yml. */
+  setOptions(device: string, values: Record<string, unknown>): Promise<void>;
   /** Runs one of the commands that a device's driver offers. */
   call<Result = unknown>(device: string, command: string, ...args: unknown[]): Promise<Result>;
 }
@@ -123,6 +127,8 @@ export function hardwareOf(host: Host): Hardware {
       until: async (condition) => await host("hardware.until", { ...condition, name }),
     }),
     detectors: async (names) => await host("hardware.detectors", { names }),
+    options: async (name) => await host("hardware.options", { name }),
+    setOptions: async (name, values) => await host("hardware.setOptions", { name, values }),
     call: async (name, command, ...args) => await host("hardware.call", { name, command, args }),
     shutter: (name) => ({
       state: async () => await host("hardware.shutter", { name }),

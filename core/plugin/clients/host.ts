@@ -1,4 +1,4 @@
-import { Failure } from "../../base/errors.ts";
+import { Failure, withFrames } from "../../base/errors.ts";
 
 /** Asks the agent for one of its services. The agent checks each request against the plugin's grants. */
 export type Host = <T = void>(method: string, params?: unknown) => Promise<T>;
@@ -11,7 +11,9 @@ export function hostOf(remote: unknown): Host {
     try {
       return await (remote as (method: string, params: unknown) => Promise<T>)(method, params);
     } catch (error) {
-      throw error instanceof Failure ? new Refusal(error.kind, error.message, error.messages) : error;
+      throw error instanceof Failure
+        ? withFrames(new Refusal(error.kind, error.message, error.messages), error.frames)
+        : error;
     }
   };
 }

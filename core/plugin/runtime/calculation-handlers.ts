@@ -10,7 +10,9 @@ type About = CalculationContext<unknown>["about"];
 
 interface LoadCall {
   file: string;
-  options: unknown;
+  options: Values;
+  /** Those that have been set since hardware.yml was written. */
+  changedOptions?: Values;
   inputs: Record<string, string>;
   devices: Record<string, { settings: { output?: string } }>;
 }
@@ -18,6 +20,7 @@ interface LoadCall {
 export function calculationHandlers(loader: Loader): Record<string, (call: never) => unknown> {
   let calculation: CalculationDefinition<unknown, Values, Values>;
   let options: unknown;
+  let settable: { options: Values; setOptions: string[] };
   let wanted: string[];
 
   function roleProblems(given: string[]): Problem[] {
@@ -30,10 +33,18 @@ export function calculationHandlers(loader: Loader): Record<string, (call: never
     ];
   }
 
-  async function load({ file, inputs, devices, options: given }: LoadCall): Promise<Problem[]> {
+  async function load({ file, inputs, devices, options: written, changedOptions = {} }: LoadCall): Promise<Problem[]> {
     calculation = await loader.load("calculation", file);
+    const keys = calculation.settable ?? [];
+    const changed = Object.entries(changedOptions).filter(([key]) => keys.includes(key));
+    const given = { ...written, ...Object.fromEntries(changed) };
     const checked = checkSettings(calculation.options, given, ["options"]);
     options = checked.value;
+    const present = (key: string): unknown => given[key] ?? Object(options)[key] ?? null;
+    settable = {
+      options: Object.fromEntries(keys.map((key) => [key, present(key)])),
+      setOptions: changed.map(([key]) => key),
+    };
     const outputs = Object.entries(devices).map(([name, { settings }]) => [name, settings.output ?? name] as const);
     wanted = outputs.map(([, output]) => output);
     const problems = [...checked.problems, ...roleProblems(Object.keys(inputs))];
@@ -58,7 +69,7 @@ export function calculationHandlers(loader: Loader): Record<string, (call: never
       const can = calculation.inverse ? ["set"] : [];
       const described = wanted.map((output) => {
         const { unit, choices } = specs.get(output) ?? {};
-        return [output, { can, data: { unit }, choices }];
+        return [output, { can, data: { unit }, choices, ...settable }];
       });
       const values = rows.map((inputs) => calculation.forward(inputs, { options, about }));
       return { values, described: Object.fromEntries(described) };

@@ -16,6 +16,16 @@ interface LoadCall {
   devices: Record<string, { type: DeviceType; settings: unknown; ours: string[] }>;
 }
 
+/** It has the device's settings, since a device may be added after the driver was loaded. */
+interface ConnectCall {
+  name: string;
+  type: DeviceType;
+  settings: unknown;
+  push?: RemoteFunction;
+  /** A motor's usual one, if that has been set. */
+  velocity?: number;
+}
+
 const DETECTOR = { acquire: "required" };
 
 /** A device that lacks one is refused at once, and not when a motor has to be stopped. */
@@ -62,7 +72,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
   let driver: DriverDefinition;
   let options: unknown;
   let shared: Promise<unknown> | undefined;
-  const configured = new Map<string, { type: DeviceType; settings: unknown }>();
+  const types = new Map<string, DeviceType>();
   const connected = new Map<string, AnyDevice>();
 
   function device(name: string): AnyDevice {
@@ -81,21 +91,20 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
         ["devices", name],
         ours.filter((key) => key !== "type"),
       );
-      configured.set(name, { type, settings: own.value });
       const unsupported = { path: ["devices", name, "type"], message: `This driver has no ${type}.` };
       checked.problems.push(...driver[type] ? own.problems : [unsupported]);
     }
     return checked.problems;
   }
 
-  async function connect({ name, push }: { name: string; push?: RemoteFunction }, signal: AbortSignal) {
+  async function connect({ name, type, settings: given, push, velocity }: ConnectCall, signal: AbortSignal) {
     const old = connected.get(name);
     connected.delete(name);
     await Promise.try(() => old?.close?.())
       .catch((error) => console.warn(`${name} did not close: ${loader.explain(error).message}`));
     shared ??= Promise.try(() => driver.setup?.(options));
     shared.catch(() => shared = undefined);
-    const { type, settings } = configured.get(name)!;
+    const settings = checkSettings(driver[type]!.settings, given).value;
     const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as AnyDevice;
     try {
       checkFunctions(`The ${type} from the driver's \`connect\``, made, METHODS[type]);
@@ -105,14 +114,19 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
       await made?.close?.();
       throw error;
     }
+    if (velocity !== undefined) {
+      await Promise.try(() => made.setVelocity?.(velocity))
+        .catch((error) => console.warn(`${name} did not take its usual velocity: ${loader.explain(error).message}`));
+    }
     // The agent gave up on this attempt, and may already have made another.
     if (signal.aborted) return void await made.close?.();
     connected.set(name, made);
+    types.set(name, type);
     return describe(type, made);
   }
 
   async function read({ name }: { name: string }): Promise<unknown> {
-    const { type } = configured.get(name)!;
+    const type = types.get(name)!;
     const made = device(name);
     if (type === "motor") return await readMotor(made);
     if (type === "signal") return signalUpdate(await made.read());

@@ -15,6 +15,8 @@ export interface FormCall {
   file: string;
   host: unknown;
   devices: KnownDevice[];
+  /** What to add when there is no device of a name. */
+  hint: string;
   configLabel: string;
   objects: SelectedObject[];
 }
@@ -74,7 +76,7 @@ export async function checkArguments(
   const problems = [
     ...typed.problems,
     ...problemsOf(parsed.issues ?? [], schema).filter(({ absent }) => !(partial && absent)),
-    ...deviceProblems(schema, parsed.output, call.devices, call.configLabel),
+    ...deviceProblems(schema, parsed.output, call),
   ];
   const strangers = (calculated: object): FieldMessages =>
     byField(

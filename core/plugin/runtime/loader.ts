@@ -1,4 +1,4 @@
-import { Failure, kindOf, messageOf } from "../../base/errors.ts";
+import { Failure, framesOf, kindOf, messageOf, withFrames } from "../../base/errors.ts";
 import { KIND, type PluginKind } from "../api/definition.ts";
 import { Refusal } from "../clients/host.ts";
 
@@ -71,7 +71,22 @@ export class Loader {
   /** A failure of our own making, such as a refused argument, needs no place in the code. */
   explain(error: unknown): Failure {
     if (error instanceof Failure && !(error instanceof Refusal)) return error;
-    return new Failure(kindOf(error), this.#locate(error), error instanceof Failure ? error.messages : undefined);
+    const failure = new Failure(
+      kindOf(error),
+      this.#locate(error),
+      error instanceof Failure ? error.messages : undefined,
+    );
+    // A hook that has failed inside a scan comes first, and then the code that ran the scan.
+    return withFrames(failure, [...framesOf(error) ?? [], ...this.#framesOf(error)]);
+  }
+
+  #framesOf(error: unknown): string[] {
+    const stack = error instanceof Error ? String(error.stack) : "";
+    return [...stack.matchAll(/^ +at (?:async )?(?:(.+?) \()?(file:\/\/\S+?):(\d+:\d+)\)?$/gm)]
+      .filter(([, , url]) => this.#folderOf(url!))
+      .map(([, name, url, place]) =>
+        `${this.#label(url!)}:${place}${name ? `, in ${name.replace(/^Object\./, "")}` : ""}`
+      );
   }
 
   #label(url: string): string {

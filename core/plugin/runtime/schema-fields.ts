@@ -76,7 +76,11 @@ export function devicesOfType(devices: KnownDevice[], type: string): KnownDevice
     .filter((device) => type !== "axis" || device.type === "motor" || device.scannable);
 }
 
-export function deviceProblems(schema: unknown, data: unknown, devices: KnownDevice[], configLabel: string): Problem[] {
+export function deviceProblems(
+  schema: unknown,
+  data: unknown,
+  { devices, configLabel, hint }: { devices: KnownDevice[]; configLabel: string; hint: string },
+): Problem[] {
   return [...fieldsOf(schema as SchemaShape, data)].flatMap(({ path, schema, value }) => {
     const type = typeof value === "string" ? marksOf(schema).device : undefined;
     if (type === undefined) return [];
@@ -86,7 +90,7 @@ export function deviceProblems(schema: unknown, data: unknown, devices: KnownDev
     const choices = candidates.filter(({ granted }) => granted).map(({ name }) => name);
     const message = found
       ? `No grant to use ${found.name}. Add it to permissions.hardware in ${configLabel}.`
-      : `There is no ${NOUNS.get(type) ?? type} ${quote(String(value))}. ${suggest(String(value), choices)}`;
+      : `There is no ${NOUNS.get(type) ?? type} ${quote(String(value))}. ${suggest(String(value), choices)}${hint}`;
     return [{ path, message }];
   });
 }

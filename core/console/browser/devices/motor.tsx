@@ -5,6 +5,7 @@ import { useKept } from "../kept.ts";
 import { Button } from "../parts.tsx";
 import { Card, type CardProps, Stop, Target, useCommands } from "./card.tsx";
 import { Changes } from "./change-list.tsx";
+import { Settings } from "./settings.tsx";
 
 export function MotorCard(props: CardProps): VNode {
   const line = useBeamline();
@@ -35,13 +36,13 @@ export function MotorCard(props: CardProps): VNode {
   return (
     <Card {...props} commands={commands} reading={reading}>
       <div class="limits" title="Limits">
-        <span>{figure(low ?? -Infinity)}</span>
+        <span>{typeof low === "number" ? figure(low) : "−∞"}</span>
         <div>
           {known && typeof low === "number" && typeof high === "number" && (
             <i style={{ left: `${Math.min(100, Math.max(0, 100 * (position - low) / (high - low)))}%` }} />
           )}
         </div>
-        <span>{figure(high ?? Infinity)}</span>
+        <span>{typeof high === "number" ? figure(high) : "∞"}</span>
       </div>
       <div class="row controls">
         <Target
@@ -64,6 +65,7 @@ export function MotorCard(props: CardProps): VNode {
         <span class="hint grow">
           {locked ? `In use by ${locked}` : inputs.length > 0 && `From ${inputs.join(", ")}`}
         </span>
+        <Settings device={device} />
         <Changes device={device} />
         {inputs.length === 0 && (
           <Button class="quiet" label={`Zero ${name}`} {...line.needsBaton("Rename this position")} onClick={zero}>

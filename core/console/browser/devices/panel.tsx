@@ -9,6 +9,8 @@ import { Card, type CardProps, stateOf, useCommands } from "./card.tsx";
 import { Changes } from "./change-list.tsx";
 import { Interlocks } from "./interlock-list.tsx";
 import { MotorCard } from "./motor.tsx";
+import { PendingEdits } from "./reload.tsx";
+import { Settings } from "./settings.tsx";
 import { SignalCard, useTrends } from "./signal.tsx";
 
 /** A longer group starts folded, and has one line for each device. */
@@ -30,7 +32,12 @@ function OtherCard(props: CardProps): VNode {
   const commands = useCommands(props.device);
   const { type, properties: { shape, unit, commands: names } } = props.device;
   const about = shape?.join(" × ") || unit || names?.join(", ");
-  const reading = <span class="faint end hint" title={about}>{about}</span>;
+  const reading = (
+    <>
+      <span class="faint end hint" title={about}>{about}</span>
+      <Settings device={props.device} />
+    </>
+  );
   return (
     <Card {...props} commands={commands} reading={reading}>
       {type === "shutter" && (
@@ -98,6 +105,7 @@ export function Devices(): VNode {
         />
       </div>
       <div class="body">
+        <PendingEdits />
         {sections.map(({ key, name, members }) => {
           const long = members.length > SHORT_GROUP;
           const open = searching || (unfolded.value[key] ?? !long);

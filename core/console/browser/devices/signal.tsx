@@ -6,6 +6,7 @@ import { brief, figure, withUnit } from "../format.ts";
 import { extentOf } from "../plots/numbers.ts";
 import { Card, type CardProps, Stop, Target, useCommands } from "./card.tsx";
 import { Changes } from "./change-list.tsx";
+import { Settings } from "./settings.tsx";
 
 const TREND_SECONDS = 120;
 
@@ -89,6 +90,7 @@ export function SignalCard({ trends, ...props }: CardProps & { trends: Trends })
             {numeric && <Trend trends={trends} id={id} unit={unit} />}
             {settable && setter}
             {settable && numeric && <Stop device={device} commands={commands} />}
+            <Settings device={device} />
             {settable && <Changes device={device} />}
           </div>
           {alarm && <p class="warning">{alarm}</p>}
