@@ -30,7 +30,7 @@ export interface Caller {
 /** Makes the one function through which a caller reaches the agent. */
 export type HostFor = (caller: Caller) => RemoteFunction;
 
-export function isGranted(spec: PluginSpec, device: string): boolean {
+export function isGranted(spec: Pick<PluginSpec, "permissions">, device: string): boolean {
   return spec.permissions.hardware.some((pattern) =>
     pattern.endsWith("*") ? device.startsWith(pattern.slice(0, -1)) : pattern === device
   );

@@ -46,6 +46,7 @@ export async function applyConfig({ site, hardware, gate, suspension }: Agent, n
 export function reloadConfig(agent: Agent, user: string): Promise<ReloadReport> {
   const { site, hardware, log } = agent;
   return hardware.reconfiguring.take(async () => {
+    if (site.isFixed) throw new Failure("denied", "A test never gets the site's real hardware.");
     const { site: next, problems } = inspectSite({ site: site.root });
     const ours = problems.filter((line) => /^config\/(app|hardware)\./.test(line));
     if (ours.length) throw refusal(ours);

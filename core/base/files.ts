@@ -31,6 +31,15 @@ export function pluginEntriesIn(folder: string): Deno.DirEntry[] {
   return entries.filter(({ name }) => !/^[_.]/.test(name)).sort((a, b) => a.name < b.name ? -1 : 1);
 }
 
+/** The files at or below a path, in order. Links are followed, and hidden files left out. */
+export function filesBelow(path: string, above: string[] = []): string[] {
+  const real = unlessAbsent(() => Deno.realPathSync(path));
+  if (real === undefined || above.includes(real)) return [];
+  if (!Deno.statSync(real).isDirectory) return [path];
+  return [...Deno.readDirSync(real)].map(({ name }) => name).filter((name) => !name.startsWith(".")).sort()
+    .flatMap((name) => filesBelow(join(path, name), [...above, real]));
+}
+
 /** The name alone does not tell, since an actor may be called `beam_test`. */
 export function isTestFile(path: string): boolean {
   if (!path.endsWith("_test.ts")) return false;

@@ -34,8 +34,21 @@ export const PLUGIN_IMPORTS: Record<string, { source: string; packed: string }> 
   "gimlet/tango": unbundled("plugins/drivers/_tango/mod.ts"),
 };
 
+/** The same for a site's tests. Their bundles have the agent too, and so are apart from those of the sandboxes. */
+export const TEST_IMPORTS: typeof PLUGIN_IMPORTS = {
+  ...PLUGIN_IMPORTS,
+  "gimlet": { source: "core/mod.ts", packed: "core/testing/mod.js" },
+  "gimlet/kit": { source: "core/kit.ts", packed: "core/testing/kit.js" },
+  "gimlet/test": { source: "core/test.ts", packed: "core/testing/test.js" },
+};
+
 /** Files that only a built Gimlet has. */
-export const BUILT = { filters: "filters", importMap: "imports.json", editorTypes: "dist/editor-types.json" } as const;
+export const BUILT = {
+  filters: "filters",
+  importMap: "imports.json",
+  testImportMap: "test-imports.json",
+  editorTypes: "dist/editor-types.json",
+} as const;
 
 /** The folders of the built-in plugins, which are a site's folders too. */
 export const PLUGIN_FOLDERS = ["plugins", "policies"];

@@ -18,10 +18,23 @@ export const COMMANDS: Record<string, Command> = {
   },
   new: {
     usage: "actor|component|driver|policy NAME",
-    summary: "Write a working plugin to start from. An actor goes in samplescan, unless it is named COMPONENT/NAME.",
+    summary:
+      "Write a working plugin to start from, and its test. An actor goes in samplescan, unless it is named COMPONENT/NAME.",
     words: [2, 2],
     flags: SITE,
     load: async () => (await import("./new.ts")).newPlugin,
+  },
+  test: {
+    usage: "[FILE…]",
+    summary:
+      "Run the site's *_test.ts, on simulated or scripted devices. It needs no agent, and leaves a running one alone.",
+    words: [0, Infinity],
+    flags: {
+      ...SITE,
+      filter: { value: "TEXT", help: "Run only the tests with this in their name" },
+      net: { value: "HOST", repeats: true, help: "Let the tests reach this host too (default: this machine alone)" },
+    },
+    load: async () => (await import("./test-command.ts")).test,
   },
   eject: {
     usage: "PLUGIN",

@@ -1,12 +1,12 @@
 // What an editor needs to complete and check "gimlet" in a site, with no network and no checkout.
 import { Failure } from "../base/errors.ts";
 import { exists, unlessAbsent } from "../base/files.ts";
-import { BUILT, FORM, PLUGIN_IMPORTS, shipped, VERSION } from "../base/self.ts";
+import { BUILT, FORM, shipped, TEST_IMPORTS, VERSION } from "../base/self.ts";
 import { dirname, fileURLToPath, join, relative, resolve, sep } from "../base/path.ts";
 import { type Invocation, say } from "./command.ts";
 
 const FOLDER = ".gimlet/types";
-const MODULES = Object.entries(PLUGIN_IMPORTS).map(([name, { source }]) => [name, `./${FOLDER}/${source}`] as const);
+const MODULES = Object.entries(TEST_IMPORTS).map(([name, { source }]) => [name, `./${FOLDER}/${source}`] as const);
 const IMPORT = /^((?:import|export)\b[^;"]*?\bfrom |import )"([^"]+)"/gm;
 
 /** The copies are there for their types: a site's own compiler options must not find fault with them. */
@@ -56,17 +56,19 @@ function runtimeTypes(): string {
 
 /** The modules behind "gimlet" and its parts, with valibot's and the runtime's declarations, by path. It needs the checkout. */
 export function gatherEditorTypes(): Record<string, string> {
-  const valibot = fileURLToPath(import.meta.resolve("valibot")).replace(/\.mjs$/, ".d.mts");
+  const valibot = fileURLToPath(import.meta.resolve("valibot"));
   const files: Record<string, string> = {
     "deno.d.ts": HEADER + runtimeTypes() + FROM_NODE,
-    "valibot.d.ts": HEADER + Deno.readTextFileSync(valibot),
+    "valibot.d.ts": HEADER + Deno.readTextFileSync(valibot.replace(/\.mjs$/, ".d.mts")),
+    // With the code too, a plugin can be imported by a plain `deno test`.
+    "valibot.js": `// @ts-self-types="./valibot.d.ts"\n${Deno.readTextFileSync(valibot)}`,
   };
   const way = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
-  const modules = new Set(Object.values(PLUGIN_IMPORTS).map(({ source }) => shipped(source)));
+  const modules = new Set(Object.values(TEST_IMPORTS).map(({ source }) => shipped(source)));
   for (const module of modules) {
     const source = Deno.readTextFileSync(module).replace(IMPORT, (statement, start: string, name: string) => {
       if (name.startsWith(".")) modules.add(resolve(dirname(module), name));
-      return name === "valibot" ? `${start}"${way(dirname(module), shipped("valibot.d.ts"))}"` : statement;
+      return name === "valibot" ? `${start}"${way(dirname(module), shipped("valibot.js"))}"` : statement;
     });
     files[way(shipped(), module)] = HEADER + source;
   }

@@ -1,17 +1,23 @@
+import { isGranted } from "../actors/caller.ts";
 import { RESERVED_NAMES } from "../actors/plugin-folders.ts";
+import { pluginName } from "../agent/plugin-copies.ts";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
 import { dirname, join } from "../base/path.ts";
+import { shipped } from "../base/self.ts";
 import { quote, suggest } from "../base/text.ts";
+import { ComponentConfig } from "../base/config/component-config.ts";
+import { readConfigFile } from "../base/config/site.ts";
 import { PLAIN_NAME } from "../base/config/config-fields.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteFolder } from "./editor-types.ts";
-import { actorTemplate, componentTemplate, driverTemplate, policyTemplate } from "./templates.ts";
+import * as templates from "./templates.ts";
 
 interface Draft {
   /** Within the site. */
   path: string;
   content: string;
+  test: string;
   next: string;
 }
 
@@ -28,6 +34,15 @@ function componentName(name: string): string {
   throw new Failure("invalid", `Gimlet uses the name ${quote(name)} itself. Choose another for the component.`);
 }
 
+function mayCount(site: string, component: string): boolean {
+  try {
+    return isGranted(readConfigFile(site, `${component}.yml`).parse(ComponentConfig), "diode1");
+  } catch {
+    // `gimlet check` tells what is wrong with it.
+    return false;
+  }
+}
+
 function actor(typed: string, site: string): Draft {
   const slash = typed.indexOf("/");
   const [component, name] = [
@@ -41,13 +56,19 @@ function actor(typed: string, site: string): Draft {
   if (!exists(join(site, "config", `${component}.yml`))) {
     next.push(`To let it use devices, grant them in config/${component}.yml:\n  permissions:\n    hardware: [diode1]`);
   }
-  return { path: `plugins/${component}/${name}.ts`, content: actorTemplate(name), next: next.join("\n") };
+  return {
+    path: `plugins/${component}/${name}.ts`,
+    content: templates.actorTemplate(name),
+    test: templates.actorTestTemplate(`${component}/${name}`, mayCount(site, component)),
+    next: next.join("\n"),
+  };
 }
 
 function component(name: string): Draft {
   return {
     path: `plugins/${componentName(name)}/component.ts`,
-    content: componentTemplate(name),
+    content: templates.componentTemplate(name),
+    test: templates.componentTestTemplate(name),
     next: `It answers GET /api/${name}/hello, with no restart. Add an actor to it:\n  gimlet new actor ${name}/NAME`,
   };
 }
@@ -63,7 +84,8 @@ function driver(name: string): Draft {
   ];
   return {
     path: `plugins/drivers/${plain(name)}.ts`,
-    content: driverTemplate(),
+    content: templates.driverTemplate(),
+    test: templates.driverTestTemplate(name),
     next: `Add this under \`controllers\` in config/hardware.yml, and run \`gimlet reload\`:\n${yaml.join("\n")}`,
   };
 }
@@ -71,7 +93,8 @@ function driver(name: string): Draft {
 function policy(name: string): Draft {
   return {
     path: `policies/${plain(name)}.ts`,
-    content: policyTemplate(name),
+    content: templates.policyTemplate(name),
+    test: templates.policyTestTemplate(name),
     next: `Choose it under \`saving\` in config/app.yml, and restart the agent:\n  policy: ${name}`,
   };
 }
@@ -84,11 +107,18 @@ export async function newPlugin({ words: [kind, name], flags }: Invocation): Pro
     throw new Failure("invalid", `There is no kind of plugin ${quote(kind!)}. ${suggest(kind!, [...KINDS.keys()])}`);
   }
   const site = siteFolder(flags.site);
-  const { path, content, next } = draft(name!, site);
+  const { path, content, test, next } = draft(name!, site);
+  if (exists(shipped(path)) && !exists(join(site, path))) {
+    const remedy = `Choose another name, or start from it with \`gimlet eject ${pluginName(path)}\`.`;
+    throw new Failure("invalid", `That would hide the built-in ${path}. ${remedy}`);
+  }
   await Deno.mkdir(dirname(join(site, path)), { recursive: true });
   await Deno.writeTextFile(join(site, path), content, { createNew: true }).catch((error) => {
     if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
     throw new Failure("invalid", `${path} exists already. Choose another name, or remove that file.`);
   });
-  say(`Wrote ${path}.\n${next}`);
+  const testPath = path.replace(/\.ts$/, "_test.ts");
+  const hasTest = exists(join(site, testPath));
+  if (!hasTest) await Deno.writeTextFile(join(site, testPath), test);
+  say(`Wrote ${path}.${hasTest ? "" : ` \`gimlet test\` runs its test, ${testPath}.`}\n${next}`);
 }

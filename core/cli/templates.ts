@@ -109,3 +109,53 @@ export default definePolicy({
 });
 `;
 }
+
+const TEST_IMPORTS = `import assert from "node:assert/strict";
+import { testBeamline } from "gimlet/test";
+`;
+
+/** `counts` says that the actor's folder is granted the simulated counter. */
+export function actorTestTemplate(actor: string, counts: boolean): string {
+  return `${TEST_IMPORTS}
+// Without \`devices\` this is the simulated beamline. The clock is virtual, so a long count takes no time.
+Deno.test("${actor} counts as often as it is asked to", async () => {
+  await using beamline = await testBeamline({ devices: { diode1: { type: "counter", value: 7 } } });
+  const run = await beamline.run("${actor}", { points: 3, count_time: 60${counts ? ', counters: ["diode1"]' : ""} });
+  assert.equal(run.error, null);
+  assert.equal(run.scans[0]?.data.elapsed_time?.length, 3);
+  assert.deepEqual(run.result, ${counts ? "{ diode1: 7 }" : "{}"});
+  assert.deepEqual(run.moves, []);
+});
+`;
+}
+
+export function componentTestTemplate(name: string): string {
+  return `${TEST_IMPORTS}
+Deno.test("${name} greets", async () => {
+  await using beamline = await testBeamline({ devices: {} });
+  assert.deepEqual(await beamline.request("GET", "/${name}/hello?name=world"), { message: "Hello, world" });
+});
+`;
+}
+
+export function driverTestTemplate(name: string): string {
+  return `import { checkDriver } from "gimlet/test";
+
+// This moves and counts. Once the driver talks to a controller, start a stand-in here, and give its port in \`options\`.
+Deno.test("${name} does what Gimlet counts on", (t) =>
+  checkDriver(t, {
+    driver: "${name}",
+    devices: { motor: { type: "motor" }, counter: { type: "counter", rate: 500 } },
+  }));
+`;
+}
+
+export function policyTestTemplate(name: string): string {
+  return `${TEST_IMPORTS}
+Deno.test("${name} saves by project and sample", async () => {
+  await using beamline = await testBeamline({ devices: {}, policy: "${name}" });
+  const { filename } = await beamline.request("PATCH", "/saving", { project: "alloys", sample: "brass" });
+  assert.match(filename, /\\/alloys\\/brass\\/brass\\.h5$/);
+});
+`;
+}

@@ -2,10 +2,11 @@
 import { BUILT_IN_LIST, builtInListText } from "../actors/plugin-folders.ts";
 import { builtInPlugins, PluginCopies, pluginName } from "../agent/plugin-copies.ts";
 import { Failure } from "../base/errors.ts";
-import { exists, makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
+import { exists, filesBelow, makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
 import { basename, dirname, join } from "../base/path.ts";
 import { PLUGIN_FOLDERS, SESSION_FILE, shipped } from "../base/self.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
+import { placeOf } from "../sandbox/code-folder.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteFolder, writeEditorTypes } from "./editor-types.ts";
 
@@ -20,21 +21,14 @@ interface Changes {
   written: Record<string, string>;
 }
 
-/** Links are followed, and hidden files left out. */
-function filesBelow(root: string, folder: string, above: string[] = []): string[] {
-  const real = unlessAbsent(() => Deno.realPathSync(join(root, folder)));
-  if (real === undefined || above.includes(real)) return [];
-  if (!Deno.statSync(real).isDirectory) return [folder];
-  return [...Deno.readDirSync(real)].map(({ name }) => name).filter((name) => !name.startsWith(".")).sort()
-    .flatMap((name) => filesBelow(root, `${folder}/${name}`, [...above, real]));
-}
-
 /** Gives the changes, and why each plugin that hides a built-in one stays. */
 function plan(copies: PluginCopies): { changes: Changes; kept: string[] } {
   const { root } = copies;
   // Other sites may share what is behind a link.
   const isLinked = (path: string): boolean => Deno.realPathSync(join(root, path)) !== join(root, path);
-  const files = PLUGIN_FOLDERS.flatMap((folder) => filesBelow(root, folder));
+  const files = PLUGIN_FOLDERS.flatMap((folder) => filesBelow(join(root, folder))).map((file) =>
+    placeOf(root, file).path
+  );
   const own = new Set(files.filter((path) => path === SESSION_FILE || isLinked(path) || !copies.isUnedited(path)));
   const hidden = copies.hidden();
   const reasons = new Map<string, string>();

@@ -2,7 +2,7 @@
 import { cpSync } from "node:fs";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
-import { BUILT, ENTRIES, filterFolder, PLUGIN_IMPORTS, shipped } from "../base/self.ts";
+import { BUILT, ENTRIES, filterFolder, PLUGIN_IMPORTS, shipped, TEST_IMPORTS } from "../base/self.ts";
 import { dirname, join } from "../base/path.ts";
 import { gatherEditorTypes } from "../cli/editor-types.ts";
 import { deno, prepareData } from "./build-steps.ts";
@@ -14,6 +14,7 @@ export const RUNTIME = "gimlet-runtime";
 /** Each has a config, and so npm packages, of its own. */
 const PROGRAMS = [
   ["deno.json", ENTRIES.main.source],
+  ["deno.json", "core/test.ts"],
   ["core/console/browser/deno.json", "core/console/browser/main.tsx"],
 ] as const;
 
@@ -24,7 +25,7 @@ interface NpmPackage {
 }
 
 /** Each dynamic import becomes a file of its own, so that a command or a role loads only what it runs. */
-async function bundle(folder: string, ...entries: typeof ENTRIES[keyof typeof ENTRIES][]): Promise<void> {
+async function bundle(folder: string, ...entries: { source: string; packed: string }[]): Promise<void> {
   const output = entries.map(({ packed }) => dirname(packed)).sort()[0]!;
   const sources = entries.map(({ source }) => source);
   await deno("bundle", "--quiet", "--frozen", "--code-splitting", "--outdir", join(folder, output), ...sources);
@@ -51,6 +52,11 @@ async function notices(): Promise<string> {
   return `${[runtime, ...texts.flat()].join("\n\n")}\n`;
 }
 
+function importMapOf(modules: typeof PLUGIN_IMPORTS): string {
+  const imports = Object.entries(modules).map(([name, { packed }]) => [name, `./${packed}`]);
+  return JSON.stringify({ imports: Object.fromEntries(imports) });
+}
+
 /** Fills an empty folder. */
 export async function stage(folder: string): Promise<void> {
   function write(path: string, content: string): void {
@@ -68,9 +74,10 @@ export async function stage(folder: string): Promise<void> {
   await bundle(folder, ENTRIES.committer);
   // Together, so that a plugin's "gimlet" is the very module that the Worker's runtime uses.
   await bundle(folder, ENTRIES.worker, ENTRIES.api, ENTRIES.kit);
+  await bundle(folder, ...Object.values(TEST_IMPORTS).filter(({ source, packed }) => source !== packed));
   takeOutHdf5Binary(folder);
-  const imports = Object.entries(PLUGIN_IMPORTS).map(([name, { packed }]) => [name, `./${packed}`]);
-  write(BUILT.importMap, JSON.stringify({ imports: Object.fromEntries(imports) }));
+  write(BUILT.importMap, importMapOf(PLUGIN_IMPORTS));
+  write(BUILT.testImportMap, importMapOf(TEST_IMPORTS));
   write(BUILT.editorTypes, JSON.stringify(gatherEditorTypes()));
   write("NOTICES.txt", await notices());
   copy(filterFolder(), BUILT.filters);

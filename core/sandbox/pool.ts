@@ -4,7 +4,7 @@ import { type PluginSpec, type ResolvedGrants, resolveGrants } from "./grants.ts
 import { findKernel, type Kernel } from "./kernel.ts";
 import { MountWatch } from "./mount-watch.ts";
 import { Sandbox } from "./sandbox.ts";
-import { SandboxProcess } from "./sandbox-process.ts";
+import { SandboxProcess, type WorkerHost } from "./sandbox-process.ts";
 
 /** One for an actor's run, and one for its form or for the next run. */
 const MAX_SPARES = 2;
@@ -33,10 +33,10 @@ export interface Idler {
 export class SandboxPool {
   readonly kernel: Kernel = findKernel();
   #mounts = new MountWatch();
-  #all = new Set<SandboxProcess>();
+  #all = new Set<WorkerHost>();
   #inUse = 0;
   /** The one that has waited longest comes first, in both. */
-  #spares: SandboxProcess[] = [];
+  #spares: WorkerHost[] = [];
   #idlers = new Set<Idler>();
   #cancelRefill?: () => void;
   /** The keys of the grants that were last said to repeat. Any other process ends with its plugin. */
@@ -82,7 +82,11 @@ export class SandboxPool {
     this.#closed = true;
     this.#cancelRefill?.();
     this.#mounts.close();
-    await Promise.all([...this.#all].map(({ child }) => (child.kill("Gimlet is shutting down."), child.ended)));
+    await Promise.all([...this.#all].map((process) => (process.kill("Gimlet is shutting down."), process.ended)));
+  }
+
+  protected start(grants: ResolvedGrants): WorkerHost {
+    return new SandboxProcess(grants);
   }
 
   #warmUp(grants: ResolvedGrants): void {
@@ -92,7 +96,7 @@ export class SandboxPool {
     } catch { /* Whoever next needs a sandbox meets the same error, and reports it. */ }
   }
 
-  async #takeSpare(grants: ResolvedGrants): Promise<SandboxProcess | undefined> {
+  async #takeSpare(grants: ResolvedGrants): Promise<WorkerHost | undefined> {
     for (let spare; (spare = this.#spares.find(({ key }) => key === grants.key));) {
       this.#spares.splice(this.#spares.indexOf(spare), 1);
       // Its last plugin may have refused to end.
@@ -100,26 +104,26 @@ export class SandboxPool {
     }
   }
 
-  #spawn(grants: ResolvedGrants): SandboxProcess {
+  #spawn(grants: ResolvedGrants): WorkerHost {
     if (this.#closed) throw new Failure("unavailable", "Gimlet is shutting down.");
-    const process = new SandboxProcess(grants);
+    const process = this.start(grants);
     this.#all.add(process);
-    process.child.ended.then(() => {
+    process.ended.then(() => {
       this.#all.delete(process);
       this.#spares = this.#spares.filter((spare) => spare !== process);
     });
     return process;
   }
 
-  #recycle(process: SandboxProcess): void {
+  #recycle(process: WorkerHost): void {
     if (this.#closed || !process.reusable || !this.#repeating.includes(process.key)) {
-      return process.child.kill("It is not needed.");
+      return process.kill("It is not needed.");
     }
     process.renew();
     this.#keep(process);
   }
 
-  #keep(process: SandboxProcess): void {
-    if (this.#spares.push(process) > MAX_SPARES) this.#spares.shift()!.child.kill("It is not needed.");
+  #keep(process: WorkerHost): void {
+    if (this.#spares.push(process) > MAX_SPARES) this.#spares.shift()!.kill("It is not needed.");
   }
 }

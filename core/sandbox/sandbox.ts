@@ -4,7 +4,7 @@ import { Fault, Peer } from "../base/wire/peer.ts";
 import { labelOf } from "./code-folder.ts";
 import type { ResolvedGrants } from "./grants.ts";
 import { explainRefusal } from "./refusals.ts";
-import type { SandboxProcess } from "./sandbox-process.ts";
+import type { WorkerHost } from "./sandbox-process.ts";
 
 const WATCH_MS = 250;
 
@@ -28,12 +28,12 @@ export class Sandbox {
 
   #peer: Peer;
   #ending = new AbortController();
-  #watch: ReturnType<typeof setInterval>;
+  #watch?: ReturnType<typeof setInterval>;
   #silentMs = 0;
   #ready: Promise<unknown>;
 
   constructor(
-    private readonly process: SandboxProcess,
+    private readonly process: WorkerHost,
     readonly grants: ResolvedGrants,
     private readonly giveBack: () => void,
   ) {
@@ -54,6 +54,7 @@ export class Sandbox {
     );
     // Each call awaits it, and so reports its failure.
     this.#ready.catch(() => {});
+    if (!process.isWatched) return;
     // Ticks are counted, not time, so that a pause of the agent is not held against the plugin.
     this.#watch = setInterval(() => {
       this.#peer.notify("ping");
@@ -106,7 +107,7 @@ export class Sandbox {
   /** Ends the whole process, which is the only way to stop a plugin that does not listen. */
   kill(reason: string, frames?: string[]): Failure {
     const failure = withFrames(this.#stopped(reason), frames);
-    if (!this.ended.aborted) this.process.child.kill(reason);
+    if (!this.ended.aborted) this.process.kill(reason);
     this.#end(failure);
     return failure;
   }

@@ -8,6 +8,7 @@ import { HardwareConfig } from "../../core/base/config/hardware-config.ts";
 import { YamlFile } from "../../core/base/config/yaml-file.ts";
 import { Log } from "../../core/base/log.ts";
 import { shipped } from "../../core/base/self.ts";
+import { withoutSaving } from "../../core/testing/test-beamline.ts";
 import slits from "../../plugins/drivers/slits.ts";
 import amesh from "../../plugins/samplescan/amesh.ts";
 import ascan from "../../plugins/samplescan/ascan.ts";
@@ -82,16 +83,6 @@ function foldersOf(withLoop) {
   };
 }
 
-/** No file is written, so no scan is saved. */
-function unsaved(services) {
-  const changed = ["scans.step", "scans.fly", "scans.custom"].map((name) => [name, {
-    ...services[name],
-    handle: (params, caller) =>
-      services[name].handle({ ...params, request: { ...params.request, save: false } }, caller),
-  }]);
-  return { ...services, ...Object.fromEntries(changed) };
-}
-
 export function agentOn(world, disk, referee, withLoop) {
   const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, timescan, tomo, expose, wait };
   const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
@@ -102,6 +93,6 @@ export function agentOn(world, disk, referee, withLoop) {
     sandboxes: sandboxesOf(plugins, referee),
     journal: journalOf((info, points) => referee.scanClosed(info, points)),
     folders: foldersOf(withLoop),
-    services: unsaved,
+    services: withoutSaving,
   });
 }

@@ -33,6 +33,8 @@ export interface Site {
   blanks: string[];
   /** app.yml still has the `suspend` rule of a new site, whose ring is gone. */
   dropsRule: boolean;
+  /** Its hardware is a test's, and not that of its files. */
+  isFixed?: boolean;
 }
 
 export function readConfigFile(root: string, name: string, previous?: YamlFile): YamlFile {
@@ -43,6 +45,7 @@ export function readConfigFile(root: string, name: string, previous?: YamlFile):
 
 /** The files that differ from what a site is running on, in more than comments. Of app.yml only `suspend` counts. */
 export function unappliedEdits(site: Site): string[] {
+  if (site.isFixed) return [];
   function isEdited(name: string, applied: YamlFile, part: (data: unknown) => unknown): boolean {
     try {
       const file = readConfigFile(site.root, name, applied);

@@ -46,6 +46,9 @@ export class Loader {
   #siteUrl = "";
   #folders: { url: string; label: string }[] = [];
 
+  // deno-lint-ignore no-explicit-any
+  constructor(private readonly importModule: (url: string) => Promise<{ default?: any }> = (url) => import(url)) {}
+
   begin(siteRoot: string, folders: LabelledFolder[]): void {
     this.#siteUrl = `${fileUrl(siteRoot)}/`;
     this.#folders = folders.map(({ path, label }) => ({ url: `${fileUrl(path)}/`, label }));
@@ -55,7 +58,7 @@ export class Loader {
     const label = this.#label(fileUrl(path));
     let exported;
     try {
-      exported = (await import(fileUrl(path))).default;
+      exported = (await this.importModule(fileUrl(path))).default;
     } catch (error) {
       throw new Failure("broken", this.#locate(error, label));
     }
@@ -92,7 +95,7 @@ export class Loader {
   #label(url: string): string {
     const folder = this.#folderOf(url);
     if (!folder) return decodeURIComponent(url);
-    return `${folder.label}/${decodeURIComponent(url.slice(folder.url.length))}`
+    return `${folder.label}/${decodeURIComponent(url.slice(folder.url.length).replace(/\?.*/, ""))}`
       .replace(
         /^.*\/snapshots\/[^/]+\/[^/]+\/(_builtin\/)?/,
         (_all, builtIn) => builtIn ? "built-in plugins/" : "plugins/",

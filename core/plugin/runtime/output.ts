@@ -1,6 +1,8 @@
 const MAX_TEXTS_PER_SECOND = 2000;
 const MAX_CHARACTERS_PER_SECOND = 1_000_000;
 
+export const CONSOLE_LEVELS = ["log", "info", "debug", "warn", "error", "trace", "dir", "table"] as const;
+
 /** Node's formatter is slow to load, and most calls print plain text or nothing. */
 function format(parts: unknown[]): string {
   const plain = parts.length === 1 && typeof parts[0] === "string";
@@ -20,7 +22,7 @@ export function captureOutput(send: (text: string) => void): void {
     send(`${text.slice(0, room)}\n[Too much output: the rest of this second is left out.]\n`);
   };
 
-  for (const level of ["log", "info", "debug", "warn", "error", "trace", "dir", "table"] as const) {
+  for (const level of CONSOLE_LEVELS) {
     console[level] = (...parts: unknown[]): void => print(`${format(parts)}\n`);
   }
   // The process's own standard output carries the sandbox's messages. Node's `process.stdout` writes through these too.
