@@ -9,7 +9,7 @@ const LAYERS = [
   ...["data/journal", "data/nexus", "data/hdf5", "data/writer", "data/reading", "data/policy", "data/book"],
   ...["data/redis", "data/catalogue"],
   ...["scan", "actors", "actors/components", "logbook"],
-  ...["services", "dry-run", "agent", "console", "http", "cli", "packaging"],
+  ...["services", "dry-run", "agent", "submissions", "sheets", "console", "http", "cli", "packaging"],
 ];
 
 function* sources(folder) {

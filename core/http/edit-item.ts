@@ -5,7 +5,7 @@ import { Envelope } from "../actors/launcher.ts";
 import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, invalidFields } from "../base/errors.ts";
-import { prepareSubmission } from "./submission.ts";
+import { prepareSubmission } from "../submissions/submission.ts";
 
 export interface Edit {
   args?: Record<string, unknown>;

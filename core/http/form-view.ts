@@ -7,10 +7,6 @@ const HIDDEN = { "ui:widget": "hidden", classNames: "hidden-row" };
 /** The client drops whatever a form does not declare, so these two are declared, and hidden. */
 export const ENVELOPE: Record<string, JsonSchema> = { sampleid: { type: "integer" }, enqueue: { type: "boolean" } };
 
-export function formName(actor: string): string {
-  return `${actor[0]!.toUpperCase()}${actor.slice(1)}Schema`;
-}
-
 /** A form cannot draw "a value or null", and leaving the field empty says the same. */
 function drawable(schema: JsonSchema, name?: string): JsonSchema {
   const choices = schema.anyOf?.filter(({ type }) => type !== "null");

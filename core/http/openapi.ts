@@ -8,7 +8,7 @@ import { VERSION } from "../base/self.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
 import type { RouteDescription, Surface } from "../actors/components/description.ts";
 import { BINARY_TYPES, ErrorReply } from "../plugin/api/routes.ts";
-import { describeActors, type DescribedActor, indexActors } from "./actor-index.ts";
+import { describeActors, type DescribedActor, indexActors } from "../submissions/actor-index.ts";
 import { type Access, type Route, rowsOf, Wait } from "./route.ts";
 import { ActorRow } from "./routes/form-routes.ts";
 

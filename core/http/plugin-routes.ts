@@ -10,11 +10,11 @@ import { actorPath, matchPath, type RouteDescription, type Surface } from "../ac
 import { viewFor } from "../actors/item.ts";
 import { BINARY_TYPES } from "../plugin/api/routes.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
-import { actorRow, describeActors, indexActors } from "./actor-index.ts";
+import { actorRow, describeActors, indexActors } from "../submissions/actor-index.ts";
 import { readJson } from "./body.ts";
 import { jsonInSlices, respond } from "./responses.ts";
 import { auditDetail, guard, type Identity } from "./route.ts";
-import { actorCall, checkGuards } from "./submission.ts";
+import { actorCall, checkGuards } from "../submissions/submission.ts";
 
 const Reply = v.object({
   status: v.pipe(v.number(), v.integer(), v.minValue(200), v.maxValue(599)),

@@ -6,7 +6,13 @@ import { allRows } from "../../base/listing.ts";
 import { recordOf } from "../../base/record.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { Line } from "../../model/records.ts";
-import { actorRow, describeActors, type DescribedActor, indexActors, type IndexedActor } from "../actor-index.ts";
+import {
+  actorRow,
+  describeActors,
+  type DescribedActor,
+  indexActors,
+  type IndexedActor,
+} from "../../submissions/actor-index.ts";
 import { RECORD_FORMS } from "../daiquiri/client-forms.ts";
 import { formView } from "../form-view.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";

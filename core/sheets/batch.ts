@@ -1,14 +1,14 @@
 // Checks a sheet, dry-runs it, and queues all of it or none.
 import * as v from "valibot";
-import { type BuiltIn, builtIn } from "../../actors/built-ins.ts";
-import type { Asker } from "../../actors/components/components.ts";
-import { BUILT_IN, Destination, type Submission } from "../../actors/item.ts";
-import type { Prepared } from "../../actors/prepared.ts";
-import type { Agent } from "../../agent/agent.ts";
-import { duration } from "../../dry-run/dry-run-report.ts";
-import type { Origin } from "../../people/access/origin.ts";
-import { Anything } from "../route.ts";
-import { prepareSubmission } from "../submission.ts";
+import { type BuiltIn, builtIn } from "../actors/built-ins.ts";
+import type { Asker } from "../actors/components/components.ts";
+import { BUILT_IN, Destination, type Submission } from "../actors/item.ts";
+import type { Prepared } from "../actors/prepared.ts";
+import type { Agent } from "../agent/agent.ts";
+import { recordOf } from "../base/record.ts";
+import { duration } from "../dry-run/dry-run-report.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { prepareSubmission } from "../submissions/submission.ts";
 import { type Entry, planOf } from "./plan.ts";
 import { Rehearsal } from "./rehearsal.ts";
 import { Problems, readSheet } from "./sheet.ts";
@@ -21,7 +21,7 @@ export const BatchReport = v.object({
     uid: v.nullable(v.string()),
     component: v.string(),
     name: v.string(),
-    args: Anything,
+    args: recordOf(v.string(), v.unknown()),
     estimate: v.number(),
     saving: v.nullable(Destination),
   })),

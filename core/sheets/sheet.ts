@@ -1,5 +1,5 @@
 // A sheet's header and rows, and the problems that are found in them.
-import { Failure, type FieldMessages, messageOf } from "../../base/errors.ts";
+import { Failure, type FieldMessages, messageOf } from "../base/errors.ts";
 import { type Cells, rowsIn } from "./cells.ts";
 
 export const MAX_ROWS = 1000;

@@ -4,7 +4,6 @@ import type { Agent } from "../agent/agent.ts";
 import { messageOf } from "../base/errors.ts";
 import { actorPath, type Surface } from "../actors/components/description.ts";
 import { mapInLanes } from "../base/async.ts";
-import { formName } from "./form-view.ts";
 
 /** Each folder takes a process while its actors are described. */
 const FOLDERS_AT_ONCE = 2;
@@ -22,6 +21,10 @@ export interface IndexedActor {
 export type DescribedActor =
   & IndexedActor
   & ({ description: ActorDescription; error?: undefined } | { description?: undefined; error: string });
+
+export function formName(actor: string): string {
+  return `${actor[0]!.toUpperCase()}${actor.slice(1)}Schema`;
+}
 
 /** `samplescan` comes first, since Daiquiri's client asks for its forms by the actor's name alone. */
 export async function indexActors({ components, folders }: Agent, known?: Surface[]): Promise<IndexedActor[]> {

@@ -1,15 +1,15 @@
 // From a sheet's rows to the items that they stand for, with their cells read as each actor's form asks.
-import { BUILT_INS } from "../../actors/built-ins.ts";
-import { BUILT_IN } from "../../actors/item.ts";
-import { Envelope } from "../../actors/launcher.ts";
-import type { Agent } from "../../agent/agent.ts";
-import type { JsonSchema } from "../../base/coerce.ts";
-import { Failure, invalidFields } from "../../base/errors.ts";
-import { jsonSchemaOf } from "../../base/json-schema.ts";
-import { quote, suggest } from "../../base/text.ts";
-import { pairsIn, readTypedPairs } from "../../base/typing.ts";
-import type { Origin } from "../../people/access/origin.ts";
-import { indexActors } from "../actor-index.ts";
+import { BUILT_INS } from "../actors/built-ins.ts";
+import { BUILT_IN } from "../actors/item.ts";
+import { Envelope } from "../actors/launcher.ts";
+import type { Agent } from "../agent/agent.ts";
+import type { JsonSchema } from "../base/coerce.ts";
+import { Failure, invalidFields } from "../base/errors.ts";
+import { jsonSchemaOf } from "../base/json-schema.ts";
+import { quote, suggest } from "../base/text.ts";
+import { pairsIn, readTypedPairs } from "../base/typing.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { indexActors } from "../submissions/actor-index.ts";
 import { keyOf, type Problems, type Row } from "./sheet.ts";
 
 /** One item to be. */

@@ -1,17 +1,17 @@
 // Runs a sheet's items one after the other on stand-ins, which start where the devices are now.
 import * as v from "valibot";
-import { type BuiltIn, builtIn } from "../../actors/built-ins.ts";
-import { BUILT_IN } from "../../actors/item.ts";
-import type { Agent } from "../../agent/agent.ts";
-import { type DryAgent, startDryAgent } from "../../agent/dry-agent.ts";
-import { stopAgent } from "../../agent/lifecycle.ts";
-import { startTimer } from "../../base/async.ts";
-import { Failure } from "../../base/errors.ts";
-import { Log } from "../../base/log.ts";
-import { deviceView } from "../../hardware/device-view.ts";
-import { LastKnownState, readLastSeen } from "../../hardware/last-seen.ts";
-import type { Origin } from "../../people/access/origin.ts";
-import { prepareSubmission } from "../submission.ts";
+import { type BuiltIn, builtIn } from "../actors/built-ins.ts";
+import { BUILT_IN } from "../actors/item.ts";
+import type { Agent } from "../agent/agent.ts";
+import { type DryAgent, startDryAgent } from "../agent/dry-agent.ts";
+import { stopAgent } from "../agent/lifecycle.ts";
+import { startTimer } from "../base/async.ts";
+import { Failure } from "../base/errors.ts";
+import { Log } from "../base/log.ts";
+import { deviceView } from "../hardware/device-view.ts";
+import { LastKnownState, readLastSeen } from "../hardware/last-seen.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { prepareSubmission } from "../submissions/submission.ts";
 import type { Entry } from "./plan.ts";
 
 /** Real seconds. On stand-ins an actor takes no time but that of its own code. */

@@ -1,6 +1,6 @@
 // From a sheet's bytes to its cells, as spreadsheets save and copy them.
-import { Failure, invalidFields } from "../../base/errors.ts";
-import { decodeText, quote, UndecodableText } from "../../base/text.ts";
+import { Failure, invalidFields } from "../base/errors.ts";
+import { decodeText, quote, UndecodableText } from "../base/text.ts";
 
 /** How files begin that are not text: a zip archive, as .xlsx and .ods are, and an old .xls. */
 const WORKBOOKS = ["504b0304", "d0cf11e0"];

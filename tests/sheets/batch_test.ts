@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { textOf } from "../../core/http/batch/cells.ts";
-import { Problems, readSheet } from "../../core/http/batch/sheet.ts";
+import { textOf } from "../../core/sheets/cells.ts";
+import { Problems, readSheet } from "../../core/sheets/sheet.ts";
 import { actor, example, makeSite } from "../support/site.ts";
 
 const utf8 = (text) => new TextEncoder().encode(text);
