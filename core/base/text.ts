@@ -50,28 +50,6 @@ export function formatBytes(bytes: number): string {
   return `${Number((bytes / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-/** Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a mark, with any line ending. */
-export function decodeText(bytes: Uint8Array): string {
-  const [first, second] = bytes;
-  let encoding = "utf-8";
-  if (bytes.length >= 2) {
-    if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) encoding = "utf-16le";
-    if ((first === 0xfe && second === 0xff) || (first === 0 && second !== 0)) encoding = "utf-16be";
-  }
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
-  } catch {
-    const line = new TextDecoder(encoding).decode(bytes).split("\ufffd")[0]!.split("\n").length;
-    throw new UndecodableText(line);
-  }
-}
-
-export class UndecodableText extends Error {
-  constructor(readonly line: number) {
-    super("This line has a character that is neither UTF-8 nor UTF-16. Save the file as UTF-8.");
-  }
-}
-
 /** Rows of cells, padded into columns. */
 export function table(rows: string[][], indent = ""): string {
   const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]!.length))) ?? [];

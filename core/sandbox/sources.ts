@@ -1,4 +1,4 @@
-import { decodeText, UndecodableText } from "../base/text.ts";
+import { decodeText, UndecodableText } from "../base/decode-text.ts";
 import { createHash } from "node:crypto";
 import { ConfigFailure } from "../base/config/yaml-file.ts";
 import { messageOf } from "../base/errors.ts";

@@ -1,6 +1,7 @@
 // From a sheet's bytes to its cells, as spreadsheets save and copy them.
+import { decodeText, UndecodableText } from "../base/decode-text.ts";
 import { Failure, invalidFields } from "../base/errors.ts";
-import { decodeText, quote, UndecodableText } from "../base/text.ts";
+import { quote } from "../base/text.ts";
 
 /** How files begin that are not text: a zip archive, as .xlsx and .ods are, and an old .xls. */
 const WORKBOOKS = ["504b0304", "d0cf11e0"];
@@ -36,7 +37,9 @@ export function textOf(bytes: Uint8Array, encoding?: string): string {
   // Old programs end a file with Ctrl-Z, and files that were joined have a mark in the middle.
   // deno-lint-ignore no-control-regex
   const text = decode(bytes, encoding).replace(/[\ufeff\u200b\x1a]/g, "");
-  if (text.includes("\0")) throw refusal("schema", 'It is not text in UTF-8 or UTF-16. Save it as "CSV UTF-8".');
+  if (text.includes("\0")) {
+    throw refusal("schema", 'It is not text in UTF-8, or in UTF-16 with a byte-order mark. Save it as "CSV UTF-8".');
+  }
   return text;
 }
 
@@ -54,7 +57,10 @@ function closingQuote(text: string, start: number): number {
   return at;
 }
 
-/** RFC 4180, with any separator. Cells lose the blanks at their ends. */
+/**
+ * RFC 4180, with any separator. Cells lose the blanks at their ends. csv-parse and Papa Parse do not take both blanks
+ * around a quoted cell and text after its closing quote, which sheets that are typed by hand have.
+ */
 export function* rowsIn(text: string, separator: string): Generator<Cells> {
   let current: Cells = { row: 1, cells: [] };
   for (let at = 0; at <= text.length; at++) {

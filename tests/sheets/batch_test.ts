@@ -22,6 +22,7 @@ Deno.test("a sheet is read as spreadsheets save it, or refused with the cause", 
   const forms = [
     ...[clean, clean.replaceAll(",", ";"), clean.replaceAll(",", "\t"), `\ufeff${clean.replaceAll("\n", "\r\n")}`],
     `sep=,\nTuesday's night, 5" wafers\n,,\n${clean.replace("B", "\n,,\n# after midnight\nB")},,\n`,
+    `"Night" run\n${clean}`,
     "#,sample,actor,count_time,# Owner\n1,µ film,ct,1,us\n2,B,ct,2,them",
     '"Sample" , "Actor",count_time,Notes,\n"µ film", ct ,"1","two\nlines, ""quoted""",\nB,ct,2',
   ];
@@ -30,6 +31,7 @@ Deno.test("a sheet is read as spreadsheets save it, or refused with the cause", 
   }
   assert.deepEqual(read(latin, "windows-1252"), expected);
   assert.throws(() => read(latin), /Line 2 .*name its encoding/);
+  assert.throws(() => read(utf16("actor\nct").subarray(2)), /byte-order mark/);
   assert.throws(() => read(utf8("PK\x03\x04")), /workbook/);
   assert.throws(() => read(utf8("A,ct,1")), /no header with a column "actor"/);
   assert.throws(() => read(utf8("actor,count_time,notes\nct,0,5,")), /Row 2: It has more cells/);

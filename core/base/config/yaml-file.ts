@@ -1,10 +1,11 @@
 // The one import of a YAML library, so that a swap to @std/yaml is this file.
 import { Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import * as v from "valibot";
+import { decodeText, UndecodableText } from "../decode-text.ts";
 import { Failure, messageOf } from "../errors.ts";
 import { unlessAbsent } from "../files.ts";
 import { type Problem, problemsOf } from "../validation.ts";
-import { decodeText, formatBytes, UndecodableText } from "../text.ts";
+import { formatBytes } from "../text.ts";
 
 const MAX_CONFIG_BYTES = 2_000_000;
 
@@ -70,6 +71,9 @@ export class YamlFile {
       const size = unlessAbsent(() => Deno.statSync(path).size) ?? 0;
       if (size > MAX_CONFIG_BYTES) throw new Error(`A config file may hold ${formatBytes(MAX_CONFIG_BYTES)} at most.`);
       text = size ? decodeText(Deno.readFileSync(path)) : "";
+      if (text.includes("\0")) {
+        throw new Error("This file has NUL characters, as UTF-16 without a byte-order mark does. Save it as UTF-8.");
+      }
     } catch (error) {
       throw new ConfigFailure([`${label}:${error instanceof UndecodableText ? error.line : 1}: ${messageOf(error)}`]);
     }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { decodeText } from "../../../core/base/text.ts";
+import { decodeText } from "../../../core/base/decode-text.ts";
 import { inspectSite } from "../../../core/base/config/site.ts";
 import { seeded } from "../../support/basics.ts";
 import { makeSite } from "../../support/site.ts";
@@ -9,7 +9,6 @@ const SAVED_AS = {
   "UTF-8 with a mark and CRLF": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`),
   "UTF-16": (text) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, "utf16le"),
   "UTF-16, big-endian": (text) => Buffer.from(`\ufeff${text}`, "utf16le").swap16(),
-  "UTF-16 without a mark": (text) => Buffer.from(text, "utf16le"),
   "CR alone": (text) => Buffer.from(text.replaceAll("\n", "\r")),
 };
 
@@ -31,6 +30,9 @@ Deno.test("config that was saved on Windows reads the same as a clean one", asyn
     read((text) => Buffer.from(text, "latin1")).problems[0],
     /^config\/app\.yml:\d\d: .*Save the file as UTF-8/,
   );
+  for (const text of ["beamline: id00\n", "title: µXRF\n"]) {
+    assert.match(read(() => Buffer.from(text, "utf16le")).problems[0], /^config\/app\.yml:1: .*Save .* as UTF-8/);
+  }
   assert.match(read((text) => text.replace("session: ", "session:\u00a0")).problems[0], /app\.yml:\d: .*no-break/);
   assert.match(read((text) => `\`\`\`yaml\n${text}\`\`\`\n`).problems[0], /app\.yml:1: Remove this line/);
 });
