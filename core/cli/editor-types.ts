@@ -1,4 +1,5 @@
 // What an editor needs to complete and check "gimlet" in a site, with no network and no checkout.
+import { parse } from "es-module-lexer";
 import { Failure } from "../base/errors.ts";
 import { exists, unlessAbsent } from "../base/files.ts";
 import { BUILT, FORM, PLUGIN_IMPORTS, shipped, VERSION } from "../base/self.ts";
@@ -7,7 +8,6 @@ import { type Invocation, say } from "./command.ts";
 
 const FOLDER = ".gimlet/types";
 const MODULES = Object.entries(PLUGIN_IMPORTS).map(([name, { source }]) => [name, `./${FOLDER}/${source}`] as const);
-const IMPORT = /^((?:import|export)\b[^;"]*?\bfrom |import )"([^"]+)"/gm;
 
 /** The copies are there for their types: a site's own compiler options must not find fault with them. */
 const HEADER = `// @ts-nocheck: from Gimlet ${VERSION}, for editors only. \`gimlet types\` replaces this file.\n`;
@@ -64,10 +64,13 @@ export function gatherEditorTypes(): Record<string, string> {
   const way = (from: string, to: string): string => relative(from, to).replaceAll(sep, "/");
   const modules = new Set(Object.values(PLUGIN_IMPORTS).map(({ source }) => shipped(source)));
   for (const module of modules) {
-    const source = Deno.readTextFileSync(module).replace(IMPORT, (statement, start: string, name: string) => {
-      if (name.startsWith(".")) modules.add(resolve(dirname(module), name));
-      return name === "valibot" ? `${start}"${way(dirname(module), shipped("valibot.d.ts"))}"` : statement;
-    });
+    let source = Deno.readTextFileSync(module);
+    // From the end, so that a replacement does not move the names that are still to come.
+    for (const { specifier, start, end } of parse(source)[0].filter(({ type }) => type !== "dynamic").reverse()) {
+      if (specifier?.startsWith(".")) modules.add(resolve(dirname(module), specifier));
+      if (specifier !== "valibot") continue;
+      source = source.slice(0, start) + way(dirname(module), shipped("valibot.d.ts")) + source.slice(end);
+    }
     files[way(shipped(), module)] = HEADER + source;
   }
   return files;

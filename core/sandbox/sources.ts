@@ -1,6 +1,7 @@
-import { decodeText, UndecodableText } from "../base/decode-text.ts";
 import { createHash } from "node:crypto";
+import { parse } from "es-module-lexer";
 import { ConfigFailure } from "../base/config/yaml-file.ts";
+import { decodeText, UndecodableText } from "../base/decode-text.ts";
 import { messageOf } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
 import { dirname, isWithin, join, relative, resolve } from "../base/path.ts";
@@ -19,13 +20,14 @@ interface Known {
   stamp?: string;
   hash: string;
   imports: string[];
-  /** It imports a name that is computed, so any file near it may be part of it. */
+  /** It imports a name that is computed, or its imports cannot be read, so any file near it may be part of it. */
   openEnded: boolean;
 }
 
 /** File times are coarse on some disks: a file this young could change again without a new time. */
 const SETTLED_MS = 3000;
-const RELATIVE_IMPORT = /\b(?:from|import|require)\s*\(?\s*["'](\.\.?\/[^"'\n]+)["']/g;
+/** The lexer knows only ES modules. */
+const REQUIRE = /\brequire\s*\(\s*["']([^"'\n]+)["']/g;
 const CODE_FILE = /\.([cm]?[jt]s|json|wasm)$/;
 
 export function sha256(content: string | Uint8Array): string {
@@ -43,6 +45,21 @@ function changedAt({ mtime, ctime }: Deno.FileInfo): number {
 /** Equal for as long as a file, or the list of a folder, stays the same. One that is too young to tell has none. */
 function stampOf(stat: Deno.FileInfo): string | undefined {
   return Date.now() - changedAt(stat) > SETTLED_MS ? `${stat.ino} ${stat.size} ${changedAt(stat)}` : undefined;
+}
+
+/** The names that a module imports, with undefined for those that cannot be told. */
+function importedNames(code: string): (string | undefined)[] {
+  const required = [...code.matchAll(REQUIRE)].map(([, name]) => name);
+  try {
+    const imports = parse(code)[0].filter((found) => found.type !== "import-meta");
+    return [
+      ...imports.map((found) => found.type === "dynamic" && found.glob ? undefined : found.specifier),
+      ...required,
+    ];
+  } catch {
+    // A mistake of syntax is for the runtime to report, with its line.
+    return [undefined, ...required];
+  }
 }
 
 /** Tells which code a plugin consists of at this moment, its imported helpers included. */
@@ -118,11 +135,12 @@ export class SourceIndex {
     const bytes = unlessAbsent(() => Deno.readFileSync(path));
     if (!bytes) return undefined;
     const text = this.#textOf(path, bytes);
+    const names = importedNames(path.endsWith(".json") ? "" : text);
     const known = {
       stamp,
       hash: sha256(bytes),
-      imports: [...text.matchAll(RELATIVE_IMPORT)].map(([, name]) => resolve(dirname(path), name!)),
-      openEnded: /\bimport\s*\((?!\s*["'][^"']*["']\s*[,)])/.test(text),
+      imports: names.flatMap((name) => name && /^\.\.?\//.test(name) ? resolve(dirname(path), name) : []),
+      openEnded: names.includes(undefined),
     };
     this.#known.set(path, known);
     return known;

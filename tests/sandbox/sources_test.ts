@@ -35,3 +35,25 @@ Deno.test("a plugin's version changes with its files, also once they are old eno
     assert.notEqual(version(), before, what);
   }
 });
+
+Deno.test("imports are found in each form, and all files count where they cannot be told", () => {
+  using site = tempFolder();
+  const others = ["a.ts", "b.cjs", "c.json", "d.wasm"];
+  for (const name of others) Deno.writeTextFileSync(join(site.path, name), "");
+  const cases = [
+    ['import { a } from /* why */ "./a.ts"; import "gimlet"; import.meta.url;', ["a.ts"]],
+    ['export * from "./a.ts"; require("./b.cjs");', ["a.ts", "b.cjs"]],
+    ['import c from "./c.json" with { type: "json" }; import source d from "./d.wasm";', ["c.json", "d.wasm"]],
+    ["const half = (x?: number): number => x! / 2; await import(`./a.ts`);", ["a.ts"]],
+    ['// import "./a.ts", or import(name)', []],
+    ["await import(`./${name}.ts`);", others],
+    ['await import("./" + name);', others],
+    ['import "./a.ts"; function open( {', others],
+  ];
+  const entry = join(site.path, "plugin.ts");
+  for (const [code, expected] of cases) {
+    Deno.writeTextFileSync(entry, code);
+    const found = [...new SourceIndex(site.path).of([entry], [site.path]).keys()].sort();
+    assert.deepEqual(found, [...expected, "plugin.ts"].map((name) => join(site.path, name)), code);
+  }
+});
