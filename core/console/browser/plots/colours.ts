@@ -1,23 +1,29 @@
+// Version 3.1.1 is one file, of which the bundler can leave nothing out.
+// @ts-types="@types/d3-scale-chromatic"
+import { interpolateInferno, interpolateViridis } from "d3-scale-chromatic";
 import type { Layer } from "./map-grid.ts";
 import { extentOf, type Span } from "./numbers.ts";
 
-/** Evenly spaced stops. The first two are matplotlib's scales of those names, which are in the public domain. */
-export const SCALES = {
-  viridis: ["440154", "482878", "3e4989", "31688e", "26828e", "1f9e89", "35b779", "6ece58", "b5de2b", "fde725"],
-  inferno: ["000004", "1b0c41", "4a0c6b", "781c6d", "a52c60", "cf4446", "ed6925", "fb9b06", "f7d13d", "fcffa4"],
-  grey: ["000000", "ffffff"],
-};
+/** Gives the colour at a place from 0 to 1, as "#rrggbb". */
+type Scale = (place: number) => string;
+
+/** From black to a colour that has each primary in full or not at all. */
+function upTo(colour: number): Scale {
+  return (place) => `#${(colour / 255 * Math.round(255 * place)).toString(16).padStart(6, "0")}`;
+}
+
+export const SCALES = { viridis: interpolateViridis, inferno: interpolateInferno, grey: upTo(0xffffff) };
 export type ScaleName = keyof typeof SCALES;
 
+/** Evenly spaced, from low to high. */
+export function coloursOf(scale: Scale, count: number): string[] {
+  return Array.from({ length: count }, (_, index) => scale(index / (count - 1)));
+}
+
 /** 256 pixels, from low to high. */
-function paletteOf(colours: string[]): Uint32Array {
-  const stops = colours.map((hex) => [0, 2, 4].map((at) => parseInt(hex.slice(at, at + 2), 16)));
-  const bytes = Uint8ClampedArray.from({ length: 1024 }, (_, index) => {
-    const [part, place] = [index % 4, (index >> 2) / 255 * (stops.length - 1)];
-    if (part === 3) return 255;
-    const [below, above] = [stops[Math.floor(place)]![part]!, stops[Math.ceil(place)]![part]!];
-    return below + (above - below) * (place % 1);
-  });
+function paletteOf(scale: Scale): Uint32Array {
+  const bytes = new DataView(new ArrayBuffer(4 * 256));
+  coloursOf(scale, 256).forEach((colour, index) => bytes.setUint32(4 * index, parseInt(`${colour.slice(1)}ff`, 16)));
   return new Uint32Array(bytes.buffer);
 }
 
@@ -43,9 +49,7 @@ export function painted(
     // A bound beyond all of the data takes the other end along, or the scale would run backwards.
     const low = Math.min(min ?? least, max ?? Infinity);
     const high = max ?? Math.max(most, low);
-    const palette = paletteOf(
-      layers.length > 1 ? ["000000", "ff".padStart(2 + 2 * primary, "0").padEnd(6, "0")] : SCALES[scale],
-    );
+    const palette = paletteOf(layers.length > 1 ? upTo(0xff0000 >> 8 * primary) : SCALES[scale]);
     const [from, to] = log ? [Math.log(low), Math.log(high)] : [low, high];
     const gain = to > from ? 255 / (to - from) : 0;
     for (let index = 0; index < pixels.length; index++) {

@@ -8,7 +8,7 @@ import { figure } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
 import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
-import { painted, PRIMARIES, type ScaleName, SCALES } from "./colours.ts";
+import { coloursOf, painted, PRIMARIES, type ScaleName, SCALES } from "./colours.ts";
 import { type ColourScale, Export } from "./export.tsx";
 import { type Cell, cellOf, columnsOf, edgesOf, type Grid, type Layer } from "./map-grid.ts";
 import { extentOf, type Span } from "./numbers.ts";
@@ -66,7 +66,7 @@ function draw(plot: uPlot, picture: HTMLCanvasElement, grid: Grid, marked?: Cell
 
 function scaleOf(name: ScaleName, [low, high]: Span, log: boolean): ColourScale {
   const at = (share: number): string => figure(log ? low * (high / low) ** share : low + (high - low) * share, 3);
-  return { colours: SCALES[name].map((hex) => `#${hex}`), ticks: [0, 0.25, 0.5, 0.75, 1].map(at) };
+  return { colours: coloursOf(SCALES[name], 18), ticks: [0, 0.25, 0.5, 0.75, 1].map(at) };
 }
 
 function ColourBar({ scale: { colours, ticks }, height }: { scale: ColourScale; height: number }): VNode {
