@@ -58,6 +58,15 @@ Deno.test("imports in core run one way", () => {
   assert.deepEqual(wrong, []);
 });
 
+Deno.test("the console knows Deno and valibot only for the types of the API's answers", () => {
+  const read = (path) => Deno.readTextFileSync(shipped(path));
+  const runsValibot = (path) => importsOf(path).some(({ target, typeOnly }) => target === "valibot" && !typeOnly);
+  const wrong = [...sources("core/console/browser")].filter((path) => /\bDeno\./.test(read(path)) || runsValibot(path));
+  assert.deepEqual(wrong, []);
+  const pinned = (config) => JSON.parse(read(config)).imports.valibot;
+  assert.equal(pinned("core/console/browser/deno.json"), pinned("deno.json"));
+});
+
 Deno.test("no file leads back to itself through its imports", () => {
   const [circles, done] = [[], new Set()];
   function visit(path, way) {

@@ -2,7 +2,7 @@ import { Failure, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
 import { printable, table } from "../base/text.ts";
 import { duration } from "../dry-run/dry-run-report.ts";
-import type { BatchReport } from "../sheets/batch.ts";
+import type { BatchReport } from "../sheets/batch-report.ts";
 import { connect } from "./agent-connection.ts";
 import { type Invocation, say } from "./command.ts";
 import { openSite, siteOptions } from "./open-site.ts";

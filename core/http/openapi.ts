@@ -9,8 +9,8 @@ import { jsonSchemaOf } from "../base/json-schema.ts";
 import type { RouteDescription, Surface } from "../actors/components/description.ts";
 import { BINARY_TYPES, ErrorReply } from "../plugin/api/routes.ts";
 import { describeActors, type DescribedActor, indexActors } from "../submissions/actor-index.ts";
+import { ActorRow } from "./answers.ts";
 import { type Access, type Route, rowsOf, Wait } from "./route.ts";
-import { ActorRow } from "./routes/form-routes.ts";
 
 /** A route of ours or of a plugin, in the terms that the document and the reference page need. */
 export interface Operation {

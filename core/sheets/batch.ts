@@ -1,33 +1,16 @@
 // Checks a sheet, dry-runs it, and queues all of it or none.
-import * as v from "valibot";
 import { type BuiltIn, builtIn } from "../actors/built-ins.ts";
 import type { Asker } from "../actors/components/components.ts";
-import { BUILT_IN, Destination, type Submission } from "../actors/item.ts";
+import { BUILT_IN, type Destination, type Submission } from "../actors/item.ts";
 import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
-import { recordOf } from "../base/record.ts";
 import { duration } from "../dry-run/dry-run-report.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { prepareSubmission } from "../submissions/submission.ts";
+import type { BatchReport } from "./batch-report.ts";
 import { type Entry, planOf } from "./plan.ts";
 import { Rehearsal } from "./rehearsal.ts";
 import { Problems, readSheet } from "./sheet.ts";
-
-export const BatchReport = v.object({
-  queued: v.boolean(),
-  estimate: v.pipe(v.number(), v.description("Seconds, for all of the sheet")),
-  items: v.array(v.object({
-    row: v.number(),
-    uid: v.nullable(v.string()),
-    component: v.string(),
-    name: v.string(),
-    args: recordOf(v.string(), v.unknown()),
-    estimate: v.number(),
-    saving: v.nullable(Destination),
-  })),
-  notes: v.pipe(v.array(v.string()), v.description("The forms' warnings, and where the dry run falls short")),
-});
-export type BatchReport = v.InferOutput<typeof BatchReport>;
 
 interface Checked {
   entry: Entry;

@@ -14,7 +14,7 @@ const BUILT_INS: Record<string, { title: string; url: string }> = {
   dataset: { title: "New dataset", url: "/saving/dataset" },
 };
 
-type Named = Pick<Item, "component" | "name" | "args"> & Partial<Item>;
+type Named = Pick<Item, "component" | "name" | "args"> & Partial<Pick<Item, "sample">>;
 
 export function actorOf(line: Beamline, { component, name }: Named): Actor | undefined {
   return line.actors.value?.rows.find((actor) => actor.component === component && actor.actor === name);

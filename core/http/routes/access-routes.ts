@@ -7,18 +7,11 @@ import { allRows, PAGING, SEARCH } from "../../base/listing.ts";
 import { Line } from "../../model/records.ts";
 import { AuditEntry } from "../../people/records/audit.ts";
 import { maySee } from "../../people/records/scope.ts";
+import { ClientView } from "../answers.ts";
 import { json } from "../responses.ts";
 import { Message, type Route, route, rowsOf } from "../route.ts";
 
 const MAX_TOKENS = 100;
-
-const ClientView = v.object({
-  sessionid: v.string(),
-  operator: v.boolean(),
-  operator_pending: v.boolean(),
-  last_access: v.number(),
-  data: v.object({ username: v.string(), fullname: v.string(), client: v.string(), blsession: v.nullable(v.string()) }),
-});
 
 const TokenView = v.object({
   id: v.string(),

@@ -1,7 +1,8 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
 import { Turns } from "../../base/async.ts";
-import { BatchReport, runBatch } from "../../sheets/batch.ts";
+import { BatchReport } from "../../sheets/batch-report.ts";
+import { runBatch } from "../../sheets/batch.ts";
 import { textOf } from "../../sheets/cells.ts";
 import { readBytes } from "../body.ts";
 import { askerOf } from "../plugin-routes.ts";

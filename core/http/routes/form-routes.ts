@@ -13,17 +13,12 @@ import {
   indexActors,
   type IndexedActor,
 } from "../../submissions/actor-index.ts";
+import { ActorRow, Verdict } from "../answers.ts";
 import { RECORD_FORMS } from "../daiquiri/client-forms.ts";
 import { formView } from "../form-view.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
 
 const Named = v.object({ name: v.string() });
-const text = v.nullable(v.string());
-
-export const ActorRow = v.object({
-  ...{ component: v.string(), actor: v.string(), schema: v.string(), url: text },
-  ...{ title: text, description: text, tags: v.array(v.string()), error: text },
-});
 
 function viewOf({ schema, url, description, error }: DescribedActor): Record<string, unknown> {
   return description ? formView(schema, url, description) : { exception: error, traceback: error };
@@ -94,12 +89,7 @@ export function formRoutes(agent: Agent): Route[] {
       quiet: true,
       params: Named,
       body: v.object({ data: v.optional(Anything, {}) }),
-      output: v.object({
-        errors: recordOf(v.string(), v.array(v.string())),
-        warnings: recordOf(v.string(), v.string()),
-        calculated: Anything,
-        time_estimate: v.nullable(v.number()),
-      }),
+      output: Verdict,
       async handle({ params, body, origin }) {
         const { args, objects } = launcher.select(body.data, origin);
         const { errors, warnings, calculated, estimate } = await forms.check(

@@ -3,7 +3,7 @@ import type { Agent } from "../../agent/agent.ts";
 import { stopEverything } from "../../agent/stop.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
-import { DETECTOR_TYPES, DEVICE_TYPES, type DeviceType, VALUE_TYPES } from "../../base/config/hardware-config.ts";
+import { DETECTOR_TYPES, type DeviceType, VALUE_TYPES } from "../../base/config/hardware-config.ts";
 import { readTyped } from "../../base/typing.ts";
 import { type Action, homeMotor, moveDevices, openShutter, recalibrate } from "../../hardware/actions.ts";
 import { ChangeRow } from "../../hardware/changes.ts";
@@ -14,22 +14,9 @@ import { SignalValue } from "../../hardware/driver-answers.ts";
 import { stopDevice } from "../../hardware/stopping.ts";
 import { bytesOf } from "../../model/dtype.ts";
 import { maySee } from "../../people/records/scope.ts";
+import { DeviceView } from "../answers.ts";
 import { respond } from "../responses.ts";
-import { Anything, type Identity, Message, type Route, route, rowsOf, Wait } from "../route.ts";
-
-const DeviceView = v.object({
-  id: v.string(),
-  name: v.string(),
-  type: v.picklist(DEVICE_TYPES),
-  online: v.boolean(),
-  error: v.nullable(v.string()),
-  locked: v.nullable(v.string()),
-  alias: v.null(),
-  user_tags: v.array(v.string()),
-  require_staff: v.boolean(),
-  inputs: v.pipe(v.array(v.string()), v.description("The devices that it is calculated from")),
-  properties: Anything,
-});
+import { type Identity, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ById = v.object({ id: v.string() });
 

@@ -3,16 +3,10 @@ import type { Agent } from "../../agent/agent.ts";
 import { allRows } from "../../base/listing.ts";
 import type { Rule } from "../../hardware/interlocks.ts";
 import { Line } from "../../model/records.ts";
-import { Anything, type Route, route, rowsOf } from "../route.ts";
+import { InterlockView } from "../answers.ts";
+import { type Route, route, rowsOf } from "../route.ts";
 
 const MAX_OVERRIDE_SECONDS = 86_400;
-
-const InterlockView = v.object({
-  name: v.string(),
-  forbid: Anything,
-  reason: v.string(),
-  override: v.nullable(v.object({ user: v.string(), reason: v.string(), until: v.number() })),
-});
 
 export function interlockRoutes({ gate: { interlocks }, hardware }: Agent): Route[] {
   function viewOf(rule: Rule): v.InferOutput<typeof InterlockView> {

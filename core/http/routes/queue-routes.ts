@@ -9,25 +9,12 @@ import { isLarge } from "../../base/json-pieces.ts";
 import { PAGING } from "../../base/listing.ts";
 import { eachInSlices, mapInSlices } from "../../base/slices.ts";
 import { maySee } from "../../people/records/scope.ts";
+import { QueueView } from "../answers.ts";
 import { editItem } from "../edit-item.ts";
 import { askerOf } from "../plugin-routes.ts";
 import { Anything, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ByUid = v.object({ uid: v.string() });
-
-const QueueView = v.object({
-  running: v.boolean(),
-  ready: v.boolean(),
-  held: v.nullable(v.string()),
-  suspended: v.nullable(v.string()),
-  pause_on_fail: v.boolean(),
-  estimate: v.pipe(v.number(), v.description("Seconds left, over the items that have an estimate")),
-  forecast_pending: v.pipe(v.boolean(), v.description("The items' `saving` and `warning` are being worked out anew")),
-  current: v.nullable(ItemView),
-  beside: v.array(ItemView),
-  stack: v.array(ItemView),
-  all: v.array(ItemView),
-});
 
 /** A list shows the end of each item's output, and leaves its result to the item's own route. */
 const LISTED_OUTPUT_CHARACTERS = 20_000;

@@ -5,38 +5,17 @@ import type { Agent } from "../../agent/agent.ts";
 import { within } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { freeBytes } from "../../base/files.ts";
-import { Id } from "../../model/records.ts";
 import { maySee } from "../../people/records/scope.ts";
+import { SavingView, WritingView } from "../answers.ts";
 import { Anything, type Route, route } from "../route.ts";
-import { WriterView } from "./scan-routes.ts";
 
 const text = v.nullable(v.string());
-
-const SavingView = v.object({
-  ...{ policy: v.string(), proposal: text, sample: text, collection: text, dataset: text },
-  ...{ root_path: v.string(), filename: v.string(), data_path: v.string(), images_path: v.string() },
-  writer: v.picklist(["nexus", "null", "external"]),
-  values: Anything,
-  properties: Anything,
-  exists: v.object({ root_path: v.boolean(), filename: v.boolean() }),
-});
 
 /** The keys of a change that say when it is made. */
 const Turn = v.object({
   enqueue: v.optional(v.pipe(v.boolean(), v.description("Make the change an item at the end of the queue"))),
   depends_on: v.optional(DependsOn),
 });
-
-export const WritingView = v.object({
-  state: v.picklist(["idle", "writing", "waiting", "stalled", "failed"]),
-  free_bytes: v.nullable(v.number()),
-  journal_free_bytes: v.nullable(v.number()),
-  pid: v.nullable(v.number()),
-  restarts: v.number(),
-  troubles: v.array(v.string()),
-  scans: v.array(v.object({ scanid: Id, filename: text, ...WriterView.entries })),
-});
-export type WritingView = v.InferOutput<typeof WritingView>;
 
 const CatalogueView = v.object({
   datasets: v.array(v.object({ root_path: v.string(), state: v.picklist(["open", "closing"]), error: text })),

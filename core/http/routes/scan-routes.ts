@@ -4,12 +4,11 @@ import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
 import { toJson } from "../../base/json.ts";
 import { jsonPieces } from "../../base/json-pieces.ts";
-import { DTYPES } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
-import { WRITER_STATES } from "../../data/writer/save-job.ts";
 import type { ScanRecord } from "../../data/book/scan-book.ts";
 import { channelOf } from "../../data/book/scan-reader.ts";
 import { maySee } from "../../people/records/scope.ts";
+import { ScanView } from "../answers.ts";
 import { inChunks, respond, streamed } from "../responses.ts";
 import { Anything, type Route, route, rowsOf } from "../route.ts";
 
@@ -31,41 +30,6 @@ const SEARCH = {
   after: moment("It started then or later"),
   before: moment("It started earlier"),
 };
-
-export const WriterView = v.object({
-  state: v.picklist(WRITER_STATES),
-  error: v.nullable(v.string()),
-  warnings: v.array(v.string()),
-  points: v.number(),
-  lag_bytes: v.number(),
-  lag_seconds: v.number(),
-  bytes_per_second: v.number(),
-  free_bytes: v.nullable(v.number()),
-});
-
-const ScanView = v.object({
-  scanid: Id,
-  scan_number: v.number(),
-  type: v.string(),
-  title: v.string(),
-  status: v.picklist(["RUNNING", "FINISHED", "ABORTED", "FAILED"]),
-  error: v.nullable(v.string()),
-  filename: v.nullable(v.string()),
-  entry: v.string(),
-  sample: v.nullable(v.string()),
-  dataset: v.nullable(v.string()),
-  item: v.nullable(v.string()),
-  start_timestamp: v.number(),
-  end_timestamp: v.nullable(v.number()),
-  count_time: v.nullable(v.number()),
-  npoints: v.pipe(v.number(), v.description("The points that it was planned to have, or 0")),
-  points: v.pipe(v.number(), v.description("The points that it has")),
-  channels: v.array(v.object({
-    ...{ name: v.string(), stream: v.string(), dtype: v.picklist(DTYPES), shape: v.array(v.number()) },
-    ...{ unit: v.nullable(v.string()), axis: v.boolean(), points: v.number() },
-  })),
-  writer: v.nullable(WriterView),
-});
 
 export function progressOf({ npoints, points }: ScanRecord): number {
   return npoints ? Math.min(100, 100 * points / npoints) : 0;

@@ -6,18 +6,12 @@ import { type Metric, METRICS_TYPE, metricsText } from "../../base/metrics.ts";
 import { Layouts } from "../../base/config/layout-config.ts";
 import { readConfigFile } from "../../base/config/site.ts";
 import { recordOf } from "../../base/record.ts";
+import { LogRecord, WritingView } from "../answers.ts";
 import { PYTHON_CLIENT } from "../python-client.ts";
 import { respond } from "../responses.ts";
 import { Anything, Message, type Route, route, rowsOf } from "../route.ts";
-import { withoutNames, WritingView } from "./saving-routes.ts";
+import { withoutNames } from "./saving-routes.ts";
 
-const LogRecord = v.object({
-  epoch: v.number(),
-  timestamp: v.string(),
-  type: v.string(),
-  level: v.string(),
-  message: v.string(),
-});
 const Lines = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(100_000));
 
 function metricsOf({ queue, hardware, book, keeper: { relay } }: Agent, writing: WritingView): Metric[] {
