@@ -118,7 +118,7 @@ Deno.test("devices", async (t) => {
   });
 
   await t.step("a calculation whose inputs stand still follows an edit of its code", async () => {
-    const code = site.read("plugins/drivers/slits.ts");
+    const code = await site.eject("plugins/drivers/slits.ts");
     const gap = () => agent.position("vgap");
     const before = await gap();
     site.write("plugins/drivers/slits.ts", "const = ;");

@@ -62,6 +62,9 @@ const OTHERS = [
   [2, event("slow", { device: pick(...DEVICES, "store"), by: pick(60, 300), ms: pick(1000, 3000) })],
   [1, event("refusing", { device: pick(...DEVICES, "store"), ms: pick(300, 2000) })],
   [1, event("lost", { device: pick(...DEVICES, "ring"), ms: pick(300, 2000) })],
+  [2, event("reload", { edit: pick("driver", "device", "rule", "interlock") })],
+  [1, event("narrow", { motor: pick("x", "y", "gap"), limits: pick([0, 2.5], [null, null]) })],
+  [1, event("usual velocity", { motor: pick("x", "y") })],
   [1, event("restart", { ms: pick(0, 500) })],
 ];
 

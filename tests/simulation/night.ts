@@ -1,13 +1,15 @@
 // Plays one list of events on a virtual clock.
 import FakeTimers from "@sinonjs/fake-timers";
 import { startControl } from "../../core/agent/lifecycle.ts";
+import { applyConfig } from "../../core/agent/reload.ts";
 import { stopEverything } from "../../core/agent/stop.ts";
 import { Failure } from "../../core/base/errors.ts";
 import { homeMotor, moveDevices, openShutter, recalibrate } from "../../core/hardware/actions.ts";
+import { narrowLimits, setUsualVelocity } from "../../core/hardware/adjustments.ts";
 import { stopDevice } from "../../core/hardware/stopping.ts";
 import { Referee } from "./referee.ts";
-import { agentOn } from "./site.ts";
-import { World } from "./world.ts";
+import { agentOn, edited } from "./site.ts";
+import { USUAL_VELOCITY, World } from "./world.ts";
 
 const PERSON = { user: "ada", staff: true, permissions: [], sessionid: null };
 const TOMO = { projections: 2, darks: 1, flats: 1, motor: "y", start: 1, range: 2, camera: "camera", out_motor: "x" };
@@ -193,6 +195,19 @@ class Night {
         return referee.excuse();
       case "slow":
         return this.#fault(event, "slow", event.by);
+      case "reload":
+        return this.#ask(() => {
+          const { agent } = this;
+          return hardware.reconfiguring.take(() => applyConfig(agent, edited(agent.site, event.edit)));
+        });
+      case "narrow":
+        return this.#ask(() =>
+          this.#byHand((action) => narrowLimits(gate, hardware.get(event.motor), event.limits, action))
+        );
+      case "usual velocity":
+        return this.#ask(() =>
+          this.#byHand((action) => setUsualVelocity(gate, hardware.get(event.motor), USUAL_VELOCITY, action))
+        );
       case "restart":
         return await this.#restart(event.ms);
       default:

@@ -50,6 +50,18 @@ const APP = v.parse(AppConfig, {
   suspend: [{ signal: "ring", below: 140, resume_above: 160, wait: 0.2, close: ["shutter"] }],
 });
 
+/** The site's config after an edit. An edit that is made twice is undone. */
+export function edited({ hardware, app }, edit) {
+  const next = structuredClone({ hardware, app });
+  const { controllers: { world }, interlocks: { table } } = next.hardware;
+  if (edit === "driver") world.limits.memory_mb ^= 1;
+  if (edit === "device" && world.devices.spare) delete world.devices.spare;
+  else if (edit === "device") world.devices.spare = { type: "counter" };
+  if (edit === "rule") next.app.suspend[0].wait = app.suspend[0].wait === 0.2 ? 0.3 : 0.2;
+  if (edit === "interlock") table.reason += ".";
+  return { ...next, hardwareFile: FILE, rulesFile: FILE };
+}
+
 const FILE = new YamlFile("config/simulation.yml", "");
 const SITE = { root: shipped(), state: "/site/state", dataRoots: ["/site/data"], app: APP, hardware: HARDWARE };
 const SPEC = { ...v.parse(Confinement, { permissions: { hardware: ["*"] } }), siteRoot: "/site", codeFolders: [] };
@@ -88,11 +100,16 @@ export function agentOn(world, disk, referee, withLoop) {
   const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
   const log = new Log();
   log.records.listen(({ message }) => referee.note(`log: ${message}`));
-  return buildAgent({ ...SITE, appFile: FILE, rulesFile: FILE, hardwareFile: FILE }, log, true, {
-    store: disk.open(),
-    sandboxes: sandboxesOf(plugins, referee),
-    journal: journalOf((info, points) => referee.scanClosed(info, points)),
-    folders: foldersOf(withLoop),
-    services: withoutSaving,
-  });
+  return buildAgent(
+    { ...SITE, app: { ...APP }, isFixed: true, appFile: FILE, rulesFile: FILE, hardwareFile: FILE },
+    log,
+    true,
+    {
+      store: disk.open(),
+      sandboxes: sandboxesOf(plugins, referee),
+      journal: journalOf((info, points) => referee.scanClosed(info, points)),
+      folders: foldersOf(withLoop),
+      services: withoutSaving,
+    },
+  );
 }

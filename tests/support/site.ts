@@ -20,6 +20,16 @@ export function useSource() {
   [EXECUTABLE, COMMAND] = [undefined, FROM_SOURCE];
 }
 
+let IN_PROCESS = Deno.env.has("TRY_IN_PROCESS");
+
+/**
+ * Has one test file serve its sites in its own process, which saves starting a dozen others. It is for tests of logic.
+ * An agent that is to be killed, or whose plugins must be confined or ended, is served with `{ process: true }`.
+ */
+export function useInProcess() {
+  IN_PROCESS = true;
+}
+
 export const TOKEN = "a-token-for-tests";
 
 /** Starts the command, and gathers what it prints. Disposing of it kills it. With `preload` it runs from the source. */
@@ -131,12 +141,12 @@ export function clientOf(url, token) {
   };
 }
 
-async function serve(site, { args = [], env = {}, baton = true, port = 0, preload }) {
-  const process = start(["serve", "--port", String(port), ...args], {
-    cwd: site,
-    env: { GIMLET_TOKEN: TOKEN, ...env },
-    preload,
-  });
+async function serve(site, { args = [], env, baton = true, port = 0, preload, process: apart }) {
+  const words = ["--port", String(port), ...args];
+  const inProcess = IN_PROCESS && !apart && !env && !preload;
+  const process = inProcess
+    ? await (await import("./in-process.ts")).serveInProcess(site, words, TOKEN)
+    : start(["serve", ...words], { cwd: site, env: { GIMLET_TOKEN: TOKEN, ...env }, preload });
   const url = await until(() => {
     if (process.code !== undefined) throw new Error(`The agent ended with ${process.code}:\n${process.stderr}`);
     return /listening on (\S+)\n/.exec(process.stdout)?.[1];
@@ -146,6 +156,7 @@ async function serve(site, { args = [], env = {}, baton = true, port = 0, preloa
     ...staff,
     url,
     process,
+    inProcess,
     stop: () => process.kill("SIGTERM"),
     /** Kills the agent alone, and waits until its children have noticed. */
     async kill() {
@@ -173,11 +184,16 @@ async function serve(site, { args = [], env = {}, baton = true, port = 0, preloa
 export async function makeSite(files = {}) {
   const folder = tempFolder();
   const agents = [];
-  if (EXECUTABLE) assert.equal((await gimlet(["init", folder.path])).code, 0);
+  if (EXECUTABLE && !IN_PROCESS) assert.equal((await gimlet(["init", folder.path])).code, 0);
   else writeSite(folder.path);
   const site = {
     path: folder.path,
     at: (...parts) => join(folder.path, ...parts),
+    /** Copies a built-in plugin into the site, and gives its text. */
+    async eject(path) {
+      assert.equal((await site.gimlet("eject", path)).code, 0);
+      return site.read(path);
+    },
     read: (path) => Deno.readTextFileSync(site.at(path)),
     write(path, content) {
       Deno.mkdirSync(dirname(site.at(path)), { recursive: true });
@@ -198,7 +214,7 @@ export async function makeSite(files = {}) {
       return agent;
     },
     async [Symbol.asyncDispose]() {
-      for (const agent of agents) await agent.kill();
+      for (const agent of agents) await (agent.inProcess ? agent.stop() : agent.kill());
       folder[Symbol.dispose]();
     },
   };

@@ -18,7 +18,7 @@ import { bytesOf } from "../../model/dtype.ts";
 import { maySee } from "../../people/records/scope.ts";
 import { DeviceView } from "../answers.ts";
 import { respond } from "../responses.ts";
-import { type Identity, Message, type Route, route, rowsOf, Wait } from "../route.ts";
+import { Anything, type Identity, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ById = v.object({ id: v.string() });
 

@@ -137,7 +137,7 @@ Deno.test("the basic policy, and a site's own", async (t) => {
   });
 
   await step("believes no path of a site's own policy, and survives a broken one", async () => {
-    const good = site.read("policies/basic.ts");
+    const good = await site.eject("policies/basic.ts");
     const returning = (location) =>
       `import { definePolicy, v } from "gimlet";
 export default definePolicy({ name: "own", values: v.looseObject({}), locate({ site: { dataRoot: root } }) {
