@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { shipped, VERSION } from "../core/base/self.ts";
-import { basename, dirname, join, relative } from "../core/base/path.ts";
+import { shipped, TEST_IMPORTS, VERSION } from "../core/base/self.ts";
+import { basename, dirname, join, pathToFileURL, relative } from "../core/base/path.ts";
 
 /** The folders of core/, lowest first. Each may import only those before it. */
 const LAYERS = [
@@ -134,6 +134,20 @@ Deno.test("the names that plugins can import are the promised ones", async () =>
       "v",
     ],
   ]);
+  const parts = {
+    kit:
+      "DeviceError FrameReader Notifier concatBytes connectTo encodePng messageOf poll retry send sleep sleepExactly within",
+    epics: "ChannelAccessOptions PvAccessOptions channelAccess pvAccess",
+    tango: "TangoOptions tango",
+    test: "checkDriver testBeamline",
+  };
+  for (const [part, names] of Object.entries(parts)) {
+    assert.equal(Object.keys(await import(`gimlet/${part}`)).sort().join(" "), names);
+    assert.equal(
+      import.meta.resolve(`gimlet/${part}`),
+      pathToFileURL(shipped(TEST_IMPORTS[`gimlet/${part}`].source)).href,
+    );
+  }
   assert.equal(JSON.parse(Deno.readTextFileSync(shipped("deno.json"))).version, VERSION);
 });
 

@@ -1,97 +1,92 @@
-// `deno task test`: installs the Python peers, checks format, lint and types, runs every test, and prints the counts.
-// `deno task interop`: runs each *_interop.ts, the tests whose peers are too heavy for that. Each installs its own.
+// Runs one of the suites, and prints its counts. Each first installs the programs and peers that the machine lacks.
+// `deno task test` has format, lint, types and most tests. `deno task test:slow` has those that are slow by nature.
+// `deno task interop` has each *_interop.ts, whose peers are too heavy for CI.
+import { filesBelow } from "../core/base/files.ts";
 import { shipped } from "../core/base/self.ts";
-import { dirname, join } from "../core/base/path.ts";
+import { dirname, join, relative } from "../core/base/path.ts";
 import { copyAlone } from "./packaging/support.ts";
 import { installPeers, installRedis } from "./support/install-peers.ts";
+import { installSystem } from "./support/install-system.ts";
 import { installPython, PYTHON } from "./support/python.ts";
+import { isSlow, longestFirst } from "./suites.ts";
 
 const SOURCE = ["main.ts", "core", "plugins", "policies", "docs/examples"];
 const PYTHON_SOURCE = ["core/python", "docs/examples/python"];
-/** Files start in the order given. One of these at the end would leave a core idle for minutes. */
-const LONGEST = ["safety/kills", "end-to-end/from_source", "end-to-end/sandbox", "releases/site"]
-  .map((name) => `tests/${name}_test.ts`);
 const counts = { passed: 0, failed: 0, skipped: 0 };
 
-async function run(command, args, env = {}) {
-  const options = { args, env, cwd: shipped(), stdin: "null", stdout: "inherit", stderr: "inherit" };
-  return (await new Deno.Command(command, options).output()).success;
-}
-
+/** Its output is printed when it has ended, since others run beside it. */
 async function check(name, command, ...args) {
-  const passed = await run(command, args);
-  console.log(`${name} ... ${passed ? "ok" : "FAILED"}`);
-  counts[passed ? "passed" : "failed"]++;
-  return passed;
+  const { success, stdout, stderr } = await new Deno.Command(command, { args, cwd: shipped(), stdin: "null" }).output();
+  const output = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes)).join("");
+  console.log(`${success ? "" : output}${name} ... ${success ? "ok" : "FAILED"}`);
+  counts[success ? "passed" : "failed"]++;
+  return success;
 }
 
 /** Counts the cases in Deno's JUnit report, and names those that were skipped. */
-async function runTests(args, env) {
+async function runTests(files, env) {
   const report = Deno.makeTempFileSync({ suffix: ".xml" });
-  const passed = await run(Deno.execPath(), [
-    "test",
-    "-A",
-    "--no-check",
-    "--parallel",
-    `--junit-path=${report}`,
-    ...args,
-  ], env);
-  const failedBefore = counts.failed;
-  for (
-    const [, name, inside = ""] of Deno.readTextFileSync(report).matchAll(
-      /<testcase name="([^"]*)"[^>]*?(?:\/>|>(.*?)<\/testcase>)/gs,
-    )
-  ) {
+  const args = ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...files];
+  // Tests spend some of their time waiting, so more jobs than there are cores keep those busy.
+  const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`;
+  const options = { args, env: { DENO_JOBS, ...env }, cwd: shipped(), stdin: "null" };
+  const { success } = await new Deno.Command(Deno.execPath(), options).spawn().status;
+  const cases = Deno.readTextFileSync(report).matchAll(/<testcase name="([^"]*)"[^>]*?(?:\/>|>(.*?)<\/testcase>)/gs);
+  let failed = 0;
+  for (const [, name, inside = ""] of cases) {
     const skipped = inside.includes("<skipped");
     if (skipped) console.log(`Skipped: ${name}`);
     // In CI nothing may be missing, so a skip is a failure there.
-    counts[
-      /<(failure|error)/.test(inside) || (skipped && Deno.env.get("CI")) ? "failed" : skipped ? "skipped" : "passed"
-    ]++;
+    if (/<(failure|error)/.test(inside) || (skipped && Deno.env.get("CI"))) failed++;
+    else counts[skipped ? "skipped" : "passed"]++;
   }
-  if (!passed && counts.failed === failedBefore) counts.failed++;
+  counts.failed += success ? failed : Math.max(1, failed);
   Deno.removeSync(report);
 }
 
-/** The tests against heavy peers at or below a path. */
-function interopTests(path) {
-  if (!Deno.statSync(shipped(path)).isDirectory) return path.endsWith("_interop.ts") ? [path] : [];
-  return [...Deno.readDirSync(shipped(path))].flatMap(({ name }) => interopTests(join(path, name))).sort();
+function filesEndingIn(suffix, paths = ["tests"]) {
+  return paths.flatMap((path) => filesBelow(shipped(path))).map((file) => relative(shipped(), file))
+    .filter((path) => path.endsWith(suffix) && !/^tests\/(fixtures|releases\/\d)/.test(path));
 }
 
+async function checkStatically() {
+  const deno = Deno.execPath();
+  const ruff = join(dirname(PYTHON), "ruff");
+  const mypy = ["-m", "mypy", "--strict", "--no-error-summary", "--cache-dir", ".cache/mypy"];
+  await Promise.all([
+    check("deno fmt", deno, "fmt", "--check", "--quiet"),
+    check("deno lint", deno, "lint", "--quiet"),
+    check("deno check", deno, "check", "--quiet", "--frozen", ...SOURCE),
+    check("the examples in JSDoc", deno, "check", "--quiet", "--frozen", "--doc-only", "core/plugin", "core/test.ts"),
+    // The console has a config of its own, with the browser's types and libraries.
+    check("the console's checks", deno, "task", "--quiet", "--config", "core/console/browser/deno.json", "check"),
+    check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE),
+    check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE),
+    installPeers("requirements-client.txt").then((python) => check("mypy", python, ...mypy, ...PYTHON_SOURCE)),
+  ]);
+}
+
+/** Whatever the tests start as a program is dist/gimlet, alone in a folder and with an empty environment. */
+async function runOnPacked(files, beside) {
+  const [built] = await Promise.all([check("deno task pack", Deno.execPath(), "task", "--quiet", "pack"), beside]);
+  if (!built) return;
+  using packed = copyAlone(shipped("dist/gimlet"));
+  await runTests(longestFirst(files), { GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path });
+}
+
+installSystem();
 await installPython();
 await installRedis();
-// Tests spend some of their time waiting, so one more than there are cores keeps them busy.
-const env = { DENO_JOBS: Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}` };
-const [deno, ruff] = [Deno.execPath(), join(dirname(PYTHON), "ruff")];
 
-if (Deno.args[0] === "--interop") {
-  const paths = Deno.args.length > 1 ? Deno.args.slice(1) : ["tests"];
-  const files = paths.flatMap(interopTests);
-  if (!files.length) throw new Error(`There is no *_interop.ts in ${paths.join(", ")}.`);
+const [first, ...rest] = Deno.args;
+if (first === "--interop") {
+  const files = filesEndingIn("_interop.ts", rest.length ? rest : undefined);
+  if (!files.length) throw new Error(`There is no *_interop.ts in ${rest.join(", ")}.`);
   // One at a time, since each starts a whole control system, and two may share the peers that they install.
-  for (const file of files) await runTests([file], env);
-} else if (Deno.args.length) await runTests(Deno.args, env);
-else {
-  await check("deno fmt", deno, "fmt", "--check", "--quiet");
-  await check("deno lint", deno, "lint", "--quiet");
-  await check("deno check", deno, "check", "--quiet", "--frozen", ...SOURCE);
-  await check("the examples in JSDoc", deno, "check", "--quiet", "--frozen", "--doc-only", "core/plugin");
-  // The console has a config of its own, with the browser's types and libraries.
-  const browser = ["task", "--quiet", "--config", "core/console/browser/deno.json", "check"];
-  await check("the console's format, lint and types", deno, ...browser);
-  await check("ruff check", ruff, "check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE);
-  await check("ruff format", ruff, "format", "--check", "--quiet", "--no-cache", "tests", ...PYTHON_SOURCE);
-  const mypy = ["-m", "mypy", "--strict", "--no-error-summary", "--cache-dir", ".cache/mypy"];
-  await check("mypy", await installPeers("requirements-client.txt"), ...mypy, ...PYTHON_SOURCE);
-  const built = await check("deno task pack", deno, "task", "--quiet", "pack");
-  using packed = built ? copyAlone(shipped("dist/gimlet")) : undefined;
-  if (packed) {
-    console.log("\nAll tests, on dist/gimlet alone in a folder, with an empty environment:");
-    const onPacked = { GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path };
-    await runTests([...LONGEST, "tests"], { ...env, ...onPacked });
-  }
-}
+  for (const file of files) await runTests([file]);
+} else if (first === "--slow") await runOnPacked(filesEndingIn("_test.ts").filter(isSlow));
+else if (first) await runTests(Deno.args);
+else await runOnPacked(filesEndingIn("_test.ts").filter((file) => !isSlow(file)), checkStatically());
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);
 Deno.exit(counts.failed ? 1 : 0);

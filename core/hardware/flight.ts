@@ -142,16 +142,17 @@ export class Flight {
   /** The channels of motors, signals and calculated counters. */
   async #calculate(direct: Map<DetectorChannel, NumberArray | undefined>, count: number) {
     const channels = this.detectors.channels.filter((channel) => !direct.has(channel));
-    const mains = [...direct].filter(([{ key }]) => key === "data");
+    const byDevice = Map.groupBy(direct, ([{ device }]) => device);
+    const pointOf = ([{ key, spec }, array]: [DetectorChannel, NumberArray | undefined], point: number) => {
+      const size = elementCount(spec.shape);
+      return [key, spec.shape.length ? array?.subarray(point * size, (point + 1) * size) : array?.[point]];
+    };
     const points = Array.from(
       { length: channels.length ? count : 0 },
       (_, point): Acquired =>
-        new Map(mains.map(([{ device, spec }, array]) => {
-          const size = elementCount(spec.shape);
-          return [device, {
-            data: spec.shape.length ? array?.subarray(point * size, (point + 1) * size) : array?.[point],
-          }];
-        })),
+        new Map(
+          [...byDevice].map(([device, all]) => [device, Object.fromEntries(all.map((one) => pointOf(one, point)))]),
+        ),
     );
     const rows = points.length ? await this.detectors.complete(points, channels) : [];
     return new Map(channels.map((channel, index) => {

@@ -118,6 +118,7 @@ export class Interlocks {
    * Whatever takes a call goes through `wait`, which a stop cuts short.
    */
   async admit(ways: Ways, maxAgeMs: number, wait: <T>(work: Promise<T>) => Promise<T>): Promise<void> {
+    const { rules: all } = this;
     const rules = this.#atRisk(ways);
     const begin = (): void => ways.forEach((way, device) => device.way = way);
     // No rule can hold on these ways, whatever else is admitted meanwhile.
@@ -125,11 +126,14 @@ export class Interlocks {
     const reading = this.#read(rules, ways, maxAgeMs);
     if (reading) await wait(reading);
     const calculates = rules.some(({ terms }) => terms.at(-1)!.device.inputs);
-    await this.#turns.take(async () => {
+    const isAdmitted = await this.#turns.take(async () => {
       const violation = this.#violation(rules, ways);
       this.#refuse(await (calculates ? wait(violation) : violation), ways);
-      begin();
+      if (this.rules === all) begin();
+      return this.rules === all;
     });
+    // A reload has come between, and may have brought another rule.
+    if (!isAdmitted) await this.admit(ways, maxAgeMs, wait);
   }
 
   /** Why a device that is on its way must stop, since something else has changed or an override has ended. */
@@ -240,7 +244,7 @@ export class Interlocks {
         if (real.some((one) => ways.has(one))) moved.push([condition, span]);
       }
       if (!holds || leadsOut(moved)) continue;
-      const concerned = [...ways].filter(([device]) => this.#byDevice.get(device)?.includes(rule));
+      const concerned = [...ways].filter(([device]) => rule.terms.some(({ real }) => real.includes(device)));
       const [device] = concerned.find(([, { from, to }]) => !nearlyEqual(from, to)) ?? concerned[0]!;
       return { rule, device, unknown };
     }

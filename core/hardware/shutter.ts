@@ -268,7 +268,7 @@ export class Shutter {
   #failOpening(error: unknown, by: Owner | undefined): void {
     const { name } = this.device;
     if (by || this.owners.size === 0) {
-      this.#endWish("did not open", error);
+      this.#endWish(`did not open (${messageOf(error).replace(/\.$/, "")})`, error);
       // The next scans would be made in the dark.
       if (!by) this.parts.onUnsafe(`${name} did not open again after a suspension. ${messageOf(error)}`);
     } else {

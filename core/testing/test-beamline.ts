@@ -149,7 +149,7 @@ export class InProcessBeamline implements TestBeamline {
   }
 
   request<T>(method: string, path: string, body?: unknown): Promise<T> {
-    return this.during(this.#call(method, path, body));
+    return this.during(this.#takeBaton().then(() => this.#call<T>(method, path, body)));
   }
 
   run(
@@ -169,6 +169,10 @@ export class InProcessBeamline implements TestBeamline {
     await failuresOf([...hardware.devices.values()].map((device) => hardware.refresh(device)));
     gate.startWatching();
     queue.open((item, signal) => runner.execute(item, signal));
+  }
+
+  /** It lapses while hours pass. */
+  async #takeBaton(): Promise<void> {
     await this.#call("POST", "/session/current/control");
   }
 
@@ -184,6 +188,7 @@ export class InProcessBeamline implements TestBeamline {
     const { queue, hardware } = this.agent;
     const { moves } = hardware as WatchedHardware;
     moves.length = 0;
+    await this.#takeBaton();
     // An earlier run may have failed, or been aborted.
     await this.#call("PUT", "/queue", { state: true });
     const began = performance.now() / 1000;

@@ -7,8 +7,13 @@ import { example, makeSite } from "../support/site.ts";
 Deno.test("the tutorial works as it is written", async () => {
   const page = Deno.readTextFileSync(shipped("docs/tutorial.md"));
   const [actor, sheet] = [example("tutorial/knife_edge.ts"), example("tutorial/night.csv")];
-  assert.ok(page.includes(actor) && page.includes(sheet));
-  await using site = await makeSite({ "plugins/samplescan/knife_edge.ts": actor, "night.csv": sheet });
+  const test = example("tutorial/knife_edge_test.ts");
+  assert.ok([actor, test, sheet].every((file) => page.includes(file)));
+  await using site = await makeSite({
+    "plugins/samplescan/knife_edge.ts": actor,
+    "plugins/samplescan/knife_edge_test.ts": test,
+    "night.csv": sheet,
+  });
   const agent = await site.serve({ baton: false });
   const printed = {};
   for (const [, line] of page.matchAll(/^gimlet ((?!init|probe|serve).*)$/gm)) {
@@ -17,6 +22,7 @@ Deno.test("the tutorial works as it is written", async () => {
     printed[line] = stdout;
   }
   assert.ok(Math.abs(/"beam_at": (\S+)/.exec(printed["run knife_edge blade=top"])[1]) < 0.05);
+  assert.match(printed.test, /1 passed/);
   const last = await until(async () =>
     (await agent.get("/scans")).rows.find(({ filename }) => filename?.includes("Cu_foil"))
   );
@@ -27,22 +33,18 @@ Deno.test("the tutorial works as it is written", async () => {
 Deno.test("check warns of what a site has kept from an earlier state", async () => {
   await using site = await makeSite();
   assert.equal((await site.gimlet("check")).stderr.replace(/.*kernel does not hold.*\n/, ""), "");
-  for (const file of ["_epics/channel.ts", "_scpi/instrument.ts"]) {
-    site.write(
-      `plugins/drivers/${file}`,
-      Deno.readFileSync(shipped("tests/releases/0.1.0/site/plugins/drivers", file)),
-    );
-  }
-  for (const file of ["drivers/monochromator.ts", "drivers/slits.ts", "samplescan/xafs.ts", "samplescan/tomo.ts"]) {
-    site.write(`plugins/${file}`, Deno.readFileSync(shipped("tests/releases/0.2.0/site/plugins", file)));
-  }
+  site.write(
+    "plugins/drivers/slits.ts",
+    Deno.readFileSync(shipped("tests/releases/0.2.0/site/plugins/drivers/slits.ts")),
+  );
   const hardware = site.read("config/hardware.yml");
   Deno.writeTextFileSync(site.at("config/hardware.yml"), hardware.replace(/.* ring: .*\n/, ""));
   const { code, stderr } = await site.gimlet("check");
   assert.equal(code, 0, stderr);
   assert.match(
     stderr,
-    /epics driver is that of Gimlet 0\.1\.0.*hold up Stop.*scpi driver.*No scan waits for the beam/s,
+    /hide newer built-in plugins: drivers\/slits\. Run `gimlet upgrade`.*No scan waits for the beam/s,
   );
-  assert.match(stderr, /monochromator driver is that of Gimlet 0\.2\.0.*slits driver.*xafs actor.*tomo actor/s);
+  const { process } = await site.serve();
+  await until(() => /WARNING.*hide newer built-in plugins: drivers\/slits/.test(process.stderr), "the agent's warning");
 });

@@ -50,9 +50,10 @@ Deno.test("writing plugins in a new site", async (t) => {
   });
 
   await t.step("`new` overwrites nothing, and refuses a name that could not work", async () => {
-    const before = [filesIn(site.at("plugins")), site.read("plugins/samplescan/ascan.ts")];
+    const before = [filesIn(site.at("plugins")), site.read("plugins/samplescan/average.ts")];
     const calls = [
-      [["actor", "ascan"], /plugins\/samplescan\/ascan\.ts exists already/],
+      [["actor", "average"], /plugins\/samplescan\/average\.ts exists already/],
+      [["actor", "ascan"], /would hide the built-in.*gimlet eject samplescan\/ascan/],
       [["actor", "a/../../b"], /cannot be a name/],
       [["actor", "component"], /another name/],
       [["actor", "drivers/x"], /Gimlet uses the name "drivers"/],
@@ -66,7 +67,7 @@ Deno.test("writing plugins in a new site", async (t) => {
       assert.equal(code, 2, stderr);
       assert.match(stderr, message);
     }
-    assert.deepEqual([filesIn(site.at("plugins")), site.read("plugins/samplescan/ascan.ts")], before);
+    assert.deepEqual([filesIn(site.at("plugins")), site.read("plugins/samplescan/average.ts")], before);
   });
 
   await t.step("`types` replaces old types, and keeps the site's own config", async () => {
@@ -82,6 +83,16 @@ Deno.test("writing plugins in a new site", async (t) => {
     site.write("tsconfig.json", tsconfig);
   });
 
+  await t.step("an actor can be imported by a plain `deno test`", async () => {
+    site.write(
+      "plain_test.ts",
+      'import actor from "./plugins/samplescan/average.ts";\nDeno.test("it", () => void actor.run);',
+    );
+    const { stdout, stderr } = await execute(Deno.execPath(), ["test", "plain_test.ts"], { cwd: site.path });
+    assert.match(stdout, /1 passed/, stderr);
+  });
+
+  for (const folder of ["samplescan", "imageviewer", "drivers", "policies"]) await site.gimlet("eject", folder);
   // One run of each checker shows that it finds these two mistakes, and none in any shipped or new file.
   site.write(
     "plugins/samplescan/wrong.ts",

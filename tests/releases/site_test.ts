@@ -39,8 +39,10 @@ for (const release of RELEASES) {
     await using place = await takePlace(release.version);
     assert.deepEqual(await repairWithoutJournal(place, release, shown), repaired);
   });
+}
 
-  Deno.test(`the site of ${release.version}`, async (t) => {
+for (const [release, upgraded] of RELEASES.flatMap((release) => [[release, false], [release, true]])) {
+  Deno.test(`the site of ${release.version}${upgraded ? ", after `gimlet upgrade`" : ""}`, async (t) => {
     const { tokens, passwords, answers, entries, shown, killed, calls, closedFile, openFile } = release.read(
       "expected.json",
     );
@@ -49,6 +51,17 @@ for (const release of RELEASES) {
     const closedBefore = checksumsIn(dirname(closedFile));
     const leftByCrash = () => [...unfinishedIn(place.at("state")), ...unfinishedIn(dirname(openFile))];
     assert.deepEqual(new Set(leftByCrash().map((path) => path.split(".").at(-1))), new Set(["journal", "redo"]));
+
+    if (upgraded) {
+      const driver = `${place.read("plugins/drivers/scpi.ts")}// An edit of the site's own.\n`;
+      place.write("plugins/drivers/scpi.ts", driver);
+      assert.match(
+        await place.gimlet(["upgrade"]),
+        /take their place: .*drivers\/simulated[^]*Kept plugins\/drivers\/scpi\.ts/,
+      );
+      assert.equal(place.read("plugins/drivers/scpi.ts"), driver);
+      assert.ok(!pathsIn(place.at("plugins")).includes("samplescan/ascan.ts"));
+    }
 
     await t.step("a dry run starts from where the devices were last seen", async () => {
       const args = ["run", "dscan", "motor=own_motor", "start=0", "stop=2", "intervals=1", "--dry-run"];
@@ -133,6 +146,9 @@ for (const release of RELEASES) {
       await place.gimlet(["types"]);
       await Promise.all([place.gimlet(["check"]), deno(["check", "--quiet", "plugins", "policies"], place.path)]);
     });
+
+    // The rest has nothing to do with a site's plugins.
+    if (upgraded) return;
 
     await t.step("its script reads its file with today's reader", async () => {
       const script = ["run", "-A", "--config", inCheckout("deno.json"), place.at("scripts/follow.ts")];

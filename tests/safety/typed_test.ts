@@ -48,9 +48,7 @@ Deno.test("on the command line", async (t) => {
 async function problemsAfter(spoil) {
   await using site = await makeSite();
   // Each actor takes a moment to load, and these stand for all.
-  for (const { name } of Deno.readDirSync(site.at("plugins/samplescan"))) {
-    if (!/^(_|ascan|component)/.test(name)) Deno.removeSync(site.at("plugins/samplescan", name));
-  }
+  site.write("plugins/samplescan/builtin.yml", "use: [ascan, component]");
   spoil(site, (path, old, text) => site.write(path, site.read(path).replace(old, text)));
   const { stderr } = await site.gimlet("check");
   return stderr.trim().split("\n").filter((line) => !/^Warning|problems? found/.test(line));

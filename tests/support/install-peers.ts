@@ -12,13 +12,13 @@ function inCache(name) {
   return join(Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache"), "gimlet", name);
 }
 
-/** blissdata's search module needs Redis 7.2, which Debian 12 lacks. Without micromamba, stack.py takes the PATH's. */
+/** blissdata's search module needs Redis 7.2, which Debian 12 lacks. If this fails, stack.py takes the PATH's. */
 export async function installRedis() {
   const folder = inCache("redis");
   if (exists(join(folder, "bin", "redis-server"))) return;
-  const words = ["create", "--quiet", "--yes", "--prefix", folder, "--channel", "conda-forge", "redis-server=8.8.0"];
-  if (await run("micromamba", ...words).catch(() => false)) return;
-  console.log("micromamba is absent, or could not install Redis. The tests will use the PATH's redis-server.");
+  const python = await installPeers("requirements-conda.txt");
+  if (await run(python, shipped("tests/support/install_redis.py"), folder)) return;
+  console.log("Redis could not be installed from conda-forge. The tests will use the PATH's redis-server.");
 }
 
 /** Where the Python for these lists in tests/ lives: in a cache of the user's, under a name that changes with them. */
