@@ -28,7 +28,7 @@ async function runTests(files, env) {
   const report = Deno.makeTempFileSync({ suffix: ".xml" });
   const args = ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...files];
   // Tests spend some of their time waiting, so more jobs than there are cores keep those busy.
-  const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 1}`;
+  const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${navigator.hardwareConcurrency + 2}`;
   const options = { args, env: { DENO_JOBS, ...env }, cwd: shipped(), stdin: "null" };
   const { success } = await new Deno.Command(Deno.execPath(), options).spawn().status;
   const cases = Deno.readTextFileSync(report).matchAll(/<testcase name="([^"]*)"[^>]*?(?:\/>|>(.*?)<\/testcase>)/gs);

@@ -2,14 +2,21 @@
 
 /** Paths below tests/, or their beginnings. */
 const SLOW = [
-  // They kill the agent or the writer again and again, or fill its disk.
-  ...["safety/kills", "safety/disk", "safety/recovery", "data/redis/cluster"],
-  // They build, install or upgrade Gimlet.
-  ...["packaging/", "releases/", "end-to-end/from_source"],
+  // They kill the agent or a writer again and again, fill its disk, or race with its readers.
+  ...["safety/kills", "safety/disk", "safety/recovery", "safety/files", "safety/viewers", "data/hdf5/root"],
+  ...["safety/stopping", "safety/holds", "safety/cleanup", "safety/unattended"],
+  ...["data/redis/cluster", "data/redis/hazards", "data/redis/writer"],
+  // They build, install or upgrade Gimlet, or put faults into a copy of it.
+  ...["packaging/", "releases/", "simulation/planted_faults"],
+  // They start a process for each command or plugin, or a browser.
+  ...["end-to-end/from_source", "end-to-end/sandbox", "end-to-end/cli", "end-to-end/tutorial", "console/"],
 ];
 
 /** One of these at the end would leave a core idle. */
-const LONGEST = ["safety/kills", "releases/site", "end-to-end/from_source"];
+const LONGEST = [
+  ...["releases/site", "safety/kills", "console/night", "simulation/planted_faults", "end-to-end/from_source"],
+  ...["drivers/pva/devices", "experiments/examples", "data/nexus/files", "simulation/simulation"],
+];
 
 export const isSlow = (file) => SLOW.some((path) => file.startsWith(`tests/${path}`));
 

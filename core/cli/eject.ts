@@ -8,8 +8,9 @@ import { quote, suggest } from "../base/text.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteFolder } from "./editor-types.ts";
 
-/** `typed` is a plugin or a folder of them. A bare name will do where only one plugin has it. */
+/** `typed` is a plugin, a folder of them, or the path of a helper. A bare name will do where only one plugin has it. */
 function pluginsNamed(typed: string): string[] {
+  if (/^(plugins|policies)(\/[\w-]+)+\.ts$/.test(typed) && exists(shipped(typed))) return [typed];
   const all = builtInPlugins();
   const name = pluginName(typed).replace(/\/$/, "");
   const found = all.filter((path) => [pluginName(path), dirname(pluginName(path))].includes(name));

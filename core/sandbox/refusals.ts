@@ -1,6 +1,7 @@
 // Turns a refusal of the runtime's or the kernel's back into the grant that is missing.
-import { unlessAbsent } from "../base/files.ts";
+import { exists, unlessAbsent } from "../base/files.ts";
 import { dirname, fileURLToPath, isWithin, resolve } from "../base/path.ts";
+import { shipped } from "../base/self.ts";
 import type { ResolvedGrants } from "./grants.ts";
 
 const BY_RUNTIME = /(?:NotCapable: )?Requires (\w+) access(?: to (.+?))?, (?:run again with|specify) [^\n]*/;
@@ -44,9 +45,16 @@ function explainKernel(text: string, grants: ResolvedGrants): string | undefined
   }
 }
 
+/** Until 0.2.0 a site had every built-in file, and its own plugins could import those. */
+function explainAbsence(message: string): string {
+  const [, path] = /Module not found "((?:plugins|policies)\/[\w/-]+\.ts)"/.exec(message) ?? [];
+  if (!path || !exists(shipped(path)) || message.includes("gimlet eject")) return message;
+  return `${message} It is built in, and \`gimlet eject ${path}\` copies it into the site.`;
+}
+
 /** Replaces the runtime's advice, which is about its own flags, with the grant that the operator can give. */
 export function explainRefusal(message: string, grants: ResolvedGrants): string {
-  const explained = message.replace(BY_RUNTIME, (_all, kind: string, target: string | undefined) => {
+  const explained = explainAbsence(message).replace(BY_RUNTIME, (_all, kind: string, target: string | undefined) => {
     const path = target?.replace(/^"|"$/g, "") ?? "";
     const link = kind === "read" || kind === "write" ? grants.links.find((link) => isWithin(link, path)) : undefined;
     return advice(kind, target, link, grants);

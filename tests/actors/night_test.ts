@@ -2,7 +2,9 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
 import { until } from "../support/basics.ts";
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const GUARDED = `import { defineComponent } from "gimlet";
 const heard = [];

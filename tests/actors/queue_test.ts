@@ -5,7 +5,9 @@ import { Topic } from "../../core/base/async.ts";
 import { Log } from "../../core/base/log.ts";
 import { Store } from "../../core/base/store/store.ts";
 import { seeded, tempFolder, until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const JOB = actor(
   'console.log("began"); if (args.wait) await sleep(600); if (args.fail) throw new Error("failed as asked");',

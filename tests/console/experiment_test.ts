@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, clientOf, makeSite } from "../support/site.ts";
+import { actor, clientOf, makeSite, useInProcess } from "../support/site.ts";
 import {
   browserTest,
   coloured,
@@ -14,6 +14,8 @@ import {
   sees,
   tokenOf,
 } from "./browser.ts";
+
+useInProcess();
 
 const TALKER = actor(
   `console.log(${JSON.stringify(HOSTILE)}); context.progress(0.25, "Warming up"); await sleep(3600);`,

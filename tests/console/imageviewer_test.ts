@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { crc32, inflateSync } from "node:zlib";
 import { until } from "../support/basics.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 /** Checks a grey PNG's chunks, and gives its size and the place of its brightest pixel. */
 function readPng(bytes) {

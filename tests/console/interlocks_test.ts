@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { example, makeSite } from "../support/site.ts";
+import { example, makeSite, useInProcess } from "../support/site.ts";
 import { browserTest, enter, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
+
+useInProcess();
 
 browserTest("the manual's interlocks, and the record of changes, in the console", async (t, open) => {
   await using site = await makeSite();

@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useInProcess } from "../support/site.ts";
 import { browserTest, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
+
+useInProcess();
 
 browserTest("the console's logbook", async (t, open) => {
   await using site = await makeSite();

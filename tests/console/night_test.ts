@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
-import { clientOf } from "../support/site.ts";
+import { clientOf, useInProcess } from "../support/site.ts";
 import {
   browserTest,
   download,
@@ -18,6 +18,8 @@ import {
   tokenOf,
 } from "./browser.ts";
 import { makeLargeSite, repeatLastScan } from "./large-site.ts";
+
+useInProcess();
 
 const MESH = {
   ...{ motor1: "samx", start1: -3, stop1: 3, intervals1: 8, motor2: "samy", start2: -2, stop2: 4, intervals2: 6 },

@@ -3,7 +3,9 @@ import { gunzipSync } from "node:zlib";
 import { join } from "../../core/base/path.ts";
 import { buildConsole, CONSOLE_FILES, needsBuild } from "../../core/console/build.ts";
 import { tempFolder, until } from "../support/basics.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 Deno.test("two builds of the console at once leave whole files, which are then up to date", async () => {
   using folder = tempFolder();

@@ -1,8 +1,10 @@
 // A night is queued from the console: a sheet, edits, a change of sample, and word of trouble.
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useInProcess } from "../support/site.ts";
 import { browserTest, enter, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
+
+useInProcess();
 
 /** Sends the page the event of a drop or a paste. */
 function hand(page, type, text) {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../support/site.ts";
 import {
   browserTest,
   download,
@@ -15,6 +15,8 @@ import {
   press,
   sees,
 } from "./browser.ts";
+
+useInProcess();
 
 const MILLION = actor(`
   const channels = { x: { axis: true }, signal: {} };

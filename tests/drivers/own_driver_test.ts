@@ -1,9 +1,11 @@
 // A site's own driver on Gimlet's clients, in a real sandbox and against real servers.
 import assert from "node:assert/strict";
 import { SCRIPT, withDevices } from "../hardware/support.ts";
-import { example, makeSite } from "../support/site.ts";
+import { example, makeSite, useLeanSites } from "../support/site.ts";
 import { baseIoc, isolatedTest } from "./epics/support.ts";
 import { startBeamline } from "./tango/rig.ts";
+
+useLeanSites();
 
 const GAIN = example("hardware/gain.ts");
 

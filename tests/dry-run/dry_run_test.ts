@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useInProcess } from "../support/site.ts";
 import { assertClose, SCRIPT, withDevices } from "../hardware/support.ts";
+
+useInProcess();
 
 /** Only the driver knows these limits, this position, these speeds and this shape. */
 const CONTROLLER = `import { defineDriver } from "gimlet";

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
-import { actor, clientOf, example, makeSite } from "../support/site.ts";
+import { actor, clientOf, example, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 Deno.test("a file that is dropped into a running site", async (t) => {
   await using site = await makeSite();

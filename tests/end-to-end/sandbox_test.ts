@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { exists, unlessAbsent } from "../../core/base/files.ts";
 import { landlockVersion, LEAST_VERSION } from "../../core/sandbox/landlock.ts";
 import { tempFolder, until } from "../support/basics.ts";
-import { actor, childrenOf, isAlive, makeSite, readProc } from "../support/site.ts";
+import { actor, childrenOf, isAlive, makeSite, readProc, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 /** The processor time, in ticks, that a process has used. */
 function ticksOf(pid) {
@@ -70,7 +72,7 @@ async function checkGrants(t, held) {
       const path of [
         "state/gimlet.db",
         "config/app.yml",
-        "plugins/samplescan/ct.ts",
+        "plugins/samplescan/builtin.yml",
         "plugins/probe/../../config/app.yml",
       ]
     ) {

@@ -1,10 +1,12 @@
 // Signals, calculated devices, a motor's offset, staff-only devices and groups of detectors.
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
 import { assertClose } from "../hardware/support.ts";
 import { addHardware, assertNear, experimenter, playing, RIG, scanReader } from "./support.ts";
+
+useInProcess();
 
 const CONTROLLERS = `  rig:
     driver: rig
@@ -269,6 +271,8 @@ Deno.test("devices", async (t) => {
   });
 
   await t.step("an offset and a sign outlive the agent, the limits follow, and the dial is recorded", async () => {
+    await agent.stop();
+    agent = experimenter(await site.serve({ process: true }));
     await agent.play(async ({ hardware }) => {
       await hardware.move({ samy: 10, arm: 4 });
       await hardware.motor("samy").setOffset({ sign: -1 });

@@ -3,9 +3,11 @@ import assert from "node:assert/strict";
 import { shipped } from "../../core/base/self.ts";
 import { until } from "../support/basics.ts";
 import { startPython } from "../support/python.ts";
-import { example, makeSite } from "../support/site.ts";
+import { example, makeSite, useInProcess } from "../support/site.ts";
 import { assertClose, controllerOf } from "../hardware/support.ts";
 import { addHardware, assertNear, centroid, experimenter, RIG, scanReader } from "./support.ts";
+
+useInProcess();
 
 const ACTORS = [
   "iron_edge",

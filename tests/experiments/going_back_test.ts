@@ -1,6 +1,8 @@
 // Actors that put a motor back, with motors that read a little high.
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../support/site.ts";
 import { assertNear, experimenter } from "./support.ts";
+
+useInProcess();
 
 const ERROR = 0.002;
 

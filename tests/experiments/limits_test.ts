@@ -2,8 +2,10 @@
 import assert from "node:assert/strict";
 import { sleep } from "../../core/base/async.ts";
 import { seeded, until } from "../support/basics.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useInProcess } from "../support/site.ts";
 import { experimenter, RIG } from "./support.ts";
+
+useInProcess();
 
 const LIMITS = { a: [-2, 2], b: [-1, 3], c: [-3, 1] };
 const REAL = Object.keys(LIMITS);

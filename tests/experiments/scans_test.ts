@@ -1,9 +1,11 @@
 // What step scans can carry, suspension, and fly scans.
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useInProcess } from "../support/site.ts";
 import { assertClose } from "../hardware/support.ts";
 import { addHardware, assertNear, experimenter, RIG, scanReader } from "./support.ts";
+
+useInProcess();
 
 const CONTROLLERS = `  rig:
     driver: rig

@@ -1,8 +1,10 @@
 // What is typed as a target is read by the type of its device.
 import assert from "node:assert/strict";
 import { draftOf, readDraft } from "../../core/console/browser/forms/form-values.ts";
-import { gimlet, makeSite, TOKEN } from "../support/site.ts";
+import { gimlet, makeSite, TOKEN, useInProcess } from "../support/site.ts";
 import { addHardware, experimenter } from "./support.ts";
+
+useInProcess();
 
 const CONTROLLER = `
   others:

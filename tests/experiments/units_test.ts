@@ -1,8 +1,10 @@
 // The shipped actors and calculations, on devices whose units are not those of the simulated beamline.
 import assert from "node:assert/strict";
 import { assertClose, SCRIPT } from "../hardware/support.ts";
-import { example, makeSite } from "../support/site.ts";
+import { example, makeSite, useInProcess } from "../support/site.ts";
 import { addHardware, assertNear, experimenter, scanReader } from "./support.ts";
+
+useInProcess();
 
 const CONTROLLERS = `
   others:

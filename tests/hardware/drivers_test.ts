@@ -2,8 +2,10 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { startPython } from "../support/python.ts";
-import { example, makeSite } from "../support/site.ts";
+import { example, makeSite, useLeanSites } from "../support/site.ts";
 import { controllerOf, hardwareYml, savedScan, SCRIPT, withDevices } from "./support.ts";
+
+useLeanSites();
 
 const meter = (reading) =>
   `import { defineDriver } from "gimlet";

@@ -17,7 +17,7 @@ const PUBLIC = [
   "GET /docs",
 ];
 const STAFF =
-  /^(PUT|DELETE) \/config\/interlocks|^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
+  /^(PUT|DELETE) \/config\/interlocks|^POST \/config\/reload|^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
 const BATON = new RegExp(
   "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
 );

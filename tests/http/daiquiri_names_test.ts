@@ -1,7 +1,9 @@
 // What Daiquiri's and BLISS's manuals describe, under their names.
 import assert from "node:assert/strict";
-import { actor, gimlet, makeSite } from "../support/site.ts";
+import { actor, gimlet, makeSite, useInProcess } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
+
+useInProcess();
 
 const CHAT = `import { defineComponent } from "gimlet";
 export default defineComponent({

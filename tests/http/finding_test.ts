@@ -3,7 +3,9 @@ import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { until } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const [WIDTH, POINTS] = [16_384, 1100];
 

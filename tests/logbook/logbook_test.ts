@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { python } from "../support/python.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const HOSTILE = "<script>alert(1)</script> & 'µ' 🧪";
 const ICAT_TOKEN = "elogbook-secret";

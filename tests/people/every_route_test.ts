@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { CORE_NAMESPACES } from "../../core/http/socket-events.ts";
 import { until } from "../support/basics.ts";
-import { actor, clientOf, makeSite } from "../support/site.ts";
+import { actor, clientOf, makeSite, useInProcess } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
 import { routesOf, Sweep } from "./sweep.ts";
+
+useInProcess();
 
 const MARKS = /zebra[a-z\d]*/gi;
 const KINDS = "1 sample dataset remark argument output progress title comment value result error cleanup preset " +

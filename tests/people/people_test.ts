@@ -1,8 +1,12 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { clientOf, gimlet, makeSite } from "../support/site.ts";
+import { clientOf, gimlet, makeSite, useInProcess, useLeanSites } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
 import { makeCertificate } from "../support/tls.ts";
+
+useLeanSites();
+
+useInProcess();
 
 const status = async (client, ...request) => (await client.call(...request)).status;
 

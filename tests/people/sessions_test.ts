@@ -1,7 +1,9 @@
 // What one beamline session leaves to the next. Alice and Bob have different proposals, and are not staff.
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const SCAN = { npoints: 1, count_time: 0 };
 const TELLING = actor(

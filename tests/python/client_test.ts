@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { shipped } from "../../core/base/self.ts";
 import { installPeers } from "../support/install-peers.ts";
 import { python } from "../support/python.ts";
-import { actor, makeSite, TOKEN } from "../support/site.ts";
+import { actor, makeSite, TOKEN, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const ODD = `
 const channels = { real: {}, whole: { dtype: "int64" }, frame: { dtype: "float64", shape: [1000, 1000] } };

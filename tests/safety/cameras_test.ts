@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { availableParallelism } from "node:os";
 import { until } from "../support/basics.ts";
-import { childrenOf, makeSite, readProc } from "../support/site.ts";
+import { childrenOf, makeSite, readProc, useLeanSites } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
+
+useLeanSites();
 
 Deno.test("two cameras have a writer each, and lose no frame when either is held up or killed", async () => {
   await using site = await makeSite();

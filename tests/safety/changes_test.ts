@@ -2,6 +2,9 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { Rig, siteOn, SLITS, stepsOn } from "./rig.ts";
+import { useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const only = (row, ...keys) => Object.fromEntries(keys.map((key) => [key, row[key]]));
 

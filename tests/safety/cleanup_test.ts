@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 /** Hardware that outlives the agent: all that is done to it goes into a file. */
 const DRIVER = `import { defineDriver } from "gimlet";

@@ -2,8 +2,10 @@ import assert from "node:assert/strict";
 import { dirname } from "../../core/base/path.ts";
 import { until } from "../support/basics.ts";
 import { canMount, smallDisk } from "../support/disks.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useLeanSites } from "../support/site.ts";
 import { makeWitness, settled } from "../support/witness.ts";
+
+useLeanSites();
 
 const SPECTRA = { count_time: 0.002, detectors: ["diode1", "mca1"] };
 const siteWith = (saving) =>

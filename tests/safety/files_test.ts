@@ -8,7 +8,9 @@ import { tempFolder, until } from "../support/basics.ts";
 import { canMount, smallDisk } from "../support/disks.ts";
 import { dump } from "../support/hdf5.ts";
 import { python, startPython } from "../support/python.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const digestOf = (path) => createHash("sha256").update(Deno.readFileSync(path)).digest("hex");
 const saving = async (agent) => (await agent.get("/saving/writer")).scans[0] ?? {};

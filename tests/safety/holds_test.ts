@@ -2,8 +2,10 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { canMount, smallDisk } from "../support/disks.ts";
-import { start } from "../support/site.ts";
+import { start, useLeanSites } from "../support/site.ts";
 import { ERRAND, eventually, Rig, siteOn, stepsOn } from "./rig.ts";
+
+useLeanSites();
 
 const files = { "plugins/samplescan/errand.ts": ERRAND };
 const OPEN_AND_MOVE = {

@@ -2,6 +2,11 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { eventually, Rig, siteOn, SLITS, stepsOn } from "./rig.ts";
+import { useInProcess, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
+
+useInProcess();
 
 const COUNT = { count_time: 0, detectors: ["diode1"] };
 const ARM = "The sample would hit the arm.";

@@ -58,6 +58,7 @@ export default defineDriver({
 
 async function makeLastingSite() {
   const site = await makeSite(LASTING);
+  await site.eject("plugins/drivers/_simulated/stage.ts");
   addHardware(
     site,
     `  lasting:

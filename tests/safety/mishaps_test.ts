@@ -4,6 +4,9 @@ import assert from "node:assert/strict";
 import { seeded, until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { pause, Rig, siteOn } from "./rig.ts";
+import { useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const [FIRST, LAST] = (Deno.env.get("GIMLET_TEST_SEEDS") ?? "1-24").split("-").map(Number);
 const TIMEOUT_SECONDS = 0.6;

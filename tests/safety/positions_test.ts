@@ -3,6 +3,9 @@ import assert from "node:assert/strict";
 import { dump } from "../support/hdf5.ts";
 import { eventually, Rig, siteOn, SLITS, stepsOn } from "./rig.ts";
 import { promptly } from "./started.ts";
+import { useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const COUNT = { count_time: 0, detectors: ["diode1"] };
 

@@ -3,7 +3,9 @@ import { exists } from "../../core/base/files.ts";
 import { redoLogPath } from "../../core/data/hdf5/locks.ts";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
-import { actor, makeSite } from "../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 Deno.test("recovery", async (t) => {
   await using site = await makeSite();

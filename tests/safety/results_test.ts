@@ -2,8 +2,10 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
-import { actor, gimlet } from "../support/site.ts";
+import { actor, gimlet, useLeanSites } from "../support/site.ts";
 import { pause, Rig, siteOn, stepsOn } from "./rig.ts";
+
+useLeanSites();
 
 const ODD_NAMES = `  odd:
     driver: simulated

@@ -3,6 +3,9 @@ import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { ERRAND, eventually, Rig, siteOn, stepsOn } from "./rig.ts";
 import { promptly } from "./started.ts";
+import { useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const COUNT = { count_time: 0, detectors: ["diode1"] };
 const SCAN = { ...COUNT, motor: "samx", start: 1, stop: 6, intervals: 5, beamline: { shutter: "shutter" } };

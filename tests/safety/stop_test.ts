@@ -4,6 +4,9 @@ import { DatabaseSync } from "node:sqlite";
 import { until } from "../support/basics.ts";
 import { ERRAND, eventually, pause, Rig, siteOn, SLITS, stepsOn, VELOCITY } from "./rig.ts";
 import { promptly } from "./started.ts";
+import { useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const CLEANING_UP = {
   status: 200,

@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { until } from "../support/basics.ts";
-import { actor, COMMAND } from "../support/site.ts";
+import { actor, COMMAND, useLeanSites } from "../support/site.ts";
 import { pause, Rig, siteOn, stepsOn } from "./rig.ts";
 import { promptly, serveFromShell, serveOnTerminal } from "./started.ts";
+
+useLeanSites();
 
 const SCAN = { motor: "samx", start: 1, stop: 3, intervals: 2, count_time: 0, detectors: ["diode1"] };
 

@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { cpSync, readdirSync } from "node:fs";
 import { until } from "../support/basics.ts";
-import { makeSite, start } from "../support/site.ts";
+import { makeSite, start, useLeanSites } from "../support/site.ts";
 import { pause, Rig, siteOn } from "./rig.ts";
 import { promptly, serveFromShell } from "./started.ts";
+
+useLeanSites();
 
 const SCAN = { npoints: 3, count_time: 0, detectors: ["diode1"] };
 

@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
 import { python, startPython } from "../support/python.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 Deno.test("readers and other writers", async (t) => {
   await using site = await makeSite();

@@ -5,7 +5,9 @@ import { landlockVersion, LEAST_VERSION } from "../../core/sandbox/landlock.ts";
 import { withDevices } from "../hardware/support.ts";
 import { until } from "../support/basics.ts";
 import { canMount, smallDisk } from "../support/disks.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, useLeanSites } from "../support/site.ts";
+
+useLeanSites();
 
 const DRIVER = `import { defineDriver, v } from "gimlet";
 export default defineDriver({

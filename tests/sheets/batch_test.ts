@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
 import { textOf } from "../../core/sheets/cells.ts";
 import { Problems, readSheet } from "../../core/sheets/sheet.ts";
-import { actor, example, makeSite } from "../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../support/site.ts";
+
+useInProcess();
 
 const utf8 = (text) => new TextEncoder().encode(text);
 const utf16 = (text) => new Uint8Array(Uint16Array.from(`\ufeff${text}`, (letter) => letter.charCodeAt(0)).buffer);

@@ -50,6 +50,16 @@ Deno.test("built-in plugins", async (t) => {
     assert.equal(await gap(), 2);
   });
 
+  await t.step("an import of a built-in helper says how to get it", async () => {
+    site.write("plugins/samplescan/gap.ts", `import "../_shared/units.ts";\n${actor("")}`);
+    Deno.removeSync(site.at("plugins/_shared/units.ts"));
+    assert.match(
+      (await agent.call("POST", "/samplescan/gap", {})).body.error,
+      /`gimlet eject plugins\/_shared\/units\.ts`/,
+    );
+    assert.match(await site.eject("plugins/_shared/units.ts"), /formScaleOf/);
+  });
+
   await t.step("a test beside the actors is none, and an actor whose name ends in _test is one", async () => {
     site.write("plugins/samplescan/gap_test.ts", 'Deno.test("it", () => {});');
     site.write("plugins/samplescan/beam_test.ts", actor("return 1;"));

@@ -9,7 +9,10 @@ export async function installPython() {
 }
 
 /** Scripts are named by their path below tests/, and any of them can import those in tests/support. */
-export const SCRIPTS = { cwd: shipped("tests"), env: { PYTHONPATH: shipped("tests/support") } };
+export const SCRIPTS = {
+  cwd: shipped("tests"),
+  env: { PYTHONPATH: shipped("tests/support"), OPENBLAS_NUM_THREADS: "1" },
+};
 
 function command(args, options) {
   return new Deno.Command(PYTHON, { args, ...SCRIPTS, stdout: "piped", ...options });

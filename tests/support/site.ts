@@ -20,7 +20,8 @@ export function useSource() {
   [EXECUTABLE, COMMAND] = [undefined, FROM_SOURCE];
 }
 
-let IN_PROCESS = Deno.env.has("TRY_IN_PROCESS");
+let IN_PROCESS = false;
+let IS_LEAN = false;
 
 /**
  * Has one test file serve its sites in its own process, which saves starting a dozen others. It is for tests of logic.
@@ -28,6 +29,11 @@ let IN_PROCESS = Deno.env.has("TRY_IN_PROCESS");
  */
 export function useInProcess() {
   IN_PROCESS = true;
+}
+
+/** Has one test file's sites do without the calculations and the image viewer, which are five sandboxes of eight. */
+export function useLeanSites() {
+  IS_LEAN = true;
 }
 
 export const TOKEN = "a-token-for-tests";
@@ -184,7 +190,7 @@ async function serve(site, { args = [], env, baton = true, port = 0, preload, pr
 export async function makeSite(files = {}) {
   const folder = tempFolder();
   const agents = [];
-  if (EXECUTABLE && !IN_PROCESS) assert.equal((await gimlet(["init", folder.path])).code, 0);
+  if (EXECUTABLE && !IN_PROCESS && !IS_LEAN) assert.equal((await gimlet(["init", folder.path])).code, 0);
   else writeSite(folder.path);
   const site = {
     path: folder.path,
@@ -218,6 +224,15 @@ export async function makeSite(files = {}) {
       folder[Symbol.dispose]();
     },
   };
+  if (IS_LEAN) {
+    Deno.removeSync(site.at("plugins/imageviewer"), { recursive: true });
+    site.write("config/components.yml", site.read("config/components.yml").replace(/ +- type: imageviewer\n.*\n/, ""));
+    const hardware = site.read("config/hardware.yml");
+    site.write(
+      "config/hardware.yml",
+      hardware.replace(/ +# A controller with `inputs`[^]*?\n\n| +(xas|xrf): .*\n/g, ""),
+    );
+  }
   for (const [path, content] of Object.entries(files)) site.write(path, content);
   return site;
 }

@@ -1,4 +1,5 @@
-// The basic policy, with a key that is a function. As policies/experiment.ts, it imports "./_basic.ts".
+// The basic policy, with a key that is a function. As policies/experiment.ts, it imports "./_basic.ts",
+// which `gimlet eject policies/_basic.ts` copies into the site.
 import { basicPolicy } from "../../../policies/_basic.ts";
 
 export default basicPolicy({

@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { until } from "../../support/basics.ts";
 import { EXAMPLE_COMPONENTS } from "../../support/components.ts";
-import { actor, makeSite } from "../../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../../support/site.ts";
 import { socketClient } from "../../support/sockets.ts";
+
+useLeanSites();
 
 const component = (definition) =>
   `import { defineComponent, reply, v } from "gimlet";\nexport default defineComponent({\n${definition}\n});`;

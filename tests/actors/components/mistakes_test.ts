@@ -1,7 +1,9 @@
 // The slips of a first plugin, which no type check finds on a beamline PC.
 import assert from "node:assert/strict";
 import { until } from "../../support/basics.ts";
-import { actor, makeSite } from "../../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 const component = (body) =>
   `import { defineComponent, v } from "gimlet";\nexport default defineComponent({\n${body}\n});`;

@@ -3,8 +3,10 @@ import { shipped } from "../../../core/base/self.ts";
 import { fromJson } from "../../../core/base/json.ts";
 import { until } from "../../support/basics.ts";
 import { PYTHON } from "../../support/python.ts";
-import { actor, example, makeSite, TOKEN } from "../../support/site.ts";
+import { actor, example, makeSite, TOKEN, useInProcess } from "../../support/site.ts";
 import { ALL_GRANTS, chained, count, dump, gate, isThere, refused } from "../support.ts";
+
+useInProcess();
 
 const [LARGEST, LOWEST] = [2n ** 64n - 1n, -(2n ** 63n) + 1n];
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { dirname } from "../../../core/base/path.ts";
 import { until } from "../../support/basics.ts";
 import { startPython } from "../../support/python.ts";
-import { actor, makeSite } from "../../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../../support/site.ts";
 import {
   ALL_GRANTS,
   chained,
@@ -15,6 +15,8 @@ import {
   refused,
   verified,
 } from "../support.ts";
+
+useLeanSites();
 
 /** Emits a point, waits for the test, and emits another. */
 const slowScan = (name) =>
@@ -60,6 +62,7 @@ saving_metadata:
     "plugins/samplescan/slow.ts": slowScan("first.txt"),
     "plugins/samplescan/killed.ts": slowScan("never.txt"),
   });
+  await site.eject("policies/esrf.ts");
   let agent = await site.serve();
   const state = () => agent.get("/saving/catalogue");
   const nextMessage = async () => JSON.parse(await broker.line());

@@ -2,8 +2,10 @@ import assert from "node:assert/strict";
 import { dirname } from "../../../core/base/path.ts";
 import { until } from "../../support/basics.ts";
 import { pythonJson, startPython } from "../../support/python.ts";
-import { actor, example, makeSite } from "../../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../../support/site.ts";
 import { ALL_GRANTS, dump, namesIn } from "../support.ts";
+
+useInProcess();
 
 const SCANS = 12;
 

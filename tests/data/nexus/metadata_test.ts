@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
-import { actor, example, makeSite } from "../../support/site.ts";
+import { actor, example, makeSite, useInProcess } from "../../support/site.ts";
 import { ALL_GRANTS, count, dump, namesIn } from "../support.ts";
+
+useInProcess();
 
 const TIMINGS = actor(`const { scanMetadata } = context;
   const calls = [];

@@ -2,7 +2,9 @@ import assert from "node:assert/strict";
 import { dirname } from "../../../core/base/path.ts";
 import { until } from "../../support/basics.ts";
 import { dump } from "../../support/hdf5.ts";
-import { makeSite } from "../../support/site.ts";
+import { makeSite, useInProcess } from "../../support/site.ts";
+
+useInProcess();
 
 const HARDWARE = `controllers:
   simulator:

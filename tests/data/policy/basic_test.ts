@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { userInfo } from "node:os";
-import { actor, example, makeSite } from "../../support/site.ts";
+import { actor, example, makeSite, useLeanSites } from "../../support/site.ts";
 import { ALL_GRANTS, chained, count, dump, isThere, manifestOf, namesIn, refused, today } from "../support.ts";
+
+useLeanSites();
 
 const ZONE = "Asia/Kathmandu";
 
@@ -15,6 +17,7 @@ Deno.test("the basic policy, and a site's own", async (t) => {
       await saving.set({ sample: "insulin" });
       return { path: await saving.getPath(), made: await saving.makeFolder(), all: await saving.get() };`),
   });
+  await site.eject("policies/basic.ts");
   let agent = await site.serve();
   const [data, toto] = [site.at("data"), site.at("toto")];
   const set = (values) => agent.patch("/saving", values);
@@ -137,7 +140,7 @@ Deno.test("the basic policy, and a site's own", async (t) => {
   });
 
   await step("believes no path of a site's own policy, and survives a broken one", async () => {
-    const good = await site.eject("policies/basic.ts");
+    const good = site.read("policies/basic.ts");
     const returning = (location) =>
       `import { definePolicy, v } from "gimlet";
 export default definePolicy({ name: "own", values: v.looseObject({}), locate({ site: { dataRoot: root } }) {

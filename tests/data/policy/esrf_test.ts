@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import { dirname } from "../../../core/base/path.ts";
-import { actor, makeSite } from "../../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../../support/site.ts";
 import { ALL_GRANTS, chained, count, dump, isThere, namesIn, refused, today } from "../support.ts";
+
+useLeanSites();
 
 // At any moment, one of these two is in another day than UTC.
 const ZONE = new Date().getUTCHours() < 11 ? "Pacific/Pago_Pago" : "Pacific/Kiritimati";

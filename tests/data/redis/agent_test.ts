@@ -9,7 +9,9 @@ import { dump } from "../../support/hdf5.ts";
 import { pythonJson, startPython } from "../../support/python.ts";
 import { recordedScans } from "../../support/recording.ts";
 import { startRedis, startRelay, startWriter } from "../../support/redis.ts";
-import { actor, makeSite } from "../../support/site.ts";
+import { actor, makeSite, useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 const SCANS = `
 const [x, y] = [{ motor: "samx", start: 0, stop: 0.2, intervals: 2 }, { motor: "samy", start: 0, stop: 0.1, intervals: 1 }];

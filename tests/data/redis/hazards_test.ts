@@ -9,8 +9,10 @@ import { numericStream } from "../../../core/model/scan.ts";
 import { tempFolder, until } from "../../support/basics.ts";
 import { dump } from "../../support/hdf5.ts";
 import { startRedis, startWriter } from "../../support/redis.ts";
-import { gimlet, makeSite } from "../../support/site.ts";
+import { gimlet, makeSite, useLeanSites } from "../../support/site.ts";
 import { points } from "../../support/writer.ts";
+
+useLeanSites();
 
 /** Publishes a scan of BLISS's up to its first points, and gives the ways to go on. */
 async function begin(link, path, number) {

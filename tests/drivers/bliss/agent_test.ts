@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { hardwareYml, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
-import { makeSite } from "../../support/site.ts";
+import { makeSite, useLeanSites } from "../../support/site.ts";
 import { blissController } from "./checks.ts";
 import { makeStandIn } from "./stand-in.ts";
+
+useLeanSites();
 
 Deno.test("a BLISS session through an agent", async (t) => {
   await using standIn = makeStandIn();

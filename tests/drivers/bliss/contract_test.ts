@@ -1,6 +1,9 @@
 import { checkContract } from "../contract.ts";
 import { checkSession, rigOf } from "./checks.ts";
 import { makeStandIn } from "./stand-in.ts";
+import { useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 Deno.test("the BLISS driver keeps the contract", async (t) => {
   await using standIn = makeStandIn();

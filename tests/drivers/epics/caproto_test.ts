@@ -2,7 +2,9 @@
 import assert from "node:assert/strict";
 import { assertClose, freePort, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { startPython } from "../../support/python.ts";
-import { makeSite } from "../../support/site.ts";
+import { makeSite, useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 /** A caproto IOC on loopback, which can be killed and started again on its port. */
 function makeIoc() {

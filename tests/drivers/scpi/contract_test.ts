@@ -1,6 +1,9 @@
 import { controllerOf } from "../../hardware/support.ts";
 import { checkContract } from "../contract.ts";
 import { makeInstrument } from "./instrument.ts";
+import { useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 Deno.test("the SCPI driver keeps the contract", async (t) => {
   using instrument = makeInstrument();

@@ -134,7 +134,9 @@ test("a signal of each kind reads what it was set to", async ({ instrument, conn
   assert.ok(instrument.received.includes("SETP 4.200") && instrument.received.includes("RANGE 10"));
   assert.equal((await connect("signal", { query: "TEMP?" })).set, undefined);
   const label = await signal("TEXT", { holds: "text" });
-  for (const text of ["a\n*RST", 'a";*RST', "é", 1]) await assert.rejects(label.set(text, NEVER), /^Error: It takes /);
+  for (const text of ["a\n*RST", 'a";*RST', "é", 1]) {
+    await assert.rejects(label.set(text, NEVER), { message: /^It takes / });
+  }
   await assert.rejects((await signal("TEMP")).set("1;*RST", NEVER), /It takes a number/);
   assert.ok(!instrument.received.join().includes("*RST"));
 });

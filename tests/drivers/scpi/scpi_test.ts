@@ -2,9 +2,11 @@ import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fill, numberOf } from "../../../plugins/drivers/_scpi/text.ts";
 import { seeded, until } from "../../support/basics.ts";
-import { makeSite } from "../../support/site.ts";
+import { makeSite, useLeanSites } from "../../support/site.ts";
 import { makeInstrument } from "./instrument.ts";
 import { assertClose, controllerOf, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
+
+useLeanSites();
 
 Deno.test("a value is sent as plain digits, which read back as that value", () => {
   const random = seeded(3);

@@ -2,9 +2,11 @@
 import assert from "node:assert/strict";
 import { assertClose, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
-import { example, makeSite } from "../../support/site.ts";
+import { example, makeSite, useLeanSites } from "../../support/site.ts";
 import { shipped } from "../../../core/base/self.ts";
 import { controllerOf, makeProcess, startDatabase } from "./rig.ts";
+
+useLeanSites();
 
 Deno.test("the page on Tango shows its examples as they are", () => {
   const page = Deno.readTextFileSync(shipped("docs/drivers/tango.md"));

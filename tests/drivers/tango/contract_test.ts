@@ -1,5 +1,8 @@
 import { checkContract } from "../contract.ts";
 import { controllerOf, makeProcess, startDatabase } from "./rig.ts";
+import { useLeanSites } from "../../support/site.ts";
+
+useLeanSites();
 
 Deno.test("the tango driver keeps the contract, with a server that has another port at each start", async (t) => {
   await using database = await startDatabase();

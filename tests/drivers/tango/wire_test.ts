@@ -1,6 +1,6 @@
 // Replies that are cut, altered, late or too large, and servers that come and go.
 import assert from "node:assert/strict";
-import { concatBytes, messageOf } from "gimlet/kit";
+import { concatBytes, DeviceError, messageOf } from "gimlet/kit";
 import { formatAddress, parseAddress } from "../../../plugins/drivers/_tango/address.ts";
 import { readAny } from "../../../plugins/drivers/_tango/any.ts";
 import { readConfig, readValue } from "../../../plugins/drivers/_tango/attributes.ts";
@@ -22,7 +22,7 @@ function receive(bytes) {
   return receiveReply((length) => Promise.resolve(source.bytes(length)), () => 1 << 24);
 }
 
-/** Whatever the bytes, a decoder gives a result or an error of its own, which has no stack. */
+/** Whatever the bytes, a decoder gives a result or an error of its own. */
 async function survivesDamage(bytes, decode, random) {
   await decode(bytes);
   let refused = 0;
@@ -33,7 +33,7 @@ async function survivesDamage(bytes, decode, random) {
     }
     await Promise.try(decode, damaged).catch((error) => {
       refused++;
-      assert.equal(error.stack, "", `${error.stack} for ${hex(damaged).slice(0, 2000)}`);
+      assert.ok(error instanceof DeviceError, `${error.stack} for ${hex(damaged).slice(0, 2000)}`);
     });
   }
   assert.ok(refused >= 50, `Only ${refused} were refused.`);
