@@ -1,9 +1,7 @@
 import assert from "node:assert/strict";
 import { dump } from "../support/hdf5.ts";
-import { actor, example, makeSite, useLeanSites } from "../support/site.ts";
+import { actor, example, makeSite } from "../support/site.ts";
 import { socketClient } from "../support/sockets.ts";
-
-useLeanSites();
 
 const CHOOSY = `import { strictString } from "gimlet";\n` + actor(
   "await context.updateDataCollection(args.fields ?? {}); await scans.ct({ countTime: 0, detectors: [], save: true });",

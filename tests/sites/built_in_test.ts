@@ -51,13 +51,12 @@ Deno.test("built-in plugins", async (t) => {
   });
 
   await t.step("an import of a built-in helper says how to get it", async () => {
-    site.write("plugins/samplescan/gap.ts", `import "../_shared/units.ts";\n${actor("")}`);
-    Deno.removeSync(site.at("plugins/_shared/units.ts"));
+    site.write("plugins/samplescan/gap.ts", `import "./_fields.ts";\n${actor("")}`);
     assert.match(
       (await agent.call("POST", "/samplescan/gap", {})).body.error,
-      /`gimlet eject plugins\/_shared\/units\.ts`/,
+      /`gimlet eject plugins\/samplescan\/_fields\.ts`/,
     );
-    assert.match(await site.eject("plugins/_shared/units.ts"), /formScaleOf/);
+    assert.match(await site.eject("plugins/samplescan/_fields.ts"), /export/);
   });
 
   await t.step("a test beside the actors is none, and an actor whose name ends in _test is one", async () => {
