@@ -16,6 +16,7 @@ const SLOW = [
 const LONGEST = [
   ...["releases/site", "safety/kills", "console/night", "simulation/planted_faults", "end-to-end/from_source"],
   ...["drivers/pva/devices", "experiments/examples", "data/nexus/files", "simulation/simulation"],
+  ...["data/catalogue/closing", "people/people", "people/every_route", "python/client", "safety/interlocks"],
 ];
 
 export const isSlow = (file) => SLOW.some((path) => file.startsWith(`tests/${path}`));
