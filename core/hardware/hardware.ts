@@ -10,7 +10,8 @@ import {
   READABLE_TYPES,
   VALUE_TYPES,
 } from "../base/config/hardware-config.ts";
-import { type Site, unappliedEdits } from "../base/config/site.ts";
+import type { Site } from "../base/config/site.ts";
+import { UnappliedEdits } from "../base/config/unapplied-edits.ts";
 import { linesOf, type YamlFile } from "../base/config/yaml-file.ts";
 import { Store } from "../base/store/store.ts";
 import { serialize } from "../base/wire/codec.ts";
@@ -55,8 +56,8 @@ export class Hardware {
   readonly reconfigured = new Topic<void>();
   /** Reloads and changes of options take turns. */
   readonly reconfiguring = new Turns();
+  readonly edits: UnappliedEdits;
   config!: HardwareConfig;
-  #site: Site;
   #parts: ControllerParts;
   #options: SetOptions;
   #controllers = new Map<string, Controller>();
@@ -73,7 +74,7 @@ export class Hardware {
   ) {
     this.log = log;
     this.memory = new MotorMemory(store);
-    this.#site = site;
+    this.edits = new UnappliedEdits(site);
     this.#options = new SetOptions(store);
     this.#parts = { siteRoot: site.root, sandboxes, log, changed: (device) => this.publish(device) };
     this.configure(site.hardware, site.hardwareFile);
@@ -140,10 +141,8 @@ export class Hardware {
 
   /** What to add when a name is not found. */
   get hint(): string {
-    const { label } = this.#site.hardwareFile;
-    return unappliedEdits(this.#site).includes(label)
-      ? ` ${label} has edits that are not applied: run \`gimlet reload\`.`
-      : "";
+    const file = this.edits.ofHardware;
+    return file ? ` ${file} has edits that are not applied: run \`gimlet reload\`.` : "";
   }
 
   /** Loads every driver without connecting, and returns what is wrong with them or their config. */

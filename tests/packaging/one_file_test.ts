@@ -23,9 +23,12 @@ async function runsASite(t, packed) {
   const agent = await site.serve();
 
   await t.step("writes the template, and the types of this version", () => {
-    for (const folder of ["config", "plugins", "policies"]) {
-      assert.deepEqual(filesIn(site.at(folder)), filesIn(shipped(folder)));
-    }
+    assert.deepEqual(filesIn(site.at("config")), filesIn(shipped("config")));
+    assert.deepEqual(filesIn(site.at("plugins")), [
+      "_shared/session.ts",
+      "imageviewer/builtin.yml",
+      "samplescan/builtin.yml",
+    ]);
     for (const [path, text] of Object.entries(gatherEditorTypes())) {
       assert.ok(site.read(`.gimlet/types/${path}`) === text, path);
     }

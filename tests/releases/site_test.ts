@@ -61,6 +61,10 @@ for (const [release, upgraded] of RELEASES.flatMap((release) => [[release, false
       );
       assert.equal(place.read("plugins/drivers/scpi.ts"), driver);
       assert.ok(!pathsIn(place.at("plugins")).includes("samplescan/ascan.ts"));
+      // Its form is today's now, and what was stored for it must still be there.
+      const { presets } = answers.staff["/schema/AscanSchema"];
+      assert.ok(Object.keys(presets).length > 0);
+      answers.staff["/schema/AscanSchema"] = { presets };
     }
 
     await t.step("a dry run starts from where the devices were last seen", async () => {

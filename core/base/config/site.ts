@@ -1,5 +1,4 @@
 import type * as v from "valibot";
-import { isDeepStrictEqual } from "node:util";
 import { exists } from "../files.ts";
 import { join, resolve } from "../path.ts";
 import { AppConfig } from "./app-config.ts";
@@ -41,23 +40,6 @@ export function readConfigFile(root: string, name: string, previous?: YamlFile):
   const twin = name.replace(/\.yml$/, ".yaml");
   const found = !exists(join(root, "config", name)) && exists(join(root, "config", twin)) ? twin : name;
   return YamlFile.read(join(root, "config", found), `config/${found}`, previous);
-}
-
-/** The files that differ from what a site is running on, in more than comments. Of app.yml only `suspend` counts. */
-export function unappliedEdits(site: Site): string[] {
-  if (site.isFixed) return [];
-  function isEdited(name: string, applied: YamlFile, part: (data: unknown) => unknown): boolean {
-    try {
-      const file = readConfigFile(site.root, name, applied);
-      return file !== applied && !isDeepStrictEqual(part(file.data), part(applied.data));
-    } catch {
-      return true;
-    }
-  }
-  return [
-    ...isEdited("hardware.yml", site.hardwareFile, (data) => data) ? [site.hardwareFile.label] : [],
-    ...isEdited("app.yml", site.rulesFile, (data) => Object(data).suspend) ? [site.rulesFile.label] : [],
-  ];
 }
 
 function withoutCalculations(hardware: HardwareConfig): HardwareConfig {

@@ -1,12 +1,11 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
 import { reloadConfig } from "../../agent/reload.ts";
-import { unappliedEdits } from "../../base/config/site.ts";
 import { type Route, route } from "../route.ts";
 
 const Names = v.array(v.string());
 
-export const ReloadState = v.object({
+const ReloadState = v.object({
   pending: v.pipe(Names, v.description("The files with edits that a reload would apply")),
 });
 
@@ -18,7 +17,7 @@ export function reloadRoutes(agent: Agent): Route[] {
       summary: "Whether hardware.yml or the suspend rules have edits that are not applied yet",
       access: "user",
       output: ReloadState,
-      handle: () => ({ pending: unappliedEdits(agent.site) }),
+      handle: () => ({ pending: agent.hardware.edits.all }),
     }),
     route({
       method: "post",

@@ -1,7 +1,7 @@
-// The keys of each config file, and the options of the drivers, policies and components that `gimlet init` writes.
+// The keys of each config file, and the options of the built-in drivers, policies and components.
 import assert from "node:assert/strict";
 import { toJsonSchema } from "@valibot/to-json-schema";
-import { makeSite } from "../../support/site.ts";
+import { builtInPlugins } from "../../../core/agent/plugin-copies.ts";
 import { inCheckout } from "../releases.ts";
 import { pathsIn } from "../stored/archive.ts";
 
@@ -14,6 +14,7 @@ const SCHEMAS = {
   "components.yml": "ComponentList",
   "<component>.yml": "ComponentConfig",
   "layouts.yml": "Layouts",
+  "builtin.yml": "BuiltInList",
 };
 
 async function schemaNamed(name) {
@@ -37,10 +38,8 @@ function schemasOf({ options, values, config, ...members }) {
 export async function describe() {
   const schemas = [];
   for (const [file, name] of Object.entries(SCHEMAS)) schemas.push([file, await schemaNamed(name)]);
-  await using site = await makeSite();
-  const isPlugin = (path) => /^((plugins\/drivers|policies)\/[a-z][\w-]*|plugins\/\w+\/component)\.ts$/.test(path);
-  for (const path of pathsIn(site.path).filter(isPlugin)) {
-    const { default: plugin } = await import(site.at(path));
+  for (const path of builtInPlugins().filter((path) => /^(plugins\/drivers|policies)\/|\/component\.ts$/.test(path))) {
+    const { default: plugin } = await import(inCheckout(path));
     schemas.push(...schemasOf(plugin).map(([key, schema]) => [`${path} ${key}`, schema]));
   }
   return Object.fromEntries(schemas.map(([name, schema]) => {
