@@ -74,13 +74,13 @@ export function Name({ item }: { item: Item }): VNode {
 }
 
 /** Follows the end, unless the reader has scrolled up. */
-function Output({ text, label = "Output" }: { text: string; label?: string }): VNode | null {
+function Output({ text }: { text: string }): VNode | null {
   const [box, following] = [useRef<HTMLPreElement>(null), useRef(true)];
   useLayoutEffect(() => void (following.current && box.current?.scrollTo(0, box.current.scrollHeight)), [text]);
   const onScroll = ({ currentTarget: { scrollHeight, scrollTop, clientHeight } }: { currentTarget: Element }): void => {
     following.current = scrollHeight - scrollTop - clientHeight < 8;
   };
-  return text ? <pre ref={box} class="output" tabindex={0} aria-label={label} onScroll={onScroll}>{text}</pre> : null;
+  return text ? <pre ref={box} class="output" tabindex={0} aria-label="Output" onScroll={onScroll}>{text}</pre> : null;
 }
 
 export function RunningItem({ item: fetched }: { item: Item }): VNode {
@@ -134,7 +134,9 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
         </summary>
         <div class="stack">
           {status === "aborted" ? <p class="faint">{error}</p> : <Problem text={error} />}
-          <Output label="Stack" text={item.stack.map((frame) => `at ${frame}`).join("\n")} />
+          {item.stack.length > 0 && (
+            <pre class="output" tabindex={0} aria-label="Stack">{item.stack.map((frame) => `at ${frame}\n`)}</pre>
+          )}
           {item.warning && <p class="warning">{item.warning}</p>}
           <p class="faint">{brief(argumentsOf(item))}</p>
           {result !== null && <p>Result: {brief(result)}</p>}

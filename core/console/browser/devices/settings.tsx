@@ -11,6 +11,11 @@ import type { Device } from "../wire.ts";
 const hasLimits = ({ type, properties: { value, settable } }: Device): boolean =>
   type === "motor" || (typeof value === "number" && !!settable);
 
+/** JSON in which each list of numbers, such as a region, has one line. */
+function optionsText(options: object): string {
+  return JSON.stringify(options, null, 2).replace(/\[\n[-+\d.e,\s]+\]/g, (list) => `[${JSON.parse(list).join(", ")}]`);
+}
+
 function optionsIn(text: string): unknown {
   try {
     return JSON.parse(text);
@@ -30,7 +35,7 @@ function SettingsDialog({ device, onClose }: { device: Device; onClose(): void }
     low: shown(limits[0]),
     high: shown(limits[1]),
     velocity: shown(usual_velocity ?? velocity),
-    options: JSON.stringify(options, null, 2),
+    options: optionsText(options ?? {}),
   }).value;
   const put = (property: string, value: unknown): Promise<unknown> =>
     line.api.call("PUT", `/hardware/${encodeURIComponent(device.id)}`, { property, value });
@@ -70,7 +75,7 @@ function SettingsDialog({ device, onClose }: { device: Device; onClose(): void }
           </label>
         )}
         {options && (
-          <label>
+          <label class="stack">
             Options <textarea name="options" rows={14} cols={44} spellcheck={false} defaultValue={first.options} />
           </label>
         )}
