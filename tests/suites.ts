@@ -5,7 +5,11 @@ const SLOW = [
   // They kill the agent or a writer again and again, fill its disk, or race with its readers.
   ...["safety/kills", "safety/disk", "safety/recovery", "safety/files", "safety/viewers", "data/hdf5/root"],
   ...["safety/stopping", "safety/holds", "safety/cleanup", "safety/unattended"],
-  ...["data/redis/cluster", "data/redis/hazards", "data/redis/writer"],
+  ...["data/redis/agent", "data/redis/cluster", "data/redis/hazards", "data/redis/writer"],
+  // They wait for a real IOC's timeouts, in real time.
+  ...["epics/contract", "epics/devices", "epics/caproto", "pva/contract", "pva/devices"].map((name) =>
+    `drivers/${name}`
+  ),
   // They build, install or upgrade Gimlet, or put faults into a copy of it.
   ...["packaging/", "releases/", "simulation/planted_faults"],
   // They start a process for each command or plugin, or a browser.

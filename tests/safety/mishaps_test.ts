@@ -91,7 +91,13 @@ async function play({ kind, stop, mishap }, rig, agent) {
     return MISHAPS[mishap.what](effect, device);
   };
   const args = { motor: "samx", start: 1, stop: 4, detectors: kind.detectors, beamline: { shutter: "shutter" } };
-  const { status, body } = await agent.call("POST", `/samplescan/${kind.actor}?wait=true`, { ...args, ...kind.args });
+  const submit = () => agent.call("POST", `/samplescan/${kind.actor}?wait=true`, { ...args, ...kind.args });
+  let { status, body } = await submit();
+  // The polling makes some of these calls too. A Stop that it sets off may overtake the request, and rightly refuse it.
+  if (stopping && status === 409 && body.error === "Stopped by operator.") {
+    await stopping;
+    ({ status, body } = await submit());
+  }
   assert.equal(status, 200, JSON.stringify(body));
   samx.endless = true;
   await stopping;
