@@ -24,11 +24,11 @@ async function check(name, command, ...args) {
 }
 
 /** Counts the cases in Deno's JUnit report, and names those that were skipped. */
-async function runTests(files, env, jobsPerCore = 1.5) {
+async function runTests(files, env) {
   const report = Deno.makeTempFileSync({ suffix: ".xml" });
   const args = ["test", "-A", "--no-check", "--parallel", `--junit-path=${report}`, ...files];
   // Tests spend much of their time waiting, so more jobs than there are cores keep those busy.
-  const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${Math.ceil(jobsPerCore * navigator.hardwareConcurrency)}`;
+  const DENO_JOBS = Deno.env.get("DENO_JOBS") ?? `${2 * navigator.hardwareConcurrency}`;
   const options = { args, env: { DENO_JOBS, ...env }, cwd: shipped(), stdin: "null" };
   const { success } = await new Deno.Command(Deno.execPath(), options).spawn().status;
   const cases = Deno.readTextFileSync(report).matchAll(/<testcase name="([^"]*)"[^>]*?(?:\/>|>(.*?)<\/testcase>)/gs);
@@ -67,13 +67,12 @@ async function checkStatically() {
 }
 
 /** Whatever the tests start as a program is dist/gimlet, alone in a folder and with an empty environment. */
-async function runOnPacked(files, jobsPerCore) {
+async function runOnPacked(files) {
   if (!await check("deno task pack", Deno.execPath(), "task", "--quiet", "pack")) return;
   using packed = copyAlone(shipped("dist/gimlet"));
   await runTests(
     longestFirst(files),
     { GIMLET_TEST_PACKED: packed.path, GIMLET_TEST_EXECUTABLE: packed.path },
-    jobsPerCore,
   );
 }
 
@@ -87,9 +86,9 @@ if (first === "--interop") {
   if (!files.length) throw new Error(`There is no *_interop.ts in ${rest.join(", ")}.`);
   // One at a time, since each starts a whole control system, and two may share the peers that they install.
   for (const file of files) await runTests([file]);
-} else if (first === "--slow") await runOnPacked(filesEndingIn("_test.ts").filter(isSlow), 2);
+} else if (first === "--slow") await runOnPacked(filesEndingIn("_test.ts").filter(isSlow));
 else if (first) await runTests(Deno.args);
-else await Promise.all([runOnPacked(filesEndingIn("_test.ts").filter((file) => !isSlow(file)), 3), checkStatically()]);
+else await Promise.all([runOnPacked(filesEndingIn("_test.ts").filter((file) => !isSlow(file))), checkStatically()]);
 
 console.log(`\n${counts.passed} passed, ${counts.failed} failed${counts.skipped ? `, ${counts.skipped} skipped` : ""}`);
 Deno.exit(counts.failed ? 1 : 0);

@@ -137,7 +137,8 @@ Deno.test("an agent that is told to stop", async (t) => {
   await step("shows a signal as moving until then, for as long as it ramps", async () => {
     for (const name of ["oven", "heater"]) {
       await ramp(agent, name);
-      assert.deepEqual([name, (await propertiesOf(agent, name)).state], [name, "MOVING"]);
+      // It takes two readings after the set to tell a ramp from a step.
+      await eventually(async () => assert.deepEqual([name, (await propertiesOf(agent, name)).state], [name, "MOVING"]));
     }
   });
 
