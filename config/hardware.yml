@@ -5,12 +5,12 @@ controllers:
     devices:
       samx: { type: motor, unit: mm, limits: [-50, 50], velocity: 25, axis: x }
       samy: { type: motor, unit: mm, limits: [-50, 50], velocity: 25, axis: y }
-      samz: { type: motor, unit: mm, limits: [-50, 50], velocity: 25, axis: z }
+      samz: { type: motor, unit: mm, limits: [-50, 50], velocity: 25, axis: z, lag: 0.01 }
       omega: { type: motor, unit: deg, limits: [-360, 360], velocity: 180, axis: rotation }
       diode1: { type: counter, sees: fluorescence }
       diode2: { type: counter, sees: transmission }
       mca1: { type: mca, channels: 1024 }
-      cam1: { type: camera, width: 256, height: 256 }
+      cam1: { type: camera, width: 256, height: 256, dead_time: 0.001 }
       shutter: { type: shutter }
       bragg: { type: motor, unit: deg, limits: [3, 60], velocity: 20, position: 16.17, axis: bragg }
       top: { type: motor, unit: mm, limits: [-2, 2], velocity: 10, position: 1, axis: top }
@@ -20,6 +20,7 @@ controllers:
       ring: { type: signal, unit: mA, limits: [0, 500], value: 200, acts_as: ring }
       cryo: { type: signal, unit: K, limits: [4, 500], value: 295, ramp: 200, tolerance: 0.1 }
       filter: { type: signal, choices: [open, Al_100um], acts_as: filter }
+      box: { type: trigger, encoders: [samx, samy] }
 
   # A controller with `inputs` calculates its devices from others.
   monochromator:

@@ -15,7 +15,7 @@ export type { ComponentContext } from "./plugin/api/component-context.ts";
 export { ErrorReply, MessageReply, paginated, reply } from "./plugin/api/routes.ts";
 export { defineDriver } from "./plugin/api/driver.ts";
 export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver } from "./plugin/api/devices.ts";
-export type { SignalDriver, SignalValue } from "./plugin/api/devices.ts";
+export type { SignalDriver, SignalValue, TriggerDriver } from "./plugin/api/devices.ts";
 export { defineCalculation } from "./plugin/api/calculation.ts";
 export type { CalculationContext } from "./plugin/api/calculation.ts";
 export { definePolicy } from "./plugin/api/policy.ts";
@@ -24,6 +24,7 @@ export { device, readOnly, refuse, strictString, unit } from "./plugin/api/field
 export { convertUnit } from "./model/units.ts";
 
 export type { Hardware } from "./plugin/clients/hardware-client.ts";
+export type { Path } from "./plugin/api/paths.ts";
 export type { Scan, ScanFeed, Scans } from "./plugin/api/scans.ts";
 export type { Saving } from "./plugin/clients/saving-client.ts";
 export type { Metadata } from "./plugin/clients/metadata-client.ts";

@@ -80,7 +80,7 @@ Deno.test("no file leads back to itself through its imports", () => {
 });
 
 Deno.test("only the gate's own files tell a driver to change something", () => {
-  const orders = /"driver\.(move|stop|hold|set|setValue|setVelocity|setPosition|command)"/;
+  const orders = /"driver\.(move|follow|stop|hold|set|setValue|setVelocity|setPosition|command)"/;
   const ordering = [...sources("core")].filter((path) => !/^core\/(plugin|dry-run)\//.test(path))
     .filter((path) => orders.test(Deno.readTextFileSync(shipped(path))));
   assert.deepEqual(ordering.sort(), ["actions", "driving", "velocities"].map((name) => `core/hardware/${name}.ts`));

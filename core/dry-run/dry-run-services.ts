@@ -3,15 +3,15 @@ import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
 import type { StandIns } from "./stand-ins.ts";
 import type { FeedEvent, ScanSummary } from "../model/scan-view.ts";
-import { type Chain, channelsOf } from "../scan/chain.ts";
-import { pathOf, titleOf } from "../scan/scan-path.ts";
-import { type Described, FlyRequest, type StepRequest } from "../scan/requests.ts";
+import { channelsOf } from "../scan/chain.ts";
+import { flies, planOf } from "../scan/scan-plan.ts";
+import { itemsOf } from "../hardware/detector-channels.ts";
+import type { Described, ScanRequest } from "../scan/requests.ts";
 import { channelOf } from "../data/book/scan-reader.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
-import { setFlyStage } from "../scan/fly-scan.ts";
 import type { RecorderParts } from "../scan/recorder.ts";
-import { setStage } from "../scan/step-stage.ts";
-import type { Hooks } from "../scan/step-scan.ts";
+import { setStage, type Stage } from "../scan/scan-stage.ts";
+import type { Hooks } from "../scan/acquisition.ts";
 import { StandInScan } from "./stand-in-scan.ts";
 import { Callable } from "../services/scan-services.ts";
 import { cursor, type Service, service, type Services } from "../services/service.ts";
@@ -22,9 +22,9 @@ interface Made {
 }
 
 interface ScanCall {
-  request: StepRequest | FlyRequest;
+  request: ScanRequest;
   gather: unknown;
-  hooks?: Hooks;
+  hooks: Hooks;
 }
 
 /** The same service, with all of its checks, and another way of carrying it out. */
@@ -50,54 +50,54 @@ function scanServices(real: Services, parts: RecorderParts, hardware: StandIns):
   const stepScans = new Map<number, Made>();
 
   /** A custom scan without points stands for it, so that its metadata is gathered and its sequence is told. */
-  async function workOut(scan: StandInScan, chain: Chain, { request, gather }: ScanCall, caller: Caller) {
-    const axes = chain[0]![0]!.name === "axis" ? chain[0]![0]!.channels : [];
-    const channels = channelsOf(chain).map((
-      { name, spec },
-    ) => [name, { ...spec, axis: axes.some((axis) => axis.name === name), entry: 1 }]);
-    const { title, points } = scan;
-    const outline = {
-      ...request,
-      title,
-      channels: Object.fromEntries(channels),
-      detectors: [],
-      countTime: undefined,
-      save: false,
-    };
-    const made = await real["scans.custom"]!.handle(
-      { request: outline, gather, body: () => scan.run(caller.signal) },
-      caller,
-    );
-    const summary = { ...made as ScanSummary, type: request.type, points };
+  async function workOut(scan: StandInScan, stage: Stage, { request, gather, hooks }: ScanCall, caller: Caller) {
+    const { title, path } = stage.motion.plan;
+    const all = channelsOf(stage.chain());
+    const channels = all.map(({ name, spec }) => [name, { ...spec, axis: path.motors.includes(name), entry: 1 }]);
+    const blank = { detectors: [], monitors: [], derived: {}, countTime: undefined, save: false };
+    const outline = { ...request, ...blank, title, channels: Object.fromEntries(channels) };
+    async function body(): Promise<void> {
+      // The actor's code for a fly scan's derived channels runs too, on one point.
+      const first = () => all.map(({ name, spec }) => [name, itemsOf(scan.read({ name, ...spec }, 0, 1).data, spec)]);
+      await hooks.derive?.({ index: 0, count: 1, columns: Object.fromEntries(first()) });
+      await scan.run(caller.signal);
+    }
+    const made = await real["scans.custom"]!.handle({ request: outline, gather, body, hooks: {} }, caller);
+    const texts = all.filter(({ definition, info }) => definition ?? info?.choices).map(({ name }) => name);
+    const summary = { ...made as ScanSummary, type: request.type, points: scan.points, texts };
     stepScans.set(summary.scanid, { scan, summary });
     return summary;
   }
 
   async function rehearse(call: ScanCall, caller: Caller): Promise<unknown> {
-    const { request, hooks = {} } = call;
+    const { request, hooks, hooks: { reviewPoint } } = call;
     const { owner } = caller.run!;
     const { record, clock } = hardware;
+    const plan = planOf(request);
     using held = new DisposableStack();
-    record.scan = { title: titleOf(request, pathOf(request)), quiet: false };
+    record.scan = { title: plan.title, quiet: false };
     held.defer(() => record.scan = undefined);
-    const flies = request.type === "flyscan" || request.type === "flymesh";
-    const stage = held.use(flies ? await setFlyStage(parts, owner, request) : await setStage(parts, owner, request));
-    const origin = "origin" in stage ? stage.origin : [0, 0];
-    const scan = new StandInScan(hardware, request, { ...stage, origin });
-    await scan.workOut();
-    if (!Object.values(hooks).some(Boolean) || stage.path.points === undefined) {
-      const summary = await workOut(scan, stage.chain(), call, caller);
+    const stage = held.use(await setStage(parts, owner, plan));
+    const scan = await StandInScan.of(hardware, stage);
+    if (flies(request) || !Object.values(hooks).some(Boolean) || plan.path.points === Infinity) {
+      const summary = await workOut(scan, stage, call, caller);
       record.scan = undefined;
-      if (stage.path.relative) await stage.movers.move(origin, { owner, signal: caller.signal });
+      const { origin, movers } = stage.motion;
+      if (origin) await movers.move(origin, { owner, signal: caller.signal });
       return summary;
     }
     // The actor's own code may do anything at each point, so this one is made, on the stand-ins.
     stage[Symbol.dispose]();
-    const step = scan.step();
-    record.add(step);
+    record.add(scan.step);
     record.scan.quiet = true;
-    held.defer(() => step.seconds = clock.now - step.at);
-    return await real["scans.step"]!.handle({ ...call, request: { ...request, save: false } }, caller);
+    held.defer(() => scan.step.seconds = clock.now - scan.step.at);
+    async function review(point: unknown): Promise<unknown> {
+      const verdict = await reviewPoint!(point);
+      if (verdict !== "again") return verdict;
+      record.notes.add("No point is measured again, since a stand-in would read the same.");
+    }
+    const unsaved = { request: { ...request, save: false }, hooks: { ...hooks, reviewPoint: reviewPoint && review } };
+    return await real["scans.step"]!.handle({ ...call, ...unsaved }, caller);
   }
 
   const unsaved = (name: string): Service =>
@@ -121,6 +121,11 @@ function scanServices(real: Services, parts: RecorderParts, hardware: StandIns):
     "scans.read": reading<{ channel: string; start: number; stop: number }>(
       "scans.read",
       (made, { channel, start, stop }) => made.scan.read(channelIn(made, channel), start, stop),
+    ),
+    "scans.texts": reading<{ channel: string; start: number }>(
+      "scans.texts",
+      ({ scan }, { channel, start }) =>
+        Array(Math.min(10_000, scan.points - start)).fill(String(hardware.devices.get(channel)?.value)),
     ),
     "scans.events": reading<{ from: string; channels?: string[] }>(
       "scans.events",

@@ -1,87 +1,54 @@
-import type { Stage } from "../scan/step-stage.ts";
-import type { Line } from "../scan/fly-plan.ts";
-import { standInPoints, type StandIns, travelSeconds } from "./stand-ins.ts";
-import type { Step, Sweep } from "./stand-in-log.ts";
+// A scan of a dry run. It is planned and checked as any other, and then not made, so its length costs nothing.
+import { READ_BYTES } from "../data/book/scan-reader.ts";
 import { elementCount, itemSize } from "../model/dtype.ts";
 import type { ChannelData, ChannelSummary } from "../model/scan-view.ts";
-import { FlyRequest, type StepRequest } from "../scan/requests.ts";
-import { READ_BYTES } from "../data/book/scan-reader.ts";
-import type { RealTargets } from "../hardware/movers.ts";
-import { planLine, rowsOfFlight } from "../scan/fly-plan.ts";
-import { titleOf } from "../scan/scan-path.ts";
-import { checkedPositions } from "../scan/step-stage.ts";
+import { pointAt } from "../scan/paths/segments.ts";
+import { expectedPoints } from "../scan/motion.ts";
+import type { Stage } from "../scan/scan-stage.ts";
+import type { Step, Sweep } from "./stand-in-log.ts";
+import { standInPoints, type StandIns } from "./stand-ins.ts";
 
-/** The travel of a longer scan is scaled up from that of so many of its points. A calculation is slower to ask. */
-const MAX_TIMED_POINTS = { plain: 1_000_000, calculated: 10_000 };
+/** The travel of a longer scan is scaled up from that of so many steps. */
+const TIMED_STEPS = 1_000_000;
 
-/** What a step scan and a fly scan have in common, once they are checked. */
-type Staged = Pick<Stage, "path" | "origin" | "movers">;
-
-/** A scan of a dry run. It is worked out and not made, so its length and its frames cost nothing. */
 export class StandInScan {
-  readonly title: string;
   readonly points: number;
-  #seconds = 0;
   #epoch: number;
-  #sweeps: Sweep[] = [];
-  #last: RealTargets = new Map();
 
-  constructor(
-    private readonly hardware: StandIns,
-    private readonly request: StepRequest | FlyRequest,
-    private readonly stage: Staged,
-  ) {
-    this.title = titleOf(request, stage.path);
-    this.points = stage.path.points ?? (this.#atRest ? Math.max(1, Math.ceil(this.#duration / this.#atRest)) : 1);
-    this.#epoch = Date.now() / 1000 + hardware.clock.now;
+  private constructor(private readonly hardware: StandIns, private readonly stage: Stage, readonly step: Step) {
+    this.points = expectedPoints(stage.motion.plan);
+    this.#epoch = Date.now() / 1000 + step.at;
   }
 
-  /** Finds where the real motors go, and how long it all takes. */
-  async workOut(): Promise<void> {
-    const { request, stage: { movers } } = this;
-    const flies = request.type === "flyscan" || request.type === "flymesh";
-    const { travel, visited } = flies ? await this.#flight(request) : await this.#steps();
-    this.#seconds = Math.max(travel + (flies ? 0 : this.points * this.#atRest), this.#duration);
-    this.#last = visited.at(-1) ?? new Map();
-    this.#sweeps = movers.all.filter((device) => this.#last.has(device)).map((motor): Sweep => {
-      const places = visited.map((row) => Number(row.get(motor)));
-      const [lowest, highest] = [Math.min, Math.max].map((pick) => places.reduce((a, b) => pick(a, b))) as [
-        number,
-        number,
-      ];
+  static async of(hardware: StandIns, stage: Stage): Promise<StandInScan> {
+    const { motion, motion: { plan, plan: { request, title } }, places } = stage;
+    const endless = request.type === "timescan" && request.duration === undefined;
+    if (endless) hardware.record.notes.add(`"${title}" goes on until it is aborted. One point of it is counted.`);
+    const motors = motion.movers.all.filter((device) => places.at(-1)?.has(device)).map((motor): Sweep => {
+      hardware.noteVelocity(motor);
+      const all = places.map((row) => Number(row.get(motor)));
+      const [lowest, highest] = [all.reduce((a, b) => Math.min(a, b)), all.reduce((a, b) => Math.max(a, b))];
       return {
         motor: motor.name,
         from: Number(motor.value),
         lowest,
         highest,
-        to: places.at(-1)!,
+        to: all.at(-1)!,
         unit: motor.unit ?? null,
       };
     });
-  }
-
-  /** The step that stands for it. One that is made point by point takes its time by itself. */
-  step(): Step {
-    const { hardware, request, title } = this;
-    const endless = request.type === "timescan" && request.duration === undefined;
-    if (endless) hardware.record.notes.add(`"${title}" goes on until it is aborted. One point of it is counted.`);
-    const detectors = hardware.detectorNames(request.detectors);
-    const points = endless ? null : this.points;
-    return {
-      type: "scan",
-      title,
-      points,
-      detectors,
-      motors: this.#sweeps,
-      at: hardware.clock.now,
-      seconds: this.#seconds,
-    };
+    if (motion.lines) {
+      [...stage.counting.detectors.counted, ...motion.lines.flying].forEach(hardware.noteAbilities, hardware);
+    }
+    const [points, detectors] = [endless ? null : expectedPoints(plan), hardware.detectorNames(request.detectors)];
+    const time = { at: hardware.clock.now, seconds: await motion.seconds(TIMED_STEPS) };
+    return new StandInScan(hardware, stage, { type: "scan", title, points, detectors, motors, ...time });
   }
 
   /** Notes the scan, lets its time pass, and leaves the motors at its end. */
   async run(signal: AbortSignal): Promise<void> {
-    await this.hardware.spend(this.step(), signal);
-    for (const [device, value] of this.#last) {
+    await this.hardware.spend(this.step, signal);
+    for (const [device, value] of this.stage.places.at(-1) ?? []) {
       device.arrival = undefined;
       if (device.raw) device.raw.position = device.toDriver(Number(value));
       else device.signal = { value };
@@ -89,79 +56,20 @@ export class StandInScan {
   }
 
   /** The motors are where they were sent, the timer runs evenly, and the detectors read as stand-ins do. */
-  read(channel: ChannelSummary, start: number, stop: number): ChannelData {
+  read(channel: Pick<ChannelSummary, "name" | "dtype" | "shape">, start: number, stop: number): ChannelData {
     const { name, dtype, shape } = channel;
+    const { motion: { path }, channels, given } = this.stage;
     const most = Math.ceil(READ_BYTES / (elementCount(shape) * itemSize(dtype)));
     const count = Math.max(0, Math.min(Math.min(stop, this.points) - start, most));
-    const axis = this.stage.path.motors.indexOf(name);
+    const own = channels.own.findIndex((one) => one.name === name);
     const zero = name === "elapsed_time" ? 0 : name === "epoch" ? this.#epoch : undefined;
-    const own = "values" in this.request && Object.hasOwn(this.request.values, name)
-      ? this.request.values[name]
-      : undefined;
     const valueAt = (index: number): number =>
-      axis >= 0 ? this.#positions(index)[axis]! : own?.values[index] ?? zero! + index * this.#seconds / this.points;
-    const data = axis >= 0 || zero !== undefined || own
+      own < 0
+        ? zero! + index * this.step.seconds / this.points
+        : given[own - path.motors.length]?.[index] ?? pointAt(path, index)[own]!;
+    const data = own >= 0 || zero !== undefined
       ? Float64Array.from({ length: count }, (_, index) => valueAt(start + index))
       : standInPoints(channel, count);
     return { index: start, count, shape, data };
-  }
-
-  get #duration(): number {
-    return this.request.type === "timescan" ? this.request.duration ?? 0 : 0;
-  }
-
-  /** The mean time of a point, apart from its move. */
-  get #atRest(): number {
-    const times = [this.request.countTime].flat();
-    return times.reduce((sum, time) => sum + time) / times.length +
-      ("sleepTime" in this.request ? this.request.sleepTime : 0);
-  }
-
-  #positions(index: number): number[] {
-    return this.stage.path.at(index).map((position, axis) => position + this.stage.origin[axis]!);
-  }
-
-  /** The slowest motor decides. A signal takes the time for which it must hold its value. */
-  #between(from: RealTargets | undefined, to: RealTargets): number {
-    let seconds = 0;
-    for (const [device, target] of to) {
-      const distance = Math.abs(Number(target) - Number(from?.get(device) ?? device.value));
-      const own = device.raw
-        ? travelSeconds(this.hardware.timingOf(device), distance)
-        : distance && Number(device.config.settle ?? 0);
-      seconds = Math.max(seconds, own);
-    }
-    return seconds;
-  }
-
-  async #steps(): Promise<{ travel: number; visited: RealTargets[] }> {
-    const { movers } = this.stage;
-    if (movers.devices.length === 0) return { travel: 0, visited: [] };
-    const timed = Math.min(
-      this.points,
-      MAX_TIMED_POINTS[movers.devices.some(({ inputs }) => inputs) ? "calculated" : "plain"],
-    );
-    let previous: RealTargets | undefined;
-    const times: number[] = [];
-    for (let first = 0; first < timed; first += MAX_TIMED_POINTS.calculated) {
-      const length = Math.min(MAX_TIMED_POINTS.calculated, timed - first);
-      for (const row of await movers.resolve(Array.from({ length }, (_, index) => this.#positions(first + index)))) {
-        times.push(this.#between(previous, row));
-        previous = row;
-      }
-    }
-    const between = times.reduce((sum, time) => sum + time) - times[0]!;
-    const visited = await movers.resolve([...checkedPositions(this.stage), this.#positions(this.points - 1)]);
-    return { travel: times[0]! + (timed > 1 ? between * (this.points - 1) / (timed - 1) : 0), visited };
-  }
-
-  async #flight(request: FlyRequest): Promise<{ travel: number; visited: RealTargets[] }> {
-    const rows = rowsOfFlight(request);
-    const plan = (row: number): Promise<Line> =>
-      planLine(this.hardware, this.stage.movers, request, this.stage.path, row);
-    const [first, second, last] = await Promise.all([plan(0), plan(Math.min(1, rows - 1)), plan(rows - 1)]);
-    const travel = this.#between(undefined, first.from) + rows * first.seconds +
-      (rows - 1) * this.#between(first.to, second.from);
-    return { travel, visited: [first.from, first.to, last.from, last.to] };
   }
 }

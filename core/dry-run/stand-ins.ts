@@ -20,19 +20,14 @@ import { StandInLog, type Step } from "./stand-in-log.ts";
 /** A dry run that has not ended by now is taken to be waiting for something that stand-ins never do. */
 const MAX_STEPS = 100_000;
 
+/** What a device is taken to be able to do, if no agent has said. */
+const ASSUMED = ["setVelocity", "home", "follow", "arm"];
+
 /** Every detector reads 1: an actor that divides by a reading, or seeks its centre, can go on with that. */
 export function standInPoints({ dtype, shape }: Pick<ChannelSpec, "dtype" | "shape">, points: number): NumberArray {
   const one = toNumberArray(dtype, 1);
   const Numbers = one.constructor as Float64ArrayConstructor;
   return new Numbers(points * elementCount(shape)).fill(one[0] as number);
-}
-
-/** With an acceleration, a move speeds up and slows down, and a short one never reaches its velocity. */
-export function travelSeconds({ velocity, acceleration }: MotorReading, distance: number): number {
-  if (!velocity) return 0;
-  if (!acceleration) return distance / velocity;
-  const reaches = distance >= velocity ** 2 / acceleration;
-  return reaches ? distance / velocity + velocity / acceleration : 2 * Math.sqrt(distance / acceleration);
 }
 
 /** What hardware.yml alone says of a device, by the keys that the shipped drivers give these things. */
@@ -56,8 +51,8 @@ function applyKnownState(device: Device, known: LastKnownState["properties"]): v
   device.offlineBecause = undefined;
   if (device.type === "shutter") device.shutterState = state === "OPEN" ? "OPEN" : "CLOSED";
   const data = { dtype: known.dtype, shape: known.shape, unit: unit ?? undefined };
-  const can = ["setVelocity", "home", "arm", ...known.settable === false ? [] : ["set"]];
-  device.description = v.parse(Description, { data, extras: known.extras, can, choices: choices ?? undefined });
+  const { extras, dead_time: deadTime, can = [...ASSUMED, ...known.settable === false ? [] : ["set"]] } = known;
+  device.description = v.parse(Description, { data, extras, can, deadTime, choices: choices ?? undefined });
   if (device.type === "signal") {
     device.signal = { value: value ?? choices?.[0] ?? position ?? 0 };
     device.description.limits = [known.limits?.[0] ?? -Infinity, known.limits?.[1] ?? Infinity];
@@ -73,6 +68,7 @@ function applyKnownState(device: Device, known: LastKnownState["properties"]): v
     velocity: velocity ?? undefined,
     acceleration: acceleration ?? undefined,
     backlash: backlash ?? undefined,
+    interval: known.readback_interval,
   };
 }
 
@@ -122,7 +118,7 @@ export class StandIns extends Hardware {
   }
 
   override checkVelocity(motor: Device): void {
-    if (motor.type !== "motor") super.checkVelocity(motor);
+    if (motor.type !== "motor" || this.known.get(motor.name)?.properties.can) super.checkVelocity(motor);
   }
 
   override checkCommand(): void {}
@@ -154,10 +150,12 @@ export class StandIns extends Hardware {
     await this.clock.wait(step.seconds, signal);
   }
 
-  /** The reading from which a motor's travel is timed. */
-  timingOf(motor: Device): MotorReading {
-    if (!motor.reading!.velocity) this.record.notes.add(`${motor.name} has no known velocity: its moves take no time.`);
-    return motor.reading!;
+  noteVelocity({ name, raw }: Device): void {
+    if (raw && !raw.velocity) this.record.notes.add(`${name} has no known velocity: its moves take no time.`);
+  }
+
+  noteAbilities({ name }: Device): void {
+    if (!this.known.get(name)?.properties.can) this.record.notes.add(`No agent has seen whether ${name} can fly.`);
   }
 
   #asLink(): Link {
@@ -209,7 +207,8 @@ export class StandIns extends Hardware {
 
   async #move(motor: Device, to: number, signal?: AbortSignal): Promise<MotorReading> {
     const [at, from] = [this.clock.now, motor.raw!.position];
-    const seconds = travelSeconds(this.timingOf(motor), Math.abs(to - from));
+    const seconds = motor.travelSeconds(Math.abs(to - from));
+    this.noteVelocity(motor);
     const position = (): number =>
       this.clock.now >= at + seconds ? to : from + (to - from) * (this.clock.now - at) / seconds;
     this.#travelling.set(motor, position);

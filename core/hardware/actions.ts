@@ -3,6 +3,7 @@ import { VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure } from "../base/errors.ts";
 import type { NumberArray } from "../model/dtype.ts";
 import { type Change, commandText } from "./changes.ts";
+import { decodedColumn } from "./detector-channels.ts";
 import { Detectors } from "./detectors.ts";
 import { Device, type Owner, readBy, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
@@ -164,11 +165,11 @@ export async function countOnce(
   using detectors = await Detectors.open(gate, [device], owner);
   const { counts: [count], failure } = await detectors.count(seconds, 1, signal);
   if (failure) throw failure;
-  const [main, ...others] = detectors.channels.map(({ key, spec }, index) => ({
-    key,
-    shape: spec.shape,
-    data: count!.values[index] as NumberArray,
-  }));
+  const [main, ...others] = await Promise.all(detectors.channels.map(async (channel, index) => ({
+    key: channel.key,
+    shape: channel.spec.shape,
+    data: await decodedColumn(channel, count!.values[index]) as NumberArray,
+  })));
   const extras = others.map(({ key, shape, data }) => [key, shape.length ? data : Number(data[0])]);
   return { value: Number(main!.data[0]), data: main!.data, shape: main!.shape, extras: Object.fromEntries(extras) };
 }

@@ -27,6 +27,8 @@ export interface Change {
   to?: SignalValue;
   /** Of this move alone. */
   velocity?: number;
+  /** The ends of the range that it sweeps on its way, where that is no straight one. */
+  via?: number[];
 }
 
 const Value = v.nullable(SignalValue);

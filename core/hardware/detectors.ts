@@ -1,11 +1,13 @@
 import { abortable, failuresOf, together } from "../base/async.ts";
-import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
+import { COUNTED_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
-import type { NumberArray } from "../model/dtype.ts";
+import { decodeFrame } from "../model/compressed-frames.ts";
+import { viewAs } from "../model/dtype.ts";
+import type { ScanPlan } from "../plugin/api/devices.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
-import { channelsOfDevice, channelValue, type DetectorChannel } from "./detector-channels.ts";
+import { channelsOfDevice, channelValue, type Column, type DetectorChannel } from "./detector-channels.ts";
 import { OwnFiles } from "./driver-answers.ts";
-import { type Device, type Owner, readBy, withInputs } from "./device.ts";
+import { type DetectorUse, type Device, type Owner, readBy, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
 
@@ -16,12 +18,15 @@ const BRIEF_USE_MS = 5000;
 export interface Count {
   /** When it began, on the clock of `performance.now()`. */
   began: number;
-  /** In the order of `channels`. A channel that its detector saves itself has none. */
-  values: (NumberArray | string | undefined)[];
+  /** In the order of `channels`. */
+  values: Column[];
 }
 
 /** What each real detector gave for one point, by channel. */
 export type Acquired = Map<Device, Record<string, unknown> | undefined>;
+
+const stillCounting = (name: string): Failure =>
+  new Failure("conflict", `${name} is still counting. Await one count before the next.`);
 
 /** What is read at each point: detectors that count together, motors and signals, and what is calculated from those. */
 export class Detectors implements Disposable {
@@ -32,6 +37,7 @@ export class Detectors implements Disposable {
     readonly links: Links,
     private readonly held: DisposableStack,
     private readonly owner: Owner,
+    private readonly use: DetectorUse,
     readonly devices: readonly Device[],
     /** The real detectors, with those that are only inputs of a calculated counter. */
     readonly counted: readonly Device[],
@@ -44,23 +50,36 @@ export class Detectors implements Disposable {
   /** Claims the real detectors for `owner`. For a scan, the shapes that may have changed are asked for again. */
   static async open(gate: Gate, devices: readonly Device[], owner: Owner, forScan = false): Promise<Detectors> {
     const all = withInputs(devices);
-    const counted = all.filter(({ type, inputs }) => DETECTOR_TYPES.includes(type) && !inputs);
+    const counted = all.filter(({ type, inputs }) => COUNTED_TYPES.includes(type) && !inputs);
     const until = performance.now() + (owner.brief ? 0 : BRIEF_USE_MS);
     while (counted.some((device) => device.owner?.brief) && performance.now() < until) {
       await gate.freed.next(undefined, (until - performance.now()) / 1000);
     }
     using held = new DisposableStack();
-    const busy = counted.find((device) => device.counting && device.owner === owner);
-    if (busy) throw new Failure("conflict", `${busy.name} is still counting. Await one count before the next.`);
+    // Between its own counts, a step scan lends its detectors to the code of its actor.
+    const lent = new Map(
+      counted.filter((one) => one.counting && one.owner === owner).map((one) => [one, one.counting]),
+    );
+    for (const [{ name }, use] of lent) {
+      if (use!.savesFramesOf.has(name)) {
+        throw new Failure("conflict", `${name} is saving its own frames for the scan, so it cannot count beside it.`);
+      }
+      if (forScan || use!.busy) throw stillCounting(name);
+    }
+    const use: DetectorUse = { busy: true, savesFramesOf: new Set() };
     const changing = all.find(({ type, move }) => type === "counter" && move);
     if (changing) await gate.hardware.reconfiguring.take(() => {});
-    gate.checkRight(devices.filter(({ type }) => DETECTOR_TYPES.includes(type)), owner);
+    gate.checkRight(devices.filter(({ type }) => COUNTED_TYPES.includes(type)), owner);
     gate.claim(counted, owner);
     held.use(readBy(owner, all));
-    for (const device of counted) device.counting = true;
+    for (const device of counted) device.counting = use;
     held.defer(() => {
-      for (const device of counted) device.counting = false;
-      gate.release(owner, counted);
+      for (const device of counted) {
+        // A count that was not awaited may outlast the scan that lent its detector.
+        if (device.counting === use) device.counting = lent.get(device)?.over ? undefined : lent.get(device);
+      }
+      use.over = true;
+      gate.release(owner, counted.filter(({ counting }) => !counting));
     });
     const links = held.use(await Links.open(gate.hardware, devices));
     for (const device of forScan ? counted : []) {
@@ -69,7 +88,7 @@ export class Detectors implements Disposable {
     }
     await links.refresh(devices);
     const sampled = all.filter(({ type }) => VALUE_TYPES.includes(type));
-    return new Detectors(links, held.move(), owner, devices, counted, sampled);
+    return new Detectors(links, held.move(), owner, use, devices, counted, sampled);
   }
 
   /** What has been prepared must have been finished. */
@@ -79,30 +98,28 @@ export class Detectors implements Disposable {
 
   /** `imagesPath` gives the start of the name of a detector's own files, in a scan that is saved. */
   async prepare(
-    scan: { points?: number; countTime: number; fly?: boolean },
+    scan: ScanPlan,
     imagesPath: (device: string) => string | undefined,
     signal: AbortSignal,
   ): Promise<void> {
-    const feeds = (device: Device): boolean =>
-      withInputs(this.devices).some(({ inputs, inputChannels }) =>
-        inputs?.entries().some(([role, input]) => input === device && !inputChannels.has(role))
-      );
     this.#prepared = this.counted.filter((device) => device.can("finish"));
     await together(signal, this.counted.filter((device) => device.can("prepare")), async (device, signal) => {
       // A calculation needs the frames, so such a detector is given no place to save them itself.
-      const params = { scan: { ...scan, imagesPath: feeds(device) ? undefined : imagesPath(device.name) } };
+      const params = { scan: { ...scan, imagesPath: this.#feeds(device) ? undefined : imagesPath(device.name) } };
       const answer = await this.links.of(device).call(device, "driver.prepare", params, { signal, asItIs: true });
       const ownFiles = parseAnswer(
         OwnFiles,
         answer ?? undefined,
         `The answer of ${device.name} to prepare is not valid`,
       );
-      if (ownFiles && feeds(device)) {
+      if (ownFiles && this.#feeds(device)) {
         throw new Failure("invalid", `${device.name} saves its frames itself, so nothing can be calculated from them.`);
       }
       const main = this.channels.find((channel) => channel.device === device);
-      if (main) main.ownFiles = ownFiles;
+      if (main && ownFiles) Object.assign(main, { ownFiles, compression: undefined });
+      if (ownFiles) this.use.savesFramesOf.add(device.name);
     });
+    this.use.busy = scan.fly === true;
   }
 
   /** Tells the prepared detectors that the scan is over. One that fails may still be armed, and the owner is told. */
@@ -124,6 +141,14 @@ export class Detectors implements Disposable {
 
   /** Counts once, or up to `most` times if one driver can do that quickly. Counts from before a failure are given too. */
   async count(seconds: number, most: number, aborted: AbortSignal): Promise<{ counts: Count[]; failure?: Failure }> {
+    const borrowed = this.counted.find(({ counting }) => counting !== this.use);
+    if (borrowed) throw stillCounting(borrowed.name);
+    const { busy } = this.use;
+    this.use.busy = true;
+    return await this.#count(seconds, most, aborted).finally(() => this.use.busy = busy);
+  }
+
+  async #count(seconds: number, most: number, aborted: AbortSignal): Promise<{ counts: Count[]; failure?: Failure }> {
     const began = performance.now();
     const controllers = [...Map.groupBy(this.counted, ({ controller }) => controller).values()];
     const repeat = controllers.length === 1 && this.sampled.length === 0 ? most : 1;
@@ -149,6 +174,13 @@ export class Detectors implements Disposable {
     return { counts, failure: failure && new Failure("unavailable", failure.message) };
   }
 
+  /** Whether a calculation takes its main channel. */
+  #feeds(device: Device): boolean {
+    return withInputs(this.devices).some(({ inputs, inputChannels }) =>
+      inputs?.entries().some(([role, input]) => input === device && !inputChannels.has(role))
+    );
+  }
+
   /** Reads the motors and signals. One that is at fault fails the count. */
   async sample(): Promise<void> {
     if (this.sampled.length === 0) return;
@@ -165,6 +197,13 @@ export class Detectors implements Disposable {
       if (calculations.length) acquired.forEach((channels, device) => row.set(device, channels));
       return row;
     });
+    for (const device of calculations.length ? this.counted.filter((one) => one.description.compression) : []) {
+      const { data: spec } = device.description;
+      for (const row of this.#feeds(device) ? rows : []) {
+        const given = row.get(device) as { data: Uint8Array };
+        row.set(device, { ...given, data: viewAs(spec.dtype, await decodeFrame(given.data, spec)) });
+      }
+    }
     for (const device of calculations) await this.links.forward(device, rows);
     return points.map((acquired, index) =>
       channels.map((channel) => {

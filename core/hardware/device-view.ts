@@ -40,6 +40,8 @@ function motorProperties(motor: Device): Record<string, unknown> {
     limit_shift: limitShift,
     usual_velocity: motor.usualVelocity ?? null,
     can_home: motor.can("home"),
+    can: motor.description.can,
+    readback_interval: motor.readbackSeconds,
     display_digits: 4,
   };
 }
@@ -50,7 +52,9 @@ function propertiesOf(device: Device): Record<string, unknown> {
   if (type === "motor") return motorProperties(device);
   if (type === "shutter") return { state: device.shutterState ?? "FAULT" };
   if (type === "commands") return { commands };
-  if (type !== "signal") return { unit, dtype, shape, extras };
+  const { can, deadTime, encoders } = device.description;
+  if (type === "trigger") return { extras, encoders, can, dead_time: deadTime };
+  if (type !== "signal") return { unit, dtype, shape, extras, can, dead_time: deadTime };
   return {
     value: signal?.value ?? null,
     state: device.motorState,

@@ -28,6 +28,14 @@ export interface Owner {
   onUnsafe(problem: string): void;
 }
 
+export interface DetectorUse {
+  /** It is counting, or may at any moment. */
+  busy: boolean;
+  over?: boolean;
+  /** The detectors that write files of their own for it. */
+  savesFramesOf: Set<string>;
+}
+
 export const NOT_YET_CONNECTED = "It has not been connected yet.";
 
 /** A motor's own position is `sign` × the driver's + `offset`. */
@@ -102,7 +110,10 @@ export class Device {
   stopping?: Promise<unknown>;
   /** It has a new owner, and that may not be stored yet. */
   unmarked = false;
-  counting = false;
+  /** Set while a scan or a single count has this detector. */
+  counting?: DetectorUse;
+  /** How seldom its position was seen to change in a fly scan. */
+  seenReadbackSeconds = 0;
   /** Set from a command to move until the motor has been seen at rest. */
   #sent = false;
   /** Counts the pushes and the starts and ends of moves, which make a reading that was asked for earlier out of date. */
@@ -172,6 +183,16 @@ export class Device {
     return common[0] <= common[1] ? common : undefined;
   }
 
+  /** In the direction of its positions. */
+  get backlash(): number {
+    return (this.raw?.backlash ?? 0) * this.calibration.sign;
+  }
+
+  /** The time from one new position to the next while it moves, or 0 if each reading is new. */
+  get readbackSeconds(): number {
+    return this.raw?.interval ?? this.seenReadbackSeconds;
+  }
+
   get motorState(): "READY" | "MOVING" | "FAULT" {
     if (this.fault || this.offlineBecause) return "FAULT";
     return this.move || this.raw?.moving || this.ramp?.moving ? "MOVING" : "READY";
@@ -215,9 +236,17 @@ export class Device {
     return `${Number(value.toPrecision(12))}${this.unit ? ` ${this.unit}` : ""}`;
   }
 
+  /** With an acceleration, a move speeds up and slows down, and a short one never reaches its velocity. */
+  travelSeconds(distance: number): number {
+    const { velocity, acceleration } = this.raw!;
+    if (!velocity || !acceleration) return velocity ? distance / velocity : 0;
+    const reaches = distance >= velocity ** 2 / acceleration;
+    return reaches ? distance / velocity + velocity / acceleration : 2 * Math.sqrt(distance / acceleration);
+  }
+
   /** A move against the backlash overshoots its target, and comes back. */
   wayTo(to: SignalValue, from: SignalValue = this.value ?? this.shutterState ?? to): Way {
-    const backlash = (this.raw?.backlash ?? 0) * this.calibration.sign;
+    const { backlash } = this;
     const overshoots = (Number(to) - Number(from)) * backlash < 0 && !nearlyEqual(from, to);
     return { from, to, via: overshoots ? [Number(to) - backlash] : [] };
   }

@@ -35,6 +35,11 @@ export const Description = v.object({
   options: v.optional(recordOf(v.string(), v.unknown())),
   /** Those of them that are not as hardware.yml has them. */
   setOptions: v.optional(v.array(v.string())),
+  /** The seconds that a detector needs between two exposures. */
+  deadTime: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0)), 0),
+  compression: v.optional(v.literal("bslz4")),
+  /** A trigger box's channel for each motor whose encoder it captures. */
+  encoders: v.optional(recordOf(v.string(), v.string()), {}),
   /** Its `data` was settled when it was connected, and cannot follow the hardware. */
   fixed: v.optional(v.boolean(), false),
 });
@@ -51,8 +56,11 @@ export const MotorReading = v.object({
   backlash: v.optional(v.pipe(v.number(), v.finite())),
   tolerance: v.optional(v.number()),
   fault: v.optional(v.string()),
-  /** When it was read, by `wallClock`. */
+  time: v.optional(v.pipe(v.number(), v.finite())),
+  interval: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(60))),
+  /** When it was read, by `wallClock`, give or take `within` ms. */
   at: v.optional(v.number()),
+  within: v.optional(v.number()),
 });
 export type MotorReading = v.InferOutput<typeof MotorReading>;
 

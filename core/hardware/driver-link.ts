@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { DETECTOR_TYPES, splitKeys } from "../base/config/hardware-config.ts";
+import { COUNTED_TYPES, splitKeys } from "../base/config/hardware-config.ts";
 import { Failure, kindOf, messageOf, withContext } from "../base/errors.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { Lease } from "../sandbox/resident.ts";
@@ -98,7 +98,7 @@ export class DriverLink implements Link {
         takeReading(parseAnswer(ShutterState, answer, "Its driver's `read` must return its state"));
       }
       if (device.type === "signal") takeReading(parseAnswer(SignalReading, answer, "Its driver's `read` is not valid"));
-      if (DETECTOR_TYPES.includes(device.type)) {
+      if (COUNTED_TYPES.includes(device.type)) {
         device.description = parseAnswer(Description, answer, "Its description is not valid");
       }
       device.offlineBecause = undefined;

@@ -61,6 +61,37 @@ export async function driveMotor(
   if (motor.fault) throw new Failure("unavailable", `${motor.name}: ${motor.fault}`);
 }
 
+/** Hands motors of one controller their positions at each of the `times`, in seconds from now. */
+export async function driveTrajectory(
+  hardware: Hardware,
+  link: Link,
+  times: readonly number[],
+  courses: ReadonlyMap<Device, readonly number[]>,
+  move: AbortController,
+): Promise<void> {
+  const motors = [...courses.keys()];
+  await Promise.all(motors.map((motor) => link.connect(motor)));
+  move.signal.throwIfAborted();
+  for (const motor of motors) motor.depart();
+  const positions = Object.fromEntries(
+    [...courses].map(([motor, all]) => [motor.name, all.map(motor.toDriver, motor)]),
+  );
+  const options = {
+    signal: move.signal,
+    extraSeconds: times.at(-1)! + timeoutOf(motors[0]!, Number(motors[0]!.value)),
+  };
+  const answer = link.call(motors[0]!, "driver.follow", { times, positions }, { ...options, asItIs: true });
+  const watches = motors.map((motor) => watch(hardware, motor, link, move));
+  try {
+    const readings = parseAnswer(v.array(MotorReading), await answer, "The readings after a trajectory are not valid");
+    motors.forEach((motor, index) => motor.arrive(readings[index]!));
+  } finally {
+    for (const endWatch of watches) endWatch();
+  }
+  const faulty = motors.find(({ fault }) => fault);
+  if (faulty) throw new Failure("unavailable", `${faulty.name}: ${faulty.fault}`);
+}
+
 /** Resolves when the motor has been seen at rest, and says whether it was still moving after the stop. */
 async function halt(motor: Device, link: Link): Promise<boolean> {
   await link.call(motor, "driver.stop");

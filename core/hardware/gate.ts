@@ -29,8 +29,9 @@ export type Person = Pick<Owner, "user" | "staff" | "sessionid" | "since" | "act
 /** A suspension has begun while a change that nobody has asked for was being checked. It can be tried again. */
 export class Suspended extends Failure {}
 
-function wayOf({ device, kind, to }: Change): Way | undefined {
+function wayOf({ device, kind, to, via }: Change): Way | undefined {
   if (device.inputs) return undefined;
+  if (via) return { from: device.value!, to, via };
   if (kind === "home") return { from: device.value!, via: device.limits };
   return ["move", "set", "open"].includes(kind) ? device.wayTo(to!) : undefined;
 }
@@ -288,7 +289,8 @@ export class Gate {
       const way = wayOf(change);
       if (way) ways.set(change.device, way);
       // An offset may have changed since the target was first checked. From here on none can.
-      if (change.kind === "move" && way) this.hardware.checkTarget(change.device, change.to!, true);
+      const places = change.kind === "move" && way ? [change.to!, ...change.via ?? []] : [];
+      for (const place of places) this.hardware.checkTarget(change.device, place, true);
     }
     await this.interlocks.admit(ways, inScan ? WATCH_MS : 0, wait);
     signal.throwIfAborted();

@@ -9,7 +9,7 @@ function useOf(gate: Gate, device: Device): string | undefined {
     Boolean,
   );
   if (owner) return `${device.name} is in use by ${owner.label}.`;
-  const isMoving = device.move || device.stopping || device.ramp?.moving || shutter?.settled === false;
+  const isMoving = device.move || device.stopping || device.ramp || shutter?.settled === false;
   return isMoving ? `${device.name} is moving.` : undefined;
 }
 

@@ -1,18 +1,27 @@
-import { abortable } from "../base/async.ts";
+import { abortable, sleep } from "../base/async.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
 import type { Change } from "./changes.ts";
 import { Device, nearlyEqual, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
-import { driveMotor, setSignal, settle, stopAtRest } from "./driving.ts";
+import { driveMotor, driveTrajectory, setSignal, settle, stopAtRest } from "./driving.ts";
 import type { Gate, Passage } from "./gate.ts";
 import type { Hardware } from "./hardware.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
+
+/** More rows in one call would hold up the agent's thread. */
+const CALCULATED_AT_ONCE = 1000;
 
 /** A target for each of some devices, in their order. */
 export type Targets = readonly SignalValue[];
 
 /** The real devices that are to move, each with its target. */
 export type RealTargets = Row<SignalValue>;
+
+/** Motors of one controller, each with its positions at the `times`. Those are seconds from the start, at rest. */
+export interface Trajectory {
+  times: number[];
+  positions: Map<Device, number[]>;
+}
 
 export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccepted"> {
   /** Leaves alone what is still where it was last sent, such as a mesh's slow motor: a move would undo its backlash. */
@@ -21,6 +30,10 @@ export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccep
   seconds?: number;
   /** That of the first device, for the record. */
   velocity?: number;
+  /** How some of the motors get to their targets. */
+  trajectory?: Trajectory;
+  /** The seconds that a motor waits before it sets off. */
+  delays?: ReadonlyMap<Device, number>;
 }
 
 /** Motors and signals, real or calculated, that move together. Their drivers are held at one version. */
@@ -28,7 +41,7 @@ export class Movers implements Disposable {
   /** With all that they are calculated from. */
   readonly all: Device[];
 
-  private readonly hardware: Hardware;
+  readonly hardware: Hardware;
 
   private constructor(private readonly gate: Gate, readonly devices: readonly Device[], readonly links: Links) {
     this.hardware = gate.hardware;
@@ -56,6 +69,26 @@ export class Movers implements Disposable {
   async setPoints(): Promise<number[]> {
     const row = await this.#calculate((device) => device.setPoint);
     return this.devices.map((device) => row.get(device) as number);
+  }
+
+  /** Each device's positions at `count` moments, from those of some real ones. The others count as standing still. */
+  async positionsFrom(real: ReadonlyMap<Device, Float64Array>, count: number): Promise<Float64Array[]> {
+    const calculations = calculationsAmong(this.all);
+    const valueOf = (device: Device, moment: number): unknown => real.get(device)?.[moment] ?? device.value;
+    const rows = Array.from(
+      { length: calculations.length ? count : 0 },
+      (_, moment): Row => new Map(this.all.map((device) => [device, valueOf(device, moment)])),
+    );
+    for (let first = 0; first < rows.length; first += CALCULATED_AT_ONCE) {
+      for (const device of calculations) {
+        await this.links.forward(device, rows.slice(first, first + CALCULATED_AT_ONCE));
+      }
+    }
+    return this.devices.map((device) =>
+      device.inputs
+        ? Float64Array.from(rows, (row) => Number(row.get(device)))
+        : real.get(device) ?? new Float64Array(count).fill(Number(device.value))
+    );
   }
 
   /** The real moves for each set of targets. `check` hears of every target on the way there, calculated or real. */
@@ -132,15 +165,18 @@ export class Movers implements Disposable {
 
   /** A target that is undefined stands for the motor's home. `asked` are the targets that these were worked out from. */
   async moveReal(targets: Row<SignalValue | undefined>, options: MoveOptions, asked?: Targets): Promise<Device[]> {
-    const { signal, lazily, velocity } = options;
+    const { signal, lazily, velocity, trajectory } = options;
+    const courses = trajectory?.positions;
     const isThere = (device: Device): boolean =>
       device.arrival !== undefined && nearlyEqual(device.setPoint, targets.get(device));
     const moving = [...targets.keys()].filter((device) =>
-      !((lazily || !this.devices.includes(device)) && isThere(device))
+      courses?.has(device) || !((lazily || !this.devices.includes(device)) && isThere(device))
     );
     const changeOf = (device: Device, to: SignalValue | undefined): Change => {
       const kind = device.type === "signal" ? "set" : to === undefined && !device.inputs ? "home" : "move";
-      return { device, kind, to, velocity: device === this.devices[0] ? velocity : undefined };
+      const course = courses?.get(device);
+      const via = course && [Math.min(...course), Math.max(...course)];
+      return { device, kind, to, via, velocity: device === this.devices[0] ? velocity : undefined };
     };
     const changes = [
       ...moving.map((device) => changeOf(device, targets.get(device))),
@@ -148,7 +184,9 @@ export class Movers implements Disposable {
     ];
     await this.gate.pass(changes, { ...options, devices: this.all, inScan: lazily }, async (move) => {
       try {
-        const drives = moving.map((device) => this.#drive(device, targets.get(device), move, options.seconds));
+        const drives = moving.filter((device) => !courses?.has(device))
+          .map((device) => this.#drive(device, targets.get(device), move, options));
+        if (trajectory) drives.push(this.#follow(trajectory, move));
         await abortable(Promise.all(drives), signal);
         for (const [device, target] of targets) device.commanded = target;
         await this.links.recalculate(this.devices);
@@ -171,8 +209,14 @@ export class Movers implements Disposable {
     });
   }
 
-  async #drive(device: Device, target: SignalValue | undefined, move: AbortController, seconds?: number) {
+  async #drive(
+    device: Device,
+    target: SignalValue | undefined,
+    move: AbortController,
+    { seconds, delays }: MoveOptions,
+  ) {
     const link = this.links.of(device);
+    if (delays?.get(device)) await sleep(delays.get(device)!, move.signal);
     if (device.type === "motor") {
       await driveMotor(this.hardware, device, link, target as number | undefined, move, seconds);
     } else {
@@ -182,6 +226,11 @@ export class Movers implements Disposable {
       await settle(this.hardware, device, target!, move.signal);
     }
     if (typeof target === "number") device.arrival = { target, position: device.value as number };
+  }
+
+  async #follow({ times, positions }: Trajectory, move: AbortController): Promise<void> {
+    await driveTrajectory(this.hardware, this.links.of([...positions.keys()][0]!), times, positions, move);
+    for (const [motor, all] of positions) motor.arrival = { target: all.at(-1)!, position: motor.value as number };
   }
 
   /** The values of all the devices, from those of the real ones. */

@@ -7,7 +7,7 @@ import type { Hardware } from "./hardware.ts";
 import { Links } from "./links.ts";
 
 /** A controller rounds a velocity to its steps. One that is further off has been held to a limit. */
-const ACCURACY = 0.02;
+export const VELOCITY_ACCURACY = 0.02;
 
 /** Gives a motor back the velocity that it had, if it is owed one. */
 export async function restoreVelocity(hardware: Hardware, motor: Device): Promise<void> {
@@ -26,7 +26,7 @@ export async function restoreVelocity(hardware: Hardware, motor: Device): Promis
 async function giveVelocity(motor: Device, link: Link, velocity: number): Promise<void> {
   await link.call(motor, "driver.setVelocity", { velocity });
   await link.refresh(motor);
-  if (Math.abs(motor.raw!.velocity! - velocity) <= ACCURACY * velocity) return;
+  if (Math.abs(motor.raw!.velocity! - velocity) <= VELOCITY_ACCURACY * velocity) return;
   const asked = Number(velocity.toPrecision(6));
   throw new Failure(
     "invalid",

@@ -96,8 +96,14 @@ export const ScanView = v.object({
   points: v.pipe(v.number(), v.description("The points that it has")),
   channels: v.array(v.object({
     ...{ name: v.string(), stream: v.string(), dtype: v.picklist(DTYPES), shape: v.array(v.number()) },
-    ...{ unit: v.nullable(v.string()), axis: v.boolean(), points: v.number() },
+    ...{
+      unit: v.nullable(v.string()),
+      axis: v.boolean(),
+      points: v.number(),
+      compression: v.optional(v.literal("bslz4")),
+    },
   })),
+  texts: v.optional(v.pipe(v.array(v.string()), v.description("The channels that can be read as text"))),
   writer: v.nullable(WriterView),
 });
 

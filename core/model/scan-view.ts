@@ -12,6 +12,8 @@ export interface ChannelSummary {
   axis: boolean;
   /** Its stream in blissdata's model. */
   stream: string;
+  /** Set where its detector has compressed the frames. They are read as plain numbers all the same. */
+  compression?: "bslz4";
 }
 
 export type ScanStatus = "RUNNING" | "FINISHED" | "ABORTED" | "FAILED";
@@ -30,6 +32,8 @@ export interface ScanSummary {
   /** The points that it has so far. */
   points: number;
   channels: ChannelSummary[];
+  /** The channels that can be read as text: signals with text, and those with named choices. */
+  texts?: string[];
 }
 
 /** `count` points of a channel, from `index` on, in one flat array. */

@@ -20,6 +20,8 @@ export interface ScanIdentity {
 /** A length of -1 in `shape` varies from point to point. */
 export type StreamEncoding = { type: "numeric"; dtype_str: string; shape: number[] } | { type: "json" };
 
+export type FrameCompression = "bslz4";
+
 export interface StreamDefinition {
   encoding: StreamEncoding;
   info: Record<string, unknown>;
@@ -36,6 +38,8 @@ export interface ChannelInfo {
   axis_id?: number;
   axis_points?: number;
   axis_kind?: string;
+  /** The names that its numbers stand for. */
+  choices?: string[];
 }
 
 export interface DeviceInfo {
@@ -125,8 +129,17 @@ export type ScanEvent =
   | DataEvent
   | { type: "seal"; stream: string; count: number };
 
-export function numericStream(dtype: Dtype, shape: number[]): StreamDefinition {
-  return { encoding: { type: "numeric", dtype_str: typeString(dtype), shape }, info: { dtype, shape } };
+/** How the streams of a scan's monitors begin. Their values are no points of the scan. */
+export const MONITOR_PREFIX = "scan.monitor:";
+
+/** With a `compression`, each of its events in a journal is one compressed frame. */
+export function numericStream(dtype: Dtype, shape: number[], compression?: FrameCompression): StreamDefinition {
+  const info = { dtype, shape, ...compression && { journal_compression: compression } };
+  return { encoding: { type: "numeric", dtype_str: typeString(dtype), shape }, info };
+}
+
+export function compressionOf({ info }: StreamDefinition): FrameCompression | undefined {
+  return info.journal_compression === "bslz4" ? "bslz4" : undefined;
 }
 
 /** The type and shape of one point, for a stream of numbers that we know how to read. */

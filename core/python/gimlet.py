@@ -428,6 +428,8 @@ class Scan(Mapping[str, Array]):
         self._beamline = beamline
         self._last = details
         self._channels: dict[str, Json] = {channel["name"]: channel for channel in details["channels"]}
+        self._texts: list[str] = details.get("texts", [])
+        self._names = dict.fromkeys([*self._channels, *self._texts])
         self.scanid: int = details["scanid"]
         self.title: str = details["title"]
         self.filename: str | None = details["filename"]
@@ -444,13 +446,13 @@ class Scan(Mapping[str, Array]):
         return self.scanid
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._channels)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._channels)
+        return len(self._names)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._channels
+        return name in self._names
 
     def __getitem__(self, name: str) -> Array:
         return self.read(name)
@@ -468,6 +470,8 @@ class Scan(Mapping[str, Array]):
 
     def read(self, name: str, start: int = 0, stop: int | None = None) -> Array:
         """The points `[start:stop]` of a channel. Only those are fetched, which matters for frames."""
+        if name in self._texts:
+            return np.array(self._read_texts(name)[start:stop], str)
         self._channel(name)
         count = next(channel["points"] for channel in self.details()["channels"] if channel["name"] == name)
         start, stop, _ = slice(start, stop).indices(count)
@@ -488,7 +492,11 @@ class Scan(Mapping[str, Array]):
 
         The arrays are equally long. Without `names`, they are the channels with one number at each point.
         """
-        names = names or tuple(name for name, channel in self._channels.items() if not channel["shape"])
+        names = names or tuple(
+            name
+            for name, channel in self._channels.items()
+            if not channel["shape"] and not channel["stream"].startswith("scan.monitor:")
+        )
         buffers = {name: self._empty(name, 0) for name in names}
         counts = dict.fromkeys(names, 0)
         shown = 0
@@ -506,6 +514,16 @@ class Scan(Mapping[str, Array]):
                 shown = min(counts.values())
                 yield {name: buffer[:shown] for name, buffer in buffers.items()}
         raise GimletError(f"The agent at {self._beamline.url} has stopped before the end of scan {self.scanid}.")
+
+    def _read_texts(self, name: str) -> list[str]:
+        texts: list[str] = []
+        while True:
+            query = {"channel": name, "start": len(texts)}
+            with self._beamline._open("GET", f"/scans/data/texts/{self.scanid}", None, query) as answer:
+                more = json.load(answer)["data"]
+            if not more:
+                return texts
+            texts += more
 
     def _channel(self, name: str) -> Json:
         if name not in self._channels:

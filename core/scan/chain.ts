@@ -3,6 +3,7 @@ import type { ChannelSpec } from "../hardware/driver-answers.ts";
 import {
   type ChannelInfo,
   type ChannelNaming,
+  type FrameCompression,
   numericStream,
   type ScanInfo,
   type StreamDefinition,
@@ -17,6 +18,8 @@ export interface ChainChannel {
   naming?: ChannelNaming;
   /** Set for a stream that is not one of plain numbers. */
   definition?: StreamDefinition;
+  /** Set where its points are frames that their detector has compressed. */
+  compression?: FrameCompression;
   /** The detector whose name its own file of frames takes. Frames go to such a file if the scan is saved. */
   framesOf?: string;
 }
@@ -39,8 +42,8 @@ export function channelsOf(chain: Chain): ChainChannel[] {
 export function streamsOf(chain: Chain): Record<string, StreamDefinition> {
   return Object.fromEntries(
     channelsOf(chain).map((
-      { stream, spec, definition },
-    ) => [stream, definition ?? numericStream(spec.dtype, spec.shape)]),
+      { stream, spec, definition, compression },
+    ) => [stream, definition ?? numericStream(spec.dtype, spec.shape, compression)]),
   );
 }
 

@@ -1,24 +1,25 @@
 import { abortable, failuresOf } from "../base/async.ts";
-import { READABLE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { wallClock } from "../base/time.ts";
 import type { Points } from "../data/journal/publisher.ts";
 import { Names } from "../data/nexus/names.ts";
-import type { DetectorChannel } from "../hardware/detector-channels.ts";
+import type { Column, DetectorChannel } from "../hardware/detector-channels.ts";
 import { type Count, Detectors } from "../hardware/detectors.ts";
 import { Device, type Owner } from "../hardware/device.ts";
-import { bytesOf, type NumberArray } from "../model/dtype.ts";
-import { type ChainDevice, channelsOf } from "./chain.ts";
+import type { ScanPlan } from "../plugin/api/devices.ts";
+import { type ChainChannel, type ChainDevice, channelsOf } from "./chain.ts";
 import { imagesPathOf, type Place } from "./document.ts";
 import { LiveScan } from "./live-scan.ts";
 import { OwnFrames } from "./own-files.ts";
 import type { RecorderParts } from "./recorder.ts";
-import { countingDevices, namesBeside } from "./step-chain.ts";
+import { columnPoints, countingDevices, namesBeside } from "./scan-channels.ts";
 
 /** The detectors' part of any scan: their channels, their points, and their end. */
 export class Counting implements Disposable {
+  /** Those of the detectors, once they are prepared. */
+  channels: ChainChannel[] = [];
   #frames = new Map<DetectorChannel, OwnFrames>();
-  #streams: string[] = [];
+  #clock: ChainChannel[] = [];
   #names: Names;
   #firstEpoch?: number;
   #epochAtZero = wallClock() - performance.now();
@@ -33,8 +34,8 @@ export class Counting implements Disposable {
   }
 
   /** An axis is recorded anyway, so it is left out of the detectors. */
-  static async open(parts: RecorderParts, names: readonly string[], axes: readonly Device[], owner: Owner) {
-    const devices = names.map((name) => parts.hardware.get(name, READABLE_TYPES)).filter((one) => !axes.includes(one));
+  static async open(parts: RecorderParts, named: readonly Device[], axes: readonly Device[], owner: Owner) {
+    const devices = [...new Set(named)].filter((one) => !axes.includes(one));
     return new Counting(parts, await Detectors.open(parts.gate, devices, owner, true), axes, owner);
   }
 
@@ -51,11 +52,12 @@ export class Counting implements Disposable {
     return this.#names.for(wanted);
   }
 
-  async prepare(plan: { points?: number; countTime: number; fly?: boolean }, place: Place, signal: AbortSignal) {
+  async prepare(plan: ScanPlan, place: Place, signal: AbortSignal) {
     await this.detectors.prepare(plan, (name) => imagesPathOf(place, name), signal);
-    this.#streams = channelsOf([this.devices()]).map(({ stream }) => stream);
+    this.channels = channelsOf([this.devices()]);
+    this.#clock = this.channels.splice(0, 2);
     for (const channel of this.detectors.channels) {
-      if (channel.ownFiles) this.#frames.set(channel, new OwnFrames(channel));
+      if (channel.ownFiles) this.#frames.set(channel, new OwnFrames(channel, plan.points));
     }
   }
 
@@ -81,34 +83,21 @@ export class Counting implements Disposable {
   }
 
   /** The points of the clock and of each detector. `epochs` are in seconds, and `values` hold as many points. */
-  pointsOf(epochs: Float64Array, values: readonly (NumberArray | string | string[] | undefined)[]): Points[] {
+  pointsOf(epochs: Float64Array, values: readonly Column[]): Points[] {
     const first = this.#firstEpoch ??= epochs[0]!;
     const count = epochs.length;
     const clock = [epochs.map((epoch) => epoch - first), epochs];
-    return [...clock, ...values].flatMap((value, index) => {
-      const stream = this.#streams[index]!;
-      if (ArrayBuffer.isView(value)) return { stream, count, payload: bytesOf(value) };
-      const frames = this.#frames.get(this.detectors.channels[index - clock.length]!);
-      // A stream of JSON takes one value at a time.
-      const texts = frames ? Array.from(epochs, () => frames.keep(1)) : [value].flat().map(jsonBytes);
-      return texts.map((payload) => ({ stream, count: 1, payload }));
-    });
+    return [
+      ...clock.flatMap((column, index) => columnPoints(this.#clock[index]!.stream, column, count)),
+      ...values.flatMap((column, index) => {
+        const frames = this.#frames.get(this.detectors.channels[index]!);
+        return columnPoints(this.channels[index]!.stream, column ?? Array.from(epochs, () => frames!.keep()), count);
+      }),
+    ];
   }
 
-  pointOf({ began, values }: Count): Points[] {
-    return this.pointsOf(Float64Array.of((this.#epochAtZero + began) / 1000), values);
-  }
-
-  /** A count's values by the names of their channels, with plain numbers for single ones. */
-  named({ values }: Count): Record<string, unknown> {
-    const channels = channelsOf([this.devices()]).slice(2);
-    return Object.fromEntries(channels.flatMap(({ name, spec }, index) => {
-      const value = values[index];
-      if (value === undefined) return [];
-      const { choices } = this.detectors.channels[index]!.device.description;
-      const single = typeof value === "string" || spec.shape.length ? value : Number(value[0]);
-      return [[name, choices?.[single as number] ?? single]];
-    }));
+  blockOf({ began, values }: Count): { epochs: Float64Array; values: Column[] } {
+    return { epochs: Float64Array.of((this.#epochAtZero + began) / 1000), values };
   }
 
   /** Ends the detectors' work. The entry will link to those of their own frames that exist, and all of them must. */
@@ -117,7 +106,7 @@ export class Counting implements Disposable {
     const problems = failures.map(messageOf);
     for (const [channel, frames] of scan?.record.filename ? this.#frames : []) {
       const { saved, problem } = await frames.inspect(this.parts.files, !failed && failures.length === 0);
-      const stream = this.#streams[2 + this.detectors.channels.indexOf(channel)]!;
+      const stream = this.channels[this.detectors.channels.indexOf(channel)]!.stream;
       (scan!.document.info.own_frames ??= {})[stream] = {
         saved,
         skipped: frames.skipped,
@@ -128,8 +117,4 @@ export class Counting implements Disposable {
     }
     if (problems.length) throw new Failure("unavailable", problems.join(" "));
   }
-}
-
-function jsonBytes(text: string | undefined): Uint8Array {
-  return new TextEncoder().encode(JSON.stringify(text));
 }

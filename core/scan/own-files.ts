@@ -1,8 +1,8 @@
 // Frames that a detector saves itself: which of them belong to the scan, and whether they are there.
 import type { FileReader } from "../data/reading/file-reader.ts";
 import { sleep } from "../base/async.ts";
-import { messageOf } from "../base/errors.ts";
-import { numbered } from "../data/nexus/references.ts";
+import { Failure, messageOf } from "../base/errors.ts";
+import { MAX_REFERENCED_FILES, numbered } from "../data/nexus/references.ts";
 import type { DetectorChannel } from "../hardware/detector-channels.ts";
 import type { LookResult } from "../model/reader/backend.ts";
 
@@ -14,11 +14,14 @@ export class OwnFrames {
   taken = 0;
   readonly skipped: [number, number][] = [];
 
-  constructor(private readonly channel: DetectorChannel) {}
+  constructor(private readonly channel: DetectorChannel, points = 0) {
+    this.#checkRoom(points);
+  }
 
-  /** Returns the event for the new frames, in Lima's form. */
-  keep(count: number): Uint8Array {
-    this.taken += count;
+  /** Returns the event for one new frame, in Lima's form. */
+  keep(): Uint8Array {
+    this.#checkRoom(this.taken + 1);
+    this.taken++;
     return new TextEncoder().encode(JSON.stringify({ last_index: this.taken - 1, last_index_saved: this.taken - 1 }));
   }
 
@@ -35,6 +38,13 @@ export class OwnFrames {
       const found = await this.#look(files);
       if (!found.problem || --tries === 0) return found;
     }
+  }
+
+  #checkRoom(frames: number): void {
+    const { device: { name }, ownFiles } = this.channel;
+    if (frames <= MAX_REFERENCED_FILES * (ownFiles!.framesPerFile ?? Infinity)) return;
+    const problem = `${name} would save over ${MAX_REFERENCED_FILES} files, which is more than a scan can link to.`;
+    throw new Failure("too_large", `${problem} Have it put more frames in each file.`);
   }
 
   async #look(files: FileReader): Promise<{ saved: number; problem?: string }> {

@@ -3,16 +3,13 @@ import * as v from "valibot";
 import { recordOf } from "../base/record.ts";
 import { ApplicationRequest } from "../data/nexus/applications.ts";
 import { ChannelSpec } from "../hardware/driver-answers.ts";
+import { Count, MAX_POINTS, Name, PathParts, Positions, RANGE, Ranges, Real } from "./paths/path-parts.ts";
 
-export const MAX_POINTS = 1e9;
 const MAX_CHANNELS = 2000;
 const A_DAY = 86_400;
 
-const Real = v.pipe(v.number(), v.finite());
 export const Seconds = v.pipe(Real, v.minValue(0), v.maxValue(A_DAY));
-const Count = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(MAX_POINTS));
 const Intervals = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(MAX_POINTS));
-const Name = v.pipe(v.string(), v.nonEmpty(), v.maxLength(255));
 
 export const Comment = v.pipe(v.string(), v.maxLength(100_000));
 export const MAX_COMMENTS = 1000;
@@ -25,8 +22,13 @@ const DESCRIBED = {
   definition: v.optional(ApplicationRequest),
 };
 
-/** Without it, the site's default group. */
-const DetectorNames = v.optional(v.array(Name));
+const MEASURED = {
+  ...DESCRIBED,
+  /** Without it, the site's default group. */
+  detectors: v.optional(v.array(Name)),
+  monitors: v.optional(v.array(Name), []),
+  derived: v.optional(recordOf(Name, v.strictObject(ChannelSpec.entries)), {}),
+};
 
 const OwnValues = v.pipe(
   v.union([v.array(v.number()), v.strictObject({ values: v.array(v.number()), unit: v.optional(v.string()) })]),
@@ -34,17 +36,15 @@ const OwnValues = v.pipe(
 );
 
 const COUNTED = {
-  ...DESCRIBED,
+  ...MEASURED,
   countTime: v.lazy((given) => Array.isArray(given) ? v.pipe(v.array(Seconds), v.minLength(1)) : Seconds),
   sleepTime: v.optional(Seconds, 0),
-  detectors: DetectorNames,
   values: v.optional(recordOf(Name, OwnValues), {}),
-  derived: v.optional(recordOf(Name, v.strictObject(ChannelSpec.entries)), {}),
 };
 
-const RANGE = { motor: Name, start: Real, stop: Real };
 const STEPPED = { ...RANGE, intervals: Intervals };
-const Ranges = v.pipe(v.array(v.strictObject(RANGE)), v.minLength(1));
+const ROWS = { slow: v.strictObject(STEPPED), backAndForth: v.optional(v.boolean(), false) };
+const ALONG = { path: PathParts, relative: v.optional(v.boolean(), false) };
 
 export const StepRequest = v.variant("type", [
   v.strictObject({ type: v.literal("ct"), ...COUNTED }),
@@ -53,35 +53,30 @@ export const StepRequest = v.variant("type", [
   v.strictObject({ type: v.picklist(["ascan", "dscan"]), ...COUNTED, ...STEPPED }),
   v.strictObject({ type: v.literal("a2scan"), ...COUNTED, motors: v.pipe(Ranges, v.length(2)), intervals: Intervals }),
   v.strictObject({ type: v.picklist(["anscan", "dnscan"]), ...COUNTED, motors: Ranges, intervals: Intervals }),
-  v.strictObject({
-    type: v.picklist(["amesh", "dmesh"]),
-    ...COUNTED,
-    fast: v.strictObject(STEPPED),
-    slow: v.strictObject(STEPPED),
-    backAndForth: v.optional(v.boolean(), false),
-  }),
-  v.strictObject({
-    type: v.literal("pointscan"),
-    ...COUNTED,
-    positions: recordOf(Name, v.pipe(v.array(Real), v.minLength(1))),
-  }),
+  v.strictObject({ type: v.picklist(["amesh", "dmesh"]), ...COUNTED, fast: v.strictObject(STEPPED), ...ROWS }),
+  v.strictObject({ type: v.literal("pointscan"), ...COUNTED, positions: Positions }),
+  v.strictObject({ type: v.literal("pathscan"), ...COUNTED, ...ALONG }),
 ]);
 export type StepRequest = v.InferOutput<typeof StepRequest>;
 
-const FLOWN = { ...DESCRIBED, countTime: v.pipe(Seconds, v.minValue(1e-6)), detectors: DetectorNames };
+const FLOWN = {
+  ...MEASURED,
+  countTime: v.pipe(Seconds, v.minValue(1e-6)),
+  trigger: v.optional(Name),
+  /** How far the motors' way may be from the path, in bins. */
+  tolerance: v.optional(v.pipe(v.number(), v.gtValue(0)), 0.2),
+};
 const BINNED = { ...RANGE, intervals: Count };
 
 export const FlyRequest = v.variant("type", [
   v.strictObject({ type: v.literal("flyscan"), ...FLOWN, ...BINNED }),
-  v.strictObject({
-    type: v.literal("flymesh"),
-    ...FLOWN,
-    fast: v.strictObject(BINNED),
-    slow: v.strictObject(STEPPED),
-    backAndForth: v.optional(v.boolean(), false),
-  }),
+  v.strictObject({ type: v.literal("flymesh"), ...FLOWN, fast: v.strictObject(BINNED), ...ROWS }),
+  v.strictObject({ type: v.literal("flypath"), ...FLOWN, ...ALONG }),
 ]);
 export type FlyRequest = v.InferOutput<typeof FlyRequest>;
+
+export const ScanRequest = v.variant("type", [StepRequest, FlyRequest]);
+export type ScanRequest = StepRequest | FlyRequest;
 
 const GridAxis = v.strictObject({ channel: Name, start: Real, stop: Real, points: Count });
 
@@ -92,7 +87,7 @@ const CustomChannel = v.strictObject({
 });
 
 export const CustomRequest = v.strictObject({
-  ...DESCRIBED,
+  ...MEASURED,
   npoints: v.optional(Count),
   channels: v.pipe(recordOf(Name, CustomChannel), v.maxEntries(MAX_CHANNELS)),
   detectors: v.optional(v.array(Name), []),

@@ -10,19 +10,28 @@ import { labelOf, placeOf } from "../sandbox/code-folder.ts";
 import { fingerprint } from "../sandbox/sources.ts";
 import { customScan, sequenceScan } from "../scan/custom-scan.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
-import { pathOf } from "../scan/scan-path.ts";
+import { planOf } from "../scan/scan-plan.ts";
+import { countingSeconds, expectedPoints, Motion } from "../scan/motion.ts";
 import type { RecorderParts, ScanContext } from "../scan/recorder.ts";
-import { CustomRequest, FlyRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
+import { CustomRequest, FlyRequest, ScanRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
 import { type ScanRecord, summaryOf } from "../data/book/scan-book.ts";
 import type { ScanReader } from "../data/book/scan-reader.ts";
-import { stepScan } from "../scan/step-scan.ts";
+import { pathScan } from "../scan/path-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
-import { flyScan } from "../scan/fly-scan.ts";
 import { requireService } from "./dispatcher.ts";
 import { cursor, service, type Services } from "./service.ts";
 
 export const Callable = v.custom<RemoteFunction>((value) => typeof value === "function", "Expected a function.");
-const Hooks = v.partial(v.object({ beforePoint: Callable, derive: Callable, afterPoint: Callable }));
+const hook = v.optional(Callable);
+const stepsOnly = v.optional(v.never("Only a step scan has this."));
+const StepHooks = v.optional(v.object({ derive: hook, beforePoint: hook, reviewPoint: hook, afterPoint: hook }), {});
+const Hooks = v.optional(
+  v.object({ derive: hook, beforePoint: stepsOnly, reviewPoint: stepsOnly, afterPoint: stepsOnly }),
+  {},
+);
+
+/** A form is checked at each keystroke, so its estimate follows only so many of the scan's steps. */
+const ESTIMATED_STEPS = 2000;
 const Index = v.pipe(v.number(), v.integer(), v.minValue(0));
 
 /** An item lists every scan that it made, but is stored anew for the first ones alone, which keeps a long run linear. */
@@ -102,26 +111,43 @@ export function scanServices(
 
   const making = { only: "actor", control: true, awaited: true } as const;
   const gather = v.optional(Callable);
-  return {
-    "scans.step": service({
+  const measured = (
+    { detectors, monitors }: ScanRequest | CustomRequest,
+  ): string[] => [...hardware.detectorNames(detectors), ...monitors];
+  const alongPath = (request: typeof StepRequest | typeof FlyRequest, hooks: typeof StepHooks | typeof Hooks) =>
+    service({
       ...making,
-      params: v.object({ request: StepRequest, gather, hooks: v.optional(Hooks, {}) }),
-      devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
+      params: v.object({ request, gather, hooks }),
+      devices: ({ request }) => [
+        ...planOf(request).path.motors,
+        ...measured(request),
+        ..."trigger" in request && request.trigger ? [request.trigger] : [],
+      ],
       handle: ({ request, gather, hooks }, caller) =>
-        make(caller, gather, (context) => stepScan(parts, context, request, hooks)),
-    }),
-    "scans.fly": service({
-      ...making,
-      params: v.object({ request: FlyRequest, gather }),
-      devices: ({ request }) => [...pathOf(request).motors, ...hardware.detectorNames(request.detectors)],
-      handle: ({ request, gather }, caller) => make(caller, gather, (context) => flyScan(parts, context, request)),
+        make(caller, gather, (context) => pathScan(parts, context, planOf(request), hooks)),
+    });
+  return {
+    "scans.step": alongPath(StepRequest, StepHooks),
+    "scans.fly": alongPath(FlyRequest, Hooks),
+    "scans.estimate": service({
+      params: v.object({ request: ScanRequest }),
+      devices: ({ request }) => planOf(request).path.motors,
+      async handle({ request }) {
+        const plan = planOf(request);
+        const travelling = async (): Promise<number> => {
+          using motion = await Motion.open(gate, plan);
+          return await motion.seconds(ESTIMATED_STEPS);
+        };
+        // A motor may be offline now, and back when the scan's turn comes.
+        return { points: expectedPoints(plan), seconds: await travelling().catch(() => countingSeconds(plan)) };
+      },
     }),
     "scans.custom": service({
       ...making,
-      params: v.object({ request: CustomRequest, gather, body: Callable }),
-      devices: ({ request }) => hardware.detectorNames(request.detectors),
-      handle: ({ request, gather, body }, caller) =>
-        make(caller, gather, (context) => customScan(parts, context, request, body)),
+      params: v.object({ request: CustomRequest, gather, body: Callable, hooks: Hooks }),
+      devices: ({ request }) => measured(request),
+      handle: ({ request, gather, body, hooks }, caller) =>
+        make(caller, gather, (context) => customScan(parts, context, request, body, hooks)),
     }),
     "scans.sequence": service({
       ...making,
@@ -144,6 +170,11 @@ export function scanServices(
       params: v.object({ scanid: Id, channel: v.string(), start: Index, stop: v.union([Index, v.literal(Infinity)]) }),
       afterAbort: true,
       handle: ({ scanid, channel, start, stop }, caller) => reader.read(readable(scanid, caller), channel, start, stop),
+    }),
+    "scans.texts": service({
+      params: v.object({ scanid: Id, channel: v.string(), start: Index }),
+      afterAbort: true,
+      handle: ({ scanid, channel, start }, caller) => reader.texts(readable(scanid, caller), channel, start),
     }),
     "scans.saved": service({
       params: v.object({ scanid: Id }),

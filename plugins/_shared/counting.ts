@@ -1,5 +1,5 @@
 // The fields that every counting actor has.
-import { defineParameters, device, type Hardware, parameter, strictString, unit, v } from "gimlet";
+import { defineParameters, device, type FormContext, type Hardware, parameter, strictString, unit, v } from "gimlet";
 import { formScaleOf } from "./units.ts";
 
 const beamline = defineParameters("Beamline", {
@@ -25,7 +25,7 @@ const DESCRIBING = {
   save: v.optional(v.pipe(v.boolean(), v.title("Save")), true),
 };
 
-export const FLYING = {
+const MEASURING = {
   count_time: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400), v.title("Count time"), unit("s")), 0.1),
   detectors: v.optional(
     v.pipe(
@@ -35,12 +35,27 @@ export const FLYING = {
     ),
     [],
   ),
+  monitors: v.optional(
+    v.pipe(
+      v.array(device("settable")),
+      v.title("Monitors"),
+      v.description("Recorded beside the scan, whenever they change"),
+    ),
+  ),
   ...DESCRIBING,
   beamline,
 };
 
+export const TRIGGERED = {
+  trigger: v.optional(
+    v.pipe(device("trigger"), v.title("Trigger box"), v.description("Without one, each detector times itself")),
+  ),
+};
+
+export const FLYING = { ...MEASURING, ...TRIGGERED };
+
 export const COUNTING = {
-  ...FLYING,
+  ...MEASURING,
   sleep_time: v.optional(
     v.pipe(v.number(), v.minValue(0), v.maxValue(86_400), v.title("Wait before a count"), unit("s")),
   ),
@@ -50,6 +65,8 @@ interface CountingArgs {
   count_time: number;
   detectors: readonly string[];
   sleep_time?: number;
+  monitors?: readonly string[];
+  trigger?: string;
   title?: string;
   comments?: readonly string[];
   plot?: readonly string[];
@@ -58,13 +75,14 @@ interface CountingArgs {
 
 /** The options that these fields stand for. */
 export async function counting(args: CountingArgs, hardware: Hardware) {
-  const { count_time: countTime, sleep_time: sleepTime, title, comments, plot, save } = args;
+  const { count_time: countTime, sleep_time: sleepTime, title, comments, plot, save, monitors, trigger } = args;
   const chosen = await hardware.detectors(args.detectors.length ? args.detectors : undefined);
   const counters = async (): Promise<string[]> =>
     (await hardware.list()).filter(({ type }) => type === "counter").map(({ name }) => name);
   return {
-    ...{ countTime, comments, save, title: title || undefined, plot: plot?.length ? plot : undefined },
+    ...{ countTime, comments, save, monitors, title: title || undefined, plot: plot?.length ? plot : undefined },
     ...sleepTime ? { sleepTime } : {},
+    ...trigger ? { trigger } : {},
     detectors: chosen.length ? chosen : await counters(),
   };
 }
@@ -72,6 +90,21 @@ export async function counting(args: CountingArgs, hardware: Hardware) {
 /** Rough seconds for a point at which motors move, without their travel. */
 export function stepSeconds(countTime: number, sleepTime = 0): number {
   return countTime + sleepTime + 0.01;
+}
+
+type ScanType = Parameters<FormContext["estimate"]>[0];
+
+/** The seconds that a scan along `where` takes with these fields. */
+export async function estimated(
+  { estimate }: FormContext,
+  type: ScanType,
+  where: object,
+  { count_time: countTime, sleep_time: sleepTime }: Pick<CountingArgs, "count_time" | "sleep_time">,
+): Promise<number | undefined> {
+  const flies = type.startsWith("fly");
+  if (flies && countTime < 1e-6) return undefined;
+  const { points, seconds } = await estimate(type, { countTime, ...sleepTime ? { sleepTime } : {}, ...where } as never);
+  return seconds + (flies ? 0 : points * stepSeconds(0));
 }
 
 /**

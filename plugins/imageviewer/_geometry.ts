@@ -1,4 +1,5 @@
 import { type Hardware, type SelectedObject, v } from "gimlet";
+import { pastLimits } from "../_shared/counting.ts";
 import { type Scale, scaleOf, unitProblem } from "../_shared/units.ts";
 
 /** Objects are stored in nanometres, as ISPyB has them, and all else here is in millimetres. */
@@ -17,10 +18,20 @@ export async function stageScales(
   return { x, y };
 }
 
-/** A form's error for a motor that does not move by a length. The motors are unknown until the component has run. */
-export async function stageProblem(hardware: Hardware, motors: Motors | undefined): Promise<{ schema?: string }> {
-  if (!motors) return {};
-  return { schema: await unitProblem(hardware, motors.x, "mm") ?? await unitProblem(hardware, motors.y, "mm") };
+/** A form's error for a stage that cannot go to these places. The motors are unknown until the component has run. */
+export async function stageProblem(
+  hardware: Hardware,
+  motors: Motors | undefined,
+  places: readonly Region[],
+): Promise<{ schema?: string }> {
+  for (const axis of motors ? ["x", "y"] as const : []) {
+    const all = places.flatMap((region) => region[axis]);
+    const ends = all.length ? { low: Math.min(...all), high: Math.max(...all) } : undefined;
+    const problem = await unitProblem(hardware, motors![axis], "mm") ??
+      Object.values(await pastLimits(hardware, motors![axis], { ...ends }, "mm"))[0];
+    if (problem) return { schema: problem };
+  }
+  return {};
 }
 
 /** A picture's place on the sample: its middle and its size, in millimetres. */

@@ -30,6 +30,8 @@ function placesOf({ x, y }: Region, field: { width: number; height: number }, ov
   return ys.flatMap((y, row) => (row % 2 ? xs.toReversed() : xs).map((x) => ({ x, y })));
 }
 
+const spansOf = (places: Place[] = []): Region[] => places.map(({ x, y }) => ({ x: [x, x], y: [y, y] }));
+
 export default defineActor({
   title: "Mosaic",
   description: "Photograph a region that is larger than the camera's field",
@@ -38,8 +40,16 @@ export default defineActor({
     overlap: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(50), v.title("Overlap"), unit("%")), 5),
   }),
   extras: v.object({ motors: Motors, save: Camera, field: Camera }),
-  validate: async (_args, { objects, hardware, storage }) =>
-    regionsOf(objects).length === 1 ? await stageProblem(hardware, await storage.get<Motors>("motors")) : NO_REGION,
+  async validate({ overlap }, { objects, hardware, storage }) {
+    const [region, ...others] = regionsOf(objects);
+    if (!region || others.length) return NO_REGION;
+    const field = await storage.get<Shared["field"]>("field");
+    return await stageProblem(
+      hardware,
+      await storage.get<Motors>("motors"),
+      spansOf(field && placesOf(region, field, overlap)),
+    );
+  },
   async timeEstimate({ overlap }, { objects, hardware, storage }) {
     const [region] = regionsOf(objects);
     const [motors, field] = [await storage.get<Motors>("motors"), await storage.get<Shared["field"]>("field")];
@@ -55,6 +65,9 @@ export default defineActor({
     const [region] = regionsOf(objects);
     const places = placesOf(region!, await field(), args.overlap) ??
       refuse(`A mosaic may have ${MAX_TILES} tiles. Select a smaller region.`);
+    // Before the camera's first picture, the form could not know the tiles.
+    const { schema: problem } = await stageProblem(hardware, motors, spansOf(places));
+    if (problem) refuse(problem);
     const scales = await stageScales(hardware, motors);
     for (const [index, { x, y }] of places.entries()) {
       await hardware.move({ [motors.x]: scales.x.toDevice(x), [motors.y]: scales.y.toDevice(y) });

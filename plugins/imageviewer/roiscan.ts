@@ -1,6 +1,6 @@
-import { defineActor, type Hardware, unit, v } from "gimlet";
-import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { formScaleOf } from "../_shared/units.ts";
+import { defineActor, unit, v } from "gimlet";
+import { COUNTING, counting, estimated, stepSeconds } from "../_shared/counting.ts";
+import { formScaleOf, type Scale } from "../_shared/units.ts";
 import { Motors, NO_REGION, type Region, regionsOf, stageProblem, stageScales } from "./_geometry.ts";
 
 const MANY_POINTS = 100_000;
@@ -29,18 +29,13 @@ function pointsOf(regions: Region[], args: Steps): number {
   return regions.map((region) => intervalsOf(region, args)).reduce((sum, [x, y]) => sum + (x + 1) * (y + 1), 0);
 }
 
-async function travelOf(regions: Region[], args: Steps, hardware: Hardware, motors: Motors): Promise<number> {
-  const stops: number[] = [];
-  let further = 0;
-  for (const region of regions) {
-    const [[left, right], [, turns]] = [region.x, intervalsOf(region, args)];
-    // The next region is approached from the side on which this snake ends.
-    stops.push(left, right, turns % 2 ? left : right);
-    further += (turns - turns % 2) * (right - left);
-  }
-  const scales = await stageScales(hardware, motors, formScaleOf);
-  return await travelSeconds(hardware, motors.x, stops.map(scales.x.toDevice), scales.x.toDevice(further)) +
-    await travelSeconds(hardware, motors.y, regions.flatMap(({ y }) => y.map(scales.y.toDevice)));
+function meshOf(region: Region, args: Steps, motors: Motors, { x, y }: Record<"x" | "y", Scale>) {
+  const [fast, slow] = intervalsOf(region, args);
+  return {
+    fast: { motor: motors.x, start: x.toDevice(region.x[0]), stop: x.toDevice(region.x[1]), intervals: fast },
+    slow: { motor: motors.y, start: y.toDevice(region.y[0]), stop: y.toDevice(region.y[1]), intervals: slow },
+    backAndForth: true,
+  };
 }
 
 export default defineActor({
@@ -52,7 +47,9 @@ export default defineActor({
   layout: { groups: { Steps: ["step_size_x", "step_size_y"] } },
   extras: v.object({ motors: Motors }),
   validate: async (_args, { objects, hardware, storage }) =>
-    regionsOf(objects).length ? await stageProblem(hardware, await storage.get<Motors>("motors")) : NO_REGION,
+    regionsOf(objects).length
+      ? await stageProblem(hardware, await storage.get<Motors>("motors"), regionsOf(objects))
+      : NO_REGION,
   warnings: (args, { objects }) =>
     pointsOf(regionsOf(objects), args) > MANY_POINTS ? { step_size_x: `This is over ${MANY_POINTS} points.` } : {},
   calculated: (args, { objects }) => ({
@@ -62,15 +59,17 @@ export default defineActor({
       `${realSteps(region, args).map((mm) => Number((mm * 1000).toPrecision(4))).join(" × ")} µm`
     ).join(", "),
   }),
-  async timeEstimate(args, { objects, hardware, storage }) {
-    const [regions, motors] = [regionsOf(objects), await storage.get<Motors>("motors")];
-    return pointsOf(regions, args) * stepSeconds(args.count_time, args.sleep_time) +
-      (motors ? await travelOf(regions, args, hardware, motors) : 0);
+  async timeEstimate(args, context) {
+    const [regions, motors] = [regionsOf(context.objects), await context.storage.get<Motors>("motors")];
+    if (!motors) return pointsOf(regions, args) * stepSeconds(args.count_time, args.sleep_time);
+    const scales = await stageScales(context.hardware, motors, formScaleOf);
+    const each = regions.map((region) => estimated(context, "amesh", meshOf(region, args, motors, scales), args));
+    return (await Promise.all(each)).reduce((sum, seconds) => sum! + seconds!, 0);
   },
 
   async run({ args, objects, extras: { motors }, hardware, scans, updateDataCollection }) {
     const regions = regionsOf(objects);
-    const { x, y } = await stageScales(hardware, motors);
+    const scales = await stageScales(hardware, motors);
     const [columns, rows] = intervalsOf(regions[0]!, args);
     const [dx_mm, dy_mm] = realSteps(regions[0]!, args);
     await updateDataCollection({
@@ -83,13 +82,7 @@ export default defineActor({
       },
     });
     for (const region of regions) {
-      const [fast, slow] = intervalsOf(region, args);
-      await scans.amesh({
-        fast: { motor: motors.x, start: x.toDevice(region.x[0]), stop: x.toDevice(region.x[1]), intervals: fast },
-        slow: { motor: motors.y, start: y.toDevice(region.y[0]), stop: y.toDevice(region.y[1]), intervals: slow },
-        backAndForth: true,
-        ...await counting(args, hardware),
-      });
+      await scans.amesh({ ...meshOf(region, args, motors, scales), ...await counting(args, hardware) });
     }
   },
 });

@@ -18,8 +18,10 @@ export const TWO_RANGES = {
   stop2: position("Stop"),
 };
 
+export type Ranges = v.InferOutput<v.ObjectSchema<typeof TWO_RANGES, undefined>>;
+
 export async function checkTwoRanges(
-  { motor1, start1, stop1, motor2, start2, stop2 }: v.InferOutput<v.ObjectSchema<typeof TWO_RANGES, undefined>>,
+  { motor1, start1, stop1, motor2, start2, stop2 }: Ranges,
   hardware: Hardware,
 ): Promise<Record<string, string>> {
   if (motor1 === motor2) return { motor2: "Choose two different motors." };
@@ -27,4 +29,22 @@ export async function checkTwoRanges(
     ...await pastLimits(hardware, motor1, { start1, stop1 }),
     ...await pastLimits(hardware, motor2, { start2, stop2 }),
   };
+}
+
+export function tooManyPoints(points: number): string | undefined {
+  return points > 1e9 ? `This makes ${points} points, and a scan may have 1000000000 at most.` : undefined;
+}
+
+export function meshOf(args: Ranges & { intervals1: number; intervals2: number; backnforth: boolean }) {
+  return {
+    fast: { motor: args.motor1, start: args.start1, stop: args.stop1, intervals: args.intervals1 },
+    slow: { motor: args.motor2, start: args.start2, stop: args.stop2, intervals: args.intervals2 },
+    backAndForth: args.backnforth,
+  };
+}
+
+export function rangeOf(
+  { motor, start, stop, intervals }: { motor: string; start: number; stop: number; intervals: number },
+) {
+  return { motor, start, stop, intervals };
 }

@@ -1,6 +1,15 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
+import { COUNTING, counting, estimated } from "../_shared/counting.ts";
+import { checkTwoRanges, intervals, type Ranges, TWO_RANGES } from "./_fields.ts";
+
+function lineOf({ motor1, start1, stop1, motor2, start2, stop2, intervals }: Ranges & { intervals: number }) {
+  const motors = [{ motor: motor1, start: start1, stop: stop1 }, {
+    motor: motor2,
+    start: start2,
+    stop: stop2,
+  }] as const;
+  return { motors, intervals };
+}
 
 export default defineActor({
   title: "Two-motor scan",
@@ -8,22 +17,9 @@ export default defineActor({
   schema: v.object({ ...TWO_RANGES, intervals: intervals(), ...COUNTING }),
   layout: { groups: { "First motor": ["motor1", "start1", "stop1"], "Second motor": ["motor2", "start2", "stop2"] } },
   validate: (args, { hardware }) => checkTwoRanges(args, hardware),
-  timeEstimate: async (args, { hardware }) =>
-    (args.intervals + 1) * stepSeconds(args.count_time, args.sleep_time) +
-    Math.max(
-      await travelSeconds(hardware, args.motor1, [args.start1, args.stop1]),
-      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]),
-    ),
+  timeEstimate: (args, context) => estimated(context, "a2scan", lineOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.a2scan({
-      motors: [{ motor: args.motor1, start: args.start1, stop: args.stop1 }, {
-        motor: args.motor2,
-        start: args.start2,
-        stop: args.stop2,
-      }],
-      intervals: args.intervals,
-      ...await counting(args, hardware),
-    });
+    await scans.a2scan({ ...lineOf(args), ...await counting(args, hardware) });
   },
 });

@@ -1,6 +1,6 @@
 import { defineActor, device, refuse, v } from "gimlet";
-import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { count, motor, position } from "./_fields.ts";
+import { COUNTING, counting, estimated } from "../_shared/counting.ts";
+import { count, motor, position, rangeOf } from "./_fields.ts";
 
 const FACTS = { peak: "peak", centre: "centre", centre_of_mass: "centreOfMass", edge: "edge" } as const;
 
@@ -17,22 +17,13 @@ export default defineActor({
     ...COUNTING,
   }),
   layout: { groups: { Range: ["start", "stop", "intervals"] } },
-  timeEstimate: async ({ motor, start, stop, intervals, count_time, sleep_time }, { hardware }) =>
-    (intervals + 1) * stepSeconds(count_time, sleep_time) +
-    await travelSeconds(hardware, motor, [], Math.abs(start) + Math.abs(stop - start) + Math.abs(stop)),
+  timeEstimate: (args, context) => estimated(context, "dscan", rangeOf(args), args),
 
   async run({ args, hardware, scans }) {
-    const { motor, start, stop, intervals, to } = args;
+    const { motor, to } = args;
     const options = await counting(args, hardware);
     const counter = args.counter ?? options.detectors[0] ?? refuse("Choose a counter.");
-    const scan = await scans.dscan({
-      motor,
-      start,
-      stop,
-      intervals,
-      ...options,
-      detectors: [counter, ...options.detectors],
-    });
+    const scan = await scans.dscan({ ...rangeOf(args), ...options, detectors: [counter, ...options.detectors] });
     const facts = await scan.analyse(counter);
     const target = facts[FACTS[to]] ??
       refuse(

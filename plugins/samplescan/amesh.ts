@@ -1,6 +1,6 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { checkTwoRanges, intervals, TWO_RANGES } from "./_fields.ts";
+import { COUNTING, counting, estimated, stepSeconds } from "../_shared/counting.ts";
+import { checkTwoRanges, intervals, meshOf, tooManyPoints, TWO_RANGES } from "./_fields.ts";
 
 const AN_HOUR = 3600;
 
@@ -29,23 +29,16 @@ export default defineActor({
       ...{ count_time: 0.005, backnforth: true },
     },
   },
-  validate: (args, { hardware }) => checkTwoRanges(args, hardware),
+  validate: async (args, { hardware }) => ({
+    ...await checkTwoRanges(args, hardware),
+    intervals2: tooManyPoints(points(args)),
+  }),
   warnings: (args) =>
     points(args) * stepSeconds(args.count_time) > AN_HOUR ? { count_time: "This takes over an hour." } : {},
   calculated: (args) => ({ points: points(args) }),
-  async timeEstimate(args, { hardware }) {
-    const furtherLines = args.intervals2 * (args.backnforth ? 1 : 2);
-    return points(args) * stepSeconds(args.count_time, args.sleep_time) +
-      await travelSeconds(hardware, args.motor1, [args.start1, args.stop1], furtherLines * (args.stop1 - args.start1)) +
-      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]);
-  },
+  timeEstimate: (args, context) => estimated(context, "amesh", meshOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.amesh({
-      fast: { motor: args.motor1, start: args.start1, stop: args.stop1, intervals: args.intervals1 },
-      slow: { motor: args.motor2, start: args.start2, stop: args.stop2, intervals: args.intervals2 },
-      backAndForth: args.backnforth,
-      ...await counting(args, hardware),
-    });
+    await scans.amesh({ ...meshOf(args), ...await counting(args, hardware) });
   },
 });

@@ -1,6 +1,6 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { intervals, motor, position } from "./_fields.ts";
+import { COUNTING, counting, estimated, pastLimits } from "../_shared/counting.ts";
+import { intervals, motor, position, rangeOf } from "./_fields.ts";
 
 export default defineActor({
   title: "Absolute scan",
@@ -17,11 +17,9 @@ export default defineActor({
   validate: ({ motor, start, stop }, { hardware }) => pastLimits(hardware, motor, { start, stop }),
   warnings: ({ start, stop }) => start === stop ? { stop: "The motor will not move." } : {},
   calculated: ({ start, stop, intervals }) => ({ step: intervals && (stop - start) / intervals }),
-  timeEstimate: async ({ motor, start, stop, intervals, count_time, sleep_time }, { hardware }) =>
-    (intervals + 1) * stepSeconds(count_time, sleep_time) + await travelSeconds(hardware, motor, [start, stop]),
+  timeEstimate: (args, context) => estimated(context, "ascan", rangeOf(args), args),
 
   async run({ args, hardware, scans }) {
-    const { motor, start, stop, intervals } = args;
-    await scans.ascan({ motor, start, stop, intervals, ...await counting(args, hardware) });
+    await scans.ascan({ ...rangeOf(args), ...await counting(args, hardware) });
   },
 });

@@ -10,10 +10,11 @@ export default defineActor({
 
   async run({ args, hardware, scans }) {
     const scan = await scans.ct(await counting(args, hardware));
-    const values: Record<string, number | undefined> = {};
+    const values: Record<string, number | string | undefined> = {};
     for (const { name, shape, axis } of scan.channels) {
       if (!axis && shape.length === 0) [values[name]] = await scan.data(name);
     }
+    for (const name of scan.texts ?? []) [values[name]] = await scan.text(name);
     return values;
   },
 });

@@ -1,9 +1,8 @@
 import { defineActor, device, v } from "gimlet";
-import { counting, FLYING, travelSeconds } from "../_shared/counting.ts";
-import { checkTwoRanges, count, intervals, TWO_RANGES } from "./_fields.ts";
+import { counting, estimated, FLYING } from "../_shared/counting.ts";
+import { checkTwoRanges, count, intervals, meshOf, tooManyPoints, TWO_RANGES } from "./_fields.ts";
 
-/** About what the run-up and the turn add to a line. */
-const TURN_SECONDS = 0.2;
+const points = (args: { intervals1: number; intervals2: number }): number => args.intervals1 * (args.intervals2 + 1);
 
 export default defineActor({
   title: "Fly mesh",
@@ -37,22 +36,14 @@ export default defineActor({
       ...{ count_time: 0.005, backnforth: true },
     },
   },
-  validate: (args, { hardware }) =>
-    args.start1 === args.stop1 ? { stop1: "The motor has to move." } : checkTwoRanges(args, hardware),
-  calculated: (args) => ({ points: args.intervals1 * (args.intervals2 + 1) }),
-  async timeEstimate(args, { hardware }) {
-    const returns = args.backnforth ? 0 : args.intervals2;
-    return (args.intervals1 * args.count_time + TURN_SECONDS) * (args.intervals2 + 1) +
-      await travelSeconds(hardware, args.motor1, [args.start1], returns * (args.stop1 - args.start1)) +
-      await travelSeconds(hardware, args.motor2, [args.start2, args.stop2]);
-  },
+  validate: async (args, { hardware }) => ({
+    ...args.start1 === args.stop1 ? { stop1: "The motor has to move." } : await checkTwoRanges(args, hardware),
+    intervals2: tooManyPoints(points(args)),
+  }),
+  calculated: (args) => ({ points: points(args) }),
+  timeEstimate: (args, context) => estimated(context, "flymesh", meshOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.flymesh({
-      fast: { motor: args.motor1, start: args.start1, stop: args.stop1, intervals: args.intervals1 },
-      slow: { motor: args.motor2, start: args.start2, stop: args.stop2, intervals: args.intervals2 },
-      backAndForth: args.backnforth,
-      ...await counting(args, hardware),
-    });
+    await scans.flymesh({ ...meshOf(args), ...await counting(args, hardware) });
   },
 });

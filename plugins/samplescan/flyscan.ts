@@ -1,6 +1,6 @@
 import { defineActor, device, v } from "gimlet";
-import { counting, FLYING, pastLimits, travelSeconds } from "../_shared/counting.ts";
-import { count, position } from "./_fields.ts";
+import { counting, estimated, FLYING, pastLimits } from "../_shared/counting.ts";
+import { count, position, rangeOf } from "./_fields.ts";
 
 export default defineActor({
   title: "Fly scan",
@@ -19,11 +19,9 @@ export default defineActor({
     step: (stop - start) / intervals,
     velocity: count_time && Math.abs(stop - start) / intervals / count_time,
   }),
-  timeEstimate: async ({ motor, start, intervals, count_time }, { hardware }) =>
-    intervals * count_time + await travelSeconds(hardware, motor, [start]),
+  timeEstimate: (args, context) => estimated(context, "flyscan", rangeOf(args), args),
 
   async run({ args, hardware, scans }) {
-    const { motor, start, stop, intervals } = args;
-    await scans.flyscan({ motor, start, stop, intervals, ...await counting(args, hardware) });
+    await scans.flyscan({ ...rangeOf(args), ...await counting(args, hardware) });
   },
 });

@@ -1,5 +1,5 @@
 import { defineActor, v } from "gimlet";
-import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { COUNTING, counting, estimated, pastLimits } from "../_shared/counting.ts";
 import { motor } from "./_fields.ts";
 
 export default defineActor({
@@ -14,8 +14,8 @@ export default defineActor({
     const ends = { low: positions.reduce((a, b) => Math.min(a, b)), high: positions.reduce((a, b) => Math.max(a, b)) };
     return { positions: [...new Set(Object.values(await pastLimits(hardware, motor, ends)))] };
   },
-  timeEstimate: async ({ motor, positions, count_time, sleep_time }, { hardware }) =>
-    positions.length * stepSeconds(count_time, sleep_time) + await travelSeconds(hardware, motor, positions),
+  timeEstimate: (args, context) =>
+    estimated(context, "pointscan", { positions: { [args.motor]: args.positions } }, args),
 
   async run({ args, hardware, scans }) {
     await scans.pointscan({ positions: { [args.motor]: args.positions }, ...await counting(args, hardware) });

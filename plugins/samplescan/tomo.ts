@@ -25,14 +25,19 @@ export default defineActor({
     shutter: v.optional(v.pipe(device("shutter"), v.title("Shutter")), "shutter"),
     out_motor: v.optional(v.pipe(device("motor"), v.title("Motor")), "samx"),
     out_by: v.optional(v.pipe(position("Distance"), v.description("In the motor's unit")), 15),
+    monitors: COUNTING.monitors,
     title: COUNTING.title,
     comments: COUNTING.comments,
   }),
   layout: { groups: { Frames: ["projections", "darks", "flats"], "Out of the beam": ["out_motor", "out_by"] } },
-  async validate({ motor, start, range, projections }, { hardware }) {
+  async validate({ motor, start, range, projections, flats, out_motor, out_by }, { hardware }) {
     const problem = await unitProblem(hardware, motor, "deg");
     if (problem) return { motor: problem };
-    return await pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }, "deg");
+    const inBeam = flats ? await hardware.motor(out_motor).setPoint().catch(() => NaN) : NaN;
+    return {
+      ...await pastLimits(hardware, motor, { start, range: start + range * (1 - 1 / projections) }, "deg"),
+      ...await pastLimits(hardware, out_motor, { out_by: inBeam + out_by }),
+    };
   },
   async timeEstimate(args, { hardware }) {
     const degrees = await formScaleOf(hardware, args.motor, "deg");
@@ -49,12 +54,12 @@ export default defineActor({
   },
 
   async run({ args, hardware, scans }) {
-    const { projections, darks, flats, camera, count_time: countTime, title, comments } = args;
+    const { projections, darks, flats, camera, count_time: countTime, title, comments, monitors } = args;
     const [rotation, slide] = [hardware.motor(args.motor), hardware.motor(args.out_motor)];
     const shutter = hardware.shutter(args.shutter);
     const degrees = await scaleOf(hardware, args.motor, "deg");
     await scans.custom({
-      ...{ title: title || `tomo ${projections}`, comments, countTime, detectors: [camera] },
+      ...{ title: title || `tomo ${projections}`, comments, countTime, monitors, detectors: [camera] },
       npoints: darks + flats + projections,
       channels: { angle: { unit: "degree", axis: true }, image_key: { dtype: "int32" }, exposure: { unit: "s" } },
       definition: {

@@ -1,6 +1,6 @@
 import { defineActor, device, unit, v } from "gimlet";
-import { COUNTING, counting, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
-import { formScaleOf, scaleOf, unitProblem } from "../_shared/units.ts";
+import { COUNTING, counting, estimated, pastLimits } from "../_shared/counting.ts";
+import { formScaleOf, type Scale, scaleOf, unitProblem } from "../_shared/units.ts";
 
 /** k² in Å⁻² for each eV above the edge. */
 const K_SQUARED_PER_EV = 0.262_468;
@@ -23,18 +23,31 @@ interface Plan {
   regions: readonly v.InferOutput<typeof Region>[];
 }
 
-/** Where two regions meet, the point belongs to the later one. The list is cut just past the most that is allowed. */
+/** The list is cut just past the most that is allowed. */
 function pointsOf({ edge, regions, count_time: usual }: Plan): { energy: number; seconds: number }[] {
-  return regions.flatMap(({ start, stop, step, count_time: seconds = usual, in_k }, index) => {
+  const lists = regions.map(({ start, stop, step, count_time: seconds = usual, in_k }) => {
     const [from, to] = [start, stop].map((above) => in_k ? Math.sqrt(above * K_SQUARED_PER_EV) : above) as [
       number,
       number,
     ];
-    const steps = (to - from) / step;
-    const length = regions[index + 1]?.start === stop ? Math.ceil(steps - 1e-9) : Math.floor(steps + 1e-9) + 1;
+    const length = Math.floor((to - from) / step + 1e-9) + 1;
     return Array.from({ length: Math.min(length, MAX_POINTS + 1) }, (_, point) => from + point * step)
       .map((at) => ({ energy: edge + (in_k ? at ** 2 / K_SQUARED_PER_EV : at), seconds }));
   });
+  // Where two regions meet, a point within half the finer step of the later region's first is left out.
+  return lists.flatMap((points, index) => {
+    const [before, last, first, second] = [points.at(-2), points.at(-1), ...lists[index + 1] ?? []].map((one) =>
+      one?.energy ?? NaN
+    );
+    const finer = Math.min(last! - before! || regions[index]!.step, second! - first! || Infinity);
+    return first! - last! < finer / 2 ? points.slice(0, -1) : points;
+  });
+}
+
+function stepsOf(plan: Plan & { motor: string }, scale: Scale) {
+  const points = pointsOf(plan);
+  const positions = { [plan.motor]: points.map(({ energy }) => scale.toDevice(energy)) };
+  return { positions, countTime: points.map(({ seconds }) => seconds) };
 }
 
 function regionProblem(plan: Plan): string | undefined {
@@ -79,16 +92,17 @@ export default defineActor({
     return { regions: regionProblem(args) ?? Object.values(await pastLimits(hardware, args.motor, ends, "eV")) };
   },
   calculated: (args) => ({ points: pointsOf(args).length }),
-  async timeEstimate(args, { hardware }) {
-    const points = pointsOf(args);
-    const scale = await formScaleOf(hardware, args.motor, "eV");
-    const travel = await travelSeconds(hardware, args.motor, points.map(({ energy }) => scale.toDevice(energy)));
-    return points.reduce((sum, { seconds }) => sum + stepSeconds(seconds, args.sleep_time), travel);
+  async timeEstimate(args, context) {
+    return await estimated(
+      context,
+      "pointscan",
+      stepsOf(args, await formScaleOf(context.hardware, args.motor, "eV")),
+      args,
+    );
   },
 
   async run({ args, hardware, scans }) {
     const { motor, incoming, transmitted } = args;
-    const points = pointsOf(args);
     const scale = await scaleOf(hardware, motor, "eV");
     const detectors = await hardware.detectors([incoming, transmitted, ...args.detectors]);
     const options = await counting({ ...args, detectors }, hardware);
@@ -96,8 +110,7 @@ export default defineActor({
       ...options,
       title: options.title ?? `xafs ${args.edge}`,
       plot: options.plot ?? ["mu"],
-      positions: { [motor]: points.map(({ energy }) => scale.toDevice(energy)) },
-      countTime: points.map(({ seconds }) => seconds),
+      ...stepsOf(args, scale),
       derived: detectors.includes("mu") ? {} : { mu: (point) => Math.log(point[incoming] / point[transmitted]) },
       definition: {
         name: "NXxas",

@@ -1,6 +1,6 @@
 // A fly scan of 10,000 points a second for a minute, with a spectrum of 1024 channels and four counters.
 import assert from "node:assert/strict";
-import { LEAD_SECONDS } from "../../core/scan/fly-plan.ts";
+import { LEAD_SECONDS } from "../../core/scan/fly/lines.ts";
 import { makeSite } from "../support/site.ts";
 import { FLAT, memoryDuring, milliseconds, report } from "./measure.ts";
 

@@ -11,19 +11,28 @@ const axis = (make) =>
   fc.oneof(...Object.entries(PLACES).map(([motor, places]) => make(fc.constant(motor), pick(...places))));
 
 const counting = { count_time: pick(0.1, 0.2), shutter: pick(true, true, false) };
-const line = axis((motor, place) => object({ motor, start: place, stop: place, intervals: pick(2, 3), ...counting }));
-const mesh = object({
-  ...{ motor1: pick("x"), start1: pick(0, 4), stop1: pick(2, 6), intervals1: pick(2) },
-  ...{ motor2: pick("y"), start2: pick(1, -1), stop2: pick(2), intervals2: pick(1), backnforth: fc.boolean() },
-  ...counting,
+const flying = { trigger: pick(undefined, "box"), monitors: pick(undefined, undefined, ["cryo"]) };
+const line = (more) =>
+  axis((motor, place) => object({ motor, start: place, stop: place, intervals: pick(2, 3, 6), ...counting, ...more }));
+const spiral = object({
+  ...{ motor1: pick("x"), centre1: pick(0, 4.5), motor2: pick("y"), centre2: pick(1, 0) },
+  ...{ diameter: pick(1), step: pick(0.4), fly: pick(true), ...counting, ...flying },
 });
+const mesh = (more) =>
+  object({
+    ...{ motor1: pick("x"), start1: pick(0, 4), stop1: pick(2, 6), intervals1: pick(2) },
+    ...{ motor2: pick("y"), start2: pick(1, -1), stop2: pick(2), intervals2: pick(1), backnforth: fc.boolean() },
+    ...counting,
+    ...more,
+  });
 const targets = object({ x: pick(...PLACES.x), y: pick(...PLACES.y), cryo: pick(250, 450) });
 
 const run = (actor, args) => event("run", { actor: pick(actor), args, mode: pick("next", "next", "append", "beside") });
 
 const RUNS = [
-  [4, run("ascan", line)],
-  [2, run("flyscan", line)],
+  [4, run("ascan", line())],
+  [4, run("flyscan", line(flying))],
+  [1, run("spiral", spiral)],
   [
     1,
     run(
@@ -31,8 +40,8 @@ const RUNS = [
       axis((motor) => object({ motor, start: pick(-0.5), stop: pick(0.5), intervals: pick(2), ...counting })),
     ),
   ],
-  [1, run("amesh", mesh)],
-  [1, run("flymesh", mesh)],
+  [1, run("amesh", mesh())],
+  [1, run("flymesh", mesh(flying))],
   [1, run("ct", object(counting))],
   [1, run("timescan", object({ duration: pick(0.6), ...counting }))],
   [1, run("tomo", object({ out_by: pick(2, 7) }))],
@@ -60,6 +69,9 @@ const OTHERS = [
   [2, event("rack", { open: fc.boolean() })],
   [1, event("pushed", { motor: pick("x", "y"), to: pick(-1, 6, 1) })],
   [2, event("slow", { device: pick(...DEVICES, "store"), by: pick(60, 300), ms: pick(1000, 3000) })],
+  [3, event("readback", { device: pick("x", "y", "top"), every: pick(100, 100, 400, 1e9), ms: pick(1000, 5000) })],
+  [2, event("stall", { ms: pick(20, 80, 400) })],
+  [2, event("pause", { ms: pick(80, 300, 2000) })],
   [1, event("refusing", { device: pick(...DEVICES, "store"), ms: pick(300, 2000) })],
   [1, event("lost", { device: pick(...DEVICES, "ring"), ms: pick(300, 2000) })],
   [2, event("reload", { edit: pick("driver", "device", "rule", "interlock") })],
@@ -75,6 +87,8 @@ export const NIGHTS = fc.noBias(
   object({
     shutterMs: pick(0, 100, 600),
     ringPushes: fc.boolean(),
+    trajectories: fc.boolean(),
+    stamps: fc.boolean(),
     withLoop: pick(false, false, true),
     types: object(
       Object.fromEntries([...TYPES].map((type) => [type, type === "run" ? pick(true) : pick(false, true)])),

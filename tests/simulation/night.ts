@@ -111,8 +111,8 @@ class Night {
 
   #fault({ device, ms }, key, value) {
     const fault = device === "store" ? this.disk.fault : this.world.faultOf(device);
-    if (key !== "slow" || device !== "store") this.referee.causes.add("fault");
-    if (key === "slow" && device !== "store") this.referee.slowest = Math.max(this.referee.slowest, value);
+    if (key === "readback") this.referee.causes.add("stall");
+    else if (key !== "slow" || device !== "store") this.referee.causes.add("fault");
     fault[key] = value;
     if (device === "ring") { for (const push of this.world.ringListeners) push(new Error("The device is lost.")); }
     this.#after(ms, () => fault[key] = 0);
@@ -195,6 +195,20 @@ class Night {
         return referee.excuse();
       case "slow":
         return this.#fault(event, "slow", event.by);
+      case "readback":
+        return this.#fault(event, "readback", { every: event.every, since: performance.now() });
+      case "stall":
+        referee.causes.add("stall");
+        // Of two motors on one way, one that stalls takes both off it, and no program can prevent that.
+        if (world.moving.length === 1) world.motors[world.moving[0]]?.stall(event.ms);
+        return;
+      case "pause":
+        // The world goes on while the agent stands still, but a whole dip in that time could not be seen.
+        if (this.#dips) return;
+        referee.causes.add("stall");
+        referee.afterThisMoment = undefined;
+        for (const call of this.agent.sandboxes.pool.calls) call.due += event.ms;
+        return this.clock.jump(event.ms);
       case "reload":
         return this.#ask(() => {
           const { agent } = this;

@@ -3,7 +3,6 @@ import { BACKLASH, LIMITS, USUAL_VELOCITY } from "./world.ts";
 
 const now = () => performance.now();
 const EPSILON = 1e-6;
-const FLY_POINT_MS = 100;
 
 /** The ring is polled, so Gimlet may not know of a loss that is younger than this. */
 const NOTICING_MS = 150;
@@ -17,10 +16,11 @@ const ZONES = {
 
 /** Why an item may fail. The first needs no cause, and each of the others needs one of its kind. */
 const CAUSES = [
-  [/its limits are|past the limits|interlock|is in use by|must move/, "any"],
+  [/its limits are|past the limits|interlock|is in use by|must move|would stray/, "any"],
   [/shutter was closed by/, "close"],
   [/shutter was closed from outside/, "rack"],
-  [/lost|refuses|offline|did not (open|close)|in time|late \d+ times|cannot be written/, "fault"],
+  [/lost|refuses|offline|did not (open|close)|in time|not covered|cannot be written/, "fault"],
+  [/not covered|did not (open|close)/, "stall"],
   [/Stopped by|was stopped by|After Stop|kept shut by Stop/, "stop"],
 ];
 
@@ -30,10 +30,8 @@ export class Referee {
   trace;
   /** The kinds of cause that there have been. */
   causes = new Set(["any"]);
-  counts = { points: 0, scans: 0, refusals: 0 };
+  counts = { points: 0, scans: 0, refusals: 0, flown: 0, flownAgain: 0 };
   suspendedByHand = false;
-  /** The most milliseconds that a device has taken to answer. */
-  slowest = 0;
 
   #checkedAt = 0;
   /** The depths at which something from outside has left the world in a zone. */
@@ -145,7 +143,9 @@ export class Referee {
     if (method === "driver.read") return await work();
     const { name, target, value, open, velocity } = params;
     if (name) this.note(`${method} ${name} ${target ?? value ?? open ?? velocity ?? ""}`);
-    if (method === "driver.move" || method === "driver.setValue" || open) this.#checkStart(name);
+    if (method === "driver.move" || method === "driver.follow" || method === "driver.setValue" || open) {
+      this.#checkStart(name);
+    }
     if (method === "driver.setValue") this.#heldFrom = undefined;
     if (method === "driver.hold") this.#heldFrom ??= this.world.cryo.at();
     if (open) this.#checkOpening();
@@ -222,11 +222,13 @@ export class Referee {
     }
   }
 
-  scanClosed({ end_reason, title, type, positioners }, points) {
+  scanClosed({ end_reason, title, type, positioners, nexuswriter, comments }, points) {
     this.note(`${title} is closed: ${end_reason}`);
     if (end_reason !== "SUCCESS") return;
     const truth = (key) => points[`diode:${key}`] ?? points[`camera:${key}`];
     this.counts.scans++;
+    this.counts.flown += type.startsWith("fly");
+    this.counts.flownAgain += comments.some(({ message }) => /flown again/.test(message));
     this.counts.points += truth("beam").length;
     if (truth("beam").includes(0)) this.fail(`${title} is a success with a point without beam`);
     // A tomography starts with a dark frame.
@@ -235,11 +237,14 @@ export class Referee {
     for (const name of ["x", "y", "gap"].filter((name) => points[`axis:${name}`])) {
       const offset = positioners.positioners_start[name] - positioners.positioners_dial_start[name] || 0;
       const errors = points[`axis:${name}`].map((at, index) => at - offset - truth(name)[index]);
-      // A fly scan's positions come from readings, and nobody knows when a slow device has taken one.
-      const way = Math.abs(truth(name)[1] - truth(name)[0]) * this.slowest / FLY_POINT_MS || 0;
-      if (errors.some((error) => !(Math.abs(error) <= (type.startsWith("fly") ? 0.05 + way : EPSILON)))) {
-        this.fail(`${type} is a success with positions of ${name} that are off by ${errors}`);
+      const { position_error: stated = 0 } = nexuswriter.devices[`axis:${name}`]?.device_info ?? {};
+      const steps = points[`axis:${name}`].slice(1).map((at, index) => Math.abs(at - points[`axis:${name}`][index]));
+      // The clocks have whole milliseconds, in which a motor gets through a hundredth of a bin.
+      const rounding = type.startsWith("fly") ? 0.011 * Math.max(...steps) : 0;
+      if (errors.some((error) => !(Math.abs(error) <= stated + rounding + EPSILON))) {
+        this.fail(`${type} is a success with positions of ${name} that are off by ${errors}, and not ${stated}`);
       }
+      if (stated > 2 * Math.max(...steps)) this.fail(`${type} is a success with an error of ${stated} in ${name}`);
     }
   }
 

@@ -8,9 +8,9 @@ if (!Number.isInteger(count) || !Number.isInteger(first)) {
 // Making stack traces would take a fifth of the time.
 if (count > 1) Error.stackTraceLimit = 0;
 
-const summary = ({ seeds, events, scans, points, refusals }) =>
+const summary = ({ seeds, events, scans, points, refusals, flown, flownAgain }) =>
   `${seeds} seeds passed: ${events} events, ${scans} successful scans of ${points} points, ` +
-  `${refusals} items refused by an interlock`;
+  `${flown} of them flown and ${flownAgain} with a line flown again, ${refusals} items refused by an interlock`;
 
 const { totals, failure } = await simulate(
   first,

@@ -17,6 +17,7 @@ import dscan from "../../plugins/samplescan/dscan.ts";
 import flymesh from "../../plugins/samplescan/flymesh.ts";
 import flyscan from "../../plugins/samplescan/flyscan.ts";
 import move from "../../plugins/samplescan/move.ts";
+import spiral from "../../plugins/samplescan/spiral.ts";
 import timescan from "../../plugins/samplescan/timescan.ts";
 import tomo from "../../plugins/samplescan/tomo.ts";
 import { driverOf } from "./driver.ts";
@@ -33,7 +34,7 @@ const HARDWARE = v.parse(HardwareConfig, {
       devices: {
         ...Object.fromEntries(["x", "y", "z", "top", "bottom"].map(motor)),
         ...{ ring: { type: "signal" }, cryo: { type: "signal", limits: [4, 500] }, shutter: { type: "shutter" } },
-        ...{ diode: { type: "counter" }, camera: { type: "camera" } },
+        ...{ diode: { type: "counter" }, camera: { type: "camera" }, box: { type: "trigger" } },
       },
     },
     slits: { driver: "slits", inputs: { high: "top", low: "bottom" }, devices: Object.fromEntries([motor("gap")]) },
@@ -96,7 +97,7 @@ function foldersOf(withLoop) {
 }
 
 export function agentOn(world, disk, referee, withLoop) {
-  const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, timescan, tomo, expose, wait };
+  const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, spiral, timescan, tomo, expose, wait };
   const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
   const log = new Log();
   log.records.listen(({ message }) => referee.note(`log: ${message}`));

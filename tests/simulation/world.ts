@@ -10,8 +10,9 @@ const now = () => performance.now();
 class Axis {
   #legs = [];
 
-  constructor(position, velocity) {
-    this.velocity = velocity;
+  /** It sets off `lagMs` after its order. */
+  constructor(position, velocity, lagMs = 0) {
+    Object.assign(this, { velocity, lagMs });
     this.jump(position);
   }
 
@@ -43,11 +44,41 @@ class Axis {
 
   /** Goes to each of the places in turn. */
   go(...places) {
+    this.#travel(places, (distance) => 1000 * distance / this.velocity);
+  }
+
+  follow(times, places) {
+    this.#travel(places.slice(1), (_distance, index) => 1000 * (times[index + 1] - times[index]));
+  }
+
+  /** It stands still for a while, and then goes on. */
+  stall(ms) {
+    const [here, rest] = [this.at(), this.#legs.filter(({ end }) => end > now())];
+    if (rest.length === 0) return;
+    this.jump(here);
+    this.#legs.push(...rest.map((leg) => ({
+      ...leg,
+      ...leg.start < now() ? { from: here, start: now() + ms } : { start: leg.start + ms },
+      end: leg.end + ms,
+    })));
+  }
+
+  /** When its present travel first passes a place. */
+  timeAt(place, since) {
+    const leg = this.#legs.find(({ from, to, end }) =>
+      end > since && from !== to && (place - from) * (place - to) <= 0
+    );
+    return leg && leg.start + (leg.end - leg.start) * (place - leg.from) / (leg.to - leg.from);
+  }
+
+  #travel(places, msOf) {
     this.jump(this.at());
-    for (const to of places) {
+    this.departed = now();
+    this.#legs.at(-1).end += this.lagMs;
+    places.forEach((to, index) => {
       const { to: from, end: start } = this.#legs.at(-1);
-      this.#legs.push({ from, to, start, end: start + 1000 * Math.abs(to - from) / this.velocity });
-    }
+      this.#legs.push({ from, to, start, end: start + msOf(Math.abs(to - from), index) });
+    });
   }
 }
 
@@ -73,7 +104,9 @@ class Periods {
 
 export class World {
   motors = Object.fromEntries(
-    Object.entries({ x: 0, y: 1, z: 0, top: 1, bottom: -1 }).map(([name, at]) => [name, new Axis(at, USUAL_VELOCITY)]),
+    Object.entries({ x: 0, y: 1, z: 0, top: 1, bottom: -1 }).map((
+      [name, at],
+    ) => [name, new Axis(at, USUAL_VELOCITY, name === "y" ? 8 : 0)]),
   );
   cryo = new Axis(300, 100);
   ring = 200;
@@ -81,14 +114,13 @@ export class World {
   /** The shutter is not fully open. */
   shut = new Periods();
   shutter = { open: false, arrival: 0, seenOpen: false, commands: 0 };
-  /** By device: `slow` in milliseconds, `refusing` and `lost`. */
+  /** By device: `slow` in milliseconds, `refusing`, `lost`, and a `readback` that is sampled. */
   faults = {};
   /** Those who are told of each value of the ring. */
   ringListeners = new Set();
 
-  constructor({ shutterMs, ringPushes }) {
-    this.shutterMs = shutterMs;
-    this.ringPushes = ringPushes;
+  constructor({ shutterMs, ringPushes, trajectories, stamps }) {
+    Object.assign(this, { shutterMs, ringPushes, trajectories, stamps });
     this.shut.set(true);
   }
 

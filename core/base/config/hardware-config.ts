@@ -2,10 +2,13 @@ import * as v from "valibot";
 import { recordOf } from "../record.ts";
 import { CONFINEMENT, list, PlainName, Positive } from "./config-fields.ts";
 
-export const DEVICE_TYPES = ["motor", "counter", "mca", "camera", "shutter", "signal", "commands"] as const;
+export const DEVICE_TYPES = ["motor", "counter", "mca", "camera", "shutter", "signal", "commands", "trigger"] as const;
 export type DeviceType = typeof DEVICE_TYPES[number];
 
 export const DETECTOR_TYPES: readonly DeviceType[] = ["counter", "mca", "camera"];
+
+/** What is claimed, prepared and finished for a scan. */
+export const COUNTED_TYPES: readonly DeviceType[] = [...DETECTOR_TYPES, "trigger"];
 
 /** What has a value at any time, and may be moved or set. */
 export const VALUE_TYPES: readonly DeviceType[] = ["motor", "signal"];

@@ -2,7 +2,7 @@ import { Notifier, Topic } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Page, Rows } from "../../base/listing.ts";
 import { dirname } from "../../base/path.ts";
-import { displayName, pointFormat, type ScanDocument } from "../../model/scan.ts";
+import { compressionOf, displayName, MONITOR_PREFIX, pointFormat, type ScanDocument } from "../../model/scan.ts";
 import type { ChannelSummary, ScanStatus, ScanSummary } from "../../model/scan-view.ts";
 import { entriesOf } from "../nexus/channels.ts";
 import type { WriterStatus } from "../writer/save-job.ts";
@@ -44,12 +44,17 @@ function channelsOf(scan: ScanDocument): ChannelSummary[] {
   const shortNames = Object.keys(scan.streams).map((stream) => displayName(scan, stream));
   return placed.flatMap(({ stream, positioner, unit }) => {
     const format = pointFormat(scan.streams[stream]!);
+    const compression = compressionOf(scan.streams[stream]!);
     const short = displayName(scan, stream);
     const name = shortNames.indexOf(short) === shortNames.lastIndexOf(short) ? short : stream;
     return format && !format.shape.includes(-1)
-      ? [{ name, ...format, unit: unit ?? null, axis: positioner, stream }]
+      ? [{ name, ...format, unit: unit ?? null, axis: positioner, stream, ...compression && { compression } }]
       : [];
   });
+}
+
+export function textStreamsOf({ streams, info }: ScanDocument): string[] {
+  return Object.keys(streams).filter((one) => streams[one]!.info.format === "text" || info.channels?.[one]?.choices);
 }
 
 function secondsOf(time: string | undefined): number {
@@ -75,6 +80,7 @@ export class ScanBook {
   /** Stores a scan that is about to start. Nobody hears of it before `announce`. */
   async add(scan: ScanDocument, origin: Pick<ScanRecord, "item" | "sessionid">): Promise<ScanRecord> {
     const { id, info, key } = scan;
+    const texts = textStreamsOf(scan).map((stream) => displayName(scan, stream));
     const record: ScanRecord = {
       ...origin,
       key,
@@ -87,6 +93,7 @@ export class ScanBook {
       entry: `${id.number}.1`,
       points: 0,
       channels: channelsOf(scan),
+      ...texts.length && { texts },
       npoints: info.npoints ?? 0,
       count_time: info.count_time ?? null,
       start_timestamp: secondsOf(info.start_time),
@@ -113,7 +120,10 @@ export class ScanBook {
   /** `counts` must be stored already: from here on they are shown. */
   advance(record: ScanRecord, counts: Record<string, number>): void {
     record.counts = { ...counts };
-    record.points = Math.max(0, ...Object.values(counts));
+    record.points = Math.max(
+      0,
+      ...Object.keys(counts).map((stream) => stream.startsWith(MONITOR_PREFIX) ? 0 : counts[stream]!),
+    );
     if (this.#running.has(record.scanid)) this.#tell("new_data", record);
   }
 
@@ -262,6 +272,6 @@ export class ScanBook {
 }
 
 export function summaryOf(record: ScanRecord): ScanSummary {
-  const { scanid, number, type, title, status, filename, entry, points, channels } = record;
-  return { scanid, number, type, title, status, filename, entry, points, channels };
+  const { scanid, number, type, title, status, filename, entry, points, channels, texts } = record;
+  return { scanid, number, type, title, status, filename, entry, points, channels, ...texts && { texts } };
 }

@@ -1,6 +1,8 @@
 import { Failure } from "../../base/errors.ts";
 import { concatInSlices, Slices } from "../../base/slices.ts";
 import { quote, suggest } from "../../base/text.ts";
+import { decodeFrame } from "../../model/compressed-frames.ts";
+import { displayName } from "../../model/scan.ts";
 import { elementCount, itemSize, viewAs } from "../../model/dtype.ts";
 import type { ChannelData, ChannelSummary, FeedEvent } from "../../model/scan-view.ts";
 import { maySee, type Scope } from "../../people/records/scope.ts";
@@ -8,12 +10,13 @@ import { entriesOf } from "../nexus/channels.ts";
 import { FRAMES_PATH, framesFileOf } from "../nexus/layout.ts";
 import type { FileReader } from "../reading/file-reader.ts";
 import type { Journal } from "../journal/journal.ts";
-import { ScanBook, type ScanRecord } from "./scan-book.ts";
+import { ScanBook, type ScanRecord, textStreamsOf } from "./scan-book.ts";
 
 /** One read gives about this much, and at least one point. */
 export const READ_BYTES = 8 << 20;
 
 const SCANS_PER_BATCH = 100;
+const TEXTS_PER_READ = 10_000;
 
 export function channelOf({ channels, title }: ScanRecord, name: string): ChannelSummary {
   const channel = channels.find((channel) => channel.name === name || channel.stream === name);
@@ -41,7 +44,8 @@ export class ScanReader {
 
     const pieces: Uint8Array[] = [];
     let next = start;
-    for (const { index, count, payload } of events) {
+    for (const { index, count, payload: stored } of events) {
+      const payload = channel.compression ? await decodeFrame(stored, channel, slices) : stored;
       if (index > next) pieces.push(this.#missing(channel, index - next));
       const [from, to] = [Math.max(next, index), Math.min(stop, index + count)];
       pieces.push(payload.subarray((from - index) * pointBytes, (to - index) * pointBytes));
@@ -49,6 +53,29 @@ export class ScanReader {
     }
     if (next === start) pieces.push(this.#missing(channel, (next = stop) - start));
     return { index: start, count: next - start, shape, data: viewAs(dtype, await concatInSlices(pieces, slices)) };
+  }
+
+  /** The same for a channel of text, or of choices, which come by their names. */
+  async texts(scan: ScanRecord, name: string, start: number): Promise<string[]> {
+    const document = this.book.document(scan.scanid);
+    const stream = textStreamsOf(document).find((one) => displayName(document, one) === name);
+    if (stream === undefined) {
+      const choices = suggest(name, scan.texts ?? []);
+      throw new Failure("invalid", `The scan ${quote(scan.title)} has no text channel ${quote(name)}. ${choices}`);
+    }
+    const stop = Math.min(scan.counts[stream] ?? 0, start + TEXTS_PER_READ);
+    const { choices } = document.info.channels?.[stream] ?? {};
+    if (stop <= start) return [];
+    if (choices) {
+      return Array.from((await this.read(scan, stream, start, stop)).data as Int32Array, (at) => choices[at] ?? "");
+    }
+    if (this.journal.has(scan.key) && start >= this.journal.givenUp(scan.key, stream)) {
+      const events = await this.journal.slice(scan.key, stream, start, stop, READ_BYTES);
+      return events.map(({ payload }) => JSON.parse(new TextDecoder().decode(payload)));
+    }
+    const inFile = this.journal.has(scan.key) ? this.journal.givenUp(scan.key, stream) : Infinity;
+    const spans = [{ start, count: Math.min(stop, inFile) - start, step: 1 }];
+    return await this.files.request({ op: "read", ...this.#placeOf(scan, stream), spans }, async () => {}) as string[];
   }
 
   /** A scan's events in batches, to its end. Nothing is buffered: a slow reader only falls behind. */
@@ -144,6 +171,11 @@ export class ScanReader {
   }
 
   async #readFile(scan: ScanRecord, { stream }: ChannelSummary, start: number, stop: number): Promise<ChannelData> {
+    const { file, path } = this.#placeOf(scan, stream);
+    return { index: start, ...await this.files.rows(file, path, start, stop) };
+  }
+
+  #placeOf(scan: ScanRecord, stream: string): { file: string; path: string } {
     if (!scan.filename) {
       throw new Failure("missing", `Scan ${scan.scanid} was not saved, and its points are no longer kept.`);
     }
@@ -152,9 +184,6 @@ export class ScanReader {
       channel.stream === stream
     )!;
     const frames = framesFileOf(document, stream);
-    return {
-      index: start,
-      ...await this.files.rows(frames ?? scan.filename, frames ? FRAMES_PATH : path, start, stop),
-    };
+    return frames ? { file: frames, path: FRAMES_PATH } : { file: scan.filename, path };
   }
 }

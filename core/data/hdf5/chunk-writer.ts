@@ -20,12 +20,13 @@ interface ChunkFormat {
   rows: number;
   rowBytes: number;
   elementBytes: number;
-  /** Undefined for a dataset without filters. */
+  /** Undefined unless we apply its filters. */
   codec?: Codec;
+  filtered: boolean;
 }
 
-/** Undefined unless the dataset has chunks of whole rows, and only filters that we can apply. */
-function formatOf(messages: Message[]): ChunkFormat | undefined {
+/** Undefined unless the dataset has chunks of whole rows, and those come `compressed` or we can apply its filters. */
+function formatOf(messages: Message[], compressed: boolean): ChunkFormat | undefined {
   const [shape, layout, pipeline] = [MESSAGE.shape, MESSAGE.layout, MESSAGE.filters]
     .map((wanted) => messages.find(({ type }) => type === wanted)?.body);
   if (shape?.[0] !== 2 || !layout || !hasMark(layout, LAYOUT.start)) return undefined;
@@ -36,8 +37,15 @@ function formatOf(messages: Message[]): ChunkFormat | undefined {
   const whole = sizes.slice(0, -1)
     .every((size, axis) => BigInt(size) === viewOf(shape).getBigUint64(ROWS_AT + 8 * (axis + 1), true));
   const codec = pipeline && codecOf(pipeline);
-  if (!whole || (pipeline && !codec)) return undefined;
-  return { rank: sizes.length, rows: rows!, rowBytes: elementCount(sizes), elementBytes: sizes.at(-1)!, codec };
+  if (!whole || (pipeline && !codec && !compressed)) return undefined;
+  return {
+    rank: sizes.length,
+    rows: rows!,
+    rowBytes: elementCount(sizes),
+    elementBytes: sizes.at(-1)!,
+    codec,
+    filtered: pipeline !== undefined,
+  };
 }
 
 /** Appends rows to one dataset. What it writes is what the library would have written, and either can go on from it. */
@@ -55,8 +63,14 @@ export class ChunkWriter {
   ) {}
 
   /** `bytes` gives the file, at a moment when the library holds nothing of it. `address` is the dataset's header. */
-  static of(bytes: () => Bytes, space: FreeSpace, compressors: Compressors, address: number): ChunkWriter | undefined {
-    const format = formatOf(messagesOf(bytes(), address));
+  static of(
+    bytes: () => Bytes,
+    space: FreeSpace,
+    compressors: Compressors,
+    address: number,
+    compressed = false,
+  ): ChunkWriter | undefined {
+    const format = formatOf(messagesOf(bytes(), address), compressed);
     return format && new ChunkWriter(bytes, space, compressors, address, format);
   }
 
@@ -74,6 +88,11 @@ export class ChunkWriter {
         [at, piece] = [at + part.length, piece.subarray(part.length)];
       }
     }
+  }
+
+  /** Stores a chunk that has been through the dataset's filter already. */
+  writeCompressed(number: number, chunk: Uint8Array): void {
+    this.#place(number, chunk);
   }
 
   /** Stores what has been written, and makes the dataset so long. */
@@ -126,16 +145,16 @@ export class ChunkWriter {
   }
 
   #place(number: number, stored: Uint8Array): void {
-    const { rank, rows, codec } = this.format;
+    const { rank, rows, filtered } = this.format;
     const [file, layout, row] = [this.bytes(), this.#message(MESSAGE.layout), number * rows];
     const stated = viewOf(layout.body).getBigUint64(LAYOUT.index, true);
     const root = stated === UNDEFINED_ADDRESS ? undefined : Number(stated);
     const index = new ChunkIndex(file, root, rank);
     const earlier = index.last?.row === row ? index.last : undefined;
-    if (earlier && !codec) return file.write(stored, earlier.at);
+    if (earlier && !filtered) return file.write(stored, earlier.at);
 
     // The earlier form is given up only afterwards, so a reader that still knows it finds it for one more commit.
-    const at = codec ? this.space.take(stored.length, file.size()) : file.size();
+    const at = filtered ? this.space.take(stored.length, file.size()) : file.size();
     file.write(stored, at);
     index.put({ row, at, size: stored.length }, row + rows);
     if (earlier) this.space.give(earlier.at, earlier.size);

@@ -188,9 +188,9 @@ export class Hdf5File {
   }
 
   /** The quick way to append to a dataset of numbers, if its form allows it. */
-  chunkWriter(path: string): ChunkWriter | undefined {
+  chunkWriter(path: string, compressed = false): ChunkWriter | undefined {
     if (!this.file.isPlain) return undefined;
-    return ChunkWriter.of(() => this.file.bytes(), this.#space, this.compressors, this.#addressOf(path));
+    return ChunkWriter.of(() => this.file.bytes(), this.#space, this.compressors, this.#addressOf(path), compressed);
   }
 
   resize(path: string, shape: number[]): void {

@@ -6,7 +6,8 @@ import type { DataEvent, ScanEvent } from "../../model/scan.ts";
 import { decode, encodeInPieces } from "../../base/wire/codec.ts";
 import { type Cut, readCut } from "./journal-cut.ts";
 
-const JOURNAL_VERSION = 1;
+/** Version 2 may have compressed frames. */
+const JOURNAL_VERSION = 2;
 export const HEADER_BYTES = 16;
 const MAGIC = "GIMLETJL";
 

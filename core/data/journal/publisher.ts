@@ -1,6 +1,6 @@
 import { Notifier, startTimer } from "../../base/async.ts";
 import { concatInSlices, Slices } from "../../base/slices.ts";
-import { type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
+import { compressionOf, type DataEvent, type ScanDocument, type ScanEvent, ScanState } from "../../model/scan.ts";
 import type { ScanSink } from "./streams.ts";
 
 /** Points are synced in groups, so that a fast scan does not wait for the disk at each one. */
@@ -29,6 +29,8 @@ export class Publisher {
   #waitingBytes = 0;
   #writingBytes = 0;
   #writing?: Promise<void>;
+  /** A further write was asked for during the present one. */
+  #due = false;
   #cancelTimer?: () => void;
   #failure?: { error: unknown };
   #progress = new Notifier();
@@ -85,6 +87,7 @@ export class Publisher {
   #write(): void {
     this.#cancelTimer?.();
     this.#cancelTimer = undefined;
+    this.#due = this.#writing !== undefined;
     if (this.#writing || this.#failure || this.#waiting.size + this.#states.length === 0) return;
     const waiting = this.#waiting;
     this.#waiting = new Map();
@@ -95,7 +98,7 @@ export class Publisher {
     }).finally(() => {
       this.#writing = undefined;
       this.#writingBytes = 0;
-      this.#write();
+      if (this.#due) this.#write();
       this.#progress.notify();
     });
   }
@@ -112,7 +115,9 @@ export class Publisher {
 
   /** Small points are joined into one event. A JSON value or a large frame stays an event of its own. */
   async #events(stream: string, points: Points[], slices: Slices): Promise<DataEvent[]> {
-    const apart = this.scan.streams[stream]!.encoding.type === "json" || points[0]!.payload.length > 100_000;
+    const definition = this.scan.streams[stream]!;
+    const apart = definition.encoding.type === "json" || compressionOf(definition) ||
+      points[0]!.payload.length > 100_000;
     const count = points.reduce((sum, item) => sum + item.count, 0);
     const payloads = points.map(({ payload }) => payload);
     const blocks = apart ? points : [{ count, payload: await concatInSlices(payloads, slices) }];

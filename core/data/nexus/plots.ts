@@ -1,4 +1,4 @@
-import { pointFormat, type ScanDocument } from "../../model/scan.ts";
+import { MONITOR_PREFIX, pointFormat, type ScanDocument } from "../../model/scan.ts";
 import { attributes, dataset, group, type GroupNode, type Literal, softLink, type TreeNode } from "../../model/tree.ts";
 import type { Entry, PlacedChannel } from "./channels.ts";
 import { type Axis, type Mesh, meshOf } from "./mesh.ts";
@@ -61,6 +61,12 @@ export function plotsOf(
   const isNumeric = ({ stream, pointShape }: PlacedChannel): boolean =>
     pointShape.length > 0 || pointFormat(scan.streams[stream]!) !== undefined;
   const channels = entry.channels.filter((channel) => isPresent(channel) && isNumeric(channel));
+  // Each monitor has its own times, so only one can be plotted.
+  const times = (one: PlacedChannel) => channels.find(({ stream }) => stream === `${one.stream}:epoch`);
+  if (entry.channels[0]?.stream.startsWith(MONITOR_PREFIX)) {
+    const first = channels.find(times);
+    return first ? { plotselect: flatPlot([first], times(first)) } : {};
+  }
   const mesh = meshOf(entry);
   const signals = signalsOf(scan, channels, mesh !== undefined);
   // The spectra and frames of a mesh are in one row, which no motor orders and the clock does.

@@ -8,7 +8,7 @@ import { interpretationOf } from "./channels.ts";
 import { lastValue, type ScanProgress } from "./progress.ts";
 import { type FramesFile, joinFrames } from "./virtual.ts";
 
-const MAX_REFERENCED_FILES = 100_000;
+export const MAX_REFERENCED_FILES = 100_000;
 
 export function isReferenceStream(scan: ScanDocument, stream: string): boolean {
   const { plugin, format } = scan.streams[stream]?.info ?? {};
@@ -70,6 +70,14 @@ export function referenceNode(
     scan.info.own_frames?.[stream] ?? {};
   const files = limaFiles(lima, saved, from);
   if (files.length === 0) return undefined;
+  // Another publisher's scan cannot be refused, and a dataset of only some of its frames would mislead.
+  if (files.at(-1)!.stop < saved) {
+    const [pattern, first] = [
+      dataset(wayTo(from, String(lima.file_path))),
+      dataset(BigInt(Number(lima.file_offset ?? 0))),
+    ];
+    return group("NXcollection", { file_pattern: pattern, first_number: first, frames: dataset(BigInt(saved)) });
+  }
   const isHdf5 = /hdf5/i.test(String(lima.file_format));
   const type = DTYPES.find((known) => known === dtype);
   const described = type && Array.isArray(shape) && shape.every((length) => Number.isSafeInteger(length) && length > 0);

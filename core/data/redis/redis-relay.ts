@@ -1,3 +1,4 @@
+import { frameDecoder } from "./plain-frames.ts";
 import { sleep, Turns } from "../../base/async.ts";
 import { concatBytes } from "../../base/bytes.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
@@ -146,9 +147,10 @@ export class RedisRelay implements Relay {
     const { streams, journal } = this.parts;
     const [sink, reader] = [streams.create(key), new JournalReader(journal.pathOf(key))];
     const progress: ScanProgress = { state: ScanState.CREATED, counts: {}, last: {} };
+    const decode = frameDecoder();
     let unsure = true;
     for await (const batch of tail(reader, journal.watermark(key), this.stopping)) {
-      const events = await this.#withTrees(batch, progress);
+      const events = await this.#withTrees(await decode(batch), progress);
       const kept = await retrying(
         async () => {
           if (unsure) {

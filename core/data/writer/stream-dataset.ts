@@ -11,7 +11,8 @@ import {
   viewAs,
 } from "../../model/dtype.ts";
 import { nativeType } from "../../model/numpy.ts";
-import type { DataEvent, StreamDefinition } from "../../model/scan.ts";
+import { decodeFrameSync } from "../../model/compressed-frames.ts";
+import { compressionOf, type DataEvent, type StreamDefinition } from "../../model/scan.ts";
 import type { Literal } from "../../model/tree.ts";
 import type { ChunkWriter } from "../hdf5/chunk-writer.ts";
 import type { Hdf5File } from "../hdf5/hdf5-file.ts";
@@ -47,6 +48,8 @@ export class StreamDataset {
   #truths?: boolean;
   /** Its points are texts in JSON, which are stored as the texts themselves. */
   #plainText: boolean;
+  /** Each of its events is one frame, which is a chunk of the bitshuffle filter already. */
+  #compressed: boolean;
   #elementBytes: number;
   #declared: number[];
   #shape: number[];
@@ -71,6 +74,7 @@ export class StreamDataset {
     const type = encoding.type === "numeric" ? nativeType(encoding.dtype_str) : undefined;
     [this.#dtype, this.#complex] = [type?.dtype, type?.parts === 2];
     this.#truths = type?.truths;
+    this.#compressed = compressionOf(definition) !== undefined;
     this.#plainText = definition.info.format === "text";
     this.#elementBytes = type ? itemSize(type.dtype) * type.parts : TEXT_REFERENCE_BYTES;
     this.#declared = encoding.type === "numeric" ? encoding.shape : [];
@@ -97,7 +101,7 @@ export class StreamDataset {
   resume(): void {
     const [rows = 0, ...shape] = this.h5.describe(this.path).shape;
     [this.#exists, this.#rows, this.#next, this.#shape] = [true, rows, rows, shape];
-    const chunks = this.#isPlainArray ? this.h5.chunkWriter(this.path) : undefined;
+    const chunks = this.#isPlainArray ? this.h5.chunkWriter(this.path, this.#compressed) : undefined;
     if (chunks?.format.rowBytes !== elementCount(this.#declared) * this.#elementBytes) return;
     [this.#chunks, this.#chunkRows] = [chunks, chunks.format.rows];
     // A chunk is stored whole, so the rows that the last one has already must be at hand.
@@ -113,7 +117,10 @@ export class StreamDataset {
 
   add(event: DataEvent): void {
     const pointBytes = event.payload.length / event.count;
-    if (this.#dtype && pointBytes !== elementCount(event.shape ?? this.#declared) * this.#elementBytes) {
+    if (
+      this.#dtype && !this.#compressed &&
+      pointBytes !== elementCount(event.shape ?? this.#declared) * this.#elementBytes
+    ) {
       throw new Failure("invalid", `Point ${event.index} of ${event.stream} does not have the declared shape.`);
     }
     const known = Math.max(0, this.#next - event.index);
@@ -140,7 +147,8 @@ export class StreamDataset {
     const shape = this.#widest().map((length) => Math.max(length, 1));
     const pointBytes = elementCount(shape) * this.#elementBytes;
     const expected = Math.max(1, this.#next, complete ? 0 : this.expectedPoints || UNKNOWN_LENGTH);
-    const most = shape.length ? Math.max(1, Math.floor(ARRAY_CHUNK_BYTES / pointBytes)) : SCALAR_CHUNK_POINTS;
+    const fitting = shape.length ? Math.max(1, Math.floor(ARRAY_CHUNK_BYTES / pointBytes)) : SCALAR_CHUNK_POINTS;
+    const most = this.#compressed ? 1 : fitting;
     // Equal chunks waste no space at the end. Scalars are mostly noise, which costs time to compress and gains little.
     const known = complete || this.expectedPoints;
     this.#chunkRows = known ? Math.ceil(expected / Math.ceil(expected / most)) : Math.min(expected, most);
@@ -152,11 +160,13 @@ export class StreamDataset {
       const payloads = this.#takeRun(this.#next).map(({ payload }) => payload);
       this.h5.createWhole(this.path, elements, [this.#rows = this.#next, ...shape], payloads);
     } else {
-      const compression = large && shape.length ? this.compression : "none";
+      const compression = this.#compressed ? "bitshuffle" : large && shape.length ? this.compression : "none";
       const chunks = [this.#chunkRows, ...shape];
       this.h5.createGrowing(this.path, { ...elements, shape: this.#shape, chunks, compression });
       // A small dataset is not worth the closing of the library's file that this takes.
-      if ((large || expected >= most) && this.#isPlainArray) this.#chunks = this.h5.chunkWriter(this.path);
+      if ((large || expected >= most) && this.#isPlainArray) {
+        this.#chunks = this.h5.chunkWriter(this.path, this.#compressed);
+      }
     }
     this.#exists = true;
   }
@@ -194,7 +204,8 @@ export class StreamDataset {
   }
 
   get #isSmallAndWhole(): boolean {
-    return this.#isPlainArray && this.#next > 0 && this.gaps.length === 0 && this.#waitingBytes <= LARGE_BYTES;
+    return this.#isPlainArray && !this.#compressed && this.#next > 0 && this.gaps.length === 0 &&
+      this.#waitingBytes <= LARGE_BYTES;
   }
 
   #readRows(first: number): Uint8Array {
@@ -248,11 +259,19 @@ export class StreamDataset {
     const shape = run[0]!.shape ?? this.#shape;
     const payloads = run.map(({ payload }) => payload);
     if (!this.#dtype) this.h5.writeTexts(this.path, start, payloads.map((bytes) => this.#textOf(bytes)));
+    else if (this.#compressed) run.forEach((event) => this.#writeCompressed(event));
     else if (!shape.includes(0)) {
       this.#writeNumbers([start, ...shape.map(() => 0)], [stop - start, ...shape], payloads);
     }
     this.#pad(start, stop, shape);
     this.#rows = stop;
+  }
+
+  /** A file that another program has made can only be written through the library, which compresses for itself. */
+  #writeCompressed({ index, payload }: DataEvent): void {
+    if (this.#chunks) return this.#chunks.writeCompressed(index, payload);
+    const frame = decodeFrameSync(payload, { dtype: this.#dtype!, shape: this.#shape });
+    this.#writeNumbers([index, ...this.#shape.map(() => 0)], [1, ...this.#shape], [frame]);
   }
 
   /** Fills what lies outside `used` in the given rows. */
@@ -267,7 +286,7 @@ export class StreamDataset {
     const shape = this.#shape.map((length, axis) => length - corner[axis]!);
     // A vast gap is left as a hole, which reads as 0. Its attribute says what is missing all the same.
     const vast = (stop - start) * elementCount(shape) > MAX_FILLED_NUMBERS;
-    if (!this.#dtype?.startsWith("float") || this.#complex || shape.includes(0) || vast) return;
+    if (!this.#dtype?.startsWith("float") || this.#complex || this.#compressed || shape.includes(0) || vast) return;
     const step = Math.ceil(FILL_BYTES / 8 / elementCount(shape));
     for (let row = start; row < stop; row += step) {
       const block = [Math.min(step, stop - row), ...shape];

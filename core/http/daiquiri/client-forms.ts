@@ -32,7 +32,7 @@ export const RECORD_FORMS: Record<string, unknown> = Object.fromEntries([
 ]);
 
 function fieldsOf({ type, properties: { value, unit, choices, settable } }: DeviceView): Record<string, JsonSchema> {
-  if (type === "commands") return {};
+  if (type === "commands" || type === "trigger") return {};
   if (type !== "signal") return { reads: { type: "string", title: "Reads", readOnly: true } };
   // Until a signal has been read its type is not known. The agent reads text as the type that it turns out to have.
   const field: JsonSchema = { type: value === null ? "string" : typeof value, title: "Value", readOnly: !settable };

@@ -11,6 +11,7 @@ import { archiveMembers } from "../../data/book/scan-archive.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import { bytesOf, DTYPES, elementCount, type NumberArray, viewAs } from "../../model/dtype.ts";
 import { Id } from "../../model/records.ts";
+import { MONITOR_PREFIX } from "../../model/scan.ts";
 import type { ChannelSummary } from "../../model/scan-view.ts";
 import type { ScanRecord } from "../../data/book/scan-book.ts";
 import { channelOf } from "../../data/book/scan-reader.ts";
@@ -27,7 +28,9 @@ const Index = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(Number.M
 export const Range = v.object({ channel: v.string(), start: v.optional(Index, 0), stop: v.optional(Index) });
 const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-Infinity"])]));
 
-const isScalar = ({ shape }: ChannelSummary): boolean => shape.length === 0;
+/** One number for each point. A monitor's numbers belong to no point. */
+const isScalar = ({ shape, stream }: ChannelSummary): boolean =>
+  shape.length === 0 && !stream.startsWith(MONITOR_PREFIX);
 
 function* csvRows(columns: NumberArray[], count: number): Generator<string> {
   for (let row = 0; row < count; row++) yield csvRow(columns.map((values) => values[row]));
@@ -169,6 +172,16 @@ export function scanDataRoutes({ book, reader, keeper, admitFile }: Agent): Rout
         }
         return { dtype, ...await reader.read(scan, channel, start, Math.min(stop, start + most)) };
       },
+    }),
+    route({
+      ...common,
+      path: "/api/scans/data/texts/:id",
+      summary: "Points of one of the scan's `texts`, from `start` on. Ask again from their end for more",
+      query: v.omit(Range, ["stop"]),
+      output: v.object({ data: v.array(v.string()) }),
+      handle: async ({ origin, params, query: { channel, start } }) => ({
+        data: await reader.texts(book.get(params.id, origin.visible), channel, start),
+      }),
     }),
     route({
       ...common,

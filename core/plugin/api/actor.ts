@@ -4,7 +4,7 @@ import type { Hardware } from "../clients/hardware-client.ts";
 import type { DataCollectionFields, Metadata } from "../clients/metadata-client.ts";
 import type { Saving } from "../clients/saving-client.ts";
 import type { ScanMetadata } from "../clients/scan-metadata.ts";
-import type { Scans } from "./scans.ts";
+import type { Estimate, Scans } from "./scans.ts";
 import type { Storage } from "../clients/storage-client.ts";
 import { type Awaitable, branded, type Keys } from "./definition.ts";
 
@@ -23,6 +23,7 @@ export interface FormContext {
   objects: readonly SelectedObject[];
   hardware: Hardware;
   storage: Storage;
+  estimate: Estimate;
 }
 
 export type Frozen<T> = T extends (...args: never[]) => unknown ? T

@@ -37,8 +37,19 @@ export interface MotorReading {
   backlash?: number;
   /** A motor that reads within this of its last target has not been moved. */
   tolerance?: number;
+  /** When the hardware took the position, in seconds by its own clock. It makes a fly scan's positions more exact. */
+  time?: number;
+  /** The seconds from one new position to the next while it moves, where not every reading is new. */
+  interval?: number;
   /** Why the motor cannot be used, if it cannot. */
   fault?: string;
+}
+
+/** Motors of one controller, each with its positions at the `times`. They start and end at rest. */
+export interface Trajectory {
+  /** In seconds from the start. */
+  times: number[];
+  positions: Record<string, number[]>;
 }
 
 export interface MotorDriver extends DeviceDriver {
@@ -53,6 +64,8 @@ export interface MotorDriver extends DeviceDriver {
   setPosition?(position: number): Awaitable<void>;
   /** Resolves when the motor has found its reference. Gimlet calls `stop` to end it early. */
   home?(signal: AbortSignal): Awaitable<void>;
+  /** Moves all the trajectory's motors, and resolves at its end. It is called on one of them, and `stop` on each. */
+  follow?(trajectory: Trajectory, signal: AbortSignal): Awaitable<void>;
 }
 
 export type SignalValue = number | string | boolean;
@@ -113,8 +126,26 @@ export interface ScanPlan {
   imagesPath?: string;
   /** Set where the points come from `arm`, and not from `acquire`. */
   fly?: boolean;
-  /** In a fly scan: the points that each `arm` will ask for. */
+  /** In a fly scan whose lines are equally long: the points that each `arm` will ask for. */
   pointsPerLine?: number;
+  /** Set where a trigger box times the detectors. */
+  trigger?: "external";
+}
+
+/** What a detector is armed for. Times are in seconds. */
+export interface FlightLine {
+  points: number;
+  /** From the start of one exposure to that of the next: `liveTime` of exposure, and `deadTime`. */
+  countTime: number;
+  liveTime: number;
+  deadTime: number;
+  /** With "external", a trigger box sends a pulse for each point, which is high for the `liveTime`. */
+  trigger: "internal" | "external";
+}
+
+export interface TriggerLine extends Omit<FlightLine, "trigger"> {
+  /** For a straight line: where the first exposure starts, and where one after the last would. They are evenly spaced. */
+  axis?: { motor: string; start: number; stop: number };
 }
 
 /** One line of a fly scan, from a detector that is armed. */
@@ -123,7 +154,8 @@ export interface Flight {
   start?(): Awaitable<void>;
   /**
    * The points as they come, any number at a time: the main channel's as a list or one flat array, or all channels'
-   * by name. A detector that saves its own frames gives their number as `frames`. It ends after the last point.
+   * by name. A detector that saves its own frames gives their number as `frames`. `time` may say when each point
+   * began, in seconds by any clock. It ends after the last point.
    */
   blocks: AsyncIterable<Value | Record<string, Value>>;
 }
@@ -143,6 +175,10 @@ export interface DetectorDriver extends DeviceDriver {
   /** Saved in its NXdetector group. An MCA's `calibration` is [offset, gain, quadratic term], in keV. */
   metadata?: Record<string, unknown>;
   trigger?: Trigger;
+  /** The seconds that it needs between two exposures of a fly scan. */
+  deadTime?: number;
+  /** Set where each point of its main channel is a Uint8Array that is a chunk of HDF5's bitshuffle filter with LZ4. */
+  compression?: "bslz4";
   /** Gimlet polls this while the detector is idle, and calls it before each use. Throw if it cannot be reached. */
   check?(): Awaitable<void>;
   /** Called before a scan. A detector that saves its own frames returns where, and gives no `data` from `acquire`. */
@@ -150,11 +186,26 @@ export interface DetectorDriver extends DeviceDriver {
   /** Counts for `seconds`. With `extras`, return them by name, and the main value as `data`. */
   acquire(seconds: number, signal: AbortSignal): Awaitable<Value | Record<string, Value> | void>;
   /** Resolves when the detector is ready for one line of a fly scan. Disarm it when `signal` aborts. */
-  arm?(line: { points: number; countTime: number }, signal: AbortSignal): Awaitable<Flight>;
+  arm?(line: FlightLine, signal: AbortSignal): Awaitable<Flight>;
   /** Called after a scan, however it ended, once `prepare` has. Own files must be whole when it resolves. */
   finish?(): Awaitable<void>;
   /** The newest frame of a detector that is saving its own, for display. */
   lastFrame?(): Awaitable<Value | undefined>;
+}
+
+/** A box that times the detectors of a fly scan, and may capture encoders and counters. */
+export interface TriggerDriver
+  extends DeviceDriver, Pick<DetectorDriver, "metadata" | "check" | "finish" | "deadTime"> {
+  /** The channels that it captures, each with a value for every pulse. */
+  extras?: Record<string, ChannelSpec>;
+  /** Which of those is the mean position of which motor, in the terms of that motor's driver. */
+  encoders?: Record<string, string>;
+  prepare?(scan: ScanPlan, signal: AbortSignal): Awaitable<void>;
+  /**
+   * Resolves when the box is set up for one line. `start` is called once every detector is armed: as the motor enters
+   * the line, or with `byPosition` before it sets off. Disarm it when `signal` aborts.
+   */
+  arm(line: TriggerLine, signal: AbortSignal): Awaitable<Required<Flight> & { byPosition?: boolean }>;
 }
 
 export interface ShutterDriver extends DeviceDriver {

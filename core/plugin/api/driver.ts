@@ -1,6 +1,13 @@
 import type * as v from "valibot";
 import { type Awaitable, branded, checkKeys, type Keys } from "./definition.ts";
-import type { CommandsDriver, DetectorDriver, MotorDriver, ShutterDriver, SignalDriver } from "./devices.ts";
+import type {
+  CommandsDriver,
+  DetectorDriver,
+  MotorDriver,
+  ShutterDriver,
+  SignalDriver,
+  TriggerDriver,
+} from "./devices.ts";
 
 interface DeviceContext<Options, Shared> {
   name: string;
@@ -36,6 +43,7 @@ export interface DriverDefinition<
   Shutter = unknown,
   Signal = unknown,
   Commands = unknown,
+  Trigger = unknown,
 > {
   /** The controller's `options` in hardware.yml. */
   options?: v.GenericSchema<unknown, Options>;
@@ -48,6 +56,7 @@ export interface DriverDefinition<
   shutter?: DeviceKind<Shutter, Options, Shared, ShutterDriver>;
   signal?: DeviceKind<Signal, Options, Shared, SignalDriver>;
   commands?: DeviceKind<Commands, Options, Shared, CommandsDriver>;
+  trigger?: DeviceKind<Trigger, Options, Shared, TriggerDriver>;
   /** Reads what is at an address, and changes nothing. `options` are as they were typed, and may lack required ones. */
   probe?(address: string, options: Partial<Options>): Awaitable<Findings>;
 }
@@ -62,6 +71,7 @@ const KEYS: Keys<DriverDefinition> = {
   shutter: "value",
   signal: "value",
   commands: "value",
+  trigger: "value",
   probe: "function",
 };
 
@@ -91,9 +101,10 @@ export function defineDriver<
   Shutter,
   Signal = unknown,
   Commands = unknown,
+  Trigger = unknown,
 >(
-  definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands>,
-): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands> {
+  definition: DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands, Trigger>,
+): DriverDefinition<Options, Shared, Motor, Counter, Mca, Camera, Shutter, Signal, Commands, Trigger> {
   const { options: _options, setup: _setup, probe: _probe, ...kinds } = branded("driver", definition, KEYS);
   for (const [type, kind] of Object.entries(kinds)) {
     if (kind) checkKeys(`The driver's ${type}`, kind, { connect: "required", settings: "value" });

@@ -23,6 +23,7 @@ export type DeviceChoice =
   | "shutter"
   | "signal"
   | "commands"
+  | "trigger"
   | "detector"
   | "readable"
   | "axis"

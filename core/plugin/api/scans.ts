@@ -4,11 +4,14 @@ import type { NumberArray } from "../../model/dtype.ts";
 import type { FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "./definition.ts";
 import type { ChannelSpec, Value } from "./devices.ts";
+import type { Path } from "./paths.ts";
 
 /** A scan that has been made. Its points can be read while it runs, and ever after. */
 export interface Scan extends ScanSummary {
   /** A channel of single numbers. */
   data(channel: string): Promise<number[]>;
+  /** One of its `texts`: a signal's text, or its choice by name. */
+  text(channel: string): Promise<string[]>;
   /** The points from `start` up to `stop` of any channel, each as a flat array. */
   arrays(channel: string, start?: number, stop?: number): Promise<NumberArray[]>;
   /** Its events from the start, or from now on, to its end. */
@@ -65,27 +68,43 @@ export type PointValues = Record<string, any>;
 
 type Derive = (values: PointValues, index: number) => Awaitable<Value>;
 
-export interface Counted extends Described {
+interface Measured extends Described {
+  /** Detectors, their groups, signals and motors. Without it, the site's default group, or none in a custom scan. */
+  detectors?: readonly string[];
+  /** Signals and motors to record whenever they change, with their times, in a further entry. */
+  monitors?: readonly string[];
+  /** Channels that are computed from each point. One may use those before it. */
+  derived?: Record<string, Derive | (ChannelSpec & { compute: Derive })>;
+}
+
+export interface Counted extends Measured {
   /** Seconds at each point, or a list with those of each. */
   countTime: number | readonly number[];
-  /** Detectors, their groups, signals and motors. Without it, the site's default group. */
-  detectors?: readonly string[];
   /** Seconds to wait before each count. */
   sleepTime?: number;
   /** Channels of your own, each with a value for every point. */
   values?: Record<string, readonly number[] | { values: readonly number[]; unit?: string }>;
-  /** Channels that are computed from each point. One may use those before it. */
-  derived?: Record<string, Derive | (ChannelSpec & { compute: Derive })>;
   /** Runs when the motors are there, before the count. It runs again for a point that is measured again. */
   beforePoint?(point: { index: number; values: PointValues }): Awaitable<unknown>;
+  /** Sees each count before it is kept. "again" has the point measured again, and "last" ends the scan after it. */
+  reviewPoint?(point: { index: number; values: PointValues }): Awaitable<"again" | "last" | void>;
   /** Runs once for each point that the scan has kept. */
   afterPoint?(point: { index: number; values: PointValues }): Awaitable<unknown>;
 }
 
-interface Flown extends Described {
+interface Flown extends Measured {
   /** Seconds for each bin. */
   countTime: number;
-  detectors?: readonly string[];
+  /** The trigger box that times the detectors. Without one, each times itself. */
+  trigger?: string;
+  /** How far the motors may stray from a path that is not straight for them, in bins. 0.2 by default. */
+  tolerance?: number;
+}
+
+interface Along {
+  path: Path;
+  /** Counts from where the motors are, and goes back there afterwards. */
+  relative?: boolean;
 }
 
 interface GridAxis {
@@ -95,11 +114,10 @@ interface GridAxis {
   points: number;
 }
 
-interface CustomOptions<Name extends string> extends Described {
+interface CustomOptions<Name extends string> extends Measured {
   channels: Record<Name, CustomChannel>;
   npoints?: number;
-  /** They are prepared and finished as in any scan, and counted by `scan.count`. */
-  detectors?: readonly string[];
+  /** What the detectors are prepared for. They are counted by `scan.count`. */
   countTime?: number;
   /** Makes it a map, whose points come row by row. */
   grid?: { fast: GridAxis; slow: GridAxis; backAndForth?: boolean };
@@ -170,6 +188,10 @@ export interface Scans extends ScanFeed {
   dmesh(options: MeshOptions): Promise<Scan>;
   /** Visits a list of positions, given for each motor. */
   pointscan(options: Counted & { positions: Record<string, readonly number[]> }): Promise<Scan>;
+  /** Steps along any path. */
+  pathscan(options: Counted & Along): Promise<Scan>;
+  /** Flies through the same points, each of which is the middle of a bin. */
+  flypath(options: Flown & Along): Promise<Scan>;
   /** Counts while the motor moves. There is one point for each of the `intervals`, at the middle of that bin. */
   flyscan(options: Flown & Stepped): Promise<Scan>;
   /** The fast motor flies, and the slow one steps from line to line. */
@@ -182,3 +204,11 @@ export interface Scans extends ScanFeed {
   /** Groups the scans that `body` makes with the `scans` that it is given. */
   sequence(options: Described, body: (scans: Scans) => Awaitable<void>): Promise<Scan>;
 }
+
+type Planned = Exclude<keyof Scans, keyof ScanFeed | "custom" | "sequence">;
+
+/** Plans a scan without making it. The seconds are those of its counts, and of its travel from where the motors are. */
+export type Estimate = <Type extends Planned>(
+  type: Type,
+  options: Parameters<Scans[Type]>[0],
+) => Promise<{ points: number; seconds: number }>;

@@ -1,8 +1,9 @@
 import { Failure, invalidFields } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
 import { analyseCurve } from "../../model/curve.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { ChannelData, ScanSummary } from "../../model/scan-view.ts";
-import type { Counted, PointValues, Scan, ScanFeed, Scans } from "../api/scans.ts";
+import type { Counted, Estimate, PointValues, Scan, ScanFeed, Scans } from "../api/scans.ts";
 import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
 
@@ -28,6 +29,13 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
         for (const value of data) values.push(Number(value));
       }
       return values;
+    },
+    async text(channel) {
+      const texts: string[] = [];
+      for (let more; (more = await host<string[]>("scans.texts", { scanid, channel, start: texts.length })).length;) {
+        texts.push(...more);
+      }
+      return texts;
     },
     async arrays(channel, start, stop) {
       const points: NumberArray[] = [];
@@ -85,70 +93,92 @@ class OwnErrors {
   }
 }
 
-export function scansOf(host: Host, gatherer: () => Gather | undefined, dryRun = false): Scans {
-  async function make(method: string, type: string, options: object, hooks?: object): Promise<Scan> {
-    try {
-      return scanOf(host, await host(method, { request: { ...options, type }, gather: gatherer(), hooks }), dryRun);
-    } catch (error) {
-      throw asWritten(type, error);
-    }
-  }
+interface DeriveCall {
+  index: number;
+  count: number;
+  columns: Record<string, ArrayLike<unknown>>;
+}
 
-  const step = (type: string) => async (options: Counted): Promise<Scan> => {
-    const { derived = {}, beforePoint, afterPoint, ...request } = options;
-    const channels = Object.entries(derived).map(([name, given]) => {
-      const { compute, ...spec } = typeof given === "function" ? { compute: given } : given;
-      return { name, compute, spec };
-    });
-    async function derive({ index, values }: { index: number; values: PointValues }): Promise<PointValues> {
-      const computed: PointValues = {};
-      for (const { name, compute } of channels) computed[name] = await compute({ ...values, ...computed }, index);
-      return computed;
+/** Parts a scan's options into what can be sent, and the actor's code that the agent calls. */
+function split(options: Partial<Counted>, errors: OwnErrors): { request: object; hooks: object } {
+  const { derived = {}, beforePoint, reviewPoint, afterPoint, ...rest } = options;
+  const channels = Object.entries(derived).map(([name, given]) => {
+    const { compute, ...spec } = typeof given === "function" ? { compute: given } : given;
+    return { name, compute, spec };
+  });
+  async function derive({ index, count, columns }: DeriveCall): Promise<Record<string, unknown[]>> {
+    const given = Object.entries(columns);
+    const lists = channels.map((): unknown[] => []);
+    for (let point = 0; point < count; point++) {
+      const values: PointValues = {};
+      for (const [name, column] of given) values[name] = column[point];
+      for (const [at, { name, compute }] of channels.entries()) {
+        const value = compute({ ...values }, index + point);
+        lists[at]!.push(values[name] = value instanceof Promise ? await value : value);
+      }
     }
-    const errors = new OwnErrors();
-    // What a hook returns is not sent back.
-    const hook = (given: Counted["beforePoint"]) =>
-      given && errors.watch(async (point: never) => void await given(point));
-    const hooks = {
-      beforePoint: hook(beforePoint),
-      afterPoint: hook(afterPoint),
-      derive: channels.length ? errors.watch(derive) : undefined,
-    };
-    const specs = Object.fromEntries(channels.map(({ name, spec }) => [name, spec]));
-    try {
-      return await make("scans.step", type, { ...request, derived: specs }, hooks);
-    } catch (error) {
-      throw errors.firstOr(error);
-    }
+    return Object.fromEntries(channels.map(({ name }, at) => [name, lists[at]!]));
+  }
+  async function review(point: never): Promise<unknown> {
+    const verdict: unknown = await reviewPoint!(point);
+    if (!verdict || verdict === "again" || verdict === "last") return verdict;
+    throw new Error(`reviewPoint returned ${quote(String(verdict))}. It must return "again", "last" or nothing.`);
+  }
+  // What these return is not sent back.
+  const hook = (given: Counted["beforePoint"]) =>
+    given && errors.watch(async (point: never) => void await given(point));
+  const hooks = {
+    beforePoint: hook(beforePoint),
+    afterPoint: hook(afterPoint),
+    reviewPoint: reviewPoint && errors.watch(review),
+    derive: channels.length ? errors.watch(derive) : undefined,
   };
+  const specs = channels.length ? { derived: Object.fromEntries(channels.map(({ name, spec }) => [name, spec])) } : {};
+  return { request: { ...rest, ...specs }, hooks };
+}
 
-  async function withBody<Handle>(method: string, request: object, body: (handle: Handle) => unknown): Promise<Scan> {
+export function estimateOf(host: Host): Estimate {
+  return async (type, options) => {
+    const request = { ...split(options, new OwnErrors()).request, type };
+    return await host<never>("scans.estimate", { request }).catch((error) => Promise.reject(asWritten(type, error)));
+  };
+}
+
+export function scansOf(host: Host, gatherer: () => Gather | undefined, dryRun = false): Scans {
+  async function make(type: string, options: object, body?: (handle: never) => unknown): Promise<Scan> {
     const errors = new OwnErrors();
-    const run = errors.watch(async (handle: Handle) => void await body(handle));
+    const { request, hooks } = split(options, errors);
+    const call = body
+      ? { request, body: errors.watch(async (handle: never) => void await body(handle)) }
+      : { request: { ...request, type } };
+    const method = body ? type : type.startsWith("fly") ? "fly" : "step";
     try {
-      return scanOf(host, await host(method, { request, gather: gatherer(), body: run }), dryRun);
+      return scanOf(host, await host(`scans.${method}`, { ...call, hooks, gather: gatherer() }), dryRun);
     } catch (error) {
-      throw errors.firstOr(asWritten(method.slice("scans.".length), error));
+      throw errors.firstOr(asWritten(type, error));
     }
   }
 
+  const along = (type: string) => async (options: object): Promise<Scan> => await make(type, options);
   return {
     ...scanFeedOf(host),
-    ct: step("ct"),
-    loopscan: step("loopscan"),
-    timescan: step("timescan"),
-    ascan: step("ascan"),
-    dscan: step("dscan"),
-    a2scan: step("a2scan"),
-    anscan: step("anscan"),
-    dnscan: step("dnscan"),
-    amesh: step("amesh"),
-    dmesh: step("dmesh"),
-    pointscan: step("pointscan"),
-    flyscan: (options) => make("scans.fly", "flyscan", options),
-    flymesh: (options) => make("scans.fly", "flymesh", options),
+    ct: along("ct"),
+    loopscan: along("loopscan"),
+    timescan: along("timescan"),
+    ascan: along("ascan"),
+    dscan: along("dscan"),
+    a2scan: along("a2scan"),
+    anscan: along("anscan"),
+    dnscan: along("dnscan"),
+    amesh: along("amesh"),
+    dmesh: along("dmesh"),
+    pointscan: along("pointscan"),
+    pathscan: along("pathscan"),
+    flyscan: along("flyscan"),
+    flymesh: along("flymesh"),
+    flypath: along("flypath"),
     custom: async (options, body) =>
-      await withBody("scans.custom", options, (remote) => {
+      await make("custom", options, (remote) => {
         const scan = hostOf(remote);
         return body({
           emit: async (point) => await scan("emit", point),
@@ -158,6 +188,6 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined, dryRun =
         });
       }),
     sequence: async (options, body) =>
-      await withBody("scans.sequence", options, (remote) => body(scansOf(hostOf(remote), gatherer, dryRun))),
+      await make("sequence", options, (remote) => body(scansOf(hostOf(remote), gatherer, dryRun))),
   };
 }

@@ -4,7 +4,7 @@ import { Failure, withContext } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { wallClock } from "../../base/time.ts";
 import { bytesOf } from "../../model/dtype.ts";
-import type { DetectorDriver, Flight, ScanPlan, Trigger } from "../api/devices.ts";
+import type { DetectorDriver, Flight, FlightLine, ScanPlan, Trigger } from "../api/devices.ts";
 import { Loader } from "./loader.ts";
 
 interface AcquireCall {
@@ -108,11 +108,12 @@ export function detectorHandlers(
       await Promise.allSettled([done, disarm(name)]);
       await detector.finish?.();
     },
-    async "driver.arm"({ name, line }: { name: string; line: { points: number; countTime: number } }) {
+    async "driver.arm"({ name, line }: { name: string; line: FlightLine }) {
       const disarming = new AbortController();
       const flight = Promise.try(() => device(name).arm!(line, disarming.signal));
       armed.set(name, { flight, disarming });
-      return { timesItself: typeof (await flight).start === "function" };
+      const { start, byPosition } = await flight as Flight & { byPosition?: boolean };
+      return { timesItself: typeof start === "function", byPosition: byPosition === true };
     },
     /** Waits until `at` here, which spares the start the delay of a message. Returns when it did start. */
     async "driver.start"({ name, at }: { name: string; at: number }, signal) {
@@ -120,7 +121,8 @@ export function detectorHandlers(
       if (at - wallClock() >= 1) await sleep((at - wallClock()) / 1000, signal);
       const asked = wallClock();
       await flight.start!();
-      return (asked + wallClock()) / 2;
+      const within = (wallClock() - asked) / 2;
+      return { at: asked + within, within };
     },
     async "driver.nextBlock"({ name }: { name: string }) {
       const line = armed.get(name)!;

@@ -3,6 +3,7 @@ import { isRecord } from "../../base/json.ts";
 import type { DeviceType } from "../../base/config/hardware-config.ts";
 import type { RemoteFunction } from "../../base/wire/codec.ts";
 import { checkFunctions } from "../api/definition.ts";
+import type { TriggerDriver } from "../api/devices.ts";
 import type { DriverDefinition } from "../api/driver.ts";
 import { detectorHandlers } from "./detector-handlers.ts";
 import type { Loader } from "./loader.ts";
@@ -34,6 +35,7 @@ const METHODS: Record<DeviceType, Record<string, string>> = {
   shutter: { read: "required", set: "required" },
   signal: { read: "required" },
   commands: {},
+  trigger: { arm: "required" },
   counter: DETECTOR,
   mca: DETECTOR,
   camera: DETECTOR,
@@ -43,6 +45,7 @@ const OPTIONAL_METHODS = [
   "setVelocity",
   "setPosition",
   "home",
+  "follow",
   "set",
   "stop",
   "watch",
@@ -64,8 +67,11 @@ function describe(type: DeviceType, device: AnyDevice): object {
   if (type === "signal") {
     return { can, commands, data: { unit: device.unit }, choices: device.choices, limits: device.limits };
   }
-  const { data, extras, metadata } = device;
-  return { can, commands, data, extras, metadata, fixed: !hasGetter(device, "data") };
+  const { data, extras, metadata, deadTime, compression } = device;
+  const { encoders } = type === "trigger" ? device as Pick<TriggerDriver, "encoders"> : {};
+  const stranger = Object.values(encoders ?? {}).find((key) => !extras?.[key]);
+  if (stranger) throw new Error(`Its \`encoders\` name ${stranger}, which is not among its \`extras\`.`);
+  return { can, commands, data, extras, metadata, deadTime, compression, encoders, fixed: !hasGetter(device, "data") };
 }
 
 export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {

@@ -7,6 +7,7 @@ import { quote, suggest } from "../../base/text.ts";
 import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from "../api/actor.ts";
 import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
+import { estimateOf } from "../clients/scans-client.ts";
 import { storageOf } from "../clients/storage-client.ts";
 import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys, withDefaults } from "./schema-fields.ts";
 import { readTargets } from "./typed-targets.ts";
@@ -39,7 +40,13 @@ export function schemaOf(actor: ActorDefinition): v.GenericSchema<Record<string,
 }
 
 export function formContext({ host, objects }: FormCall): FormContext {
-  return { objects: deepFreeze(objects), hardware: hardwareOf(hostOf(host)), storage: storageOf(hostOf(host)) };
+  const ask = hostOf(host);
+  return {
+    objects: deepFreeze(objects),
+    hardware: hardwareOf(ask),
+    storage: storageOf(ask),
+    estimate: estimateOf(ask),
+  };
 }
 
 function listed(hook: string, notes: FieldNotes | undefined): FieldMessages {

@@ -3,7 +3,14 @@ import { endsWithin } from "../../base/async.ts";
 import { messageOf } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { wallClock } from "../../base/time.ts";
-import type { DetectorDriver, MotorDriver, ShutterDriver, SignalDriver, SignalValue } from "../api/devices.ts";
+import type {
+  DetectorDriver,
+  MotorDriver,
+  ShutterDriver,
+  SignalDriver,
+  SignalValue,
+  Trajectory,
+} from "../api/devices.ts";
 
 /** A device of whichever type. The agent asks each only for what its type has. */
 export type AnyDevice = MotorDriver & DetectorDriver & ShutterDriver & SignalDriver;
@@ -15,7 +22,8 @@ const STRAGGLER = { ms: 60_000, everyMs: 25, awaitedMs: 1000 };
 export async function readMotor(motor: MotorDriver): Promise<unknown> {
   const asked = wallClock();
   const reading = await motor.read();
-  return isRecord(reading) ? { ...reading, at: (asked + wallClock()) / 2 } : reading;
+  const within = (wallClock() - asked) / 2;
+  return isRecord(reading) ? { ...reading, at: asked + within, within } : reading;
 }
 
 export function motionHandlers(
@@ -64,6 +72,12 @@ export function motionHandlers(
       const motor = device(name);
       await track(name, () => target === undefined ? motor.home!(signal) : motor.move(target, signal));
       return await readMotor(motor);
+    },
+    async "driver.follow"({ name, ...trajectory }: { name: string } & Trajectory, signal) {
+      const names = Object.keys(trajectory.positions);
+      const following = Promise.try(() => device(name).follow!(trajectory, signal));
+      await Promise.all(names.map((name) => track(name, () => following)));
+      return await Promise.all(names.map((name) => readMotor(device(name))));
     },
     async "driver.stop"({ name }: { name: string }) {
       const motor = device(name);

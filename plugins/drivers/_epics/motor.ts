@@ -6,12 +6,13 @@ import { LastLook } from "../_sharing.ts";
 import type { PvSet } from "./client.ts";
 import { Monitor } from "./monitor.ts";
 import * as record from "./motor-record.ts";
-import { type Pv, readNumber, readNumbers, readText, rounded } from "./pv.ts";
+import { numberIn, type Pv, readNumber, readNumbers, readText, rounded } from "./pv.ts";
 
 export interface MotorSettings {
   pv: string;
   tolerance?: number;
   home?: "forward" | "reverse";
+  readback_interval?: number;
 }
 
 const OTHERS = ["EGU", "SDIS", "OFF", "FOFF", "VBAS", "VMAX", "HOMF", "HOMR"] as const;
@@ -24,6 +25,9 @@ type Fields = Record<Usual, Pv> & Record<Newer, Pv | undefined>;
 /** How often a move looks for a fault, under which DMOV would never rise. */
 const LOOK_SECONDS = 0.2;
 
+/** Most IOCs poll a moving motor ten times a second. */
+const USUAL_READBACK_SECONDS = 0.1;
+
 export class Motor implements MotorDriver {
   close?: () => void;
   home?: MotorDriver["home"];
@@ -34,21 +38,22 @@ export class Motor implements MotorDriver {
   /** Our command that the IOC has not yet acknowledged, and our target that the motor has not yet been to. */
   #unacknowledged?: Promise<void>;
   #target?: number;
-  #arrival = new LastLook<[Record<typeof record.STATE[number], number>, string]>();
+  #arrival = new LastLook<[Record<typeof record.STATE[number], number>, string, number?]>();
 
   private constructor(
     private readonly fields: Fields,
     private readonly urgentStop: Pv,
     private readonly timeout: number,
     private readonly tolerance?: number,
+    private readonly interval = USUAL_READBACK_SECONDS,
   ) {}
 
-  static async connect(pvs: PvSet, { pv, tolerance, home }: MotorSettings): Promise<Motor> {
+  static async connect(pvs: PvSet, { pv, tolerance, home, readback_interval }: MotorSettings): Promise<Motor> {
     // One name is searched for first, so that a motor that is absent does not flood the network.
     const urgentStop = await pvs.open(`${pv}.STOP`, "stops");
     const usual = FIELDS.filter((field): field is Usual => !record.NEWER.includes(field as Newer));
     const found = await Promise.all([pvs.all(`${pv}.`, usual), pvs.some(`${pv}.`, record.NEWER, urgentStop)]);
-    const motor = new Motor({ ...found[0], ...found[1] }, urgentStop, pvs.timeout, tolerance);
+    const motor = new Motor({ ...found[0], ...found[1] }, urgentStop, pvs.timeout, tolerance, readback_interval);
     motor.#done = await Monitor.start(motor.fields.DMOV, pvs.timeout, (done) => done || motor.#starts++);
     if (home) motor.home = (signal) => motor.#home(motor.fields[home === "forward" ? "HOMF" : "HOMR"], signal);
     return motor;
@@ -56,9 +61,11 @@ export class Motor implements MotorDriver {
 
   async read(): Promise<MotorReading> {
     this.urgentStop.requireConnected();
-    const [now, unit] = this.#arrival.take() ?? await this.#look(record.STATE);
+    const [now, unit, time] = this.#arrival.take() ?? await this.#look(record.STATE);
     return {
       position: now.RBV,
+      time,
+      interval: this.interval,
       dial: now.DRBV,
       moving: !now.DMOV,
       limits: record.travelOf(now),
@@ -201,8 +208,11 @@ export class Motor implements MotorDriver {
     return disabled ? record.DISABLED : record.faultOf(now);
   }
 
-  #look<Key extends keyof Fields>(keys: readonly Key[]): Promise<[Record<Key, number>, string]> {
-    return Promise.all([readNumbers(this.fields, keys), readText(this.fields.EGU)]);
+  /** With the unit, and the time at which the record took its RBV. */
+  async #look<Key extends keyof Fields>(keys: readonly Key[]): Promise<[Record<Key, number>, string, number?]> {
+    const others = readNumbers(this.fields, keys.filter((key) => key !== "RBV"));
+    const [now, readback, unit] = await Promise.all([others, this.fields.RBV.read(), readText(this.fields.EGU)]);
+    return [{ ...now, RBV: numberIn(readback) }, unit, readback.time];
   }
 
   #progress(): Promise<record.Progress> {

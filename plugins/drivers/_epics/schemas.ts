@@ -44,6 +44,7 @@ export function optionsOf(wire: Wire): v.GenericSchema<unknown, ClientOptions> {
 export const MotorKeys = v.strictObject({
   pv: v.pipe(PvName, v.excludes(".", "Name the motor's record, without a field.")),
   tolerance: v.optional(Positive),
+  readback_interval: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(60))),
   home: v.optional(v.picklist(["forward", "reverse"])),
 });
 

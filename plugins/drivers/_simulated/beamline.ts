@@ -1,4 +1,5 @@
 import type { SignalDriver } from "gimlet";
+import type { Pulses } from "./pulses.ts";
 import type { Pose } from "./sample.ts";
 import type { Stage } from "./stage.ts";
 
@@ -11,6 +12,7 @@ const SILICON_EV = 1977.04;
 const BEAM_SIGMA_MM = 0.25;
 /** What a filter lets through, unless its name is "open". */
 const FILTERED = 0.15;
+const KEPT_BLOCKS = 3;
 
 /** What the detectors see. `flux` is 1 for the whole beam. */
 export interface View extends Pose {
@@ -28,10 +30,22 @@ export class Beamline {
   readonly openShutters = new Set<string>();
   /** Each camera's last view and its frames. They are kept here, since a camera is connected anew for each scan. */
   readonly stills = new Map<string, { view: string; grainy: Uint16Array[] }>();
+  /** Those of the trigger box's latest line, once it fires. */
+  pulses?: Promise<Pulses>;
   /** Counts the orders to close a shutter. */
   closings = 0;
   ring = FULL_RING_MA;
   filter = "open";
+
+  /** The last views that were asked for. Detectors with one trigger all ask for the same. */
+  #views = new Map<string, View[]>();
+
+  viewsAt(times: Float64Array): View[] {
+    const key = `${times[0]} ${times.at(-1)}`;
+    if (!this.#views.has(key)) this.#views.set(key, Array.from(times, (time) => this.view(time)));
+    if (this.#views.size > KEPT_BLOCKS) this.#views.delete(this.#views.keys().next().value!);
+    return this.#views.get(key)!;
+  }
 
   /** Now, or at a time of `performance.now()`. */
   view(time?: number): View {

@@ -1,14 +1,16 @@
 import type { DetectorDriver } from "gimlet";
+import { DeviceError } from "gimlet/kit";
 import type { Beamline, View } from "./beamline.ts";
 import { absorption, blurOf, compositionAt, noise, reflection, total } from "./sample.ts";
+import { BLOCK_POINTS, exposures, type Pulses } from "./pulses.ts";
 import { pause } from "./stage.ts";
 
 type Value = number | Uint16Array | Uint32Array;
 
 /** A count of no time is given this much signal, so that the fastest scans still show the sample. */
 const SHORTEST_SECONDS = 0.01;
-/** In a fly scan, points are delivered this often, and no more than so many at once. */
-const BLOCK = { seconds: 0.05, points: 1000 };
+/** In a fly scan, no more numbers than this are delivered at once. */
+const BLOCK_NUMBERS = 1 << 22;
 
 const KEV_RANGE = 20.48;
 const LINES = { iron: [[6.4, 1], [7.06, 0.14]], copper: [[8.05, 1], [8.9, 0.14]], zinc: [[8.64, 1]] };
@@ -30,39 +32,45 @@ const counted = (mean: number, scatter = noise()): number => {
   return counts < 0.5 ? 0 : Math.floor(counts + 0.5);
 };
 
-/** Step and fly counting, from what one point measures. */
+/** Step and fly counting, from what one point of `size` numbers measures. */
 function counting(
   beamline: Beamline,
+  size: number,
+  deadTime: number,
   measure: (view: View, seconds: number) => Record<string, Value>,
-): Pick<DetectorDriver, "acquire" | "arm"> {
-  const pointAt = (seconds: number, time?: number) => measure(beamline.view(time), Math.max(seconds, SHORTEST_SECONDS));
+): Pick<DetectorDriver, "acquire" | "arm" | "deadTime"> {
+  const now = (seconds: number) => measure(beamline.view(), Math.max(seconds, SHORTEST_SECONDS));
   return {
+    deadTime,
     // It answers at once when there is nothing to wait for.
-    acquire: (seconds, signal) => pause(seconds, signal)?.then(() => pointAt(seconds)) ?? pointAt(seconds),
-    arm({ points, countTime }, signal) {
-      const started = Promise.withResolvers<number>();
-      async function* blocks(): AsyncIterable<Record<string, Value[]>> {
-        const began = await started.promise;
-        const secondsGone = (): number => (performance.now() - began) / 1000;
-        for (let sent = 0; sent < points && !signal.aborted;) {
-          const due = Math.min(points, sent + Math.ceil(BLOCK.seconds / countTime), sent + BLOCK.points);
-          await pause(due * countTime - secondsGone(), signal);
-          const block: Record<string, Value[]> = {};
-          for (; sent < due; sent++) {
-            const point = pointAt(countTime, began + 1000 * countTime * (sent + 0.5));
-            for (const key in point) (block[key] ??= []).push(point[key]!);
-          }
-          yield block;
+    acquire: (seconds, signal) => pause(seconds, signal)?.then(() => now(seconds)) ?? now(seconds),
+    arm({ points, countTime, liveTime = countTime, trigger }, signal) {
+      const own = Promise.withResolvers<Pulses>();
+      const pulses = trigger === "external" ? beamline.pulses : own.promise;
+      if (!pulses) throw new DeviceError("It is wired only to a trigger box of its own controller.");
+      if (liveTime + deadTime > countTime * 1.000001) throw new DeviceError("A pulse would come in its dead time.");
+      async function* blocks(): AsyncIterable<Record<string, Value[] | Float64Array>> {
+        const most = Math.min(BLOCK_POINTS, Math.ceil(BLOCK_NUMBERS / size));
+        for await (const starts of exposures(pulses!, points, most, signal)) {
+          const seen = beamline.viewsAt(starts.map((at) => at + 500 * liveTime))
+            .map((view) => measure(view, Math.max(liveTime, SHORTEST_SECONDS)));
+          yield Object.fromEntries(
+            Object.entries(seen[0]!).map(([key, first]) => {
+              const values = seen.map((point) => point[key]!);
+              return [key, typeof first === "number" ? new Float64Array(values as number[]) : values];
+            }),
+          );
         }
       }
-      return { start: () => started.resolve(performance.now()), blocks: blocks() };
+      const start = (): void => own.resolve({ first: performance.now(), period: 1000 * countTime });
+      return { blocks: blocks(), ...trigger !== "external" && { start } };
     },
   };
 }
 
-export function counter(beamline: Beamline, sees: typeof QUANTITIES[number]): DetectorDriver {
+export function counter(beamline: Beamline, sees: typeof QUANTITIES[number], deadTime: number): DetectorDriver {
   if (sees === "x" || sees === "y" || sees === "z" || sees === "rotation") {
-    return counting(beamline, (view) => ({ data: view[sees] }));
+    return counting(beamline, 1, deadTime, (view) => ({ data: view[sees] }));
   }
   function rate(at: View): number {
     if (sees === "incoming") return 1e9;
@@ -73,11 +81,11 @@ export function counter(beamline: Beamline, sees: typeof QUANTITIES[number]): De
   }
   return {
     data: { unit: "counts/s" },
-    ...counting(beamline, (view, time) => ({ data: counted(view.flux * rate(view) * time) / time })),
+    ...counting(beamline, 1, deadTime, (view, time) => ({ data: counted(view.flux * rate(view) * time) / time })),
   };
 }
 
-export function mca(beamline: Beamline, channels: number): DetectorDriver {
+export function mca(beamline: Beamline, channels: number, deadTime: number): DetectorDriver {
   const step = KEV_RANGE / channels;
   const spectrumOf = (lines: number[][], floor = 0): Float64Array =>
     Float64Array.from({ length: channels }, (_, index) =>
@@ -104,7 +112,7 @@ export function mca(beamline: Beamline, channels: number): DetectorDriver {
     data: { dtype: "uint32", shape: [channels] },
     extras: { events: { dtype: "int64" }, live_time: { unit: "s" } },
     metadata: { description: `Simulated fluorescence detector, 0 to ${KEV_RANGE} keV`, calibration: [0, step, 0] },
-    ...counting(beamline, measure),
+    ...counting(beamline, channels, deadTime, measure),
   };
 }
 
@@ -115,6 +123,7 @@ export function camera(
   width: number,
   height: number,
   pixelSize: number,
+  deadTime: number,
 ): DetectorDriver {
   const size = width * height;
   let taken = 0;
@@ -145,6 +154,6 @@ export function camera(
     },
     prepare: () => void (closingsBeforeScan = beamline.closings),
     finish: () => void (closingsBeforeScan = Infinity),
-    ...counting(beamline, frame),
+    ...counting(beamline, size, deadTime, frame),
   };
 }

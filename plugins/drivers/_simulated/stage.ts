@@ -9,37 +9,65 @@ export function pause(seconds: number, signal: AbortSignal): Promise<void> | und
 
 /** A stage that travels at a steady speed. Like a real one, it goes on until it arrives or is told to stop. */
 export class Stage implements MotorDriver {
+  follow?: MotorDriver["follow"];
+
   /** The latest travel. It is kept after its end, for detectors that have yet to deliver what they saw during it. */
-  #travel = { from: 0, began: 0, seconds: 0 };
+  #travel: { began: number; times: readonly number[]; places: readonly number[] };
   #moving?: AbortController;
 
-  constructor(private target: number, private velocity: number) {}
+  /** It is where it should have been `lag` seconds before, and its position is updated every `readback` seconds. */
+  constructor(position: number, private velocity: number, private readonly lag = 0, private readonly readback = 0) {
+    this.#travel = { began: 0, times: [0], places: [position] };
+  }
 
   /** Where it is now, or was at a time of `performance.now()`. */
   positionAt(time?: number): number {
-    const { from, began, seconds } = this.#travel;
-    if (!seconds || (time === undefined && !this.#moving)) return this.target;
-    const share = ((time ?? performance.now()) - began) / 1000 / seconds;
-    return share >= 1 ? this.target : from + (this.target - from) * Math.max(0, share);
+    const { began, times, places } = this.#travel;
+    const seconds = time === undefined && !this.#moving ? Infinity : ((time ?? performance.now()) - began) / 1000;
+    if (seconds >= times.at(-1)!) return places.at(-1)!;
+    if (seconds <= 0) return places[0]!;
+    let before = 0;
+    for (let after = times.length - 1; after - before > 1;) {
+      const middle = (before + after) >> 1;
+      if (times[middle]! <= seconds) before = middle;
+      else after = middle;
+    }
+    const share = (seconds - times[before]!) / (times[before + 1]! - times[before]!);
+    return places[before]! + share * (places[before + 1]! - places[before]!);
+  }
+
+  /** When its present move passes a place, if it does. */
+  timeAt(position: number): number | undefined {
+    const { began, times, places: [from, to] } = this.#travel;
+    const share = (position - from!) / (to! - from!);
+    return times.length === 2 && share >= 0 && share <= 1 ? began + 1000 * share * times[1]! : undefined;
   }
 
   read(): MotorReading {
-    return { position: this.positionAt(), moving: this.#moving !== undefined, velocity: this.velocity };
+    const moving = this.#moving !== undefined;
+    const updated = moving && this.readback
+      ? performance.now() - performance.now() % (1000 * this.readback)
+      : undefined;
+    return { position: this.positionAt(updated), moving, velocity: this.velocity, interval: this.readback };
   }
 
-  async move(target: number): Promise<void> {
+  move(target: number): Promise<void> {
+    const from = this.positionAt();
+    return this.travel([0, Math.abs(target - from) / this.velocity], [from, target], performance.now());
+  }
+
+  async travel(times: readonly number[], places: readonly number[], began: number): Promise<void> {
     this.stop();
-    const seconds = Math.abs(target - this.target) / this.velocity;
+    const seconds = times.at(-1)! && times.at(-1)! + this.lag;
     const moving = new AbortController();
-    this.#travel = { from: this.target, began: performance.now(), seconds };
-    [this.target, this.#moving] = [target, seconds ? moving : undefined];
+    this.#travel = { began: began + 1000 * this.lag, times, places };
+    this.#moving = seconds ? moving : undefined;
     await pause(seconds, moving.signal);
     if (this.#moving === moving) this.#moving = undefined;
   }
 
   stop(): void {
-    this.target = this.positionAt();
-    this.#travel.seconds = 0;
+    this.#travel = { began: 0, times: [0], places: [this.positionAt()] };
     this.#moving?.abort();
     this.#moving = undefined;
   }

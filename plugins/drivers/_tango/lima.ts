@@ -14,6 +14,7 @@ import type { CameraSettings } from "./settings.ts";
 type Driver = Required<DetectorDriver>;
 type Scan = Parameters<Driver["prepare"]>[0];
 type Flight = Awaited<ReturnType<Driver["arm"]>>;
+type Line = Parameters<Driver["arm"]>[0];
 
 interface ScanState {
   points?: number;
@@ -97,8 +98,11 @@ export class Lima implements DetectorDriver {
     return this.#pixelsOf(frame);
   }
 
-  async arm({ points, countTime }: { points: number; countTime: number }, signal: AbortSignal): Promise<Flight> {
+  async arm({ points, countTime, liveTime = countTime, trigger: timing }: Line, signal: AbortSignal): Promise<Flight> {
     const { device, settings } = this;
+    if (timing === "external" && !settings.fly_trigger) {
+      throw new DeviceError("To be timed by a trigger box, it needs a fly_trigger in hardware.yml.");
+    }
     const files = this.#scan?.files;
     if (files && points % files.where.framesPerFile) {
       throw new DeviceError(
@@ -112,7 +116,11 @@ export class Lima implements DetectorDriver {
       throw new DeviceError(`${device.name} needs ${latency} s between frames. Count for longer.`);
     }
     const trigger = settings.fly_trigger ?? ONE_START;
-    const acquisition = await this.#begin({ trigger, frames: points, exposure: countTime - latency }, signal);
+    const acquisition = await this.#begin({
+      trigger,
+      frames: points,
+      exposure: Math.min(liveTime, countTime - latency),
+    }, signal);
     const started = Promise.withResolvers<void>();
     const disarm = (): void => {
       started.resolve();

@@ -22,6 +22,7 @@ const BY_TYPE: Record<string, string> = {
   shutter: "Shutters",
   motor: "Motors",
   commands: "Commands",
+  trigger: "Trigger boxes",
 };
 
 /** What a folded group still tells of its members. */

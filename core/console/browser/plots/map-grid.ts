@@ -8,6 +8,8 @@ export interface Grid {
   rows: number;
   x: Span;
   y: Span;
+  /** Set where the cells are only a picture of points at any places. `points` has each cell's, or -1. */
+  scattered?: { x: Numbers; y: Numbers; measured: Numbers; points: Int32Array };
 }
 
 /** What a map shows. Several are mixed into one picture, each as the one of `PRIMARIES` that it names. */
@@ -23,7 +25,9 @@ export interface Cell {
   value: number;
 }
 
-export function cellOf({ values, columns, rows, x, y }: Grid, index: number): Cell {
+export function cellOf({ values, columns, rows, x, y, scattered }: Grid, index: number): Cell {
+  const point = scattered?.points[index] ?? -1;
+  if (point >= 0) return { x: scattered!.x[point]!, y: scattered!.y[point]!, value: values[index]! };
   const along = ([first, last]: Span, step: number, count: number): number =>
     first + (last - first) * step / Math.max(1, count - 1);
   return {
@@ -39,11 +43,12 @@ export function edgesOf([first, last]: Span, count: number): Span {
   return [first - half, last + half];
 }
 
-/** The map's numbers as a table, with a row for each cell. */
+/** The map's numbers as a table, with a row for each cell or point. */
 export function columnsOf(layers: Layer[], [xLabel, yLabel]: [string, string]): [string, Numbers][] {
   const { grid } = layers[0]!;
   const along = (axis: "x" | "y"): Numbers =>
-    new Float64Array(grid.values.length).map((_, index) => Number(cellOf(grid, index)[axis].toFixed(10)));
-  const values = layers.map(({ label, grid }): [string, Numbers] => [label, grid.values]);
+    grid.scattered?.[axis] ??
+      new Float64Array(grid.values.length).map((_, index) => Number(cellOf(grid, index)[axis].toFixed(10)));
+  const values = layers.map(({ label, grid }): [string, Numbers] => [label, grid.scattered?.measured ?? grid.values]);
   return [[xLabel, along("x")], [yLabel, along("y")], ...values];
 }

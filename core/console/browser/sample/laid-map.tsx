@@ -8,7 +8,7 @@ import { useKept } from "../kept.ts";
 import { Button } from "../parts.tsx";
 import { painted, type ScaleName } from "../plots/colours.ts";
 import { edgesOf } from "../plots/map-grid.ts";
-import { meshOf, useLayers } from "../scans/mesh-layers.ts";
+import { mapAxesOf, useLayers } from "../scans/mesh-layers.ts";
 import type { LaidMap } from "../scans/map-sources.ts";
 import type { Point } from "./stage.tsx";
 
@@ -36,7 +36,7 @@ export function placeOf(line: Beamline, positions: Point): Point {
 /** Only a mesh of the stage's own two motors has a place on the image. */
 export function LayOver({ scan, wanted }: Omit<LaidMap, "opacity">): VNode | null {
   const line = useBeamline();
-  if (!meshOf(scan)!.every(({ name }) => stageMotors(line).includes(name))) return null;
+  if (!mapAxesOf(scan)!.every(({ name }) => stageMotors(line).includes(name))) return null;
   function lay(): void {
     line.laidMap.value = { scan, wanted, opacity: 0.7 };
     line.view.value = "sample";
@@ -52,7 +52,7 @@ export function LaidImage({ map: { scan, wanted, opacity }, pixel }: { map: Laid
   const href = useMemo(() => painted(layers, scale, log).picture.toDataURL(), [layers]);
   const { grid } = layers[0]!;
   const [fast, slow] = [edgesOf(grid.x, grid.columns), edgesOf(grid.y, grid.rows)];
-  const turned = meshOf(scan)![0].name !== stageMotors(line)[0];
+  const turned = mapAxesOf(scan)![0].name !== stageMotors(line)[0];
   const corner = (along: 0 | 1, down: 0 | 1): Point =>
     pixel(placeOf(line, turned ? { x: slow[down], y: fast[along] } : { x: fast[along], y: slow[down] }));
   const [first, endOfRow, endOfColumn] = [corner(0, 0), corner(1, 0), corner(0, 1)];

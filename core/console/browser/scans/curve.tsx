@@ -2,6 +2,7 @@ import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { analyseCurve, peakOf } from "../../../model/curve.ts";
+import { MONITOR_PREFIX } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -22,12 +23,15 @@ const POINT = "point number";
 const NONE = "no channel";
 const FIT_POINTS = 400;
 
+/** A monitor's values belong to no point. */
+const isScalar = ({ shape, stream }: ChannelSummary): boolean =>
+  shape.length === 0 && !stream.startsWith(MONITOR_PREFIX);
 const isClock = ({ stream }: ChannelSummary): boolean => stream.startsWith("timer:");
 
 /** What a scan has measured, with what it asks to have plotted first, and never the clock unless there is nothing else. */
 export function signalsOf({ channels, info }: ScanInDetail): ChannelSummary[] {
   const rank = ({ stream }: ChannelSummary): number => Number(!info.display_extra?.plotselect?.includes(stream));
-  const scalars = channels.filter(({ shape }) => shape.length === 0);
+  const scalars = channels.filter(isScalar);
   const measured = scalars.filter((channel) => !channel.axis && !isClock(channel));
   return measured.length ? measured.sort((a, b) => rank(a) - rank(b)) : scalars;
 }
@@ -39,7 +43,7 @@ function curveOfFit(fit: Fit, { x: measured }: Curve): Curve {
 }
 
 export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
-  const scalars = scan.channels.filter(({ shape }) => shape.length === 0);
+  const scalars = scan.channels.filter(isScalar);
   const named = (name?: string): ChannelSummary | undefined => scalars.find((channel) => channel.name === name);
   const signals = signalsOf(scan).map(({ name }) => name);
   const chosenX = useSignal("");

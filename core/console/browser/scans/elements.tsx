@@ -20,7 +20,7 @@ import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { readPoints } from "./columns.ts";
 import { MapFindings, useMarked } from "./map.tsx";
-import { meshOf, unsnaked, useLayers } from "./mesh-layers.ts";
+import { mapAxesOf, pointOf, useLayers } from "./mesh-layers.ts";
 import { useSpectrumAxis, useSum } from "./spectra.ts";
 
 /** The way to a region without a pointer. */
@@ -75,7 +75,7 @@ function useSpectra(
 }
 
 export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
-  const [fast, slow] = meshOf(scan)!;
+  const [fast, slow] = mapAxesOf(scan)!;
   const detectors = scan.channels.filter(({ shape }) => shape.length === 1);
   const chosen = useKept("spectra", "");
   const channel = detectors.find(({ name }) => name === chosen.value) ?? detectors[0]!;
@@ -112,7 +112,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
     channel,
     x,
     log.value,
-    picked.value === undefined ? undefined : unsnaked(fast, picked.value),
+    picked.value === undefined ? undefined : pointOf(scan, layers[0], picked.value),
   );
 
   return (

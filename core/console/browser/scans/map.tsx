@@ -2,6 +2,7 @@ import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { peakOf } from "../../../model/curve.ts";
+import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -13,7 +14,7 @@ import { indices } from "../plots/numbers.ts";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { signalsOf } from "./curve.tsx";
-import { type Axis, meshOf, useLayers } from "./mesh-layers.ts";
+import { mapAxesOf, useLayers } from "./mesh-layers.ts";
 
 /** The cell that is marked: the picked one, or else the highest, unless the map is flat or is noise. */
 export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {
@@ -42,8 +43,8 @@ interface FindingsProps {
 
 export function MapFindings({ scan, of, unit, cell, onUnpick, children }: FindingsProps): VNode {
   const line = useBeamline();
-  const [fast, slow] = meshOf(scan)!;
-  const place = ({ name, unit }: Axis, at: number): string =>
+  const [fast, slow] = mapAxesOf(scan)!;
+  const place = ({ name, unit }: ChannelSummary, at: number): string =>
     `${name} ${withUnit(figure(Number(at.toFixed(10))), unit)}`;
   return (
     <div class="foot row wrap findings">
@@ -75,7 +76,7 @@ export function MapFindings({ scan, of, unit, cell, onUnpick, children }: Findin
 }
 
 export function MapView({ scan }: { scan: ScanInDetail }): VNode {
-  const [fast, slow] = meshOf(scan)!;
+  const [fast, slow] = mapAxesOf(scan)!;
   const signals = signalsOf(scan);
   const chosen = useKept("map", "");
   const picked = useSignal<number | undefined>(undefined);

@@ -1,9 +1,10 @@
-// From the points of a mesh, in the order in which they were taken, to maps.
+// From the points of a scan of two motors, in the order in which they were taken, to maps.
 import { useMemo } from "preact/hooks";
 import type { ChannelInfo } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import type { Grid, Layer } from "../plots/map-grid.ts";
 import type { Numbers } from "../plots/numbers.ts";
+import { scatterGrid } from "../plots/scatter-grid.ts";
 import type { ScanInDetail } from "../wire.ts";
 import { MAX_POINTS, useColumns } from "./columns.ts";
 import type { Wanted } from "./map-sources.ts";
@@ -11,13 +12,13 @@ import type { Wanted } from "./map-sources.ts";
 /** The longest side that every browser allows a canvas. */
 const MAX_SIDE = 16_384;
 
-export type Axis =
+type Axis =
   & ChannelSummary
   & Required<Pick<ChannelInfo, "start" | "stop" | "axis_points">>
   & Pick<ChannelInfo, "axis_kind">;
 
 /** The fast and the slow axis, if the scan is a mesh that can be drawn as one. */
-export function meshOf({ channels, info }: ScanInDetail): [Axis, Axis] | undefined {
+function meshOf({ channels, info }: ScanInDetail): [Axis, Axis] | undefined {
   const axes = channels.map((channel) => ({ ...info.channels?.[channel.stream], ...channel }))
     .filter(({ start, stop, axis_points = Infinity }) =>
       start !== undefined && stop !== undefined && axis_points <= MAX_SIDE
@@ -26,10 +27,23 @@ export function meshOf({ channels, info }: ScanInDetail): [Axis, Axis] | undefin
   return fast && slow && fast.axis_points * slow.axis_points <= MAX_POINTS ? [fast, slow] : undefined;
 }
 
+/** The two motors of a map. Without a mesh, its points are drawn where they were measured. */
+export function mapAxesOf(scan: ScanInDetail): [ChannelSummary, ChannelSummary] | undefined {
+  const motors = scan.channels.filter(({ axis, stream }) => axis && !stream.startsWith("timer:"));
+  return meshOf(scan) ?? (motors.length === 2 ? [motors[0]!, motors[1]!] : undefined);
+}
+
 /** The cell of a point, and also the point of a cell: every other line of a snake runs backwards. */
-export function unsnaked({ axis_points: columns, axis_kind }: Axis, index: number): number {
+function unsnaked({ axis_points: columns, axis_kind }: Axis, index: number): number {
   const row = Math.floor(index / columns);
   return axis_kind === "backnforth" && row % 2 ? (row + 1) * columns - 1 - index % columns : index;
+}
+
+/** The point that a cell of a map shows, if any. */
+export function pointOf(scan: ScanInDetail, layer: Layer | undefined, cell: number): number | undefined {
+  const mesh = meshOf(scan);
+  const point = mesh ? unsnaked(mesh[0], cell) : layer?.grid.scattered?.points[cell];
+  return point === -1 ? undefined : point;
 }
 
 function gridOf([fast, slow]: [Axis, Axis], points: Numbers): Grid {
@@ -40,9 +54,13 @@ function gridOf([fast, slow]: [Axis, Axis], points: Numbers): Grid {
 }
 
 export function useLayers(scan: ScanInDetail, wanted: Wanted[]): { layers: Layer[]; error?: string } {
-  const { get, error } = useColumns(wanted.map(({ source }) => [scan, source]));
+  const mesh = meshOf(scan);
+  const motors = mesh ? [] : mapAxesOf(scan)!.map(({ name }) => name);
+  const { get, error } = useColumns([...wanted.map(({ source }) => source), ...motors].map((source) => [scan, source]));
+  const grid = (points: Numbers): Grid =>
+    mesh ? gridOf(mesh, points) : scatterGrid(get(scan, motors[0]!), get(scan, motors[1]!), points);
   const layers = useMemo(
-    () => wanted.map(({ source, ...rest }) => ({ ...rest, grid: gridOf(meshOf(scan)!, get(scan, source)) })),
+    () => wanted.map(({ source, ...rest }) => ({ ...rest, grid: grid(get(scan, source)) })),
     [get, JSON.stringify(wanted)],
   );
   return { layers, error };

@@ -12,7 +12,7 @@ import { CurveView, signalsOf } from "./curve.tsx";
 import { Details } from "./details.tsx";
 import { ElementsView } from "./elements.tsx";
 import { MapView } from "./map.tsx";
-import { meshOf } from "./mesh-layers.ts";
+import { mapAxesOf } from "./mesh-layers.ts";
 
 const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
 
@@ -25,9 +25,11 @@ function ownSavers({ channels, info }: ScanInDetail, devices: Device[] = []): st
 
 function kindsOf(scan: ScanInDetail, live: boolean): string[] {
   const offered = (kinds: Record<string, unknown>): string[] => Object.keys(kinds).filter((kind) => kinds[kind]);
-  const mesh = meshOf(scan);
+  const mesh = mapAxesOf(scan);
   const arrays = offered({ Elements: mesh && has(scan, 1), Spectrum: has(scan, 1), Frame: has(scan, 2), Live: live });
   const scalars = offered({ Map: mesh && has(scan, 0), Curve: has(scan, 0) });
+  // Two motors that move along one line show more as a curve.
+  if (scan.info.start && !scan.info.data_dim) scalars.reverse();
   // One point makes no curve, and nor does a clock.
   const dull = scan.npoints === 1 || signalsOf(scan).some(({ stream }) => stream.startsWith("timer:"));
   return [...dull ? [...arrays, ...scalars] : [...scalars, ...arrays], "Details"];

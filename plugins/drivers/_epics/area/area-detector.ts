@@ -26,6 +26,7 @@ export interface AreaSettings extends GeometrySettings {
 }
 
 type Flight = Awaited<ReturnType<NonNullable<DetectorDriver["arm"]>>>;
+type Line = Parameters<NonNullable<DetectorDriver["arm"]>>[0];
 
 /** The PV Access plugin has a frame, and the one for standard arrays a waveform. */
 export async function openFrames(pvs: PvSet, prefix: string, near: Pv): Promise<Pv> {
@@ -71,16 +72,16 @@ export async function connectAreaDetector(
     return pointOf(image, { ...sample, value }, layout, settings.accept_invalid);
   }
 
-  async function arm(
-    { points, countTime }: { points: number; countTime: number },
-    signal: AbortSignal,
-  ): Promise<Flight> {
+  async function arm({ points, countTime, liveTime, trigger }: Line, signal: AbortSignal): Promise<Flight> {
+    if (trigger === "external" && fly_trigger_mode === undefined) {
+      throw new DeviceError("To be timed by a trigger box, it needs a fly_trigger_mode in hardware.yml.");
+    }
     if (countTime <= readout_time) {
       throw new DeviceError(`It needs a count time above its readout_time of ${readout_time} s.`);
     }
     const triggered = fly_trigger_mode !== undefined;
     await camera.ready(points, fly_trigger_mode ?? trigger_mode, signal);
-    const [exposure, period] = [countTime - readout_time, triggered ? undefined : countTime];
+    const [exposure, period] = [liveTime ?? countTime - readout_time, triggered ? undefined : countTime];
     await camera.pace(exposure, period, signal);
     await plugin.enable(signal);
     const over = new AbortController();
@@ -116,6 +117,7 @@ export async function connectAreaDetector(
     get data() {
       return layout;
     },
+    deadTime: readout_time,
     metadata: { pv: prefix, ...description && { description } },
     async check() {
       pvs.requireConnected();

@@ -1,14 +1,16 @@
-// The channels of a step scan, named as BLISS names them.
+// The channels of a scan, named as BLISS names them.
 import { Failure } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import { Names } from "../data/nexus/names.ts";
-import type { DetectorChannel } from "../hardware/detector-channels.ts";
+import type { Points } from "../data/journal/publisher.ts";
+import { channelsOfDevice, type Column, type DetectorChannel } from "../hardware/detector-channels.ts";
 import type { Detectors } from "../hardware/detectors.ts";
 import type { Device } from "../hardware/device.ts";
 import { ChannelSpec } from "../hardware/driver-answers.ts";
-import type { StreamDefinition } from "../model/scan.ts";
+import { bytesOf } from "../model/dtype.ts";
+import { MONITOR_PREFIX, type StreamDefinition } from "../model/scan.ts";
 import { type Chain, type ChainChannel, type ChainDevice, channelsOf } from "./chain.ts";
-import type { Path } from "./scan-path.ts";
+import type { Plan } from "./scan-plan.ts";
 
 const MAIN_FIELDS: Record<string, string> = {
   counter: "signal",
@@ -44,7 +46,7 @@ export function namesBeside(devices: readonly Device[]): Names {
 }
 
 function detectorChannel(channel: DetectorChannel, names: Names): ChainChannel {
-  const { device, key, spec, ownFiles, text } = channel;
+  const { device, key, spec, ownFiles, text, compression } = channel;
   const main = key === "data";
   const type = device.type === "counter" ? "samplingcounter" : device.type;
   const stream = `${device.name}:${main ? MAIN_FIELDS[device.type] : key}`;
@@ -52,6 +54,8 @@ function detectorChannel(channel: DetectorChannel, names: Names): ChainChannel {
     stream,
     name: main ? device.name : names.for(`${device.name}_${key}`, stream),
     spec,
+    compression,
+    info: main && device.description.choices ? { choices: device.description.choices } : undefined,
     naming: { device_type: "detector", data_type: main ? "principal" : key, device_info: { type } },
     definition: text ? TEXT_STREAM : ownFiles && referenceStream(channel),
     framesOf: main && spec.shape.length >= 2 ? device.name : undefined,
@@ -75,20 +79,40 @@ export function countingDevices({ devices, channels }: Detectors, names: Names):
   ];
 }
 
-/** The motors, which trigger the clock. `origin` is where a relative path starts. */
-export function axisDevices(path: Path, motors: readonly Device[], origin: number[]): ChainDevice[] {
-  const channels = motors.map(({ name, unit }, index): ChainChannel => {
-    const { start, stop, ...rest } = path.axes[index]!;
-    const ends = start === undefined ? {} : { start: start + origin[index]!, stop: stop! + origin[index]! };
+/** `origin` is where a relative path starts. */
+export function axisChannels({ axes }: Plan, motors: readonly Device[], origin: number[] = []): ChainChannel[] {
+  return motors.map(({ name, unit }, index) => {
+    const [{ start, stop, ...rest }, shift] = [axes[index]!, origin[index] ?? 0];
+    const ends = start === undefined ? {} : { start: start + shift, stop: stop! + shift };
     return { ...scalar("axis", name, unit), info: { ...rest, ...ends } };
   });
-  return channels.length ? [{ name: "axis", master: true, channels }] : [];
 }
 
 /** A channel that an actor declares. */
 export function actorChannel(name: string, spec: ChannelSpec): ChainChannel {
   const stream = `custom:${name.replaceAll("%", "%25").replaceAll(":", "%3A")}`;
   return { stream, name, spec, framesOf: spec.shape.length >= 2 ? name : undefined };
+}
+
+export function derivedChannels(specs: Record<string, ChannelSpec>): ChainChannel[] {
+  return Object.entries(specs).map(([name, spec]) => actorChannel(name, spec));
+}
+
+/** A monitor's values, and their times. */
+export function monitorChannels(device: Device, names: Names): [ChainChannel, ChainChannel] {
+  const { spec, info, definition } = detectorChannel(channelsOfDevice(device)[0]!, names);
+  const stream = MONITOR_PREFIX + device.name;
+  const name = names.for(device.name, stream);
+  const epoch = scalar(stream, "epoch", "s");
+  return [{ stream, name, spec, info, definition }, { ...epoch, name: names.for(`${name}_epoch`, epoch.stream) }];
+}
+
+/** Texts and compressed frames go into their stream one at a time. */
+export function columnPoints(stream: string, column: NonNullable<Column>, count: number): Points[] {
+  if (!Array.isArray(column)) return [{ stream, count, payload: bytesOf(column) }];
+  const bytes = (item: string | Uint8Array): Uint8Array =>
+    typeof item === "string" ? new TextEncoder().encode(JSON.stringify(item)) : item;
+  return column.map((item) => ({ stream, count: 1, payload: bytes(item) }));
 }
 
 export function refuseTwins(chain: Chain): void {
