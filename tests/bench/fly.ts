@@ -1,10 +1,9 @@
-// A fly scan of 10,000 points a second for a minute, with a spectrum of 1024 channels and four counters.
+// Fly scans of a minute: 10,000 points a second with a spectrum and four counters, and 100,000 with a trigger box.
 import assert from "node:assert/strict";
 import { LEAD_SECONDS } from "../../core/scan/fly/lines.ts";
 import { makeSite } from "../support/site.ts";
 import { FLAT, memoryDuring, milliseconds, report } from "./measure.ts";
 
-const RATE = 10_000;
 const SECONDS = 60;
 const COUNTERS = ["diode1", "diode2", "i0", "it"];
 
@@ -13,12 +12,15 @@ const KEEPING_UP = 1.1;
 
 const TURN_MS = 5;
 
-const lineOf = (seconds) => ({
-  ...{ motor: "samx", start: -6, stop: 6, intervals: RATE * seconds, count_time: 1 / RATE },
-  detectors: ["mca1", ...COUNTERS],
-});
-
-async function flyWith(compression, peer) {
+async function flyWith(rate, timing, compression, peer) {
+  const lineOf = (seconds) => ({
+    motor: "samx",
+    start: -6,
+    stop: 6,
+    intervals: rate * seconds,
+    count_time: 1 / rate,
+    ...timing,
+  });
   await using site = await makeSite();
   site.write("config/app.yml", site.read("config/app.yml").replace("compression: gzip", `compression: ${compression}`));
   const agent = await site.serve();
@@ -30,10 +32,10 @@ async function flyWith(compression, peer) {
   });
   const [{ filename, entry }] = item.scans;
   const { lengths, whole, off_mm } = await peer("bench/fly_points.py", filename, entry);
-  assert.deepEqual(new Set(Object.values(lengths)), new Set([RATE * SECONDS]), JSON.stringify(lengths));
+  assert.deepEqual(new Set(Object.values(lengths)), new Set([rate * SECONDS]), JSON.stringify(lengths));
   assert.ok(off_mm < 0.01, `A point is ${off_mm} mm from the middle of its bin.`);
-  const work = `Fly scan of ${RATE} points a second, ${compression}`;
-  report(`${work}: points flown`, "", RATE * SECONDS, ["whole in the file", whole], 1);
+  const work = `Fly scan of ${rate} points a second, ${compression}`;
+  report(`${work}: points flown`, "", rate * SECONDS, ["whole in the file", whole], 1);
   report(`${work}: until it is saved`, "s", ms / 1000, ["the flight", SECONDS], KEEPING_UP);
   report(`${work}: memory in its last quarter`, "MiB", late, ["its second", early], FLAT);
 }
@@ -57,6 +59,9 @@ async function turn(peer) {
 export default {
   turn,
   async fly(peer) {
-    for (const compression of ["gzip", "blosc"]) await flyWith(compression, peer);
+    for (const compression of ["gzip", "blosc"]) {
+      await flyWith(10_000, { detectors: ["mca1", ...COUNTERS] }, compression, peer);
+    }
   },
+  triggered: (peer) => flyWith(100_000, { detectors: COUNTERS, trigger: "box" }, "gzip", peer),
 };

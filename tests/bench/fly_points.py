@@ -1,4 +1,4 @@
-"""Prints how many points of a fly scan are whole: their spectrum adds up to the `events` that came with it."""
+"""Prints how many points of a fly scan are whole: they have counts, and any spectrum adds up to its `events`."""
 
 import json
 import sys
@@ -11,9 +11,12 @@ BLOCK = 10_000
 
 with h5py.File(sys.argv[1]) as file:
     measurement = file[sys.argv[2]]["measurement"]
-    spectra, positions = measurement["mca1"], measurement["samx"][()]
-    sums = np.concatenate([spectra[first : first + BLOCK].sum(axis=1) for first in range(0, len(spectra), BLOCK)])
-    whole = (sums == measurement["mca1_events"][()]) & (measurement["i0"][()] > 0)
+    positions = measurement["samx"][()]
+    whole = measurement["i0"][()] > 0
+    if "mca1" in measurement:
+        spectra = measurement["mca1"]
+        sums = np.concatenate([spectra[first : first + BLOCK].sum(axis=1) for first in range(0, len(spectra), BLOCK)])
+        whole &= sums == measurement["mca1_events"][()]
     middles = -6 + 12 * (np.arange(len(positions)) + 0.5) / len(positions)
     lengths = {name: len(measurement[name]) for name in measurement}
     print(json.dumps({"lengths": lengths, "whole": int(whole.sum()), "off_mm": np.abs(positions - middles).max()}))

@@ -52,6 +52,13 @@ const RUNS = [
 
 const DEVICES = ["shutter", "x", "y", "top", "cryo", "diode"];
 
+/** What makes it hard to know where a flying motor was. */
+const DISTURBANCES = [
+  event("readback", { device: pick("x", "x", "y", "top"), every: pick(100, 100, 400, 1e9), ms: pick(1000, 5000) }),
+  event("stall", { ms: pick(20, 80, 400) }),
+  event("pause", { ms: pick(80, 300, 2000) }),
+];
+
 const OTHERS = [
   [4, axis((motor, to) => event("move", { motor, to, velocity: pick(0, 5) }))],
   [2, event("set", { to: pick(450, 250, 500) })],
@@ -69,9 +76,7 @@ const OTHERS = [
   [2, event("rack", { open: fc.boolean() })],
   [1, event("pushed", { motor: pick("x", "y"), to: pick(-1, 6, 1) })],
   [2, event("slow", { device: pick(...DEVICES, "store"), by: pick(60, 300), ms: pick(1000, 3000) })],
-  [3, event("readback", { device: pick("x", "y", "top"), every: pick(100, 100, 400, 1e9), ms: pick(1000, 5000) })],
-  [2, event("stall", { ms: pick(20, 80, 400) })],
-  [2, event("pause", { ms: pick(80, 300, 2000) })],
+  ...DISTURBANCES.map((one) => [2, one]),
   [1, event("refusing", { device: pick(...DEVICES, "store"), ms: pick(300, 2000) })],
   [1, event("lost", { device: pick(...DEVICES, "ring"), ms: pick(300, 2000) })],
   [2, event("reload", { edit: pick("driver", "device", "rule", "interlock") })],
@@ -82,20 +87,49 @@ const OTHERS = [
 
 const anyEvent = fc.oneof(...[...RUNS, ...OTHERS].map(([weight, arbitrary]) => ({ weight, arbitrary })));
 
+const SETTING = {
+  shutterMs: pick(0, 100, 600),
+  ringPushes: fc.boolean(),
+  trajectories: fc.boolean(),
+  stamps: fc.boolean(),
+  withLoop: pick(false, false, true),
+};
+
+const timed = (events, ...afters) => fc.tuple(pick(...afters), events).map(([after, event]) => ({ after, ...event }));
+
 /** Each night has runs, and only some of the other types of event. Rare mixtures of a few types then come up often. */
+const anyNight = object({
+  ...SETTING,
+  types: object(Object.fromEntries([...TYPES].map((type) => [type, type === "run" ? pick(true) : pick(false, true)]))),
+  events: fc.array(timed(anyEvent, 0, 3, 10, 40, 100, 200, 350, 700, 1200), { maxLength: 22, size: "max" }),
+}).map(({ types, events, ...setting }) => ({ ...setting, events: events.filter(({ type }) => types[type]) }));
+
+const fast = { ...flying, count_time: pick(0.025, 0.1) };
+const along = (motor, start, stop) =>
+  run(
+    "flyscan",
+    object({ motor: pick(motor), start: pick(start), stop: pick(stop), intervals: pick(12), ...counting, ...fast }),
+  );
+const flight = fc.oneof(
+  along("x", 0, 3),
+  along("x", 3, 0),
+  along("gap", 2, 1),
+  run("spiral", spiral),
+  run("flymesh", mesh(fast)),
+);
+const inFlight = fc.oneof(
+  ...DISTURBANCES,
+  event("slow", { device: pick("x", "diode"), by: pick(14, 60), ms: pick(200, 3000) }),
+  event("dip", { ms: pick(300), to: pick(0), through: pick(200) }),
+);
+
+/** In any other night, too few of these would meet a line. */
+const disturbedFlight = object({
+  ...SETTING,
+  flight: timed(flight, 0, 3),
+  events: fc.array(timed(inFlight, 0, 33, 107, 190, 420), { maxLength: 4 }),
+}).map(({ flight, events, ...setting }) => ({ ...setting, events: [flight, ...events] }));
+
 export const NIGHTS = fc.noBias(
-  object({
-    shutterMs: pick(0, 100, 600),
-    ringPushes: fc.boolean(),
-    trajectories: fc.boolean(),
-    stamps: fc.boolean(),
-    withLoop: pick(false, false, true),
-    types: object(
-      Object.fromEntries([...TYPES].map((type) => [type, type === "run" ? pick(true) : pick(false, true)])),
-    ),
-    events: fc.array(
-      fc.tuple(pick(0, 3, 10, 40, 100, 200, 350, 700, 1200), anyEvent).map(([after, event]) => ({ after, ...event })),
-      { maxLength: 22, size: "max" },
-    ),
-  }).map(({ types, events, ...setting }) => ({ ...setting, events: events.filter(({ type }) => types[type]) })),
+  fc.oneof({ weight: 4, arbitrary: anyNight }, { weight: 1, arbitrary: disturbedFlight }),
 );

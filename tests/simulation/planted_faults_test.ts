@@ -36,6 +36,13 @@ const FAULTS = {
     edits: [["hardware/shutter.ts", "if (!this.owners.has(owner)) return undefined;", "return undefined;"]],
     says: /is a success with a point behind a shut shutter/,
   },
+  "a reading that has not changed is taken for a new one": {
+    edits: [
+      ["scan/fly/track.ts", "if (!nearlyEqual(position, last)) {", "if (seen.moving) {"],
+      ["scan/fly/flight-positions.ts", "errors && !(errors[point]! <= allowed)", "false"],
+    ],
+    says: /is a success with (positions of|an error of)/,
+  },
   "Stop misses a move that has not begun": {
     edits: [
       ["hardware/gate.ts", 'this.abortActions(new Failure("aborted", `Stopped by ${user}.`));', ""],

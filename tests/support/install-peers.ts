@@ -3,21 +3,29 @@ import { exists } from "../../core/base/files.ts";
 import { shipped } from "../../core/base/self.ts";
 import { dirname, join } from "../../core/base/path.ts";
 
-async function run(command, ...args) {
+export async function run(command, ...args) {
   return (await new Deno.Command(command, { args, stdin: "null", stdout: "inherit", stderr: "inherit" }).output())
     .success;
 }
 
-function inCache(name) {
+export function inCache(name) {
   return join(Deno.env.get("XDG_CACHE_HOME") ?? join(Deno.env.get("HOME") ?? shipped(), ".cache"), "gimlet", name);
+}
+
+export async function installConda(folder, ...packages) {
+  return await run(
+    await installPeers("requirements-conda.txt"),
+    shipped("tests/support/install_conda.py"),
+    folder,
+    ...packages,
+  );
 }
 
 /** blissdata's search module needs Redis 7.2, which Debian 12 lacks. If this fails, stack.py takes the PATH's. */
 export async function installRedis() {
   const folder = inCache("redis");
   if (exists(join(folder, "bin", "redis-server"))) return;
-  const python = await installPeers("requirements-conda.txt");
-  if (await run(python, shipped("tests/support/install_redis.py"), folder)) return;
+  if (await installConda(folder, "redis-server=8.8.0")) return;
   console.log("Redis could not be installed from conda-forge. The tests will use the PATH's redis-server.");
 }
 

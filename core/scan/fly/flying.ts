@@ -14,7 +14,8 @@ import type { Motion } from "../motion.ts";
 import { type Accuracy, type Encoder, FlightPositions } from "./flight-positions.ts";
 import { leadOf, type Line, velocityOf } from "./lines.ts";
 
-const MAX_TRIES = 5;
+/** How often a line is flown, without a further point and in all. A suspension is no try. */
+const MAX_TRIES = { inVain: 5, inAll: 15 };
 
 /** Motors and signals that do not fly are read this often, and each reading holds until the next. */
 const SAMPLE_EVERY_MS = 100;
@@ -26,6 +27,7 @@ export class Flying implements Cover {
   #line?: Line;
   /** How often the present line has failed to give a further point. */
   #failures = 0;
+  #tries = 0;
   #longerLead = 0;
   #slices = new Slices();
 
@@ -59,6 +61,7 @@ export class Flying implements Cover {
     const { run, motion: { lines } } = this;
     const { index } = run;
     const first = this.#line && index < this.#line.first + this.#line.points ? this.#line.first : index;
+    if (first !== this.#line?.first) this.#tries = 0;
     // A longer run-up is only taken where there is room for it.
     const longer = this.#longerLead ? await lines!.checked(first, this.#longerLead).catch(() => {}) : undefined;
     const line = this.#line = longer ?? await lines!.checked(first);
@@ -67,9 +70,10 @@ export class Flying implements Cover {
     const problem = await this.#fly(line, mark);
     if (run.index > index) this.#failures = 0;
     if (problem === undefined) return;
-    if (++this.#failures >= MAX_TRIES) {
+    this.#tries++;
+    if (++this.#failures >= MAX_TRIES.inVain || this.#tries >= MAX_TRIES.inAll) {
       const remedy = "Count longer, or use a trigger box and an encoder.";
-      throw new Failure("unavailable", `${problem}, and the line is not covered after ${MAX_TRIES} tries. ${remedy}`);
+      throw new Failure("unavailable", `${problem}, and the line is not covered after ${this.#tries} tries. ${remedy}`);
     }
     // A motor that is not yet at speed, or whose readings come seldom, needs more room.
     if (this.#failures > 1) this.#longerLead = 3 * this.#longerLead + 2 * leadOf(line.legs);

@@ -1,5 +1,6 @@
 // Where a flying motor was, from readings whose moments are known only roughly.
 import { endsWithin, Notifier } from "../../base/async.ts";
+import { nearlyEqual } from "../../hardware/device.ts";
 import type { Link } from "../../hardware/driver-link.ts";
 import { type Leg, placeOn, velocityOf } from "./lines.ts";
 
@@ -10,6 +11,9 @@ const MAX_GAP_MS = 1500;
 
 /** A motor that hardly moves has no new reading for a long time, so its last is then taken again. */
 const REPEAT_AFTER_MS = 500;
+
+/** On a curve, a lag moves a motor off its place by an amount that changes between readings. So much is allowed for. */
+const LAG_MS = 20;
 
 /** The first sight of a position. Times are by `wallClock`, but for `stamp`, which is by the hardware's clock. */
 interface Reading {
@@ -74,7 +78,7 @@ export class Track {
       const { at, within, time } = (seen = motor.raw!) as { at: number; within: number; time?: number };
       const [position, before, newest] = [Number(motor.value), this.#lastAsked, this.#newest];
       const asked = this.#lastAsked = at - within;
-      if (position !== last) {
+      if (!nearlyEqual(position, last)) {
         if (waited) holds.push(asked - newest!.asked);
         [last, waited] = [position, false];
         this.#add({ position, before, asked, answered: at + within, stamp: time && 1000 * time });
@@ -111,6 +115,7 @@ export class Track {
   async locate(times: Float64Array, entry: number, binMs: number, signal: AbortSignal): Promise<Located> {
     const fixes = this.#fixes;
     const planned = (time: number): number => placeOn(this.leg.knots, (time - entry) / 1000 / this.duration);
+    const lagging = (time: number): number => planned(time - LAG_MS) - planned(time);
     await this.#grown.until(() => (this.#fix(planned), this.#atRest || fixes.at(-1)?.at! >= times.at(-1)!), signal);
     const located = { positions: new Float64Array(times.length), errors: new Float64Array(times.length) };
     let next = 0;
@@ -120,14 +125,15 @@ export class Track {
       if (!before || !after || after.at - before.at > Math.max(MAX_GAP_MS, 2 * binMs)) {
         return void (located.errors[point] = Infinity);
       }
-      const offset = before.offset + (after.offset - before.offset) * (time - before.at) / (after.at - before.at);
+      const between = (from: number, to: number): number =>
+        from + (to - from) * (time - before.at) / (after.at - before.at);
+      const offset = between(before.offset, after.offset);
+      const hidden = this.leg.knots.length > 2
+        ? Math.abs(lagging(time) - between(lagging(before.at), lagging(after.at)))
+        : 0;
       located.positions[point] = planned(time) + offset;
-      located.errors[point] = Math.max(
-        offset - before.low,
-        offset - after.low,
-        before.high - offset,
-        after.high - offset,
-      );
+      located.errors[point] = hidden +
+        Math.max(offset - Math.min(before.low, after.low), Math.max(before.high, after.high) - offset);
     });
     fixes.splice(0, Math.max(0, next - 1));
     return located;

@@ -100,6 +100,9 @@ export function polygon({ x, y, vertices, snake }: PartOf<"polygon">): Path {
       crossings.push(Math.ceil((across - columns.low) / columns.step - 1e-9));
     });
     crossings.sort((a, b) => a - b);
-    return crossings.flatMap((from, index): Columns[] => index % 2 ? [] : [[from, crossings[index + 1]!]]);
+    // A notch that falls between two columns does not part the row.
+    const edges: number[] = [];
+    for (const column of crossings) edges.at(-1) === column ? edges.pop() : edges.push(column);
+    return edges.flatMap((from, index): Columns[] => index % 2 ? [] : [[from, edges[index + 1]!]]);
   });
 }

@@ -46,7 +46,7 @@ export class Stage implements MotorDriver {
   read(): MotorReading {
     const moving = this.#moving !== undefined;
     const updated = moving && this.readback
-      ? performance.now() - performance.now() % (1000 * this.readback)
+      ? Math.floor(performance.now() / 1000 / this.readback) * 1000 * this.readback
       : undefined;
     return { position: this.positionAt(updated), moving, velocity: this.velocity, interval: this.readback };
   }

@@ -42,6 +42,17 @@ export function isolated(commandLine) {
   return server;
 }
 
+/** Adds what reads and writes as another client would. */
+export function asClient(ioc) {
+  return Object.assign(ioc, {
+    get: (pv, form = "number") => ioc.order("get", pv, form),
+    async put(values) {
+      for (const [pv, value] of Object.entries(values)) assert.equal(await ioc.order("put", pv, value), 0, pv);
+    },
+    reaches: (pv, value) => until(async () => await ioc.get(pv) === value, `${pv} to be ${value}`),
+  });
+}
+
 /** It serves beamline.db over both protocols. `port` is that of the driver's, and `searchPort` stays when it moves. */
 export function baseIoc(driver, pvaServer = "pvxs") {
   const searchPort = freePort();
@@ -53,17 +64,11 @@ export function baseIoc(driver, pvaServer = "pvxs") {
     const doors = `tcp:${port},tcp:${framesPort},udp:${searchPort}`;
     return [doors, "drivers/epics/base_ioc.py", pvaServer, 1025, port, searchPort, framesPort];
   });
-  return Object.assign(ioc, {
+  return Object.assign(asClient(ioc), {
     driver,
     searchPort,
     port: searchPort,
     framesPort: freePort(),
-    /** These read and write as another client would. */
-    get: (pv, form = "number") => ioc.order("get", pv, form),
-    async put(values) {
-      for (const [pv, value] of Object.entries(values)) assert.equal(await ioc.order("put", pv, value), 0, pv);
-    },
-    reaches: (pv, value) => until(async () => await ioc.get(pv) === value, `${pv} to be ${value}`),
     /** The controller of the documented example, to go under `controllers:`. */
     example: () =>
       example(`hardware/${driver}.yml`).replace("controllers:\n", "")
