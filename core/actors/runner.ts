@@ -8,7 +8,7 @@ import type { Gate } from "../hardware/gate.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { serialize } from "../base/wire/codec.ts";
-import { recoverMotors } from "../hardware/stopping.ts";
+import { recoverDevices } from "../hardware/stopping.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { runBuiltIn } from "./built-ins.ts";
 import type { HostFor } from "./caller.ts";
@@ -79,7 +79,7 @@ export class Runner {
     const { items, cleanup, collections, queue, gate } = this.parts;
     // It stops at once, and sets velocities back before an `after` step moves anything.
     gate.changes.recover();
-    const failures = await recoverMotors(gate);
+    const failures = await recoverDevices(gate);
     if (failures.length) queue.hold(failures.join(" "));
     for (const item of items.withStatus("running")) {
       const failures = [...await cleanup.stopMotors(item), ...await cleanup.runSteps(item)];

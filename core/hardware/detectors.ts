@@ -6,10 +6,11 @@ import { viewAs } from "../model/dtype.ts";
 import type { ScanPlan } from "../plugin/api/devices.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { channelsOfDevice, channelValue, type Column, type DetectorChannel } from "./detector-channels.ts";
-import { OwnFiles } from "./driver-answers.ts";
+import { Description, OwnFiles } from "./driver-answers.ts";
 import { type DetectorUse, type Device, type Owner, readBy, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
+import type { MotorMemory } from "./motor-memory.ts";
 
 /** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
 const BRIEF_USE_MS = 5000;
@@ -35,6 +36,7 @@ export class Detectors implements Disposable {
 
   private constructor(
     readonly links: Links,
+    private readonly memory: MotorMemory,
     private readonly held: DisposableStack,
     private readonly owner: Owner,
     private readonly use: DetectorUse,
@@ -88,7 +90,7 @@ export class Detectors implements Disposable {
     }
     await links.refresh(devices);
     const sampled = all.filter(({ type }) => VALUE_TYPES.includes(type));
-    return new Detectors(links, held.move(), owner, use, devices, counted, sampled);
+    return new Detectors(links, gate.hardware.memory, held.move(), owner, use, devices, counted, sampled);
   }
 
   /** What has been prepared must have been finished. */
@@ -103,6 +105,7 @@ export class Detectors implements Disposable {
     signal: AbortSignal,
   ): Promise<void> {
     this.#prepared = this.counted.filter((device) => device.can("finish"));
+    for (const device of this.counted) if (device.can("recover")) this.memory.note(device, { inScan: true });
     await together(signal, this.counted.filter((device) => device.can("prepare")), async (device, signal) => {
       // A calculation needs the frames, so such a detector is given no place to save them itself.
       const params = { scan: { ...scan, imagesPath: this.#feeds(device) ? undefined : imagesPath(device.name) } };
@@ -116,6 +119,11 @@ export class Detectors implements Disposable {
         throw new Failure("invalid", `${device.name} saves its frames itself, so nothing can be calculated from them.`);
       }
       const main = this.channels.find((channel) => channel.device === device);
+      if (main?.spec.shape.length && !device.description.fixed) {
+        const described = await this.links.of(device).call(device, "driver.describe", {}, { signal, asItIs: true });
+        device.description = parseAnswer(Description, described, `The description of ${device.name} is not valid`);
+        Object.assign(main, channelsOfDevice(device)[0]);
+      }
       if (main && ownFiles) Object.assign(main, { ownFiles, compression: undefined });
       if (ownFiles) this.use.savesFramesOf.add(device.name);
     });
@@ -137,6 +145,7 @@ export class Detectors implements Disposable {
       }),
     );
     if (failures.length) throw new Failure("unavailable", failures.map(messageOf).join(" "));
+    for (const device of this.counted) if (device.can("recover")) this.memory.note(device, { inScan: undefined });
   }
 
   /** Counts once, or up to `most` times if one driver can do that quickly. Counts from before a failure are given too. */

@@ -272,7 +272,7 @@ export class Device {
   }
 
   takePush(reading: SignalReading): void {
-    this.signal = reading;
+    this.#takeSignal(reading);
     this.#era++;
   }
 
@@ -287,7 +287,7 @@ export class Device {
       this.#taken = number;
       this.readAt = performance.now();
       if (typeof reading === "string") this.shutterState = reading;
-      else if ("value" in reading) this.signal = reading;
+      else if ("value" in reading) this.#takeSignal(reading);
       else this.raw = reading;
       if (!driven && !this.raw?.moving) this.#sent = false;
     };
@@ -318,6 +318,11 @@ export class Device {
     const backlash = isInside ? `its backlash takes it to ${this.shown(overshoot!)}, and ` : "";
     const [low, high] = this.limits.map((limit) => this.shown(limit));
     return `${name} cannot ${verb} ${this.shown(target)}: ${backlash}its limits are ${low} to ${high}.`;
+  }
+
+  #takeSignal({ choices = this.description.choices, ...reading }: SignalReading): void {
+    this.signal = reading;
+    this.description.choices = choices;
   }
 
   get #configuredLimits(): [number, number] {

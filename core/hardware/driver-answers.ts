@@ -74,6 +74,7 @@ export const SignalReading = v.object({
   value: SignalValue,
   fault: v.optional(v.string()),
   alarm: v.optional(v.string()),
+  choices: v.optional(v.array(v.string())),
   time: v.optional(v.number()),
 });
 export type SignalReading = v.InferOutput<typeof SignalReading>;
@@ -85,6 +86,7 @@ export const OwnFiles = v.optional(v.object({
   file: v.string(),
   dataPath: v.string(),
   framesPerFile: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1))),
+  immediate: v.optional(v.boolean()),
   firstNumber: v.optional(v.pipe(v.number(), v.integer(), v.minValue(0))),
 }));
 export type OwnFiles = v.InferOutput<typeof OwnFiles>;

@@ -2,12 +2,14 @@ import type { KeyValues, Store } from "../base/store/store.ts";
 import { serialize } from "../base/wire/codec.ts";
 import { type Arrival, type Calibration, Device } from "./device.ts";
 
-/** What is kept of a motor or a signal from one run of the agent to the next. */
+/** What is kept of a device from one run of the agent to the next. */
 export interface Remembered {
   calibration?: Calibration;
   arrival?: Arrival;
   /** It has been sent somewhere outside any queue item, and must be stopped after a crash. */
   sent?: true;
+  /** A scan has this detector, and its driver must tidy up after a crash. */
+  inScan?: true;
   /** The velocity that it must be given back. */
   velocity?: number;
   usualVelocity?: number;

@@ -72,17 +72,28 @@ export async function stopAllDevices(gate: Gate, stopper: Stopper): Promise<Stop
   return report;
 }
 
-/** Stops the motors that were moving outside any item when the agent died, and sets velocities back. */
-export async function recoverMotors(gate: Gate): Promise<string[]> {
+async function recoverDetector({ hardware }: Gate, detector: Device): Promise<void> {
+  try {
+    using link = await hardware.link(detector);
+    await link.call(detector, "driver.recover");
+    hardware.memory.note(detector, { inScan: undefined });
+  } catch (error) {
+    throw withContext("A detector may still be armed", error);
+  }
+}
+
+/** Stops the motors that were moving outside any item when the agent died, sets velocities back, and disarms detectors. */
+export async function recoverDevices(gate: Gate): Promise<string[]> {
   const { devices, memory } = gate.hardware;
   const stopper = { by: "the start after a crash", user: "gimlet", sessionid: null };
-  const failures = await failuresOf([...devices.values()].map(async (motor) => {
-    const { sent, velocity } = memory.of(motor);
-    if (motor.type !== "motor" || (!sent && velocity === undefined)) return;
-    await stopDevice(gate, motor, stopper)
+  const failures = await failuresOf([...devices.values()].map(async (device) => {
+    const { sent, velocity, inScan } = memory.of(device);
+    if (inScan) return await recoverDetector(gate, device);
+    if (device.type !== "motor" || (!sent && velocity === undefined)) return;
+    await stopDevice(gate, device, stopper)
       .catch((error) => Promise.reject(withContext("A motor could not be stopped", error)));
-    memory.note(motor, { sent: undefined });
-    await restoreVelocity(gate.hardware, motor);
+    memory.note(device, { sent: undefined });
+    await restoreVelocity(gate.hardware, device);
   }));
   return failures.map(messageOf);
 }

@@ -76,6 +76,7 @@ export class Acquisition {
 
   async keep(given: Block): Promise<void> {
     const block = this.hooks.derive && !given.derived ? await this.withDerived(given) : given;
+    if (this.index === 0 && block.values) await this.counting.checkFirstFiles();
     this.add(block);
     this.index += this.#countOf(block);
   }

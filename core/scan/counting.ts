@@ -77,6 +77,11 @@ export class Counting implements Disposable {
     return { counts: [], failure: counted.failure };
   }
 
+  /** Call it when the first point has been measured. */
+  async checkFirstFiles(): Promise<void> {
+    await Promise.all([...this.#frames.values()].map((frames) => frames.checkFirstFile()));
+  }
+
   /** Notes points that were measured, and are not to be part of the scan. */
   discard(points: number): void {
     for (const frames of this.#frames.values()) frames.skip(points);
@@ -105,8 +110,11 @@ export class Counting implements Disposable {
     const failures = await failuresOf([this.detectors.finish()]);
     const problems = failures.map(messageOf);
     for (const [channel, frames] of scan?.record.filename ? this.#frames : []) {
+      // Where that cannot be done, the look below says what is wrong with the file.
+      if (failures.length) await Promise.allSettled([frames.closeLastFile()]);
       const { saved, problem } = await frames.inspect(this.parts.files, !failed && failures.length === 0);
       const stream = this.channels[this.detectors.channels.indexOf(channel)]!.stream;
+      Object.assign(scan!.document.streams[stream]!.info, frames.format);
       (scan!.document.info.own_frames ??= {})[stream] = {
         saved,
         skipped: frames.skipped,

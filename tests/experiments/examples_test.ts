@@ -20,7 +20,13 @@ const ACTORS = [
   "foils",
   "zero",
 ];
-const FILES = [...ACTORS.map((name) => `${name}.ts`), "wheel.yml", "processing/component.ts"];
+const FILES = [
+  ...ACTORS.map((name) => `${name}.ts`),
+  "attenuated.ts",
+  "enough.ts",
+  "wheel.yml",
+  "processing/component.ts",
+];
 
 const FLICKER = `  rig:
     driver: rig

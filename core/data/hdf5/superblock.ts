@@ -13,7 +13,7 @@ const SIGNATURE = [0x89, 0x48, 0x44, 0x46, 0x0d, 0x0a, 0x1a, 0x0a];
  */
 const OUR_START = [...SIGNATURE, 2, 8, 8];
 const FIELD = { flags: 11, extension: 20, root: 36 };
-const SUPERBLOCK_BYTES = 48;
+export const SUPERBLOCK_BYTES = 48;
 
 /** Follows the superblock of a file that we made, and says that no object lies in the rest of its front. */
 const FRONT_MARK = [...new TextEncoder().encode("GIMLETFR"), 1, 0, 0, 0];

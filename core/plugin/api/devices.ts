@@ -76,6 +76,8 @@ export interface SignalReading {
   fault?: string;
   /** A warning that leaves the value good, such as "MINOR HIGH". */
   alarm?: string;
+  /** For a signal whose choices may be renamed: those that it has now. */
+  choices?: readonly string[];
   /** When the source took the value, in seconds since 1970. */
   time?: number;
 }
@@ -115,6 +117,8 @@ export interface OwnFiles {
   framesPerFile?: number;
   /** The number of the first file, 0 by default. */
   firstNumber?: number;
+  /** Says that the first file is there once a frame has been counted. A wrong path then fails the scan at once. */
+  immediate?: boolean;
 }
 
 export interface ScanPlan {
@@ -168,7 +172,7 @@ export interface Trigger {
 
 /** A counter, an MCA or a camera. */
 export interface DetectorDriver extends DeviceDriver {
-  /** Its main channel. It is looked at again after each `check`, so a getter can follow the hardware. */
+  /** Its main channel. It is looked at again after `check` and `prepare`, so a getter can follow the hardware. */
   data?: ChannelSpec;
   /** Further channels, such as an MCA's dead time. */
   extras?: Record<string, ChannelSpec>;
@@ -189,13 +193,15 @@ export interface DetectorDriver extends DeviceDriver {
   arm?(line: FlightLine, signal: AbortSignal): Awaitable<Flight>;
   /** Called after a scan, however it ended, once `prepare` has. Own files must be whole when it resolves. */
   finish?(): Awaitable<void>;
+  /** Called at the next start in place of `finish`, if the agent has died in a scan. Disarm it, and close its files. */
+  recover?(): Awaitable<void>;
   /** The newest frame of a detector that is saving its own, for display. */
   lastFrame?(): Awaitable<Value | undefined>;
 }
 
 /** A box that times the detectors of a fly scan, and may capture encoders and counters. */
 export interface TriggerDriver
-  extends DeviceDriver, Pick<DetectorDriver, "metadata" | "check" | "finish" | "deadTime"> {
+  extends DeviceDriver, Pick<DetectorDriver, "metadata" | "check" | "finish" | "recover" | "deadTime"> {
   /** The channels that it captures, each with a value for every pulse. */
   extras?: Record<string, ChannelSpec>;
   /** Which of those is the mean position of which motor, in the terms of that motor's driver. */

@@ -132,6 +132,7 @@ export function detectorHandlers(
       return done ? null : byChannel(value);
     },
     "driver.disarm": ({ name }: { name: string }) => disarm(name),
+    "driver.recover": async ({ name }: { name: string }) => void await device(name).recover?.(),
     "driver.lastFrame": ({ name }: { name: string }) => device(name).lastFrame?.(),
   };
 }

@@ -52,6 +52,7 @@ const OPTIONAL_METHODS = [
   "prepare",
   "arm",
   "finish",
+  "recover",
   "lastFrame",
 ];
 
@@ -163,6 +164,7 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     "driver.load": load,
     "driver.connect": connect,
     "driver.read": read,
+    "driver.describe": ({ name }: { name: string }) => describe(types.get(name)!, device(name)),
     "driver.command": command,
     "driver.probe": probe,
     "driver.optionsSchema": optionsSchema,

@@ -1,5 +1,5 @@
 // Opens PVs by name, over the connections that a controller's devices share.
-import { connectTo, DeviceError } from "gimlet/kit";
+import { connectTo, DeviceError, within } from "gimlet/kit";
 import { Finder, type Places } from "./finder.ts";
 import { type Address, type AnyLink, labelOf, type LinkOptions } from "./link.ts";
 import type { Pv } from "./pv.ts";
@@ -47,13 +47,19 @@ export class Client {
     return pv;
   }
 
-  /** Gives undefined if there is no such PV. The server of `near` is asked first, since it answers either way. */
+  /** Gives undefined if there is no such PV. A search has no "no", so the server of `near` is asked too. */
   async optional(name: string, near: Pv, lane: Lane): Promise<Pv | undefined> {
-    const pv = await this.#openAt(this.serverOf(near), name, lane);
-    if (pv) return pv;
+    const ask = (): Promise<Pv | undefined> => this.#openAt(this.serverOf(near), name, lane);
     // A gateway knows a name only once it has been searched for.
-    const server = await this.finder.find(name, Math.min(OPTIONAL_SECONDS, this.options.timeout));
-    return server && await this.#openAt(server, name, lane);
+    const search = async (): Promise<Pv | undefined> => {
+      const server = await this.finder.find(name, Math.min(OPTIONAL_SECONDS, this.options.timeout));
+      return server && await this.#openAt(server, name, lane);
+    };
+    if (this.wire.deniesNames) return await ask() ?? await search();
+    const found = await search();
+    if (found) return found;
+    const asking = ask();
+    return await within(asking, OPTIONAL_SECONDS, "").catch(() => void asking.then((late) => late?.close(), () => {}));
   }
 
   serverOf(pv: Pv): Address {

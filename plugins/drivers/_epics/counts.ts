@@ -1,6 +1,7 @@
 // Counts that several devices share, as the channels of a scaler or the plugins of a camera do.
-import { DeviceError, messageOf, sleepExactly, within } from "gimlet/kit";
+import { DeviceError, sleepExactly, within } from "gimlet/kit";
 import { type Pv, readNumber, rounded } from "./pv.ts";
+import type { Trigger } from "./trigger.ts";
 
 /** How one device starts a count. */
 export interface Starter {
@@ -34,32 +35,22 @@ export function wrongTime(pv: Pv, taken: number, seconds: number): Error {
   return new DeviceError(`${pv.name} is ${rounded(taken)} s, and not the ${rounded(seconds)} s that it was given.`);
 }
 
-/** Puts 1 and waits until that completes. An abort cancels the put, and writes 0 both urgently and behind it. */
-export async function pull(trigger: Pv, urgent: Pv, signal: AbortSignal): Promise<void> {
-  signal.throwIfAborted();
-  try {
-    await trigger.put(1, signal);
-  } catch (error) {
-    if (!signal.aborted) throw error;
-    // The caller has stopped listening, so a failure goes to the log.
-    await Promise.all([urgent.write(0), trigger.write(0)])
-      .catch((failure) => console.warn(`A count could not be ended. ${messageOf(failure)}`));
-    throw error;
-  }
-}
+/** The presets of the scaler and mca records, for which 0 stands for no end. */
+const PRESET = /\.(TP|PRTM|PLTM)$/;
 
 /** Counts by a trigger PV if there is one, and else by waiting. */
-export function plainStarter(key: string, countTime?: Pv, trigger?: { pv: Pv; urgent: Pv; short: boolean }): Starter {
+export function plainStarter(key: string, countTime?: Pv, trigger?: Trigger, acceptsShort = false): Starter {
   return {
     key,
     countTime,
+    ready: trigger && ((signal) => trigger.makeIdle(signal)),
     async count(seconds, timed, signal) {
       if (!trigger) return await sleepExactly(seconds, signal);
       const start = performance.now();
-      await pull(trigger.pv, trigger.urgent, signal);
+      await trigger.pull(signal);
       // A put completes as a success when another client ends the count.
       const took = (performance.now() - start) / 1000;
-      if (!timed || trigger.short || took > 0.98 * seconds - 0.005) return;
+      if (!timed || acceptsShort || took > 0.98 * seconds - 0.005) return;
       throw new DeviceError(
         `The count of ${trigger.pv.name} ended after ${took.toFixed(3)} s of ${seconds} s. Another client may have ` +
           "stopped it. If it ends on a preset of its own, set accept_short.",
@@ -105,8 +96,12 @@ export class Counts {
 
   async #run(members: Count["members"], seconds: number, signal: AbortSignal): Count["results"] {
     const leader = (members.find(({ starter }) => starter.leads) ?? members[0]!).starter;
-    await leader.ready?.(signal);
     const timers = this.#timers(members.map(({ starter }) => starter));
+    const endless = timers.find(({ countTime }) => seconds === 0 && PRESET.test(countTime!.name));
+    if (endless) {
+      throw new DeviceError(`${endless.countTime!.name} takes 0 s for a count without end. Give a count time.`);
+    }
+    await leader.ready?.(signal);
     await Promise.all(timers.map(async ({ countTime, verify }) => {
       await countTime!.put(seconds, signal);
       if (verify) return await verify(seconds, signal);

@@ -7,12 +7,16 @@ import { cast, type Dtype, dtypeOf, MAX_MESSAGE_BYTES, type NumberArray, sizeOf,
 import type { PvSet } from "./client.ts";
 import { type Counts, plainStarter, type Starter } from "./counts.ts";
 import { INVALID, type Pv, readNumber, recordOf, type Sample } from "./pv.ts";
+import { scheduledCounts, type Sweeps } from "./sweeps.ts";
+import { Trigger } from "./trigger.ts";
 import { unitOf } from "./unit.ts";
 
 export interface DetectorSettings {
   pv: string;
   trigger_pv?: string;
   count_time_pv?: string;
+  stop_pv?: string;
+  readout_time?: number;
   accept_invalid: boolean;
   accept_short: boolean;
   unsigned?: boolean;
@@ -47,7 +51,7 @@ export function pointOf(pv: Pv, sample: Sample, { dtype, shape }: Layout, accept
       `${pv.name} has ${values.length} numbers, but a point of shape [${shape.join(", ")}] has ${size}.`,
     );
   }
-  if (shape.length === 2 && sample.shape && String(sample.shape) !== String(shape)) {
+  if (shape.length >= 2 && sample.shape && String(sample.shape) !== String(shape)) {
     throw new DeviceError(`${pv.name} has the shape [${sample.shape.join(", ")}], and not [${shape.join(", ")}].`);
   }
   return cast(values, dtype, size);
@@ -95,13 +99,12 @@ async function starterOf(pvs: PvSet, value: Pv, settings: DetectorSettings): Pro
   if (!trigger) return [plainStarter(crypto.randomUUID(), countTime)];
   const camera = await AreaCamera.behind(pvs, trigger);
   if (camera) return [camera.starter(countTime), await Plugin.behind(pvs, value)];
-  const urgent = await pvs.open(trigger.name, "aborts");
-  return [plainStarter(trigger.name, countTime, { pv: trigger, urgent, short: accept_short })];
+  return [plainStarter(trigger.name, countTime, await Trigger.open(pvs, trigger, settings.stop_pv), accept_short)];
 }
 
 export async function connectDetector(
   pvs: PvSet,
-  counts: Counts,
+  { counts, sweeps }: { counts: Counts; sweeps: Sweeps },
   type: Type,
   settings: DetectorSettings,
 ): Promise<DetectorDriver> {
@@ -123,6 +126,15 @@ export async function connectDetector(
     return pointOf(value, sample, layout, settings.accept_invalid);
   }
 
+  const acquire = (seconds: number, signal: AbortSignal): Promise<NumberArray> =>
+    counts.join(starter, seconds, signal, async () => {
+      const arrival = await plugin?.expect(signal);
+      return async () => {
+        await arrival?.(1);
+        return await read();
+      };
+    });
+
   return {
     get data() {
       return { ...layout, unit };
@@ -135,13 +147,8 @@ export async function connectDetector(
       if (outdated || reshaped) layout = await layoutOf(pvs, value, type, settings);
       outdated = false;
     },
-    acquire: (seconds, signal) =>
-      counts.join(starter, seconds, signal, async () => {
-        const arrival = await plugin?.expect(signal);
-        return async () => {
-          await arrival?.(1);
-          return await read();
-        };
-      }),
+    acquire,
+    deadTime: settings.readout_time,
+    arm: settings.readout_time === undefined ? undefined : scheduledCounts(sweeps, starter.key, acquire),
   };
 }

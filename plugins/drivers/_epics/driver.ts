@@ -9,12 +9,18 @@ import { probe } from "./probe.ts";
 import { cameraKeys, CounterKeys, McaKeys, MotorKeys, optionsOf, ShutterKeys, SignalKeys } from "./schemas.ts";
 import { connectShutter } from "./shutter.ts";
 import { connectSignal } from "./signal.ts";
+import { connectScaler, Sweeps } from "./sweeps.ts";
 import type { Wire } from "./wire.ts";
 
 export function driverOn(wire: Wire): object {
   return defineDriver({
     options: optionsOf(wire),
-    setup: (options) => ({ client: new Client(wire, options), counts: new Counts(), unclosed: new Set<string>() }),
+    setup: (options) => ({
+      client: new Client(wire, options),
+      counts: new Counts(),
+      sweeps: new Sweeps(),
+      unclosed: new Set<string>(),
+    }),
     probe: (address, options) => probe(wire, address, options),
 
     motor: {
@@ -23,21 +29,24 @@ export function driverOn(wire: Wire): object {
     },
     counter: {
       settings: CounterKeys,
-      connect: (settings, { shared: { client, counts } }) =>
-        client.device((pvs) => connectDetector(pvs, counts, "counter", settings)),
+      connect: (settings, { shared }) =>
+        shared.client.device((pvs) =>
+          "mcs" in settings
+            ? connectScaler(pvs, shared.sweeps, settings)
+            : connectDetector(pvs, shared, "counter", settings)
+        ),
     },
     mca: {
       settings: McaKeys,
-      connect: (settings, { shared: { client, counts } }) =>
-        client.device((pvs) => connectDetector(pvs, counts, "mca", settings)),
+      connect: (settings, { shared }) => shared.client.device((pvs) => connectDetector(pvs, shared, "mca", settings)),
     },
     camera: {
       settings: cameraKeys(wire),
-      connect: (settings, { shared: { client, counts, unclosed } }) =>
-        client.device((pvs) =>
+      connect: (settings, { shared }) =>
+        shared.client.device((pvs) =>
           "prefix" in settings
-            ? connectAreaDetector(pvs, counts, unclosed, settings)
-            : connectDetector(pvs, counts, "camera", settings)
+            ? connectAreaDetector(pvs, shared.counts, shared.unclosed, settings)
+            : connectDetector(pvs, shared, "camera", settings)
         ),
     },
     shutter: {

@@ -7,7 +7,22 @@ const LIMITS = ["LLM", "HLM", "DLLM", "DHLM", "BDST", "DIR"] as const;
 export const STATE = [...HEALTH, ...LIMITS, "RBV", "DRBV", "DMOV", "VELO", "ACCL", "RDBD"] as const;
 export const PROGRESS = [
   ...HEALTH,
-  ...["VAL", "RBV", "DMOV", "MOVN", "MIP", "LVIO", "LLS", "HLS", "MISS", "MRES", "RDBD", "SPDB", "STOP"] as const,
+  ...[
+    "VAL",
+    "RBV",
+    "DMOV",
+    "MOVN",
+    "MIP",
+    "LVIO",
+    "LLS",
+    "HLS",
+    "MISS",
+    "RTRY",
+    "MRES",
+    "RDBD",
+    "SPDB",
+    "STOP",
+  ] as const,
 ] as const;
 
 /** Fields that older records lack. */
@@ -109,7 +124,8 @@ export function judge(now: Progress, { from, target, started, tolerance }: Move)
     if (!started) throw new DeviceError(`It did not start. It is ${where}.`);
     if (tolerance === undefined) {
       const remedy = "If that is near enough, give it a tolerance.";
-      if (now.MISS) throw new DeviceError(`It has used up its retries (MISS). It is ${where}. ${remedy}`);
+      // Without retries the record leaves MISS as an earlier move has set it.
+      if (now.MISS && now.RTRY) throw new DeviceError(`It has used up its retries (MISS). It is ${where}. ${remedy}`);
       const far = now.MRES && miss > FAR_DEADBANDS * deadband && miss > FAR_SHARE * Math.abs(target - from);
       if (far) throw new DeviceError(`It came to rest ${where}. ${remedy}`);
     }

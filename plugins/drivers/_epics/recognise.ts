@@ -71,12 +71,9 @@ async function array(pvs: PvSet, pv: Pv, type: string): Promise<Recognised> {
     `${pv.name} has ${value.length} numbers now. If they are a frame, make it a camera with width and height.`;
   if (type !== "mca") return one(pv, { type: "mca", pv: pv.name }, note);
   const start = await pvs.optional(`${record}EraseStart`, pv);
-  return one(pv, {
-    type: "mca",
-    pv: pv.name,
-    count_time_pv: `${record}.PRTM`,
-    trigger_pv: start?.name ?? `${record}.ERST`,
-  });
+  const keys = { pv: pv.name, count_time_pv: `${record}.PRTM`, trigger_pv: start?.name ?? `${record}.ERST` };
+  const scaling = `If it is a multichannel scaler, make it { type: counter, pv: "${record}", mcs: "${record}" }.`;
+  return one(pv, { type: "mca", ...keys }, scaling);
 }
 
 async function signal(pvs: PvSet, given: Pv, type: string): Promise<Recognised> {

@@ -12,6 +12,8 @@ import type { Wire } from "./wire.ts";
 export const PvName = v.pipe(v.string(), v.regex(/^[!-~]{1,500}$/, "Write the name of a PV, without spaces."));
 const Part = v.optional(v.pipe(v.string(), v.regex(/^[!-~]{0,100}$/, "Write what follows the prefix, such as cam1:.")));
 const Word = v.optional(v.pipe(v.string(), v.regex(/^[!-~]{1,255}$/, "Write one word.")), "gimlet");
+const Seconds = v.pipe(v.number(), v.finite(), v.minValue(0));
+const RecordName = v.pipe(PvName, v.excludes(".", "Name the record, without a field."));
 const Flag = v.optional(v.boolean(), false);
 const IPV4 = /^((25[0-5]|(2[0-4]|1\d|[1-9])?\d)\.){3}(25[0-5]|(2[0-4]|1\d|[1-9])?\d)(:\d+)?$/;
 
@@ -52,13 +54,18 @@ const DETECTOR = {
   pv: PvName,
   trigger_pv: v.optional(PvName),
   count_time_pv: v.optional(PvName),
+  stop_pv: v.optional(PvName),
+  readout_time: v.optional(Seconds),
   accept_invalid: Flag,
   accept_short: Flag,
 };
 const ARRAY = { ...DETECTOR, unsigned: Flag, signed: Flag };
 const ONE_SIGN = "Give signed or unsigned, but not both.";
 
-export const CounterKeys = v.strictObject(DETECTOR);
+/** A counter is an input of a multichannel scaler if it has `mcs`. */
+export const CounterKeys: v.GenericSchema<unknown, DetectorSettings | { pv: string; mcs: string }> = v.lazy((keys) =>
+  Object.hasOwn(Object(keys), "mcs") ? v.strictObject({ pv: RecordName, mcs: RecordName }) : v.strictObject(DETECTOR)
+);
 
 export const McaKeys = v.pipe(
   v.strictObject({ ...ARRAY, channels: v.optional(Size) }),
@@ -75,7 +82,8 @@ const AreaKeys = v.pipe(
     paths: v.optional(v.record(v.pipe(v.string(), v.startsWith("/", "Write an absolute path.")), v.string())),
     trigger_mode: v.optional(v.string()),
     fly_trigger_mode: v.optional(v.string()),
-    readout_time: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0))),
+    readout_time: v.optional(Seconds),
+    swmr: v.optional(v.boolean(), true),
     width: v.optional(Size),
     height: v.optional(Size),
     dtype: v.optional(v.picklist(DTYPE_NAMES)),

@@ -3,7 +3,19 @@ import type { SignalDriver } from "gimlet";
 import { DeviceError } from "gimlet/kit";
 import { cast } from "./arrays.ts";
 import type { PvSet } from "./client.ts";
-import { alarmIn, holdsCharacters, INVALID, numberIn, type Pv, type Sample, textIn, type Written } from "./pv.ts";
+import {
+  alarmIn,
+  type Description,
+  holdsCharacters,
+  INVALID,
+  numberIn,
+  type Pv,
+  readNumbers,
+  recordOf,
+  type Sample,
+  textIn,
+  type Written,
+} from "./pv.ts";
 import { unitOf } from "./unit.ts";
 
 export const FORMS = ["number", "text", "boolean", "choice"] as const;
@@ -47,7 +59,18 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
   const pv = await pvs.open(settings.pv);
   const demand = await pvs.ifNamed(settings.set_pv) ?? pv;
   const stopper = await pvs.ifNamed(settings.stop_pv, "stops");
-  const [{ choices = [] }, { limits }, unit] = await Promise.all([pv.describe(), demand.describe(), unitOf(pvs, pv)]);
+  const [described, demanded, unit] = await Promise.all([pv.describe(), demand.describe(), unitOf(pvs, pv)]);
+  let { choices = [] } = described;
+  // A record without drive limits gives its display range as its control limits, and does not keep to it.
+  const drive = demanded.limits && !/\.(?!VAL$)/.test(demand.name)
+    ? await pvs.some(`${recordOf(demand.name)}.`, ["DRVL", "DRVH"], demand)
+    : undefined;
+  async function driveLimits(control: Description["limits"]): Promise<Description["limits"]> {
+    const { DRVL, DRVH } = drive?.DRVH ? await readNumbers(drive, ["DRVL", "DRVH"]) : { DRVL: 0, DRVH: 1 };
+    return DRVL < DRVH ? control : undefined;
+  }
+  const limits = await driveLimits(demanded.limits);
+  const named = (): string[] => [...new Set(choices.filter(Boolean))];
   const forms = formsOf(pv, choices);
   const form = settings.as ?? forms[0];
   if (!form || !forms.length) throw new DeviceError(`${pv.name} is an array. Give it the type mca or camera.`);
@@ -64,8 +87,20 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
     if (form === "text") return { value: textIn(sample), ...reading };
     const number = numberIn(sample);
     if (form !== "choice") return { value: form === "boolean" ? number !== 0 : number, ...reading };
-    if (choices[number]) return { value: choices[number], ...reading };
-    return { value: String(number), fault: `${pv.name} is in state ${number}, which has no name.`, ...reading };
+    if (choices[number]) return { value: choices[number], choices: named(), ...reading };
+    return {
+      value: String(number),
+      choices: named(),
+      fault: `${pv.name} is in state ${number}, which has no name.`,
+      ...reading,
+    };
+  }
+
+  /** Staff may rename the choices at any time. */
+  async function withNames(sample: Sample | Promise<Sample>): Promise<Reading> {
+    const [taken, now] = await Promise.all([sample, form === "choice" ? pv.describe() : undefined]);
+    choices = now?.choices ?? choices;
+    return readingOf(taken);
   }
 
   /** Limits and choices are asked for afresh, since staff may have changed them. */
@@ -75,7 +110,7 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
     // The names of a demand may differ from those of its readback, as "Open" does from "Opened".
     const index = [now.choices, choices].map((names) => names?.indexOf(String(value)) ?? -1).find((at) => at >= 0);
     const number = form === "choice" ? index ?? NaN : Number(value);
-    requireTaken(demand, number, now.limits);
+    requireTaken(demand, number, await driveLimits(now.limits));
     return number;
   }
 
@@ -95,13 +130,18 @@ export async function connectSignal(pvs: PvSet, settings: SignalSettings): Promi
 
   return {
     unit,
-    choices: form === "choice" ? [...new Set(choices.filter(Boolean))] : undefined,
+    choices: form === "choice" ? named() : undefined,
     limits: settable && form === "number" ? limits : undefined,
-    read: async () => readingOf(await pv.read()),
+    read: () => withNames(pv.read()),
     set: settable ? set : undefined,
     stop: stopper && (() => stopper.write(settings.stop_value ?? 1)),
     watch(push) {
-      pvs.onClose(pv.watch((update) => push(update instanceof Error ? update : readingOf(update))));
+      let inTurn = Promise.resolve();
+      pvs.onClose(pv.watch((update) => {
+        if (update instanceof Error) push(update);
+        else if (form !== "choice") push(readingOf(update));
+        else inTurn = inTurn.then(() => withNames(update)).then(push, push);
+      }));
       // These may be on another IOC, and nothing else would notice their loss.
       for (const other of [demand, stopper]) {
         if (other && other !== pv) pvs.onClose(other.watch((update) => update instanceof Error && push(update)));

@@ -12,6 +12,8 @@ export interface Wire {
   tcpPort: number;
   /** Whether a frame can say its own shape. */
   hasFrames: boolean;
+  /** Whether a server always says so if it lacks a name that it is asked for without a search. */
+  deniesNames: boolean;
   /** The areaDetector plugin that frames are read from by default. */
   imagePlugin: string;
   /** `urgent` asks the server to put it ahead of other connections. */

@@ -82,7 +82,11 @@ export class PvaPv implements Pv {
     };
     let ended = false;
     let operation: Operation | undefined;
-    const request = this.#request(OF_A_SAMPLE, this.isArray ? { queueSize: QUEUED_FRAMES } : undefined);
+    // areaDetector's server updates only the time stamp of a monitor that names its fields.
+    const request = this.#request(
+      this.dtype || !this.isArray ? OF_A_SAMPLE : [],
+      this.isArray ? { queueSize: QUEUED_FRAMES } : undefined,
+    );
     this.channel.operation(COMMAND.monitor, request).then((made) => {
       if (ended) return made.destroy();
       operation = made;

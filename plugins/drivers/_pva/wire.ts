@@ -8,6 +8,8 @@ export const PV_ACCESS: Wire = {
   udpPort: 5076,
   tcpPort: 5075,
   hasFrames: true,
+  // One with two providers, such as QSRV and areaDetector's, answers only for what has been searched for.
+  deniesNames: false,
   imagePlugin: "Pva1:",
   link: (connection, address, options) => new Connection(connection, address, options),
   // A sandbox cannot see the netmask, so a broadcast address is told by its end.

@@ -73,7 +73,7 @@ export async function checkAreaDetector(t, ioc, devices) {
   await t.step("it saves a step scan itself, with more points than planned, and shows its last frame", async () => {
     const first = await taken() + 1;
     const own = await camera.prepare({ ...plan("step"), points: 2 }, NEVER);
-    assert.deepEqual(own, { file: `${plan("step").imagesPath}%04d.h5`, dataPath: "/entry/data/data" });
+    assert.deepEqual(own, { file: `${plan("step").imagesPath}%04d.h5`, dataPath: "/entry/data/data", immediate: true });
     for (let point = 0; point < 3; point++) assert.equal(await camera.acquire(0.001, NEVER), undefined);
     assert.equal(frameNumber(await camera.lastFrame()), first + 2);
     await camera.finish();

@@ -65,6 +65,7 @@ OTHERS = {
     **dict.fromkeys(["cam1:StatusMessage_RBV", "HDF1:WriteMessage"], b""),
     **dict.fromkeys(["cam1:ArraySizeX_RBV", "cam1:ArraySizeY_RBV", "HDF1:NumCaptured_RBV"], 0),
     **{f"{part}:ArrayCounter_RBV": 0 for part in ["cam1", *PLUGINS]},
+    "HDF1:UniqueId_RBV": 0,
     "Stats1:MinValue_RBV": 0.0,
     "HDF1:Capture_RBV": (["Done", "Capturing"], 0),
     "HDF1:FilePathExists_RBV": (NO_YES, 0),
@@ -203,6 +204,7 @@ class AreaDetector:
         elif plugin == "Stats1":
             self.put("Stats1:MinValue_RBV", float(frame.min()))
         elif plugin == "HDF1":
+            self.put("HDF1:UniqueId_RBV", number)
             self.write(frame)
         elif self.publish:
             self.publish(frame, number)

@@ -163,7 +163,7 @@ class Motor(Record):
         if self.MIP == MIP_HOME or interrupted:
             self.aim(self.DRBV)
         stuck = not arrived and not interrupted
-        self.MISS = int(stuck and self.RTRY > 0)
+        self.MISS = int(stuck) if self.RTRY else self.MISS
         self.MSTA |= DONE | SLIP_STALL * (stuck and self.XSTL)
         self.legs, self.stopping = [], False
         self.HOMF = self.HOMR = self.MOVN = self.MIP = 0

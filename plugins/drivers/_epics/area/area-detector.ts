@@ -22,8 +22,15 @@ export interface AreaSettings extends GeometrySettings {
   trigger_mode?: string;
   fly_trigger_mode?: string;
   readout_time?: number;
+  swmr: boolean;
   accept_invalid: boolean;
 }
+
+/** No time at all stands for the shortest exposure that the camera has. */
+const TEST_FRAME_SECONDS = 0;
+
+/** In a fly scan the plugin's file is flushed about this often. */
+const FLUSH_SECONDS = 0.1;
 
 type Flight = Awaited<ReturnType<NonNullable<DetectorDriver["arm"]>>>;
 type Line = Parameters<NonNullable<DetectorDriver["arm"]>>[0];
@@ -72,6 +79,14 @@ export async function connectAreaDetector(
     return pointOf(image, { ...sample, value }, layout, settings.accept_invalid);
   }
 
+  async function takeTestFrame(signal: AbortSignal): Promise<void> {
+    await counts.join(starter, TEST_FRAME_SECONDS, signal, async () => {
+      const arrival = await plugin.expect(signal);
+      return () => arrival(1);
+    });
+    layout = await geometry.learnFrom(plugin);
+  }
+
   async function arm({ points, countTime, liveTime, trigger }: Line, signal: AbortSignal): Promise<Flight> {
     if (trigger === "external" && fly_trigger_mode === undefined) {
       throw new DeviceError("To be timed by a trigger box, it needs a fly_trigger_mode in hardware.yml.");
@@ -91,11 +106,11 @@ export async function connectAreaDetector(
     const start = async (): Promise<void> => {
       const taking = camera.take(points, before, line.signal);
       line.run.start(taking.then(() => camera.checkPace(exposure, period, line.signal)));
-      await camera.untilAcquiring(true, line.signal, () => line.run.ended);
+      await camera.untilAcquiring(line.signal, () => line.run.ended);
       line.run.throwIfFailed();
     };
     try {
-      const source = await (file?.saving ? savedBlocks(file, line) : sentBlocks(image, frameOf, line));
+      const source = await (file?.saving ? savedBlocks(file, before, line) : sentBlocks(image, frameOf, line));
       const blocks = (async function* () {
         try {
           yield* source;
@@ -123,13 +138,15 @@ export async function connectAreaDetector(
       pvs.requireConnected();
       [layout] = await Promise.all([geometry.layout(), camera.check(), image.check()]);
     },
-    async prepare({ imagesPath }, signal) {
+    async prepare({ imagesPath, countTime, fly }, signal) {
       // A live view must end before the file is opened, or its frames would be the scan's first.
       await camera.ready(1, trigger_mode, signal);
       await plugin.enable(signal);
-      if (!file || !imagesPath) return await file?.release();
-      const name = await file.begin(imagesPath, settings.paths ?? {}, signal);
-      return { file: name, dataPath: settings.data_path ?? "/entry/data/data" };
+      await file?.release();
+      if (!file || !imagesPath) return await geometry.needsFrame(plugin) ? await takeTestFrame(signal) : undefined;
+      const flushEvery = settings.swmr ? fly ? Math.ceil(FLUSH_SECONDS / countTime) : 1 : undefined;
+      const name = await file.begin(imagesPath, settings.paths ?? {}, flushEvery, signal);
+      return { file: name, dataPath: settings.data_path ?? "/entry/data/data", immediate: true };
     },
     acquire: (seconds, signal) =>
       counts.join<NumberArray | void>(starter, seconds, signal, async () => {
@@ -140,11 +157,18 @@ export async function connectAreaDetector(
         const arrival = await plugin.expect(signal);
         return async () => {
           await arrival(1);
-          return frameOf(await image.read());
+          const sample = await image.read();
+          // This count is lost, and the next has the right shape.
+          if (sample.value.length !== sizeOf(layout.shape)) await geometry.learnFrom(plugin);
+          return frameOf(sample);
         };
       }),
     arm,
     finish: () => file?.end(),
+    async recover() {
+      await camera.trigger.end();
+      await file?.release();
+    },
     async lastFrame() {
       const { value } = await image.read();
       return value.length === sizeOf(layout.shape) ? cast(value as NumberArray, layout.dtype) : undefined;

@@ -1,8 +1,9 @@
 // The camera of an areaDetector: the part that takes frames, and hands them to the plugins.
 import { DeviceError, poll } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
-import { isSameTime, pull, type Starter, wrongTime } from "../counts.ts";
+import { isSameTime, type Starter, wrongTime } from "../counts.ts";
 import { type Pv, readNumber, readText } from "../pv.ts";
+import { Trigger } from "../trigger.ts";
 import { putPromptly, Setting } from "./settings.ts";
 
 const SETTINGS = ["AcquireTime", "AcquirePeriod", "ImageMode", "NumImages", "TriggerMode", "ArrayCallbacks"] as const;
@@ -17,7 +18,7 @@ export class AreaCamera {
     readonly prefix: string,
     private readonly settings: Record<typeof SETTINGS[number], Setting>,
     private readonly records: Record<typeof RECORDS[number], Pv>,
-    private readonly urgent: Pv,
+    readonly trigger: Trigger,
     /** ADCore before 3.3 has none. The plugins' counters are waited for in any case. */
     private readonly waitForPlugins: Pv | undefined,
     private readonly timeout: number,
@@ -30,7 +31,8 @@ export class AreaCamera {
       pvs.all(prefix, RECORDS),
       pvs.optional(`${prefix}WaitForPlugins`, urgent),
     ]);
-    return new AreaCamera(prefix, settings, records, urgent, waitForPlugins, pvs.timeout);
+    const trigger = new Trigger(records.Acquire, [[urgent, 0], [records.Acquire, 0]], records.Acquire_RBV, pvs.timeout);
+    return new AreaCamera(prefix, settings, records, trigger, waitForPlugins, pvs.timeout);
   }
 
   /** The camera that a trigger PV starts, if it is an areaDetector's. */
@@ -66,10 +68,7 @@ export class AreaCamera {
   /** Ends a live view, and sets the camera to take so many frames. It is asked each time: anyone can change it. */
   async ready(frames: number, triggerMode: string | undefined, signal: AbortSignal): Promise<void> {
     const { ImageMode, NumImages, TriggerMode, ArrayCallbacks } = this.settings;
-    if (await this.#isAcquiring()) {
-      await this.records.Acquire.write(0);
-      await this.untilAcquiring(false, signal);
-    }
+    await this.trigger.makeIdle(signal);
     // Some drivers go by NumImages whatever the mode, and some have no mode Single.
     await Promise.all([
       ImageMode.ensure("Multiple", signal),
@@ -100,8 +99,8 @@ export class AreaCamera {
 
   /** `before` is the `frameCount`. It tells a good end, as the put also completes if the camera fails or is stopped. */
   async take(frames: number, before: number, signal: AbortSignal): Promise<void> {
-    const { Acquire, DetectorState_RBV, StatusMessage_RBV } = this.records;
-    await pull(Acquire, this.urgent, signal);
+    const { DetectorState_RBV, StatusMessage_RBV } = this.records;
+    await this.trigger.pull(signal);
     let taken = 0;
     const complete = async (): Promise<boolean> => (taken = await this.frameCount() - before) >= frames;
     if (await poll(complete, this.timeout / 2, signal)) return;
@@ -113,13 +112,9 @@ export class AreaCamera {
   }
 
   /** `moot` says when there is no more need to wait. */
-  async untilAcquiring(wanted: boolean, signal: AbortSignal, moot?: () => boolean): Promise<void> {
-    if (await poll(async () => moot?.() || await this.#isAcquiring() === wanted, this.timeout, signal)) return;
-    throw new DeviceError(`${this.prefix} did not ${wanted ? "start" : "stop"} acquiring within ${this.timeout} s.`);
-  }
-
-  async #isAcquiring(): Promise<boolean> {
-    return await readNumber(this.records.Acquire_RBV) !== 0;
+  async untilAcquiring(signal: AbortSignal, moot: () => boolean): Promise<void> {
+    if (await poll(async () => moot() || await this.trigger.isBusy(), this.timeout, signal)) return;
+    throw new DeviceError(`${this.prefix} did not start acquiring within ${this.timeout} s.`);
   }
 
   async #waitForPlugins(signal: AbortSignal): Promise<void> {

@@ -1,7 +1,7 @@
 // Saves an areaDetector's frames through its HDF5 plugin, in one file for each scan.
 import { DeviceError, messageOf, poll } from "gimlet/kit";
 import type { PvSet } from "../client.ts";
-import { type Pv, readNumber, readText } from "../pv.ts";
+import { type Pv, readNumber, readNumbers, readText } from "../pv.ts";
 import { Plugin } from "./plugin.ts";
 import { Setting } from "./settings.ts";
 
@@ -13,6 +13,7 @@ const RECORDS = [
   ...["Capture", "Capture_RBV", "NumCaptured_RBV"] as const,
   ...["FilePathExists_RBV", "WriteStatus", "WriteMessage"] as const,
 ];
+const SWMR = ["SWMRMode", "NumFramesFlush"] as const;
 
 /** How many of the path's last folders the plugin may make: a data policy's, from the proposal down to the scan. */
 const NEW_FOLDERS = 8;
@@ -39,6 +40,8 @@ export class Hdf5Plugin {
     private readonly plugin: Plugin,
     private readonly settings: Record<typeof SETTINGS[number], Setting>,
     private readonly records: Record<typeof RECORDS[number], Pv>,
+    /** Where the plugin's HDF5 can keep a file readable while it is written. */
+    private readonly swmr: Record<typeof SWMR[number], Setting> | undefined,
     private readonly timeout: number,
     private readonly unclosed: Set<string>,
   ) {}
@@ -47,13 +50,23 @@ export class Hdf5Plugin {
   static async open(pvs: PvSet, prefix: string, unclosed: Set<string>): Promise<Hdf5Plugin> {
     const plugin = await Plugin.open(pvs, prefix);
     const [settings, records] = await Promise.all([Setting.all(pvs, prefix, SETTINGS), pvs.all(prefix, RECORDS)]);
-    const file = new Hdf5Plugin(plugin, settings, records, pvs.timeout, unclosed);
+    const supported = await pvs.optional(`${prefix}SWMRSupported_RBV`, plugin.counter);
+    const swmr = supported && await readNumber(supported) ? await Setting.all(pvs, prefix, SWMR) : undefined;
+    const file = new Hdf5Plugin(plugin, settings, records, swmr, pvs.timeout, unclosed);
     if (unclosed.has(prefix)) await file.release();
     return file;
   }
 
-  /** `path` is the start of the file's name. Gives the whole name, with `%04d` for its number. */
-  async begin(path: string, paths: Record<string, string>, signal: AbortSignal): Promise<string> {
+  /**
+   * `path` is the start of the file's name. Gives the whole name, with `%04d` for its number. With `flushEvery`, fewer
+   * frames than that are lost if the IOC dies.
+   */
+  async begin(
+    path: string,
+    paths: Record<string, string>,
+    flushEvery: number | undefined,
+    signal: AbortSignal,
+  ): Promise<string> {
     const { FilePath, FileName, FileTemplate, FileNumber, CreateDirectory } = this.settings;
     const { FileWriteMode, NumCapture, LazyOpen } = this.settings;
     const nameAt = path.lastIndexOf("/") + 1;
@@ -71,6 +84,8 @@ export class Hdf5Plugin {
       NumCapture.ensure(0, signal),
       // The file is made with the first frame, so the plugin need not have seen one.
       LazyOpen.ensure(1, signal),
+      this.swmr?.SWMRMode.ensure(flushEvery ? 1 : 0, signal),
+      flushEvery && this.swmr?.NumFramesFlush.ensure(flushEvery, signal),
     ]);
     if (!await poll(async () => await readNumber(this.records.FilePathExists_RBV) !== 0, this.timeout / 2, signal)) {
       throw new DeviceError(
@@ -97,12 +112,24 @@ export class Hdf5Plugin {
     const { NumCaptured_RBV, Capture_RBV } = this.records;
     const [frames, capturing] = await Promise.all([readNumber(NumCaptured_RBV), readNumber(Capture_RBV)]);
     if (!capturing) {
-      throw new DeviceError(`${this.plugin.prefix} has stopped capturing. Someone may have closed its file.`);
+      await this.#requireNoError();
+      // A plugin that cannot make its file stops at the first frame, and clears its own error.
+      const cause = frames
+        ? "has stopped capturing. Someone may have closed its file."
+        : `cannot make its file in ${await readText(this.settings.FilePath.readback)}. Let the IOC write there.`;
+      throw new DeviceError(`${this.plugin.prefix} ${cause}`);
     }
     return frames;
   }
 
-  /** The same, ahead of a count. A frame that is not ours would put every later one at the wrong point. */
+  /** The same, unless one may be missing among them. A frame's id is the camera's count of it, which is `ahead` of ours. */
+  async writtenInOrder(ahead: number): Promise<number | undefined> {
+    const written = await this.written();
+    const { UniqueId_RBV: id } = await readNumbers(this.plugin.last, ["UniqueId_RBV"]);
+    return id === written + ahead ? written : undefined;
+  }
+
+  /** How many frames it has ahead of a count. A frame that is not ours would put every later one at the wrong point. */
   async before(): Promise<number> {
     let written = 0;
     const ours = this.#ours;

@@ -37,8 +37,12 @@ export interface Line {
   signal: AbortSignal;
 }
 
-/** Call it before the camera starts. */
-export async function savedBlocks(file: Hdf5Plugin, line: Line): Promise<AsyncIterable<{ frames: number }>> {
+/** Call it before the camera starts, with its count of frames. Those after one that was lost are never told of. */
+export async function savedBlocks(
+  file: Hdf5Plugin,
+  taken: number,
+  line: Line,
+): Promise<AsyncIterable<{ frames: number }>> {
   const { points, run, signal } = line;
   const first = await file.before();
   return (async function* () {
@@ -46,7 +50,7 @@ export async function savedBlocks(file: Hdf5Plugin, line: Line): Promise<AsyncIt
     while (!run.ended) {
       await sleep(LOOK_SECONDS, signal);
       // The last is held back until it is known that all went well.
-      const written = Math.min(await file.written() - first, points - 1);
+      const written = Math.min((await file.writtenInOrder(taken - first) ?? first) - first, points - 1);
       if (written > told) yield { frames: written - told };
       told = Math.max(told, written);
     }
@@ -74,6 +78,9 @@ export async function sentBlocks(
     const skipped = received > 0 && update.id !== undefined && update.id > last!.id! + 1;
     const behind = waiting.length * (update.value as NumberArray).byteLength > MAX_MESSAGE_BYTES;
     if (skipped || behind) return run.fail(lost());
+    if (last && update.id !== undefined && update.id === last.id && update.time !== last.time) {
+      return run.fail(new DeviceError(`${image.name} has sent its frame ${update.id} again, and no new one.`));
+    }
     // The first update is the old frame, and one with the same stamp only tells of an alarm.
     if (last && (update.time !== last.time || update.id !== last.id)) {
       waiting.push(update);

@@ -3,18 +3,26 @@ import type { PvSet } from "../client.ts";
 import { type Pv, readNumber } from "../pv.ts";
 import { Setting } from "./settings.ts";
 
+const OF_THE_LAST = ["NDArrayPort_RBV", "UniqueId_RBV", "NDimensions_RBV", "Dimensions_RBV", "DataType_RBV"] as const;
+
 /** One of an areaDetector's plugins. It keeps its old values, with no alarm, when no frame reaches it. */
 export class Plugin {
   private constructor(
     readonly prefix: string,
     private readonly enabled: Setting,
     readonly counter: Pv,
+    /** Of the last frame that it has had. ADCore before 3 lacks some. */
+    readonly last: Record<typeof OF_THE_LAST[number], Pv | undefined>,
     private readonly timeout: number,
   ) {}
 
   static async open(pvs: PvSet, prefix: string): Promise<Plugin> {
     const counter = await pvs.open(`${prefix}ArrayCounter_RBV`);
-    return new Plugin(prefix, await Setting.open(pvs, `${prefix}EnableCallbacks`), counter, pvs.timeout);
+    const [enabled, last] = await Promise.all([
+      Setting.open(pvs, `${prefix}EnableCallbacks`),
+      pvs.some(prefix, OF_THE_LAST, counter),
+    ]);
+    return new Plugin(prefix, enabled, counter, last, pvs.timeout);
   }
 
   /** The plugin that a PV belongs to, if any. That of a region, such as "ROIStat1:1:Total_RBV", is one level up. */

@@ -17,6 +17,8 @@ import {
 } from "./values.ts";
 
 const ON_VALUE_OR_ALARM = 1 | 4;
+/** That is how a choice hears of new names. */
+const ON_PROPERTY = 8;
 /** From this minor version on, a count of 0 asks for as many elements as there are. */
 const HAS_ARRAYS_OF_ANY_LENGTH = 13;
 
@@ -97,7 +99,7 @@ export class CaPv implements Pv {
   watch(listener: (update: Sample | Error) => void): () => void {
     this.channel.require("read");
     const payload = new Uint8Array(16);
-    viewOf(payload).setUint16(12, ON_VALUE_OR_ALARM);
+    viewOf(payload).setUint16(12, ON_VALUE_OR_ALARM | (this.kind === "choice" ? ON_PROPERTY : 0));
     const subject = { type: this.#type, count: this.#count };
     const take = (update: Message): void => void (update.payload.length && listener(sampleOf(update)));
     const { id, end } = this.channel.start({ command: COMMAND.eventAdd, ...subject, payload }, take, listener);

@@ -8,6 +8,7 @@ export const CHANNEL_ACCESS: Wire = {
   udpPort: 5064,
   tcpPort: 5064,
   hasFrames: false,
+  deniesNames: true,
   imagePlugin: "image1:",
   link: (connection, address, options, urgent) => new Circuit(connection, address, options, urgent),
   searchDatagram: (questions) =>

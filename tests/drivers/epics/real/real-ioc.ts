@@ -63,11 +63,11 @@ const BUILT = await build();
 /** It is skipped, by name, where the sources cannot be had. */
 export const realIocTest = (name, fn) => Deno.test({ name: `a real IOC: ${name}`, fn, ignore: !BUILT });
 
-export async function realIoc() {
+/** It is handed over stopped. */
+export function realIoc() {
   const [ca, pva, search] = [freePort(), freePort(), freePort()];
   const doors = `tcp:${ca},udp:${ca},tcp:${pva},udp:${search}`;
   const ioc = asClient(isolated(() => [doors, "drivers/epics/real/real_ioc.py", ...BUILT, ca, pva, search]));
-  await ioc.start();
   const options = (driver) => ({ addresses: [`127.0.0.1:${driver === "epics" ? ca : search}`], timeout: 3 });
   return Object.assign(ioc, { options });
 }

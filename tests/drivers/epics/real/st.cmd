@@ -2,7 +2,7 @@ epicsEnvSet(EPICS_DB_INCLUDE_PATH, "$(BUILD):$(HERE):$(SOURCES)/ADCore/ADApp/Db:
 dbLoadDatabase("$(BUILD)/ioc.dbd")
 ioc_registerRecordDeviceDriver(pdbbase)
 
-motorSimCreateController("M", 3)
+motorSimCreateController("M", 4)
 epicsEnvSet(MOTOR, "P=T:,DESC=,DTYP=asynMotor,DIR=Pos,VELO=5,VBAS=0,ACCL=0.2,BDST=0,BVEL=1,BACC=0.2,PORT=M,MRES=0.001,PREC=4,EGU=mm,DHLM=15,DLLM=-15,INIT=")
 motorSimConfigAxis("M", 0, 20000, -20000, 1500, 0)
 dbLoadRecords("basic_asyn_motor.db", "$(MOTOR),M=m1,ADDR=0")
@@ -10,6 +10,8 @@ motorSimConfigAxis("M", 1, 20000, -20000, 1500, 0)
 dbLoadRecords("basic_asyn_motor.db", "$(MOTOR),M=m2,ADDR=1")
 motorSimConfigAxis("M", 2, 20000, -20000, 1500, 0)
 dbLoadRecords("basic_asyn_motor.db", "$(MOTOR),M=m3,ADDR=2")
+motorSimConfigAxis("M", 3, 20000, -20000, 1500, 0)
+dbLoadRecords("basic_asyn_motor.db", "$(MOTOR),M=m4,ADDR=3,VELO=4,DHLM=10")
 
 cards()
 dbLoadRecords("simple_mca.db", "P=T:,M=mca1,DTYP=asynMCA,CHANS=64,PREC=3,INP=@asyn(MCA 0)")
