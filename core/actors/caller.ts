@@ -1,5 +1,6 @@
 import type { Origin } from "../people/access/origin.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
+import { coversDevice } from "../sandbox/narrow-grants.ts";
 import type { LiveScan } from "../scan/live-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
 import type { Prepared } from "./prepared.ts";
@@ -31,7 +32,5 @@ export interface Caller {
 export type HostFor = (caller: Caller) => RemoteFunction;
 
 export function isGranted(spec: Pick<PluginSpec, "permissions">, device: string): boolean {
-  return spec.permissions.hardware.some((pattern) =>
-    pattern.endsWith("*") ? device.startsWith(pattern.slice(0, -1)) : pattern === device
-  );
+  return spec.permissions.hardware.some((pattern) => coversDevice(pattern, device));
 }

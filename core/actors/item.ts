@@ -31,6 +31,21 @@ export const DependsOn = v.pipe(
   v.description("The uids of items that must have finished. If one has not, this item is skipped"),
 );
 
+export const Retries = v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(100));
+
+export const Question = v.object({
+  id: v.string(),
+  text: v.string(),
+  schema: v.pipe(v.nullable(recordOf(v.string(), v.unknown())), v.description("Null asks for true or false")),
+  deadline: v.nullable(v.number()),
+});
+export type Question = v.InferOutput<typeof Question>;
+
+const Notice = v.object({ text: v.string(), time: v.number() });
+
+/** What can happen to an item while it runs. */
+export type ItemEvent = "progress" | "output" | "called" | "asked" | "answered" | "notice" | "overdue";
+
 /** One job of the queue, from its submission into the history. It is stored as it is here. */
 export interface Item {
   uid: string;
@@ -56,8 +71,22 @@ export interface Item {
   dependsOn?: string[];
   /** The changes of the saving that it was put behind, which must have finished too. */
   behind?: string[];
-  /** It never ran, because of a dependency. Its status is `aborted`, which every client knows. */
+  /** A dependency or its own actor has said that it is not to be done. Its status is `aborted`, which every client knows. */
   skipped?: boolean;
+  /** In the place of its definition's. */
+  retries?: number;
+  /** The task that it is a run of, and whether the last run of that has failed too. */
+  task?: string;
+  isRepeat?: boolean;
+  /** The item that it runs beside, while that waits for the beam or for an answer. */
+  overtakes?: string;
+  /** The latest of the actors that it has called, directly or not, each after its caller. */
+  children?: Item[];
+  /** How many actors it has called itself. */
+  calls?: number;
+  question?: Question;
+  notice?: v.InferOutput<typeof Notice>;
+  overdue?: string;
   warning?: string;
   created: number;
   started: number | null;
@@ -81,7 +110,8 @@ export interface Item {
 
 export type Submission =
   & Pick<Item, "component" | "name" | "mode" | "origin" | "given" | "args" | "estimate">
-  & Partial<Pick<Item, "objects" | "sample" | "extras" | "needsLauncher" | "collects" | "dependsOn" | "uid">>;
+  & Partial<Pick<Item, "objects" | "sample" | "extras" | "needsLauncher" | "collects" | "dependsOn" | "uid">>
+  & Pick<Item, "retries" | "task" | "isRepeat">;
 
 export function itemOf(submission: Submission): Item {
   return {
@@ -118,6 +148,28 @@ export interface Prospect {
   warning?: string;
 }
 
+const ScanLinks = v.array(v.object({ scanid: Id, filename: v.nullable(v.string()), entry: v.string() }));
+
+const ChildView = v.object({
+  id: v.pipe(v.string(), v.description("2.1 is the first actor that the item's second child has called")),
+  name: v.string(),
+  component: v.string(),
+  status: v.picklist(ITEM_STATUSES),
+  skipped: v.boolean(),
+  args: Anything,
+  started: v.nullable(v.number()),
+  ended: v.nullable(v.number()),
+  progress: v.nullable(v.number()),
+  message: text,
+  error: text,
+  scans: ScanLinks,
+});
+
+function childView(child: Item): v.InferOutput<typeof ChildView> {
+  const { uid: id, name, component, status, skipped = false, args, started, ended, progress, message, error } = child;
+  return { id, name, component, status, skipped, args, started, ended, progress, message, error, scans: child.scans };
+}
+
 export const ItemView = v.object({
   uid: v.string(),
   name: v.string(),
@@ -144,8 +196,12 @@ export const ItemView = v.object({
   stack: v.pipe(v.array(v.string()), v.description("Where in the plugin's own code it has failed, innermost first")),
   stdout: v.string(),
   values: Anything,
-  scans: v.array(v.object({ scanid: Id, filename: v.nullable(v.string()), entry: v.string() })),
+  scans: ScanLinks,
   datacollectionid: v.nullable(Id),
+  children: v.pipe(v.array(ChildView), v.description("The latest 100 of the actors that it has called")),
+  question: v.nullable(Question),
+  notice: v.pipe(v.nullable(Notice), v.description("Its latest")),
+  task: text,
 });
 export type ItemView = v.InferOutput<typeof ItemView>;
 
@@ -180,7 +236,11 @@ export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
     depends_on: dependenciesOf(item),
     skipped: item.skipped ?? false,
     saving: prospect.saving ?? null,
-    warning: prospect.warning ?? item.warning ?? null,
+    warning: prospect.warning ?? (item.status === "running" && item.overdue || item.warning) ?? null,
+    children: item.children?.map(childView) ?? [],
+    question: item.question ?? null,
+    notice: item.notice ?? null,
+    task: item.task ?? null,
   };
 }
 
@@ -192,5 +252,18 @@ export function viewFor(item: Item, scope: Scope, prospect?: Prospect): ItemView
   const open = { uid, name, component, status, created, started, ended, estimate, progress, suspended };
   const nulls = { sampleid: null, sample: null, message: null, result: null, error: null, datacollectionid: null };
   const plan = { depends_on: view.depends_on, skipped: view.skipped, saving: null, warning: null };
-  return { ...open, ...nulls, ...plan, user: "", stdout: "", stack: [], args: {}, values: {}, objects: [], scans: [] };
+  const tree = { children: [], question: null, notice: null, task: view.task };
+  return {
+    ...open,
+    ...nulls,
+    ...plan,
+    ...tree,
+    user: "",
+    stdout: "",
+    stack: [],
+    args: {},
+    values: {},
+    objects: [],
+    scans: [],
+  };
 }

@@ -114,7 +114,7 @@ export class Launcher {
     this.#listening.get(item)?.();
     const stop = this.queue.events.listen(async ({ type, item: concerned }) => {
       if (concerned !== item || !["started", "ended", "removed"].includes(type)) return;
-      const neverRan = type === "removed" || item.skipped;
+      const neverRan = item.started === null;
       const ending = neverRan ? "onRemove" : item.status === "finished" ? "onSuccess" : "onError";
       const name = type === "started" ? "onStart" : ending;
       if (type !== "started") stop();

@@ -1,5 +1,5 @@
 import { Notifier, Topic, Turns } from "../base/async.ts";
-import { Failure, kindOf, messageOf } from "../base/errors.ts";
+import { Failure, messageOf } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { mapInSlices } from "../base/slices.ts";
 import { quote } from "../base/text.ts";
@@ -10,22 +10,18 @@ import type { Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { obstacleTo } from "./dependencies.ts";
 import { Hold } from "./hold.ts";
-import { BUILT_IN, dependenciesOf, hasEnded, isUrgent, type Item, itemOf, type Submission } from "./item.ts";
+import { BUILT_IN, hasEnded, isUrgent, type Item, type ItemEvent, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
+import { dueItem, overtakingItem } from "./next-item.ts";
+import { endOf, type Outcome } from "./outcome.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
 
 export type QueueEvent =
-  | { type: "added" | "started" | "progress" | "output" | "ended" | "removed"; item: Item }
+  | { type: "added" | "started" | "ended" | "removed" | ItemEvent; item: Item }
   | { type: "changed" | "foreseen"; item?: undefined };
-
-/** How a run went. Clean-up that failed holds the queue. */
-export interface Outcome {
-  failure?: { error: unknown };
-  cleanupFailure?: string;
-}
 
 export type Execute = (item: Item, signal: AbortSignal) => Promise<Outcome>;
 
@@ -51,7 +47,7 @@ export class Queue {
   constructor(
     private readonly items: ItemStore,
     private readonly store: Store,
-    private readonly gate: Pick<Gate, "endStop">,
+    private readonly gate: Gate,
     private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
@@ -61,7 +57,7 @@ export class Queue {
     this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
     for (const item of this.waiting) item.mode = "append";
-    this.events.listen(() => this.#changed.notify());
+    this.events.listen(({ type }) => (this.#changed.notify(), type === "asked" && this.#advance()));
     suspension.changes.listen(() => this.#followSuspension());
   }
 
@@ -86,6 +82,11 @@ export class Queue {
 
   get closed(): boolean {
     return this.#closed;
+  }
+
+  /** Whether an item could start now. */
+  get isOpen(): boolean {
+    return this.#execute !== undefined && !this.#closed && !this.held && !this.suspension.reason;
   }
 
   get pauseOnFail(): boolean {
@@ -143,6 +144,13 @@ export class Queue {
     });
   }
 
+  /** Starts a task's run, which never waits in the line. The queue must be open. */
+  startAtOnce(submission: Submission): Item {
+    const item = itemOf(submission);
+    this.#run(item);
+    return item;
+  }
+
   /** Appends all of them, or none. */
   addAll(submissions: Submission[], onAdded: (item: Item, index: number) => void): Promise<void> {
     return this.#change(async () => {
@@ -197,13 +205,13 @@ export class Queue {
     });
   }
 
-  /** Aborts one running item, or all. Whoever aborts expects stillness, so the next item does not start. */
+  /** Aborts one running item, or all but the tasks. Whoever aborts expects stillness, so the next item does not start. */
   abort(by: string, uid?: string): Item[] {
     return this.abortFor(new Failure("aborted", `Aborted by ${by}.`), uid);
   }
 
   abortFor(reason: Error, uid?: string): Item[] {
-    const items = this.active.filter((item) => uid === undefined || item.uid === uid);
+    const items = this.active.filter((item) => uid === undefined ? !item.task || this.#closed : item.uid === uid);
     if (items.includes(this.current!) && this.waiting.length) this.pause();
     for (const item of items) this.#active.get(item)!.abort(reason);
     if (items.includes(this.current!) || uid === undefined) this.suspension.keepClosed();
@@ -223,6 +231,15 @@ export class Queue {
     const item = this.find(uid);
     await this.#changed.until(() => hasEnded(item) || (this.#closed && item.status === "queued"), signal);
     return item;
+  }
+
+  isOvertaken({ uid }: Item): boolean {
+    return this.#active.keys().some(({ overtakes }) => overtakes === uid);
+  }
+
+  /** Waits for the short item that has been let past this one. */
+  afterOvertaking(item: Item, signal: AbortSignal): Promise<void> {
+    return this.#changed.until(() => !this.isOvertaken(item), signal);
   }
 
   /** Aborts what is running, and waits for its clean-up. What is waiting stays stored. */
@@ -273,33 +290,26 @@ export class Queue {
 
   /** An item is skipped only when its turn comes, so that until then a person can mend what it depends on. */
   #advance(): void {
-    while (this.#execute && !this.#closed && !this.#changing && !this.held && !this.suspension.reason) {
-      const find = (uid: string): Item | undefined => this.lookUp(uid);
-      const item = this.#due(find);
+    const find = (uid: string): Item | undefined => this.lookUp(uid);
+    while (this.#execute && !this.#closed && !this.#changing && !this.held) {
+      const { current, waiting } = this;
+      const line = current ? "busy" : this.running ? "running" : "paused";
+      const due = this.suspension.reason ? undefined : dueItem(waiting, find, line);
+      const isStalled = current && (current.suspended || current.question) && !this.isOvertaken(current);
+      const item = due ?? (isStalled ? overtakingItem(waiting, find, current, this.gate) : undefined);
       if (!item) return;
-      const obstacle = obstacleTo(item, find);
-      this.waiting.splice(this.waiting.indexOf(item), 1);
-      if (obstacle) this.#skip(item, obstacle);
-      else this.#run(item, this.#execute);
+      if (!due) Object.assign(item, { mode: "beside", overtakes: current!.uid });
+      const skipped = obstacleTo(item, find);
+      waiting.splice(waiting.indexOf(item), 1);
+      if (skipped) this.#skip(item, skipped);
+      else this.#run(item);
     }
   }
 
-  /** The item whose turn it is. One in the line that waits for an item beside the queue is not overtaken. */
-  #due(find: (uid: string) => Item | undefined): Item | undefined {
-    const isFree = (item: Item): boolean =>
-      dependenciesOf(item).map(find).every((needed) => !needed || hasEnded(needed));
-    const beside = this.waiting.find((item) => item.mode === "beside" && isFree(item));
-    if (beside || this.current) return beside;
-    const first = this.waiting.find((item) =>
-      this.running ? item.mode !== "beside" : item.mode === "next" && isFree(item)
-    );
-    return first && isFree(first) ? first : undefined;
-  }
-
-  async #run(item: Item, execute: Execute): Promise<void> {
+  async #run(item: Item): Promise<void> {
     const controller = new AbortController();
     this.#active.set(item, controller);
-    Object.assign(item, { status: "running", started: unixNow() });
+    Object.assign(item, { status: "running", started: unixNow(), suspended: this.suspension.reason });
     let outcome: Outcome;
     try {
       const isPause = item.component === BUILT_IN && item.name === "pause";
@@ -308,7 +318,7 @@ export class Queue {
       this.events.emit({ type: "started", item });
       // After a crash an item that is not stored as running would run again.
       await this.store.flush();
-      outcome = await (isPause ? {} : execute(item, controller.signal));
+      outcome = await (isPause ? {} : this.#execute!(item, controller.signal));
     } catch (error) {
       outcome = { failure: { error } };
     }
@@ -316,27 +326,24 @@ export class Queue {
     this.#advance();
   }
 
-  #skip(item: Item, obstacle: string): void {
-    Object.assign(item, { skipped: true, status: "aborted", ended: unixNow(), error: `Skipped. ${obstacle}` });
-    this.items.note(item);
+  #skip(item: Item, skipped: string): void {
+    this.items.note(Object.assign(item, endOf(item, { skipped })));
     this.store.tryFlush().then(() => this.events.emit({ type: "ended", item }));
   }
 
   /** The item shows as running until its end is stored, so that whoever sees it ended also finds it in the history. */
-  async #end(item: Item, { failure, cleanupFailure }: Outcome): Promise<void> {
-    const errors = [failure && messageOf(failure.error), cleanupFailure].filter(Boolean);
-    const aborted = failure && kindOf(failure.error) === "aborted";
-    const status = aborted ? "aborted" : errors.length ? "failed" : "finished";
-    const progress = status === "finished" ? 1 : item.progress;
-    const end = { status, progress, ended: unixNow(), error: errors.join(" ") || null, suspended: null } as const;
-    if (status === "failed") {
+  async #end(item: Item, outcome: Outcome): Promise<void> {
+    const end = endOf(item, outcome);
+    if (end.status === "failed") {
       this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${end.error}`, item.origin);
     }
-    if (cleanupFailure) this.hold(cleanupFailure, item);
+    if (outcome.cleanupFailure) this.hold(outcome.cleanupFailure, item);
     this.items.note({ ...item, ...end });
     await this.store.flush().catch((error) => this.hold(`The end of an item is not yet stored. ${messageOf(error)}`));
     Object.assign(item, end);
-    if (status !== "finished" && item.mode !== "beside" && this.pauseOnFail && this.waiting.length) {
+    if (
+      item.status !== "finished" && !item.skipped && item.mode !== "beside" && this.pauseOnFail && this.waiting.length
+    ) {
       this.running = false;
     }
     this.#active.delete(item);

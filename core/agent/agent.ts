@@ -9,8 +9,10 @@ import { Forecast } from "../actors/forecast.ts";
 import { ItemStore } from "../actors/item-store.ts";
 import { Launcher } from "../actors/launcher.ts";
 import { PluginFolders } from "../actors/plugin-folders.ts";
+import { Questions } from "../actors/questions.ts";
 import { Queue } from "../actors/queue.ts";
 import { Runner } from "../actors/runner.ts";
+import { Tasks } from "../actors/tasks.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { Catalogue } from "../data/catalogue/catalogue.ts";
@@ -40,6 +42,7 @@ import { alertServices } from "../services/alert-services.ts";
 import { componentServices } from "../services/component-services.ts";
 import { Dispatcher } from "../services/dispatcher.ts";
 import { hardwareServices } from "../services/hardware-services.ts";
+import { procedureServices } from "../services/procedure-services.ts";
 import { runServices } from "../services/run-services.ts";
 import { scanServices } from "../services/scan-services.ts";
 import type { Services } from "../services/service.ts";
@@ -129,8 +132,15 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     cleanup,
     collections,
     saving,
+    suspension,
     hostFor,
   });
+  const questions = new Questions(queue, gate);
+  const tasks = new Tasks(app.tasks, queue, suspension, gate, store.keyValues("stopped_tasks"));
+  dispatcher.turnOf = ({ owner, tree: { item } }, signal) => {
+    if (owner.pauses && suspension.reason) return suspension.pass(signal);
+    return queue.isOvertaken(item) ? queue.afterOvertaking(item, signal) : undefined;
+  };
   const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
   const logbook = new Logbook({ store, blsessions, book, items, saving });
@@ -141,6 +151,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...hardwareServices(gate, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
     ...runServices(app, store, cleanup, collections, saving, suspension),
+    ...procedureServices(folders, components, runner, questions, log),
     ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),
@@ -157,6 +168,6 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
-    ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components },
+    ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
   };
 }

@@ -1,4 +1,5 @@
 // What is wrong with a site's plugins, and what is only worth a warning.
+import { actorOfTask } from "../actors/tasks.ts";
 import { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
 import { linesOf } from "../base/config/yaml-file.ts";
@@ -48,6 +49,16 @@ function uselessGrants({ app, appFile, hardware, hardwareFile }: Site): string[]
   return [...hardwareFile.failure(drivers).lines, ...appFile.failure(of(app.saving, ["saving"], "The policy")).lines];
 }
 
+async function faultyTasks({ site, folders, launcher }: Agent): Promise<string[]> {
+  const problems: Problem[] = [];
+  for (const [name, { actor, args }] of Object.entries(site.app.tasks)) {
+    await Promise.try(() => folders.actor(...actorOfTask(actor)))
+      .then((file) => launcher.check(file, { args, objects: [], sample: null }, AGENT))
+      .catch((error) => problems.push({ path: ["tasks", name], message: messageOf(error) }));
+  }
+  return site.appFile.failure(problems).lines;
+}
+
 /** Loads the drivers, the policy and the components, and with `actors` each actor too. Nothing is connected or moved. */
 export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Findings> {
   const { hardware, policy, components, folders, forms } = agent;
@@ -66,7 +77,7 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
     const names = sharing.map(({ name }) => `plugins/${name}`);
     if (names.length > 1) lines.push(`${names.join(" and ")} both have the base URL ${baseUrl}. Change one.`);
   }
-  if (actors) lines.push(...uselessGrants(agent.site));
+  if (actors) lines.push(...uselessGrants(agent.site), ...await faultyTasks(agent));
   for (const name of actors ? folders.names() : []) {
     if (!agent.site.blanks.includes("hardware.yml")) lines.push(...idleGrants(agent, name));
     for (const actor of folders.actorNames(name)) {

@@ -1,3 +1,4 @@
+import { watchOverdue } from "../actors/overdue.ts";
 import { within } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
 import { makeFolder } from "../base/files.ts";
@@ -53,6 +54,7 @@ export async function startControl({ hardware, gate, suspension, queue, runner, 
   gate.startWatching();
   await suspension.start();
   queue.open((item, signal) => runner.execute(item, signal));
+  watchOverdue(queue);
   await components.start();
 }
 
@@ -60,6 +62,7 @@ export async function startControl({ hardware, gate, suspension, queue, runner, 
 export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   const { queue, keeper, writer, files, hardware, sandboxes, baton, store, log } = agent;
   agent.ending.abort();
+  agent.tasks.close();
   await queue.close();
   agent.suspension.close();
   const moving = [...hardware.devices.values()].filter(({ move }) => move);

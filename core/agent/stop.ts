@@ -5,12 +5,14 @@ import type { Agent } from "./agent.ts";
 
 /** What the Stop button does. It gives the answer in words, and throws if a device may still be moving. */
 export async function stopEverything(
-  { gate, queue, cleanup, log }: Agent,
+  { gate, queue, tasks, cleanup, log }: Agent,
   { user, sessionid }: Origin,
 ): Promise<string> {
   gate.stop(user);
   queue.pause();
-  const cleaning = queue.abort(user).filter((item) => cleanup.mayMove(item));
+  const cleaning = queue.active.filter((item) => cleanup.mayMove(item));
+  queue.abort(user);
+  tasks.switchOff(user);
   const { failures, remarks } = await stopAllDevices(gate, { by: user, user, sessionid });
   for (const { name } of cleaning) {
     remarks.push(`The clean-up of ${name} may now move devices back. Stop again to end it.`);

@@ -56,3 +56,10 @@ export function table(rows: string[][], indent = ""): string {
   return rows.map((row) => (indent + row.map((cell, column) => cell.padEnd(widths[column]!)).join("  ")).trimEnd())
     .join("\n");
 }
+
+export function duration(seconds: number): string {
+  if (seconds < 120) return `${Number(seconds.toFixed(2))} s`;
+  const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
+  if (whole < 7200) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
+}

@@ -1,11 +1,12 @@
 import { Failure, messageOf } from "../base/errors.ts";
 import { toJson } from "../base/json.ts";
-import { printable, table } from "../base/text.ts";
-import { duration } from "../dry-run/dry-run-report.ts";
-import type { BatchReport } from "../sheets/batch-report.ts";
-import { connect } from "./agent-connection.ts";
+import { duration, printable, table } from "../base/text.ts";
+import type { BatchProgress, BatchReport } from "../sheets/batch-report.ts";
+import { connect, type Connection } from "./agent-connection.ts";
 import { type Invocation, say } from "./command.ts";
 import { openSite, siteOptions } from "./open-site.ts";
+
+const PROGRESS_MS = 5000;
 
 async function read(path: string): Promise<Uint8Array> {
   try {
@@ -30,12 +31,25 @@ function describe({ items, notes, estimate }: BatchReport): string {
     .join("\n");
 }
 
+/** Says every few seconds how far the check is, until it is disposed of. */
+function showProgress(agent: Connection): Disposable {
+  const timer = setInterval(async () => {
+    const { checking } = await agent.call<{ checking?: BatchProgress }>("GET", "/queue/batch").catch(() => ({
+      checking: null,
+    }));
+    if (checking) console.error(`Checking row ${checking.row}: ${checking.done} of ${checking.total} items are done.`);
+  }, PROGRESS_MS);
+  return { [Symbol.dispose]: () => clearInterval(timer) };
+}
+
 export async function batch(invocation: Invocation): Promise<void> {
   const { words: [path], flags: { json, encoding, "dry-run": dryRun, "data-root": dataRoot } } = invocation;
   const sheet = await read(path!);
   await using agent = await connect(await openSite(siteOptions(invocation)), dataRoot !== undefined);
   if (!dryRun) await agent.takeBaton();
   const query = new URLSearchParams({ dry_run: String(Boolean(dryRun)), ...encoding && { encoding } });
+  if (invocation.flags["skip-dry-run"]) query.set("skip_dry_run", "true");
+  using _progress = showProgress(agent);
   const report = await agent.call<BatchReport>("POST", `/queue/batch?${query}`, sheet);
   if (json) return say(toJson(report, 2));
   say(describe(report));

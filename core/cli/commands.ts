@@ -102,6 +102,7 @@ export const COMMANDS: Record<string, Command> = {
     flags: {
       ...SITE_AND_DATA,
       "dry-run": { help: "Check it and report, and queue nothing" },
+      "skip-dry-run": { help: "Check the rows' arguments alone, and run none on stand-ins" },
       encoding: { value: "NAME", help: "Of a file that is not Unicode, such as windows-1252" },
       ...JSON_FLAG,
     },

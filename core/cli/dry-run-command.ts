@@ -74,7 +74,7 @@ function reportOf(site: Site, { standIns }: DryAgent, known: Map<string, Known>,
   }]);
   const { name, component, status, args, result, error, stdout } = item;
   return {
-    ...{ dry_run: true, ok: status === "finished" && totals.violations === 0 },
+    ...{ dry_run: true, ok: (status === "finished" || item.skipped) && totals.violations === 0 },
     ...{ name, component, status, args, result, error, stdout, estimate: seconds, steps, violations, totals },
     ...{ devices: Object.fromEntries(devices), withheld: { net, write }, notes: [...notes] },
   } as DryRunReport;

@@ -48,6 +48,7 @@ export async function startServing(
     startAgent(agent, flags.redis ?? redisUrlOf(site)),
   ]);
   started = true;
+  agent.tasks.start();
   for (const warning of copyWarnings(site)) log.warn("app", warning);
 
   const localToken = newSecret();

@@ -1,3 +1,4 @@
+import { duration } from "../base/text.ts";
 import type { ItemView } from "../actors/item.ts";
 import { table } from "../base/text.ts";
 import type { Step, Violation } from "./stand-in-log.ts";
@@ -29,13 +30,6 @@ const SOURCES = {
 
 const number = (value: number): string => String(Number(value.toPrecision(7)));
 const amount = (value: number, unit: string | null): string => number(value) + (unit ? ` ${unit}` : "");
-
-export function duration(seconds: number): string {
-  if (seconds < 120) return `${Number(seconds.toFixed(2))} s`;
-  const [whole, minutes] = [Math.round(seconds), Math.round(seconds / 60)];
-  if (whole < 7200) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
-  return `${Math.floor(minutes / 60)} h ${minutes % 60} min`;
-}
 
 function actionOf(step: Step): string {
   switch (step.type) {

@@ -149,12 +149,19 @@ export function dryRunServices(
     ...scanServices(real, parts, hardware),
     "run.begin": instead(real["run.begin"], async (params, caller) => {
       form.blind = false;
-      return { ...await ask("run.begin", params, caller), dryRun: true };
+      return { ...await ask("run.begin", { ...params as object, retries: 0 }, caller), dryRun: true };
     }),
     "run.followClock": service({
       only: "actor",
       params: v.object({ tell: Callable }),
-      handle: ({ tell }) => void (clock.tell = tell),
+      async handle({ tell }, { signal }) {
+        clock.followers.add(tell);
+        signal.addEventListener("abort", () => clock.followers.delete(tell));
+        await tell(clock.now);
+      },
+    }),
+    "run.ask": instead<{ text: string }>(real["run.ask"], ({ text }) => {
+      hardware.record.notes.add(`The time leaves out the wait for an answer to: ${text}`);
     }),
     "run.sleep": service({
       only: "actor",

@@ -9,10 +9,10 @@ export class StandInClock {
   /** Seconds since the start. */
   now = 0;
   /**
-   * Tells the actor the time. Its answer comes after whatever else the actor was asking for at that moment, such as the
+   * Each tells a running actor the time. Its answer comes after whatever else the actor was asking for at that moment, such as the
    * second move of a `Promise.all`.
    */
-  tell: (now: number) => unknown = () => {};
+  readonly followers = new Set<(now: number) => unknown>();
 
   /** How many requests the actor has made. Time stands still while this grows. */
   requests = 0;
@@ -35,7 +35,7 @@ export class StandInClock {
       const until = Math.min(...[...this.#waits].map(({ until }) => until));
       if (until === Infinity) break;
       this.now = until;
-      Promise.try(this.tell, until).catch(() => {});
+      this.#tell();
       for (const wait of this.#waits) if (wait.until === until && this.#waits.delete(wait)) wait.wake();
     }
     this.#running = false;
@@ -46,7 +46,11 @@ export class StandInClock {
     for (let [round, seen] = [0, -1]; seen !== this.requests && round < MAX_CATCH_UPS; round++) {
       seen = this.requests;
       await setImmediate();
-      await Promise.try(this.tell, this.now).catch(() => {});
+      await this.#tell();
     }
+  }
+
+  #tell(): Promise<unknown> {
+    return Promise.allSettled([...this.followers].map((tell) => Promise.try(tell, this.now)));
   }
 }

@@ -1,10 +1,7 @@
-// Single moves, openings, commands and counts, outside any scan.
+// Single moves, openings and commands, outside any scan.
 import { VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure } from "../base/errors.ts";
-import type { NumberArray } from "../model/dtype.ts";
 import { type Change, commandText } from "./changes.ts";
-import { decodedColumn } from "./detector-channels.ts";
-import { Detectors } from "./detectors.ts";
 import { Device, type Owner, readBy, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
 import type { Gate, Passage } from "./gate.ts";
@@ -146,30 +143,4 @@ export async function runCommand(gate: Gate, device: Device, call: CommandCall, 
   const change = { device, kind: "command", to: commandText(call.command, call.args) } as const;
   const options = { signal: action.signal, extraSeconds: device.config.move_timeout ?? A_WEEK };
   return await gate.pass([change], action, () => link.call(device, "driver.command", call, options));
-}
-
-export interface Reading {
-  value: number;
-  data: NumberArray;
-  shape: number[];
-  extras: Record<string, number | NumberArray>;
-}
-
-export async function countOnce(
-  gate: Gate,
-  device: Device,
-  seconds: number,
-  owner: Owner,
-  signal: AbortSignal,
-): Promise<Reading> {
-  using detectors = await Detectors.open(gate, [device], owner);
-  const { counts: [count], failure } = await detectors.count(seconds, 1, signal);
-  if (failure) throw failure;
-  const [main, ...others] = await Promise.all(detectors.channels.map(async (channel, index) => ({
-    key: channel.key,
-    shape: channel.spec.shape,
-    data: await decodedColumn(channel, count!.values[index]) as NumberArray,
-  })));
-  const extras = others.map(({ key, shape, data }) => [key, shape.length ? data : Number(data[0])]);
-  return { value: Number(main!.data[0]), data: main!.data, shape: main!.shape, extras: Object.fromEntries(extras) };
 }

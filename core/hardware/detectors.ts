@@ -7,10 +7,10 @@ import type { ScanPlan } from "../plugin/api/devices.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import { channelsOfDevice, channelValue, type Column, type DetectorChannel } from "./detector-channels.ts";
 import { Description, OwnFiles } from "./driver-answers.ts";
-import { type DetectorUse, type Device, type Owner, readBy, withInputs } from "./device.ts";
+import { type Acquired, type DetectorUse, type Device, type Heard, type Owner, readBy, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
+import type { Hardware } from "./hardware.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
-import type { MotorMemory } from "./motor-memory.ts";
 
 /** How long a run waits for a detector that a component is reading, as for a viewer's picture. */
 const BRIEF_USE_MS = 5000;
@@ -23,9 +23,6 @@ export interface Count {
   values: Column[];
 }
 
-/** What each real detector gave for one point, by channel. */
-export type Acquired = Map<Device, Record<string, unknown> | undefined>;
-
 const stillCounting = (name: string): Failure =>
   new Failure("conflict", `${name} is still counting. Await one count before the next.`);
 
@@ -36,7 +33,7 @@ export class Detectors implements Disposable {
 
   private constructor(
     readonly links: Links,
-    private readonly memory: MotorMemory,
+    private readonly hardware: Hardware,
     private readonly held: DisposableStack,
     private readonly owner: Owner,
     private readonly use: DetectorUse,
@@ -90,7 +87,31 @@ export class Detectors implements Disposable {
     }
     await links.refresh(devices);
     const sampled = all.filter(({ type }) => VALUE_TYPES.includes(type));
-    return new Detectors(links, gate.hardware.memory, held.move(), owner, use, devices, counted, sampled);
+    return new Detectors(links, gate.hardware, held.move(), owner, use, devices, counted, sampled);
+  }
+
+  /** One that cannot count, and only completes the counts of others. */
+  static async unclaimed({ hardware }: Gate, device: Device, owner: Owner): Promise<Detectors> {
+    const all = withInputs([device]);
+    const counted = all.filter(({ type, inputs }) => COUNTED_TYPES.includes(type) && !inputs);
+    const held = new DisposableStack();
+    const links = held.use(await Links.open(hardware, [device]));
+    const sampled = all.filter(({ type }) => VALUE_TYPES.includes(type));
+    return new Detectors(
+      links,
+      hardware,
+      held,
+      owner,
+      { busy: true, savesFramesOf: new Set() },
+      [device],
+      counted,
+      sampled,
+    );
+  }
+
+  /** Lets others hear of a count. */
+  announce(heard: Heard): void {
+    this.hardware.counts.emit(heard);
   }
 
   /** What has been prepared must have been finished. */
@@ -105,7 +126,7 @@ export class Detectors implements Disposable {
     signal: AbortSignal,
   ): Promise<void> {
     this.#prepared = this.counted.filter((device) => device.can("finish"));
-    for (const device of this.counted) if (device.can("recover")) this.memory.note(device, { inScan: true });
+    for (const device of this.counted) if (device.can("recover")) this.hardware.memory.note(device, { inScan: true });
     await together(signal, this.counted.filter((device) => device.can("prepare")), async (device, signal) => {
       // A calculation needs the frames, so such a detector is given no place to save them itself.
       const params = { scan: { ...scan, imagesPath: this.#feeds(device) ? undefined : imagesPath(device.name) } };
@@ -145,7 +166,9 @@ export class Detectors implements Disposable {
       }),
     );
     if (failures.length) throw new Failure("unavailable", failures.map(messageOf).join(" "));
-    for (const device of this.counted) if (device.can("recover")) this.memory.note(device, { inScan: undefined });
+    for (const device of this.counted) {
+      if (device.can("recover")) this.hardware.memory.note(device, { inScan: undefined });
+    }
   }
 
   /** Counts once, or up to `most` times if one driver can do that quickly. Counts from before a failure are given too. */
@@ -177,6 +200,7 @@ export class Detectors implements Disposable {
           answers.flatMap(({ devices, points }) => devices.map((device, i) => [device, points[index]!.values[i]])),
         ),
     );
+    if (whole) this.announce({ point: () => acquired.at(-1)!, seconds });
     const counts = (await this.complete(acquired))
       .map((values, index) => ({ began: began + (answers[0]?.points[index]?.at ?? 0), values }));
     const failure = answers.find(({ failure }) => failure)?.failure;

@@ -18,6 +18,8 @@ export interface Owner {
   since: number;
   /** It is cleaning up after Stop, and may open no shutter. */
   keepsShut?: boolean;
+  /** It is a task, whose changes wait while the beamline is suspended. */
+  readonly pauses?: boolean;
   /** It wants a detector for a moment only, so a scan waits for it rather than fail. */
   brief?: boolean;
   /** Told before a motor first moves for this owner. */
@@ -34,6 +36,15 @@ export interface DetectorUse {
   over?: boolean;
   /** The detectors that write files of their own for it. */
   savesFramesOf: Set<string>;
+}
+
+/** What each real detector gave for one point, by channel. */
+export type Acquired = Map<Device, Record<string, unknown> | undefined>;
+
+/** A count that someone has just made. Its point is put together only for whoever listens. */
+export interface Heard {
+  point(): Acquired;
+  seconds: number;
 }
 
 export const NOT_YET_CONNECTED = "It has not been connected yet.";

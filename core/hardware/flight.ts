@@ -15,7 +15,8 @@ import {
   sliceOf,
   toPoints,
 } from "./detector-channels.ts";
-import type { Acquired, Detectors } from "./detectors.ts";
+import type { Acquired } from "./device.ts";
+import type { Detectors } from "./detectors.ts";
 import type { Device } from "./device.ts";
 import type { DeviceCall } from "./driver-link.ts";
 
@@ -209,6 +210,7 @@ export class Flight {
     ];
     const pointOf = (_: unknown, point: number): Acquired =>
       new Map(byDevice.map(([device, all]) => [device, Object.fromEntries(all.map((one) => itemOf(one, point)))]));
+    if (count) this.detectors.announce({ point: () => pointOf(0, count - 1), seconds: this.line.liveTime });
     const points = Array.from({ length: calculates ? count : 1 }, pointOf);
     const rows = channels.length ? await this.detectors.complete(points, channels) : [];
     return new Map(channels.map((channel, index): [DetectorChannel, Column] => {

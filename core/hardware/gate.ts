@@ -295,7 +295,7 @@ export class Gate {
     await this.interlocks.admit(ways, inScan ? WATCH_MS : 0, wait);
     signal.throwIfAborted();
     move.signal.throwIfAborted();
-    if (this.suspended && owner.since < 0 && !devices.every(({ exempt }) => exempt)) {
+    if (this.suspended && (owner.since < 0 || (owner.pauses && !inScan)) && !devices.every(({ exempt }) => exempt)) {
       throw new Suspended("conflict", "The beamline is suspended.");
     }
   }

@@ -18,7 +18,7 @@ import { serialize } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller, type ControllerParts, type ControllerSetup } from "./controller.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
-import { type Device, withInputs } from "./device.ts";
+import { type Device, type Heard, withInputs } from "./device.ts";
 import { devicesOf } from "./device-setup.ts";
 import { SignalValue } from "./driver-answers.ts";
 import { type Link, NotLoaded } from "./driver-link.ts";
@@ -46,6 +46,7 @@ export interface Snapshot {
 /** The site's devices: which there are, and how they are. The gate is the way to change them. */
 export class Hardware {
   readonly changes = new Topic<{ now: DeviceView; before: DeviceView }>();
+  readonly counts = new Topic<Heard>();
   readonly devices = new Map<string, Device>();
 
   /** For the moves of a scan, most of which end before anyone needs to look at them. */

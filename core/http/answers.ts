@@ -62,6 +62,7 @@ export const QueueView = v.object({
   forecast_pending: v.pipe(v.boolean(), v.description("The items' `saving` and `warning` are being worked out anew")),
   current: v.nullable(ItemView),
   beside: v.array(ItemView),
+  tasks: v.pipe(v.array(ItemView), v.description("The present runs of the tasks")),
   stack: v.array(ItemView),
   all: v.array(ItemView),
 });

@@ -14,6 +14,7 @@ import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
 import { interlockRoutes } from "./routes/interlock-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
+import { procedureRoutes } from "./routes/procedure-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
 import { recordRoutes } from "./routes/record-routes.ts";
 import { reloadRoutes } from "./routes/reload-routes.ts";
@@ -42,8 +43,9 @@ function coreRoutes(agent: Agent): Route[] {
     hardwareRoutes,
     interlockRoutes,
     reloadRoutes,
-    queueRoutes,
+    procedureRoutes,
     batchRoutes,
+    queueRoutes,
     formRoutes,
     scanRoutes,
     scanDataRoutes,

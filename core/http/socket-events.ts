@@ -75,6 +75,14 @@ export function forwardEvents(agent: Agent, broadcast: Broadcast): () => void {
       }
       for (const kind of ["output", "progress"]) flush(`${kind} ${uid}`);
       if (type === "ended" && item.datacollectionid) broadcast("/metadata", "message", { type: "datacollection" });
+      if (type === "notice" || type === "overdue") {
+        const text = type === "notice" ? `${name} says: ${item.notice!.text}` : `${name} may be stuck. ${item.overdue}`;
+        broadcast("/queue", "actor_notice", { uid, text }, own);
+      }
+      // A loop may call a hundred actors in a second.
+      if (type === "called") {
+        return thinned(`called ${uid}`, () => broadcast("/queue", "actor_called", { uid }));
+      }
       const what = type === "ended" ? status : type;
       broadcast("/queue", "message", { type: `actor_${what}`, message: `${name} ${what}`, uid });
     }),

@@ -132,6 +132,22 @@ class Gimlet:
         """Pauses the queue, aborts every actor and stops every motor. It needs no baton."""
         self.request("POST", "/stop")
 
+    def asking(self) -> list[Item]:
+        """The running items that wait for an answer."""
+        queue = self.request("GET", "/queue")
+        running = [queue["current"], *queue["beside"], *queue["tasks"]]
+        return [Item(self, item["uid"]) for item in running if item and item["question"]]
+
+    def tasks(self) -> dict[str, Json]:
+        """Each background task's `running`, `state` and `error`, by its name."""
+        return {task["name"]: task for task in self.request("GET", "/queue/tasks")["rows"]}
+
+    def start_task(self, name: str) -> None:
+        self._change("PUT", f"/queue/tasks/{quote(name, safe='')}", {"running": True})
+
+    def stop_task(self, name: str) -> None:
+        self.request("PUT", f"/queue/tasks/{quote(name, safe='')}", {"running": False})
+
     def devices(self) -> dict[str, Json]:
         """Each device's `type`, `online` and `properties`, by its name."""
         return {device["id"]: device for device in self.request("GET", "/hardware")["rows"]}
@@ -320,6 +336,7 @@ class Item:
     def __init__(self, beamline: Gimlet, uid: str) -> None:
         self.uid = uid
         self._beamline = beamline
+        self._asked: str | None = None
         self._last: Json = {"name": "The item", "status": "queued", "result": None, "scans": [], "stdout": ""}
 
     def __repr__(self) -> str:
@@ -361,6 +378,22 @@ class Item:
     def scans(self) -> list[Scan]:
         """The scans that it has started so far."""
         return [self._beamline.scan(scan["scanid"]) for scan in self.details()["scans"]]
+
+    def question(self, timeout: float | None = None) -> Json | None:
+        """Waits until the item asks, and gives the `text` and `schema`. It gives None at its end, or at `timeout`."""
+        began = time.monotonic()
+        question: Json | None = self.details().get("question")
+        while not question and not self._has_ended() and (timeout is None or time.monotonic() - began < timeout):
+            question = self._read(_REFRESH_SECONDS).get("question")
+        self._asked = question["id"] if question else None
+        return question
+
+    def answer(self, value: object = True) -> None:
+        """Answers the question that `question` last gave, or else the one that is open."""
+        asked, self._asked = self._asked, None
+        self._beamline._change(
+            "POST", f"/queue/{self.uid}/answer", {"value": value, **({"id": asked} if asked else {})}
+        )
 
     def details(self) -> Json:
         """All that the agent says of it, such as `args`, `progress` and `stdout`."""
@@ -562,8 +595,10 @@ class _Display:
             state = "waits for its turn in the queue"
         if item.get("suspended"):
             state = f"is suspended: {item['suspended']}"
+        if item.get("question"):
+            state = f"waits for an answer: {item['question']['text']}"
         line = " ".join(f"{item['name']} {state}".splitlines()).rstrip()
-        stage = (int(fraction * 10), item["status"], item.get("suspended"))
+        stage = (int(fraction * 10), item["status"], item.get("suspended"), item.get("question"))
         if self._redraws and line != self._drawn:
             print(f"\r{line:<{len(self._drawn)}}", end="", file=sys.stderr, flush=True)
             self._drawn = line

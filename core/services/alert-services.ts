@@ -1,4 +1,4 @@
-// Tells components of what a person should hear of: failures, suspensions and requests for the baton.
+// Tells components of what a person should hear of: failures, suspensions, questions, notices and requests for the baton.
 import * as v from "valibot";
 import type { Queue } from "../actors/queue.ts";
 import { Notifier } from "../base/async.ts";
@@ -21,9 +21,17 @@ export function alertServices(queue: Queue, suspension: Suspension, baton: Baton
     let { held } = queue;
     return [
       queue.events.listen(({ type, item }) => {
-        if (type === "ended" && item.status === "failed") {
-          tell("failure", `${item.name} failed${maySee(origin, item.origin) ? `: ${item.error}` : "."}`);
-        }
+        const about = (alert: Alert["type"], what: string, text: string | null | undefined): void =>
+          tell(
+            alert,
+            `${item!.task ? `The task ${item!.task}` : item!.name} ${what}${
+              maySee(origin, item!.origin) ? `: ${text}` : "."
+            }`,
+          );
+        if (type === "ended" && item.status === "failed" && !item.isRepeat) about("failure", "failed", item.error);
+        if (type === "asked") about("question", "asks", item.question?.text);
+        if (type === "notice") about("notice", "says", item.notice?.text);
+        if (type === "overdue") about("overdue", "may be stuck", item.overdue);
         if (queue.held && queue.held !== held) tell("failure", `The queue is held. ${queue.heldFor(origin)}`);
         held = queue.held;
       }),

@@ -1,4 +1,5 @@
 import { type Caller, isGranted } from "../actors/caller.ts";
+import type { Run } from "../actors/run.ts";
 import { Failure } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
 import { quote } from "../base/text.ts";
@@ -18,6 +19,9 @@ export function requireService({ spec }: Caller, grant: NonNullable<Service["gra
 export class Dispatcher {
   #services = new Map<string, Service>();
 
+  /** Set where a run must wait before it uses a device. */
+  turnOf: (run: Run, signal: AbortSignal) => Promise<void> | undefined = () => undefined;
+
   constructor(private readonly hardware: Hardware) {}
 
   add(services: Services): void {
@@ -28,8 +32,11 @@ export class Dispatcher {
     const service = this.#services.get(String(method));
     if (!service) throw new Failure("failed", `There is no service ${quote(String(method))}.`);
     const params = parseOrRefuse(service.params, given, `The arguments of ${method} are not valid`);
-    this.#admit(String(method), service, params, caller);
-    const answer = Promise.resolve(service.handle(params, caller));
+    const carryOut =
+      (): unknown => (this.#admit(String(method), service, params, caller), service.handle(params, caller));
+    const { run, signal } = caller;
+    const turn = run && !run.isCleaningUp && service.devices && !service.urgent && this.turnOf(run, signal);
+    const answer = turn ? turn.then(carryOut) : Promise.resolve(carryOut());
     if (service.awaited) caller.run?.pending.add(answer);
     return await answer.finally(() => caller.run?.pending.delete(answer));
   };

@@ -5,15 +5,8 @@ import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
-import {
-  type Action,
-  countOnce,
-  homeMotor,
-  moveDevices,
-  openShutter,
-  recalibrate,
-  runCommand,
-} from "../hardware/actions.ts";
+import { type Action, homeMotor, moveDevices, openShutter, recalibrate, runCommand } from "../hardware/actions.ts";
+import { countOnce, latestCount } from "../hardware/single-counts.ts";
 import { setOptions } from "../hardware/adjustments.ts";
 import type { Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
@@ -46,7 +39,7 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
 
   /** The same for a change. One that nobody has asked for waits while the beamline is suspended. */
   async function changingAs<T>(caller: Caller, names: string[], work: (action: Action) => Promise<T>): Promise<T> {
-    const waits = caller.since < 0 && !names.every((name) => hardware.get(name).exempt);
+    const waits = (caller.since < 0 || caller.run?.owner.pauses) && !names.every((name) => hardware.get(name).exempt);
     while (true) {
       try {
         return await owning(caller, async (action) => {
@@ -149,6 +142,7 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
     }),
     "hardware.stop": service({
       ...reading,
+      urgent: true,
       handle: ({ name }, caller) =>
         stopDevice(gate, hardware.get(name, ["motor"]), {
           ...authorOf(caller),
@@ -207,6 +201,7 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       ...changing,
       params: Named,
       afterAbort: true,
+      urgent: true,
       async handle({ name }, caller) {
         const shutter = gate.shutters.get(hardware.get(name, ["shutter"]))!;
         await owning(caller, ({ owner }) => shutter.close(owner)).catch((error) => {
@@ -217,13 +212,19 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       },
     }),
     "hardware.acquire": service({
-      params: v.object({ name: v.string(), seconds: v.pipe(v.number(), v.minValue(0), v.maxValue(86_400)) }),
+      params: v.object({
+        name: v.string(),
+        seconds: v.pipe(v.number(), v.minValue(0), v.maxValue(86_400)),
+        /** Another's count will do. */
+        shared: v.optional(v.boolean()),
+      }),
       devices: named,
       awaited: true,
-      handle: ({ name, seconds }, caller) =>
+      handle: ({ name, seconds, shared }, caller) =>
         owning(
           caller,
-          ({ owner }) => countOnce(gate, hardware.get(name, DETECTOR_TYPES), seconds, owner, caller.signal),
+          ({ owner }) =>
+            (shared ? latestCount : countOnce)(gate, hardware.get(name, DETECTOR_TYPES), seconds, owner, caller.signal),
         ),
     }),
     "hardware.call": service({
@@ -232,12 +233,13 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       handle({ name, command, args }, caller) {
         const { run, origin } = caller;
         function startedScan(key: unknown): void {
-          if (!run || run.held.disposed) return;
-          const onFound = ({ scanid, filename, entry }: ScanRecord): unknown =>
-            run.item.scans.push({ scanid, filename, entry });
-          run.held.defer(book.adopt(String(key), { item: run.item.uid, sessionid: origin.sessionid }, onFound));
+          if (!run || run.tree.held.disposed) return;
+          const onFound = ({ scanid, filename, entry }: ScanRecord): void => run.addScan({ scanid, filename, entry });
+          run.tree.held.defer(
+            book.adopt(String(key), { item: run.tree.item.uid, sessionid: origin.sessionid }, onFound),
+          );
         }
-        const call = { command, args, startedScan, print: (text: unknown) => run?.print(String(text)) };
+        const call = { command, args, startedScan, print: (text: unknown) => run?.tree.print(String(text)) };
         return changingAs(caller, [name], (action) => runCommand(gate, hardware.get(name), call, action));
       },
     }),

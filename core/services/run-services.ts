@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { followRecords, sampleWarning } from "../actors/built-ins.ts";
 import type { Cleanup } from "../actors/cleanup.ts";
-import type { Item } from "../actors/item.ts";
+import { type Item, Retries } from "../actors/item.ts";
 import { Failure } from "../base/errors.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
 import { recordOf } from "../base/record.ts";
@@ -62,13 +62,16 @@ export function runServices(
       params: v.object({
         args: recordOf(v.string(), v.unknown()),
         metatype: v.nullable(Line),
+        retries: v.optional(Retries, 0),
         additionalMetadata: v.optional(recordOf(v.string(), v.union([v.string(), v.number()])), {}),
       }),
-      async handle({ args, metatype, additionalMetadata }, { run }) {
+      async handle({ args, metatype, retries, additionalMetadata }, { run }) {
         const { item } = run!;
         item.args = args;
+        run!.retries = retries;
         run!.catalogueFields = catalogueFields(app.saving_metadata, item, additionalMetadata);
-        const follows = app.saving.follow_records && metatype !== null;
+        // A caller may have changed the saving on purpose.
+        const follows = app.saving.follow_records && metatype !== null && !run!.caller;
         if (item.sample && !follows) item.warning = sampleWarning(item, await saving.view(item.origin));
         if (metatype === null || item.datacollectionid) return;
         if (follows) await followRecords(saving, item);
@@ -114,7 +117,7 @@ export function runServices(
           run!.item.values = values;
         } catch (error) {
           // The actor does not wait for the answer, so its output is the only place to say so.
-          run!.print(`[${name} was not set. ${(error as Error).message}]\n`);
+          run!.tree.print(`[${name} was not set. ${(error as Error).message}]\n`);
         }
       },
     }),

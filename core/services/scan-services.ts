@@ -34,11 +34,8 @@ const Hooks = v.optional(
 const ESTIMATED_STEPS = 2000;
 const Index = v.pipe(v.number(), v.integer(), v.minValue(0));
 
-/** An item lists every scan that it made, but is stored anew for the first ones alone, which keeps a long run linear. */
-const SCANS_STORED_AT_ONCE = 100;
-
 /** The content of an entry's `actor` group: enough to find the code that made the scan, and to run it again. */
-function provenanceOf({ item, code: { file, spec, sources } }: Run): Record<string, unknown> {
+function provenanceOf({ item, tree, caller, code: { file, spec, sources } }: Run): Record<string, unknown> {
   const { path, builtIn } = placeOf(spec.siteRoot, file);
   return {
     "@NX_class": "NXcollection",
@@ -50,7 +47,8 @@ function provenanceOf({ item, code: { file, spec, sources } }: Run): Record<stri
     source_sha256: sources.get(file),
     all_sources_sha256: fingerprint(new Map([...sources].map(([path, hash]) => [labelOf(spec.siteRoot, path), hash]))),
     user: item.origin.user,
-    uid: item.uid,
+    uid: tree.item.uid,
+    ...caller && { called_by: `${caller.item.component}/${caller.item.name}` },
   };
 }
 
@@ -65,10 +63,11 @@ export function scanServices(
   function onStart(scan: LiveScan, caller: Caller): void {
     const run = caller.run!;
     const { scanid, filename, entry } = scan.record;
-    if (scan.job) run.jobs.push(scan.job);
-    if (run.item.scans.push({ scanid, filename, entry }) <= SCANS_STORED_AT_ONCE) run.save();
+    if (scan.job) run.tree.jobs.push(scan.job);
+    run.addScan({ scanid, filename, entry });
     caller.onScan?.(scan);
-    if (run.item.datacollectionid && filename && run.jobs.length === 1) {
+    if (run.item.datacollectionid && filename && !run.hasSaved) {
+      run.hasSaved = true;
       const where = { imagedirectory: dirname(filename), filetemplate: basename(filename) };
       const fields = { datacollectionnumber: scanid, ...where, imagecontainersubpath: `${entry}/measurement` };
       collections.update(run.item.datacollectionid, fields, true);
@@ -83,7 +82,7 @@ export function scanServices(
   function contextOf(caller: Caller, gather: RemoteFunction | undefined): ScanContext {
     const run = caller.run!;
     return {
-      ...{ owner: run.owner, signal: caller.signal, item: run.item.uid, origin: caller.origin },
+      ...{ owner: run.owner, signal: caller.signal, item: run.tree.item.uid, origin: caller.origin },
       ...{ provenance: provenanceOf(run), catalogueFields: run.catalogueFields, gather },
       onStart: (scan) => onStart(scan, caller),
     };
@@ -96,10 +95,12 @@ export function scanServices(
     scan: (context: ScanContext) => Promise<ScanRecord>,
   ) {
     const context = contextOf(caller, gather);
+    const { under } = caller.run!.tree;
+    under.scans++;
     return gate.changes.asOne(context.owner, async (identify) => {
       const onStart = (live: LiveScan): void => (identify(live.record.scanid), context.onStart(live));
       return summaryOf(await scan({ ...context, onStart }));
-    });
+    }).finally(() => under.scans--);
   }
 
   /** An actor may always read the scans that it made. */

@@ -14,6 +14,8 @@ export interface Service<Params = unknown> {
   only?: "actor" | "component";
   /** It is allowed after an abort, because it makes things safer or only reads. */
   afterAbort?: boolean;
+  /** It makes things safer, so it is carried out even for a run that has to wait. */
+  urgent?: boolean;
   /** An actor must not end while it is under way. */
   awaited?: boolean;
   handle(params: Params, caller: Caller): unknown;

@@ -17,3 +17,7 @@ export const BatchReport = v.object({
   notes: v.pipe(v.array(v.string()), v.description("The forms' warnings, and where the dry run falls short")),
 });
 export type BatchReport = v.InferOutput<typeof BatchReport>;
+
+/** How far the check of a sheet is. `done` and `total` count items. */
+export const BatchProgress = v.object({ user: v.string(), row: v.number(), done: v.number(), total: v.number() });
+export type BatchProgress = v.InferOutput<typeof BatchProgress>;

@@ -4,10 +4,10 @@ import type { Asker } from "../actors/components/components.ts";
 import { BUILT_IN, type Destination, type Submission } from "../actors/item.ts";
 import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
-import { duration } from "../dry-run/dry-run-report.ts";
+import { duration } from "../base/text.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { prepareSubmission } from "../submissions/submission.ts";
-import type { BatchReport } from "./batch-report.ts";
+import type { BatchProgress, BatchReport } from "./batch-report.ts";
 import { type Entry, planOf } from "./plan.ts";
 import { Rehearsal } from "./rehearsal.ts";
 import { Problems, readSheet } from "./sheet.ts";
@@ -36,11 +36,14 @@ async function enqueue(agent: Agent, asker: Asker, checked: Checked[], signal: A
   const all: Prepared[] = [];
   try {
     for (const { entry, submission } of checked) {
-      const { row, uid, component, values, dependsOn, columnOf } = entry;
+      const { row, uid, component, values, dependsOn, retries, columnOf } = entry;
       const prepared = component === BUILT_IN ? { submission } : await prepareSubmission(agent, asker, entry, values)
         .catch((error) => problems.addRefusal(row, undefined, error, columnOf));
       if (!prepared) continue;
-      all.push({ ...prepared, submission: { ...prepared.submission, uid, dependsOn, estimate: submission.estimate } });
+      all.push({
+        ...prepared,
+        submission: { ...prepared.submission, uid, dependsOn, retries, estimate: submission.estimate },
+      });
     }
     asker.requireControl();
     // Whoever has given up waiting must not find the sheet queued after all.
@@ -53,29 +56,49 @@ async function enqueue(agent: Agent, asker: Asker, checked: Checked[], signal: A
   }
 }
 
+export interface BatchOptions {
+  /** Nothing is queued. */
+  dryRun: boolean;
+  /** Whether its rows are run on stand-ins, unless they say otherwise. */
+  rehearses: boolean;
+  signal: AbortSignal;
+  onProgress(progress: Omit<BatchProgress, "user">): void;
+}
+
 export async function runBatch(
   agent: Agent,
   asker: Asker,
   text: string,
-  { dryRun, signal }: { dryRun: boolean; signal: AbortSignal },
+  { dryRun, rehearses, signal, onProgress }: BatchOptions,
 ): Promise<BatchReport> {
   const { origin } = asker;
   const problems = new Problems();
   const entries = await planOf(agent, origin, readSheet(text, problems), problems);
   const checked: Checked[] = [];
   const notes: string[] = [];
+  const leftOut: number[] = [];
   {
     await using rehearsal = new Rehearsal(agent, origin);
-    for (const entry of entries) {
+    for (const [done, entry] of entries.entries()) {
       signal.throwIfAborted();
+      onProgress({ row: entry.row, done, total: entries.length });
       try {
         const submission = await check(agent, origin, entry, notes);
-        checked.push({ entry, submission: { ...submission, estimate: await rehearsal.run(entry, signal) } });
+        const isLeftOut = entry.component !== BUILT_IN && !(entry.dry_run ?? rehearses);
+        if (isLeftOut) leftOut.push(entry.row);
+        const seconds = isLeftOut ? undefined : await rehearsal.run(entry, signal);
+        checked.push({ entry, submission: { ...submission, estimate: seconds ?? submission.estimate } });
       } catch (error) {
         problems.addRefusal(entry.row, undefined, error, entry.columnOf);
       }
     }
     notes.push(...rehearsal.notes);
+  }
+  if (leftOut.length) {
+    const which = leftOut.length > 10
+      ? `${leftOut.length} rows`
+      : `row${leftOut.length > 1 ? "s" : ""} ${leftOut.join(", ")}`;
+    notes.push(`There was no dry run of ${which}, of which only the arguments are checked.`);
   }
   const foreseen = await agent.forecast.ofFurther(checked.map(({ submission }) => submission));
   for (const [index, { saving, refusal }] of foreseen.entries()) {
@@ -84,11 +107,11 @@ export async function runBatch(
     if (refusal) problems.addRefusal(row, component === BUILT_IN ? name : undefined, refusal);
   }
 
-  const estimate = checked.reduce((sum, { submission }) => sum + submission.estimate!, 0);
+  const estimate = checked.reduce((sum, { submission }) => sum + (submission.estimate ?? 0), 0);
   if (problems.count) throw problems.failure(estimate ? `The rows that passed would take ${duration(estimate)}.` : "");
   if (!dryRun) await enqueue(agent, asker, checked, signal);
   const items = checked.map(({ entry: { row, uid, component, name, values }, submission, saving = null }) => (
-    { row, uid: dryRun ? null : uid, component, name, args: values, estimate: submission.estimate!, saving }
+    { row, uid: dryRun ? null : uid, component, name, args: values, estimate: submission.estimate ?? 0, saving }
   ));
   return { queued: !dryRun, estimate, items, notes };
 }

@@ -1,6 +1,7 @@
 // From a sheet's rows to the items that they stand for, with their cells read as each actor's form asks.
+import * as v from "valibot";
 import { BUILT_INS } from "../actors/built-ins.ts";
-import { BUILT_IN } from "../actors/item.ts";
+import { BUILT_IN, Retries } from "../actors/item.ts";
 import { Envelope } from "../actors/launcher.ts";
 import type { Agent } from "../agent/agent.ts";
 import type { JsonSchema } from "../base/coerce.ts";
@@ -8,6 +9,7 @@ import { Failure, invalidFields } from "../base/errors.ts";
 import { jsonSchemaOf } from "../base/json-schema.ts";
 import { quote, suggest } from "../base/text.ts";
 import { pairsIn, readTypedPairs } from "../base/typing.ts";
+import { parseOrRefuse } from "../base/validation.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { indexActors } from "../submissions/actor-index.ts";
 import { keyOf, type Problems, type Row } from "./sheet.ts";
@@ -20,6 +22,9 @@ export interface Entry {
   name: string;
   values: Record<string, unknown>;
   dependsOn?: string[];
+  retries?: number;
+  /** False for a row that goes without its dry run. */
+  dry_run?: boolean;
   /** The column in which a field of the form was given, or is missed. */
   columnOf(field: string): string;
 }
@@ -29,6 +34,9 @@ interface Form {
   name: string;
   schema: JsonSchema;
 }
+
+/** Columns that say how a row is run. Where its actor has a field of that name, the column is that field's. */
+const Settings = v.object({ retries: v.optional(Retries), dry_run: v.optional(v.boolean()) });
 
 const LEVELS = ["proposal", "sample", "dataset"] as const;
 
@@ -99,6 +107,17 @@ function argumentsOf(
   return values;
 }
 
+function takeSettings({ values }: Row, { schema }: Form): v.InferOutput<typeof Settings> {
+  const isSetting = (key: string): boolean =>
+    key in Settings.entries && !Object.keys(schema.properties ?? {}).map(keyOf).includes(key);
+  const own = values.filter(([heading]) => isSetting(keyOf(heading)));
+  for (const cell of own) values.splice(values.indexOf(cell), 1);
+  const typed = own.length
+    ? readTypedPairs(jsonSchemaOf(Settings), own.map(([key, text]) => [keyOf(key), text]), true)
+    : {};
+  return parseOrRefuse(Settings, typed, "The row is not valid");
+}
+
 /** `earlier` has the uid of each row so far. */
 function dependenciesIn(cell: string, earlier: Map<number, string>): string[] {
   return cell.split(/[\s,;]+/).filter(Boolean).map((word) => {
@@ -139,6 +158,7 @@ export async function planOf(agent: Agent, origin: Origin, rows: Row[], problems
     }
     entries.push(...changesAt(row, standing));
     const form = await attempt("actor", () => findForm(row.actor!));
+    const settings = form && await attempt("retries", () => takeSettings(row, form));
     const values = form &&
       await attempt("arguments", () => argumentsOf({ ...standing, ...row }, form, commas, columns));
     const dependsOn = row.depends_on && await attempt("depends_on", () => dependenciesIn(row.depends_on!, earlier));
@@ -152,6 +172,7 @@ export async function planOf(agent: Agent, origin: Origin, rows: Row[], problems
       component,
       name,
       values,
+      ...settings,
       dependsOn: dependsOn && dependsOn.length ? dependsOn : undefined,
       columnOf,
     });

@@ -1,4 +1,5 @@
 // The way of a submission through its actor's route, which a request, an edit and a sheet's row all take.
+import { checkRights } from "../actors/callee.ts";
 import type { Asker } from "../actors/components/components.ts";
 import { actorPath, type RouteDescription } from "../actors/components/description.ts";
 import type { Prepared } from "../actors/prepared.ts";
@@ -6,13 +7,9 @@ import type { Agent } from "../agent/agent.ts";
 import { Failure } from "../base/errors.ts";
 import type { Origin } from "../people/access/origin.ts";
 
-export function checkGuards({ staff, permission, control, actor }: RouteDescription, asker: Asker): void {
-  const { origin } = asker;
-  if (staff && !origin.staff) throw new Failure("denied", "Only staff may do this.");
-  if (permission && !origin.staff && !origin.permissions.includes(permission)) {
-    throw new Failure("denied", `This needs the permission ${permission}.`);
-  }
-  if (control || actor) asker.requireControl();
+export function checkGuards(route: RouteDescription, asker: Asker): void {
+  checkRights(route, asker.origin);
+  if (route.control || route.actor) asker.requireControl();
 }
 
 /** What a component's route for an actor is called with. Its `preprocess` sees only arguments that have passed. */

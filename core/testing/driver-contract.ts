@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { sleep, within } from "../base/async.ts";
 import { DETECTOR_TYPES } from "../base/config/hardware-config.ts";
-import { countOnce, moveDevices, openShutter } from "../hardware/actions.ts";
+import { moveDevices, openShutter } from "../hardware/actions.ts";
+import { countOnce } from "../hardware/single-counts.ts";
 import { type Device, nearlyEqual, type Owner } from "../hardware/device.ts";
 import type { SignalValue } from "../hardware/driver-answers.ts";
 import { stopDevice } from "../hardware/stopping.ts";

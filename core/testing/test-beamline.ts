@@ -26,7 +26,7 @@ import { SourceIndex } from "../sandbox/sources.ts";
 import type { Services } from "../services/service.ts";
 import { InProcessPool } from "./in-process-pool.ts";
 import { scriptedDriver } from "./scripted-driver.ts";
-import type { TestBeamline, TestOptions, TestRun } from "./test-types.ts";
+import type { RunOptions, TestBeamline, TestOptions, TestRun } from "./test-types.ts";
 import { VirtualClock } from "./virtual-clock.ts";
 
 const Order = v.object({
@@ -155,9 +155,9 @@ export class InProcessBeamline implements TestBeamline {
   run(
     actor: string,
     args: Record<string, unknown> = {},
-    { abortAfter }: { abortAfter?: number } = {},
+    options: RunOptions = {},
   ): Promise<TestRun> {
-    return this.during(this.#run(actor.includes("/") ? actor : `samplescan/${actor}`, args, abortAfter));
+    return this.during(this.#run(actor.includes("/") ? actor : `samplescan/${actor}`, args, options));
   }
 
   /** Nothing polls the devices, and no component's `setup` runs, so only what a test asks for happens. */
@@ -184,8 +184,8 @@ export class InProcessBeamline implements TestBeamline {
     throw new Failure("failed", (answer as { error: string }).error);
   }
 
-  async #run(actor: string, args: Record<string, unknown>, abortAfter?: number): Promise<TestRun> {
-    const { queue, hardware } = this.agent;
+  async #run(actor: string, args: Record<string, unknown>, { abortAfter, answers = [] }: RunOptions): Promise<TestRun> {
+    const { queue, hardware, questions } = this.agent;
     const { moves } = hardware as WatchedHardware;
     moves.length = 0;
     await this.#takeBaton();
@@ -193,7 +193,15 @@ export class InProcessBeamline implements TestBeamline {
     await this.#call("PUT", "/queue", { state: true });
     const began = performance.now() / 1000;
     const cancel = abortAfter === undefined ? undefined : startTimer(abortAfter * 1000, () => queue.abort("the test"));
-    const item = await this.#call<ItemView>("POST", `/${actor}?wait=true`, args).finally(cancel);
+    const unused = [...answers];
+    const stop = queue.events.listen(({ type, item }) => {
+      if (type !== "asked" || (!unused.length && item.question!.deadline)) return;
+      const answering = unused.length ? questions.answer(item.uid, unused.shift(), "the test") : Promise.reject(
+        new Failure("failed", `The test has no answer to: ${item.question!.text} Add one to \`answers\`.`),
+      );
+      answering.catch((error) => queue.abortFor(error, item.uid));
+    });
+    const item = await this.#call<ItemView>("POST", `/${actor}?wait=true`, args).finally(() => (cancel?.(), stop()));
     const since = (time: number): number => Math.round((time - began) * 1000) / 1000;
     const seconds = since(performance.now() / 1000);
     const { error, stack, result, stdout: output } = item;

@@ -49,9 +49,16 @@ export interface TestRun {
   seconds: number;
 }
 
+export interface RunOptions {
+  /** In seconds. */
+  abortAfter?: number;
+  /** For the actor's questions, in their order. A further one goes unanswered. */
+  answers?: unknown[];
+}
+
 export interface TestBeamline extends AsyncDisposable {
   /** Runs `ascan` or `component/actor` to its end. It throws if the form refuses the arguments. */
-  run(actor: string, args?: Record<string, unknown>, options?: { abortAfter?: number }): Promise<TestRun>;
+  run(actor: string, args?: Record<string, unknown>, options?: RunOptions): Promise<TestRun>;
   /** Calls a route below /api as staff with the baton, and throws its error. */
   // deno-lint-ignore no-explicit-any
   request(method: string, path: string, body?: unknown): Promise<any>;

@@ -20,6 +20,6 @@ export default defineActor({
   timeEstimate: (args, context) => estimated(context, "a2scan", lineOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.a2scan({ ...lineOf(args), ...await counting(args, hardware) });
+    return await scans.a2scan({ ...lineOf(args), ...await counting(args, hardware) });
   },
 });

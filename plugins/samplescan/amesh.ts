@@ -39,6 +39,6 @@ export default defineActor({
   timeEstimate: (args, context) => estimated(context, "amesh", meshOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.amesh({ ...meshOf(args), ...await counting(args, hardware) });
+    return await scans.amesh({ ...meshOf(args), ...await counting(args, hardware) });
   },
 });

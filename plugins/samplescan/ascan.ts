@@ -20,6 +20,6 @@ export default defineActor({
   timeEstimate: (args, context) => estimated(context, "ascan", rangeOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.ascan({ ...rangeOf(args), ...await counting(args, hardware) });
+    return await scans.ascan({ ...rangeOf(args), ...await counting(args, hardware) });
   },
 });

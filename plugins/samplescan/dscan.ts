@@ -18,6 +18,6 @@ export default defineActor({
 
   // The limits are checked when the scan starts: the motor may be elsewhere by then.
   async run({ args, hardware, scans }) {
-    await scans.dscan({ ...rangeOf(args), ...await counting(args, hardware) });
+    return await scans.dscan({ ...rangeOf(args), ...await counting(args, hardware) });
   },
 });

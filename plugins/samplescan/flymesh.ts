@@ -44,6 +44,6 @@ export default defineActor({
   timeEstimate: (args, context) => estimated(context, "flymesh", meshOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.flymesh({ ...meshOf(args), ...await counting(args, hardware) });
+    return await scans.flymesh({ ...meshOf(args), ...await counting(args, hardware) });
   },
 });

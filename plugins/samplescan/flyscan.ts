@@ -22,6 +22,6 @@ export default defineActor({
   timeEstimate: (args, context) => estimated(context, "flyscan", rangeOf(args), args),
 
   async run({ args, hardware, scans }) {
-    await scans.flyscan({ ...rangeOf(args), ...await counting(args, hardware) });
+    return await scans.flyscan({ ...rangeOf(args), ...await counting(args, hardware) });
   },
 });

@@ -9,6 +9,6 @@ export default defineActor({
   timeEstimate: ({ npoints, count_time }) => npoints * count_time,
 
   async run({ args, hardware, scans }) {
-    await scans.loopscan({ npoints: args.npoints, ...await counting(args, hardware) });
+    return await scans.loopscan({ npoints: args.npoints, ...await counting(args, hardware) });
   },
 });

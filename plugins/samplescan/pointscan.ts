@@ -18,6 +18,6 @@ export default defineActor({
     estimated(context, "pointscan", { positions: { [args.motor]: args.positions } }, args),
 
   async run({ args, hardware, scans }) {
-    await scans.pointscan({ positions: { [args.motor]: args.positions }, ...await counting(args, hardware) });
+    return await scans.pointscan({ positions: { [args.motor]: args.positions }, ...await counting(args, hardware) });
   },
 });

@@ -57,6 +57,6 @@ export default defineActor({
 
   async run({ args, hardware, scans }) {
     const options = { path: pathOf(args), ...await counting(args, hardware) };
-    await (args.fly ? scans.flypath(options) : scans.pathscan(options));
+    return await (args.fly ? scans.flypath(options) : scans.pathscan(options));
   },
 });

@@ -12,6 +12,6 @@ export default defineActor({
   timeEstimate: ({ duration }) => duration,
 
   async run({ args, hardware, scans }) {
-    await scans.timescan({ duration: args.duration, ...await counting(args, hardware) });
+    return await scans.timescan({ duration: args.duration, ...await counting(args, hardware) });
   },
 });

@@ -58,7 +58,7 @@ export default defineActor({
     const [rotation, slide] = [hardware.motor(args.motor), hardware.motor(args.out_motor)];
     const shutter = hardware.shutter(args.shutter);
     const degrees = await scaleOf(hardware, args.motor, "deg");
-    await scans.custom({
+    return await scans.custom({
       ...{ title: title || `tomo ${projections}`, comments, countTime, monitors, detectors: [camera] },
       npoints: darks + flats + projections,
       channels: { angle: { unit: "degree", axis: true }, image_key: { dtype: "int32" }, exposure: { unit: "s" } },

@@ -96,6 +96,14 @@ Deno.test("the imageviewer", async (t) => {
     await assertEstimate("MosaicSchema", [[-10, -10, 10, 10]], { overlap: 0 }, 4 * 2.01 + travel / 25);
   });
 
+  await t.step("refuses a region past the limits before anything moves", async () => {
+    const objects = [{ x: 40e6, y: 0, x2: 70e6, y2: 5e6 }];
+    for (const [name, args] of [["roiscan", { step_size_x: 10_000, step_size_y: 5000 }], ["mosaic", {}]]) {
+      const { status, body } = await ada.call("POST", `/imageviewer/${name}`, { objects, ...args });
+      assert.deepEqual([status, /samx/.test(body.error)], [400, true], body.error);
+    }
+  });
+
   await t.step("maps a region, whichever way it was drawn", async () => {
     assert.match((await ada.call("POST", "/imageviewer/roiscan", {})).body.error, /Select a region/);
     const { subsampleid } = await mark(1e6, 0.5e6, 0, 0);

@@ -84,6 +84,25 @@ def devices(beamline):
         beamline.get("diode1")
 
 
+def texts(beamline):
+    beamline.set("filter", "Al_100um")
+    scan = beamline.run("loopscan", npoints=2, count_time=0, detectors=["diode1", "filter"]).scans[0]
+    assert list(scan["filter"]) == ["Al_100um"] * 2
+
+
+def questions_and_tasks(beamline):
+    with beamline.start("asks") as item:
+        assert item.question()["text"] == "Which slot?" and [one.uid for one in beamline.asking()] == [item.uid]
+        with raises(GimletError, "not valid"):
+            item.answer("seven")
+        item.answer(np.int64(7))
+    assert (item.result, item.question()) == (7, None)
+    beamline.start_task("idle")
+    assert beamline.tasks()["idle"]["state"] == "running"
+    beamline.stop_task("idle")
+    assert not beamline.tasks()["idle"]["running"]
+
+
 def failures(beamline):
     with raises(RunFailed, "The sample fell off") as caught:
         beamline.run("fails")

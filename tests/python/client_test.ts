@@ -20,10 +20,13 @@ Deno.test("the Python client, as the agent serves it", async (t) => {
   await using site = await makeSite({
     "plugins/samplescan/odd.ts": actor(ODD),
     "plugins/samplescan/fails.ts": actor(`${COUNT} throw new Error("The sample fell off.");`),
+    "plugins/samplescan/asks.ts": actor('return await context.ask("Which slot?", { schema: v.number() });'),
+    "plugins/samplescan/idle.ts": actor("await sleep(600);"),
     "plugins/samplescan/counts.ts": actor(`while (true) ${COUNT}`),
   });
   const crawler = "      crawler: { type: motor, limits: [-50, 50], velocity: 0.1 }\n      samy:";
   site.write("config/hardware.yml", site.read("config/hardware.yml").replace("      samy:", crawler));
+  site.write("config/app.yml", `${site.read("config/app.yml")}\ntasks: { idle: { actor: idle } }\n`);
   const agent = await site.serve({ baton: false });
   await agent.login("visitor", { proposal: "hg123" });
   site.write("notebook/gimlet.py", await (await fetch(`${agent.url}/gimlet.py`)).text());
@@ -56,6 +59,8 @@ Deno.test("the Python client, as the agent serves it", async (t) => {
   });
   await t.step("NaN, 64-bit integers and large frames arrive whole", () => check("large_and_odd_channels"));
   await t.step("moves and sets", () => check("devices"));
+  await t.step("a choice is read as text", () => check("texts"));
+  await t.step("answers a question, and switches a task", () => check("questions_and_tasks"));
   await t.step("a failed run and a bad call raise", () => check("failures"));
   await t.step("a long run shows progress, and Ctrl-C aborts it, or stops a move", () => check("interrupts"));
   await t.step("follows scans live", () => check("following"));

@@ -1,11 +1,14 @@
 // Frames that a detector has compressed, with hdf5plugin as the detector and as the reader.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { Redis } from "ioredis";
 import { decodeFrameSync } from "../../core/model/compressed-frames.ts";
 import { viewAs } from "../../core/model/dtype.ts";
 import { altered } from "../drivers/epics/support.ts";
 import { addHardware, experimenter, RIG } from "../experiments/support.ts";
-import { seeded, tempFolder } from "../support/basics.ts";
+import { seeded, tempFolder, until } from "../support/basics.ts";
 import { python, pythonJson } from "../support/python.ts";
+import { startRedis } from "../support/redis.ts";
 import { makeSite, useInProcess } from "../support/site.ts";
 
 useInProcess();
@@ -62,7 +65,8 @@ Deno.test("compressed frames", async (t) => {
     `  packed: { driver: packed, devices: { eye: { type: camera }, liar: { type: camera } } }
   total: { driver: total, inputs: { frame: eye }, devices: { total: { type: counter } } }\n`,
   );
-  const agent = experimenter(await site.serve());
+  await using redis = await startRedis();
+  const agent = experimenter(await site.serve({ args: ["--redis", redis.url] }));
 
   for (const type of ["ascan", "flyscan"]) {
     await t.step(`in an ${type} they are saved as they are, and code sees numbers`, async () => {
@@ -81,6 +85,16 @@ Deno.test("compressed frames", async (t) => {
       );
     });
   }
+
+  await t.step("Redis gets them decoded", async () => {
+    const client = new Redis(redis.url);
+    const expected = Buffer.from(Uint16Array.from(sample.frames[2]).buffer);
+    const hasFrame = async (key) =>
+      (await client.xrangeBuffer(key, "-", "+")).some(([, fields]) => fields.some((field) => field.includes(expected)));
+    const streams = async () => (await client.scan(0, "COUNT", 10_000, "TYPE", "stream"))[1];
+    await until(async () => (await Promise.all((await streams()).map(hasFrame))).filter(Boolean).length === 2)
+      .finally(() => client.disconnect());
+  });
 
   await t.step("a single count is decoded, and other bytes are refused", async () => {
     const { result } = await agent.play(async ({ hardware }) =>

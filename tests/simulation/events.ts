@@ -29,7 +29,28 @@ const targets = object({ x: pick(...PLACES.x), y: pick(...PLACES.y), cryo: pick(
 
 const run = (actor, args) => event("run", { actor: pick(actor), args, mode: pick("next", "next", "append", "beside") });
 
+const call = (actor, args) => object({ call: pick(actor), args });
+const procedureOf = (...more) =>
+  object({
+    opens: fc.boolean(),
+    catches: fc.boolean(),
+    steps: fc.array(
+      fc.oneof(
+        call("ascan", line()),
+        call("flyscan", line(flying)),
+        call("expose", object({ seconds: pick(0, 0.3), closes: pick(true, true, false) })),
+        call("tomo", object({ out_by: pick(2) })),
+        object({ question: pick(0.5, 3) }),
+        object({ move: pick(2, 4) }),
+        object({ args: pick("scan", "scan", "scan", "skip") }),
+        ...more,
+      ),
+      { minLength: 1, maxLength: 3 },
+    ),
+  });
+
 const RUNS = [
+  [8, run("procedure", procedureOf(call("procedure", procedureOf())))],
   [4, run("ascan", line())],
   [4, run("flyscan", line(flying))],
   [1, run("spiral", spiral)],
@@ -45,7 +66,7 @@ const RUNS = [
   [1, run("ct", object(counting))],
   [1, run("timescan", object({ duration: pick(0.6), ...counting }))],
   [1, run("tomo", object({ out_by: pick(2, 7) }))],
-  [1, run("move", object({ targets }))],
+  [3, run("move", object({ targets }))],
   [3, event("run", { actor: pick("wait"), args: object({}), mode: pick("beside") })],
   [2, run("expose", object({ seconds: pick(0, 0.3), closes: pick(true, true, false) }))],
 ];
@@ -73,6 +94,8 @@ const OTHERS = [
   [3, event("stop")],
   [1, event("stop one", { device: pick("x", "y", "gap", "cryo") })],
   [2, event("start")],
+  [3, event("answer")],
+  [4, event("task", { running: pick(true, true, false) })],
   [2, event("rack", { open: fc.boolean() })],
   [1, event("pushed", { motor: pick("x", "y"), to: pick(-1, 6, 1) })],
   [2, event("slow", { device: pick(...DEVICES, "store"), by: pick(60, 300), ms: pick(1000, 3000) })],

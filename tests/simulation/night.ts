@@ -24,6 +24,10 @@ const { setImmediate: realImmediate } = globalThis;
 const settle = () => new Promise((resolve) => realImmediate(resolve));
 
 function argumentsOf({ actor, args: { shutter, ...args } }) {
+  if (actor === "procedure") {
+    const calls = (step) => step.call ? { ...step, args: argumentsOf({ actor: step.call, args: step.args }) } : step;
+    return { ...args, steps: args.steps.map(calls) };
+  }
   if (actor === "tomo") return { ...TOMO, ...args };
   if (shutter === undefined) return args;
   return { ...args, detectors: ["diode"], ...shutter && { title: "lit", beamline: { shutter: "shutter" } } };
@@ -56,7 +60,10 @@ class Night {
 
   async #start() {
     const agent = this.agent = agentOn(this.world, this.disk, this.referee, this.night.withLoop);
-    agent.queue.events.listen(({ type, item }) => type === "ended" && this.referee.itemEnded(item));
+    agent.queue.events.listen(({ type, item }) => {
+      if (type === "ended") this.referee.itemEnded(item);
+      if (type === "asked") this.referee.counts.questions++;
+    });
     let started = false;
     agent.runner.recover().then(() => startControl(agent)).then(() => started = true);
     await this.#passUntil(() => started);
@@ -177,6 +184,13 @@ class Night {
       case "start":
         referee.personActs(true);
         return queue.setRunning(true);
+      case "answer": {
+        const item = queue.active.find(({ question }) => question);
+        return item && this.#ask(() => this.agent.questions.answer(item.uid, true, PERSON.user));
+      }
+      case "task":
+        referee.taskSwitched(event.running);
+        return event.running ? this.agent.tasks.switchOn("steering") : this.agent.tasks.switchOff(PERSON.user);
       case "rack": {
         // A change that is undone, or overtaken by an order, before any reading is one that nobody could know of.
         const isSteady = world.shutterState !== "MOVING" && !world.shutter.commands && !this.rackBusy;
@@ -252,6 +266,7 @@ class Night {
     const due = performance.now() + ENDING_MS;
     referee.suspendedByHand = false;
     this.#ask(() => suspension.resume(false));
+    await this.#happen({ type: "task", running: false });
     while (performance.now() < due && !referee.violations.length) {
       await this.#passUntil(() => isIdle() && !suspension.reason || isForbidden(), due - performance.now());
       if (isForbidden()) {
@@ -268,6 +283,7 @@ class Night {
     if (referee.violations.length) return;
     const open = store.count("items WHERE status IN ('queued', 'running')");
     if (!isIdle() || open) referee.fail("An item or a request has not ended");
+    if (store.count("steps")) referee.fail("A clean-up is still owed");
     const owned = [...hardware.devices.values()].find(({ name, owner }) => owner && name !== "z");
     if (owned) referee.fail(`${owned.name} still has an owner`);
     referee.checkEnd();

@@ -16,7 +16,7 @@ const ZONES = {
 
 /** Why an item may fail. The first needs no cause, and each of the others needs one of its kind. */
 const CAUSES = [
-  [/its limits are|past the limits|interlock|is in use by|must move|would stray/, "any"],
+  [/its limits are|past the limits|interlock|is in use by|must move|has to move|would stray/, "any"],
   [/shutter was closed by/, "close"],
   [/shutter was closed from outside/, "rack"],
   [/lost|refuses|offline|did not (open|close)|in time|not covered|cannot be written/, "fault"],
@@ -30,7 +30,17 @@ export class Referee {
   trace;
   /** The kinds of cause that there have been. */
   causes = new Set(["any"]);
-  counts = { points: 0, scans: 0, refusals: 0, flown: 0, flownAgain: 0 };
+  counts = {
+    points: 0,
+    scans: 0,
+    refusals: 0,
+    flown: 0,
+    flownAgain: 0,
+    calls: 0,
+    questions: 0,
+    overtaken: 0,
+    steered: 0,
+  };
   suspendedByHand = false;
 
   #checkedAt = 0;
@@ -39,6 +49,7 @@ export class Referee {
   #wished = false;
   #openings = 0;
   #stops = 0;
+  #steering = false;
   /** Where the ramp was when it was first told to hold. A second Stop may meet it on its way back there. */
   #heldFrom;
   /** Since the last Stop: whether a person has acted, whether one has started the queue, and whether it was answered. */
@@ -65,8 +76,14 @@ export class Referee {
     if (this.#stop) Object.assign(this.#stop, { acted: true, started: this.#stop.started || all });
   }
 
+  taskSwitched(on) {
+    this.#steering = on;
+    if (on) this.personActs();
+  }
+
   async stopping(answer) {
     this.#stops++;
+    this.#steering = false;
     const stop = this.#stop = {
       acted: false,
       started: false,
@@ -92,6 +109,7 @@ export class Referee {
     this.#wished = this.world.shutter.open;
     this.causes.add("restart");
     this.#openings = 0;
+    this.#steering = false;
     this.#cleanUps.clear();
     this.suspendedByHand = false;
     if (!knowsStop) this.#stop = undefined;
@@ -162,6 +180,9 @@ export class Referee {
   #checkStart(name) {
     const stop = this.#stop;
     if (name === "z" && this.suspendedByHand) this.fail("A component has moved a motor while suspended");
+    if (name === "w") this.counts.steered++;
+    if (name === "w" && this.suspendedByHand) this.fail("A task has moved a motor while suspended");
+    if (name === "w" && !this.#steering) this.fail("A task has moved a motor although nobody has started it");
     if (!stop) return;
     if (name === "z" && !stop.started) this.fail("A component has moved a motor after Stop");
     // The Stop that aborts an item leaves its clean-up to bring things back.
@@ -248,9 +269,15 @@ export class Referee {
     }
   }
 
-  itemEnded({ name, status, error }) {
+  itemEnded({ name, status, error, children = [], overtakes }) {
+    this.counts.calls += children.length;
+    this.counts.overtaken += overtakes !== undefined;
+    if (children.some((child) => child.status === "running")) {
+      this.fail(`${name} has ended before an actor that it called`);
+    }
     this.note(`${name} is ${status}. ${error ?? ""}`);
     if (status !== "failed") return;
+    if (/in use by the task/.test(error)) this.fail(`${name} has failed for a detector that a task was reading`);
     if (/interlock/.test(error)) this.counts.refusals++;
     if (!CAUSES.some(([pattern, cause]) => this.causes.has(cause) && pattern.test(error))) {
       this.fail(`${name} has failed without a cause: ${error}`);

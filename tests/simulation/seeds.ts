@@ -33,13 +33,13 @@ async function explain(seed, violation, disk) {
 /** Plays `count` seeds from `first` on, and stops at the first that fails. */
 export async function simulate(first, count, onProgress = () => {}) {
   const disk = new Disk();
-  const totals = { seeds: 0, events: 0, scans: 0, points: 0, refusals: 0, flown: 0, flownAgain: 0 };
+  const totals = { seeds: 0, events: 0 };
   for (let seed = first; seed < first + count; seed++) {
     const night = await nightOf(seed);
     const { violations, counts } = await playNight(night, disk);
     if (violations.length) return { totals, failure: await explain(seed, violations[0], disk) };
     for (const [key, value] of Object.entries({ ...counts, seeds: 1, events: night.events.length })) {
-      totals[key] += value;
+      totals[key] = (totals[key] ?? 0) + value;
     }
     onProgress(totals);
   }

@@ -7,6 +7,7 @@ Deno.test("no promise is broken in 400 random nights", async () => {
   const { totals, failure } = await simulate(1, 400);
   assert.equal(failure?.text, undefined);
   assert.ok(totals.scans > 200 && totals.refusals > 10 && totals.flown > 40, JSON.stringify(totals));
+  assert.ok(totals.calls > 50 && totals.questions > 10 && totals.steered > 20, JSON.stringify(totals));
 });
 
 Deno.test("a seed replays its night exactly", async () => {

@@ -32,7 +32,7 @@ const HARDWARE = v.parse(HardwareConfig, {
       driver: "simulated",
       limits: { call_seconds: 3 },
       devices: {
-        ...Object.fromEntries(["x", "y", "z", "top", "bottom"].map(motor)),
+        ...Object.fromEntries(["x", "y", "z", "w", "top", "bottom"].map(motor)),
         ...{ ring: { type: "signal" }, cryo: { type: "signal", limits: [4, 500] }, shutter: { type: "shutter" } },
         ...{ diode: { type: "counter" }, camera: { type: "camera" }, box: { type: "trigger" } },
       },
@@ -49,6 +49,7 @@ const HARDWARE = v.parse(HardwareConfig, {
 const APP = v.parse(AppConfig, {
   beamline: "sim",
   suspend: [{ signal: "ring", below: 140, resume_above: 160, wait: 0.2, close: ["shutter"] }],
+  tasks: { steering: { actor: "steer" } },
 });
 
 /** The site's config after an edit. An edit that is made twice is undone. */
@@ -79,6 +80,35 @@ const expose = defineActor({
 
 const wait = defineActor({ run: ({ sleep }) => sleep(2) });
 
+/** Opens the shutter or not, and then calls actors, asks and scans. It goes on after an error if it `catches`. */
+const procedure = defineActor({
+  schema: v.object({ steps: v.array(v.any()), opens: v.boolean(), catches: v.boolean() }),
+  retries: 1,
+  after: ({ args, hardware }) => args.opens ? hardware.shutter("shutter").close() : undefined,
+  async run({ args, hardware, scans, actors, ask, skip }) {
+    if (args.opens) await hardware.shutter("shutter").open();
+    const take = ({ call, args: own, question, move }) => {
+      if (call) return actors.run(`samplescan/${call}`, own);
+      if (question) return ask("Go on?", { timeout: question, default: true });
+      if (move !== undefined) return hardware.move({ x: move });
+      if (own === "skip") skip("It is empty.");
+      return scans.loopscan({ npoints: 2, countTime: 0.1, detectors: ["diode"], title: args.opens ? "lit" : "any" });
+    };
+    for (const step of args.steps) await take(step).catch((error) => args.catches || Promise.reject(error));
+  },
+});
+
+/** A task, which fails at each refusal. */
+const steer = defineActor({
+  async run({ hardware, sleep }) {
+    for (let side = 1;; side = -side) {
+      await hardware.detector("diode").latest(0.05);
+      await hardware.motor("w").move(2 * side);
+      await sleep(0.6);
+    }
+  },
+});
+
 /** A feedback loop, which no refusal discourages. */
 async function component({ hardware }) {
   for (let side = 1;; side = -side) {
@@ -88,7 +118,10 @@ async function component({ hardware }) {
 }
 
 function foldersOf(withLoop) {
-  const folder = (name) => ({ name, spec: SPEC, configFile: FILE, componentFile: "component.ts", actors: new Map() });
+  const folder = (name) => ({
+    ...{ name, spec: SPEC, configFile: FILE, settings: {}, actors: new Map() },
+    componentFile: name === "feedback" ? "component.ts" : undefined,
+  });
   return {
     names: () => withLoop ? ["feedback"] : [],
     get: folder,
@@ -98,7 +131,7 @@ function foldersOf(withLoop) {
 
 export function agentOn(world, disk, referee, withLoop) {
   const actors = { amesh, ascan, ct, dscan, flymesh, flyscan, move, spiral, timescan, tomo, expose, wait };
-  const plugins = { ...actors, component, slits, simulated: driverOf(world, referee) };
+  const plugins = { ...actors, procedure, steer, component, slits, simulated: driverOf(world, referee) };
   const log = new Log();
   log.records.listen(({ message }) => referee.note(`log: ${message}`));
   return buildAgent(

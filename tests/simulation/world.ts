@@ -1,6 +1,14 @@
 // The simulated beamline as it really is. It has no timers of its own, so it outlives an agent that is killed.
 
-export const LIMITS = { x: [-10, 10], y: [-10, 10], z: [-100, 100], top: [-2, 2], bottom: [-2, 2], gap: [0, 3] };
+export const LIMITS = {
+  x: [-10, 10],
+  y: [-10, 10],
+  z: [-100, 100],
+  w: [-100, 100],
+  top: [-2, 2],
+  bottom: [-2, 2],
+  gap: [0, 3],
+};
 export const USUAL_VELOCITY = 20;
 export const BACKLASH = 0.25;
 
@@ -104,7 +112,7 @@ class Periods {
 
 export class World {
   motors = Object.fromEntries(
-    Object.entries({ x: 0, y: 1, z: 0, top: 1, bottom: -1 }).map((
+    Object.entries({ x: 0, y: 1, z: 0, w: 0, top: 1, bottom: -1 }).map((
       [name, at],
     ) => [name, new Axis(at, USUAL_VELOCITY, name === "y" ? 8 : 0)]),
   );

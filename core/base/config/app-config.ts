@@ -69,6 +69,17 @@ export const AppConfig = v.strictObject({
   controls_session: v.optional(v.pipe(v.string(), v.regex(/^[\w-]+\.ts$/, "Name a file in plugins/_shared."))),
   monitor: list(v.strictObject({ name: v.string(), value: v.string(), unit: v.optional(v.string()) })),
   suspend: list(SuspendRule),
+  tasks: v.nullish(
+    recordOf(
+      PlainName,
+      v.strictObject({
+        actor: v.pipe(v.string(), v.regex(/^([\w-]+\/)?[\w-]+$/, "Name an actor, such as samplescan/feedback.")),
+        args: v.nullish(recordOf(v.string(), v.unknown()), {}),
+        start: v.optional(v.boolean(), false),
+      }),
+    ),
+    {},
+  ),
   saving: section({
     policy: v.optional(PlainName, "esrf"),
     values: v.nullish(recordOf(v.string(), v.unknown()), {}),

@@ -1,10 +1,11 @@
-// What must reach someone who is looking elsewhere: a failure, a suspension, and a request for the baton.
+// What must reach someone who is looking elsewhere: a failure, a suspension, a question, a notice, and a request for the baton.
 import { type Signal, useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { type Beamline, useBeamline } from "./beamline.ts";
 import { useKept } from "./kept.ts";
 import { Button, Check } from "./parts.tsx";
+import { runningItems } from "./question.tsx";
 import type { Item } from "./wire.ts";
 
 /** `key` tells one from the next of its kind. */
@@ -42,6 +43,14 @@ function alertsOf(line: Beamline, failure: Item | undefined): Alert[] {
     asking && { key: asking.sessionid, word: "Baton requested", text: `${asking.data.fullname} asks for the baton.` },
     held && { key: held, word: "Held", text: held },
     suspended && { key: "suspended", word: "Suspended", text: suspended },
+    ...runningItems(line).flatMap(({ name, question }) =>
+      question ? [{ key: question.id, word: "Question", text: `${name} asks: ${question.text}` }] : []
+    ),
+    ...line.told.value.filter((text) => line.notices.value.includes(text)).map((text) => ({
+      key: text,
+      word: "Notice",
+      text,
+    })),
     failure && { key: failure.uid, word: "Failed", text: `${failure.name}: ${failure.error}` },
   ].filter((alert) => !!alert) as Alert[];
 }

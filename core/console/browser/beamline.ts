@@ -22,6 +22,8 @@ export class Beamline {
   readonly pluginChanges = signal(0);
   readonly sampleChanges = signal(0);
   readonly notices = signal<string[]>([]);
+  /** Those of the notices that actors have given. */
+  readonly told = signal<string[]>([]);
   readonly log = signal<wire.LogRecord[]>([]);
 
   readonly view = kept<View>("view", "scans");
@@ -47,6 +49,7 @@ export class Beamline {
   readonly exported = this.#latest<Record<string, wire.Values | undefined>>(() => "/config");
   readonly saving = this.#latest<wire.Saving>(() => "/saving");
   readonly queue = this.#latest<wire.Queue>(() => "/queue");
+  readonly tasks = this.#latest<wire.Rows<wire.Task>>(() => "/queue/tasks");
   readonly history = this.#latest<wire.Rows<wire.Item>>(() =>
     `/queue/history?page=${this.historyPage}&per_page=${PAGE_ROWS}`
   );
@@ -97,7 +100,8 @@ export class Beamline {
   }
 
   /** A notice stays until it is dismissed: nobody may have been looking. */
-  notify(text: string): void {
+  notify(text: string, byActor = false): void {
+    if (byActor) this.told.value = [...this.told.value, text].slice(-MAX_NOTICES);
     this.notices.value = [...this.notices.value.filter((other) => other !== text), text].slice(-MAX_NOTICES);
   }
 

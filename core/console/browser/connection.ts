@@ -33,11 +33,14 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
   open("/queue")
     .on("message", ({ type, uid }) => {
       line.queue.refresh();
+      if (line.tasks.value?.total) line.tasks.refresh();
       if (!uid || type === "actor_added" || type === "actor_started") return;
       line.history.refresh();
       const { [uid as string]: _ended, ...others } = line.itemUpdates.value;
       line.itemUpdates.value = others;
     })
+    .on("actor_called", refreshing(line.queue))
+    .on("actor_notice", ({ text }) => line.notify(text, true))
     .on("actor_output", ({ uuid, output }) => patch(line.itemUpdates, uuid, { stdout: output }))
     .on("actor_progress", ({ uid, progress, message }) => patch(line.itemUpdates, uid, { progress, message }));
   open("/scans")

@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
+import { isRecord } from "../../base/json.ts";
 import { type Beamline, useBeamline } from "./beamline.ts";
 import { brief, clock, duration } from "./format.ts";
 import { Badge, Button, Problem } from "./parts.tsx";
@@ -83,6 +84,34 @@ function Output({ text }: { text: string }): VNode | null {
   return text ? <pre ref={box} class="output" tabindex={0} aria-label="Output" onScroll={onScroll}>{text}</pre> : null;
 }
 
+/** The actors that it has called, each under its caller. */
+function Children({ item }: { item: Item }): VNode | null {
+  const line = useBeamline();
+  if (item.children.length === 0) return null;
+  return (
+    <ol class="children" aria-label="Called actors">
+      {item.children.map((child) => {
+        const [title, text] = wordsFor(line, child);
+        const scan = child.scans.at(-1);
+        return (
+          <li key={child.id} style={{ paddingLeft: `${child.id.split(".").length - 1}em` }}>
+            <div class="row">
+              <span class="name">
+                <b>{title}</b> <span class="faint">{text}</span>
+              </span>
+              {scan && (
+                <Button class="quiet" onClick={() => line.showScan(scan.scanid)}>Scan {parseInt(scan.entry)}</Button>
+              )}
+              <Badge state={child.skipped ? "skipped" : child.status} />
+            </div>
+            {child.error && <p class="faint">{child.error}</p>}
+          </li>
+        );
+      })}
+    </ol>
+  );
+}
+
 export function RunningItem({ item: fetched }: { item: Item }): VNode {
   const line = useBeamline();
   const item = { ...fetched, ...line.itemUpdates.value[fetched.uid] };
@@ -110,6 +139,7 @@ export function RunningItem({ item: fetched }: { item: Item }): VNode {
       </div>
       {item.warning && <p class="warning">{item.warning}</p>}
       {item.message && <p class="faint">{item.message}</p>}
+      <Children item={item} />
       <Output text={item.stdout} />
     </li>
   );
@@ -139,7 +169,8 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
           )}
           {item.warning && <p class="warning">{item.warning}</p>}
           <p class="faint">{brief(argumentsOf(item))}</p>
-          {result !== null && <p>Result: {brief(result)}</p>}
+          {result !== null && !(isRecord(result) && result.scanid && result.channels) && <p>Result: {brief(result)}</p>}
+          <Children item={item} />
           <Output text={item.stdout} />
           <div class="row wrap">
             {url && (

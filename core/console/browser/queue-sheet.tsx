@@ -6,9 +6,9 @@ import { Refusal } from "./api.ts";
 import { useBeamline } from "./beamline.ts";
 import { Dialog } from "./dialog.tsx";
 import { brief, duration } from "./format.ts";
-import { Button, Choice, Problem } from "./parts.tsx";
+import { Button, Check, Choice, Problem } from "./parts.tsx";
 import { placeOf, wordsFor } from "./queue-items.tsx";
-import type { BatchReport } from "./wire.ts";
+import type { BatchProgress, BatchReport } from "./wire.ts";
 
 const EXAMPLE = "sample,actor,arguments\nFeO_film,loopscan,npoints=10 count_time=0.5";
 const UNICODE = "Unicode";
@@ -71,7 +71,7 @@ function Preview({ report: { items, notes, estimate } }: { report: BatchReport }
         </table>
         {notes.map((note) => <p key={note} class="warning">{note}</p>)}
       </div>
-      <p role="status">Every row has passed its dry run. It takes about {duration(estimate)} in all.</p>
+      <p role="status">Every row has passed its checks. It takes about {duration(estimate)} in all.</p>
     </>
   );
 }
@@ -115,14 +115,38 @@ function Source({ sheet }: { sheet: Sheet }): VNode {
   );
 }
 
+function Progress(): VNode {
+  const { api } = useBeamline();
+  const checking = useSignal<BatchProgress | null>(null);
+  useEffect(() => {
+    // A failure shows in the answer to the check itself.
+    const look = (): unknown =>
+      api.get<{ checking: BatchProgress | null }>("/queue/batch").then(
+        (answer) => checking.value = answer.checking,
+        () => {},
+      );
+    const timer = setInterval(look, 500);
+    return () => clearInterval(timer);
+  }, []);
+  const { row, done = 0, total = 1 } = checking.value ?? {};
+  return (
+    <div class="row">
+      <p role="status">Checking and dry-running {row ? `row ${row}` : "each row"}…</p>
+      <progress aria-label="Progress" value={done / total} />
+    </div>
+  );
+}
+
 export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
   const line = useBeamline();
   const { name, content, encoding = UNICODE } = sheet.value!;
   const answer = useSignal<BatchReport | Refusal | undefined>(undefined);
-  const queueing = useSignal(false);
+  const [queueing, skips] = [useSignal(false), useSignal(false)];
   const close = (): void => void (sheet.value = undefined);
   async function send(dryRun: boolean, signal?: AbortSignal): Promise<BatchReport | Refusal> {
-    const path = `/queue/batch?dry_run=${dryRun}${encoding === UNICODE ? "" : `&encoding=${encoding}`}`;
+    const path = `/queue/batch?dry_run=${dryRun}&skip_dry_run=${skips}${
+      encoding === UNICODE ? "" : `&encoding=${encoding}`
+    }`;
     return await line.api.call<BatchReport>("POST", path, content, signal).catch((refusal: Refusal) => refusal);
   }
   useEffect(() => {
@@ -130,7 +154,7 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
     answer.value = undefined;
     if (content) send(true, over.signal).then((given) => over.signal.aborted || (answer.value = given));
     return () => over.abort();
-  }, [content, encoding]);
+  }, [content, encoding, skips.value]);
   async function enqueue(): Promise<void> {
     queueing.value = true;
     const given = await send(false);
@@ -146,7 +170,7 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
   return (
     <Dialog title={`Queue ${name ?? "a sheet"}`} onClose={close}>
       {!content && <Source sheet={sheet} />}
-      {content && !answer.value && <p role="status">Checking and dry-running each row…</p>}
+      {content && (!answer.value || queueing.value) && <Progress />}
       {refusal && <Problems refusal={refusal} />}
       {report && <Preview report={report} />}
       <div class="row">
@@ -163,6 +187,7 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
             onChoose={(encoding) => sheet.value = { name, content, encoding }}
           />
         )}
+        {content && <Check label="Without a dry run" checked={skips.value} onChange={(value) => skips.value = value} />}
         <Button class="end" onClick={close}>{queueing.value ? "Close" : "Cancel"}</Button>
       </div>
     </Dialog>

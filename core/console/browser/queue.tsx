@@ -8,6 +8,7 @@ import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from
 import { EndedItem, RunningItem } from "./queue-items.tsx";
 import { SheetDialog, useSheet } from "./queue-sheet.tsx";
 import { WaitingItems } from "./queue-waiting.tsx";
+import { TaskList } from "./task-list.tsx";
 import type { Queue } from "./wire.ts";
 
 function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
@@ -92,6 +93,7 @@ export function QueuePanel(): VNode | null {
   const queue = line.queue.value;
   if (!queue) return null;
   const { running, held, suspended, current, estimate, stack } = queue;
+  const tabs = ["Queue", "History", ...line.tasks.value?.total ? ["Tasks"] : []];
   function show(name: string): void {
     [tab.value, line.historyPage.value] = [name, 1];
     line.history.refresh();
@@ -99,7 +101,7 @@ export function QueuePanel(): VNode | null {
   return (
     <>
       <div class="bar">
-        <Segments label="Queue or history" value={tab.value} choices={["Queue", "History"]} onChoose={show} />
+        <Segments label="Queue or history" value={tab.value} choices={tabs} onChoose={show} />
         <Badge state={held ? "held" : suspended ? "suspended" : !running ? "paused" : current ? "running" : "idle"} />
         <Button
           class={running ? "" : "primary"}
@@ -112,7 +114,7 @@ export function QueuePanel(): VNode | null {
       </div>
       <div class="body">
         <Problem text={held && `${held} Check the hardware, then start the queue.`} />
-        {tab.value === "Queue" ? <Coming queue={queue} /> : <History />}
+        {tab.value === "Queue" ? <Coming queue={queue} /> : tab.value === "Tasks" ? <TaskList /> : <History />}
       </div>
       {sheet.value && <SheetDialog sheet={sheet} />}
       {(current || stack.length > 0) && (

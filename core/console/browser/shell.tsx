@@ -10,6 +10,7 @@ import { LogView } from "./log.tsx";
 import { LogbookView } from "./logbook.tsx";
 import { Button, Choice, Menu, Problem } from "./parts.tsx";
 import { People } from "./people.tsx";
+import { Questions } from "./question.tsx";
 import { QueuePanel } from "./queue.tsx";
 import { Reference } from "./reference.tsx";
 import { SampleView } from "./sample/view.tsx";
@@ -130,6 +131,7 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
         )}
         <BatonRequest />
         <Suspended />
+        <Questions />
       </div>
       <SavingBar>
         <SessionChoice />

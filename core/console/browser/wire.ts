@@ -9,7 +9,8 @@ import type { ScanInfo } from "../../model/scan.ts";
 
 export type { Rows } from "../../base/listing.ts";
 export type { BlSession } from "../../people/records/blsessions.ts";
-export type { BatchReport } from "../../sheets/batch-report.ts";
+export type { TaskView as Task } from "../../actors/tasks.ts";
+export type { BatchProgress, BatchReport } from "../../sheets/batch-report.ts";
 
 export type Values = Record<string, unknown>;
 

@@ -1,8 +1,8 @@
 import * as v from "valibot";
 import type { Agent } from "../../agent/agent.ts";
 import { Turns } from "../../base/async.ts";
-import { BatchReport } from "../../sheets/batch-report.ts";
-import { runBatch } from "../../sheets/batch.ts";
+import { BatchProgress, BatchReport } from "../../sheets/batch-report.ts";
+import { type BatchOptions, runBatch } from "../../sheets/batch.ts";
 import { textOf } from "../../sheets/cells.ts";
 import { readBytes } from "../body.ts";
 import { askerOf } from "../plugin-routes.ts";
@@ -13,7 +13,18 @@ const MAX_SHEET_BYTES = 1_000_000;
 export function batchRoutes(agent: Agent): Route[] {
   // Each dry run has sandboxes of its own, and the beamline's work must not be crowded out by them.
   const turns = new Turns();
+  let checking: BatchProgress | null = null;
   return [
+    route({
+      method: "get",
+      path: "/api/queue/batch",
+      summary: "How far the check of a sheet is, if one is under way",
+      access: "user",
+      output: v.object({ checking: v.nullable(BatchProgress) }),
+      handle: ({ origin: { user, staff } }) => ({
+        checking: checking && { ...checking, user: staff || user === checking.user ? checking.user : "" },
+      }),
+    }),
     route({
       method: "post",
       path: "/api/queue/batch",
@@ -22,16 +33,21 @@ export function batchRoutes(agent: Agent): Route[] {
       quiet: true,
       query: v.strictObject({
         dry_run: v.optional(v.boolean(), false),
+        skip_dry_run: v.optional(v.pipe(v.boolean(), v.description("Check the rows' arguments alone")), false),
         encoding: v.optional(v.pipe(v.string(), v.description("Of a sheet that is not Unicode, such as windows-1252"))),
       }),
       upload: "text/csv",
       output: BatchReport,
       async handle(call) {
-        const { query: { dry_run: dryRun, encoding }, request, origin } = call;
+        const { query: { dry_run: dryRun, skip_dry_run, encoding }, request, origin } = call;
         const asker = askerOf(agent, call);
         if (!dryRun) asker.requireControl();
         const text = textOf(await readBytes(request, MAX_SHEET_BYTES), encoding);
-        const report = await turns.take(() => runBatch(agent, asker, text, { dryRun, signal: request.signal }));
+        const options: BatchOptions = {
+          ...{ dryRun, rehearses: !skip_dry_run, signal: request.signal },
+          onProgress: (progress) => checking = { ...progress, user: origin.user },
+        };
+        const report = await turns.take(() => runBatch(agent, asker, text, options).finally(() => checking = null));
         if (!dryRun) agent.audit.note(origin.user, "POST /api/queue/batch", text);
         return report;
       },

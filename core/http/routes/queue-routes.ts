@@ -66,7 +66,8 @@ export function queueRoutes(agent: Agent): Route[] {
       ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
       suspended: suspension.reason,
       forecast_pending: wasPending || forecast.pending,
-      beside: active.filter((item) => item !== current).map((item) => listed(item, origin)),
+      beside: active.filter((item) => item !== current && !item.task).map((item) => listed(item, origin)),
+      tasks: active.filter(({ task }) => task).map((item) => listed(item, origin)),
       estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
     };
   }

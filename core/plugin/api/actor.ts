@@ -4,7 +4,7 @@ import type { Hardware } from "../clients/hardware-client.ts";
 import type { DataCollectionFields, Metadata } from "../clients/metadata-client.ts";
 import type { Saving } from "../clients/saving-client.ts";
 import type { ScanMetadata } from "../clients/scan-metadata.ts";
-import type { Estimate, Scans } from "./scans.ts";
+import type { Estimate, Scan, Scans } from "./scans.ts";
 import type { Storage } from "../clients/storage-client.ts";
 import { type Awaitable, branded, type Keys } from "./definition.ts";
 
@@ -30,6 +30,14 @@ export type Frozen<T> = T extends (...args: never[]) => unknown ? T
   : T extends object ? { readonly [K in keyof T]: Frozen<T[K]> }
   : T;
 
+export interface Called<Result> {
+  result: Result;
+  /** Those of the actors that it has called are among them. */
+  scans: Scan[];
+  /** Why it has skipped itself, or null. */
+  skipped: string | null;
+}
+
 export interface ActorContext<Args = Record<string, unknown>, Extras = Record<string, unknown>> extends FormContext {
   args: Frozen<Args>;
   /** What the component that launched the actor has added, functions included. */
@@ -43,6 +51,24 @@ export interface ActorContext<Args = Record<string, unknown>, Extras = Record<st
   files: DataFiles;
   /** Aborts when the actor is told to stop. It then has a second to end. */
   signal: AbortSignal;
+  actors: {
+    /** Runs another actor, as `align` or `folder/name`, with this one's devices and user. It throws if that fails. */
+    run<Result = Record<string, unknown>>(actor: string, args?: Record<string, unknown>): Promise<Called<Result>>;
+  };
+  /**
+   * Waits for an answer from whoever has the baton, which without a `schema` is true or false. After `timeout` seconds
+   * it gives the `default`, and throws if there is none.
+   */
+  ask<Answer = boolean>(
+    text: string,
+    options?: { schema?: v.GenericSchema<unknown, Answer>; timeout?: number; default?: NoInfer<Answer> },
+  ): Promise<Answer>;
+  /** Tells people, through the console and the site's alerts, and goes on. */
+  notify(text: string): void;
+  /** Ends the actor as skipped. That is no failure, so the queue or the caller goes on. */
+  skip(reason: string): never;
+  /** Whether the devices are the stand-ins of a dry run. */
+  dryRun: boolean;
   /** Waits, and throws if the actor is aborted meanwhile. */
   sleep(seconds: number): Promise<void>;
   /** Waits while the beamline is suspended. Scans do so by themselves, so call it in a loop of your own. */
@@ -81,6 +107,8 @@ export interface ActorDefinition<
   metatype?: string | null;
   /** Each key can be used as `{metadata_<key>}` in the site's `saving_metadata`. */
   additionalMetadata?: Record<string, string | number>;
+  /** How often it is run again after a failure, each time after its clean-up. */
+  retries?: number;
   /** Logs each validation of the form. */
   debug?: boolean;
   /** The order of the form's fields, their groups by title, and hints for a client's widgets by field. */
@@ -90,6 +118,7 @@ export interface ActorDefinition<
   savePreset?(name: string, data: Partial<Input>, context: FormContext): Awaitable<void>;
   /** Errors, which block submission. */
   validate?: Hook<Args, FieldNotes | undefined>;
+  /** This and `calculated` are also asked while the form is only partly filled in. What they throw then is ignored. */
   warnings?: Hook<Args, FieldNotes | undefined>;
   /** Shown in the form, and computed again for `args` when the actor runs. */
   calculated?: Hook<Args, Calculated>;
@@ -122,6 +151,7 @@ const KEYS: Keys<ActorDefinition> = {
   metatype: "value",
   additionalMetadata: "value",
   debug: "value",
+  retries: "value",
   layout: "value",
   presets: "value",
 };

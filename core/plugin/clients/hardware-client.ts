@@ -50,11 +50,15 @@ export interface Acquisition {
   data: NumberArray;
   shape: number[];
   extras: Record<string, number | NumberArray>;
+  /** The count time. */
+  seconds: number;
 }
 
 export interface Detector {
   /** Counts once, outside any scan. Nothing is saved. */
   acquire(seconds: number): Promise<Acquisition>;
+  /** The same, but while a scan counts it, this gives the scan's next count, with that count's own `seconds`. */
+  latest(seconds: number): Promise<Acquisition>;
 }
 
 /**
@@ -135,6 +139,9 @@ export function hardwareOf(host: Host): Hardware {
       open: async () => await host("hardware.open", { name }),
       close: async () => await host("hardware.close", { name }),
     }),
-    detector: (name) => ({ acquire: async (seconds) => await host("hardware.acquire", { name, seconds }) }),
+    detector: (name) => ({
+      acquire: async (seconds) => await host("hardware.acquire", { name, seconds }),
+      latest: async (seconds) => await host("hardware.acquire", { name, seconds, shared: true }),
+    }),
   };
 }

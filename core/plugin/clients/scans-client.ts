@@ -59,9 +59,9 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
   return Object.assign(Object.create(methods), summary);
 }
 
-export function scanFeedOf(host: Host): ScanFeed {
+export function scanFeedOf(host: Host, dryRun = false): ScanFeed {
   return {
-    get: async (scanid) => scanOf(host, await host("scans.get", { scanid })),
+    get: async (scanid) => scanOf(host, await host("scans.get", { scanid }), dryRun),
     watch(options?: object) {
       const events = subscribe<{ type: "new_scan" | "end_scan"; scan: ScanSummary }>(host, "scans.watch", options);
       return (async function* () {
@@ -161,7 +161,7 @@ export function scansOf(host: Host, gatherer: () => Gather | undefined, dryRun =
 
   const along = (type: string) => async (options: object): Promise<Scan> => await make(type, options);
   return {
-    ...scanFeedOf(host),
+    ...scanFeedOf(host, dryRun),
     ct: along("ct"),
     loopscan: along("loopscan"),
     timescan: along("timescan"),

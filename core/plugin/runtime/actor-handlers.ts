@@ -8,11 +8,12 @@ import { dataFilesOf } from "../clients/data-files-client.ts";
 import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
 import { metadataOf } from "../clients/metadata-client.ts";
+import { procedureOf, Skipped } from "../clients/procedure-client.ts";
 import { savingOf } from "../clients/saving-client.ts";
 import { newScanMetadata } from "../clients/scan-metadata.ts";
 import { scansOf } from "../clients/scans-client.ts";
 import { followDryRunClock } from "./dry-run-clock.ts";
-import { parameterSteps } from "./schema-fields.ts";
+import { choicesOf, parameterSteps } from "./schema-fields.ts";
 import { checkArguments, describeActor, type FormCall, formContext, schemaOf } from "./form-checks.ts";
 import type { Loader } from "./loader.ts";
 
@@ -51,9 +52,15 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
   const { args, errors } = await checkArguments(actor, call, call.args);
   if (!args || Object.keys(errors).length) throw invalidFields("The arguments are not valid", errors);
   const extras = actor.extras ? parseOrRefuse(actor.extras, call.extras, "The extras are not valid") : call.extras;
-  const { metatype = "experiment", additionalMetadata } = actor;
-  const begun = await host<{ dryRun: boolean } | undefined>("run.begin", { args, metatype, additionalMetadata });
-  const drySleep = begun?.dryRun ? await followDryRunClock(host) : undefined;
+  const { metatype = "experiment", additionalMetadata, retries } = actor;
+  const begun = await host<{ dryRun: boolean } | undefined>("run.begin", {
+    args,
+    metatype,
+    additionalMetadata,
+    retries,
+  });
+  const dryRun = begun?.dryRun ?? false;
+  const drySleep = dryRun ? await followDryRunClock(host) : undefined;
 
   const form = formContext(call);
   const { scanMetadata, gatherer } = newScanMetadata();
@@ -71,14 +78,18 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
   const tell = (method: string, params: unknown): void =>
     void host(method, params).catch((error) => signal.aborted || console.warn(`[${messageOf(error)}]`));
   let reported = -Infinity;
+  const scans = scansOf(host, gatherer, dryRun);
   const context: ActorContext = {
     ...form,
+    ...procedureOf(host, scans, (type) => choicesOf(call.devices, type), dryRun),
+    notify: (text) => tell("run.notify", { text }),
+    dryRun,
     args,
     extras,
     controls,
     scanMetadata,
     signal,
-    scans: scansOf(host, gatherer, begun?.dryRun),
+    scans,
     saving: savingOf(host),
     metadata: metadataOf(host),
     files: dataFilesOf(host, signal),
@@ -97,7 +108,12 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     },
     updateDataCollection: async (fields) => await host("run.updateDataCollection", fields),
   };
-  return await actor.run(context);
+  try {
+    return { result: await actor.run(context) };
+  } catch (error) {
+    if (error instanceof Skipped) return { skipped: error.message };
+    throw error;
+  }
 }
 
 async function after(loader: Loader, { file, host, args, path, saved }: AfterCall): Promise<void> {

@@ -5,12 +5,15 @@ import { byField, problemsOf, type SchemaShape } from "../../base/validation.ts"
 import { deepFreeze, isRecord } from "../../base/json.ts";
 import { quote, suggest } from "../../base/text.ts";
 import type { ActorDefinition, FieldNotes, FormContext, SelectedObject } from "../api/actor.ts";
+import type { Awaitable } from "../api/definition.ts";
 import { hardwareOf } from "../clients/hardware-client.ts";
 import { hostOf } from "../clients/host.ts";
 import { estimateOf } from "../clients/scans-client.ts";
 import { storageOf } from "../clients/storage-client.ts";
-import { deviceProblems, devicesOfType, type KnownDevice, unknownKeys, withDefaults } from "./schema-fields.ts";
+import { choicesOf, deviceProblems, type KnownDevice, unknownKeys, withDefaults } from "./schema-fields.ts";
 import { readTargets } from "./typed-targets.ts";
+
+type Args = Record<string, unknown>;
 
 export interface FormCall {
   file: string;
@@ -65,6 +68,28 @@ function isPlainData(value: unknown): boolean {
   return plain && Object.values(value).every(isPlainData);
 }
 
+/** The hooks may rely on a field that is still empty. So what they throw, or make of nothing, is left out. */
+async function foresee(actor: ActorDefinition, args: Args, context: FormContext): Promise<Partial<Checked>> {
+  const isSound = ([, value]: [string, unknown]): boolean =>
+    value !== undefined && !/\b(undefined|NaN)\b/.test(typeof value === "object" ? "" : String(value));
+  const attempt = (hook: () => Awaitable<object | undefined>): Promise<[string, unknown][]> =>
+    Promise.try(hook).then((found) => Object.entries(found ?? {}).filter(isSound), () => []);
+  const fields = (schemaOf(actor) as SchemaShape).entries!;
+  deepFreeze(args);
+  const warnings = await attempt(async () => await warningsOf(actor, args, context));
+  return {
+    calculated: Object.fromEntries(await attempt(() => actor.calculated?.(args, context))),
+    warnings: Object.fromEntries(
+      warnings.filter(([field]) => !(field in fields) || args[field] !== undefined),
+    ) as never,
+  };
+}
+
+async function warningsOf(actor: ActorDefinition, args: Args, context: FormContext): Promise<Checked["warnings"]> {
+  const warnings = Object.entries(listed("warnings", await actor.warnings?.(args, context)));
+  return Object.fromEntries(warnings.map(([field, texts]) => [field, texts.join(" ")]));
+}
+
 /** With `partial`, fields that are still empty are no error. */
 export async function checkArguments(
   actor: ActorDefinition,
@@ -93,7 +118,8 @@ export async function checkArguments(
     );
   if (!parsed.success || problems.length) {
     const unknown = partial && actor.calculated ? {} : strangers({});
-    return { errors: { ...unknown, ...byField(problems) }, warnings: {}, calculated: {}, estimate: null };
+    const soFar = partial && !problems.length ? await foresee(actor, parsed.output as Args, formContext(call)) : {};
+    return { errors: { ...unknown, ...byField(problems) }, warnings: {}, calculated: {}, estimate: null, ...soFar };
   }
 
   const [args, context] = [deepFreeze(parsed.output), formContext(call)];
@@ -107,11 +133,11 @@ export async function checkArguments(
     }
   };
   const calculated = { ...await attempt(() => actor.calculated?.(args, context)) };
-  const warnings = Object.entries(listed("warnings", await attempt(() => actor.warnings?.(args, context))));
+  const warnings = { ...await attempt(() => warningsOf(actor, args, context)) };
   const estimate = await attempt(() => actor.timeEstimate?.(args, context));
   return {
     errors: { ...strangers(calculated), ...errors },
-    warnings: Object.fromEntries(warnings.map(([field, texts]) => [field, texts.join(" ")])),
+    warnings,
     calculated,
     estimate: typeof estimate === "number" && estimate >= 0 && Number.isFinite(estimate) ? estimate : null,
     args: deepFreeze({ ...args, ...calculated }),
@@ -141,8 +167,7 @@ function isComputed(part: unknown): boolean {
 export async function describeActor(actor: ActorDefinition, call: FormCall): Promise<unknown> {
   const { jsonSchemaOf } = await import("../../base/json-schema.ts");
   checkLayout(actor);
-  const choices = (type: string): string[] =>
-    devicesOfType(call.devices, type).filter(({ granted }) => granted).map(({ name }) => name);
+  const choices = (type: string): string[] => choicesOf(call.devices, type);
   return {
     title: actor.title,
     description: actor.description,

@@ -76,6 +76,10 @@ export function devicesOfType(devices: KnownDevice[], type: string): KnownDevice
     .filter((device) => type !== "axis" || device.type === "motor" || device.scannable);
 }
 
+export function choicesOf(devices: KnownDevice[], type: string): string[] {
+  return devicesOfType(devices, type).filter(({ granted }) => granted).map(({ name }) => name);
+}
+
 export function deviceProblems(
   schema: unknown,
   data: unknown,
@@ -84,10 +88,9 @@ export function deviceProblems(
   return [...fieldsOf(schema as SchemaShape, data)].flatMap(({ path, schema, value }) => {
     const type = typeof value === "string" ? marksOf(schema).device : undefined;
     if (type === undefined) return [];
-    const candidates = devicesOfType(devices, type);
-    const found = candidates.find(({ name }) => name === value);
+    const found = devicesOfType(devices, type).find(({ name }) => name === value);
     if (found?.granted) return [];
-    const choices = candidates.filter(({ granted }) => granted).map(({ name }) => name);
+    const choices = choicesOf(devices, type);
     const message = found
       ? `No grant to use ${found.name}. Add it to permissions.hardware in ${configLabel}.`
       : `There is no ${NOUNS.get(type) ?? type} ${quote(String(value))}. ${suggest(String(value), choices)}${hint}`;

@@ -17,12 +17,20 @@ _making_a_scan = _Semaphore()
 
 
 def _counters(names):
-    counters = {counter.fullname: counter for counter in _bliss.global_map.get_counters_iter()}
+    counters = {
+        counter.fullname: counter for counter in _bliss.global_map.get_counters_iter()
+    }
 
     def find(name):
-        found = sorted(fullname for fullname, counter in counters.items() if name in (counter.name, fullname))
+        found = sorted(
+            fullname
+            for fullname, counter in counters.items()
+            if name in (counter.name, fullname)
+        )
         if len(found) > 1:
-            raise ValueError(f"{name} could be any of {', '.join(found)}. Give its full name.")
+            raise ValueError(
+                f"{name} could be any of {', '.join(found)}. Give its full name."
+            )
         if not found:
             raise ValueError(f"The session has no counter {name}. lscnt() lists them.")
         return counters[found[0]]
@@ -32,14 +40,21 @@ def _counters(names):
 
 def gimlet_counters(*names):
     """Describes these counters, or all."""
-    return [{"name": c.name, "fullname": c.fullname, "shape": list(c.shape), "unit": c.unit} for c in _counters(names)]
+    return [
+        {"name": c.name, "fullname": c.fullname, "shape": list(c.shape), "unit": c.unit}
+        for c in _counters(names)
+    ]
 
 
 def gimlet_count(seconds, *names):
     """Counts with all of these at once, and gives a number or a list for each."""
     counters = _counters(names)
     with _making_a_scan:
-        scan = _ct(seconds, *{counter.fullname: counter for counter in counters}.values(), run=False)
+        scan = _ct(
+            seconds,
+            *{counter.fullname: counter for counter in counters}.values(),
+            run=False,
+        )
     scan.run()
     return [scan.streams[counter.fullname][0].tolist() for counter in counters]
 
@@ -53,9 +68,13 @@ _running = {}
 class _NoteScans(_ScanQueueHooks):
     def scan_launched(self, scan):
         # A scan from the shell belongs to no call. Like SCANS, this leaves out a `ct`.
-        call_id = getattr(_gevent.getcurrent(), "spawn_tree_locals", {}).get("gimlet_call")
+        call_id = getattr(_gevent.getcurrent(), "spawn_tree_locals", {}).get(
+            "gimlet_call"
+        )
         _running[scan] = call_id
-        if call_id in _scans and (scan.scan_info.get("save") or scan.scan_info.get("type") != "ct"):
+        if call_id in _scans and (
+            scan.scan_info.get("save") or scan.scan_info.get("type") != "ct"
+        ):
             _scans[call_id].append(scan)
 
     def scan_finalized(self, scan):
@@ -77,7 +96,9 @@ def gimlet_call(path, args, kwargs):
     name, *members = path.split(".")
     if name not in _bliss.current_session.env_dict:
         raise NameError(f"Function '{path}' not found in the session")
-    return _functools.reduce(getattr, members, _bliss.current_session.env_dict[name])(*args, **kwargs)
+    return _functools.reduce(getattr, members, _bliss.current_session.env_dict[name])(
+        *args, **kwargs
+    )
 
 
 def gimlet_scans(call_id):
@@ -91,7 +112,10 @@ def gimlet_scans(call_id):
 
 
 def _with_real_axes(*axes):
-    return {getattr(axis, "original_name", axis.name) for axis in (*axes, *_get_real_axes(*axes))}
+    return {
+        getattr(axis, "original_name", axis.name)
+        for axis in (*axes, *_get_real_axes(*axes))
+    }
 
 
 def gimlet_scans_moving(name):

@@ -23,7 +23,9 @@ news = subscribe("/scans/events")
 print("listening", flush=True)
 for item in news:
     scan = item["scan"]
-    if item["type"] == "new_scan" and any(known["name"] == channel for known in scan["channels"]):
+    if item["type"] == "new_scan" and any(
+        known["name"] == channel for known in scan["channels"]
+    ):
         for event in subscribe(f"/scans/events/{scan['scanid']}", channels=channel):
             for value in event["data"] if event["type"] == "new_data" else []:
                 print(scan["entry"], value, flush=True)

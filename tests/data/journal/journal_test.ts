@@ -60,7 +60,7 @@ Deno.test("damage before the tail is reported, and the records after it are stil
 Deno.test("a journal of a newer version is refused, and left as it is", async () => {
   using folder = tempFolder();
   const { path, bytes } = await written(folder.path, 1);
-  Deno.writeFileSync(path, bytes.with(8, 2));
+  Deno.writeFileSync(path, bytes.with(8, 3));
   await assert.rejects(new Journal(folder.path).recover("A"), /newer Gimlet/);
   assert.equal(Deno.statSync(path).size, bytes.length);
 });

@@ -14,7 +14,10 @@ build, sources, prefix, ca_port, pva_port, search_port = sys.argv[1:]
 here = Path(__file__).resolve().parent
 tools = next(Path(prefix, "epics", "bin").iterdir())
 os.environ.update(
-    {f"EPICS_{kind}_ADDR_LIST": LOOPBACK for kind in ["CA", "CAS_INTF", "CAS_BEACON", "PVA", "PVAS_INTF", "PVAS_BEACON"]},
+    {
+        f"EPICS_{kind}_ADDR_LIST": LOOPBACK
+        for kind in ["CA", "CAS_INTF", "CAS_BEACON", "PVA", "PVAS_INTF", "PVAS_BEACON"]
+    },
     EPICS_CA_AUTO_ADDR_LIST="NO",
     EPICS_PVA_AUTO_ADDR_LIST="NO",
     EPICS_CA_SERVER_PORT=ca_port,
@@ -43,7 +46,12 @@ def put(pv, value):
     return int(tool("caput", "--", pv, value) is None)
 
 
-subprocess.Popen([f"{build}/ioc", here / "st.cmd"], stdin=subprocess.DEVNULL, stderr=sys.stdout, preexec_fn=end_with_parent)
+subprocess.Popen(
+    [f"{build}/ioc", here / "st.cmd"],
+    stdin=subprocess.DEVNULL,
+    stderr=sys.stdout,
+    preexec_fn=end_with_parent,  # noqa: PLW1509 (this program has no threads)
+)
 while tool("caget", "T:AD:Pva1:EnableCallbacks_RBV") is None:
     time.sleep(0.1)
 obey({"get": get, "put": put})
