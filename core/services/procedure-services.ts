@@ -1,6 +1,6 @@
 // What makes a procedure of an actor: it calls others, asks a person, and gives notice.
 import * as v from "valibot";
-import { findCallee } from "../actors/callee.ts";
+import { findCallee } from "./callee.ts";
 import type { Components } from "../actors/components/components.ts";
 import type { PluginFolders } from "../actors/plugin-folders.ts";
 import type { Questions } from "../actors/questions.ts";

@@ -1,5 +1,5 @@
 // The way of a submission through its actor's route, which a request, an edit and a sheet's row all take.
-import { checkRights } from "../actors/callee.ts";
+import { checkRights } from "../services/callee.ts";
 import type { Asker } from "../actors/components/components.ts";
 import { actorPath, type RouteDescription } from "../actors/components/description.ts";
 import type { Prepared } from "../actors/prepared.ts";

@@ -2,10 +2,10 @@
 import { Failure } from "../base/errors.ts";
 import { quote, suggest } from "../base/text.ts";
 import type { Origin } from "../people/access/origin.ts";
-import type { Components } from "./components/components.ts";
-import type { RouteDescription } from "./components/description.ts";
-import type { PluginFolders } from "./plugin-folders.ts";
-import type { Run } from "./run.ts";
+import type { Components } from "../actors/components/components.ts";
+import type { RouteDescription } from "../actors/components/description.ts";
+import type { PluginFolders } from "../actors/plugin-folders.ts";
+import type { Run } from "../actors/run.ts";
 
 const MAX_DEPTH = 8;
 
