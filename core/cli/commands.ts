@@ -130,7 +130,8 @@ export const COMMANDS: Record<string, Command> = {
   },
   probe: {
     usage: "DRIVER ADDRESS [option=value…]",
-    summary: "Read what is at a PV, a Tango device or a BLISS session, and print its lines for hardware.yml.",
+    summary:
+      "Read what is at a PV, a Tango device, a BLISS session or a SECoP node, and print its lines for hardware.yml.",
     words: [2, Infinity],
     flags: SITE,
     load: async () => (await import("./probe.ts")).probe,
