@@ -82,6 +82,41 @@ function typeOf(context: Context): "inhouse" | "tmp" | "visitor" {
   return startsWith([site.beamline, ...values.inhouse_proposal_prefixes]) ? "inhouse" : "visitor";
 }
 
+/** The ESRF has no folder of digits alone: BLISS saves 02-01234 of bm02 under bm021234. */
+function proposalFolderName(proposal: string, beamline: string): string {
+  const lettered = beamline.replace(/\d/g, "") + proposal;
+  if (!/^\d+$/.test(proposal) || !lettered.startsWith(beamline) || lettered === beamline) return proposal;
+  return beamline + BigInt(lettered.slice(beamline.length));
+}
+
+/** The names in a folder, or undefined if it is outside the data roots. */
+function listed(folder: string, { list }: Context): Promise<string[] | undefined> {
+  return list(folder).catch((error) =>
+    /outside the data roots/.test(error.message) ? undefined : Promise.reject(error)
+  );
+}
+
+/** BLISS's folder, unless the site already saves in the one that is named as it was typed, or can only save there. */
+async function folderOf(bliss: string, typed: string, context: Context): Promise<string> {
+  if (bliss === typed) return bliss;
+  return (await listed(typed, context))?.length || !await listed(bliss, context) ? typed : bliss;
+}
+
+async function proposalFolderOf(context: Context): Promise<string> {
+  const { values, site: { beamline: typed, dataRoot } } = context;
+  const [proposal, type, beamline] = [
+    proposalOf(context),
+    typeOf(context),
+    typed.toLowerCase().replace(/[^-a-z0-9]/g, ""),
+  ];
+  const rootFor = (name: string): string =>
+    values[`${type}_data_root`].replaceAll("{beamline}", name).replaceAll("{data_root}", () => dataRoot);
+  const root = await folderOf(rootFor(beamline || typed), rootFor(typed), context);
+  const name = type === "visitor" ? proposalFolderName(proposal, beamline) : proposal;
+  const folder = await folderOf(`${root}/${name}`, `${root}/${proposal}`, context);
+  return await folderOf(`${folder}/${beamline || typed}`, `${folder}/${typed}`, context);
+}
+
 /** The latest session that has begun, or else the first to come, or else the first of this month. */
 async function sessionIn(within: string, { state, now, list }: Context): Promise<State["session"]> {
   if ((state as State).session?.within === within) return (state as State).session;
@@ -169,15 +204,12 @@ export default definePolicy({
   },
 
   async locate(context, { number }) {
-    const { values, site: { beamline, dataRoot } } = context;
+    const { values } = context;
     const { collection = "sample", sample = collection, sampleDescription, datasetDescription } = context
       .state as State;
     const [proposal, type, version] = [proposalOf(context), typeOf(context), values.directory_structure_version];
-    const root = values[`${type}_data_root`].replaceAll("{beamline}", beamline).replaceAll(
-      "{data_root}",
-      () => dataRoot,
-    );
-    const proposalFolder = `${root}/${proposal}/${beamline}`;
+    const proposalFolder = await proposalFolderOf(context);
+    const beamline = proposalFolder.split("/").at(-1);
     const session = version ? await sessionIn(proposalFolder, context) : undefined;
     const rawFolder = session ? `${proposalFolder}/${session.name}${RAW_FOLDERS[version]}` : proposalFolder;
     if (sameName(collection, `${proposal}_${beamline}.h5`)) {

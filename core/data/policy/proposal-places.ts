@@ -15,12 +15,16 @@ export class ProposalPlaces {
 
   /** Those that a policy has named, or that a folder on the way to one of the paths is named for. */
   namedBy(paths: string[], stated?: string): string[] {
+    const beamline = plain(this.site.app.beamline);
     const folders = paths.flatMap((path) => {
       const root = this.site.dataRoots.find((root) => isWithin(root, path));
       return relative(root ?? "/", dirname(path)).split(sep);
-    }).filter((folder) => folder !== this.site.app.beamline);
+    }).filter((folder) => plain(folder) !== beamline);
     const names = new Set([stated ?? "", ...folders].map(plain));
-    return this.known().filter((proposal) => names.has(proposal));
+    // The ESRF's folder for 0201234 on bm02 is bm021234.
+    const lettered = (proposal: string): string =>
+      proposal.replace(new RegExp(`^${beamline.replace(/\D/g, "")}0*(?=\\d+$)`), beamline);
+    return this.known().filter((proposal) => names.has(proposal) || names.has(lettered(proposal)));
   }
 
   of({ filename, imagesPath, masterFiles, proposal }: Location): string[] {
