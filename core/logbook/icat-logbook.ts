@@ -14,6 +14,9 @@ import type { Notes } from "./notes.ts";
 const MAX_PASSING = 5000;
 const LAST_TRY_MS = 1000;
 
+/** At each try, of a proposal that ICAT may not know yet. More than one, since an entry may itself be at fault. */
+const MAX_REFUSALS = 3;
+
 /** `refused` says that ICAT is there, and will not have this entry. */
 interface SendError {
   reason: string;
@@ -39,6 +42,8 @@ export class IcatLogbook {
   /** Why nothing gets through, and why the last entry of each proposal was refused. */
   #away?: string;
   #refusals = new Map<string, string | undefined>();
+  /** The proposals of which ICAT has taken an entry. */
+  #known = new Set<string>();
   #passing = new Set<{ proposal: string; entry: Entry }>();
 
   constructor(private readonly app: AppConfig, private readonly notes: Notes, private readonly log: Log) {
@@ -80,11 +85,17 @@ export class IcatLogbook {
       else if (failure.refused) kept = true;
       else return false;
     }
+    const refusals = new Map<string, number>();
     for (const passing of this.#passing) {
-      if ((await this.#send(passing.proposal, passing.entry, signal))?.refused === false) return false;
-      this.#passing.delete(passing);
+      const { proposal, entry } = passing;
+      if ((refusals.get(proposal) ?? 0) >= MAX_REFUSALS) continue;
+      const failure = await this.#send(proposal, entry, signal);
+      if (failure?.refused === false) return false;
+      // A proposal is announced by another way, and ICAT refuses its entries until that has got through.
+      if (!failure || this.#known.has(proposal)) this.#passing.delete(passing);
+      else refusals.set(proposal, (refusals.get(proposal) ?? 0) + 1);
     }
-    return !kept;
+    return !kept && refusals.size === 0;
   }
 
   async #send(proposal: string, entry: Entry, signal: AbortSignal): Promise<SendError | undefined> {
@@ -93,6 +104,7 @@ export class IcatLogbook {
     if (failure && failure.reason !== this.errorOf(proposal)) {
       this.log.warn("icat", `ICAT's logbook of ${proposal} is behind. ${failure.reason} Its notes are kept.`);
     }
+    if (!failure) this.#known.add(proposal);
     this.#away = failure?.refused === false ? failure.reason : undefined;
     if (!this.#away) this.#refusals.set(proposal, failure?.reason);
     return failure;

@@ -139,6 +139,28 @@ Deno.test("a proposal's logbook", async (t) => {
     await until(async () => (await agent.get("/metadata/logbooks/hg9")).rows[0].icat === "sent");
   });
 
+  await t.step("keeps the entries of a proposal until ICAT knows it, and drops only one that is at fault", async () => {
+    const isNew = ({ query }) => query.investigationName === "ma7";
+    const refused = [];
+    icat.answer = (call) => isNew(call) ? (refused.push(call.event.content[0].text), 404) : 200;
+    await agent.post("/session/current/control");
+    await agent.post("/saving/proposal", { name: "ma7" });
+    for (const title of ["faulty", "early"]) await agent.finish("samplescan/loopscan", { ...loop, title });
+    await until(() => refused.some((text) => text.includes("early")));
+    icat.answer = ({ event }) => event.content[0].text.includes("faulty") ? 400 : 200;
+    await until(() => icat.taken.some(isNew));
+    await agent.finish("samplescan/loopscan", { ...loop, title: "late" });
+    await until(() => icat.taken.filter(isNew).length === 2);
+    icat.answer = () => 200;
+    await agent.finish("samplescan/loopscan", { ...loop, title: "last" });
+    await until(() => icat.texts().some((text) => text.includes("last")));
+    assert.deepEqual(icat.texts().flatMap((text) => /faulty|early|late|last/.exec(text) ?? []), [
+      "early",
+      "late",
+      "last",
+    ]);
+  });
+
   await t.step("says that ICAT is away, and never with its token", async () => {
     await icat[Symbol.asyncDispose]();
     await agent.post(BOOK, { text: "three" });

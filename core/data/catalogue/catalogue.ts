@@ -64,7 +64,10 @@ export class Catalogue {
   constructor(private readonly parts: CatalogueParts) {
     const { site, store, log, ledger, saving, book } = parts;
     this.#outbox = new Outbox(site.app.icat, store, log);
-    saving.settled.listen(({ rootPath }) => ledger.closeAllBut(rootPath) && this.#task.ask());
+    saving.settled.listen(({ rootPath, proposal, onClose }) => {
+      if (ledger.closeAllBut(rootPath)) this.#task.ask();
+      if (proposal && onClose === "register") this.#outbox.announce(site.app.beamline, proposal, rootPath);
+    });
     saving.allotted.listen(({ key, location, settled }) => {
       ledger.open(location, settled.rootPath, book.lastId);
       this.#starting.set(key, location.filename);

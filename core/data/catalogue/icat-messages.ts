@@ -32,7 +32,9 @@ function document(name: string, attributes: string, children: string[]): string 
 }
 
 /** Tells ICAT that a proposal is at work on a beamline. */
-export function investigationMessage({ proposal, beamline, start }: Registration): string {
+export function investigationMessage(
+  { proposal, beamline, start }: Pick<Registration, "proposal" | "beamline" | "start">,
+): string {
   return document("investigation", "", [
     field("experiment", proposal.toLowerCase()),
     field("instrument", beamline.toLowerCase()),

@@ -35,35 +35,45 @@ export class Outbox {
 
   #messages: KeyValues<Message>;
   #tallies: KeyValues<Tally>;
+  #announced: KeyValues<boolean>;
   #error: string | null = null;
 
   constructor(private readonly settings: AppConfig["icat"], private readonly store: Store, private readonly log: Log) {
     this.#messages = store.keyValues("icat_outbox");
     this.#tallies = store.keyValues("icat");
+    this.#announced = store.keyValues("icat_proposals");
+  }
+
+  /** Tells ICAT of the proposal that is now at work, unless that is no news. Its logbook takes no entry before. */
+  announce(beamline: string, proposal: string, rootPath: string, start = isoTime()): void {
+    if (!this.settings || this.#tally().proposal === proposal) return;
+    this.store.record(() => {
+      this.#add("investigation", proposal, rootPath, investigationMessage({ beamline, proposal, start }));
+      this.#announced.set(proposal, true);
+      this.#tallies.set("tally", { ...this.#tally(), proposal });
+    });
   }
 
   /** Does nothing on a site without ICAT. */
   register(registration: Registration): void {
     if (!this.settings) return;
-    const { proposal, rootPath } = registration;
-    this.store.record(() => {
-      const tally = this.#tally();
-      const add = (kind: Message["kind"], xml: string): void =>
-        this.#messages.set(String(tally.queued++), {
-          ...{ kind, proposal, root_path: rootPath },
-          ...{ queued_time: isoTime(), xml },
-        });
-      if (tally.proposal !== proposal) add("investigation", investigationMessage(registration));
-      add("dataset", datasetMessage(registration));
-      this.#tallies.set("tally", { ...tally, proposal });
-    });
-    this.task.ask();
+    const { beamline, proposal, rootPath, start } = registration;
+    // Its proposal may have been chosen before the site had ICAT.
+    if (!this.#announced.get(proposal)) this.announce(beamline, proposal, rootPath, start);
+    this.store.record(() => this.#add("dataset", proposal, rootPath, datasetMessage(registration)));
   }
 
   view(): OutboxView {
     const waiting = this.#messages.entries().sort(([a], [b]) => Number(a) - Number(b))
       .map(([, { xml: _xml, ...message }]) => message);
     return { configured: Boolean(this.settings), error: this.#error, sent: this.#tally().sent, waiting };
+  }
+
+  #add(kind: Message["kind"], proposal: string, root_path: string, xml: string): void {
+    const tally = this.#tally();
+    this.#messages.set(String(tally.queued), { kind, proposal, root_path, queued_time: isoTime(), xml });
+    this.#tallies.set("tally", { ...tally, queued: tally.queued + 1 });
+    this.task.ask();
   }
 
   #tally(): Tally {

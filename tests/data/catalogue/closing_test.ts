@@ -77,10 +77,15 @@ saving_metadata:
     assert.equal(message.error, undefined);
     return message;
   }
-  const first = site.at("data/visitor/hg123/ID00/Fe & Ni é/Fe & Ni é_0001");
+  const first = site.at("data/visitor/hg123/id00/Fe & Ni é/Fe & Ni é_0001");
+
+  await step("announces a proposal when it is chosen, and once", async () => {
+    for (const name of ["HG-123", "hg123"]) await agent.post("/saving/proposal", { name });
+    const { waiting } = (await state()).icat;
+    assert.deepEqual(waiting.map(({ kind, proposal }) => [kind, proposal]), [["investigation", "hg123"]]);
+  });
 
   await step("writes a manifest with the size and checksum of every file", async () => {
-    await agent.post("/saving/proposal", { name: "HG-123" });
     await agent.post("/saving/sample", { name: "Fe & Ni é", description: "<thin>\nfoil\0" });
     await agent.finish("samplescan/xrf");
     await agent.finish("samplescan/xas");
@@ -107,7 +112,7 @@ saving_metadata:
     const { icat } = await until(async () => (await state()).icat.error && await state());
     assert.deepEqual(icat.waiting.map(({ kind }) => kind), ["investigation", "dataset"]);
     assert.match(icat.error, /ECONNREFUSED/);
-    await until(() => /WARNING icat: ICAT cannot be reached.*\(2\) are kept/.test(agent.process.stderr));
+    await until(() => /WARNING icat: ICAT cannot be reached.*\(1\) are kept/.test(agent.process.stderr));
     await agent.kill();
     agent = await site.serve();
     assert.deepEqual((await state()).icat.waiting, icat.waiting);
@@ -205,25 +210,28 @@ saving_metadata:
     await agent.delete("/saving/proposal");
     assert.equal((await manifestOf(dirname(filename))).proposal, "test1");
     await until(async () => (await state()).datasets.length === 0);
-    assert.deepEqual((await state()).icat, { configured: true, error: null, sent: 4, waiting: [] });
+    assert.deepEqual([(await received()).data.experiment, (await received()).data.experiment], ["ma1", "id002002"]);
+    await until(async () => (await state()).icat.waiting.length === 0);
+    assert.deepEqual((await state()).icat, { configured: true, error: null, sent: 6, waiting: [] });
   });
 
   await step("closes the default proposal's dataset when the month changes, and for good", async () => {
-    const folder = (month, dataset) => site.at(`data/ID00/inhouse/id0020${month}/ID00/sample/sample_${dataset}`);
+    const folder = (month, dataset) => site.at(`data/id00/inhouse/id0020${month}/id00/sample/sample_${dataset}`);
     assert.equal(dirname((await count(agent)).filename), folder("02", "0001"));
     site.write("policies/_month.ts", "export const month = 3;");
     assert.equal(dirname((await count(agent)).filename), folder("03", "0001"));
-    assert.equal((await received()).data.experiment, "id002002");
+    assert.equal((await received()).data.experiment, "id002003");
     assert.equal((await received()).data.location, folder("02", "0001"));
     site.write("policies/_month.ts", "export const month = 2;");
     assert.equal((await agent.get("/saving")).root_path, folder("02", "0002"));
-    assert.equal((await received()).data.experiment, "id002003");
+    assert.equal((await received()).data.experiment, "id002002");
     assert.equal((await received()).data.location, folder("03", "0001"));
   });
 
   await step("does not return to a dataset with its proposal and sample, even once it is archived", async () => {
     Deno.renameSync(dirname(first), site.at("archive"));
     await agent.post("/saving/proposal", { name: "hg123" });
+    assert.equal((await received()).data.experiment, "hg123");
     assert.equal((await agent.post("/saving/sample", { name: "Fe & Ni é" })).dataset, "0003");
     assert.equal((await agent.post("/saving/dataset", { name: 1 })).dataset, "0003");
     assert.equal((await agent.post("/saving/dataset", { name: "next" })).dataset, "next_0002");
@@ -246,7 +254,6 @@ saving_metadata:
     await until(() => agent.process.stderr.includes(`${folder} has no manifest yet`));
     Deno.renameSync(site.at("unmounted"), site.at("data/visitor"));
     assert.equal(verified(folder, await manifestOf(folder)).length, 1);
-    assert.equal((await received()).data.experiment, "hg123");
     assert.equal((await received()).data.location, folder);
   });
 
