@@ -15,6 +15,8 @@ export interface PlacedChannel {
   original?: string;
   /** The absolute path of its dataset. */
   path: string;
+  /** Where the stream says that it is. Its readers look there for points that Redis has dropped. */
+  stated?: { group: string; field: string };
   positioner: boolean;
   principal: boolean;
   unit?: string;
@@ -73,9 +75,10 @@ function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>)
     const naming: Naming = positioner
       ? { device: given ?? short.get(stream)!, field: "value", principal: true }
       : nameChannel(stream, given ?? short.get(stream)!, declared);
-    // Readers of a file-backed stream look for trimmed points at the path that it states.
     const stated = /^\/?([^/]+)\/instrument\/(\w+)\/(\w+)$/.exec(String(definition.info.data_path));
-    const [, , device, field] = stated?.[1] === entry ? stated : [, , naming.device, naming.field];
+    const [, , statedGroup, statedField] = stated?.[1] === entry ? stated : [];
+    // BLISS states another path for a counter with an alias than its writer uses.
+    const [device, field] = ours && statedGroup ? [statedGroup, statedField] : [naming.device, naming.field];
     const group = groups.for(device!);
     if (!fields.has(group)) fields.set(group, new Names());
     const fieldName = fields.get(group)!.for(field!, stream);
@@ -90,6 +93,7 @@ function place(scan: ScanDocument, entry: string, streams: Map<string, boolean>)
       link,
       original: link === fullName.replaceAll(":", "_") ? undefined : fullName,
       path: `/${entry}/instrument/${group}/${fieldName}`,
+      stated: statedGroup ? { group: statedGroup, field: statedField! } : undefined,
       positioner,
       principal: naming.principal,
       unit: (naming.unit === undefined ? info.unit : naming.unit) || undefined,
@@ -113,7 +117,7 @@ export function entriesOf(scan: ScanDocument): Entry[] {
   });
 }
 
-/** NeXus's word for points of this shape. Single numbers have none, and nor has anything beyond a frame. */
+/** NeXus's word for points of this shape. Single numbers have none. */
 export function interpretationOf(pointShape: readonly unknown[]): string | undefined {
-  return [undefined, "spectrum", "image"][pointShape.length];
+  return [undefined, "spectrum", "image", "vertex"][pointShape.length];
 }

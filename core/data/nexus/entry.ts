@@ -3,8 +3,9 @@ import { type Positions, type ScanDocument, ScanState } from "../../model/scan.t
 import { attributes, dataset, group, type GroupNode, softLink, type TreeNode } from "../../model/tree.ts";
 import { applicationGroup } from "./applications.ts";
 import { type Entry, interpretationOf, isSequenceStream, type PlacedChannel } from "./channels.ts";
+import { sampleFields } from "./icat-sample.ts";
 import { meshOf, meshParameters } from "./mesh.ts";
-import { mergeMetadata, sampleFields, withPathsAsGroups } from "./metadata.ts";
+import { asBlissWrites, mergeMetadata } from "./metadata.ts";
 import { plotsOf } from "./plots.ts";
 import { lastValue, type ScanProgress } from "./progress.ts";
 import { stacksOf } from "./stacks.ts";
@@ -26,6 +27,10 @@ function snapshot(positions: Positions | undefined, units: Record<string, string
   return collection;
 }
 
+function asPublished({ info }: ScanDocument, metadata: Record<string, unknown>): Record<string, unknown> {
+  return info.publisher === "gimlet" ? metadata : asBlissWrites(metadata);
+}
+
 function instrumentOf(scan: ScanDocument, nodes: Map<PlacedChannel, TreeNode | undefined>): GroupNode {
   const { positioners_units: units, ...taken } = scan.info.positioners ?? {};
   const positioners = snapshot(taken.positioners_start, units) ?? group("NXcollection");
@@ -43,7 +48,15 @@ function instrumentOf(scan: ScanDocument, nodes: Map<PlacedChannel, TreeNode | u
     const main = channels.find((channel) => channel.principal && nodes.get(channel));
     if (main?.positioner) positioners.children.set(main.link, softLink(main.path));
     else if (main && !device.children.has("data")) device.children.set("data", softLink(main.path));
-    for (const { metadata } of channels) mergeMetadata(device, metadata, true);
+    for (const { metadata } of channels) mergeMetadata(device, asPublished(scan, metadata), true);
+  }
+  for (const [{ stated, path }, node] of nodes) {
+    if (!stated || !node) continue;
+    const device = instrument.children.get(stated.group) ?? group("NXcollection");
+    instrument.children.set(stated.group, device);
+    if (device.type === "group" && !device.children.has(stated.field)) {
+      device.children.set(stated.field, softLink(path));
+    }
   }
   mergeMetadata(instrument, scan.info.nexuswriter?.instrument_info ?? {}, true);
   return instrument;
@@ -69,10 +82,10 @@ function sequenceParts(scan: ScanDocument, progress: ScanProgress): Record<strin
   return plotted ? { subscans, plotselect: softLink(`/${entry}/plotselect`) } : { subscans };
 }
 
-function userMetadata({ info }: ScanDocument): Record<string, unknown> {
+function userMetadata(scan: ScanDocument): Record<string, unknown> {
+  const { info } = scan;
   const categories = (info.scan_meta_categories ?? []).filter((name) => !["positioners", "nexuswriter"].includes(name));
-  const metadata = Object.fromEntries(categories.map((name) => [name, info[name]]));
-  return info.publisher === "gimlet" ? metadata : withPathsAsGroups(metadata);
+  return asPublished(scan, Object.fromEntries(categories.map((name) => [name, info[name]])));
 }
 
 function text(value: unknown): TreeNode | undefined {
@@ -88,6 +101,7 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
   const plottable = (channel: PlacedChannel): boolean => (nodes.get(channel)?.type ?? "group") !== "group";
   const countTime = typeof info.count_time === "number" ? dataset(info.count_time, { units: "s" }) : undefined;
   const mesh = meshOf(entry);
+  const stacks = closed ? stacksOf(scan, entry, progress, nodes, mesh) : {};
   const named = (name: string): PlacedChannel | undefined =>
     entry.channels.find((channel) => channel.info.display_name === name && nodes.get(channel));
   const tree = group("NXentry", {
@@ -99,8 +113,8 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
       ? group("NXparameters", { count_time: countTime, ...meshParameters(mesh) })
       : undefined,
     notes: notesOf(scan),
-    ...closed ? plotsOf(scan, entry, plottable) : {},
-    ...closed ? stacksOf(scan, entry, progress, nodes, mesh) : {},
+    ...closed ? plotsOf(scan, entry, plottable, stacks) : {},
+    ...stacks,
     ...sequenceParts(scan, progress),
     ...closed ? applicationGroup(scan, named) : {},
     // The status is the writer's: a scan that failed is still saved with success.
@@ -108,7 +122,7 @@ export function entryTree(scan: ScanDocument, entry: Entry, progress: ScanProgre
     end_reason: closed ? dataset(String(info.end_reason ?? "NOT STARTED")) : undefined,
   });
   if (tree.children.has("plotselect")) Object.assign(tree.attributes, attributes({ default: "plotselect" }));
-  mergeMetadata(tree, { sample: sampleFields(info.dataset_metadata_snapshot ?? {}) });
+  mergeMetadata(tree, { sample: sampleFields(info.dataset_metadata_snapshot ?? {}, info.publisher !== "gimlet") });
   mergeMetadata(tree, userMetadata(scan), false, `/${entry.name}`);
   tree.children.delete("end_time");
   if (closed) tree.children.set("end_time", dataset(String(info.end_time ?? info.start_time ?? "")));

@@ -46,11 +46,12 @@ function filesOf({ id, info }: ScanDocument): { file: string; masters: Map<strin
     throw new Failure("invalid", `The scan's file must have an absolute path, but it is ${JSON.stringify(filename)}.`);
   }
   const separate = info.writer_options?.separate_scan_files;
-  const scanFolder = dirname(info.images_path ?? `scan${String(id.number).padStart(4, "0")}/_`);
+  // The first folder that is named for a device is no longer the scan's.
+  const scanFolder = dirname(`${(info.images_path ?? `scan${String(id.number).padStart(4, "0")}/`).split("{")[0]}_`);
   const file = separate
-    ? join(isAbsolute(scanFolder) ? "" : dirname(filename), scanFolder, "bliss_master.h5")
+    ? join(isAbsolute(scanFolder) ? "" : dirname(filename), scanFolder, `bliss_master${extname(filename)}`)
     : filename;
-  const prefix = `${basename(filename, extname(filename))}_`;
+  const prefix = `${basename(file, extname(file))}_`;
   const masters = Object.entries(info.nexuswriter?.masterfiles ?? {})
     .map(([level, path]) => [path, level === "dataset" ? "" : prefix] as const);
   const linking = new Map([...masters, [filename, ""]]);

@@ -4,6 +4,7 @@ import {
   type Attributes,
   group,
   type GroupNode,
+  type Literal,
   literal,
   softLink,
   type TreeNode,
@@ -14,8 +15,33 @@ import { linkName, Names } from "./names.ts";
 /** The classes of groups whose names say what they are. Any other gets NXcollection. */
 const CLASS_BY_NAME: Record<string, string> = { instrument: "NXinstrument", sample: "NXsample", user: "NXuser" };
 
+/** A list of dictionaries, as one dataset with a column for each key. */
+class Table {
+  constructor(readonly literal: Literal) {}
+}
+
+const isGroup = (value: unknown): value is Record<string, unknown> => isRecord(value) && !(value instanceof Table);
+
+/** A list of mixed or ragged values has no HDF5 form, and is kept as JSON. */
+function stored(value: unknown): Literal {
+  return value instanceof Table ? value.literal : tryLiteral(value) ?? literal(toJson(value));
+}
+
+/** A row that lacks a key has 0 or "" there. */
+function tableOf(rows: unknown): Table | undefined {
+  if (!Array.isArray(rows) || !rows.every(isRecord)) return undefined;
+  const columns = new Map<string, Literal>();
+  for (const key of new Set(rows.flatMap(Object.keys))) {
+    const blank = rows.some((row) => typeof row[key] === "string") ? "" : false;
+    const column = tryLiteral(rows.map((row) => Object.hasOwn(row, key) ? row[key] : blank));
+    if (!key || column?.shape.length !== 1) return undefined;
+    columns.set(key, column);
+  }
+  return columns.size ? new Table({ shape: [rows.length], data: columns }) : undefined;
+}
+
 function hasContent(value: unknown): boolean {
-  if (!isRecord(value)) return value !== null && value !== undefined;
+  if (!isGroup(value)) return value !== null && value !== undefined;
   return Object.entries(value).some(([key, item]) => !/^@?NX_class$/.test(key) && hasContent(item));
 }
 
@@ -35,16 +61,18 @@ function link(target: string, at: string | undefined): TreeNode {
 function mergeChild(target: GroupNode, name: string, key: string, value: unknown, at: string | undefined): void {
   const present = target.children.get(name);
   const original: Attributes = name === key ? {} : { original_name: literal(key) };
-  if (isRecord(value)) {
+  if (isGroup(value)) {
     const child = present ?? group(Object.hasOwn(CLASS_BY_NAME, name) ? CLASS_BY_NAME[name]! : "NXcollection");
     if (child.type !== "group") return;
     Object.assign(child.attributes, original);
     target.children.set(name, child);
     mergeMetadata(child, value, present !== undefined, at && `${at}/${name}`);
   } else if (!present || present.type === "dataset") {
-    // A list of mixed or ragged values has no HDF5 form, and is kept as JSON.
-    const stored = tryLiteral(value) ?? literal(toJson(value));
-    target.children.set(name, { type: "dataset", attributes: { ...present?.attributes, ...original }, value: stored });
+    target.children.set(name, {
+      type: "dataset",
+      attributes: { ...present?.attributes, ...original },
+      value: stored(value),
+    });
   }
 }
 
@@ -76,35 +104,23 @@ export function mergeMetadata(
     const owner = field ? target.children.get(nameOf(field)) : target;
     const classed = String(target.attributes.NX_class?.data) !== "NXcollection";
     if (!owner || !("attributes" in owner) || !name || (keepClass && classed && key === "@NX_class")) continue;
-    owner.attributes[name] = tryLiteral(value) ?? literal(toJson(value));
+    owner.attributes[name] = stored(value);
   }
 }
 
-/** The catalogue's flat `Sample_name` and `SampleEnvironment_name` fields, as the content of `sample`. */
-export function sampleFields(snapshot: Record<string, unknown>): Record<string, unknown> {
-  const sample: Record<string, unknown> = {};
-  for (const [key, value] of Object.entries(snapshot)) {
-    const [, part, field] = /^Sample([A-Za-z]*)_(.+)$/.exec(key) ?? [];
-    if (field === undefined || part === "Positioners") continue;
-    if (!part) sample[field] = value;
-    else Object.assign(sample[part.toLowerCase()] ??= {}, { [field]: value });
-  }
-  return sample;
-}
-
-/** For BLISS, as for h5py, a name with slashes makes the groups on its way. */
-export function withPathsAsGroups(values: Record<string, unknown>): Record<string, unknown> {
+/** For BLISS, a name with slashes makes the groups on its way, and a list of dictionaries is a table. */
+export function asBlissWrites(values: Record<string, unknown>): Record<string, unknown> {
   const tree: Record<string, unknown> = Object.create(null);
   for (const [key, value] of Object.entries(values)) {
     const [, mark, path, attribute] = /^(>?)([^@]*)(.*)$/s.exec(key)!;
     const steps = path!.split("/").filter((step) => step && step !== ".");
     const name = steps.pop();
-    const inner = isRecord(value) ? withPathsAsGroups(value) : value;
-    const parent = steps.reduce<unknown>((at, step) => isRecord(at) ? at[step] ??= Object.create(null) : at, tree);
+    const inner = isRecord(value) ? asBlissWrites(value) : !attribute && tableOf(value) || value;
+    const parent = steps.reduce<unknown>((at, step) => isGroup(at) ? at[step] ??= Object.create(null) : at, tree);
     // A path that leads through a field keeps its whole name.
-    const [place, own] = isRecord(parent) && name ? [parent, `${mark}${name}${attribute}`] : [tree, key];
+    const [place, own] = isGroup(parent) && name ? [parent, `${mark}${name}${attribute}`] : [tree, key];
     const present = place[own];
-    place[own] = isRecord(present) && isRecord(inner) ? Object.assign(present, inner) : inner;
+    place[own] = isGroup(present) && isGroup(inner) ? Object.assign(present, inner) : inner;
   }
   return tree;
 }

@@ -40,15 +40,25 @@ function flatPlot(signals: PlacedChannel[], against: PlacedChannel | undefined):
   return nxdata(signals.map(linked), [against && linked(against), ...detectorAxes(signals[0]!)]);
 }
 
+/** A mesh's spectra or frames, by way of their stacks. */
+function stackPlot(entry: string, signals: PlacedChannel[], { axes }: Mesh): GroupNode {
+  const stacks = signals.map(({ link }): Axis => ({ name: link, node: softLink(`/${entry}/${link}_map/data`) }));
+  return nxdata(stacks, [...axes, ...detectorAxes(signals[0]!)]);
+}
+
+function chosenOf({ info }: ScanDocument, channels: PlacedChannel[]): PlacedChannel[] {
+  return (info.display_extra?.plotselect ?? [])
+    .flatMap((name) => channels.find(({ stream, link }) => stream === name || link === name) ?? [])
+    .filter(({ positioner }) => !positioner);
+}
+
 /** The chosen channels, or else the main data of every detector, or else whatever the entry has. */
-function signalsOf(scan: ScanDocument, channels: PlacedChannel[], isMesh: boolean): PlacedChannel[] {
-  const chosen = (scan.info.display_extra?.plotselect ?? [])
-    .flatMap((name) => channels.find(({ stream, link }) => stream === name || link === name) ?? []);
+function signalsOf(chosen: PlacedChannel[], channels: PlacedChannel[], needsMap: boolean): PlacedChannel[] {
   const detectors = channels.filter(({ positioner, stream }) => !positioner && !stream.startsWith("timer:"));
-  const signals = [chosen.filter(({ positioner }) => !positioner), detectors.filter(({ principal }) => principal)]
-    .concat([detectors, channels.slice(-1)]).find((candidates) => candidates.length > 0) ?? [];
+  const signals = [chosen, detectors.filter(({ principal }) => principal), detectors, channels.slice(-1)]
+    .find((candidates) => candidates.length > 0) ?? [];
   const isScalar = ({ pointShape }: PlacedChannel): boolean => pointShape.length === 0;
-  const forMap = isMesh && !signals.some(isScalar) ? detectors.filter(isScalar).slice(0, 1) : [];
+  const forMap = needsMap && !signals.some(isScalar) ? detectors.filter(isScalar).slice(0, 1) : [];
   return [...new Set([...signals, ...forMap])];
 }
 
@@ -57,6 +67,7 @@ export function plotsOf(
   scan: ScanDocument,
   entry: Entry,
   isPresent: (channel: PlacedChannel) => boolean,
+  stacks: Record<string, TreeNode>,
 ): Record<string, TreeNode> {
   const isNumeric = ({ stream, pointShape }: PlacedChannel): boolean =>
     pointShape.length > 0 || pointFormat(scan.streams[stream]!) !== undefined;
@@ -68,24 +79,30 @@ export function plotsOf(
     return first ? { plotselect: flatPlot([first], times(first)) } : {};
   }
   const mesh = meshOf(entry);
-  const signals = signalsOf(scan, channels, mesh !== undefined);
+  const chosen = chosenOf(scan, channels);
+  // blisswriter plots just what was chosen, in the order of the names, and takes the last plot for the default.
+  const asBliss = scan.info.publisher !== "gimlet" && chosen.length > 0;
+  const signals = signalsOf(chosen, channels, mesh !== undefined && !asBliss);
   // The spectra and frames of a mesh are in one row, which no motor orders and the clock does.
   const against = channels.find((channel) =>
     (mesh ? channel.stream === "timer:elapsed_time" : channel.positioner) && !signals.includes(channel)
   );
   const typeOf = ({ deviceType, pointShape }: PlacedChannel): string => deviceType || `unknown${pointShape.length}D`;
 
+  const firstName = (kind: PlacedChannel[]): string => kind.map(({ link }) => link).sort()[0]!;
   const kinds = [...Map.groupBy(signals, ({ pointShape }) => String(pointShape)).values()]
-    .sort(([a], [b]) => a!.pointShape.length - b!.pointShape.length);
+    .sort((a, b) => asBliss ? firstName(a) < firstName(b) ? -1 : 1 : a[0]!.pointShape.length - b[0]!.pointShape.length);
+  const numbered = new Set(kinds.map(([first]) => typeOf(first!))).size < kinds.length;
   const plots = kinds.map((kind) => {
-    const sameType = kinds.filter(([other]) => typeOf(other!) === typeOf(kind[0]!));
-    const name = `plotselect_${typeOf(kind[0]!).replace(/\W/g, "_")}`;
-    return {
-      name: sameType.length > 1 ? `${name}${sameType.indexOf(kind) + 1}` : name,
-      plot: mesh && kind[0]!.pointShape.length === 0 ? mapPlot(kind, mesh) : flatPlot(kind, against),
-    };
+    const rivals = asBliss && numbered ? kinds : kinds.filter(([other]) => typeOf(other!) === typeOf(kind[0]!));
+    const name = `plotselect_${typeOf(kind[0]!).replace(/\W/g, "_")}${
+      rivals.length > 1 ? rivals.indexOf(kind) + 1 : ""
+    }`;
+    if (mesh && kind[0]!.pointShape.length === 0) return { name, plot: mapPlot(kind, mesh) };
+    const stacked = asBliss && mesh && kind.every(({ link }) => `${link}_map` in stacks);
+    return { name, plot: stacked ? stackPlot(entry.name, kind, mesh) : flatPlot(kind, against) };
   });
-  const main = mesh ? plots[0] : plots.at(-1);
+  const main = mesh && !asBliss ? plots[0] : plots.at(-1);
   if (!main || plots.length === 1) return main ? { plotselect: main.plot } : {};
   const named = Object.fromEntries(plots.map(({ name, plot }) => [name, plot]));
   return { ...named, plotselect: softLink(`/${entry.name}/${main.name}`) };

@@ -19,7 +19,8 @@ const endOf = (link, key) =>
 
 Deno.test("the scans recorded from BLISS, replayed through Redis, give BLISS's file", async (t) => {
   const command = `exec ${COMMAND.map((word) => `'${word}'`).join(" ")} writer --redis {redis} 2>/dev/null`;
-  for (const name of ["lyso_ref", "lima/three_files", "fails_in_prepare", "two_selected", "odd_keys"]) {
+  const names = "lyso_ref lima/three_files fails_in_prepare two_selected odd_keys aliases icat_sample shapes";
+  for (const name of names.split(" ")) {
     const [recording, file] = ["jsonl", "h5"].map((ending) => shipped(`tests/fixtures/bliss/${name}.${ending}`));
     await t.step(
       name,
