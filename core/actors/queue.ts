@@ -333,9 +333,12 @@ export class Queue {
       this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${end.error}`, item.origin);
     }
     if (cleanupFailure) this.hold(cleanupFailure, item);
+    const scans = item.scans.length;
     this.items.note({ ...item, ...end });
     await this.store.flush().catch((error) => this.hold(`The end of an item is not yet stored. ${messageOf(error)}`));
     Object.assign(item, end);
+    // Another publisher's scan may have been found meanwhile.
+    if (item.scans.length > scans) this.items.note(item);
     if (status !== "finished" && item.mode !== "beside" && this.pauseOnFail && this.waiting.length) {
       this.running = false;
     }

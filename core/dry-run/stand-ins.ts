@@ -58,7 +58,8 @@ function applyKnownState(device: Device, known: LastKnownState["properties"]): v
     device.description.limits = [known.limits?.[0] ?? -Infinity, known.limits?.[1] ?? Infinity];
   }
   if (device.type !== "motor") return;
-  const { offset = 0, sign = 1, limit_shift: limitShift = 0 } = known;
+  const { offset = 0, limit_shift: limitShift = 0 } = known;
+  const sign = (known.sign ?? 1) === (known.controller_sign ?? 1) ? 1 : -1;
   device.calibration = { offset, sign, limitShift };
   const ends = [theirs[0] ?? -Infinity, theirs[1] ?? Infinity].map((limit) => (limit - offset) / sign);
   device.raw = {

@@ -37,6 +37,7 @@ export const Description = v.object({
   setOptions: v.optional(v.array(v.string())),
   /** The seconds that a detector needs between two exposures. */
   deadTime: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0)), 0),
+  patience: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0))),
   compression: v.optional(v.literal("bslz4")),
   /** A trigger box's channel for each motor whose encoder it captures. */
   encoders: v.optional(recordOf(v.string(), v.string()), {}),
@@ -51,6 +52,7 @@ export const MotorReading = v.object({
   limits: v.optional(v.tuple([v.number(), v.number()])),
   unit: v.optional(v.string()),
   dial: v.optional(v.number()),
+  sign: v.optional(v.picklist([1, -1])),
   velocity: v.optional(v.number()),
   acceleration: v.optional(v.number()),
   backlash: v.optional(v.pipe(v.number(), v.finite())),

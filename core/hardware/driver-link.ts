@@ -113,7 +113,8 @@ export class DriverLink implements Link {
     try {
       // The driver's side gives up first, since only it can tell which detector hangs.
       const params = { names, seconds, repeat, timeout: this.timeout };
-      const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds: seconds + 2 });
+      const extraSeconds = seconds + 2 + Math.max(...devices.map(({ description }) => description.patience ?? 0));
+      const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds });
       const counts = parseAnswer(Counts, answer, "The count is not valid");
       const failed = devices.find(({ name }) => name === counts.failure?.device);
       if (failed) this.reconnectLater(failed);

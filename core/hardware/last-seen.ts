@@ -29,6 +29,7 @@ export const LastKnownState = v.object({
     backlash: v.nullish(v.number()),
     offset: v.optional(v.number()),
     sign: v.optional(v.picklist([1, -1])),
+    controller_sign: v.optional(v.picklist([1, -1])),
     limit_shift: v.optional(v.number()),
     value: v.nullish(SignalValue),
     choices: v.nullish(v.array(v.string())),

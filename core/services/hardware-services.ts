@@ -4,7 +4,7 @@ import { startTimer } from "../base/async.ts";
 import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
-import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
+import { ScanBook } from "../data/book/scan-book.ts";
 import {
   type Action,
   countOnce,
@@ -232,10 +232,16 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       handle({ name, command, args }, caller) {
         const { run, origin } = caller;
         function startedScan(key: unknown): void {
-          if (!run || run.held.disposed) return;
-          const onFound = ({ scanid, filename, entry }: ScanRecord): unknown =>
-            run.item.scans.push({ scanid, filename, entry });
-          run.held.defer(book.adopt(String(key), { item: run.item.uid, sessionid: origin.sessionid }, onFound));
+          if (!run) return;
+          // A scan that is aborted early is heard of only after its item has ended.
+          book.adopt(
+            String(key),
+            { item: run.item.uid, sessionid: origin.sessionid },
+            ({ scanid, filename, entry }) => {
+              run.item.scans.push({ scanid, filename, entry });
+              if (run.item.ended) run.save();
+            },
+          );
         }
         const call = { command, args, startedScan, print: (text: unknown) => run?.print(String(text)) };
         return changingAs(caller, [name], (action) => runCommand(gate, hardware.get(name), call, action));

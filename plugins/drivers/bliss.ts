@@ -30,7 +30,8 @@ export default defineDriver({
 
   motor: {
     settings: v.strictObject({ object: v.optional(Name), tolerance: v.optional(Positive) }),
-    connect: ({ object, tolerance }, { name, shared }) => motor(shared.object(object ?? name), tolerance),
+    connect: ({ object, tolerance }, { name, shared }) =>
+      motor(shared.object(object ?? name), shared.groups, tolerance),
   },
 
   shutter: {

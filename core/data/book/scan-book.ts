@@ -34,7 +34,7 @@ export interface ScanRecord extends ScanSummary {
 
 type ScanEventType = "new_scan" | "new_data" | "end_scan" | "saved";
 
-/** How far back a scan that was started elsewhere is looked for. */
+/** How far back a scan that was started elsewhere is looked for, and how many are waited for. */
 const ADOPTABLE = 50;
 
 const STATUS_BY_REASON: Record<string, ScanStatus> = { SUCCESS: "FINISHED", USER_ABORT: "ABORTED" };
@@ -68,6 +68,8 @@ export class ScanBook {
   readonly changed = new Notifier();
 
   #running = new Map<number, ScanRecord>();
+  /** The scans of other publishers that an item has started and that have not been seen, by their keys there. */
+  #wanted = new Map<string, { origin: Pick<ScanRecord, "item" | "sessionid">; onFound(scan: ScanRecord): void }>();
   #unstored = new Unstored<number, ScanRecord>();
   #unstoredDocuments = new Unstored<number, ScanDocument>();
 
@@ -114,6 +116,7 @@ export class ScanBook {
 
   announce(record: ScanRecord): void {
     this.#running.set(record.scanid, record);
+    this.#handOver(record);
     this.#tell("new_scan", record);
   }
 
@@ -163,21 +166,22 @@ export class ScanBook {
   }
 
   /** Gives another publisher's scan to the item that started it, whether or not it has been seen yet. */
-  adopt(
-    source: string,
-    origin: Pick<ScanRecord, "item" | "sessionid">,
-    onFound: (scan: ScanRecord) => void,
-  ): () => void {
-    const take = (scan: ScanRecord): void => {
-      if (
-        scan.item || String(this.document(scan.scanid).info.mirror_of).split(":").at(-1) !== source.split(":").at(-1)
-      ) return;
-      this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", origin.sessionid, scan.scanid);
-      this.#update(Object.assign(scan, origin));
-      onFound(scan);
-    };
-    this.after(this.lastId - ADOPTABLE, ADOPTABLE).forEach(take);
-    return this.events.listen(({ type, scan }) => type === "new_scan" && take(scan));
+  adopt(source: string, origin: Pick<ScanRecord, "item" | "sessionid">, onFound: (scan: ScanRecord) => void): void {
+    const key = source.split(":").at(-1)!;
+    if (!this.#wanted.has(key)) this.#wanted.set(key, { origin, onFound });
+    if (this.#wanted.size > ADOPTABLE) this.#wanted.delete(this.#wanted.keys().next().value!);
+    for (const scan of this.after(this.lastId - ADOPTABLE, ADOPTABLE)) this.#handOver(scan);
+  }
+
+  #handOver(scan: ScanRecord): void {
+    if (scan.item || this.#wanted.size === 0) return;
+    const key = String(this.document(scan.scanid).info.mirror_of).split(":").at(-1)!;
+    const wanted = this.#wanted.get(key);
+    if (!wanted) return;
+    this.#wanted.delete(key);
+    this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", wanted.origin.sessionid, scan.scanid);
+    this.#update(Object.assign(scan, wanted.origin));
+    wanted.onFound(scan);
   }
 
   /** Forgets a scan that never got its first event. */

@@ -173,12 +173,14 @@ export function hardwareRoutes(agent: Agent): Route[] {
         const device = typed(id, [property === "value" ? "signal" : "motor"]);
         const value = property === "value" ? valueFor(device, given) : numberFor(device, given);
         if (property === "sign" && value !== 1 && value !== -1) throw new Failure("invalid", "A sign is 1 or -1.");
+        // The sign that is shown has the controller's in it.
+        const own = property === "sign" ? Number(value) * (device.raw?.sign ?? 1) : value;
         await act(
           call,
           wait,
           (options) =>
             property === "offset" || property === "sign"
-              ? recalibrate(gate, device, { [property]: value }, options)
+              ? recalibrate(gate, device, { [property]: own }, options)
               : moveDevices(gate, { [id]: value }, options),
         );
         return deviceView(device);

@@ -31,6 +31,8 @@ export interface MotorReading {
   limits?: [number, number];
   unit?: string;
   dial?: number;
+  /** -1 where the controller's position runs against its dial. It is only shown. */
+  sign?: 1 | -1;
   velocity?: number;
   acceleration?: number;
   /** A move against this distance's sign first goes to the target minus it. Limits and interlocks allow for that. */
@@ -175,6 +177,8 @@ export interface DetectorDriver extends DeviceDriver {
   /** Saved in its NXdetector group. An MCA's `calibration` is [offset, gain, quadratic term], in keV. */
   metadata?: Record<string, unknown>;
   trigger?: Trigger;
+  /** The seconds by which a count may be late beyond `call_seconds`, where its controller can be busy for that long. */
+  patience?: number;
   /** The seconds that it needs between two exposures of a fly scan. */
   deadTime?: number;
   /** Set where each point of its main channel is a Uint8Array that is a chunk of HDF5's bitshuffle filter with LZ4. */

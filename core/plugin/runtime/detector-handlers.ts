@@ -48,9 +48,10 @@ export function detectorHandlers(
     }
     const read = (): unknown => detector.acquire(call.seconds, signal);
     const answer = trigger ? started.get(trigger)!.then(read) : read();
-    const late = `No answer within ${call.timeout} s of the count time.`;
+    const timeout = call.timeout + (detector.patience ?? 0);
+    const late = `No answer within ${timeout} s of the count time.`;
     return byChannel(
-      answer instanceof Promise ? await within(answer, call.seconds + call.timeout, late) : answer,
+      answer instanceof Promise ? await within(answer, call.seconds + timeout, late) : answer,
     );
   }
 

@@ -67,11 +67,22 @@ function describe(type: DeviceType, device: AnyDevice): object {
   if (type === "signal") {
     return { can, commands, data: { unit: device.unit }, choices: device.choices, limits: device.limits };
   }
-  const { data, extras, metadata, deadTime, compression } = device;
+  const { data, extras, metadata, deadTime, compression, patience } = device;
   const { encoders } = type === "trigger" ? device as Pick<TriggerDriver, "encoders"> : {};
   const stranger = Object.values(encoders ?? {}).find((key) => !extras?.[key]);
   if (stranger) throw new Error(`Its \`encoders\` name ${stranger}, which is not among its \`extras\`.`);
-  return { can, commands, data, extras, metadata, deadTime, compression, encoders, fixed: !hasGetter(device, "data") };
+  return {
+    can,
+    commands,
+    data,
+    extras,
+    metadata,
+    deadTime,
+    compression,
+    patience,
+    encoders,
+    fixed: !hasGetter(device, "data"),
+  };
 }
 
 export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {

@@ -1,4 +1,4 @@
-"""What Gimlet needs in a BLISS session, and the REST service lacks: counts, a call's output and scans, an axis's scans.
+"""What Gimlet needs in a BLISS session, and the REST service lacks: counts, group moves, and a call's output and scans.
 
 Put this file in the session's scripts folder, and `load_script("gimlet_bliss")` in its setup file.
 """
@@ -7,6 +7,7 @@ import functools as _functools
 
 import bliss as _bliss
 import gevent as _gevent
+from bliss.common.motor_group import Group as _Group
 from bliss.common.scans import ct as _ct
 from bliss.controllers.motor import get_real_axes as _get_real_axes
 from bliss.scanning.hooks import ScanQueueHooks as _ScanQueueHooks
@@ -92,6 +93,17 @@ def gimlet_scans(call_id):
 
 def _with_real_axes(*axes):
     return {getattr(axis, "original_name", axis.name) for axis in (*axes, *_get_real_axes(*axes))}
+
+
+def gimlet_real_axes(name):
+    """This axis and those that it is calculated from."""
+    return sorted(_with_real_axes(_bliss.current_session.config.get(name)))
+
+
+def gimlet_move(targets):
+    """Moves axes, by their names in the config, in one group move."""
+    axes = {_bliss.current_session.config.get(name): target for name, target in targets.items()}
+    _Group(*axes).move(axes)
 
 
 def gimlet_scans_moving(name):

@@ -58,7 +58,7 @@ export function commands(
   async function run(name: string, given: unknown[], context: Context): Promise<unknown> {
     const { args, kwargs } = split(given, objects);
     const { signal } = context;
-    await calls.rest.identify();
+    await calls.rest.identify({ patient: true, signal });
     const scans = new StartedScans(calls, context);
     using output = new Output(calls.rest, (text) => context.print(text));
     await output.ready(signal);

@@ -2,6 +2,7 @@
 import { type DetectorDriver, v } from "gimlet";
 import { DeviceError } from "gimlet/kit";
 import { type Calls, type Following, Missing } from "./calls.ts";
+import { Busy } from "./rest.ts";
 
 export const SCRIPT_REMEDY = "Load gimlet_bliss.py, from Gimlet's docs/examples/hardware, in the session's setup file.";
 
@@ -60,9 +61,11 @@ export async function detector(
   counter: string,
   type: "counter" | "mca",
 ): Promise<DetectorDriver> {
+  const { rest } = counts.calls;
+
   async function describe(): Promise<{ shape: number[]; unit?: string }> {
-    await counts.calls.rest.check();
-    const [found] = await counts.describe(counter);
+    await rest.check();
+    const [found] = await rest.inTime(counts.describe(counter));
     if (!found) throw new DeviceError(`The session has no counter ${counter}.`);
     if (found.shape.length === (type === "mca" ? 1 : 0)) return { shape: found.shape, unit: found.unit ?? undefined };
     const remedy = ["Make it a counter.", "Make it an mca."][found.shape.length] ?? "This driver has no cameras.";
@@ -70,6 +73,7 @@ export async function detector(
   }
 
   let data = await describe();
+  let silentSince: number | undefined;
   counts.counters.set(device, counter);
   return {
     get data() {
@@ -77,11 +81,24 @@ export async function detector(
     },
     metadata: { bliss_counter: counter },
     trigger: counts,
+    patience: rest.options.busy_timeout,
     async check() {
-      // Only a spectrum can change its shape.
-      if (type === "mca") data = await describe();
-      else await counts.calls.rest.check();
+      try {
+        // Only a spectrum can change its shape.
+        if (type === "mca") data = await describe();
+        else await rest.check();
+        silentSince = undefined;
+      } catch (error) {
+        // Gimlet checks before each count, which is to wait for a busy session as a call does.
+        if (!(error instanceof Busy)) throw error;
+        silentSince ??= performance.now() - rest.options.timeout * 1000;
+        if (performance.now() - silentSince > rest.options.busy_timeout * 1000) throw error;
+      }
     },
-    acquire: (seconds, signal) => counts.take(device, seconds, signal),
+    async acquire(seconds, signal) {
+      const value = await counts.take(device, seconds, signal);
+      silentSince = undefined;
+      return value;
+    },
   };
 }

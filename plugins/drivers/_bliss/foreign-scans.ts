@@ -1,16 +1,14 @@
 // A scan of BLISS's does not notice that its axis was stopped, and goes on to its next point.
 import { v } from "gimlet";
-import { DeviceError, messageOf, within } from "gimlet/kit";
+import { DeviceError, messageOf } from "gimlet/kit";
 import { type Calls, Missing } from "./calls.ts";
 
 /** `call` is the id of the call that started the scan, if that was one of Gimlet's. */
 const Scans = v.array(v.object({ title: v.string(), call: v.nullable(v.string()) }));
 
 async function scansMoving(calls: Calls, axis: string): Promise<v.InferOutput<typeof Scans>> {
-  const { timeout } = calls.rest.options;
   try {
-    const asking = calls.run({ function: "gimlet_scans_moving", args: [axis] });
-    const body = await within(asking, timeout, `It gave no answer within ${timeout} s.`);
+    const body = await calls.rest.inTime(calls.run({ function: "gimlet_scans_moving", args: [axis] }));
     return calls.rest.expect(Scans, { status: 200, body });
   } catch (error) {
     // The axis has been stopped all the same. Only gimlet_bliss.py knows of scans, and a session may lack it.

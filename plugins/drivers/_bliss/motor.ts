@@ -1,7 +1,9 @@
 import { type MotorDriver, type MotorReading, v } from "gimlet";
 import { DeviceError } from "gimlet/kit";
 import { Missing } from "./calls.ts";
+import { SCRIPT_REMEDY } from "./counters.ts";
 import { requireNoScan } from "./foreign-scans.ts";
+import type { GroupMoves } from "./group-moves.ts";
 import type { BlissObject } from "./object.ts";
 
 const Axis = v.object({
@@ -26,7 +28,7 @@ const FAULTS = ["FAULT", "OFF", "DISABLED", "UNKNOWN"];
 
 const limitOf = (limit: number): number => Math.abs(limit) === NO_LIMIT ? limit * Infinity : limit;
 
-export function motor(object: BlissObject, tolerance: number | undefined): MotorDriver {
+export function motor(object: BlissObject, groups: GroupMoves, tolerance: number | undefined): MotorDriver {
   async function axis(): Promise<Axis & { position: number }> {
     const { position, ...others } = await object.read(Axis, "motor");
     if (position === null) throw new DeviceError(`BLISS has no position for ${object.name}.`);
@@ -62,6 +64,21 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
     }
   }
 
+  /** Those below a calculated axis, which has no velocity. Only gimlet_bliss.py knows them. */
+  let reals: string[] | undefined;
+
+  async function askReals({ velocity }: Axis): Promise<string[]> {
+    if (velocity !== null) return [];
+    try {
+      const body = await object.calls.run({ function: "gimlet_real_axes", args: [object.name] });
+      return object.calls.rest.expect(v.array(v.string()), { status: 200, body });
+    } catch (error) {
+      if (!(error instanceof Missing)) throw error;
+      console.warn(`${object.name} cannot move together with an axis that shares its real ones. ${SCRIPT_REMEDY}`);
+      return [];
+    }
+  }
+
   /** A move that someone stops ends without an error, but BLISS then takes the place of the stop for its target. */
   async function checkArrival(target: number): Promise<void> {
     const now = await axis();
@@ -80,12 +97,14 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
     async read(): Promise<MotorReading> {
       const now = await axis();
       backlash ??= await askBacklash();
+      reals ??= await askReals(now);
       return {
         position: now.position,
         moving: now.state.includes("MOVING"),
         limits: [limitOf(now.limits[0]), limitOf(now.limits[1])],
         unit: now.unit ?? undefined,
         dial: (now.position - now.offset) / now.sign,
+        sign: now.sign < 0 ? -1 : 1,
         velocity: now.velocity ?? undefined,
         acceleration: now.acceleration ?? undefined,
         backlash: backlash.size * (backlash.onDial ? now.sign : 1) || undefined,
@@ -94,7 +113,13 @@ export function motor(object: BlissObject, tolerance: number | undefined): Motor
       };
     },
     async move(target, signal) {
-      await object.interruptibly(signal, (signal) => object.call("move", [target], { signal }));
+      await object.interruptibly(
+        signal,
+        (signal) =>
+          reals?.length
+            ? groups.move({ name: object.name, reals, target, signal })
+            : object.call("move", [target], { signal }),
+      );
       await checkArrival(target);
     },
     async stop() {

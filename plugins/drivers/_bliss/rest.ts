@@ -1,6 +1,6 @@
 // Requests to a session's REST service.
 import { v } from "gimlet";
-import { concatBytes, DeviceError, messageOf } from "gimlet/kit";
+import { concatBytes, DeviceError, messageOf, within } from "gimlet/kit";
 import { isRecord, parse, stringify } from "./json.ts";
 
 export const MAX_REPLY_BYTES = 16 << 20;
@@ -24,6 +24,9 @@ interface Asking {
   patient?: boolean;
   signal?: AbortSignal;
 }
+
+/** The session has taken a request, and not answered in time. */
+export class Busy extends DeviceError {}
 
 const Info = v.object({ session: v.string(), bliss_version: v.string() });
 
@@ -77,10 +80,17 @@ export class Rest {
     } catch (error) {
       signal?.throwIfAborted();
       if (!late.signal.aborted) throw this.#errorFor(error);
-      throw new DeviceError(`BLISS at ${this.address} gave no answer within ${seconds} s. Its session may be busy.`);
+      throw this.#busy(seconds);
     } finally {
       clearTimeout(timer);
     }
+  }
+
+  /** Gives a call no more time than a reading has. */
+  inTime<T>(calling: Promise<T>): Promise<T> {
+    const busy = this.#busy(this.options.timeout);
+    return within(calling, this.options.timeout, busy.message)
+      .catch((error) => Promise.reject(messageOf(error) === busy.message ? busy : error));
   }
 
   /** The body of a reply that must be a success, and of this form. */
@@ -94,8 +104,8 @@ export class Rest {
   }
 
   /** Makes sure that this is BLISS, and the session that is meant. */
-  async identify(): Promise<v.InferOutput<typeof Info>> {
-    const info = this.expect(Info, await this.ask("GET", "info"));
+  async identify(asking?: Asking): Promise<v.InferOutput<typeof Info>> {
+    const info = this.expect(Info, await this.ask("GET", "info", asking));
     const { session = info.session } = this.options;
     if (info.session === session) return info;
     throw new DeviceError(`${this.address} serves the session ${info.session}, and not ${session}. Check the port.`);
@@ -107,6 +117,10 @@ export class Rest {
       // Unlike the info, a list of objects is refused until the session's setup has ended.
       .then(async () => void this.expect(v.unknown(), await this.ask("GET", "object?type=none")))
       .finally(() => this.#checking = undefined);
+  }
+
+  #busy(seconds: number): Busy {
+    return new Busy(`BLISS at ${this.address} gave no answer within ${seconds} s. Its session may be busy.`);
   }
 
   #errorFor(error: unknown): Error {

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { hardwareYml, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
 import { makeSite, useLeanSites } from "../../support/site.ts";
+import { checkThroughAgent } from "./agent-checks.ts";
 import { blissController } from "./checks.ts";
 import { makeStandIn } from "./stand-in.ts";
 
@@ -41,4 +42,16 @@ Deno.test("a BLISS session through an agent", async (t) => {
     assert.equal(code, 0);
     assert.match(stdout, /height:[^}]*object: sy/);
   });
+});
+
+Deno.test("the stand-in's axes and counters through an agent", async (t) => {
+  await using standIn = makeStandIn();
+  standIn.start();
+  await checkThroughAgent(t, standIn.port, () => {
+    const { promise, resolve } = Promise.withResolvers();
+    standIn.quirk = () => promise;
+    return resolve;
+  });
+  const moves = standIn.received.filter((line) => line.includes('"gimlet_move"'));
+  assert.ok(moves.some((line) => /"vgap".*"voffset"/.test(line)), "a point is one group move");
 });

@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
-import { assertClose } from "../../hardware/support.ts";
+import { assertClose, hardwareYml, SCRIPT } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
+import { makeSite } from "../../support/site.ts";
 import { checkContract } from "../contract.ts";
 import { NEVER } from "../direct.ts";
-import { calling, checkSession, connectorOf, rigOf } from "./checks.ts";
+import { checkThroughAgent } from "./agent-checks.ts";
+import { blissController, calling, checkSession, connectorOf, rigOf } from "./checks.ts";
 import { makeRealBliss } from "./real-bliss.ts";
 
 // The driver never lets go of its HTTP client.
@@ -39,13 +41,40 @@ Deno.test("the BLISS driver with a real session", { sanitizeResources: false }, 
     );
   });
 
+  const impatient = await connectorOf(bliss.ports.rest, { timeout: 2 });
+  const wheel = await impatient("motor", {}, "wheel");
+  await wheel.read();
+  const computer = await impatient("commands", { functions: ["compute"] });
+  const silence = () => until(() => wheel.read().then(() => false, ({ message }) => /may be busy/.test(message)));
+  async function busy() {
+    const flag = `${bliss.dataRoot}.done`;
+    const call = calling(computer, "compute", 120, flag);
+    await silence();
+    return () => Deno.writeTextFile(flag, "").then(() => call.result);
+  }
+
+  await checkThroughAgent(t, bliss.ports.rest, busy);
+
+  await t.step("a scan that is stopped before its first point is listed with its item", async () => {
+    await using site = await makeSite({
+      "config/hardware.yml": hardwareYml(blissController(bliss.ports.rest).replace("wait_for_beam", "slow_start")),
+      ...SCRIPT,
+    });
+    site.write("config/app.yml", `${site.read("config/app.yml")}\nredis: { follow: [demo] }\n`);
+    const agent = await site.serve({ args: ["--redis", `redis://127.0.0.1:${bliss.ports.data}`] });
+    const uid = await agent.start("samplescan/script", { code: 'await hardware.call("session", "slow_start");' });
+    await agent.printed(uid, "Preparing");
+    await agent.post("/stop");
+    assert.equal((await agent.ended(uid)).status, "aborted");
+    const { scanid } = await until(async () => (await agent.get(`/queue/${uid}`)).scans[0], "the item's scan");
+    assert.equal((await agent.get(`/scans/${scanid}`)).points, 0);
+  });
+
   await t.step("a call and a stop outlast a session that computes", async () => {
-    const impatient = await connectorOf(bliss.ports.rest, { timeout: 2 });
-    const wheel = await impatient("motor", {}, "wheel");
     const move = assert.rejects(wheel.move(900, NEVER), /It was stopped/);
     await until(async () => (await wheel.read()).moving);
-    const call = calling(await impatient("commands", { functions: ["compute"] }), "compute", 8);
-    await until(() => wheel.read().then(() => false, ({ message }) => /Its session may be busy/.test(message)));
+    const call = calling(computer, "compute", 8);
+    await silence();
     await wheel.stop();
     await move;
     assert.deepEqual([await call.result, (await wheel.read()).moving], [8, false]);

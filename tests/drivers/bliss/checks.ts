@@ -127,6 +127,36 @@ async function checkMovers(t, port, connect) {
   });
 }
 
+async function checkSlits(t, port) {
+  const connect = await connectorOf(port);
+  const axes = [await connect("motor", {}, "vgap"), await connect("motor", {}, "voffset")];
+  const read = () => Promise.all(axes.map((axis) => axis.read()));
+  const positions = async () => (await read()).map(({ position }) => position);
+  await read();
+
+  await t.step("a slit's gap and offset arrive together, also if one of the two comes late", async () => {
+    await Promise.all([axes[0].move(1, NEVER), axes[1].move(0.2, NEVER)]);
+    assertClose(await positions(), [1, 0.2]);
+    const first = axes[0].move(24, NEVER);
+    await until(async () => (await positions())[0] > 1.1);
+    const late = axes[1].move(0.4, NEVER);
+    await first;
+    assertClose(await positions(), [24, 0.4]);
+    await late;
+  });
+
+  await t.step("they are on their way at the same time, and a stop of one ends both", async () => {
+    const ended = Promise.all(
+      [26, 900].map((target, index) => assert.rejects(axes[index].move(target, NEVER), /It was stopped/)),
+    );
+    await until(async () => (await positions())[1] > 0.5);
+    await axes[1].stop();
+    await ended;
+    assert.deepEqual((await read()).map(({ moving }) => moving), [false, false]);
+    await Promise.all(axes.map((axis) => axis.move(0, NEVER)));
+  });
+}
+
 async function checkCommands(t, connect) {
   const functions = ["align", "ascan", "echo", "wait_for_beam", "profile", "nothing"];
   const session = await connect("commands", { functions, objects: ["sx", "diode"] });
@@ -242,6 +272,7 @@ export async function checkSession(t, port) {
   const connect = await connectorOf(port);
   await checkProbe(t, port);
   await checkMovers(t, port, connect);
+  await checkSlits(t, port);
 
   await t.step("detectors count together", async () => {
     const i0 = await connect("counter", { counter: "bench:i0" }, "monitor");

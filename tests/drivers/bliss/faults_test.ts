@@ -138,7 +138,7 @@ test("a session without the script has no counters, and its returned scans", asy
   const call = calling(await connect("commands", { functions: ["ascan"] }), "ascan");
   assert.deepEqual([(await call.result).scan], call.scans);
   const { devices, notes } = await bliss.probe(`127.0.0.1:${standIn.port}`, {});
-  assert.deepEqual(Object.keys(devices), ["sx", "height", "play", "wheel", "filters", "safshut"]);
+  assert.deepEqual(Object.keys(devices), "sx height play wheel rot filters safshut vgap voffset".split(" "));
   assert.match(notes.at(-1), /No counters are listed. Load gimlet_bliss.py/);
 });
 

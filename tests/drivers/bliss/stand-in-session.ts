@@ -11,6 +11,7 @@ class Axis {
   classes = "bliss.common.axis.axis.Axis";
   target = 0;
   offset = 0;
+  sign = 1;
   backlash = 0;
   /** States beside READY or MOVING, and where it sticks on its way up. */
   states = [];
@@ -35,9 +36,9 @@ class Axis {
   }
 
   properties() {
-    const { position, target, velocity, unit, limits, offset } = this;
+    const { position, target, velocity, unit, limits, offset, sign } = this;
     const state = [this.#travel ? "MOVING" : "READY", ...this.states];
-    return { position, target, velocity, unit, limits, offset, state, sign: 1, tolerance: 1e-4, acceleration: 100 };
+    return { position, target, velocity, unit, limits, offset, state, sign, tolerance: 1e-4, acceleration: 100 };
   }
 
   async move({ signal }, target) {
@@ -69,6 +70,32 @@ class Axis {
   home(call) {
     return this.move(call, this.offset + 1);
   }
+}
+
+/** The gap and the offset of two blades. Each takes the other's last target, and neither moves while a blade does. */
+function slits(top, bottom) {
+  const axes = {};
+  async function move(call, targets) {
+    if ([top, bottom].some((blade) => blade.properties().state[0] === "MOVING")) {
+      throw new Raised("RuntimeError: axis top state is 'MOVING'");
+    }
+    for (const [name, target] of Object.entries(targets)) axes[name].target = target;
+    const [half, offset] = [axes.vgap.target / 2, axes.voffset.target];
+    await Promise.all([top.move(call, half + offset), bottom.move(call, half - offset)]);
+  }
+  const positions = { vgap: () => top.position + bottom.position, voffset: () => (top.position - bottom.position) / 2 };
+  for (const [name, position] of Object.entries(positions)) {
+    axes[name] = {
+      ...{ type: "motor", classes: top.classes, alias: null, target: 0 },
+      properties: () => ({ ...top.properties(), position: position(), target: axes[name].target, velocity: null }),
+      move: (call, target) => move(call, { [name]: target }),
+      stop() {
+        for (const blade of [top, bottom]) blade.stop();
+        for (const [name, position] of Object.entries(positions)) axes[name].target = position();
+      },
+    };
+  }
+  return { axes, move };
 }
 
 function shutter() {
@@ -111,7 +138,9 @@ export function makeSession() {
   const sy = new Axis("sy", 10, 100, { alias: "height" });
   const wheel = new Axis("wheel", 1000, 4);
   const filters = multiposition(wheel, { open: 0, Al_100um: 1, far: 400 });
-  const objects = { sx, sy, play, wheel, filters, safshut: shutter() };
+  const slit = slits(new Axis("top", 100, 4), new Axis("bottom", 100, 4));
+  const rot = new Axis("rot", 100, 100, { sign: -1 });
+  const objects = { sx, sy, play, wheel, rot, filters, safshut: shutter(), ...slit.axes };
   const counters = [
     { name: "i0", fullname: "bench:i0", shape: [], unit: "mA" },
     { name: "spectrum", fullname: "spectra:spectrum", shape: [8], unit: null },
@@ -161,6 +190,8 @@ export function makeSession() {
     },
     gimlet_scans: (_call, id) => scansByCall.get(id)?.splice(0) ?? [],
     gimlet_scans_moving: (_call, name) => [...sweeps].filter(({ axis }) => axis === name),
+    gimlet_real_axes: (_call, name) => [name, "top", "bottom"],
+    gimlet_move: slit.move,
     sweep,
     ascan: (call) => scan(call, 0.02),
     async align(call, axis) {

@@ -6,6 +6,7 @@
     - { name: sy, steps_per_unit: 10, velocity: 100, acceleration: 1000 }
     - { name: play, steps_per_unit: 1000, velocity: 100, acceleration: 1000, backlash: -0.25 }
     - { name: wheel, steps_per_unit: 1000, velocity: 4, acceleration: 100 }
+    - { name: rot, steps_per_unit: 100, velocity: 100, acceleration: 1000, sign: -1 }
     - { name: top, steps_per_unit: 100, velocity: 4, acceleration: 100 }
     - { name: bottom, steps_per_unit: 100, velocity: 4, acceleration: 100 }
 - plugin: emotion

@@ -1,13 +1,18 @@
 """The session of docs/examples/hardware/bliss.yml, and the scans that test `gimlet writer`."""
 
 # ruff: noqa: F821 - BLISS runs this among the session's own names.
+import os
 import time
 
 import gevent
+import gevent.monkey
 import numpy
 from bliss.common.counter import SamplingCounter
 from bliss.controllers.counter import SamplingCounterController
 from bliss.scanning.group import Sequence
+from bliss.scanning.scan import ScanPreset
+
+_sleep = gevent.monkey.get_original("time", "sleep")
 
 load_script("gimlet_bliss")
 SCAN_SAVING.writer = "external"
@@ -64,11 +69,23 @@ def wait_for_beam():
         print("Tidied up")
 
 
-def compute(seconds):
-    """Keeps the session's one thread to itself."""
+class Slow(ScanPreset):
+    def prepare(self, scan):
+        print("Preparing")
+        gevent.sleep(600)
+
+
+def slow_start():
+    scan = loopscan(2, 0.01, i0, run=False)
+    scan.add_preset(Slow())
+    scan.run()
+
+
+def compute(seconds, flag=""):
+    """Keeps the session's one thread to itself, for so long or until that file exists."""
     end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        pass
+    while time.monotonic() < end and not os.path.exists(flag):
+        _sleep(0.01)
     return seconds
 
 
