@@ -90,10 +90,12 @@ function proposalFolderName(proposal: string, beamline: string): string {
 }
 
 /** The names in a folder, or undefined if it is outside the data roots. */
-function listed(folder: string, { list }: Context): Promise<string[] | undefined> {
-  return list(folder).catch((error) =>
-    /outside the data roots/.test(error.message) ? undefined : Promise.reject(error)
-  );
+async function listed(folder: string, { list }: Context): Promise<string[] | undefined> {
+  try {
+    return await list(folder);
+  } catch (error) {
+    if (!/outside the data roots/.test(String(error))) throw error;
+  }
 }
 
 /** BLISS's folder, unless the site already saves in the one that is named as it was typed, or can only save there. */
