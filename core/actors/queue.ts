@@ -1,5 +1,5 @@
 import { Notifier, Topic, Turns } from "../base/async.ts";
-import { Failure, messageOf } from "../base/errors.ts";
+import { Failure } from "../base/errors.ts";
 import type { Log } from "../base/log.ts";
 import { mapInSlices } from "../base/slices.ts";
 import { quote } from "../base/text.ts";
@@ -8,12 +8,12 @@ import type { KeyValues, Store } from "../base/store/store.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
+import { ActiveItems, type Execute } from "./active-items.ts";
 import { obstacleTo } from "./dependencies.ts";
 import { Hold } from "./hold.ts";
-import { BUILT_IN, hasEnded, isUrgent, type Item, type ItemEvent, itemOf, type Submission } from "./item.ts";
+import { hasEnded, isUrgent, type Item, type ItemEvent, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import { dueItem, overtakingItem } from "./next-item.ts";
-import { endOf, type Outcome } from "./outcome.ts";
 import { WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
@@ -22,8 +22,6 @@ const MAX_BESIDE = 32;
 export type QueueEvent =
   | { type: "added" | "started" | "ended" | "removed" | ItemEvent; item: Item }
   | { type: "changed" | "foreseen"; item?: undefined };
-
-export type Execute = (item: Item, signal: AbortSignal) => Promise<Outcome>;
 
 /** Runs items one after the other. Each change is stored before it is answered. */
 export class Queue {
@@ -35,7 +33,7 @@ export class Queue {
   #settings: KeyValues<boolean>;
   #hold: Hold;
   #line: WaitingLine;
-  #active = new Map<Item, AbortController>();
+  #active: ActiveItems;
   #changed = new Notifier();
   #execute?: Execute;
   #closed = false;
@@ -46,13 +44,20 @@ export class Queue {
 
   constructor(
     private readonly items: ItemStore,
-    private readonly store: Store,
+    store: Store,
     private readonly gate: Gate,
     private readonly suspension: Suspension,
     private readonly log: Log,
   ) {
     this.#settings = store.keyValues("queue");
     this.#hold = new Hold(store);
+    this.#active = new ActiveItems(items, store, log, {
+      execute: (item, signal) => this.#execute!(item, signal),
+      pause: () => this.running = false,
+      hold: (reason, item) => this.hold(reason, item),
+      onStart: (item) => this.events.emit({ type: "started", item }),
+      onEnd: (item) => (this.#afterEnd(item), this.events.emit({ type: "ended", item }), this.#advance()),
+    });
     this.#line = new WaitingLine(items, () => this.current);
     this.waiting = this.#line.items;
     // Nothing starts by itself after a restart, however urgent it was.
@@ -66,7 +71,7 @@ export class Queue {
   }
 
   get active(): Item[] {
-    return [...this.#active.keys()];
+    return this.#active.all;
   }
 
   /** The running item that is not beside the queue. */
@@ -147,7 +152,7 @@ export class Queue {
   /** Starts a task's run, which never waits in the line. The queue must be open. */
   startAtOnce(submission: Submission): Item {
     const item = itemOf(submission);
-    this.#run(item);
+    this.#active.start(item);
     return item;
   }
 
@@ -213,7 +218,7 @@ export class Queue {
   abortFor(reason: Error, uid?: string): Item[] {
     const items = this.active.filter((item) => uid === undefined ? !item.task || this.#closed : item.uid === uid);
     if (items.includes(this.current!) && this.waiting.length) this.pause();
-    for (const item of items) this.#active.get(item)!.abort(reason);
+    for (const item of items) this.#active.abort(item, reason);
     if (items.includes(this.current!) || uid === undefined) this.suspension.keepClosed();
     return items;
   }
@@ -234,7 +239,7 @@ export class Queue {
   }
 
   isOvertaken({ uid }: Item): boolean {
-    return this.#active.keys().some(({ overtakes }) => overtakes === uid);
+    return this.active.some(({ overtakes }) => overtakes === uid);
   }
 
   /** Waits for the short item that has been let past this one. */
@@ -247,7 +252,7 @@ export class Queue {
     this.#closed = true;
     this.abort("the agent's shutdown");
     this.#changed.notify();
-    await this.#changed.until(() => this.#active.size === 0);
+    await this.#changed.until(() => this.active.length === 0);
   }
 
   /** No item leaves the line while a change of it is being stored. */
@@ -301,52 +306,16 @@ export class Queue {
       if (!due) Object.assign(item, { mode: "beside", overtakes: current!.uid });
       const skipped = obstacleTo(item, find);
       waiting.splice(waiting.indexOf(item), 1);
-      if (skipped) this.#skip(item, skipped);
-      else this.#run(item);
+      item.suspended = this.suspension.reason;
+      if (skipped) this.#active.skip(item, skipped);
+      else this.#active.start(item);
     }
   }
 
-  async #run(item: Item): Promise<void> {
-    const controller = new AbortController();
-    this.#active.set(item, controller);
-    Object.assign(item, { status: "running", started: unixNow(), suspended: this.suspension.reason });
-    let outcome: Outcome;
-    try {
-      const isPause = item.component === BUILT_IN && item.name === "pause";
-      if (isPause) this.running = false;
-      this.items.note(item);
-      this.events.emit({ type: "started", item });
-      // After a crash an item that is not stored as running would run again.
-      await this.store.flush();
-      outcome = await (isPause ? {} : this.#execute!(item, controller.signal));
-    } catch (error) {
-      outcome = { failure: { error } };
-    }
-    await this.#end(item, outcome);
-    this.#advance();
-  }
-
-  #skip(item: Item, skipped: string): void {
-    this.items.note(Object.assign(item, endOf(item, { skipped })));
-    this.store.tryFlush().then(() => this.events.emit({ type: "ended", item }));
-  }
-
-  /** The item shows as running until its end is stored, so that whoever sees it ended also finds it in the history. */
-  async #end(item: Item, outcome: Outcome): Promise<void> {
-    const end = endOf(item, outcome);
-    if (end.status === "failed") {
-      this.log.write("ERROR", "actor", `${item.component}/${item.name} failed: ${end.error}`, item.origin);
-    }
-    if (outcome.cleanupFailure) this.hold(outcome.cleanupFailure, item);
-    this.items.note({ ...item, ...end });
-    await this.store.flush().catch((error) => this.hold(`The end of an item is not yet stored. ${messageOf(error)}`));
-    Object.assign(item, end);
-    if (
-      item.status !== "finished" && !item.skipped && item.mode !== "beside" && this.pauseOnFail && this.waiting.length
-    ) {
+  /** The next item starts by itself only after one that has finished or was skipped. */
+  #afterEnd({ status, skipped, mode }: Item): void {
+    if (status !== "finished" && !skipped && mode !== "beside" && this.pauseOnFail && this.waiting.length) {
       this.running = false;
     }
-    this.#active.delete(item);
-    this.events.emit({ type: "ended", item });
   }
 }

@@ -37,8 +37,6 @@ export class RunTree {
   readonly jobs: SaveJob[] = [];
   /** What may have been left unsafe. It holds the queue when the item ends. */
   readonly failures = new Set<string>();
-  /** What is to be let go when the item ends. */
-  readonly held = new DisposableStack();
   readonly questions = new Turns();
   /** How many scans are open, and how many runs are in their clean-up. */
   readonly under = { scans: 0, cleanUps: 0 };

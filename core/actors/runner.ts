@@ -74,7 +74,6 @@ export class Runner {
     aborted.addEventListener("abort", () => this.#withdraw(tree));
     const outcome = await this.#tryRepeatedly(tree, item, aborted);
     gate.release(tree.owner);
-    tree.held.dispose();
     outcome.cleanupFailure = [...tree.failures].join(" ") || undefined;
     await this.#awaitFiles(tree, outcome, aborted);
     this.#endCollection(item, outcome, aborted);

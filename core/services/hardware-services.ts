@@ -4,7 +4,7 @@ import { startTimer } from "../base/async.ts";
 import { DETECTOR_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
-import { ScanBook, type ScanRecord } from "../data/book/scan-book.ts";
+import { ScanBook } from "../data/book/scan-book.ts";
 import { type Action, homeMotor, moveDevices, openShutter, recalibrate, runCommand } from "../hardware/actions.ts";
 import { countOnce, latestCount } from "../hardware/single-counts.ts";
 import { setOptions } from "../hardware/adjustments.ts";
@@ -233,11 +233,13 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       handle({ name, command, args }, caller) {
         const { run, origin } = caller;
         function startedScan(key: unknown): void {
-          if (!run || run.tree.held.disposed) return;
-          const onFound = ({ scanid, filename, entry }: ScanRecord): void => run.addScan({ scanid, filename, entry });
-          run.tree.held.defer(
-            book.adopt(String(key), { item: run.tree.item.uid, sessionid: origin.sessionid }, onFound),
-          );
+          if (!run) return;
+          const { item, hooks } = run.tree;
+          book.adopt(String(key), { item: item.uid, sessionid: origin.sessionid }, ({ scanid, filename, entry }) => {
+            run.addScan({ scanid, filename, entry });
+            // A scan that is aborted early is heard of only after its item has ended.
+            if (item.ended) hooks.save();
+          });
         }
         const call = { command, args, startedScan, print: (text: unknown) => run?.tree.print(String(text)) };
         return changingAs(caller, [name], (action) => runCommand(gate, hardware.get(name), call, action));

@@ -89,8 +89,9 @@ Deno.test("the imageviewer", async (t) => {
     }
     // The stage is at 1, -2, and goes 25 mm/s. It takes two lines in the first region, and three in the second.
     const steps = { step_size_x: 10_000, step_size_y: 5000, count_time: 0.1, sleep_time: 0.2 };
-    const [x, y] = [1 + 2 * 20 + 30 + 3 * 10, 2 + 5 + 5 + 10];
-    await assertEstimate("RoiscanSchema", [[0, 0, 20, 5], [30, 10, 40, 20]], steps, 12 * 0.31 + (x + y) / 25);
+    // Both motors set off together, and the way to each region is counted from where they are now.
+    const [first, second] = [2 + 2 * 20 + 5, 29 + 3 * 10 + 2 * 5];
+    await assertEstimate("RoiscanSchema", [[0, 0, 20, 5], [30, 10, 40, 20]], steps, 12 * 0.31 + (first + second) / 25);
     // Four tiles of 2 s, at ±6.4 mm.
     const travel = (7.4 + 2 * 12.8) + (4.4 + 12.8);
     await assertEstimate("MosaicSchema", [[-10, -10, 10, 10]], { overlap: 0 }, 4 * 2.01 + travel / 25);

@@ -41,7 +41,7 @@ browserTest("a procedure is followed and answered in the console", async (t, ope
     await press(question, "Yes");
     await question.getByLabel("Answer").fill("11");
     await press(question, "Answer");
-    await sees(question, "The answer is not valid");
+    await sees(question, "Expected <=10");
     await look(page, "answer");
     await question.getByLabel("Answer").fill("2,5");
     await press(question, "Answer");

@@ -3,6 +3,7 @@ import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import type { JsonSchema } from "../../base/coerce.ts";
 import { messageOf } from "../../base/errors.ts";
+import { Refusal } from "./api.ts";
 import { type Beamline, useBeamline } from "./beamline.ts";
 import { clock } from "./format.ts";
 import { Field } from "./forms/field.tsx";
@@ -23,7 +24,7 @@ function Question({ item: { uid, name, question } }: { item: Item }): VNode {
   const errors = useSignal<Record<string, string[]>>({});
   async function answer(value: unknown): Promise<void> {
     await line.api.post(`/queue/${uid}/answer`, { id, value }).catch((error) =>
-      errors.value = { value: [messageOf(error)] }
+      errors.value = error instanceof Refusal && error.messages || { value: [messageOf(error)] }
     );
   }
   function submit(): unknown {
