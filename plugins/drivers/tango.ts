@@ -35,7 +35,7 @@ function detectorOfRank(
   return connecting(async (device, settings: schemas.DetectorSettings, { name, shared }): Promise<DetectorDriver> => {
     if (rank === 2 && !settings.attribute && isLima(device)) return await Lima.connect(device, settings);
     const detector = new Detector(device, settings, rank);
-    detector.trigger = await shared.triggers.join(name, device, settings);
+    Object.assign(detector, await shared.triggers.join(name, device, settings, rank));
     await detector.check();
     return detector;
   });

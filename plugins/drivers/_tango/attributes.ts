@@ -79,6 +79,29 @@ export function readConfig(reader: Reader, version: Version): AttributeConfig {
   };
 }
 
+/** Copies a configuration, as it was read, with other limits. A server takes only a whole one. */
+export function copyConfig(reader: Reader, writer: Writer, version: Version, limits: [number, number]): void {
+  const numbers = (count: number): unknown => writer.numbers(reader.numbers("int32", count));
+  // As bytes, since a unit may be in UTF-8.
+  const texts = (count: number): unknown => reader.list(() => writer.octets(reader.octets()), count);
+  const list = (count = reader.u32()): unknown => writer.u32(count) && texts(count);
+  texts(1);
+  numbers(3);
+  if (version === 5) writer.bytes(reader.bytes(2));
+  numbers(2);
+  texts(6);
+  for (const limit of limits) {
+    reader.octets();
+    writer.string(Number.isFinite(limit) ? String(limit) : "Not specified");
+  }
+  texts(1);
+  numbers(1);
+  for (const count of [...version === 5 ? [1] : [], 6, 2, 1, 3, 0, 0]) {
+    texts(count);
+    list();
+  }
+}
+
 function readUnion(reader: Reader): Items {
   const element = reader.choice(CASES, "type");
   if (element === "one state") return readItems(reader, "state", 1);

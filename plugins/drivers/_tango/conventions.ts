@@ -65,10 +65,24 @@ export async function motorParts(device: Device, names: Partial<Names>): Promise
     limits: bliss ? attribute("Limits") : undefined,
     backlash: await backlashKind(device, convention),
     tolerance: bliss ? attribute("Tolerance") : undefined,
-    define: names.define_command ?? (bliss ? command("SetPosition") : command("DefinePosition")),
+    define: names.define_command ?? (bliss ? command("SetPosition") : sardana ? undefined : command("DefinePosition")),
     home: home ? { command: home, argument: names.home_argument ?? direction } : undefined,
     unit: bliss ? await blissConfig(device, "unit") : undefined,
   };
+}
+
+/** Sardana's DefinePosition rewrites the dial. Neither that nor an offset changes the numbers of the limits. */
+export async function setSardanaPosition(device: Device, attribute: string, position: number): Promise<void> {
+  const [now, offset] = (await device.readEach([attribute, "Offset"])).map((value) => Number(device.itemOf(value)));
+  const shift = position - now!;
+  const { limits } = await device.refresh(attribute);
+  if (limits) await device.setLimits(attribute, [limits[0] + shift, limits[1] + shift]);
+  try {
+    await device.write("Offset", offset! + shift);
+  } catch (error) {
+    if (limits && isRefusal(error)) await device.setLimits(attribute, limits);
+    throw error;
+  }
 }
 
 /** The attributes among these that the device has and can read, by name. */

@@ -8,7 +8,7 @@ import type { Device } from "./device.ts";
 import { isNumeric } from "./elements.ts";
 import { type DetectorSettings, LIMA_KEYS } from "./settings.ts";
 import { checkSingle } from "./signal.ts";
-import { isSardanaChannel } from "./triggers.ts";
+import { isSardanaChannel } from "./sardana.ts";
 
 const FORMAT_OF_RANK = ["scalar", "spectrum", "image"];
 const KEYS_OF_RANK = ["", "channels", "width and height"];
@@ -22,6 +22,8 @@ interface Channel {
 export class Detector implements DetectorDriver {
   metadata: Record<string, unknown>;
   trigger: DetectorDriver["trigger"];
+  arm?: DetectorDriver["arm"];
+  deadTime?: number;
   #data: Channel;
   #attribute: string;
   #what: string;

@@ -1,16 +1,17 @@
 // One Tango device: its attributes and commands, with errors that say which of them failed.
 import { DeviceError, messageOf } from "gimlet/kit";
-import { type Address, addressOf } from "./address.ts";
+import { type Address, addressOf, formatAddress } from "./address.ts";
 import { readAny } from "./any.ts";
 import {
   type AttributeConfig,
   type AttributeValue,
+  copyConfig,
   readConfig,
   readValue,
   type Version,
   writeValue,
 } from "./attributes.ts";
-import { garbled, type Reader } from "./cdr.ts";
+import { garbled, type Reader, Writer } from "./cdr.ts";
 import { type Client, commandRequest, type Location, writeCaller, writeSource } from "./client.ts";
 import { type Item, type State, STATES } from "./elements.ts";
 import { isRefusal, Refusal, type Request } from "./giop.ts";
@@ -93,6 +94,25 @@ export class Device {
     return config;
   }
 
+  async setLimits(name: string, limits: [number, number]): Promise<void> {
+    const version = this.#version;
+    const config = await this.#call("", this.#configRequest(name), (reply) => reply);
+    if (config.u32() !== 1) throw garbled(`it does not describe ${name}`);
+    const copy = new Writer().u32(1);
+    copyConfig(config, copy, version, limits);
+    await this.#call(`/${name}`, {
+      operation: `set_attribute_config_${version}`,
+      writeArguments: (writer) => writeCaller(writer.bytes(copy.written())),
+    }, () => {});
+    await this.refresh(name);
+  }
+
+  /** The device that stands for its server. */
+  async admin(): Promise<Device> {
+    const device = await this.#call("", { operation: "_get_adm_name" }, (reply) => reply.string());
+    return await Device.open(this.client, formatAddress({ ...this.address, device }));
+  }
+
   ping(): Promise<void> {
     return this.#call("", { operation: "ping" }, () => {});
   }
@@ -170,10 +190,14 @@ export class Device {
   }
 
   #configs(name: string): Promise<AttributeConfig[]> {
-    return this.#call("", {
+    return this.#call("", this.#configRequest(name), (reply) => reply.list(() => readConfig(reply, this.#version)));
+  }
+
+  #configRequest(name: string): Omit<Request, "key"> {
+    return {
       operation: this.#version === 5 ? "get_attribute_config_5" : "get_attribute_config_3",
       writeArguments: (writer) => writer.strings([name]),
-    }, (reply) => reply.list(() => readConfig(reply, this.#version)));
+    };
   }
 
   async #call<T>(

@@ -3,7 +3,7 @@ import { DeviceError } from "gimlet/kit";
 import { LastLook } from "../_sharing.ts";
 import type { AttributeConfig, AttributeValue } from "./attributes.ts";
 import { Backlash } from "./backlash.ts";
-import { type MotorParts, motorParts, Precision, switchAhead } from "./conventions.ts";
+import { type MotorParts, motorParts, Precision, setSardanaPosition, switchAhead } from "./conventions.ts";
 import type { Device } from "./device.ts";
 import { isNumeric, type State } from "./elements.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
@@ -44,6 +44,9 @@ export class Motor implements MotorDriver {
     const { velocity, define, home } = parts;
     if (velocity && device.attribute(velocity).writable) this.setVelocity = (to) => this.#setVelocity(velocity, to);
     if (define) this.setPosition = async (position) => void await device.run(define, position);
+    else if (parts.convention === "sardana" && device.has("Offset")) {
+      this.setPosition = (position) => setSardanaPosition(device, settings.attribute, position);
+    }
     if (home) this.home = (signal) => this.#home(home, signal);
   }
 

@@ -6,7 +6,7 @@ import type { Client } from "./client.ts";
 import { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { isLima } from "./lima-camera.ts";
-import { enabledChannels, isSardanaChannel } from "./triggers.ts";
+import { enabledChannels, isSardanaChannel } from "./sardana.ts";
 
 const MOST_DEVICES = 500;
 const DETECTOR_TYPES = { scalar: "counter", spectrum: "mca", image: "camera", unknown: undefined };

@@ -2,7 +2,7 @@
 import { v } from "gimlet";
 import { Positive, Size } from "../_fields.ts";
 import { ADDRESS_ADVICE, parseAddress, parseEndpoint } from "./address.ts";
-import { STATES } from "./elements.ts";
+import { type State, STATES } from "./elements.ts";
 
 const Name = v.pipe(v.string(), v.regex(/^[!-.0-~]{1,255}$/, "Write a name, without spaces or slashes."));
 const OptionalName = v.optional(Name);
@@ -72,13 +72,15 @@ export const SignalSettings = v.pipe(
 );
 export type SignalSettings = v.InferOutput<typeof SignalSettings>;
 
+export const CLOSED_STATES: State[] = ["CLOSE", "STANDBY"];
+
 export const ShutterSettings = v.pipe(
   v.strictObject({
     ...DEVICE,
     open_command: OptionalName,
     close_command: OptionalName,
     open_states: v.optional(States, ["OPEN", "RUNNING"]),
-    closed_states: v.optional(States, ["CLOSE", "STANDBY", "DISABLE"]),
+    closed_states: v.optional(States),
     attribute: OptionalName,
     open_value: v.optional(Scalar, true),
     closed_value: v.optional(Scalar, false),
@@ -89,7 +91,7 @@ export const ShutterSettings = v.pipe(
   ),
   v.check((keys) => keys.open_value !== keys.closed_value, "open_value and closed_value are equal."),
   v.check(
-    (keys) => !keys.open_states.some((state) => keys.closed_states.includes(state)),
+    (keys) => !keys.open_states.some((state) => (keys.closed_states ?? CLOSED_STATES).includes(state)),
     "A state cannot be in both open_states and closed_states.",
   ),
 );
@@ -103,6 +105,13 @@ const DETECTOR = {
   start_command: OptionalName,
   stop_command: OptionalName,
   accept_invalid: v.optional(v.boolean()),
+  dead_time: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0))),
+  buffer: v.optional(v.strictObject({
+    attribute: Name,
+    points_attribute: Name,
+    filled_attribute: OptionalName,
+    trigger: v.optional(v.strictObject({ attribute: Name, internal: Scalar, external: Scalar })),
+  })),
 };
 
 export const LIMA_KEYS = {
@@ -115,20 +124,34 @@ export const LIMA_KEYS = {
   ),
 };
 
-type Starting = Partial<Record<"group" | "count_time_attribute" | "start_command" | "stop_command", string>>;
+type Starting = Partial<Record<"group" | "count_time_attribute" | "start_command" | "stop_command", string>> & {
+  buffer?: object;
+};
 
 function startsOneWay<Keys extends Starting>(): v.CheckAction<Keys, string> {
   return v.check(
-    (keys) => !(keys.group && (keys.start_command || keys.stop_command || keys.count_time_attribute)),
-    "A group starts its channels, so leave out start_command, stop_command and count_time_attribute.",
+    (keys) => !(keys.group && (keys.start_command || keys.stop_command || keys.count_time_attribute || keys.buffer)),
+    "A group starts its channels, so leave out start_command, stop_command, count_time_attribute and buffer.",
   );
 }
 
-export const CounterSettings = v.pipe(v.strictObject({ ...DETECTOR, index: Index }), startsOneWay());
-export const McaSettings = v.pipe(v.strictObject({ ...DETECTOR, channels: v.optional(Size) }), startsOneWay());
+function startsItsBuffer<Keys extends Starting>(): v.CheckAction<Keys, string> {
+  return v.check(
+    (keys) => !keys.buffer || Boolean(keys.group || keys.start_command && keys.count_time_attribute),
+    "A buffer needs start_command and count_time_attribute.",
+  );
+}
+
+export const CounterSettings = v.pipe(v.strictObject({ ...DETECTOR, index: Index }), startsOneWay(), startsItsBuffer());
+export const McaSettings = v.pipe(
+  v.strictObject({ ...DETECTOR, channels: v.optional(Size) }),
+  startsOneWay(),
+  startsItsBuffer(),
+);
 export const CameraSettings = v.pipe(
   v.strictObject({ ...DETECTOR, ...LIMA_KEYS, width: v.optional(Size), height: v.optional(Size) }),
   startsOneWay(),
+  v.check((keys) => !keys.buffer, "No attribute can hold a line of frames, so a camera has no buffer."),
   v.check(({ width, height }) => !width === !height, "Give both width and height, or neither."),
 );
 export type CameraSettings = v.InferOutput<typeof CameraSettings>;

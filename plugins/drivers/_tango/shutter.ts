@@ -4,15 +4,20 @@ import type { Device } from "./device.ts";
 import { isRefusal } from "./giop.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
 import type { CallOptions } from "./server.ts";
-import type { ShutterSettings } from "./settings.ts";
+import { CLOSED_STATES, type ShutterSettings } from "./settings.ts";
 import { checkSingle, plainValue, wireValue } from "./signal.ts";
 
 type Position = Awaited<ReturnType<ShutterDriver["read"]>>;
+
+/** The ESRF's names for safety shutters and valves, which alone are sure to be closed when they are disabled. */
+const CLOSED_IF_DISABLED = /(^|[/_-])(bsh|rv)/;
 
 const isDeclined = (error: unknown): boolean => isRefusal(error) && !isRefusal(error, "API_CommandTimedOut");
 
 export function connectShutter(device: Device, settings: ShutterSettings): ShutterDriver {
   const { open_command = "Open", close_command = "Close", open_value, closed_value } = settings;
+  const { closed_states = CLOSED_IF_DISABLED.test(device.id) ? [...CLOSED_STATES, "DISABLE"] : CLOSED_STATES } =
+    settings;
   const attribute = settings.attribute ? device.attribute(settings.attribute) : undefined;
   const written = settings.open_command ? undefined : attribute;
   if (attribute) checkSingle(device, attribute);
@@ -30,12 +35,18 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
     if (!attribute) {
       const state = await device.state(options);
       if (settings.open_states.includes(state)) return "OPEN";
-      return settings.closed_states.includes(state) ? "CLOSED" : state === "MOVING" ? "MOVING" : "FAULT";
+      return closed_states.includes(state) ? "CLOSED" : state === "MOVING" ? "MOVING" : "FAULT";
     }
     const { items: [item], quality } = await device.read(attribute.name, options);
     if (quality === "CHANGING") return "MOVING";
     const value = item === undefined ? undefined : plainValue(attribute, item);
     return value === open_value ? "OPEN" : value === closed_value ? "CLOSED" : "FAULT";
+  }
+
+  async function explain(): Promise<string> {
+    const state = await device.state();
+    const unsure = state === "DISABLE" && !attribute && !closed_states.includes(state);
+    return await device.explain(state) + (unsure ? " If it is always closed then, list DISABLE in closed_states." : "");
   }
 
   // A shutter that is there already may refuse, and so may one that has no permission to open when it is told to close.
@@ -55,7 +66,7 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
         // One that is on its way takes no order until it has arrived, which may have been just now.
         const moving = await position({ urgent: !open }) === "MOVING";
         if (!moving && !wasMoving) {
-          throw new DeviceError(`${messageOf(error)} ${await device.explain(await device.state())}`);
+          throw new DeviceError(`${messageOf(error)} ${await explain()}`);
         }
         wasMoving = moving;
       }
@@ -80,7 +91,7 @@ export function connectShutter(device: Device, settings: ShutterSettings): Shutt
           const forbidden = open && await device.state() === "DISABLE";
           if (now !== "FAULT" && !forbidden) soundAt = performance.now();
           else if (secondsSince(soundAt) > device.timeout) {
-            throw new DeviceError(await device.explain(await device.state()));
+            throw new DeviceError(await explain());
           }
         }
       } finally {

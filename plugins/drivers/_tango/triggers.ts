@@ -1,89 +1,23 @@
-// Starting the counts that several detectors share: a device's own, and those of Sardana's measurement groups.
+// The counts and lines that several detectors share: a device's own, and those of Sardana's measurement groups.
 import type { DetectorDriver } from "gimlet";
 import { DeviceError, sleep } from "gimlet/kit";
 import { formatAddress } from "./address.ts";
-import { garbled } from "./cdr.ts";
+import { attributeBuffer, setUpBuffer } from "./buffer.ts";
 import type { Client } from "./client.ts";
 import { Device } from "./device.ts";
-import type { State } from "./elements.ts";
-import { Orders, pacer, secondsSince } from "./orders.ts";
+import { type Flyer, Lines } from "./lines.ts";
+import { checkGroup, isSardanaChannel, prepareGroup, valueBuffer } from "./sardana.ts";
 import type { DetectorSettings } from "./settings.ts";
+import { setCountTime, Starter, waitUntilIdle } from "./starter.ts";
 
 type Trigger = NonNullable<DetectorDriver["trigger"]>;
-type Expose = (seconds: number, signal: AbortSignal) => Promise<void>;
+type Timing = Pick<DetectorDriver, "trigger" | "arm" | "deadTime">;
 type Count = (seconds: number, signal: AbortSignal, names: readonly string[]) => Promise<void>;
-
-const COUNTING: State[] = ["MOVING", "RUNNING"];
-const BROKEN: State[] = ["FAULT", "UNKNOWN"];
-const TIME_SLACK = 0.01;
-
-export function isSardanaChannel(device: Device): boolean {
-  return device.has("Value", "IntegrationTime", "Timer") && device.can("Start");
-}
-
-/** Tells whether it was counting. */
-async function waitUntilIdle(device: Device, signal: AbortSignal): Promise<boolean> {
-  const pause = pacer(signal);
-  for (let counted = false;; counted = true) {
-    const state = await device.state();
-    if (BROKEN.includes(state)) throw new DeviceError(await device.explain(state));
-    if (!COUNTING.includes(state)) return counted;
-    await pause();
-  }
-}
-
-async function setCountTime(device: Device, attribute: string, seconds: number): Promise<void> {
-  const { name, unit, element } = device.attribute(attribute);
-  const scaled = unit === "ms" ? seconds * 1000 : seconds;
-  await device.write(name, element?.startsWith("float") ? scaled : Math.round(scaled));
-  const taken = Number(await device.get(name));
-  if (seconds && !(Math.abs(taken - scaled) <= scaled * TIME_SLACK)) {
-    throw new DeviceError(
-      `${device.name}/${name} was given ${scaled}, and has ${taken}. Choose a count time that it can do.`,
-    );
-  }
-}
-
-/** Starts the device, and waits until it is done. */
-function counting(device: Device, start: string, stop?: string): Expose {
-  device.command(start);
-  const stopper = stop ? device.command(stop).name : ["Abort", "Stop"].find((name) => device.can(name));
-  const orders = new Orders(device, async (options) => stopper && await device.run(stopper, undefined, options));
-  return async (seconds, signal) => {
-    const startedAt = performance.now();
-    try {
-      await orders.start((options) => device.run(start, undefined, options), signal);
-      const pause = pacer(signal);
-      // Not every device says that it is counting, and some say so late.
-      while (!await waitUntilIdle(device, signal) && secondsSince(startedAt) < seconds) await pause();
-    } catch (error) {
-      await orders.abandon();
-      throw error;
-    }
-    const lasted = secondsSince(startedAt);
-    if (lasted < seconds * (1 - TIME_SLACK) - 0.002) {
-      throw new DeviceError(
-        `${device.name} counted for ${lasted.toFixed(2)} s of ${seconds} s. Something else stopped it.`,
-      );
-    }
-  };
-}
-
-/** The channels of a measurement group that are enabled, by the names of their devices. */
-export function enabledChannels(configuration: unknown): string[] {
-  try {
-    type Controller = { channels: Record<string, { enabled?: boolean }> };
-    const controllers: Controller[] = Object.values(JSON.parse(configuration as string).controllers);
-    const channels = controllers.flatMap(({ channels }) => Object.entries(channels));
-    return channels.filter(([, { enabled }]) => enabled).map(([name]) => name.replace(/^.*:\d+\//, "").toLowerCase());
-  } catch {
-    throw garbled("a measurement group's Configuration is not as Sardana writes it");
-  }
-}
 
 interface Member {
   device: Device;
   timeAttribute?: string;
+  buffer?: DetectorSettings["buffer"];
   count: Count;
 }
 
@@ -91,43 +25,49 @@ const keyOf = ({ address, id }: Device): string => formatAddress({ ...address, d
 
 export class Triggers {
   /** Each object stays the same while its devices connect again, since Gimlet knows a trigger by its identity. */
-  #shared = new Map<string, Trigger>();
+  #shared = new Map<string, { trigger: Trigger; lines: Lines }>();
   /** By the detector's name in hardware.yml. */
   #members = new Map<string, Member>();
 
   constructor(private readonly client: Client) {}
 
   /** Gives nothing for an attribute that is only read when the count time is over. */
-  async join(name: string, device: Device, settings: DetectorSettings): Promise<Trigger | undefined> {
-    const { group, start_command, stop_command, count_time_attribute: timeAttribute } = settings;
-    if (group) {
-      const starter = await Device.open(this.client, group);
-      return this.#share(keyOf(starter), name, { device, count: this.#ofGroup(starter) });
-    }
+  async join(name: string, device: Device, settings: DetectorSettings, rank: number): Promise<Timing> {
+    const { group, start_command, stop_command, count_time_attribute: timeAttribute, buffer, dead_time = 0 } = settings;
+    if (group) return await this.#joinGroup(name, device, await Device.open(this.client, group), settings);
     if (start_command || timeAttribute) {
       if (timeAttribute) device.attribute(timeAttribute);
-      const count = this.#ofDevice(device, start_command ? counting(device, start_command, stop_command) : sleep);
-      return this.#share(`${keyOf(device)} ${start_command?.toLowerCase()}`, name, { device, timeAttribute, count });
+      const starter = start_command ? new Starter(device, start_command, stop_command) : undefined;
+      const member = { device, timeAttribute, buffer, count: this.#ofDevice(device, starter) };
+      const filling = buffer && attributeBuffer(device, buffer, rank, settings.index);
+      const flyer: Flyer | undefined = filling && {
+        starter: starter!,
+        deadTime: dead_time,
+        channels: settings.channels,
+        open: () => filling,
+        async setUp({ points, countTime, liveTime, trigger }) {
+          await setUpBuffer(device, buffer, points, trigger);
+          // One that times itself must fill the period, or it would run ahead of the motor.
+          await setCountTime(device, timeAttribute!, trigger === "external" ? liveTime : countTime - dead_time);
+        },
+      };
+      return this.#share(`${keyOf(device)} ${start_command?.toLowerCase()}`, name, member, flyer);
     }
-    if (isSardanaChannel(device) && (settings.attribute ?? "value").toLowerCase() === "value") {
-      const count = this.#ofDevice(device, counting(device, "Start", stop_command));
-      // Sardana names a channel expchan/CONTROLLER/AXIS.
-      return this.#share(keyOf(device).replace(/[^/]*$/, ""), name, {
-        device,
-        timeAttribute: "IntegrationTime",
-        count,
-      });
-    }
+    if (!isSardanaChannel(device) || (settings.attribute ?? "value").toLowerCase() !== "value") return {};
+    const count = this.#ofDevice(device, new Starter(device, "Start", stop_command));
+    // Sardana names a channel expchan/CONTROLLER/AXIS.
+    return this.#share(keyOf(device).replace(/[^/]*$/, ""), name, { device, timeAttribute: "IntegrationTime", count });
   }
 
-  #share(key: string, name: string, member: Member): Trigger {
+  #share(key: string, name: string, member: Member, flyer?: Flyer): Timing {
     this.#members.set(name, member);
     const count: Count = (seconds, signal, names) => this.#members.get(names[0]!)!.count(seconds, signal, names);
-    if (!this.#shared.has(key)) this.#shared.set(key, { count });
-    return this.#shared.get(key)!;
+    if (!this.#shared.has(key)) this.#shared.set(key, { trigger: { count }, lines: new Lines() });
+    const { trigger, lines } = this.#shared.get(key)!;
+    return { trigger, deadTime: flyer?.deadTime, arm: flyer && ((line, signal) => lines.arm(flyer, line, signal)) };
   }
 
-  #ofDevice(device: Device, count: Expose): Count {
+  #ofDevice(device: Device, starter?: Starter): Count {
     return async (seconds, signal, names) => {
       const members = names.map((name) => this.#members.get(name)!);
       // Started one by one, two channels of a controller give wrong values and no error.
@@ -136,35 +76,50 @@ export class Triggers {
           `${names.join(" and ")} have one Sardana controller. Give each the key group, a measurement group.`,
         );
       }
-      if (count !== sleep) await waitUntilIdle(device, signal);
+      if (starter) await waitUntilIdle(device, signal);
+      // A line leaves the device set for many points, also for those of its detectors that did not fly.
+      const { buffer } = this.#members.values().find((one) => one.buffer && keyOf(one.device) === keyOf(device)) ?? {};
+      if (buffer) await setUpBuffer(device, buffer, 1, "internal");
       for (const attribute of new Set(members.map(({ timeAttribute }) => timeAttribute))) {
         if (attribute) await setCountTime(device, attribute, seconds);
       }
-      await count(seconds, signal);
+      await (starter ? starter.count(seconds, signal) : sleep(seconds, signal));
     };
   }
 
-  #ofGroup(group: Device): Count {
+  async #joinGroup(name: string, device: Device, group: Device, settings: DetectorSettings): Promise<Timing> {
     if (!group.has("Configuration", "NbStarts")) {
       throw new DeviceError(`${group.name} is no measurement group of Sardana's.`);
     }
-    const count = counting(group, "Start");
-    return async (seconds, signal, names) => {
-      const [configuration, mode] = await group.readEach(["Configuration", "AcquisitionMode"]);
-      // Any other channel would give the value of some earlier count.
-      const enabled = enabledChannels(group.itemOf(configuration!));
-      const left = names.filter((name) => !enabled.includes(this.#members.get(name)!.device.id));
-      if (left.length) {
-        throw new DeviceError(`${group.name} does not count ${left.join(" or ")}. Add or enable it in Sardana.`);
-      }
-      if (group.itemOf(mode!) !== "Timer") {
-        throw new DeviceError(`${group.name} counts to a monitor. Set its AcquisitionMode to Timer.`);
-      }
+    const starter = new Starter(group, "Start");
+    const count: Count = async (seconds, signal, names) => {
+      await checkGroup(group, names.map((name) => [name, this.#members.get(name)!.device]));
       await waitUntilIdle(group, signal);
-      await group.write("IntegrationTime", seconds);
-      await group.write("NbStarts", 1);
-      await group.run("Prepare");
-      await count(seconds, signal);
+      await prepareGroup(group, seconds);
+      await starter.count(seconds, signal);
     };
+    const flies = group.has("SynchDescription", "LatencyTime") && device.has("ValueBuffer") &&
+      (settings.attribute ?? "value").toLowerCase() === "value" && settings.index === undefined;
+    if (!flies) return this.#share(keyOf(group), name, { device, count });
+    const latency = async (): Promise<number> => Number(await group.get("LatencyTime"));
+    return this.#share(keyOf(group), name, { device, count }, {
+      starter,
+      deadTime: Math.max(settings.dead_time ?? 0, await latency()),
+      channels: settings.channels,
+      async open() {
+        await checkGroup(group, [[name, device]]);
+        return await valueBuffer(device);
+      },
+      async setUp(line) {
+        if (line.trigger === "external") {
+          throw new DeviceError(`${group.name} is timed by Sardana's synchronizers. Fly it without a trigger box.`);
+        }
+        const needed = await latency();
+        if (needed > line.deadTime) {
+          throw new DeviceError(`${group.name} now needs ${needed} s between counts. Give ${name} that dead_time.`);
+        }
+        await prepareGroup(group, line);
+      },
+    });
   }
 }

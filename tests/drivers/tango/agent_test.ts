@@ -18,6 +18,7 @@ Deno.test("a Tango beamline", async (t) => {
   await using server = await makeProcess("beamline.py", database.port).start();
   const more = `      i0: { type: counter, device: id00/card/1, attribute: Counts, index: 0, start_command: Start }
       it: { type: counter, device: id00/card/1, attribute: Counts, index: 1, start_command: Start, count_time_attribute: Gate }
+      rows: { type: mca, device: id00/scaler/1, attribute: Gates, channels: 2, start_command: Start, count_time_attribute: Gate, dead_time: 0.01, buffer: { attribute: Rows, points_attribute: Points } }
       chi: { type: motor, device: id00/motor/chi, commands: [Block], command_timeout: 600 }
       roby: { type: motor, device: id00/bliss_demo/roby }
   narrow:
@@ -101,6 +102,15 @@ Deno.test("a Tango beamline", async (t) => {
       frames[0][2] > frames[3][2] && frames.every(([, , place], index) => !index || place <= frames[index - 1][2]),
     );
     assert.equal(await server.python(`device("id00/motor/theta").speed`), 4);
+  });
+
+  await t.step("a device's buffers have a point for each bin", async () => {
+    const code =
+      `await scans.flyscan({ motor: "theta", start: 0, stop: 1, intervals: 4, countTime: 0.25, detectors: ["scaler", "rows"] });`;
+    const saved = await savedScan(await agent.finish("samplescan/script", { code }));
+    assert.deepEqual(saved["measurement/scaler"], [240, 240, 240, 240]);
+    // Each row says where the motor was at the end of its count.
+    assertClose(saved["measurement/rows"].map(([, place]) => place), [10_245, 10_495, 10_745, 10_995], 125);
   });
 
   await t.step("the newest frame is shown during a scan, and an abort keeps the frames so far", async () => {

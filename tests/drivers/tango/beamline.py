@@ -8,7 +8,7 @@ from every_type import EveryType, plain
 from lima_ccds import LimaCCDs
 from loopback import answer_the_test, answers, keep_on_loopback
 from movers import BlissAxis, FrontEnd, Piezo, PoolMotor, SafetyShutter, Stage, Valve
-from sensors import Card, Cryostat, Sensors
+from sensors import Card, Cryostat, Scaler, Sensors
 from tango.server import run
 
 DEVICES = {
@@ -22,6 +22,7 @@ DEVICES = {
     "id00/valve/1": Valve,
     "id00/sensors/1": Sensors,
     "id00/card/1": Card,
+    "id00/scaler/1": Scaler,
     "id00/cryo/1": Cryostat,
     "id00/limaccds/eiger": LimaCCDs,
     "test/types/1": EveryType,

@@ -174,6 +174,16 @@ Deno.test("Tango's motors and shutters", async (t) => {
     assert.equal(await front.read(), "CLOSED");
   });
 
+  await t.step("a front end that is disabled may be open, unless hardware.yml says that it is not", async () => {
+    await server.python("front.set_state(tango.DevState.DISABLE)");
+    const front = await connect("shutter", "fe/master/id00");
+    assert.deepEqual(await front.read(), "FAULT");
+    await assert.rejects(front.set(false, never), /in the state DISABLE.*list DISABLE in closed_states/);
+    await server.python("safety.set_state(tango.DevState.DISABLE)");
+    const known = await connect("shutter", "fe/master/id00", { closed_states: ["CLOSE", "DISABLE"] });
+    assert.deepEqual([await known.read(), await safety.read()], ["CLOSED", "CLOSED"]);
+  });
+
   await t.step("a shutter can be an attribute", async () => {
     const valve = await connect("shutter", "id00/valve/1", {
       attribute: "Blade",

@@ -1,5 +1,6 @@
 """Sardana's Pool, with dummy controllers: pool.py DATABASE_PORT PYTHON, where PYTHON has Sardana."""
 
+import json
 import os
 import sys
 import threading
@@ -33,6 +34,11 @@ def fill(pool):
         pool.CreateController([kind, controller, controller, kind.lower()])
         for axis, name in enumerate(elements, 1):
             pool.CreateElement([kind, kind.lower(), str(axis), name])
+    pool.CreateController(["TriggerGate", "DummyTriggerGateController", "DummyTriggerGateController", "gates"])
+    pool.CreateElement(["TriggerGate", "gates", "1", "tg01"])
+    pool.CreateController(["CTExpChannel", "DummyCounterTimerController", "DummyCounterTimerController", "gated"])
+    pool.CreateElement(["CTExpChannel", "gated", "1", "ct04"])
+    tango.DeviceProxy("gated").Synchronizer = "tg01"
     pool.CreateController(
         ["PseudoMotor", "Slit", "Slit", "slit", "sl2t=mot01", "sl2b=mot02", "Gap=gap", "Offset=centre"]
     )
@@ -43,6 +49,14 @@ def fill(pool):
         config = motor.get_attribute_config("Position")
         config.unit, config.min_value, config.max_value = "mm", "-8", "10"
         motor.set_attribute_config(config)
+
+
+def trigger_by(group, synchronizer):
+    group = tango.DeviceProxy(group)
+    configuration = json.loads(group.Configuration)
+    for name, controller in configuration["controllers"].items():
+        controller["synchronizer"] = name.split("controller/")[0] + tango.DeviceProxy(synchronizer).dev_name()
+    group.Configuration = json.dumps(configuration)
 
 
 def serve_the_test():
@@ -58,7 +72,7 @@ def serve_the_test():
     if is_new:
         fill(pool)
     print("up", file=answers)
-    answer_the_test({"proxy": tango.DeviceProxy, "tango": tango})
+    answer_the_test({"proxy": tango.DeviceProxy, "tango": tango, "trigger_by": trigger_by})
 
 
 threading.Thread(target=serve_the_test, daemon=True).start()

@@ -1,5 +1,6 @@
 """Devices whose attributes are read as signals, counters, spectra and frames."""
 
+import threading
 import time
 
 import numpy as np
@@ -10,6 +11,12 @@ from tango.server import Device, attribute, command
 
 def theta():
     return tango.Util.instance().get_device_by_name("id00/motor/theta").where()
+
+
+def setting(name, dtype):
+    return attribute(
+        dtype=dtype, fget=lambda self: self.settings[name], fset=lambda self, value: self.settings.update({name: value})
+    )
 
 
 class Sensors(Device):
@@ -60,6 +67,54 @@ class Card(Device):
     def Abort(self):
         self.stops += 1
         self.ends = 0
+
+
+class Scaler(Device):
+    """Fills its buffers point by point. Input 0 has the gate in ms, and input 1 where theta was, in µm past -10 mm."""
+
+    DEAD_TIME = 0.01
+
+    def init_device(self):
+        self.settings = {"Gate": 1.0, "Points": 1, "Source": "clock"}
+        # As an earlier count has left it.
+        self.rows, self.starts, self.running = [[1000, 0]], 0, False
+        self.stopped, self.pulses = threading.Event(), threading.Semaphore(0)
+
+    def dev_state(self):
+        return DevState.RUNNING if self.running else DevState.STANDBY
+
+    Gate, Points, Source = setting("Gate", float), setting("Points", "int32"), setting("Source", str)
+    Gates = attribute(dtype=["int64"], max_dim_x=999, fget=lambda self: [gate for gate, _ in self.rows])
+    Rows = attribute(dtype=[["int32"]], max_dim_x=2, max_dim_y=999, fget=lambda self: self.table())
+    # It has its whole length from the start.
+    Memory = attribute(dtype=[float], max_dim_x=99, fget=lambda self: np.pad(self.table()[:, 0], (0, 99))[:99] * 1.0)
+    Filled = attribute(dtype="int32", fget=lambda self: len(self.rows))
+
+    def table(self):
+        return np.array(list(self.rows), "int32").reshape(-1, 2)
+
+    @command
+    def Start(self):
+        if self.running:
+            raise RuntimeError("It is running")
+        self.rows, self.starts, self.running = [], self.starts + 1, True
+        self.stopped, self.pulses = threading.Event(), threading.Semaphore(0)
+        threading.Thread(target=self.count, args=self.settings.values(), daemon=True).start()
+
+    @command
+    def Stop(self):
+        self.stopped.set()
+        self.pulses.release()
+
+    def count(self, gate, points, source):
+        began = time.monotonic()
+        for point in range(points):
+            if source == "input":
+                self.pulses.acquire()
+            if self.stopped.wait(began + point * (gate + self.DEAD_TIME) + gate - time.monotonic()):
+                break
+            self.rows.append([round(gate * 1000), round((theta() + 10) * 1000)])
+        self.running = False
 
 
 class Cryostat(Device):
