@@ -3,6 +3,8 @@ import { COUNTING, counting, estimated } from "../_shared/counting.ts";
 import { count, motor, position, rangeOf } from "./_fields.ts";
 
 const FACTS = { peak: "peak", centre: "centre", centre_of_mass: "centreOfMass", edge: "edge" } as const;
+const FITS = { fitted_centre: "Gaussian", fitted_edge: "edge" } as const;
+const TARGETS = ["peak", "centre", "centre_of_mass", "edge", "fitted_centre", "fitted_edge"] as const;
 
 export default defineActor({
   title: "Align",
@@ -12,7 +14,7 @@ export default defineActor({
     start: v.optional(position("From"), -1),
     stop: v.optional(position("To"), 1),
     intervals: v.optional(count("Intervals"), 40),
-    to: v.optional(v.pipe(v.picklist(["peak", "centre", "centre_of_mass", "edge"]), v.title("End at")), "centre"),
+    to: v.optional(v.pipe(v.picklist(TARGETS), v.title("End at")), "centre"),
     counter: v.optional(v.pipe(device("counter"), v.title("Counter"), v.description("The first detector by default"))),
     ...COUNTING,
   }),
@@ -25,11 +27,19 @@ export default defineActor({
     const counter = args.counter ?? options.detectors[0] ?? refuse("Choose a counter.");
     const scan = await scans.dscan({ ...rangeOf(args), ...options, detectors: [counter, ...options.detectors] });
     const facts = await scan.analyse(counter);
-    const target = facts[FACTS[to]] ??
+    if (facts.lone) {
+      refuse(
+        `${counter} stands out at one point alone, ${facts.peak}, which may be a bad reading. So ${motor} is where it ` +
+          "was. Take smaller steps around that point.",
+      );
+    }
+    const isFitted = to === "fitted_centre" || to === "fitted_edge";
+    const fit = isFitted ? await scan.fit(counter, FITS[to]) : undefined;
+    const target = (isFitted ? fit?.centre : facts[FACTS[to]]) ??
       refuse(
         `${counter} shows no ${to.replaceAll("_", " ")} in this range, so ${motor} is where it was. Scan further.`,
       );
     await hardware.move({ [motor]: target });
-    return { position: target, ...facts };
+    return { position: target, ...facts, ...fit && { fit } };
   },
 });

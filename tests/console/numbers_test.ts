@@ -2,7 +2,8 @@
 import assert from "node:assert/strict";
 import { draftOf, readDraft } from "../../core/console/browser/forms/form-values.ts";
 import { peakOf } from "../../core/model/curve.ts";
-import { fitCurve, slopeOf } from "../../core/console/browser/plots/fit.ts";
+import { fitCurve } from "../../core/model/curve-fit.ts";
+import { slopeOf } from "../../core/console/browser/plots/fit.ts";
 import { thinned } from "../../core/console/browser/plots/numbers.ts";
 import { seeded } from "../support/basics.ts";
 
@@ -33,7 +34,7 @@ Deno.test("the peak or dip of a Gaussian has its centre and its full width at ha
   }
   assert.equal(peakOf([1, 2], [5, 5]), undefined);
   assert.equal(peakOf([], []), undefined);
-  assert.equal(peakOf([1, 2, 3], [1, 2, 3]).half, undefined, "a slope has no width");
+  assert.equal(peakOf([1, 2, 3], [1, 2, 3]), undefined, "a slope has no peak");
   assert.equal(peakOf([1, 3, 2], [0, 1, 0]).half, undefined, "nor has a curve that doubles back");
 });
 

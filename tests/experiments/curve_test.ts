@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { analyseCurve } from "../../core/model/curve.ts";
+import { fitAt, fitCurve } from "../../core/model/curve-fit.ts";
+import { SHAPES } from "../../core/model/curve-points.ts";
 import { seeded } from "../support/basics.ts";
 import { assertNear } from "./support.ts";
 
@@ -25,11 +27,110 @@ Deno.test("noise has no peak", () => {
   const random = seeded(1);
   for (const [name, noise] of Object.entries(NOISES)) {
     // A few points of noise do now and then look like a peak.
-    for (const [length, allowed] of [[11, 20], [21, 8], [41, 3], [101, 0], [1001, 0]]) {
+    for (const [length, allowed] of [[21, 8], [41, 3], [101, 0], [1001, 0]]) {
       const x = steps(length);
       const found = Array.from({ length: 400 }, () => analyseCurve(x, x.map(() => noise(random))))
         .filter((facts) => Object.values(facts).some((fact) => fact !== null));
       assert.ok(found.length <= allowed, `${found.length} of 400 curves of ${length} points of ${name} have a peak`);
+    }
+  }
+});
+
+const hasFacts = (x, y) => Object.values(analyseCurve(x, y)).some((fact) => fact !== null);
+
+Deno.test("noise passes for a feature in fewer than 1 of 200 curves of 11 points, also on a slope", () => {
+  const random = seeded(4);
+  const x = steps(11);
+  const sloping = (random, at) => 1000 + 200 * at + 10 * normal(random);
+  for (const [name, noise] of Object.entries({ ...NOISES, sloping })) {
+    const found = Array.from({ length: 4000 }, () => hasFacts(x, x.map((at) => noise(random, at)))).filter(Boolean);
+    assert.ok(found.length < 20, `${found.length} of 4000 curves of ${name} have a feature`);
+  }
+});
+
+Deno.test("a clear peak is found in 11 points, though it bends most of them", () => {
+  const random = seeded(5);
+  const x = steps(11);
+  for (let round = 0; round < 300; round++) {
+    const [middle, sigma] = [0.6 * random.next() - 0.3, 0.15 + 0.15 * random.next()];
+    const y = x.map((at) => SHAPES.Gaussian((at - middle) / sigma) + 0.01 * normal(random));
+    assertNear(analyseCurve(x, y).centre, middle, 0.03);
+  }
+});
+
+Deno.test("a line has no feature, nor has a curve that only grows", () => {
+  for (const length of [3, 5, 11, 41, 1001]) {
+    const x = steps(length);
+    const line = x.map((at) => 1000 - 10 * at);
+    const curves = [line, line.map(Math.round), line.map(Math.fround), x.map((at) => Math.exp(3 * at))];
+    for (const [index, y] of curves.entries()) assert.ok(!hasFacts(x, y), `curve ${index} of ${length} points`);
+  }
+});
+
+Deno.test("a bad point beside a smooth step is no edge", () => {
+  const x = steps(41);
+  const y = x.map((at, index) => (100 + 900 * SHAPES.edge((at - 0.3) / 0.1)) * (index === 35 ? 0.6 : 1));
+  assertNear(x[35], 0.75);
+  const { edge, peak, centre } = analyseCurve(x, y);
+  assertNear(edge, 0.3, 0.005);
+  assert.deepEqual([peak, centre], [null, null]);
+  assertNear(fitCurve("edge", x, y).centre, 0.3, 1e-4);
+});
+
+Deno.test("a sloping background does not pull the centre of mass", () => {
+  const x = steps(101);
+  const facts = analyseCurve(x, x.map((at) => 1000 + 50 * at + 600 * SHAPES.Gaussian((at - 0.6) / 0.04)));
+  for (const fact of ["peak", "centre", "centreOfMass"]) assertNear(facts[fact], 0.6, 0.001);
+  assertNear(facts.fwhm, 2.355 * 0.04, 0.002);
+});
+
+Deno.test("a peak, a dip or an edge is found on a steep slope, beside a bad point anywhere", () => {
+  const random = seeded(6);
+  const x = steps(61);
+  for (let round = 0; round < 600; round++) {
+    const [middle, sigma] = [random.next() - 0.5, 0.08 + 0.05 * random.next()];
+    const [height, slope, shape] = [random.pick([1, -1]), 2 * random.next() - 1, random.pick(["Gaussian", "edge"])];
+    const y = x.map((at) => 5 + slope * at + height * SHAPES[shape]((at - middle) / sigma) + 0.005 * normal(random));
+    y[round % x.length] += random.pick([-3, -0.5, 0.5, 30]);
+    const facts = analyseCurve(x, y);
+    assertNear(shape === "edge" ? facts.edge : facts.centre, middle, 0.03);
+    if (shape === "Gaussian") assertNear(facts.centreOfMass, middle, 0.03);
+  }
+});
+
+Deno.test("one point that stands out alone is marked as such", () => {
+  const x = steps(41);
+  const { peak, edge, lone } = analyseCurve(x, x.map((at, index) => 1000 - 10 * at + (index === 30 ? 500 : 0)));
+  assert.deepEqual([peak, edge, lone], [0.5, null, true]);
+  assert.equal(analyseCurve(x, x.map((at) => SHAPES.Gaussian(at / 0.03))).lone, false);
+});
+
+Deno.test("a fit does not depend on the units, and has a sloping background", () => {
+  for (const [shape, unit] of Object.keys(SHAPES).flatMap((shape) => [1e-9, 0.003, 1e6].map((unit) => [shape, unit]))) {
+    const x = steps(81).map((at) => unit * (700 + at));
+    const y = steps(81).map((at) => (40 + 3 * at - 9 * SHAPES[shape]((at - 0.21) / 0.1)) / unit);
+    const fit = fitCurve(shape, x, y);
+    assertNear(fit.centre / unit, 700.21, 1e-5);
+    assertNear(fit.fwhm / unit, 0.23548, 1e-4);
+    assertNear(fit.height * unit, -9, 1e-3);
+    assertNear(fitAt(fit, x[7]) / y[7], 1, 1e-5);
+    assert.equal(fitCurve(shape === "edge" ? "Gaussian" : "edge", x, y), undefined);
+  }
+});
+
+Deno.test("a fit's uncertainties are the scatter of its results, for counts too", () => {
+  const random = seeded(7);
+  const x = steps(61);
+  const truth = { centre: 0.1, fwhm: 0.35322, height: 400 };
+  for (const shape of Object.keys(SHAPES)) {
+    for (const scatter of [() => 10, Math.sqrt]) {
+      const means = x.map((at) => 30 + 10 * at + 400 * SHAPES[shape]((at - 0.1) / 0.15));
+      const measure = () => means.map((mean) => mean + scatter(mean) * normal(random));
+      const fits = Array.from({ length: 150 }, () => fitCurve(shape, x, measure()));
+      for (const [name, value] of Object.entries(truth)) {
+        const squares = fits.reduce((sum, fit) => sum + ((fit[name] - value) / fit.errors[name]) ** 2, 0);
+        assertNear(Math.sqrt(squares / fits.length), 1, 0.3);
+      }
     }
   }
 });

@@ -34,7 +34,7 @@ function peakLine(x: Float64Array, y: Float64Array, across: Extent, up: Extent, 
   const high = formatNumber(up.high, digitsFor(up));
   if (up.low === up.high) return y.length === 1 ? `One point: ${high} at ${name} = ${along(x[0]!)}` : `Flat at ${high}`;
   const { kind, peak, height, fwhm, centre, centreOfMass, edge } = analyseCurve(x, y);
-  if (peak === null) return "No peak: the curve is within its noise";
+  if (peak === null) return edge === null ? "No peak and no edge" : `Edge at ${name} = ${along(edge)}`;
   const top = `${kind === "dip" ? "Dip" : "Peak"} at ${name} = ${along(peak)}, height ${
     formatNumber(height!, digitsFor(up))
   }`;

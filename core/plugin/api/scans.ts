@@ -1,5 +1,6 @@
 // The scans that an actor can make, and what it gets back.
 import type { CurveFacts } from "../../model/curve.ts";
+import type { Fit, Shape } from "../../model/curve-points.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "./definition.ts";
@@ -24,6 +25,8 @@ export interface Scan extends ScanSummary {
   saved(): Promise<void>;
   /** The peak, centre, width and edge of a channel, against the scan's first axis or another channel. */
   analyse(channel: string, against?: string): Promise<CurveFacts>;
+  /** Fits a shape on a sloping background, with uncertainties. Null if the channel does not have that shape. */
+  fit(channel: string, shape: Shape, against?: string): Promise<Fit | null>;
 }
 
 /**

@@ -1,6 +1,7 @@
 import { Failure, invalidFields } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { analyseCurve } from "../../model/curve.ts";
+import { type Shape, SHAPES } from "../../model/curve-points.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { ChannelData, ScanSummary } from "../../model/scan-view.ts";
 import type { Counted, Estimate, PointValues, Scan, ScanFeed, Scans } from "../api/scans.ts";
@@ -8,8 +9,8 @@ import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
 import type { Gather } from "./scan-metadata.ts";
 
 /** A dry run's detectors read the same everywhere. With a peak in the middle, an actor that aligns can go on. */
-const standInCurve = ({ length }: number[]): number[] =>
-  Array.from({ length }, (_, index) => Math.exp(-(((6 * index + 3) / length - 3) ** 2)));
+const standInCurve = ({ length }: number[], shape: Shape): number[] =>
+  Array.from({ length }, (_, index) => SHAPES[shape](Math.SQRT2 * ((6 * index + 3) / length - 3)));
 
 function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
   const { scanid } = summary;
@@ -20,6 +21,11 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
       start += block.count;
       yield block;
     }
+  }
+  async function curveOf(channel: string, against: string | undefined, shape: Shape): Promise<[number[], number[]]> {
+    const axis = against ?? summary.channels.find(({ axis }) => axis)?.name;
+    const [y, x] = await Promise.all([methods.data(channel), axis === undefined ? undefined : methods.data(axis)]);
+    return [x ?? y.map((_, index) => index), dryRun ? standInCurve(y, shape) : y];
   }
   const methods: Omit<Scan, keyof ScanSummary> = {
     async data(channel) {
@@ -47,12 +53,14 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
     },
     events: (options?: object) => subscribe<never>(host, "scans.events", { ...options, scanid }),
     saved: async () => await host("scans.saved", { scanid }),
-    async analyse(channel, against = summary.channels.find(({ axis }) => axis)?.name) {
-      const [y, x] = await Promise.all([
-        methods.data(channel),
-        against === undefined ? undefined : methods.data(against),
-      ]);
-      return analyseCurve(x ?? y.map((_, index) => index), dryRun ? standInCurve(y) : y);
+    analyse: async (channel, against) => analyseCurve(...await curveOf(channel, against, "Gaussian")),
+    async fit(channel, shape, against) {
+      if (!Object.hasOwn(SHAPES, shape)) {
+        throw new Error(`scan.fit has no shape ${quote(String(shape))}. Choose "Gaussian" or "edge".`);
+      }
+      // Most sandboxes never fit, and are spared the library.
+      const { fitCurve } = await import("../../model/curve-fit.ts");
+      return fitCurve(shape, ...await curveOf(channel, against, shape)) ?? null;
     },
   };
   // The methods are inherited, so that a scan that an actor returns is plain data.

@@ -2,6 +2,8 @@ import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { analyseCurve, peakOf } from "../../../model/curve.ts";
+import { fitAt, fitCurve } from "../../../model/curve-fit.ts";
+import type { Fit, Shape } from "../../../model/curve-points.ts";
 import { MONITOR_PREFIX } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { labelOf, scanName } from "../format.ts";
@@ -9,7 +11,7 @@ import { useKept } from "../kept.ts";
 import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
 import { PickMany, PickOne } from "../picker.tsx";
 import { type Curve, Curves } from "../plots/curves.tsx";
-import { divided, type Fit, fitCurve, type Shape, slopeOf } from "../plots/fit.ts";
+import { divided, type Logarithm, LOGARITHMS, slopeOf } from "../plots/fit.ts";
 import { extentOf, indices } from "../plots/numbers.ts";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
@@ -39,7 +41,7 @@ export function signalsOf({ channels, info }: ScanInDetail): ChannelSummary[] {
 function curveOfFit(fit: Fit, { x: measured }: Curve): Curve {
   const [low, high] = extentOf(measured)!;
   const x = indices(FIT_POINTS + 1).map((index) => low + (high - low) * index / FIT_POINTS);
-  return { label: "fit", x, y: x.map(fit.at), dashed: true };
+  return { label: "fit", x, y: x.map((at) => fitAt(fit, at)), dashed: true };
 }
 
 export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
@@ -51,6 +53,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
   const chosenYs = useKept<string[]>("curves", []);
   const log = useKept("log curves", false);
   const chosenMonitor = useKept("monitor", NONE);
+  const logarithm = useKept<Logarithm>("logarithm", "none");
   const chosenRight = useKept("right axis", NONE);
   const derivative = useKept("derivative", false);
   const shape = useKept<Shape | "none">("fit", "none");
@@ -63,7 +66,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
   const right = named(chosenRight.value);
   /** What is plotted of a channel on the left axis. The right one shows its channel as it was measured. */
   function formula(name: string): string {
-    const ratio = monitor ? `${name} / ${monitor}` : name;
+    const ratio = monitor ? LOGARITHMS[logarithm.value].text(`${name} / ${monitor}`) : name;
     return derivative.value ? `d(${ratio})/d(${x?.name ?? "point"})` : ratio;
   }
 
@@ -82,7 +85,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
     lines.map(({ of, y: name, right }): Curve => {
       const label = (right ? name : formula(name)) + (overlays.length ? ` of ${nameOf(of)}` : "");
       const along = x ? get(of, x.name) : indices(get(of, name).length);
-      const y = monitor && !right ? divided(get(of, name), get(of, monitor)) : get(of, name);
+      const y = monitor && !right ? divided(get(of, name), get(of, monitor), logarithm.value) : get(of, name);
       return { label, right, x: along, y: derivative.value && !right ? slopeOf(along, y) : y };
     }), [get, x?.name, overlays.length, lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join()]);
 
@@ -121,6 +124,14 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
             choices={[NONE, ...all]}
             onChoose={(name) => chosenMonitor.value = name}
           />
+          {monitor && (
+            <Choice
+              label="Logarithm"
+              value={logarithm.value}
+              choices={["none", "ln", "−ln"]}
+              onChoose={(choice) => logarithm.value = choice}
+            />
+          )}
           <Check label="Derivative" checked={derivative.value} onChange={(on) => derivative.value = on} />
           <PickOne
             label="Right axis"

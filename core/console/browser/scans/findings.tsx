@@ -1,10 +1,10 @@
 // What is said below a curve: its peak, a fit or a picked place, with buttons that move its motor there.
 import type { ComponentChildren, VNode } from "preact";
 import type { CurveFacts, Peak } from "../../../model/curve.ts";
+import type { Fit, Shape } from "../../../model/curve-points.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, withUnit } from "../format.ts";
 import { Button, Facts } from "../parts.tsx";
-import type { Fit, Shape } from "../plots/fit.ts";
 
 export interface Findings {
   facts: [title: string, text: string][];
@@ -17,13 +17,14 @@ const length = (value: number, unit: Unit): string =>
   withUnit(Number.isInteger(value) ? String(value) : figure(value), unit);
 
 export function ofPeak(peak: Peak | undefined, of: string, unit: Unit, more?: CurveFacts): Findings {
+  const { edge = null, centreOfMass = null } = more ?? {};
+  if (!peak && edge !== null) return { facts: [[`Edge of ${of}`, length(edge, unit)]], places: [["edge", edge]] };
   if (!peak) return { facts: [[of, "No peak"]], places: [] };
   const { kind, at, value, half } = peak;
   const findings: Findings = {
     facts: [[`${kind === "peak" ? "Peak" : "Dip"} of ${of}`, `${figure(value, 5)} at ${length(at, unit)}`]],
     places: [[kind, at]],
   };
-  const { edge = null, centreOfMass = null } = more ?? {};
   if (!half && edge !== null) {
     findings.facts.push(["Edge", length(edge, unit)]);
     findings.places.push(["edge", edge]);
@@ -40,9 +41,9 @@ export function ofFit(fit: Fit | undefined, shape: Shape, of: string, unit: Unit
   if (!fit) return { facts: [[of, `No ${shape} fits`]], places: [] };
   return {
     facts: [
-      [`Centre of the ${shape}`, length(fit.centre, unit)],
-      ["FWHM", withUnit(figure(fit.fwhm, 4), unit)],
-      ["Height", figure(fit.height, 5)],
+      [`Centre of the ${shape}`, withUnit(`${figure(fit.centre)} ± ${figure(fit.errors.centre, 2)}`, unit)],
+      ["FWHM", withUnit(`${figure(fit.fwhm, 4)} ± ${figure(fit.errors.fwhm, 2)}`, unit)],
+      ["Height", `${figure(fit.height, 5)} ± ${figure(fit.errors.height, 2)}`],
       ["R²", fit.rSquared.toFixed(4)],
     ],
     places: [["the fit", fit.centre]],

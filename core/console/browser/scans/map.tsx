@@ -1,7 +1,7 @@
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { peakOf } from "../../../model/curve.ts";
+import { isFlat } from "../../../model/curve.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure, labelOf, withUnit } from "../format.ts";
@@ -20,7 +20,7 @@ import { mapAxesOf, useLayers } from "./mesh-layers.ts";
 export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {
   const highest = useMemo(() => {
     const values = layer?.grid.values ?? [];
-    if (!peakOf(indices(values.length), values)) return undefined;
+    if (isFlat(values)) return undefined;
     let best = -1;
     for (let index = 0; index < values.length; index++) {
       if (values[index]! > (values[best] ?? -Infinity)) best = index;
