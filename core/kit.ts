@@ -8,5 +8,6 @@ export { Notifier, poll, retry, sleep, within } from "./base/async.ts";
 export { concatBytes } from "./base/bytes.ts";
 export { DeviceError, messageOf } from "./base/errors.ts";
 export { encodePng } from "./base/png.ts";
+export { decodeCbor } from "./plugin/kit/cbor.ts";
 export { sleepExactly } from "./plugin/kit/sleep-exactly.ts";
 export { connectTo, FrameReader, send } from "./plugin/kit/tcp.ts";

@@ -16,6 +16,7 @@ export { ErrorReply, MessageReply, paginated, reply } from "./plugin/api/routes.
 export { defineDriver } from "./plugin/api/driver.ts";
 export type { DetectorDriver, MotorDriver, MotorReading, ShutterDriver } from "./plugin/api/devices.ts";
 export type { SignalDriver, SignalValue, TriggerDriver } from "./plugin/api/devices.ts";
+export type { ChannelSpec, Flight, FlightLine, ScanPlan, TriggerLine } from "./plugin/api/devices.ts";
 export { defineCalculation } from "./plugin/api/calculation.ts";
 export type { CalculationContext } from "./plugin/api/calculation.ts";
 export { definePolicy } from "./plugin/api/policy.ts";

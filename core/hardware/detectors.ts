@@ -32,6 +32,7 @@ const stillCounting = (name: string): Failure =>
 export class Detectors implements Disposable {
   readonly channels: DetectorChannel[];
   #prepared: Device[] = [];
+  #inScan = false;
 
   private constructor(
     readonly links: Links,
@@ -119,7 +120,18 @@ export class Detectors implements Disposable {
       if (main && ownFiles) Object.assign(main, { ownFiles, compression: undefined });
       if (ownFiles) this.use.savesFramesOf.add(device.name);
     });
+    await abortable(this.#followFormats(), signal);
+    this.#inScan = true;
     this.use.busy = scan.fly === true;
+  }
+
+  /** The depth of a detector's pixels may follow its count time, and compressed frames cannot be converted. */
+  async #followFormats(): Promise<void> {
+    for (const device of this.counted.filter(({ description: { compression, fixed } }) => compression && !fixed)) {
+      await this.links.of(device).refresh(device);
+      const main = this.channels.find((channel) => channel.device === device);
+      if (main) Object.assign(main.spec, channelsOfDevice(device)[0]!.spec);
+    }
   }
 
   /** Tells the prepared detectors that the scan is over. One that fails may still be armed, and the owner is told. */
@@ -160,6 +172,7 @@ export class Detectors implements Disposable {
       }),
       abortable(this.sample(), aborted),
     ]);
+    if (!this.#inScan) await abortable(this.#followFormats(), aborted);
     const whole = Math.min(repeat, ...answers.map(({ points }) => points.length));
     const acquired = Array.from(
       { length: whole },

@@ -5,13 +5,14 @@ import { installPeers, installRedis } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
+import eiger from "./eiger.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import saving from "./saving.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
