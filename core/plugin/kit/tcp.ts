@@ -5,7 +5,8 @@ import { DeviceError, messageOf } from "../../base/errors.ts";
 
 /** A short message comes in one read, with its header. */
 const READ_AHEAD_BYTES = 4096;
-const PIECE_BYTES = 1 << 20;
+/** Most compressed frames fit in one piece, and are then not copied. */
+const PIECE_BYTES = 8 << 20;
 const MAX_LINE_BYTES = 1 << 20;
 
 const reasonOf = (error: unknown): string => messageOf(error).replace(/ \(os error \d+\)$/, ".");

@@ -40,7 +40,7 @@ export async function setTiming(simplon: Simplon, timing: Timing, readout: numbe
   const least = async (name: string): Promise<number> => (await simplon.describe(path(name), signal)).min ?? 0;
   const count_time = timing.period ? timing.exposure : Math.max(timing.exposure, await least("count_time"));
   const frame_time = timing.period ?? Math.max(count_time + readout, await least("frame_time"));
-  // It refuses a mode that follows the pulses while it is set to several images for each.
+  // The mode that follows the pulses takes one image for each.
   const values = { nimages: 1, trigger_mode: timing.mode, count_time, frame_time };
   for (const [name, value] of Object.entries(values)) await simplon.set(path(name), value, signal);
   // Each of the two times moves the other, without a word, if they do not fit.

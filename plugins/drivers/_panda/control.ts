@@ -83,8 +83,10 @@ export class Control implements Disposable {
     }
     try {
       this.identity = (await this.#exchange("*IDN?"))[0] ?? "";
-      const [, version] = /^PandA SW: (\S+)/.exec(this.identity) ?? [];
-      if (!version) throw new DeviceError(`${this.name} is no PandABox. It says ${JSON.stringify(this.identity)}.`);
+      const [, version] = /^PandA SW: (\S*)/.exec(this.identity) ?? [];
+      if (version === undefined) {
+        throw new DeviceError(`${this.name} is no PandABox. It says ${JSON.stringify(this.identity)}.`);
+      }
       if (parseInt(version) < OLDEST_VERSION) {
         throw new DeviceError(`${this.name} has the software ${version}. Update it to ${OLDEST_VERSION}.0 or later.`);
       }

@@ -5,7 +5,8 @@ import { DeviceError } from "gimlet/kit";
 export const ROW_WORDS = 4;
 /** A row has 16 bits for them, and 0 means for ever. */
 const MAX_REPEATS = 0xffff;
-const MAX_TIME = 0xffff_ffff;
+/** Of a row's time, and of the ticks by which the capture divides a mean. */
+const MAX_TICKS = 0xffff_ffff;
 const TRIGGER = { immediate: 0, atOrAbove: 7 << 16, atOrBelow: 8 << 16 };
 const OUTA_IN_PHASE_ONE = 1 << 20;
 
@@ -28,11 +29,11 @@ export function tableOf(
   { points, countTime, liveTime }: TriggerLine,
   { ticksPerSecond, maxRows }: Sequencer,
   span?: Span,
-): { prescale: number; words: number[] } {
-  const prescale = Math.ceil(countTime * ticksPerSecond / MAX_TIME);
-  const period = Math.round(countTime * ticksPerSecond / prescale);
-  const high = Math.min(period - 1, Math.round(liveTime * ticksPerSecond / prescale));
+): number[] {
+  const period = Math.round(countTime * ticksPerSecond);
+  const high = Math.min(period - 1, Math.round(liveTime * ticksPerSecond));
   if (!(high >= 1)) throw new DeviceError(`It cannot make a pulse of ${liveTime} s.`);
+  if (period > MAX_TICKS) throw new DeviceError(`Count for ${Math.floor(MAX_TICKS / ticksPerSecond)} s at most.`);
   if (points > maxRows * MAX_REPEATS) throw new DeviceError(`Its table cannot hold a line of ${points} points.`);
   const repeats = span ? Math.ceil(points / maxRows) : MAX_REPEATS;
   const trigger = !span ? TRIGGER.immediate : span.stop > span.start ? TRIGGER.atOrAbove : TRIGGER.atOrBelow;
@@ -42,5 +43,5 @@ export function tableOf(
     if (position !== (position | 0)) throw new DeviceError("The line lies beyond the 32 bits of its encoder.");
     words.push(Math.min(repeats, points - point) | trigger | OUTA_IN_PHASE_ONE, position >>> 0, high, period - high);
   }
-  return { prescale, words };
+  return words;
 }

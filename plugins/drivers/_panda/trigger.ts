@@ -60,6 +60,7 @@ async function wire(control: Control, { sequencer, outputs }: Settings, channels
     "PCAP.GATE": pulse,
     "PCAP.TRIG": pulse,
     "PCAP.TRIG_EDGE": "Falling",
+    "PCAP.SHIFT_SUM": 0,
     "*CAPTURE": "",
   });
   for (const [field, all] of Map.groupBy(channels, ({ field }) => field)) {
@@ -135,10 +136,10 @@ export async function trigger(shared: Control, settings: Settings): Promise<Trig
       await wire(control, settings, [TIME, ...channels.map(([, channel]) => channel)]);
       const { axis } = line;
       const encoder = settings.by_position && axis && Object.hasOwn(encoders, axis.motor) && encoders[axis.motor];
-      const { prescale, words } = tableOf(line, limits, encoder ? await spanOf(control, encoder, axis) : undefined);
+      const words = tableOf(line, limits, encoder ? await spanOf(control, encoder, axis) : undefined);
       await control.set({
         [`${sequencer}.POSA`]: encoder || "ZERO",
-        [`${sequencer}.PRESCALE.RAW`]: prescale,
+        [`${sequencer}.PRESCALE.RAW`]: 1,
         [`${sequencer}.REPEATS`]: 1,
       });
       await control.writeTable(`${sequencer}.TABLE`, words);

@@ -50,8 +50,8 @@ Deno.test("a capture that is not whole is refused", async () => {
   const random = seeded(2);
   for (let tries = 0; tries < 300; tries++) {
     const found = await columnsOf(altered(SCALED, random), 11, random).catch((error) => error);
-    assert.ok(found instanceof DeviceError || Object.values(found).every(({ length }) => length % 11 === 0));
-    assert.ok(found instanceof DeviceError || !(found instanceof Error), found.stack);
+    if (found instanceof Error) assert.ok(found instanceof DeviceError, found.stack);
+    else assert.deepEqual(Object.values(found).map(({ length }) => length), Array(6).fill(11));
   }
 });
 
@@ -68,23 +68,25 @@ Deno.test("every recorded answer is read, and no more than it", async () => {
 Deno.test("any line becomes a table with its pulses, times and places", () => {
   const random = seeded(4);
   for (let run = 0; run < 300; run++) {
-    const [points, countTime] = [1 + random.below(10 ** random.below(7)), 10 ** (8 * random.next() - 5)];
+    const [points, countTime] = [1 + random.below(10 ** random.below(7)), 10 ** (6.5 * random.next() - 5)];
     const liveTime = countTime * (0.1 + 0.9 * random.next());
     const span = random.pick([undefined, { start: random.below(2e6) - 1e6, stop: random.below(2e6) - 1e6 }]);
     const maxRows = random.pick([16, 256]);
-    const { prescale, words } = tableOf({ points, countTime, liveTime }, { ticksPerSecond: 125e6, maxRows }, span);
+    const words = tableOf({ points, countTime, liveTime }, { ticksPerSecond: 125e6, maxRows }, span);
     assert.ok(words.length <= 4 * maxRows && words.every((word) => word === word >>> 0));
     let pulses = 0;
     for (let row = 0; row < words.length; row += 4) {
       const [word, position, high, low] = words.slice(row, row + 4);
       assert.ok(word & 0xffff && high && low);
       assert.equal(word >> 16, 16 + (!span ? 0 : span.stop > span.start ? 7 : 8));
-      assertClose([high, high + low], [liveTime, countTime].map((seconds) => seconds * 125e6 / prescale), 1.5);
+      assertClose([high, high + low], [liveTime, countTime].map((seconds) => seconds * 125e6), 1.5);
       if (span) assertClose([position | 0], [span.start + pulses / points * (span.stop - span.start)], 0.501);
       pulses += word & 0xffff;
     }
     assert.equal(pulses, points);
   }
+  const long = { points: 1, countTime: 35, liveTime: 35 };
+  assert.throws(() => tableOf(long, { ticksPerSecond: 125e6, maxRows: 16 }), /Count for 34 s at most/);
 });
 
 Deno.test("the stand-in answers as the makers' server did", async () => {
