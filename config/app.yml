@@ -31,6 +31,9 @@ saving_metadata:
 # Days after which records are removed: of changes to devices, of the audit log, and items' large results.
 retention: { changes_days: 365, audit_days: 730, results_days: 90 }
 
+# The past values of motors, signals and shutters. The oldest go when either limit is reached.
+# history: { days: 31, max_mb: 2000 }
+
 # Readouts in the header of Daiquiri's client.
 monitor:
   - { name: Omega, value: omega.position, unit: deg }

@@ -19,6 +19,7 @@ import { Components } from "../actors/components/components.ts";
 import type { Site } from "../base/config/site.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
 import { Gate } from "../hardware/gate.ts";
+import { History } from "../hardware/history/history.ts";
 import { LastSeen } from "../hardware/last-seen.ts";
 import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
 import { Audit } from "../people/records/audit.ts";
@@ -75,6 +76,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     new Hardware({ site, sandboxes, store, log });
   const gate = new Gate(hardware, store);
   const lastSeen = new LastSeen(site.state, log);
+  const history = new History(site, hardware);
   // A blank that stands in for a faulty hardware.yml lacks the signals.
   const rules = app.suspend.filter(({ signal, close }) =>
     [signal, ...close].every((name) => hardware.devices.has(name))
@@ -154,7 +156,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     lock: undefined as SiteLock | undefined,
     /** Aborted when it shuts down. */
     ending: new AbortController(),
-    ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
+    ...{ site, log, store, sandboxes, hardware, gate, lastSeen, history, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components },

@@ -44,6 +44,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   followBeamline(agent, Boolean(site.app.icat_logbook));
   keepPruning(store, site.app.retention, log, agent.ending.signal);
   hardware.changes.listen(({ now }) => agent.lastSeen.note(now));
+  agent.history.start();
   await startControl(agent);
 }
 
@@ -66,7 +67,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   agent.gate.close();
   await hardware.close();
   for (const motor of started ? moving : []) agent.lastSeen.note(deviceView(motor));
-  await agent.lastSeen.store();
+  await Promise.all([agent.lastSeen.store(), agent.history.close()]);
   const late = "The writer has not finished. What it lacks is in the journal, and is saved at the next start.";
   await within(keeper.quiet(), SHUTDOWN_WRITING_SECONDS, late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);

@@ -20,6 +20,7 @@ export const ENTRIES = {
   worker: { source: "core/plugin/worker.ts", packed: "core/plugin/worker.js" },
   compressor: { source: "core/data/hdf5/compressor.ts", packed: "core/data/hdf5/compressor.js" },
   committer: { source: "core/base/store/commit-worker.ts", packed: "core/base/store/commit-worker.js" },
+  historian: { source: "core/hardware/history/archive-worker.ts", packed: "core/hardware/history/archive-worker.js" },
   api: { source: "core/mod.ts", packed: "core/mod.js" },
   kit: { source: "core/kit.ts", packed: "core/kit.js" },
 } as const;

@@ -50,6 +50,7 @@ export const COMMANDS: Record<string, Command> = {
     flags: {
       ...SITE,
       "dry-run": { help: "Say what it would do, and change nothing" },
+      add: { value: "NAME", help: "Also give the site a built-in component that it lacks, such as setups" },
       undo: { help: "Move back what the last upgrade moved aside" },
     },
     load: async () => (await import("./upgrade.ts")).upgrade,

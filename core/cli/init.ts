@@ -7,7 +7,7 @@ import { type Invocation, say } from "./command.ts";
 import { EDITOR_CONFIGS, writeEditorTypes } from "./editor-types.ts";
 
 /** The folders of plugins/ whose built-in plugins a new site has. */
-const COMPONENTS = ["samplescan", "imageviewer"];
+export const COMPONENTS = ["samplescan", "imageviewer", "setups"];
 
 /** Writes the shipped config, folders for plugins, and an editor's files. Nothing that is there is overwritten. */
 export function writeSite(folder: string): void {

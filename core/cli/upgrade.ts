@@ -5,10 +5,12 @@ import { Failure } from "../base/errors.ts";
 import { exists, filesBelow, makeFolder, replaceFile, unlessAbsent } from "../base/files.ts";
 import { basename, dirname, join } from "../base/path.ts";
 import { PLUGIN_FOLDERS, SESSION_FILE, shipped } from "../base/self.ts";
+import { quote, suggest } from "../base/text.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
 import { placeOf } from "../sandbox/code-folder.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteFolder, writeEditorTypes } from "./editor-types.ts";
+import { COMPONENTS } from "./init.ts";
 
 const BACKUPS = ".gimlet/upgrades";
 const RECORD = "upgrade.json";
@@ -55,17 +57,34 @@ function plan(copies: PluginCopies): { changes: Changes; kept: string[] } {
   };
 }
 
+/** The files that give a site a built-in component. Its config holds grants, so only the operator asks for it. */
+function componentFiles(root: string, name: string): Record<string, string> {
+  if (!COMPONENTS.includes(name)) {
+    throw new Failure("invalid", `There is no built-in component ${quote(name)}. ${suggest(name, COMPONENTS)}`);
+  }
+  if (exists(join(root, "plugins", name))) {
+    throw new Failure("invalid", `The site has plugins/${name} already. To get the built-in one, rename that folder.`);
+  }
+  const config = `config/${name}.yml`;
+  return {
+    ...!exists(join(root, config)) && { [config]: Deno.readTextFileSync(shipped(config)) },
+    [`plugins/${name}/${BUILT_IN_LIST}`]: builtInListText("all"),
+  };
+}
+
 function move(from: string, to: string): void {
   makeFolder(dirname(to));
   Deno.renameSync(from, to);
 }
 
+function removeIfEmpty(folder: string): void {
+  if (unlessAbsent(() => [...Deno.readDirSync(folder)])?.length === 0) Deno.removeSync(folder);
+}
+
 /** A folder of helpers that has become empty goes too. */
 function removeEmptyHelperFolders(root: string, path: string): void {
   for (let folder = dirname(path); folder.includes("/_"); folder = dirname(folder)) {
-    if (unlessAbsent(() => [...Deno.readDirSync(join(root, folder))])?.length === 0) {
-      Deno.removeSync(join(root, folder));
-    }
+    removeIfEmpty(join(root, folder));
   }
 }
 
@@ -73,7 +92,10 @@ function apply(root: string, changes: Changes): string {
   const backup = `${BACKUPS}/${new Date().toISOString().replaceAll(":", "-")}`;
   makeFolder(join(root, backup));
   replaceFile(join(root, backup, RECORD), JSON.stringify(changes, null, 2));
-  for (const [path, text] of Object.entries(changes.written)) replaceFile(join(root, path), text);
+  for (const [path, text] of Object.entries(changes.written)) {
+    makeFolder(dirname(join(root, path)));
+    replaceFile(join(root, path), text);
+  }
   // Helpers last, so that whatever is left after a crash still works.
   for (const path of changes.moved.toSorted((a, b) => Number(a.includes("/_")) - Number(b.includes("/_")))) {
     move(join(root, path), join(root, backup, path));
@@ -103,12 +125,14 @@ function undo(root: string, dryRun: boolean): void {
     const now = unlessAbsent(() => Deno.readTextFileSync(join(root, path)));
     if (now === text) Deno.removeSync(join(root, path));
     else if (now !== undefined) say(`Kept ${path}: it is edited.`);
+    if (path.startsWith("plugins/")) removeIfEmpty(join(root, dirname(path)));
   }
   Deno.removeSync(backup, { recursive: true });
   say(`Moved ${returning.length} files back.`);
 }
 
-function upgradeSite(root: string, dryRun: boolean): void {
+function upgradeSite(root: string, dryRun: boolean, add?: string): void {
+  const added = add === undefined ? {} : componentFiles(root, add);
   const copies = new PluginCopies(root);
   const { changes, kept } = plan(copies);
   const { moved, written } = changes;
@@ -117,7 +141,9 @@ function upgradeSite(root: string, dryRun: boolean): void {
     `${dirname(path)}/${BUILT_IN_LIST}` in written && !exists(join(root, path))
   );
   const hasChanges = moved.length + Object.keys(written).length > 0;
-  const backup = hasChanges && !dryRun ? apply(root, changes) : undefined;
+  const backup = (hasChanges || add) && !dryRun
+    ? apply(root, { ...changes, written: { ...written, ...added } })
+    : undefined;
   if (!dryRun) writeEditorTypes(root);
 
   if (!hasChanges) say("There is nothing to move aside.");
@@ -128,6 +154,10 @@ function upgradeSite(root: string, dryRun: boolean): void {
   if (kept.length) say(`Those hide the built-in ones. To compare them, see ${shipped()}.`);
   if (unused.length) {
     say(`To gain one of these, add it to its folder's ${BUILT_IN_LIST}: ${unused.map(pluginName).join(", ")}.`);
+  }
+  if (add) say(`${dryRun ? "It would write" : "Wrote"} ${Object.keys(added).join(" and ")}.`);
+  for (const name of COMPONENTS.filter((name) => name !== add && !exists(join(root, "plugins", name)))) {
+    say(`A new site also has the component ${name}. To gain it, run \`gimlet upgrade --add ${name}\`.`);
   }
 }
 
@@ -141,5 +171,5 @@ export function upgrade({ flags }: Invocation): Promise<void> {
   const lock = dryRun || !exists(join(root, "state")) ? undefined : SiteLock.tryTake(join(root, "state")) ?? null;
   if (lock === null) throw new Failure("conflict", "The site's agent is running. Stop it, and run this again.");
   using _lock = { [Symbol.dispose]: () => lock?.release() };
-  return Promise.resolve(flags.undo ? undo(root, dryRun) : upgradeSite(root, dryRun));
+  return Promise.resolve(flags.undo ? undo(root, dryRun) : upgradeSite(root, dryRun, flags.add as string | undefined));
 }

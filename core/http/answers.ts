@@ -45,6 +45,14 @@ export const DeviceView = v.object({
   properties: Anything,
 });
 
+export const HistoryView = v.object({
+  time: v.pipe(v.array(v.number()), v.description("Seconds since 1970")),
+  value: v.pipe(
+    v.array(v.nullable(v.union([v.number(), v.string(), v.boolean()]))),
+    v.description("Each holds until the next. Null begins a gap"),
+  ),
+});
+
 export const InterlockView = v.object({
   name: v.string(),
   forbid: Anything,

@@ -12,6 +12,7 @@ import { loginRoutes, peopleRoutes } from "./routes/access-routes.ts";
 import { batchRoutes } from "./routes/batch-routes.ts";
 import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
+import { historyRoutes } from "./routes/history-routes.ts";
 import { interlockRoutes } from "./routes/interlock-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
@@ -40,6 +41,7 @@ function coreRoutes(agent: Agent): Route[] {
     recordRoutes,
     logbookRoutes,
     hardwareRoutes,
+    historyRoutes,
     interlockRoutes,
     reloadRoutes,
     queueRoutes,

@@ -89,6 +89,8 @@ export interface ScanInfo {
     positioners_dial_end?: Positions;
     positioners_units?: Record<string, string | null>;
   };
+  /** At the start, for each real motor whose position was not its place in the terms of hardware.yml: that place. */
+  motor_places?: Record<string, number>;
   scan_meta_categories?: string[];
   nexuswriter?: {
     instrument_info?: Record<string, unknown>;

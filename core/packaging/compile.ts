@@ -26,6 +26,7 @@ export async function prepareCompile(output: string, target?: string): Promise<s
       ENTRIES.kit.source,
       ENTRIES.compressor.source,
       ENTRIES.committer.source,
+      ENTRIES.historian.source,
     ],
     "npm:h5wasm-plugins",
     ...[BUILT.editorTypes, ...await prepareData()],

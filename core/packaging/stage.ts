@@ -72,6 +72,7 @@ export async function stage(folder: string): Promise<void> {
   await bundle(folder, ENTRIES.child);
   await bundle(folder, ENTRIES.compressor);
   await bundle(folder, ENTRIES.committer);
+  await bundle(folder, ENTRIES.historian);
   // Together, so that a plugin's "gimlet" is the very module that the Worker's runtime uses.
   await bundle(folder, ENTRIES.worker, ENTRIES.api, ENTRIES.kit);
   await bundle(folder, ...Object.values(TEST_IMPORTS).filter(({ source, packed }) => source !== packed));

@@ -15,10 +15,11 @@ import {
   runCommand,
 } from "../hardware/actions.ts";
 import { setOptions } from "../hardware/adjustments.ts";
-import type { Owner } from "../hardware/device.ts";
+import { type Owner, withInputs } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
 import { type Gate, Suspended } from "../hardware/gate.ts";
 import { Movers } from "../hardware/movers.ts";
+import { presentPositions } from "../hardware/positions.ts";
 import { stopDevice } from "../hardware/stopping.ts";
 import { Suspension } from "../scan/suspension.ts";
 import { service, type Services } from "./service.ts";
@@ -68,7 +69,18 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
       afterAbort: true,
       handle: (_params, { spec }) =>
         [...hardware.devices.values()].filter(({ name }) => isGranted(spec, name))
-          .map(({ name, type, offlineBecause }) => ({ name, type, online: !offlineBecause })),
+          .map((device) => ({
+            ...{ name: device.name, type: device.type, online: !device.offlineBecause },
+            ...device.inputs && { inputs: withInputs([device]).flatMap(({ name, inputs }) => inputs ? [] : name) },
+          })),
+    }),
+    "hardware.positions": service({
+      params: v.unknown(),
+      afterAbort: true,
+      async handle(_params, { spec }) {
+        const { devices } = await hardware.snapshot();
+        return presentPositions(devices.filter(({ name }) => isGranted(spec, name)));
+      },
     }),
     "hardware.detectors": service({
       params: v.object({ names: v.optional(v.array(v.string())) }),

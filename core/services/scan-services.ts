@@ -4,6 +4,7 @@ import type { Run } from "../actors/run.ts";
 import { toJson } from "../base/json.ts";
 import { basename, dirname } from "../base/path.ts";
 import { VERSION } from "../base/self.ts";
+import { startPositions } from "../hardware/positions.ts";
 import { Id } from "../model/records.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import { labelOf, placeOf } from "../sandbox/code-folder.ts";
@@ -165,6 +166,11 @@ export function scanServices(
     "scans.get": service({
       params: v.object({ scanid: Id }),
       handle: ({ scanid }, caller) => summaryOf(readable(scanid, caller)),
+    }),
+    "scans.startPositions": service({
+      params: v.object({ scanid: Id }),
+      handle: ({ scanid }, caller) =>
+        startPositions(book.document(readable(scanid, caller).scanid).info, hardware.devices),
     }),
     "scans.read": service({
       params: v.object({ scanid: Id, channel: v.string(), start: Index, stop: v.union([Index, v.literal(Infinity)]) }),

@@ -67,6 +67,11 @@ export function recordServices(samples: Samples, collections: DataCollections): 
   const filter = v.object({ sampleid: v.optional(Id), subsampleid: v.optional(Id) });
   const [sample, subsample] = [v.object({ sampleid: Id }), v.object({ subsampleid: Id })];
   return {
+    "caller.requester": service({
+      params: v.unknown(),
+      afterAbort: true,
+      handle: (_, { origin: { user, staff, session } }) => ({ name: user, staff, proposal: session?.proposal }),
+    }),
     "metadata.samples": service({
       grant,
       params: v.unknown(),
@@ -117,6 +122,11 @@ export function storageServices(store: Store): Services {
       params: v.object({ key: Key }),
       afterAbort: true,
       handle: ({ key }, caller) => storageOf(caller).get(key),
+    }),
+    "storage.keys": service({
+      params: v.unknown(),
+      afterAbort: true,
+      handle: (_params, caller) => storageOf(caller).keys(),
     }),
     "storage.set": service({
       params: v.object({ key: Key, value: v.optional(v.unknown()) }),

@@ -8,10 +8,11 @@ import control from "./control.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
+import history from "./history.ts";
 import saving from "./saving.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth, ...history };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??

@@ -92,7 +92,9 @@ Deno.test("writing plugins in a new site", async (t) => {
     assert.match(stdout, /1 passed/, stderr);
   });
 
-  for (const folder of ["samplescan", "imageviewer", "drivers", "policies"]) await site.gimlet("eject", folder);
+  for (const folder of ["samplescan", "imageviewer", "setups", "drivers", "policies"]) {
+    await site.gimlet("eject", folder);
+  }
   // One run of each checker shows that it finds these two mistakes, and none in any shipped or new file.
   site.write(
     "plugins/samplescan/wrong.ts",

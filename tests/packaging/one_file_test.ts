@@ -28,6 +28,7 @@ async function runsASite(t, packed) {
       "_shared/session.ts",
       "imageviewer/builtin.yml",
       "samplescan/builtin.yml",
+      "setups/builtin.yml",
     ]);
     for (const [path, text] of Object.entries(gatherEditorTypes())) {
       assert.ok(site.read(`.gimlet/types/${path}`) === text, path);

@@ -115,3 +115,20 @@ Deno.test("an upgrade of 0.1.0's plugins adds no actor, and leaves a linked fold
   assert.deepEqual([site.has("common/esrf.ts"), site.has("plugins/drivers/simulated.ts")], [true, false]);
   assert.doesNotMatch(site.read("plugins/samplescan/builtin.yml"), /xafs/);
 });
+
+Deno.test("a site of 0.2.0 is told of set-ups, and gains them when it asks", async () => {
+  await using site = await siteOf("0.2.0");
+  Deno.removeSync(site.at("config/setups.yml"));
+  assert.match(await site.run("upgrade"), /gimlet upgrade --add setups/);
+  assert.match(await site.run("upgrade", "--add", "setup"), /^2: .*Did you mean "setups"/);
+  assert.match(await site.run("upgrade", "--add", "setups", "--dry-run"), /would write config\/setups\.yml/);
+  const has = () => [site.has("plugins/setups"), site.has("config/setups.yml")];
+  assert.deepEqual(has(), [false, false]);
+  await site.run("upgrade", "--add", "setups");
+  assert.match(await site.run("upgrade", "--add", "setups"), /^2: The site has plugins\/setups already/);
+  const agent = await site.serve();
+  assert.deepEqual((await agent.finish("setups/save", { name: "a", devices: ["samx"] })).result.devices, ["samx"]);
+  await agent.stop();
+  await site.run("upgrade", "--undo");
+  assert.deepEqual(has(), [false, false]);
+});

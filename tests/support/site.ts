@@ -31,7 +31,7 @@ export function useInProcess() {
   IN_PROCESS = true;
 }
 
-/** Has one test file's sites do without the calculations and the image viewer, which are five sandboxes of eight. */
+/** Has one test file's sites do without the calculations, the image viewer and set-ups: six sandboxes of nine. */
 export function useLeanSites() {
   IS_LEAN = true;
 }
@@ -225,7 +225,7 @@ export async function makeSite(files = {}) {
     },
   };
   if (IS_LEAN) {
-    Deno.removeSync(site.at("plugins/imageviewer"), { recursive: true });
+    for (const name of ["imageviewer", "setups"]) Deno.removeSync(site.at("plugins", name), { recursive: true });
     site.write("config/components.yml", site.read("config/components.yml").replace(/ +- type: imageviewer\n.*\n/, ""));
     const hardware = site.read("config/hardware.yml");
     site.write(

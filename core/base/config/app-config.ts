@@ -113,6 +113,11 @@ export const AppConfig = v.strictObject({
   }),
   /** Without a key, those records are kept for ever. */
   retention: section({ changes_days: Days, audit_days: Days, results_days: Days }),
+  /** With 0 days, none is recorded. */
+  history: section({
+    days: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(36_500)), 31),
+    max_mb: v.optional(v.pipe(v.number(), v.minValue(10)), 2000),
+  }),
   access: section({
     login_hours: v.optional(Positive, 12),
     baton_request_seconds: v.optional(Positive, 30),

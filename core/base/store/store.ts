@@ -239,6 +239,12 @@ export class KeyValues<Value> {
     return [...bodies].flatMap(([key, body]) => body === undefined ? [] : [[key, deserialize<Value>(body)]]);
   }
 
+  keys(): string[] {
+    const rows = this.store.all<{ key: string }>("SELECT key FROM kept WHERE scope = ?", this.scope);
+    const keys = new Set([...rows.map(({ key }) => key), ...this.unstored.keys()]);
+    return [...keys].filter((key) => !this.unstored.has(key) || this.unstored.get(key) !== undefined).sort();
+  }
+
   count(): number {
     let count = this.store.count("kept WHERE scope = ?", this.scope);
     for (const key of this.unstored.keys()) {

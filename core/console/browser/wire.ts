@@ -17,6 +17,7 @@ export type Actor = InferOutput<typeof answers.ActorRow>;
 export type Change = InferOutput<typeof ChangeRow>;
 export type Client = InferOutput<typeof answers.ClientView>;
 export type Destination = InferOutput<typeof item.Destination>;
+export type History = InferOutput<typeof answers.HistoryView>;
 export type Interlock = InferOutput<typeof answers.InterlockView>;
 export type Item = InferOutput<typeof item.ItemView>;
 export type LogRecord = InferOutput<typeof answers.LogRecord>;

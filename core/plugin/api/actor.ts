@@ -24,6 +24,8 @@ export interface FormContext {
   hardware: Hardware;
   storage: Storage;
   estimate: Estimate;
+  /** For whom it runs, with the proposal of the beamline session that they have selected. */
+  requester(): Promise<{ name: string; staff: boolean; proposal?: string }>;
 }
 
 export type Frozen<T> = T extends (...args: never[]) => unknown ? T
@@ -41,6 +43,8 @@ export interface ActorContext<Args = Record<string, unknown>, Extras = Record<st
   saving: Saving;
   metadata: Metadata;
   files: DataFiles;
+  /** Whether this is a dry run, on stand-ins. */
+  dryRun: boolean;
   /** Aborts when the actor is told to stop. It then has a second to end. */
   signal: AbortSignal;
   /** Waits, and throws if the actor is aborted meanwhile. */

@@ -4,6 +4,7 @@ import type { NumberArray } from "../../model/dtype.ts";
 import type { FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "./definition.ts";
 import type { ChannelSpec, Value } from "./devices.ts";
+import type { Position } from "../clients/hardware-client.ts";
 import type { Path } from "./paths.ts";
 
 /** A scan that has been made. Its points can be read while it runs, and ever after. */
@@ -20,6 +21,8 @@ export interface Scan extends ScanSummary {
   events(
     options: { from?: "start" | "now"; channels?: string[]; saved: true },
   ): AsyncIterableIterator<FeedEvent | { type: "saved" }>;
+  /** Where every motor and signal stood when it began, by name. */
+  startPositions(): Promise<Record<string, Position>>;
   /** Resolves when its file has all of it and can be opened. That is a moment after the scan has ended. */
   saved(): Promise<void>;
   /** The peak, centre, width and edge of a channel, against the scan's first axis or another channel. */

@@ -43,6 +43,23 @@ export interface Shutter {
   close(): Promise<void>;
 }
 
+/** Where a motor or a signal stands, or stood. */
+export interface Position {
+  value: SignalValue;
+  unit?: string;
+  /** A real motor's position in the terms of hardware.yml, which no zeroing and no change of sign alters. */
+  place?: number;
+}
+
+/** Its `value` is the set point: where it was last sent, unless something else has moved it since. */
+export interface PresentPosition extends Position {
+  settable: boolean;
+  /** A value within this of a target counts as there. */
+  tolerance: number;
+  /** A real motor's position is `sign` times its place, plus `zero`. */
+  calibration?: { sign: 1 | -1; zero: number };
+}
+
 /** One reading of a detector. */
 export interface Acquisition {
   /** The first number of `data`, which for a counter is the count. */
@@ -72,7 +89,10 @@ export interface Detector {
  * ```
  */
 export interface Hardware {
-  list(): Promise<{ name: string; type: DeviceType; online: boolean }[]>;
+  /** A calculated device has `inputs`: the real ones behind it. */
+  list(): Promise<{ name: string; type: DeviceType; online: boolean; inputs?: string[] }[]>;
+  /** Every motor and signal that answers within a second, by name. */
+  positions(): Promise<Record<string, PresentPosition>>;
   motor(name: string): Motor;
   shutter(name: string): Shutter;
   /** A counter, an MCA or a camera. */
@@ -102,6 +122,7 @@ export function hardwareOf(host: Host): Hardware {
   // Each method awaits, which keeps the plugin's own line in the stack of a refusal.
   return {
     list: async () => await host("hardware.list"),
+    positions: async () => await host("hardware.positions"),
     move: async (positions) => await host("hardware.move", { positions }),
     motor: (name) => ({
       position: async () => (await motorStatus(name)).position,

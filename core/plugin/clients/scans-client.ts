@@ -46,6 +46,7 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
       return points;
     },
     events: (options?: object) => subscribe<never>(host, "scans.events", { ...options, scanid }),
+    startPositions: async () => await host("scans.startPositions", { scanid }),
     saved: async () => await host("scans.saved", { scanid }),
     async analyse(channel, against = summary.channels.find(({ axis }) => axis)?.name) {
       const [y, x] = await Promise.all([

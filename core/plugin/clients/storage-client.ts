@@ -17,11 +17,13 @@ export interface Storage {
   get<T = unknown>(key: string): Promise<T | undefined>;
   /** Setting undefined removes the key. */
   set(key: string, value: unknown): Promise<void>;
+  keys(): Promise<string[]>;
 }
 
 export function storageOf(host: Host): Storage {
   return {
     get: async (key) => await host("storage.get", { key }),
     set: async (key, value) => await host("storage.set", { key, value }),
+    keys: async () => await host("storage.keys"),
   };
 }

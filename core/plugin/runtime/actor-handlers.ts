@@ -78,6 +78,7 @@ async function run(loader: Loader, call: RunCall, signal: AbortSignal): Promise<
     controls,
     scanMetadata,
     signal,
+    dryRun: begun?.dryRun ?? false,
     scans: scansOf(host, gatherer, begun?.dryRun),
     saving: savingOf(host),
     metadata: metadataOf(host),

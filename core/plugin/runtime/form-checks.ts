@@ -46,6 +46,7 @@ export function formContext({ host, objects }: FormCall): FormContext {
     hardware: hardwareOf(ask),
     storage: storageOf(ask),
     estimate: estimateOf(ask),
+    requester: async () => await ask("caller.requester"),
   };
 }
 

@@ -11,6 +11,7 @@ import { Interlocks } from "./interlock-list.tsx";
 import { MotorCard } from "./motor.tsx";
 import { PendingEdits } from "./reload.tsx";
 import { Settings } from "./settings.tsx";
+import { Setups } from "./setups.tsx";
 import { SignalCard, useTrends } from "./signal.tsx";
 
 /** A longer group starts folded, and has one line for each device. */
@@ -104,6 +105,7 @@ export function Devices(): VNode {
           value={filter.value}
           onInput={(event) => filter.value = event.currentTarget.value}
         />
+        <Setups />
       </div>
       <div class="body">
         <PendingEdits />

@@ -84,18 +84,14 @@ export function SignalCard({ trends, ...props }: CardProps & { trends: Trends })
   );
   return (
     <Card {...props} commands={commands} reading={reading}>
-      {(numeric || settable || alarm) && (
-        <>
-          <div class="row controls">
-            {numeric && <Trend trends={trends} id={id} unit={unit} />}
-            {settable && setter}
-            {settable && numeric && <Stop device={device} commands={commands} />}
-            <Settings device={device} />
-            {settable && <Changes device={device} />}
-          </div>
-          {alarm && <p class="warning">{alarm}</p>}
-        </>
-      )}
+      <div class="row controls">
+        {numeric && <Trend trends={trends} id={id} unit={unit} />}
+        {settable && setter}
+        {settable && numeric && <Stop device={device} commands={commands} />}
+        <Settings device={device} />
+        <Changes device={device} />
+      </div>
+      {alarm && <p class="warning">{alarm}</p>}
     </Card>
   );
 }
