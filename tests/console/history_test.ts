@@ -80,5 +80,7 @@ browserTest("a device's history, and set-ups, in the console", async (t, open) =
     assert.equal((await agent.get("/setups")).total, 0);
   });
 
-  assert.deepEqual([page.errors, page.alerts, page.refused], [[], [], []]);
+  // The comparison is renewed all the time, and may meet the removal.
+  const refused = page.refused.filter((what) => what !== "404 GET /api/setups/aligned");
+  assert.deepEqual([page.errors, page.alerts, refused], [[], [], []]);
 });

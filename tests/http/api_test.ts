@@ -19,7 +19,7 @@ const PUBLIC = [
 const STAFF =
   /^(PUT|DELETE) \/config\/interlocks|^POST \/config\/reload|^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
 const BATON = new RegExp(
-  "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
+  "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|setups|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
 );
 
 Deno.test("the API", async (t) => {
@@ -83,7 +83,7 @@ Deno.test("the API", async (t) => {
     assert.ok((await socket.connect((await agent.login("watcher")).token, [...namespaces, "/mover"])).transport);
     assert.match((await socket.call("/mover", "move", 1)).error, /This needs the baton/);
     assert.deepEqual([(await socket.heard("/hardware", "online")).length, await socket.heard("/app", "log_record")], [
-      24,
+      25,
       [],
     ]);
   });

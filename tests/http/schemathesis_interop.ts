@@ -6,7 +6,7 @@ import { actor, makeSite } from "../support/site.ts";
 
 /** A launch with `wait`, or a subscription, would not end. A launch is tried on an actor that ends at once. */
 const ENDLESS =
-  "^(GET /api/scans/events$|GET /api/queue/\\{uid\\}|POST /api/(samplescan/|tour/|imageviewer/(roiscan|mosaic))|DELETE /api/(authenticator/login|session/current/control))";
+  "^(GET /api/scans/events$|GET /api/queue/\\{uid\\}|POST /api/(samplescan/|setups/|tour/|imageviewer/(roiscan|mosaic))|DELETE /api/(authenticator/login|session/current/control))";
 const CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance";
 
 Deno.test("the API gives Schemathesis no 5xx, and no answer that breaks its schema", async () => {

@@ -10,7 +10,7 @@ useInProcess();
 
 const MARKS = /zebra[a-z\d]*/gi;
 const KINDS = "1 sample dataset remark argument output progress title comment value result error cleanup preset " +
-  "cache sessioncache token news";
+  "cache sessioncache token news setup";
 
 const WORK = `import { defineParameters, parameter } from "gimlet";
 const after = () => { throw new Error("zebracleanup"); };
@@ -65,7 +65,7 @@ Deno.test("a user of another proposal finds nothing", async (t) => {
   const { schema } = (await staff.get("/actors?load=false")).rows.find(({ actor }) => actor === "work");
   const uid = [];
   const targets = {
-    inPaths: { uid, session: [session], id: ["cam1", script.id], name: [schema], login: ["alice"] },
+    inPaths: { uid, session: [session], id: ["cam1", "samx", script.id], name: [schema], login: ["alice"] },
     fields: { session, sampleid: 1, subsampleid: 1, channel: "diode1", from: "start", saved: true, status: "all" },
   };
   using bobs = new Sweep(url, bob.token, targets);
@@ -96,6 +96,7 @@ Deno.test("a user of another proposal finds nothing", async (t) => {
   await alice.patch("/metadata/users/cache", { cache: { note: "zebracache" } });
   await alice.patch(`/metadata/sessions/${session}/cache`, { cache: { note: "zebrasessioncache" } });
   await alicesSocket.call("/notes", "tell", "zebranews");
+  await alice.finish("setups/save", { name: "zebrasetup" });
   const work = (more) => alice.start("samplescan/work", { text: "zebraargument", sampleid, ...more });
   for (const how of ["well", "fails"]) uid.push((await alice.ended(await work({ how }))).uid);
   uid.push(await work({ how: "endless", more: { unsafe: true } }), await work({ enqueue: true }));

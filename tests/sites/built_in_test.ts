@@ -67,7 +67,8 @@ Deno.test("built-in plugins", async (t) => {
 
   await t.step("builtin.yml says which a folder has, and without it there is none", async () => {
     const own = ["beam_test", "gap"];
-    const inSamplescan = async () => (await actors()).filter((name) => !["mosaic", "roiscan"].includes(name)).sort();
+    const inSamplescan = async () =>
+      (await actors()).filter((name) => !["mosaic", "roiscan", "save", "restore"].includes(name)).sort();
     site.write("plugins/samplescan/builtin.yml", "use: [ct, ascan, tomo]\nexcept: [tomo]\n");
     assert.deepEqual(await inSamplescan(), ["ascan", ...own, "ct"].sort());
     site.write("plugins/samplescan/builtin.yml", "use: [ascn]\n");

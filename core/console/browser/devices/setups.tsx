@@ -1,6 +1,7 @@
 // The set-ups of the component `setups`: what differs from one, going back to it, and saving another.
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
+import { useEffect } from "preact/hooks";
 import { messageOf } from "../../../base/errors.ts";
 import { useBeamline } from "../beamline.ts";
 import { Dialog } from "../dialog.tsx";
@@ -9,6 +10,8 @@ import { useLatest } from "../latest.ts";
 import { Button, Problem, submitting } from "../parts.tsx";
 import { PickMany } from "../picker.tsx";
 import type { Item, Rows } from "../wire.ts";
+
+const REFRESH_MS = 2000;
 
 interface Setup {
   name: string;
@@ -36,11 +39,12 @@ type Run = (actor: string, args: object) => Promise<boolean>;
 
 function Differences({ source, run, onRemove }: { source: Source; run: Run; onRemove(): void }): VNode {
   const line = useBeamline();
-  const owners = line.devices.value.map(({ locked, online }) => [locked, online]).join();
-  const { value, error } = useLatest(() => line.api.get<Rows<Comparison>>(source.path), source.path, [
-    owners,
-    source.label,
-  ]);
+  const comparison = useLatest(() => line.api.get<Rows<Comparison>>(source.path), source.path);
+  useEffect(() => {
+    const timer = setInterval(comparison.refresh, REFRESH_MS);
+    return () => clearInterval(timer);
+  }, [comparison]);
+  const { value, error } = comparison;
   const differing = value?.rows.filter(({ differs }) => differs) ?? [];
   const restorable = differing.filter(({ problem }) => !problem).map(({ device }) => device);
   const shown = (one: unknown, unit: string | null): string => one === null ? "–" : withUnit(brief(one), unit);
@@ -70,7 +74,7 @@ function Differences({ source, run, onRemove }: { source: Source; run: Run; onRe
           <Button
             class="primary"
             {...line.needsBaton("Move those that are listed, next in the queue")}
-            onClick={() => run("restore", { ...source.args, devices: restorable })}
+            onClick={() => run("restore", { ...source.args, devices: restorable }).then(comparison.refresh)}
           >
             Restore
           </Button>
@@ -143,6 +147,7 @@ function SetupsDialog({ onClose }: { onClose(): void }): VNode {
           <input class="grow" name="name" required aria-label="Name of the set-up" placeholder="Name" />
           <button type="submit" {...line.needsBaton()}>Save {devices.value.length ? "these" : "all motors"}</button>
         </div>
+        <span class="faint">Or choose the motors and signals to save:</span>
         <PickMany
           label="Devices to save"
           chosen={devices.value}
