@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { Archive } from "../../core/hardware/history/archive.ts";
 import { seeded, until } from "../support/basics.ts";
-import { makeSite } from "../support/site.ts";
+import { makeSite, readProc } from "../support/site.ts";
 import { median, milliseconds, percentile, report } from "./measure.ts";
 
 const NAMES = Array.from({ length: 500 }, (_, index) => `s${index}`);
@@ -54,17 +54,28 @@ function recordDay(site) {
   return Deno.statSync(site.at("state/history.db")).size;
 }
 
-/** One agent runs at a time, or the other's history would slow both. */
-async function pointCost(site) {
+/** Milliseconds on a processor: of the process's first thread, and of all its threads. */
+function processorTimes(pid) {
+  const of = (thread) => Number(readProc(`${pid}/task/${thread}/schedstat`)?.split(" ")[0] ?? 0) / 1e6;
+  return [of(pid), [...Deno.readDirSync(`/proc/${pid}/task`)].reduce((sum, { name }) => sum + of(name), 0)];
+}
+
+/** By the clock, and in the two processor times. One agent runs at a time, or the other's history would slow both. */
+async function pointCosts(site) {
   const agent = await site.serve();
-  const args = { motor: "samx", start: -1, stop: 1, intervals: 4999, count_time: 0, detectors: ["diode1", "diode2"] };
-  await agent.finish("samplescan/ascan", { ...args, intervals: 999 });
-  // Their mean, since only some of the scans meet a write of the history.
-  const ms = await milliseconds(async () => {
-    for (let count = 0; count < 3; count++) await agent.finish("samplescan/ascan", args);
-  });
+  const args = { motor: "samx", start: -1, stop: 1, intervals: 999, count_time: 0, detectors: ["diode1", "diode2"] };
+  const clocks = () => [performance.now(), ...processorTimes(agent.process.pid)];
+  async function scanFor(ms) {
+    const before = clocks();
+    let points = 0;
+    for (; performance.now() - before[0] < ms; points += 1000) await agent.finish("samplescan/ascan", args);
+    return clocks().map((after, index) => (after - before[index]) / points);
+  }
+  // Past the start of the history's thread, and then through two of its writes.
+  await scanFor(6000);
+  const costs = await scanFor(10_000);
   await agent.stop();
-  return ms / 15_000;
+  return costs;
 }
 
 export default {
@@ -81,15 +92,18 @@ export default {
       assert.ok(answer.time.length > 500 && answer.time.at(-1) - answer.time[0] > DAY_SECONDS - 60);
     }
     await agent.stop();
-    for (const [title, share] of [["median", 0.5], ["slowest of 100", 1]]) {
+    for (const [title, share] of [["median", 0.5], ["95th of 100", 0.94], ["slowest of 100", 1]]) {
       report(`History: a day of one of 500 signals, ${title}`, "ms", percentile(times, share), ["Target", 200], 1);
     }
     const [ours, theirs] = [[], []];
     for (let turn = 0; turn < 3; turn++) {
-      ours.push(await pointCost(site));
-      theirs.push(await pointCost(without));
+      ours.push(await pointCosts(site));
+      theirs.push(await pointCosts(without));
     }
-    report("A point of an ascan beside those signals", "ms", median(ours), ["No history", median(theirs)], 1.05);
+    for (const [index, clock] of ["by the clock", "on the agent's thread", "on all the agent's threads"].entries()) {
+      const of = (turns) => median(turns.map((costs) => costs[index]));
+      report(`A point of an ascan beside those signals, ${clock}`, "ms", of(ours), ["No history", of(theirs)], 1.05);
+    }
     report("History: that day on disk", "MB", bytes / 1e6, ["history.max_mb", 2000], 1);
   },
 };
