@@ -141,15 +141,14 @@ export class Detectors implements Disposable {
         throw new Failure("invalid", `${device.name} saves its frames itself, so nothing can be calculated from them.`);
       }
       const main = this.channels.find((channel) => channel.device === device);
-      if (main?.spec.shape.length && !device.description.fixed) {
+      if (device.description.data.shape.length && !device.description.fixed) {
         const described = await this.links.of(device).call(device, "driver.describe", {}, { signal, asItIs: true });
         device.description = parseAnswer(Description, described, `The description of ${device.name} is not valid`);
-        Object.assign(main, channelsOfDevice(device)[0]);
+        if (main) Object.assign(main, channelsOfDevice(device)[0]);
       }
       if (main && ownFiles) Object.assign(main, { ownFiles, compression: undefined });
       if (ownFiles) this.use.savesFramesOf.add(device.name);
     });
-    await abortable(this.#followFormats(), signal);
     this.#inScan = true;
     this.use.busy = scan.fly === true;
   }

@@ -9,10 +9,11 @@ import eiger from "./eiger.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
+import history from "./history.ts";
 import saving from "./saving.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth, ...history };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
