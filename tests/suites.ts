@@ -14,6 +14,7 @@ const SLOW = [
   ...["packaging/", "releases/", "simulation/planted_faults"],
   // They start a process for each command or plugin, or a browser.
   ...["end-to-end/from_source", "end-to-end/sandbox", "end-to-end/cli", "end-to-end/tutorial", "console/"],
+  ...["cli/shell", "cli/scan_notes"],
 ];
 
 /** One of these at the end would leave a core idle. */

@@ -51,6 +51,7 @@ import { ProposalPlaces } from "../data/policy/proposal-places.ts";
 import { IcatLogbook } from "../logbook/icat-logbook.ts";
 import { Logbook } from "../logbook/logbook.ts";
 import type { RecorderParts } from "../scan/recorder.ts";
+import { StandingMetadata } from "../scan/standing-metadata.ts";
 import { Suspension } from "../scan/suspension.ts";
 
 export type Agent = ReturnType<typeof buildAgent>;
@@ -136,7 +137,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const logbook = new Logbook({ store, blsessions, book, items, saving });
   const icatLogbook = new IcatLogbook(app, logbook.notes, log);
 
-  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension };
+  const standing = new StandingMetadata(store);
+  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension, standing };
   const services = {
     ...hardwareServices(gate, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
@@ -155,7 +157,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     /** Aborted when it shuts down. */
     ending: new AbortController(),
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
-    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
+    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components },
   };

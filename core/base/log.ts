@@ -4,7 +4,8 @@ import { Printer } from "./printer.ts";
 import { printable } from "./text.ts";
 import { isoTime } from "./time.ts";
 
-export type LogLevel = "DEBUG" | "INFO" | "WARNING" | "ERROR";
+export const LOG_LEVELS = ["DEBUG", "INFO", "WARNING", "ERROR"] as const;
+export type LogLevel = typeof LOG_LEVELS[number];
 export type LogFormat = "text" | "json";
 
 export interface LogRecord {

@@ -14,7 +14,7 @@ export class Printer {
     if (this.#gone) return;
     if (this.#waiting.length > MAX_WAITING_CHARACTERS) this.#leftOut += text.length;
     else this.#waiting += text;
-    this.#writing ??= this.#write().finally(() => this.#writing = undefined);
+    if (this.#waiting) this.#writing ??= this.#write();
   }
 
   /** Resolves when all has been printed, or never can be. */
@@ -35,5 +35,7 @@ export class Printer {
         this.#gone = error instanceof Deno.errors.BrokenPipe;
       }
     }
+    // In the same turn as the last look, or a text that came between the two would be left waiting.
+    this.#writing = undefined;
   }
 }

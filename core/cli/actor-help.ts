@@ -24,6 +24,12 @@ function rowsOf({ properties = {}, required = [] }: JsonSchema, group = ""): str
   );
 }
 
+/** What an actor does, and a line for each argument. */
+export function formHelp(form: JsonSchema): string {
+  const parts = [form.description ?? form.title, table(rowsOf(form), "  ") || "It takes no arguments."];
+  return printable(parts.filter(Boolean).join("\n\n"), "\n");
+}
+
 export async function actorHelp(invocation: Invocation): Promise<string> {
   const [name] = invocation.words;
   const site = await openSite(siteOptions(invocation));
@@ -31,8 +37,7 @@ export async function actorHelp(invocation: Invocation): Promise<string> {
   const { form } = await formOf(agent, name!);
   const parts = [
     `Usage: gimlet run ${name} [key=value…]`,
-    form.description ?? form.title,
-    table(rowsOf(form), "  ") || "It takes no arguments.",
+    formHelp(form),
     "`gimlet run --help` lists the options.",
   ];
   return printable(parts.filter(Boolean).join("\n\n"), "\n");

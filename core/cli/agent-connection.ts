@@ -2,7 +2,7 @@
 import { sleep } from "../base/async.ts";
 import { Failure, type FailureKind } from "../base/errors.ts";
 import { fromJson, toJson } from "../base/json.ts";
-import { Log, printLog } from "../base/log.ts";
+import { Log, type LogRecord, printLog } from "../base/log.ts";
 import { resolve } from "../base/path.ts";
 import type { Site } from "../base/config/site.ts";
 import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
@@ -35,17 +35,26 @@ export class Connection implements AsyncDisposable {
     throw new Failure(KINDS[response.status] ?? "failed", (answer as { error: string }).error);
   }
 
-  /** Takes the baton if it is free, until the connection ends. It is never taken from a person in passing. */
+  /** Takes the baton if it is free, or shares it with the same person's console. It is never taken from another. */
+  async holdBaton(): Promise<AsyncDisposable | undefined> {
+    if ((await this.call<{ operator: boolean }>("GET", "/session/current")).operator) return undefined;
+    await this.call("POST", "/session/current/control/share");
+    return { [Symbol.asyncDispose]: () => this.call<void>("DELETE", "/session/current/control").catch(() => {}) };
+  }
+
+  /** The same, until the connection ends. */
   async takeBaton(): Promise<void> {
-    type Client = { sessionid: string; operator: boolean; data: { fullname: string } };
-    const own = await this.call<Client>("GET", "/session/current");
-    if (own.operator) return;
-    const holder = (await this.call<{ rows: Client[] }>("GET", "/session")).rows.find(({ operator }) => operator);
-    if (holder) {
-      throw new Failure("conflict", `${holder.data.fullname} has the baton. Ask them to yield it, and run this again.`);
-    }
-    await this.call("POST", "/session/current/control");
-    this.closing.defer(() => this.call<void>("DELETE", "/session/current/control").catch(() => {}));
+    this.closing.use(await this.holdBaton());
+  }
+
+  /** A connection to the same agent for a user who logs in. Disposing of it logs them out. */
+  async login(username: string, password: string): Promise<Connection> {
+    const body = { username, password, client: "shell" };
+    const { token } = await this.call<{ token: string }>("POST", "/authenticator/login", body);
+    const closing = new AsyncDisposableStack();
+    const user = new Connection(this.send, token, closing);
+    closing.defer(() => user.call<void>("DELETE", "/authenticator/login").catch(() => {}));
+    return user;
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -53,7 +62,11 @@ export class Connection implements AsyncDisposable {
   }
 }
 
-export function toRunning(site: Site, { url, token, pid }: Required<AgentAddress>): Connection {
+export function toRunning(
+  site: Site,
+  { url, token, pid }: Required<AgentAddress>,
+  closing = new AsyncDisposableStack(),
+): Connection {
   const { tls } = site.app.http;
   // The certificate names the machine and not its loopback address, so it is pinned, and the name is not checked.
   const send: Send = (path, init) =>
@@ -64,7 +77,7 @@ export function toRunning(site: Site, { url, token, pid }: Required<AgentAddress
   return new Connection(
     (path, init) => Promise.resolve(send(path, init)).catch(gone),
     token,
-    new AsyncDisposableStack(),
+    closing,
   );
 }
 
@@ -93,6 +106,11 @@ async function pinnedFetch(
   });
 }
 
+/** What a command shows of its own agent's log. It reports itself how its actor went. */
+export function needsTelling({ level, type }: LogRecord): boolean {
+  return type !== "actor" && ["WARNING", "ERROR"].includes(level);
+}
+
 async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   await using closing = new AsyncDisposableStack();
   closing.defer(() => lock.release());
@@ -103,8 +121,7 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
     import("../people/access/clients.ts"),
   ]);
   const log = new Log();
-  // The command itself reports how its actor went.
-  closing.use(printLog(log, "text", ({ level, type }) => type !== "actor" && ["WARNING", "ERROR"].includes(level)));
+  closing.use(printLog(log, "text", needsTelling));
   outliveBugs(log);
   const [agent, token] = [buildAgent(site, log, false), newSecret()];
   let started = false;
@@ -117,10 +134,10 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
 }
 
 /** `namesDataRoot` says that the command has asked for a data root, which a running agent cannot change to. */
-export async function connect(site: Site, namesDataRoot = false): Promise<Connection> {
+export async function connect(site: Site, namesDataRoot = false, start = toOwn): Promise<Connection> {
   for (let waits = 0;; waits++) {
     const lock = SiteLock.tryTake(site.state);
-    if (lock) return await toOwn(site, lock);
+    if (lock) return await start(site, lock);
     const address = SiteLock.holder(site.state);
     if (address?.url && namesDataRoot && address.data_root !== site.dataRoots[0]) {
       throw new Failure(

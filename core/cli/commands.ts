@@ -82,6 +82,32 @@ export const COMMANDS: Record<string, Command> = {
     flags: SERVE_FLAGS,
     load: async () => (await import("./serve.ts")).serve,
   },
+  shell: {
+    usage: "",
+    summary: "Move and scan by typing, as in SPEC and BLISS. It reads a terminal, or lines on its standard input.",
+    words: [0, 0],
+    flags: {
+      ...SITE_AND_DATA,
+      user: { value: "NAME", help: "Log in as this user. The password is asked for, or is the input's first line" },
+      session: { value: "NAME", help: "With --user, the beamline session (default: that of their console)" },
+      url: { value: "URL", help: "Use the agent at this address, with --user, and no site" },
+    },
+    load: async () => (await import("./shell/shell-command.ts")).shell,
+  },
+  stop: {
+    usage: "",
+    summary: "Stop everything, as the console's Stop does. It needs no baton.",
+    words: [0, 0],
+    flags: SITE,
+    load: async () => (await import("./status.ts")).stop,
+  },
+  status: {
+    usage: "",
+    summary: "Say what the site's agent is doing, who has the baton, and what needs attention.",
+    words: [0, 0],
+    flags: SITE,
+    load: async () => (await import("./status.ts")).status,
+  },
   run: {
     usage: "ACTOR [key=value…]",
     summary: "Run one actor to its end, through the site's agent if one is running. Lists are comma-separated.",
@@ -143,13 +169,19 @@ export const COMMANDS: Record<string, Command> = {
     load: async () => (await import("./saving-command.ts")).saving,
   },
   show: {
-    usage: "FILE [ENTRY]",
-    summary: "List a file's scans, or show one with a plot.",
-    words: [1, 2],
-    flags: { follow: { help: "Go on as the file grows" } },
+    usage: "[FILE [ENTRY]]",
+    summary: "Show the site's last saved scan with a plot, or list a file's scans, or show one of them.",
+    words: [0, 2],
+    flags: { ...SITE, follow: { help: "Go on as the file grows" } },
     load: async () => {
       const { show } = await import("./files/show.ts");
-      return ({ words: [file, entry], flags }) => show(file!, entry, { follow: Boolean(flags.follow) });
+      return async (invocation) => {
+        const { words: [file, name], flags } = invocation;
+        const { filename, entry } = file === undefined
+          ? await (await import("./view.ts")).lastSaved(invocation)
+          : { filename: file, entry: name };
+        await show(filename, entry, { follow: Boolean(flags.follow) });
+      };
     },
   },
   view: {

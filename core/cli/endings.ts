@@ -43,6 +43,12 @@ export function onInterrupt(handler: () => void): () => void {
   return () => signals.forEach((signal) => Deno.removeSignalListener(signal, handler));
 }
 
+/** Aborts, and tells the listeners at each further call too: a second Ctrl-C ends what the first has left. */
+export function interruptAgain(controller: AbortController, reason?: unknown): void {
+  if (controller.signal.aborted) controller.signal.dispatchEvent(new Event("abort"));
+  else controller.abort(reason);
+}
+
 /** A bug of ours in one request or timer must not end the process, and with it a scan and its clean-up. */
 export function outliveBugs(log: Log): void {
   function report(event: Event, error: unknown): void {

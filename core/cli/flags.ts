@@ -46,5 +46,6 @@ export const WRITER_FLAGS: Record<string, Flag> = {
   "lease-seconds": { value: "N", help: "How soon a dead writer's files are taken over (default: 15)" },
   port: { value: "N", help: "Serve /api/health and /metrics" },
   host: { value: "H", help: "The address for those (default: 127.0.0.1)" },
+  log: { value: "LEVEL", help: "The least that is logged: debug, info (the default), warning or error" },
   ...LOG_FORMAT,
 };

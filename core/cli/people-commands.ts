@@ -33,7 +33,7 @@ async function perform(name: string, invocation: Invocation, actions: Actions): 
   }
 }
 
-function typeUnseen(prompt: string): string {
+export function typeUnseen(prompt: string): string {
   writeAll(Deno.stderr, new TextEncoder().encode(prompt));
   Deno.stdin.setRaw(true);
   let text = "";

@@ -1,15 +1,16 @@
 import type { ItemView } from "../actors/item.ts";
 import type { JsonSchema } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
-import { toJson } from "../base/json.ts";
+import { isRecord, toJson } from "../base/json.ts";
 import { printable, quote, suggest } from "../base/text.ts";
 import { readTypedPairs } from "../base/typing.ts";
 import { complain, type Invocation, say } from "./command.ts";
 import { connect, type Connection } from "./agent-connection.ts";
-import { type Display, follow } from "./follow.ts";
+import { follow } from "./follow.ts";
+import { type Display, runDisplay } from "./run-display.ts";
 import { openSite, siteOptions } from "./open-site.ts";
 
-interface Listed {
+export interface Listed {
   component: string;
   actor: string;
   schema: string;
@@ -38,7 +39,12 @@ async function findActor(agent: Connection, name: string): Promise<Listed> {
 }
 
 /** An actor's route, and its form as JSON Schema. */
-export async function formOf(agent: Connection, name: string): Promise<{ url: string; form: JsonSchema }> {
+export interface ActorForm {
+  url: string;
+  form: JsonSchema;
+}
+
+export async function formOf(agent: Connection, name: string): Promise<ActorForm> {
   const { schema, url } = await findActor(agent, name);
   const { definitions, exception } = await agent.call<{ definitions?: Record<string, JsonSchema>; exception?: string }>(
     "GET",
@@ -48,27 +54,56 @@ export async function formOf(agent: Connection, name: string): Promise<{ url: st
   return { url: url!, form: definitions[schema]! };
 }
 
-/** Runs an actor with arguments as they were typed, and returns its item when that has ended. */
-export async function runActor(
-  agent: Connection,
-  name: string,
-  pairs: [string, string][],
-  display: Display,
-): Promise<ItemView> {
-  const { url, form } = await formOf(agent, name);
+/** Submits arguments as they were typed, and returns the item's uid. */
+export async function submit(agent: Connection, { url, form }: ActorForm, pairs: [string, string][]): Promise<string> {
   const fields = {
     subsampleid: { type: "array", items: { type: "integer" } },
     objects: { type: "array" },
     depends_on: { type: "array", items: { type: "string" } },
     ...form.properties,
   };
-  await agent.takeBaton();
   const args = { enqueue: false, ...readTypedPairs({ ...form, properties: fields }, pairs, true) };
-  return await follow(agent, async () => (await agent.call<{ uid: string }>("POST", url, args)).uid, display);
+  return (await agent.call<{ uid: string }>("POST", url, args)).uid;
+}
+
+/** Runs an actor, and returns its item when that has ended. Ctrl-C aborts it. */
+export async function runActor(
+  agent: Connection,
+  name: string,
+  pairs: [string, string][],
+  display: Display,
+): Promise<ItemView> {
+  const actor = await formOf(agent, name);
+  await agent.takeBaton();
+  await using follower = runDisplay(agent, display);
+  return await follow(agent, () => submit(agent, actor, pairs), follower);
+}
+
+/** The summary of a scan adds nothing to the line that names its file. */
+export function hasResultToShow({ result }: ItemView): boolean {
+  return result !== null && !(isRecord(result) && "scanid" in result && "channels" in result);
+}
+
+/** Why an item has not finished. */
+export function endingOf({ name, status, error, stack }: ItemView): string {
+  // The message itself has the first frame.
+  const frames = stack.length > 1 ? stack.map((frame) => `  at ${frame}`) : [];
+  return printable(
+    [`${name} ${status === "failed" ? "failed" : `was ${status}`}: ${error}`, ...frames].join("\n"),
+    "\n",
+  );
+}
+
+/** An actor that skips has done as it meant to. */
+export function wentWell({ status }: ItemView): boolean {
+  return ["finished", "skipped"].includes(status);
 }
 
 /** An item that has failed does not wait for its disk, so its scans may still be in the journal alone. */
-async function whereabouts(agent: Connection, { scanid, filename, entry }: ItemView["scans"][number]): Promise<string> {
+export async function whereabouts(
+  agent: Connection,
+  { scanid, filename, entry }: ItemView["scans"][number],
+): Promise<string> {
   if (!filename) return "The scan was not saved.";
   const { writer } = await agent.call<{ writer: { state: string } | null }>("GET", `/scans/${scanid}`);
   return `Scan ${entry} is ${writer?.state === "saved" ? "in" : "kept in the journal, and is not yet in"} ${filename}`;
@@ -92,14 +127,8 @@ export async function run(invocation: Invocation): Promise<number> {
   if (json) say(toJson(item, 2));
   else {
     for (const scan of item.scans) say(printable(await whereabouts(agent, scan)));
-    if (item.result !== null) say(printable(toJson(item.result, 2), "\n"));
+    if (hasResultToShow(item)) say(printable(toJson(item.result, 2), "\n"));
   }
-  if (item.error) {
-    complain(
-      printable(`${item.name} ${item.status === "failed" ? "failed" : `was ${item.status}`}: ${item.error}`, "\n"),
-    );
-    // The message itself has the first.
-    if (item.stack.length > 1) complain(printable(item.stack.map((frame) => `  at ${frame}`).join("\n"), "\n"));
-  }
-  return item.status === "finished" ? 0 : 1;
+  if (item.error) complain(endingOf(item));
+  return wentWell(item) ? 0 : 1;
 }

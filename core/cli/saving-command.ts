@@ -11,8 +11,9 @@ import { openSite, siteOptions } from "./open-site.ts";
 
 const STARTERS = ["proposal", "sample", "collection", "dataset"];
 
-function report({ values, properties, exists, filename, root_path, policy }: SavingView): string {
-  const rows = Object.entries({ ...values, ...properties }).map((
+function report(view: SavingView): string {
+  const { values, properties, exists, filename, root_path, policy, creation_date, last_accessed } = view;
+  const rows = Object.entries({ ...values, ...properties, creation_date, last_accessed }).map((
     [key, value],
   ) => [`.${key}`, "=", printable(toJson(value))]);
   const paths = Object.entries({ filename, root_path })
@@ -35,19 +36,19 @@ async function set(agent: Connection, words: string[]): Promise<SavingView> {
   );
 }
 
-export async function saving(invocation: Invocation): Promise<void> {
-  const { words: [action, ...words], flags: { json, description } } = invocation;
+/** Does an action, or with none only looks. Returns what to print. */
+export async function savingText(
+  agent: Connection,
+  [action, ...words]: string[],
+  { json, description }: Invocation["flags"] = {},
+): Promise<string> {
   const actions = [...STARTERS, "end-proposal", "set"];
   if (action !== undefined && !actions.includes(action)) {
     const own = "A policy's own command is called with POST /api/saving/commands/NAME.";
     throw new Failure("invalid", `There is no action ${quote(action)}. ${suggest(action, actions)} ${own}`);
   }
   if (action !== "set" && words.length > 1) throw new Failure("invalid", "Give one name, in quotes if it has spaces.");
-  await using agent = await connect(
-    await openSite(siteOptions(invocation)),
-    invocation.flags["data-root"] !== undefined,
-  );
-  if (action !== undefined) await agent.takeBaton();
+  await using _baton = action === undefined ? undefined : await agent.holdBaton();
   const view: SavingView = await (
     action === undefined
       ? agent.call("GET", "/saving")
@@ -57,10 +58,17 @@ export async function saving(invocation: Invocation): Promise<void> {
       ? agent.call("DELETE", "/saving/proposal")
       : agent.call("POST", `/saving/${action}`, { name: words[0], description })
   );
-  if (json) return say(toJson(view, 2));
-  if (action === undefined || action === "set") return say(report(view));
+  if (json) return toJson(view, 2);
+  if (action === undefined || action === "set") return report(view);
   const what = action.replace("end-", "") as "proposal";
-  say(
-    printable(`${what[0]!.toUpperCase()}${what.slice(1)} set to '${view[what]}'\nData path: ${view.root_path}`, "\n"),
+  return printable(
+    `${what[0]!.toUpperCase()}${what.slice(1)} set to '${view[what]}'\nData path: ${view.root_path}`,
+    "\n",
   );
+}
+
+export async function saving(invocation: Invocation): Promise<void> {
+  const { words, flags } = invocation;
+  await using agent = await connect(await openSite(siteOptions(invocation)), flags["data-root"] !== undefined);
+  say(await savingText(agent, words, flags));
 }

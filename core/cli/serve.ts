@@ -22,12 +22,16 @@ export interface Serving extends AsyncDisposable {
   greeting: string;
 }
 
-/** Starts the site's agent and its server. Disposing of the result stops both. */
+/**
+ * Starts the site's agent and its server. Disposing of the result stops both. A command that needs an agent only in
+ * passing gives the lock that it has taken.
+ */
 export async function startServing(
   site: Site,
   log: Log,
   flags: Invocation["flags"],
   substitutes?: Substitutes,
+  inPassing?: SiteLock,
 ): Promise<Serving> {
   const host = flags.host ?? site.app.http.host;
   const port = numberOf("port", flags.port, 0, 65535) ?? site.app.http.port;
@@ -37,7 +41,7 @@ export async function startServing(
   const pages = pagesOf(log, flags.ui);
 
   await using running = new AsyncDisposableStack();
-  const lock = running.adopt(SiteLock.take(site.state), (lock) => lock.release());
+  const lock = running.adopt(inPassing ?? SiteLock.take(site.state), (lock) => lock.release());
   const agent = buildAgent(site, log, true, substitutes);
   agent.lock = lock;
   let started = false;
@@ -66,8 +70,10 @@ export async function startServing(
 
   // After a restart nothing moves until a person says so. A site's first start has nothing to be careful of.
   const history = agent.store.keyValues<boolean>("agent");
-  if (!history.get("served") && !agent.queue.held && !agent.queue.waiting.length) agent.queue.setRunning(true);
-  history.set("served", true);
+  if (!inPassing) {
+    if (!history.get("served") && !agent.queue.held && !agent.queue.waiting.length) agent.queue.setRunning(true);
+    history.set("served", true);
+  }
 
   let greeting = `listening on ${server.url}\n`;
   if (agent.people.list().length === 0) {

@@ -12,13 +12,14 @@ const VIEWERS = { silx: ["view"], pymca: [] };
 type Viewer = keyof typeof VIEWERS;
 
 /** From the database itself, so that it needs no agent and no baton. */
-async function lastFile(invocation: Invocation): Promise<string> {
+export async function lastSaved(invocation: Invocation): Promise<{ filename: string; entry: string }> {
   const { state } = await openSite(siteOptions(invocation));
-  const sql = "SELECT body ->> 'filename' AS filename FROM scans WHERE filename NOT NULL ORDER BY scanid DESC LIMIT 1";
+  const sql = "SELECT body ->> 'filename' AS filename, body ->> 'entry' AS entry FROM scans " +
+    "WHERE filename NOT NULL ORDER BY scanid DESC LIMIT 1";
   const store = exists(join(state, "gimlet.db")) ? new Store(state) : undefined;
   try {
-    const last = store?.get<{ filename: string }>(sql);
-    if (last) return last.filename;
+    const last = store?.get<{ filename: string; entry: string }>(sql);
+    if (last) return last;
     throw new Failure("missing", "This site has saved no scan yet. Run one, or name a file.");
   } finally {
     await store?.close();
@@ -28,7 +29,7 @@ async function lastFile(invocation: Invocation): Promise<string> {
 export async function view(invocation: Invocation): Promise<number> {
   const known = Object.keys(VIEWERS) as Viewer[];
   const chosen = choiceOf("with", invocation.flags.with, known);
-  const file = resolve(invocation.words[0] ?? await lastFile(invocation));
+  const file = resolve(invocation.words[0] ?? (await lastSaved(invocation)).filename);
   if (!exists(file)) throw new Failure("missing", `There is no file ${file}. Has it been moved, or is its disk away?`);
   for (const viewer of chosen ? [chosen] : known) {
     try {

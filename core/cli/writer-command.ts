@@ -2,7 +2,7 @@ import { hostname } from "node:os";
 import { Failure } from "../base/errors.ts";
 import { unlessAbsent } from "../base/files.ts";
 import { VERSION } from "../base/self.ts";
-import { Log, printLog } from "../base/log.ts";
+import { Log, LOG_LEVELS, printLog } from "../base/log.ts";
 import { METRICS_TYPE, metricsText } from "../base/metrics.ts";
 import { basename, dirname, isWithin, join, resolve } from "../base/path.ts";
 import { quote } from "../base/text.ts";
@@ -76,7 +76,10 @@ function status(writer: ExternalWriter, request: Request): Response {
 
 export async function writer({ flags }: Invocation): Promise<void> {
   const log = new Log();
-  await using _printing = printLog(log, choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text");
+  const levels = LOG_LEVELS.map((level) => level.toLowerCase());
+  const least = levels.indexOf(choiceOf("log", flags.log?.toLowerCase(), levels) ?? "info");
+  const format = choiceOf("log-format", flags["log-format"], ["text", "json"]) ?? "text";
+  await using _printing = printLog(log, format, ({ level }) => LOG_LEVELS.indexOf(level) >= least);
   const url = flags.redis ?? Deno.env.get("GIMLET_REDIS_URL");
   if (!url) throw new Failure("invalid", "Name the Redis with --redis URL, or in GIMLET_REDIS_URL.");
   const compression = choiceOf("compression", flags.compression, COMPRESSIONS) ?? "gzip";

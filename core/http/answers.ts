@@ -114,6 +114,8 @@ export const SavingView = v.object({
   values: Anything,
   properties: Anything,
   exists: v.object({ root_path: v.boolean(), filename: v.boolean() }),
+  creation_date: v.string(),
+  last_accessed: v.pipe(v.string(), v.description("When it was last changed, or used for a scan")),
 });
 
 export const WritingView = v.object({

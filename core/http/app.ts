@@ -19,6 +19,7 @@ import { recordRoutes } from "./routes/record-routes.ts";
 import { reloadRoutes } from "./routes/reload-routes.ts";
 import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
 import { scanDataRoutes } from "./routes/scan-data-routes.ts";
+import { scanNoteRoutes } from "./routes/scan-note-routes.ts";
 import { scanRoutes } from "./routes/scan-routes.ts";
 import { sessionRoutes } from "./routes/session-routes.ts";
 import { spectrumRoutes } from "./routes/spectrum-routes.ts";
@@ -45,6 +46,7 @@ function coreRoutes(agent: Agent): Route[] {
     queueRoutes,
     batchRoutes,
     formRoutes,
+    scanNoteRoutes,
     scanRoutes,
     scanDataRoutes,
     spectrumRoutes,

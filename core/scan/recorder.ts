@@ -25,6 +25,8 @@ import type { ScanRecord } from "../data/book/scan-book.ts";
 import { checkApplication } from "../data/nexus/applications.ts";
 import { Names } from "../data/nexus/names.ts";
 import type { Origin } from "../people/access/origin.ts";
+import { merged } from "../plugin/clients/scan-metadata.ts";
+import type { StandingMetadata } from "./standing-metadata.ts";
 import { Suspension } from "./suspension.ts";
 
 const GATHER_MS = 30_000;
@@ -32,6 +34,8 @@ const GATHER_AFTER_ABORT_MS = 500;
 
 /** blissdata's own publishers refuse a larger `info`. */
 const MAX_METADATA_CHARACTERS = 900_000;
+
+const OWN_CATEGORIES = ["positioners", "nexuswriter", "actor", "calculations"];
 
 const Gathered = v.object({
   categories: recordOf(v.pipe(v.string(), v.regex(/^[A-Za-z]\w*$/)), recordOf(v.string(), v.unknown())),
@@ -60,6 +64,7 @@ export interface RecorderParts extends LiveParts {
   writer: LocalWriter;
   files: FileReader;
   suspension: Suspension;
+  standing: StandingMetadata;
 }
 
 /** What differs from one kind of scan to the next. */
@@ -87,6 +92,20 @@ function givingWay(instrument: Record<string, unknown>, channels: string[]): Rec
   );
 }
 
+/** A value that comes later takes the place of an earlier one. */
+function addCategories({ info }: ScanDocument, trees: Record<string, Record<string, unknown>>, names: string[]): void {
+  for (const [name, given] of Object.entries(trees)) {
+    const tree = name === "instrument" ? givingWay(given, names) : given;
+    if (!(name in info)) info.scan_meta_categories!.push((info[name] = tree, name));
+    else if (info.scan_meta_categories!.includes(name) && !OWN_CATEGORIES.includes(name)) {
+      info[name] = merged(info[name] as typeof tree, tree);
+    } else {
+      const message = `The metadata category ${name} is missing, because the scan itself uses that name.`;
+      info.comments!.push({ date: info.start_time!, message });
+    }
+  }
+}
+
 /** Metadata that fails costs a note, and never the scan. */
 async function gatherInto(scan: ScanDocument, timing: string, names: string[], context: ScanContext): Promise<void> {
   const { info } = scan;
@@ -102,10 +121,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
         `It has over ${MAX_METADATA_CHARACTERS} characters. Emit arrays in a custom scan.`,
       );
     }
-    for (const [name, tree] of Object.entries(categories)) {
-      if (name in info) note(`The metadata category ${name} is missing, because the scan itself uses that name.`);
-      else info.scan_meta_categories!.push((info[name] = name === "instrument" ? givingWay(tree, names) : tree, name));
-    }
+    addCategories(scan, categories, names);
     problems.forEach(note);
   } catch (error) {
     note(`The metadata for the scan's ${timing} is missing. ${messageOf(error)}`);
@@ -157,9 +173,9 @@ async function begin(parts: RecorderParts, context: ScanContext, steps: ScanStep
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (definition) scan.info.application = definition;
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));
-    for (const timing of context.gather ? ["start", "prepared"] : []) {
-      await gatherInto(scan, timing, channelsOf(outline.chain).map(({ name }) => name), context);
-    }
+    const channels = channelsOf(outline.chain).map(({ name }) => name);
+    addCategories(scan, parts.standing.categories(context.origin.sessionid), channels);
+    for (const timing of context.gather ? ["start", "prepared"] : []) await gatherInto(scan, timing, channels, context);
     context.signal.throwIfAborted();
     return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.origin.sessionid });
   } catch (error) {

@@ -19,5 +19,19 @@ export default defineActor({
     );
     return Math.max(...await Promise.all(travels));
   },
-  run: ({ args, hardware }) => hardware.move(args.targets),
+  async run({ args: { targets }, hardware }) {
+    const named = (await hardware.list()).filter(({ name }) => Object.hasOwn(targets, name));
+    // A device that cannot be read, as a wheel between two positions, may still be moved.
+    const read = () =>
+      Promise.all(
+        named.map(({ name, type }) =>
+          (type === "motor" ? hardware.motor(name).position() : hardware.signal(name).get())
+            .then((value) => typeof value === "number" ? Number(value.toPrecision(7)) : value, () => "unknown")
+        ),
+      );
+    const from = await read();
+    await hardware.move(targets);
+    const to = await read();
+    named.forEach(({ name }, index) => console.log(`${name}: ${from[index]} → ${to[index]}`));
+  },
 });

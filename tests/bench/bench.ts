@@ -9,9 +9,10 @@ import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import saving from "./saving.ts";
+import shell from "./shell.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth, ...shell };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??

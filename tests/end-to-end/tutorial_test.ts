@@ -1,6 +1,7 @@
 // The tutorial, by its own commands. Its probe is tested with the drivers, which have a server to ask.
 import assert from "node:assert/strict";
 import { shipped } from "../../core/base/self.ts";
+import { script } from "../cli/terminal.ts";
 import { until } from "../support/basics.ts";
 import { example, makeSite } from "../support/site.ts";
 
@@ -15,13 +16,16 @@ Deno.test("the tutorial works as it is written", async () => {
     "night.csv": sheet,
   });
   const agent = await site.serve({ baton: false });
+  const typed = await script(site, [...page.matchAll(/^id00> (.*)$/gm)].map(([, line]) => line).join("\n"));
+  assert.match(typed, /Peak at samx[^]*samx: 1 → 0\.2\d* mm\nThe comment .* scan 1\.1 of .*FeO_film_0001\.h5/);
   const printed = {};
-  for (const [, line] of page.matchAll(/^gimlet ((?!init|probe|serve).*)$/gm)) {
+  for (const [, line] of page.matchAll(/^gimlet ((?!init|probe|serve|shell).*)$/gm)) {
     const { code, stdout, stderr } = await site.gimlet(...line.split(" "));
     assert.equal(code, 0, `${line}: ${stderr}`);
     printed[line] = stdout;
   }
   assert.ok(Math.abs(/"beam_at": (\S+)/.exec(printed["run knife_edge blade=top"])[1]) < 0.05);
+  assert.match(printed.show, /Comment +The first grain/);
   assert.match(printed.test, /1 passed/);
   const last = await until(async () =>
     (await agent.get("/scans")).rows.find(({ filename }) => filename?.includes("Cu_foil"))

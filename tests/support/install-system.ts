@@ -4,6 +4,7 @@ const NEEDS = {
   "systemd": "command -v systemd-analyze",
   "openssl": "command -v openssl",
   "gcc libc6-dev": "command -v cc",
+  "tmux": "command -v tmux",
   "util-linux": "command -v unshare",
   "ca-certificates": "test -e /etc/ssl/certs",
   "python3-venv": "python3 -c 'import ensurepip'",

@@ -14,6 +14,7 @@ import type { ScanBook, ScanRecord } from "../book/scan-book.ts";
 import type { Store } from "../../base/store/store.ts";
 import type { Journal } from "../journal/journal.ts";
 import { RetriedTask } from "./retried-task.ts";
+import { LateComments } from "./late-comments.ts";
 import type { Dataset, Ledger } from "./ledger.ts";
 import { type Checksum, writeManifest } from "./manifest.ts";
 import { Outbox, type OutboxView } from "./outbox.ts";
@@ -53,6 +54,9 @@ async function isOpenForWriting(path: string): Promise<boolean> {
 
 /** Finishes each dataset that the policy has left: it waits for the scans, writes the manifest, and tells ICAT. */
 export class Catalogue {
+  /** They change a dataset's files, so its manifest waits for them. */
+  readonly comments: LateComments;
+
   #outbox: Outbox;
   #task = new RetriedTask((signal) => this.#finishAll(signal));
   /** The files of scans that have their place, and are not in the book yet, by key. */
@@ -64,6 +68,7 @@ export class Catalogue {
   constructor(private readonly parts: CatalogueParts) {
     const { site, store, log, ledger, saving, book } = parts;
     this.#outbox = new Outbox(site.app.icat, store, log);
+    this.comments = new LateComments(parts, () => this.#task.ask());
     saving.settled.listen(({ rootPath }) => ledger.closeAllBut(rootPath) && this.#task.ask());
     saving.allotted.listen(({ key, location, settled }) => {
       ledger.open(location, settled.rootPath, book.lastId);
@@ -77,6 +82,7 @@ export class Catalogue {
   start(): void {
     const { saving, keeper } = this.parts;
     this.#started = true;
+    this.comments.start();
     this.#task.start();
     this.#outbox.task.start();
     saving.withdrawn.listen(() => this.#task.ask());
@@ -92,6 +98,7 @@ export class Catalogue {
 
   async close(): Promise<void> {
     if (!this.#started) return;
+    await this.comments.close();
     const late = "A dataset is not yet closed, or not yet sent to ICAT. That goes on at the next start.";
     await within(this.#task.tried().then(() => this.#outbox.task.tried()), SHUTDOWN_SECONDS, late)
       .catch((error) => this.parts.log.warn("saving", messageOf(error)));
@@ -121,7 +128,9 @@ export class Catalogue {
 
   #isBusy({ rootPath }: Dataset): boolean {
     const writing = [...this.parts.keeper.jobs.values()].map(({ job }) => job.filename);
-    return [...this.#starting.values(), ...writing].some((filename) => isWithin(rootPath, filename));
+    return [...this.#starting.values(), ...writing, ...this.comments.files].some((filename) =>
+      isWithin(rootPath, filename)
+    );
   }
 
   async #finish(dataset: Dataset, signal: AbortSignal): Promise<void> {

@@ -49,12 +49,17 @@ function instrumentOf(scan: ScanDocument, nodes: Map<PlacedChannel, TreeNode | u
   return instrument;
 }
 
+export function noteName(number: number): string {
+  return `note_${String(number).padStart(2, "0")}`;
+}
+
+export function noteOf({ date, message }: { date: string; message: string }): GroupNode {
+  return group("NXnote", { data: dataset(String(message)), date: dataset(String(date)), type: dataset("text/plain") });
+}
+
 function notesOf({ info }: ScanDocument): GroupNode | undefined {
   if (!Array.isArray(info.comments) || info.comments.length === 0) return undefined;
-  const notes = info.comments.map(({ date, message }, index) => [
-    `note_${String(index + 1).padStart(2, "0")}`,
-    group("NXnote", { data: dataset(String(message)), date: dataset(String(date)), type: dataset("text/plain") }),
-  ]);
+  const notes = info.comments.map((comment, index) => [noteName(index + 1), noteOf(comment)]);
   return group("NXcollection", Object.fromEntries(notes));
 }
 

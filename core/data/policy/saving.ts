@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { Topic, Turns } from "../../base/async.ts";
 import { Failure, kindOf } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
+import { isoTime } from "../../base/time.ts";
 import { serialize } from "../../base/wire/codec.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
@@ -27,6 +28,9 @@ export interface SavingView {
   values: Record<string, unknown>;
   properties: Record<string, unknown>;
   exists: { root_path: boolean; filename: boolean };
+  /** When the saving was first used, and last changed or used for a scan. */
+  creation_date: string;
+  last_accessed: string;
 }
 
 /** A scan's number and place. With our own writer the file is held for it from now on. */
@@ -38,6 +42,11 @@ export interface Allotment {
 
 /** Whom something is saved or shown for. */
 export type Saver = Pick<Origin, "staff" | "session">;
+
+/** The local time as BLISS gives it there: 2019-08-23-10:08. */
+function thisMinute(): string {
+  return isoTime().slice(0, 16).replace("T", "-");
+}
 
 function changed(stored: PolicyState, change: Partial<PolicyState>): PolicyState {
   const merged = (before: object, after: object = {}): Record<string, unknown> =>
@@ -252,6 +261,11 @@ export class Saving {
         this.#facts.set("holder", holder);
       }
       if (!isDeepStrictEqual(settled, this.#stored())) this.#states.set(this.policyName, settled);
+      const now = thisMinute();
+      for (const fact of ["creation_date", "last_accessed"]) {
+        const known = this.#facts.get(fact);
+        if (!known || (fact === "last_accessed" && (by || options.at) && known !== now)) this.#facts.set(fact, now);
+      }
       this.settled.emit(located.location);
     });
     return located;
@@ -279,6 +293,8 @@ export class Saving {
       values,
       properties,
       exists: { root_path: folderExists, filename: fileExists },
+      creation_date: this.#facts.get("creation_date") ?? thisMinute(),
+      last_accessed: this.#facts.get("last_accessed") ?? thisMinute(),
     };
   }
 }

@@ -9,7 +9,7 @@ import type { Journal } from "../journal/journal.ts";
 import { HelperEnded, HelperProcess } from "../../base/wire/helper-process.ts";
 import { SaveJob } from "./save-job.ts";
 import { shareJob } from "./shared-job.ts";
-import type { ProgressNote, ReserveCall, SaveCall, Share } from "./writer-messages.ts";
+import type { NotesCall, ProgressNote, ReserveCall, SaveCall, Share } from "./writer-messages.ts";
 
 const IDLE_MS = 60_000;
 
@@ -94,6 +94,10 @@ export class LocalWriter {
     } catch (error) {
       if (!this.#closing.signal.aborted) this.log.warn("writer", messageOf(error));
     }
+  }
+
+  async addNotes(call: NotesCall): Promise<void> {
+    await this.#despiteDeaths(() => this.#process.call("notes", { ...call, locks: this.settings.file_locks }));
   }
 
   /** Saves a scan from its journal. The job ends as `saved`, or as `failed` if trying again cannot help. */

@@ -29,6 +29,14 @@ export interface SaveCall extends Share {
   compression: Compression;
 }
 
+export interface NotesCall {
+  filename: string;
+  /** These two tell the scan's entries from those of a file that has taken its place. */
+  number: number;
+  startTime: string;
+  notes: { date: string; message: string }[];
+}
+
 export interface ProgressNote {
   key: string;
   /** Bytes of the journal that the writer has read. */

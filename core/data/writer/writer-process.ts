@@ -7,13 +7,14 @@ import type { ScanEvent } from "../../model/scan.ts";
 import { Hdf5Library } from "../hdf5/library.ts";
 import { redoLogPath } from "../hdf5/locks.ts";
 import { type OpenFile, OpenFiles } from "../hdf5/open-files.ts";
+import { addNotes } from "./late-notes.ts";
 import { saveScan } from "./save-scan.ts";
 import { JournalReader } from "../journal/journal-format.ts";
 import { tail, Watermark } from "../journal/journal-tail.ts";
 import { dieWithParent } from "../../base/wire/lifeline.ts";
 import { Parent } from "../../base/wire/parent.ts";
 import { Peer } from "../../base/wire/peer.ts";
-import type { ProgressNote, ReserveCall, SaveCall } from "./writer-messages.ts";
+import type { NotesCall, ProgressNote, ReserveCall, SaveCall } from "./writer-messages.ts";
 
 class Writer {
   #reserved = new Map<string, OpenFile>();
@@ -107,6 +108,7 @@ export async function serveWriter(): Promise<void> {
       files.disks.locks = (params as Partial<SaveCall>).locks ?? files.disks.locks;
       if (method === "reserve") return writer.reserve(params as ReserveCall, signal);
       if (method === "save") return writer.save(params as SaveCall, signal);
+      if (method === "notes") return addNotes(files, params as NotesCall);
       if (method === "release") return writer.release(params as string);
       if (method === "repair") return writer.repair((params as { path: string }).path);
     },

@@ -124,6 +124,15 @@ export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Rout
     }),
     route({
       method: "post",
+      path: "/api/session/current/control/share",
+      summary: "Take the baton if it is free, or share it if another client of yours has it. Nobody else is asked",
+      access: "user",
+      quiet: true,
+      output: ClientView,
+      handle: ({ client }) => (baton.share(client), viewOf(client)),
+    }),
+    route({
+      method: "post",
       path: "/api/session/current/control/respond",
       summary: "Grant or deny a request for the baton",
       access: "control",

@@ -4,6 +4,7 @@ import { stopEverything } from "../../agent/stop.ts";
 import { Failure, kindOf, messageOf } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
 import { DETECTOR_TYPES, type DeviceType, VALUE_TYPES } from "../../base/config/hardware-config.ts";
+import { recordOf } from "../../base/record.ts";
 import { readTyped } from "../../base/typing.ts";
 import { parseOrRefuse } from "../../base/validation.ts";
 import { type Action, homeMotor, moveDevices, openShutter, recalibrate } from "../../hardware/actions.ts";
@@ -87,6 +88,26 @@ export function hardwareRoutes(agent: Agent): Route[] {
             deviceView(device)
           ),
         ),
+    }),
+    route({
+      method: "put",
+      path: "/api/hardware",
+      summary: "Move motors and set signals, together. Nothing moves if one target is refused",
+      access: "control",
+      urgent: true,
+      query: Wait,
+      body: v.object({ targets: recordOf(v.string(), Given), relative: v.optional(v.boolean(), false) }),
+      output: rowsOf(DeviceView),
+      async handle(call) {
+        const { body: { targets: given, relative }, query: { wait } } = call;
+        const devices = Object.keys(given).map((id) => typed(id, relative ? ["motor"] : VALUE_TYPES));
+        if (devices.length === 0) throw new Failure("invalid", "Name at least one device in `targets`.");
+        const targets = Object.fromEntries(
+          devices.map((one) => [one.name, (one.type === "motor" ? numberFor : valueFor)(one, given[one.name])]),
+        );
+        await act(call, wait, (options) => moveDevices(gate, targets, { ...options, relative }));
+        return allRows(devices.map((device) => deviceView(device)));
+      },
     }),
     route({
       method: "get",

@@ -20,6 +20,8 @@ export class Baton {
   readonly events = new Topic<BatonEvent>();
 
   #holder?: string;
+  /** The clients that have it through `share`. They are all of one person, who is the holder. */
+  #sharing = new Set<string>();
   #request?: { clientid: string; cancel(): void };
   /** When each client was last heard of: for others on the wall clock, and for the lease on the monotonic one. */
   #seen = new Map<string, { unix: number; monotonic: number }>();
@@ -55,6 +57,7 @@ export class Baton {
   require(client: Client): void {
     if (this.#holder === client.clientid && !this.#mayHold(client.clientid)) this.#vacate();
     if (this.#holder === client.clientid) return;
+    if (this.#sharing.has(client.clientid) && this.#mayHold(client.clientid) && this.#mayHold(this.#holder!)) return;
     const holder = this.#holder && this.clients.byId(this.#holder);
     const state = holder ? `${holder.user.fullname} has it` : "nobody has it";
     throw new Failure("denied", `This needs the baton, and ${state}. Ask for it: POST /api/session/current/control.`);
@@ -63,11 +66,14 @@ export class Baton {
   /** Returns whether the client now has the baton. If not, the holder has been asked, and silence will grant it. */
   request(client: Client): boolean {
     const { clientid, user } = client;
-    if (!this.#mayHold(clientid)) {
-      throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
-    }
-    this.#endLapsedLease();
+    this.#admit(client);
     if (this.#holder === clientid) return true;
+    if (this.#sharing.has(this.#holder!) && this.#isHeldBy(client)) {
+      const sharing = this.#sharing;
+      this.#hand(clientid, "took the baton from a command of their own");
+      this.#sharing = sharing;
+      return true;
+    }
     if (!this.#holder || user.staff) {
       this.#hand(clientid, this.#holder ? "took the baton as staff" : "took the baton");
       return true;
@@ -83,6 +89,18 @@ export class Baton {
     return false;
   }
 
+  /** Takes the baton if it is free, or joins another client of the same person in it. Nobody is asked, or loses it. */
+  share(client: Client): void {
+    this.#admit(client);
+    if (this.#holder === client.clientid) return;
+    if (!this.#holder) this.#hand(client.clientid, "took the baton");
+    else if (!this.#isHeldBy(client)) {
+      const { fullname } = this.clients.byId(this.#holder)!.user;
+      throw new Failure("conflict", `${fullname} has the baton. Ask them to yield it, and run this again.`);
+    }
+    this.#sharing.add(client.clientid);
+  }
+
   respond(holder: Client, grant: boolean): void {
     this.require(holder);
     const asking = this.#request?.clientid;
@@ -94,9 +112,21 @@ export class Baton {
   /** Gives the baton up, or withdraws a request for it. */
   yield({ clientid, user }: Client): void {
     if (this.#request?.clientid === clientid) this.#dropRequest("cancel_request");
+    this.#sharing.delete(clientid);
     if (this.#holder !== clientid) return;
     this.audit.note(user.login, "baton", "yielded the baton");
     this.#vacate();
+  }
+
+  #admit({ clientid }: Client): void {
+    if (!this.#mayHold(clientid)) {
+      throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
+    }
+    this.#endLapsedLease();
+  }
+
+  #isHeldBy({ user }: Client): boolean {
+    return this.clients.byId(this.#holder!)?.user.personid === user.personid;
   }
 
   /** It is looked up anew, so the baton lapses with the user's place in a running session. */
@@ -117,6 +147,7 @@ export class Baton {
     const client = this.clients.byId(clientid);
     if (!client || !this.#mayHold(clientid)) return;
     this.#holder = clientid;
+    this.#sharing = new Set();
     this.touch(client);
     this.events.emit({ type: "take_control", sessionid: clientid });
     this.audit.note(client.user.login, "baton", how);
@@ -125,6 +156,7 @@ export class Baton {
   #vacate(): void {
     const sessionid = this.#holder!;
     this.#holder = undefined;
+    this.#sharing = new Set();
     this.events.emit({ type: "yield_control", sessionid });
     if (this.#request) this.#hand(this.#request.clientid, "got the baton, which had become free");
   }

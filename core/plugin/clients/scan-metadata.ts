@@ -51,7 +51,7 @@ export class MetadataCategory {
   }
 }
 
-function merged(a: Tree, b: Tree): Tree {
+export function merged(a: Tree, b: Tree): Tree {
   const pairs = Object.entries(b).map(([key, value]) => {
     const before = a[key];
     return [key, isRecord(before) && isRecord(value) ? merged(before, value) : value];

@@ -231,3 +231,20 @@ Deno.test("a Redis of the wrong kind is named as such", async () => {
   const { code, stderr } = await gimlet(["writer", "--redis", newer.url]);
   assert.deepEqual([code, /version "2" of blissdata's protocol/.test(stderr)], [2, true]);
 });
+
+Deno.test("--log leaves out what is below its level", async () => {
+  using folder = tempFolder();
+  await using redis = await startRedis();
+  await prepareRedis(redis.link);
+  async function logged(level) {
+    await using writer = await startWriter(redis.url, `--log=${level}`);
+    await endOf(
+      redis.link,
+      await python("data/redis/redis_scans.py", "trimmed", redis.url, `${folder.path}/${level}.h5`),
+    );
+    return (await writer.kill("SIGTERM")).stderr;
+  }
+  assert.match(await logged("info"), /INFO .* is saved in/);
+  assert.doesNotMatch(await logged("WARNING"), /INFO/);
+  assert.match((await gimlet(["writer", "--log=loud"])).stderr, /--log cannot be "loud"/);
+});
