@@ -93,7 +93,10 @@ Deno.test("the shell on a pipe", async (t) => {
 
   await t.step("a person's own console does not lock them out, and keeps the baton", async () => {
     const { sessionid } = await ada.takeBaton();
-    const printed = await script(site, ...as(ada, "ada", "newsample zebra; mv top 1; loopscan 2 0 title=zebra"));
+    const printed = await script(
+      site,
+      ...as(ada, "ada", "newproposal hg1; newsample zebra; mv top 1; loopscan 2 0 title=zebra"),
+    );
     assert.match(printed, /is in .*hg1.*zebra/);
     assert.equal(await holder(), sessionid);
     assert.match(await refusal("mv top 0"), /ada has the baton\. Ask them/);
