@@ -11,9 +11,10 @@ import frames from "./frames.ts";
 import growth from "./growth.ts";
 import history from "./history.ts";
 import saving from "./saving.ts";
+import shell from "./shell.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth, ...history };
+const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth, ...history, ...shell };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
