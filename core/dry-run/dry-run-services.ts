@@ -51,9 +51,10 @@ function scanServices(real: Services, parts: RecorderParts, hardware: StandIns):
 
   /** A custom scan without points stands for it, so that its metadata is gathered and its sequence is told. */
   async function workOut(scan: StandInScan, stage: Stage, { request, gather, hooks }: ScanCall, caller: Caller) {
-    const { title, path } = stage.motion.plan;
+    const { plan: { title }, movers: { recorded } } = stage.motion;
     const all = channelsOf(stage.chain());
-    const channels = all.map(({ name, spec }) => [name, { ...spec, axis: path.motors.includes(name), entry: 1 }]);
+    const axes = recorded.map(({ name }) => name);
+    const channels = all.map(({ name, spec }) => [name, { ...spec, axis: axes.includes(name), entry: 1 }]);
     const blank = { detectors: [], monitors: [], derived: {}, countTime: undefined, save: false };
     const outline = { ...request, ...blank, title, channels: Object.fromEntries(channels) };
     async function body(): Promise<void> {
@@ -82,8 +83,7 @@ function scanServices(real: Services, parts: RecorderParts, hardware: StandIns):
     if (flies(request) || !Object.values(hooks).some(Boolean) || plan.path.points === Infinity) {
       const summary = await workOut(scan, stage, call, caller);
       record.scan = undefined;
-      const { origin, movers } = stage.motion;
-      if (origin) await movers.move(origin, { owner, signal: caller.signal });
+      await stage.motion.goBack({ owner, signal: caller.signal });
       return summary;
     }
     // The actor's own code may do anything at each point, so this one is made, on the stand-ins.

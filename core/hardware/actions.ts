@@ -43,7 +43,7 @@ export async function moveDevices(gate: Gate, given: Record<string, SignalValue>
     { device, kind: device.type === "motor" ? "move" : "set", to: targets[index] }
   ));
   const real = await checking(gate, changes, owner, async () => {
-    const [real] = await movers.check([targets], true);
+    const [real] = await movers.check([targets], { mayReturn: true });
     if (velocity) {
       real!.forEach((_target, motor) => hardware.checkVelocity(motor));
       await movers.checkPath(async function* () {
@@ -71,6 +71,16 @@ export async function moveDevices(gate: Gate, given: Record<string, SignalValue>
     // A signal is its owner's only while it is being set.
     gate.release(owner, movers.all.filter(({ type, move }) => type === "signal" && !move));
   }
+}
+
+/** Where a move would leave the devices, and all that they are calculated from. It throws what that move would. */
+export async function previewMove(gate: Gate, given: Record<string, SignalValue>): Promise<Record<string, unknown>> {
+  using movers = await Movers.open(gate, Object.keys(given).map((name) => gate.hardware.get(name, VALUE_TYPES)));
+  const real = await movers.check([Object.values(given)], { mayReturn: true });
+  await movers.checkPath(async function* () {
+    yield real;
+  });
+  return Object.fromEntries([...await movers.valuesAt(real[0]!)].map(([{ name }, value]) => [name, value]));
 }
 
 export async function homeMotor(gate: Gate, motor: Device, action: Action): Promise<void> {

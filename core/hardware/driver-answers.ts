@@ -35,6 +35,8 @@ export const Description = v.object({
   options: v.optional(recordOf(v.string(), v.unknown())),
   /** Those of them that are not as hardware.yml has them. */
   setOptions: v.optional(v.array(v.string())),
+  /** A scan that moves it saves all the devices of its calculation. */
+  savesInputs: v.optional(v.boolean()),
   /** The seconds that a detector needs between two exposures. */
   deadTime: v.optional(v.pipe(v.number(), v.finite(), v.minValue(0)), 0),
   compression: v.optional(v.literal("bslz4")),

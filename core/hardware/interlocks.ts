@@ -149,6 +149,18 @@ export class Interlocks {
 
   /** Checks a scan before it starts. Its points come in batches, as the targets of the real devices. */
   async checkPath(batches: AsyncIterable<Row<SignalValue>[]>): Promise<void> {
+    const found = await this.#violationOn(batches);
+    if (found) this.#refuse(...found);
+  }
+
+  /** Whether the way through these points would pass that check. */
+  async allow(points: Row<SignalValue>[]): Promise<boolean> {
+    return !await this.#violationOn([points]);
+  }
+
+  async #violationOn(
+    batches: AsyncIterable<Row<SignalValue>[]> | Row<SignalValue>[][],
+  ): Promise<[Violation, Ways] | undefined> {
     const slices = new Slices();
     const at = new Map<Device, SignalValue>();
     const waysTo = (row: Row<SignalValue>): Ways =>
@@ -166,7 +178,7 @@ export class Interlocks {
       if (rules.length) maxAgeMs = 1000;
       for (const ways of await this.#violation(rules, hull) ? steps : []) {
         const violation = await this.#violation(rules, ways);
-        if (violation) return this.#refuse(violation, ways);
+        if (violation) return [violation, ways];
         await slices.pause();
       }
       await slices.pause();

@@ -16,7 +16,15 @@ const Outputs = v.object({ values: v.array(Values), described: recordOf(v.string
 /** The values of devices at one moment, or for one point. */
 export type Row<Value = unknown> = Map<Device, Value>;
 
-function outputOf({ name, config }: Device): string {
+export interface Inversion {
+  present: Row;
+  /** For each row, the inputs that will not be as they are at `present`. */
+  starts: Row[];
+  /** Of several solutions: all, the nearest to the row's start, or the nearest to that of the row before. */
+  take: "all" | "nearest" | "following";
+}
+
+export function outputOf({ name, config }: Device): string {
   return String(config.output ?? name);
 }
 
@@ -101,14 +109,20 @@ export class Links implements Disposable {
   }
 
   /** What the inputs must be, for each row of targets. Outputs without a target keep the value that `present` has. */
-  async inverse(device: Device, rows: Row<SignalValue>[], present: Row): Promise<Row<SignalValue>[]> {
+  async inverse(device: Device, rows: Row<SignalValue>[], { present, starts, take }: Inversion) {
     const outputs = (row: Row): object =>
       Object.fromEntries(device.siblings.flatMap((one) => row.has(one) ? [[outputOf(one), row.get(one)]] : []));
-    const params = { rows: rows.map(outputs), inputs: byRole(device, present) };
+    const changed = (start: Row): object =>
+      Object.fromEntries([...device.inputs!].flatMap(([role, one]) => start.has(one) ? [[role, start.get(one)]] : []));
+    const params = { rows: rows.map(outputs), inputs: byRole(device, present), starts: starts.map(changed), take };
     const answer = await this.#call(device, "calculation.inverse", params);
     const subject = `The inverse of ${device.name} must give a value for each input that it moves`;
-    return parseAnswer(v.array(recordOf(v.picklist([...device.inputs!.keys()]), SignalValue)), answer, subject)
-      .map((inputs) => new Map(Object.entries(inputs).map(([role, value]) => [device.inputs!.get(role)!, value])));
+    const One = recordOf(v.picklist([...device.inputs!.keys()]), SignalValue);
+    const OneOrSeveral = v.lazy((given) => Array.isArray(given) ? v.pipe(v.array(One), v.minLength(1)) : One);
+    const rowOf = (inputs: Record<string, SignalValue>): Row<SignalValue> =>
+      new Map(Object.entries(inputs).map(([role, value]) => [device.inputs!.get(role)!, value]));
+    return parseAnswer(v.array(OneOrSeveral), answer, subject)
+      .map((solved) => Array.isArray(solved) ? solved.map(rowOf) : rowOf(solved));
   }
 
   #call(device: Device, method: string, params: object): Promise<unknown> {

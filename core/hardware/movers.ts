@@ -1,5 +1,5 @@
 import { abortable, sleep } from "../base/async.ts";
-import { Failure, messageOf, withContext } from "../base/errors.ts";
+import { messageOf, withContext } from "../base/errors.ts";
 import type { Change } from "./changes.ts";
 import { Device, nearlyEqual, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
@@ -7,6 +7,7 @@ import { driveMotor, driveTrajectory, setSignal, settle, stopAtRest } from "./dr
 import type { Gate, Passage } from "./gate.ts";
 import type { Hardware } from "./hardware.ts";
 import { calculationsAmong, Links, type Row } from "./links.ts";
+import { realOf, type Solution, solve, type Solving } from "./solving.ts";
 
 /** More rows in one call would hold up the agent's thread. */
 const CALCULATED_AT_ONCE = 1000;
@@ -23,7 +24,12 @@ export interface Trajectory {
   positions: Map<Device, number[]>;
 }
 
-export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccepted"> {
+interface Resolving extends Pick<Solving, "near"> {
+  /** A motor that is outside its limits may move towards them. */
+  mayReturn?: boolean;
+}
+
+export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccepted">, Pick<Solving, "near"> {
   /** Leaves alone what is still where it was last sent, such as a mesh's slow motor: a move would undo its backlash. */
   lazily?: boolean;
   /** How long the move is meant to take, where it has velocities of its own. */
@@ -36,16 +42,30 @@ export interface MoveOptions extends Pick<Passage, "owner" | "signal" | "onAccep
   delays?: ReadonlyMap<Device, number>;
 }
 
+function isWithinLimits(solution: Solution, mayReturn: boolean): boolean {
+  return [...solution].every(([device, target]) => !device.objectionTo(target, mayReturn));
+}
+
 /** Motors and signals, real or calculated, that move together. Their drivers are held at one version. */
 export class Movers implements Disposable {
   /** With all that they are calculated from. */
   readonly all: Device[];
 
+  /** The devices, and then those whose positions their calculations want saved with them. */
+  readonly recorded: Device[];
+
   readonly hardware: Hardware;
+  #pinned = new Map<Device, SignalValue | undefined>();
 
   private constructor(private readonly gate: Gate, readonly devices: readonly Device[], readonly links: Links) {
     this.hardware = gate.hardware;
     this.all = withInputs(devices);
+    const saving = this.all.filter(({ inputs, description }) => inputs && description.savesInputs);
+    const further = [...saving.flatMap(({ siblings }) => siblings), ...withInputs(saving)];
+    this.recorded = [
+      ...devices,
+      ...new Set(further.filter((one) => typeof one.value === "number" && !devices.includes(one))),
+    ];
   }
 
   /** Connects and reads them. Nothing moves, and nothing is claimed yet. */
@@ -61,8 +81,9 @@ export class Movers implements Disposable {
     this.links[Symbol.dispose]();
   }
 
+  /** Those of the recorded devices. */
   get positions(): number[] {
-    return this.devices.map(({ value }) => value as number);
+    return this.recorded.map(({ value }) => value as number);
   }
 
   /** Where relative moves start from. */
@@ -71,7 +92,17 @@ export class Movers implements Disposable {
     return this.devices.map((device) => row.get(device) as number);
   }
 
-  /** Each device's positions at `count` moments, from those of some real ones. The others count as standing still. */
+  /** From now on, outputs without a target keep the value that they have now, even after a run-out has left it. */
+  pin(): void {
+    for (const one of this.all) if (one.type === "motor") this.#pinned.set(one, one.commanded ?? one.setPoint);
+  }
+
+  /** The values of all the devices, once the real ones are at these targets. */
+  valuesAt(real: RealTargets): Promise<Row> {
+    return this.#calculate((device) => real.get(device) ?? device.setPoint);
+  }
+
+  /** The recorded positions at `count` moments, from those of some real devices. The others count as standing still. */
   async positionsFrom(real: ReadonlyMap<Device, Float64Array>, count: number): Promise<Float64Array[]> {
     const calculations = calculationsAmong(this.all);
     const valueOf = (device: Device, moment: number): unknown => real.get(device)?.[moment] ?? device.value;
@@ -84,48 +115,57 @@ export class Movers implements Disposable {
         await this.links.forward(device, rows.slice(first, first + CALCULATED_AT_ONCE));
       }
     }
-    return this.devices.map((device) =>
+    return this.recorded.map((device) =>
       device.inputs
         ? Float64Array.from(rows, (row) => Number(row.get(device)))
         : real.get(device) ?? new Float64Array(count).fill(Number(device.value))
     );
   }
 
-  /** The real moves for each set of targets. `check` hears of every target on the way there, calculated or real. */
-  async resolve(
-    sets: readonly Targets[],
-    check: (device: Device, target: SignalValue) => void = () => {},
-  ): Promise<RealTargets[]> {
-    const rows = sets.map((targets): RealTargets => new Map(targets.map((value, i) => [this.devices[i]!, value])));
-    const calculations = calculationsAmong(this.all).reverse();
-    // Outputs without a target keep their value. Taking it from readings that creep would make it walk.
-    const present = calculations.length ? await this.#calculate((one) => one.commanded ?? one.setPoint) : new Map();
-    for (const device of calculations) {
-      const concerned = rows.filter((row) => device.siblings.some((sibling) => row.has(sibling)));
-      for (const row of concerned) for (const one of device.siblings) if (row.has(one)) check(one, row.get(one)!);
-      const solved = concerned.length ? await this.links.inverse(device, concerned, present) : [];
-      concerned.forEach((row, index) => {
-        for (const [input, value] of solved[index]!) {
-          if (row.has(input) && !nearlyEqual(row.get(input), value)) {
-            const places = `${row.get(input)}, and to ${value} for ${
-              device.siblings.find((one) => row.has(one))!.name
-            }`;
-            throw new Failure("invalid", `${input.name} would have to go to ${places}. Move them one after the other.`);
-          }
-          row.set(input, value);
-        }
-        for (const sibling of device.siblings) row.delete(sibling);
-      });
-    }
-    for (const row of rows) row.forEach((target, device) => check(device, target));
-    return rows;
+  /**
+   * The real moves for each set of targets. Of several solutions it takes the one that is `near`, or for a single move
+   * the first that is allowed. `check` hears of every target on the way there, calculated or real.
+   */
+  async resolve(sets: readonly Targets[], { near, mayReturn }: Resolving = {}, check?: Solving["check"]) {
+    const chooses = !near && sets.length === 1;
+    const { rows } = await this.#solve(sets, { take: chooses ? "all" : "nearest", near, check });
+    const chosen = chooses && rows.length > 1 ? [await this.bestOf(rows, mayReturn)] : rows;
+    for (const row of chosen) row.forEach((target, device) => check?.(device, target));
+    return chosen.map(realOf);
   }
 
-  /** The same, and it throws for a target that is not allowed. With `mayReturn`, the way back to the limits is. */
-  check(sets: readonly Targets[], mayReturn = false): Promise<RealTargets[]> {
-    return this.resolve(sets, (device, target) => {
+  /** The solutions for these targets, nearest first, unless the calculations never have more than one. */
+  async branchesAt(targets: Targets): Promise<Solution[] | undefined> {
+    const { rows, branches } = await this.#solve([targets], { take: "all" });
+    return branches ? rows : undefined;
+  }
+
+  /** For each set of targets, the solution that is nearest to the one before. */
+  async follow(sets: readonly Targets[], start: Solution): Promise<Solution[]> {
+    const way: Solution[] = [];
+    for (let first = 0; first < sets.length; first += CALCULATED_AT_ONCE) {
+      const [batch, near] = [sets.slice(first, first + CALCULATED_AT_ONCE), [realOf(way.at(-1) ?? start)]];
+      way.push(...(await this.#solve(batch, { take: "following", near })).rows);
+    }
+    return way;
+  }
+
+  /** Whether the limits and the interlocks allow the way from here through these places. */
+  async allows(way: Solution[], mayReturn = false): Promise<boolean> {
+    return way.every((place) => isWithinLimits(place, mayReturn)) && await this.gate.interlocks.allow(way.map(realOf));
+  }
+
+  /** The first that is allowed. Else it is one to be refused, for an interlock if only that is in the way. */
+  async bestOf(solutions: Solution[], mayReturn = false): Promise<Solution> {
+    for (const solution of solutions) if (await this.allows([solution], mayReturn)) return solution;
+    return solutions.find((solution) => isWithinLimits(solution, mayReturn)) ?? solutions[0]!;
+  }
+
+  /** The same as `resolve`, and it throws for a target that is past a limit. */
+  check(sets: readonly Targets[], how: Resolving = {}): Promise<RealTargets[]> {
+    return this.resolve(sets, how, (device, target) => {
       try {
-        this.hardware.checkTarget(device, target, mayReturn);
+        this.hardware.checkTarget(device, target, how.mayReturn ?? false);
       } catch (error) {
         if (this.devices.includes(device)) throw error;
         throw withContext(
@@ -140,7 +180,7 @@ export class Movers implements Disposable {
   async checkCalculated(real: RealTargets): Promise<void> {
     const limited = this.all.filter(({ inputs, config, narrowed }) => inputs && (config.limits ?? narrowed));
     if (limited.length === 0) return;
-    const row = await this.#calculate((device) => real.get(device) ?? device.setPoint);
+    const row = await this.valuesAt(real);
     for (const device of limited) this.hardware.checkTarget(device, row.get(device) as SignalValue, false);
   }
 
@@ -153,7 +193,7 @@ export class Movers implements Disposable {
   /** Returns the real devices that have moved. If one fails or is stopped, all of them are stopped. */
   async move(targets: Targets, options: MoveOptions): Promise<Device[]> {
     options.signal.throwIfAborted();
-    const [real] = await this.check([targets], true);
+    const [real] = await this.check([targets], { near: options.near, mayReturn: true });
     const moved = await this.moveReal(real!, options, targets);
     for (const [index, device] of this.devices.entries()) {
       if (device.inputs && device.type === "signal") {
@@ -231,6 +271,15 @@ export class Movers implements Disposable {
   async #follow({ times, positions }: Trajectory, move: AbortController): Promise<void> {
     await driveTrajectory(this.hardware, this.links.of([...positions.keys()][0]!), times, positions, move);
     for (const [motor, all] of positions) motor.arrival = { target: all.at(-1)!, position: motor.value as number };
+  }
+
+  async #solve(sets: readonly Targets[], how: Solving): ReturnType<typeof solve> {
+    const rows = sets.map((targets): Solution => new Map(targets.map((value, i) => [this.devices[i]!, value])));
+    const calculations = calculationsAmong(this.all);
+    if (calculations.length === 0) return { rows, branches: false };
+    // Outputs without a target keep their value. Taking it from readings that creep would make it walk.
+    const present = await this.#calculate((one) => this.#pinned.get(one) ?? one.commanded ?? one.setPoint);
+    return await solve(this.links, calculations, present, rows, how);
   }
 
   /** The values of all the devices, from those of the real ones. */

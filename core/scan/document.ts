@@ -4,6 +4,7 @@ import { VERSION } from "../base/self.ts";
 import { isoTime } from "../base/time.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
 import type { Device } from "../hardware/device.ts";
+import { calculationsAmong } from "../hardware/links.ts";
 import type { Positions, ScanDocument, ScanInfo } from "../model/scan.ts";
 import { entriesOf } from "../data/nexus/channels.ts";
 import { FRAMES_PATH } from "../data/nexus/layout.ts";
@@ -54,6 +55,13 @@ export function noteOptions({ info }: ScanDocument, devices: Iterable<Device>): 
   if (entries.length === 0) return;
   info.calculations = { "@NX_class": "NXcollection", ...Object.fromEntries(entries) };
   info.scan_meta_categories!.push("calculations");
+}
+
+/** What the calculations of these motors and signals say of themselves. */
+export function noteCalculations({ info }: ScanDocument, devices: readonly Device[]): void {
+  for (const { controller, description: { metadata } } of calculationsAmong(devices)) {
+    if (Object.keys(metadata).length) info.nexuswriter!.instrument_info![controller] ??= metadata;
+  }
 }
 
 function framesFile(place: Place, detector: string): string {

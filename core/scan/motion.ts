@@ -4,7 +4,8 @@ import { Failure, withContext } from "../base/errors.ts";
 import { Slices } from "../base/slices.ts";
 import type { Device } from "../hardware/device.ts";
 import type { Gate } from "../hardware/gate.ts";
-import { Movers, type RealTargets } from "../hardware/movers.ts";
+import { type MoveOptions, Movers, type RealTargets } from "../hardware/movers.ts";
+import { Branch } from "./branch.ts";
 import { Lines } from "./fly/lines.ts";
 import { type Path, pointAt, shifted } from "./paths/segments.ts";
 import { flies, type Plan } from "./scan-plan.ts";
@@ -31,11 +32,15 @@ export class Motion implements Disposable {
   readonly path: Path;
   /** Set for a fly scan. */
   readonly lines?: Lines;
+  readonly branch: Branch;
+  /** The solution that a relative scan goes back to, where there are several. */
+  #back?: RealTargets[];
 
   /** `origin` is where a relative path starts. */
   private constructor(readonly plan: Plan, readonly movers: Movers, readonly origin?: number[]) {
     this.path = origin ? shifted(plan.path, origin) : plan.path;
-    if (flies(plan.request)) this.lines = new Lines(movers, this.path, plan.request);
+    this.branch = new Branch(movers, this.path);
+    if (flies(plan.request)) this.lines = new Lines(movers, this.path, plan.request, this.branch);
   }
 
   /** Connects and reads the motors. Nothing moves, and nothing is claimed. */
@@ -51,6 +56,10 @@ export class Motion implements Disposable {
       );
     }
     const motion = new Motion(plan, movers, plan.relative ? await movers.setPoints() : undefined);
+    const { lines, branch, origin } = motion;
+    if (lines) movers.pin();
+    await branch.choose(lines && (() => lines.ends()));
+    if (origin && branch.near([0])) motion.#back = await movers.resolve([origin]);
     undo.move();
     return motion;
   }
@@ -70,10 +79,18 @@ export class Motion implements Disposable {
     );
     const indices = [...new Set([...path.outermost, ...samples, 0])].filter((index) => index < path.points - 1);
     indices.push(path.points - 1);
-    const places = await (lines?.check(indices) ?? movers.check(indices.map((index) => pointAt(path, index))));
-    if (origin) await movers.check([origin]).catch((error) => Promise.reject(withContext("The way back", error)));
+    const near = this.branch.near(indices);
+    const places =
+      await (lines?.check(indices) ?? movers.check(indices.map((index) => pointAt(path, index)), { near }));
+    const back = origin && movers.check([origin], { near: this.#back });
+    await back?.catch((error) => Promise.reject(withContext("The way back", error)));
     await movers.checkPath(() => this.#places());
     return places;
+  }
+
+  /** Ends a relative scan where it began. */
+  async goBack({ owner, signal }: Pick<MoveOptions, "owner" | "signal">): Promise<void> {
+    if (this.origin) await this.movers.move(this.origin, { owner, signal, near: this.#back });
   }
 
   /** The seconds from now to the last point. The travel of a longer scan is scaled up from that of `most` steps. */
@@ -103,7 +120,7 @@ export class Motion implements Disposable {
       for (const { points } of batch) walked += points;
       yield batch.map(({ to }) => to);
     }
-    if (this.origin && walked === this.path.points) yield await this.movers.resolve([this.origin]);
+    if (this.origin && walked === this.path.points) yield this.#back ?? await this.movers.resolve([this.origin]);
   }
 
   /** The moves in their order, from the start, for as long as `most` steps would take to plan. */
@@ -118,7 +135,8 @@ export class Motion implements Disposable {
         [index, cost] = [index + points, cost + STEPS_PER_LINE];
       } else {
         const length = Math.min(BATCH, path.points - index);
-        const steps = await movers.resolve(Array.from({ length }, (_, step) => pointAt(path, index + step)));
+        const indices = Array.from({ length }, (_, step) => index + step);
+        const steps = await movers.resolve(indices.map((at) => pointAt(path, at)), { near: this.branch.near(indices) });
         yield steps.map((to) => ({ to, points: 1 }));
         cost = index += length;
       }

@@ -43,6 +43,6 @@ export async function pathScan(
     finish: (scan, failed) => counting.finish(scan, failed),
   });
   // After an abort or a failure the motors stay where they are: whoever stopped the scan expects no more movement.
-  if (motion.origin) await motion.movers.move(motion.origin, { owner, signal });
+  await motion.goBack({ owner, signal });
   return scan;
 }

@@ -18,7 +18,15 @@ import { newKey } from "../data/journal/scan-key.ts";
 import { type RemoteFunction, serialize } from "../base/wire/codec.ts";
 import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import { channelsOf } from "./chain.ts";
-import { documentOf, framesFilesOf, noteOptions, type Outline, type Place, positionsOf } from "./document.ts";
+import {
+  documentOf,
+  framesFilesOf,
+  noteCalculations,
+  noteOptions,
+  type Outline,
+  type Place,
+  positionsOf,
+} from "./document.ts";
 import { LiveScan } from "./live-scan.ts";
 import type { Described } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
@@ -154,6 +162,7 @@ async function begin(parts: RecorderParts, context: ScanContext, steps: ScanStep
     }
     notePositions(scan, motors, "start");
     noteOptions(scan, hardware.devices.values());
+    noteCalculations(scan, motors.devices);
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (definition) scan.info.application = definition;
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));

@@ -79,10 +79,10 @@ export function countingDevices({ devices, channels }: Detectors, names: Names):
   ];
 }
 
-/** `origin` is where a relative path starts. */
+/** The plan's motors come first, and then those that are saved beside them. `origin` is where a relative path starts. */
 export function axisChannels({ axes }: Plan, motors: readonly Device[], origin: number[] = []): ChainChannel[] {
   return motors.map(({ name, unit }, index) => {
-    const [{ start, stop, ...rest }, shift] = [axes[index]!, origin[index] ?? 0];
+    const [{ start, stop, ...rest }, shift] = [axes[index] ?? {}, origin[index] ?? 0];
     const ends = start === undefined ? {} : { start: start + shift, stop: stop! + shift };
     return { ...scalar("axis", name, unit), info: { ...rest, ...ends } };
   });

@@ -49,11 +49,11 @@ export async function setStage(parts: RecorderParts, owner: Owner, plan: Plan): 
   const encoders = (lines ? [movers.devices[0]!, ...lines.flying] : [])
     .filter(({ name }) => Object.hasOwn(hardware.config.encoders, name))
     .map(({ name }) => hardware.get(hardware.config.encoders[name]!));
-  const counting = held.use(await Counting.open(parts, [...detectors, ...encoders, ...box], movers.devices, owner));
+  const counting = held.use(await Counting.open(parts, [...detectors, ...encoders, ...box], movers.recorded, owner));
   if (flies(request)) timingOf(counting.detectors, request.countTime);
 
   const given = givenValues(plan, counting);
-  const axes = axisChannels(plan, movers.devices, motion.origin);
+  const axes = axisChannels(plan, movers.recorded, motion.origin);
   const values = given.map(([name, { unit }]) => actorChannel(name, { dtype: "float64", shape: [], unit }));
   const derived = derivedChannels(request.derived);
   const entry = (): Chain[number] => [

@@ -24,10 +24,11 @@ export class Stepping implements Cover {
   ) {}
 
   async measure(mark: number): Promise<void> {
-    const { run, motion: { path, movers }, request: { countTime, sleepTime } } = this;
+    const { run, motion: { path, movers, branch }, request: { countTime, sleepTime } } = this;
     const { index, hooks, context: { owner, signal } } = run;
     const targets = pointAt(path, index);
-    const moved = targets.length ? await movers.move(targets, { owner, signal, lazily: true }) : [];
+    const near = branch.near([index]);
+    const moved = targets.length ? await movers.move(targets, { owner, signal, lazily: true, near }) : [];
     if (hooks.beforePoint) await run.call(hooks.beforePoint, { index, values: run.pointOf({ own: this.#own() }) });
     if (sleepTime) await run.parts.hardware.wait(sleepTime, signal);
 

@@ -11,13 +11,15 @@ import {
   homeMotor,
   moveDevices,
   openShutter,
+  previewMove,
   recalibrate,
   runCommand,
 } from "../hardware/actions.ts";
 import { setOptions } from "../hardware/adjustments.ts";
-import type { Owner } from "../hardware/device.ts";
+import type { Device, Owner } from "../hardware/device.ts";
 import { SignalValue } from "../hardware/driver-answers.ts";
 import { type Gate, Suspended } from "../hardware/gate.ts";
+import { calculationsAmong, outputOf } from "../hardware/links.ts";
 import { Movers } from "../hardware/movers.ts";
 import { stopDevice } from "../hardware/stopping.ts";
 import { Suspension } from "../scan/suspension.ts";
@@ -30,6 +32,13 @@ const Target = v.union([Real, v.string(), v.boolean()], "A target is a finite nu
 
 function authorOf({ run, plugin, origin: { user, staff, sessionid }, since }: Caller) {
   return run?.owner ?? { label: `the component ${plugin}`, actor: plugin, user, staff, sessionid, since, brief: true };
+}
+
+function calculationView({ controller, inputs, siblings, description: { metadata } }: Device) {
+  const byRole = (devices: (readonly [string, Device])[]): object =>
+    Object.fromEntries(devices.map(([role, { name, value, unit }]) => [role, { name, value, unit }]));
+  const outputs = byRole(siblings.map((one) => [outputOf(one), one]));
+  return { name: controller, inputs: byRole([...inputs!]), outputs, metadata };
 }
 
 export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanBook): Services {
@@ -116,6 +125,22 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
         for (const name of as ? Object.keys(positions) : []) hardware.get(name, [as!]);
         const names = Object.keys(positions);
         return changingAs(caller, names, (action) => moveDevices(gate, positions, { ...how, ...action }));
+      },
+    }),
+    "hardware.preview": service({
+      params: v.object({ positions: recordOf(v.string(), Target) }),
+      devices: ({ positions }) => Object.keys(positions),
+      handle: ({ positions }) => previewMove(gate, positions),
+    }),
+    "hardware.calculations": service({
+      params: v.object({ driver: v.string() }),
+      afterAbort: true,
+      handle({ driver }, { spec }) {
+        const found = calculationsAmong([...hardware.devices.values()]).filter(({ controller, siblings }) =>
+          hardware.config.controllers[controller]!.driver === driver &&
+          siblings.every(({ name }) => isGranted(spec, name))
+        );
+        return Promise.all(found.map(async (device) => calculationView(await hardware.refresh(device))));
       },
     }),
     "hardware.home": service({

@@ -67,7 +67,7 @@ Deno.test("an upgrade of 0.2.0's plugins", async (t) => {
     const kept = ["drivers/_scpi/wire.ts", "drivers/_common.ts", "_shared/counting.ts", "_shared/session.ts"];
     const gone = ["drivers/epics.ts", "drivers/_epics", "samplescan/ascan.ts", "imageviewer/component.ts"];
     assert.deepEqual([...kept, ...gone].filter((path) => site.has(`plugins/${path}`)), kept);
-    assert.match(printed, /To gain one of these.*: samplescan\/tomo\./);
+    assert.match(printed, /To gain one of these.*: samplescan\/angles, .*samplescan\/tomo\./);
     assert.match(await site.run("upgrade"), /nothing to move/);
   });
 

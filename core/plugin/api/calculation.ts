@@ -27,14 +27,26 @@ export interface CalculationDefinition<Options = unknown, Inputs = Record<string
   outputs?(context: CalculationContext<Options>): Record<string, OutputSpec>;
   /** From the values of the inputs to those of the outputs. A spectrum or a frame comes as a flat array. */
   forward(inputs: Inputs, context: CalculationContext<Options>): Outputs;
-  /** The way back, for outputs that can be moved. Those without a target keep their value. */
-  inverse?(outputs: NoInfer<Outputs>, context: CalculationContext<Options> & { inputs: Inputs }): Partial<Inputs>;
+  /**
+   * The way back, for outputs that can be moved. Those without a target keep their value. Of several solutions, give
+   * the nearest to `inputs` first: Gimlet takes the first that limits and interlocks allow.
+   */
+  inverse?(
+    outputs: NoInfer<Outputs>,
+    context: CalculationContext<Options> & { inputs: Inputs },
+  ): Partial<Inputs> | Iterable<Partial<Inputs>>;
+  /** Is saved with every scan, in a group of `instrument` that has the controller's name. */
+  metadata?(inputs: Inputs, context: CalculationContext<Options>): Record<string, unknown>;
+  /** A scan that moves one of its outputs saves the others at each point too, and all that they are calculated from. */
+  savesInputs?: boolean;
 }
 
 const KEYS: Keys<CalculationDefinition> = {
   forward: "required",
   inverse: "function",
   outputs: "function",
+  metadata: "function",
+  savesInputs: "value",
   options: "value",
   settable: "value",
   inputs: "value",

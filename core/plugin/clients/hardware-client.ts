@@ -57,6 +57,14 @@ export interface Detector {
   acquire(seconds: number): Promise<Acquisition>;
 }
 
+/** A controller with `inputs`, as it is now. Its devices are listed by their roles. */
+export interface Calculation {
+  name: string;
+  inputs: Record<string, { name: string; value?: SignalValue; unit?: string }>;
+  outputs: Calculation["inputs"];
+  metadata: Record<string, unknown>;
+}
+
 /**
  * The devices that the plugin is granted.
  *
@@ -82,6 +90,10 @@ export interface Hardware {
   detectors(names?: readonly string[]): Promise<string[]>;
   /** Moves motors and sets signals together. Nothing moves if one target is past its limit. */
   move(positions: Record<string, SignalValue>): Promise<void>;
+  /** Where that move would leave these devices, and all that they are calculated from. Nothing moves. */
+  preview(positions: Record<string, SignalValue>): Promise<Record<string, SignalValue>>;
+  /** The calculations that use this driver, of those whose devices are all granted. */
+  calculations(driver: string): Promise<Calculation[]>;
   /** The settable options of the calculation behind a device. */
   options(device: string): Promise<Record<string, unknown>>;
   /** Changes some of them, until they are changed again. One that is null gets the value of hardware.yml. */
@@ -103,6 +115,8 @@ export function hardwareOf(host: Host): Hardware {
   return {
     list: async () => await host("hardware.list"),
     move: async (positions) => await host("hardware.move", { positions }),
+    preview: async (positions) => await host("hardware.preview", { positions }),
+    calculations: async (driver) => await host("hardware.calculations", { driver }),
     motor: (name) => ({
       position: async () => (await motorStatus(name)).position,
       setPoint: async () => await host("hardware.setPoint", { name }),

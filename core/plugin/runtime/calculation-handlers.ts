@@ -17,6 +17,18 @@ interface LoadCall {
   devices: Record<string, { settings: { output?: string } }>;
 }
 
+interface InverseCall {
+  rows: Values[];
+  inputs: Values;
+  /** For each row, the inputs that will not be as they are now. */
+  starts: Values[];
+  take: "all" | "nearest" | "following";
+  about: About;
+}
+
+/** The solutions of an inverse need have no end. */
+const MAX_SOLUTIONS = 1000;
+
 export function calculationHandlers(loader: Loader): Record<string, (call: never) => unknown> {
   let calculation: CalculationDefinition<unknown, Values, Values>;
   let options: unknown;
@@ -67,18 +79,29 @@ export function calculationHandlers(loader: Loader): Record<string, (call: never
     "calculation.forward"({ rows, about }: { rows: Values[]; about: About }) {
       const specs = new Map(Object.entries(calculation.outputs?.({ options, about }) ?? {}));
       const can = calculation.inverse ? ["set"] : [];
+      const values = rows.map((inputs) => calculation.forward(inputs, { options, about }));
+      const metadata = rows[0] && calculation.metadata?.(rows[0], { options, about });
       const described = wanted.map((output) => {
         const { unit, choices } = specs.get(output) ?? {};
-        return [output, { can, data: { unit }, choices, ...settable }];
+        return [output, { can, data: { unit }, choices, metadata, savesInputs: calculation.savesInputs, ...settable }];
       });
-      const values = rows.map((inputs) => calculation.forward(inputs, { options, about }));
       return { values, described: Object.fromEntries(described) };
     },
-    "calculation.inverse"({ rows, inputs, about }: { rows: Values[]; inputs: Values; about: About }) {
+    "calculation.inverse"({ rows, inputs, starts, take, about }: InverseCall) {
       if (!calculation.inverse) throw new Failure("invalid", "It can only be read: its calculation has no `inverse`.");
       // Outputs that no device stands for keep their value too.
       const present = calculation.forward(inputs, { options, about });
-      return rows.map((targets) => calculation.inverse!({ ...present, ...targets }, { options, about, inputs }));
+      let last: Values = {};
+      return rows.map((targets, index) => {
+        const context = { options, about, inputs: { ...inputs, ...last, ...starts[index] } };
+        const answer = calculation.inverse!({ ...present, ...targets }, context);
+        const isList = Symbol.iterator in Object(answer);
+        const all = isList ? Iterator.from(answer as Iterable<Values>) : Iterator.from([answer as Values]);
+        const solutions = all.take(take === "all" ? MAX_SOLUTIONS : 1).toArray();
+        if (solutions.length === 0) throw new Failure("invalid", "Its calculation has no solution for this target.");
+        if (take === "following") last = { ...context.inputs, ...solutions[0] };
+        return isList ? solutions : answer;
+      });
     },
   };
 }

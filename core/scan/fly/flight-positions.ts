@@ -48,7 +48,7 @@ export class FlightPositions {
     });
   }
 
-  /** Those of each of the scan's motors, from the line's point `first` on. They end before one that has a `problem`. */
+  /** Those of each recorded motor, from the line's point `first` on. They end before one that has a `problem`. */
   async of(block: FlownPoints, first: number, entry: number, signal: AbortSignal) {
     const { line, movers, encoders } = this;
     const { middles, skew, unsure } = block;
@@ -90,7 +90,7 @@ export class FlightPositions {
     }
     const real = new Map(found.map(({ track, positions }) => [track.leg.motor, positions.subarray(0, count)]));
     const calculated = await movers.positionsFrom(real, count);
-    const positions = movers.devices.map((axis, index) =>
+    const positions = movers.recorded.map((axis, index) =>
       axis.inputs && encoders.has(axis) ? this.#encoded(axis, block)!.subarray(0, count) : calculated[index]!
     );
     return { positions, count, problem };

@@ -155,10 +155,11 @@ export class Flying implements Cover {
   #noteAccuracies(): void {
     const { motion: { path, movers }, run: { scan: { document: { info } } } } = this;
     const ends = [0, path.points - 1].map((index) => [pointAt(path, index), path.segmentOf(index).at(index + 0.5)]);
-    movers.devices.forEach((axis, index) => {
+    movers.recorded.forEach((axis, index) => {
       const all = withInputs([axis]).flatMap((one) => this.#accuracies.get(one) ?? []);
       const bin = Math.max(...ends.map(([middle, edge]) => 2 * Math.abs(edge![index]! - middle![index]!)));
-      if (all.length === 0) return;
+      // A calculated motor that is only saved beside the scan's own has no bins.
+      if (all.length === 0 || (axis.inputs && index >= path.motors.length)) return;
       const largest = (key: "error" | "deviation"): number =>
         Math.max(...all.map((one) => one[key] * (axis.inputs ? bin / one.bin : 1)));
       const hasOwn = axis.inputs && this.#encoders.has(axis);

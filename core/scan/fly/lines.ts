@@ -2,6 +2,7 @@
 import { Failure, withContext } from "../../base/errors.ts";
 import { type Device, nearlyEqual } from "../../hardware/device.ts";
 import type { Movers, RealTargets, Trajectory } from "../../hardware/movers.ts";
+import type { Branch } from "../branch.ts";
 import type { Path } from "../paths/segments.ts";
 import type { FlyRequest } from "../requests.ts";
 
@@ -60,7 +61,17 @@ export class Lines {
   /** The length of those lines, if they all have one. */
   pointsPerLine?: number;
 
-  constructor(private readonly movers: Movers, private readonly path: Path, private readonly request: FlyRequest) {}
+  constructor(
+    private readonly movers: Movers,
+    private readonly path: Path,
+    private readonly request: FlyRequest,
+    private readonly branch: Branch,
+  ) {}
+
+  /** Where the first run-up begins, and about where the last run-out ends. */
+  async ends(): Promise<[RealTargets, RealTargets]> {
+    return [(await this.from(0)).from, (await this.from(this.path.points - 1)).to];
+  }
 
   /** Checks the lines that these points are on, and gives their ends. */
   async check(indices: readonly number[]): Promise<RealTargets[]> {
@@ -108,8 +119,10 @@ export class Lines {
     for (let points = segment.first + segment.points - first, curved = false;;) {
       const intervals = curved ? Math.min(2 * points, MAX_KNOTS) : 1;
       const count = Math.max(COMPARED, 2 * intervals);
-      const places = Array.from({ length: count + 1 }, (_, step) => segment.at(first - 0.5 + points * step / count));
-      const rows = await (checks ? this.movers.check(places) : this.movers.resolve(places));
+      const along = Array.from({ length: count + 1 }, (_, step) => first - 0.5 + points * step / count);
+      const places = along.map((place) => segment.at(place));
+      const near = this.branch.near(along.map((place) => Math.max(first, Math.min(first + points - 1, place))));
+      const rows = await (checks ? this.movers.check(places, { near }) : this.movers.resolve(places, { near }));
       const exact = this.#legsOf(rows, points);
       const legs = exact.map((leg) => ({
         ...leg,
