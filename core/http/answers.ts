@@ -45,6 +45,14 @@ export const DeviceView = v.object({
   properties: Anything,
 });
 
+export const HistoryView = v.object({
+  time: v.pipe(v.array(v.number()), v.description("Seconds since 1970")),
+  value: v.pipe(
+    v.array(v.nullable(v.union([v.number(), v.string(), v.boolean()]))),
+    v.description("Each holds until the next. Null begins a gap"),
+  ),
+});
+
 export const InterlockView = v.object({
   name: v.string(),
   forbid: Anything,
@@ -115,6 +123,8 @@ export const SavingView = v.object({
   values: Anything,
   properties: Anything,
   exists: v.object({ root_path: v.boolean(), filename: v.boolean() }),
+  creation_date: v.string(),
+  last_accessed: v.pipe(v.string(), v.description("When it was last changed, or used for a scan")),
 });
 
 export const WritingView = v.object({

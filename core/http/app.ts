@@ -12,6 +12,7 @@ import { loginRoutes, peopleRoutes } from "./routes/access-routes.ts";
 import { batchRoutes } from "./routes/batch-routes.ts";
 import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
+import { historyRoutes } from "./routes/history-routes.ts";
 import { interlockRoutes } from "./routes/interlock-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
 import { procedureRoutes } from "./routes/procedure-routes.ts";
@@ -20,6 +21,7 @@ import { recordRoutes } from "./routes/record-routes.ts";
 import { reloadRoutes } from "./routes/reload-routes.ts";
 import { savingRoutes, writingMonitor } from "./routes/saving-routes.ts";
 import { scanDataRoutes } from "./routes/scan-data-routes.ts";
+import { scanNoteRoutes } from "./routes/scan-note-routes.ts";
 import { scanRoutes } from "./routes/scan-routes.ts";
 import { sessionRoutes } from "./routes/session-routes.ts";
 import { spectrumRoutes } from "./routes/spectrum-routes.ts";
@@ -41,12 +43,14 @@ function coreRoutes(agent: Agent): Route[] {
     recordRoutes,
     logbookRoutes,
     hardwareRoutes,
+    historyRoutes,
     interlockRoutes,
     reloadRoutes,
     procedureRoutes,
     batchRoutes,
     queueRoutes,
     formRoutes,
+    scanNoteRoutes,
     scanRoutes,
     scanDataRoutes,
     spectrumRoutes,

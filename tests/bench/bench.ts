@@ -5,13 +5,16 @@ import { installPeers, installRedis } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
+import eiger from "./eiger.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
+import history from "./history.ts";
 import saving from "./saving.ts";
+import shell from "./shell.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth, ...history, ...shell };
 
 async function peer(script, ...args) {
   const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??

@@ -24,6 +24,8 @@ export interface FormContext {
   hardware: Hardware;
   storage: Storage;
   estimate: Estimate;
+  /** For whom it runs, with the proposal of the beamline session that they have selected. */
+  requester(): Promise<{ name: string; staff: boolean; proposal?: string }>;
 }
 
 export type Frozen<T> = T extends (...args: never[]) => unknown ? T

@@ -43,6 +43,23 @@ export interface Shutter {
   close(): Promise<void>;
 }
 
+/** Where a motor or a signal stands, or stood. */
+export interface Position {
+  value: SignalValue;
+  unit?: string;
+  /** A real motor's position in the terms of hardware.yml, which no zeroing and no change of sign alters. */
+  place?: number;
+}
+
+/** Its `value` is the set point: where it was last sent, unless something else has moved it since. */
+export interface PresentPosition extends Position {
+  settable: boolean;
+  /** A value within this of a target counts as there. */
+  tolerance: number;
+  /** A real motor's position is `sign` times its place, plus `zero`. */
+  calibration?: { sign: 1 | -1; zero: number };
+}
+
 /** One reading of a detector. */
 export interface Acquisition {
   /** The first number of `data`, which for a counter is the count. */
@@ -61,6 +78,14 @@ export interface Detector {
   latest(seconds: number): Promise<Acquisition>;
 }
 
+/** A controller with `inputs`, as it is now. Its devices are listed by their roles. */
+export interface Calculation {
+  name: string;
+  inputs: Record<string, { name: string; value?: SignalValue; unit?: string }>;
+  outputs: Calculation["inputs"];
+  metadata: Record<string, unknown>;
+}
+
 /**
  * The devices that the plugin is granted.
  *
@@ -76,7 +101,10 @@ export interface Detector {
  * ```
  */
 export interface Hardware {
-  list(): Promise<{ name: string; type: DeviceType; online: boolean }[]>;
+  /** A calculated device has `inputs`: the real ones behind it. */
+  list(): Promise<{ name: string; type: DeviceType; online: boolean; inputs?: string[] }[]>;
+  /** Every motor and signal that answers within a second, by name. */
+  positions(): Promise<Record<string, PresentPosition>>;
   motor(name: string): Motor;
   shutter(name: string): Shutter;
   /** A counter, an MCA or a camera. */
@@ -86,6 +114,10 @@ export interface Hardware {
   detectors(names?: readonly string[]): Promise<string[]>;
   /** Moves motors and sets signals together. Nothing moves if one target is past its limit. */
   move(positions: Record<string, SignalValue>): Promise<void>;
+  /** Where that move would leave these devices, and all that they are calculated from. Nothing moves. */
+  preview(positions: Record<string, SignalValue>): Promise<Record<string, SignalValue>>;
+  /** The calculations that use this driver, of those whose devices are all granted. */
+  calculations(driver: string): Promise<Calculation[]>;
   /** The settable options of the calculation behind a device. */
   options(device: string): Promise<Record<string, unknown>>;
   /** Changes some of them, until they are changed again. One that is null gets the value of hardware.yml. */
@@ -106,7 +138,10 @@ export function hardwareOf(host: Host): Hardware {
   // Each method awaits, which keeps the plugin's own line in the stack of a refusal.
   return {
     list: async () => await host("hardware.list"),
+    positions: async () => await host("hardware.positions"),
     move: async (positions) => await host("hardware.move", { positions }),
+    preview: async (positions) => await host("hardware.preview", { positions }),
+    calculations: async (driver) => await host("hardware.calculations", { driver }),
     motor: (name) => ({
       position: async () => (await motorStatus(name)).position,
       setPoint: async () => await host("hardware.setPoint", { name }),

@@ -52,6 +52,7 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
       return points;
     },
     events: (options?: object) => subscribe<never>(host, "scans.events", { ...options, scanid }),
+    startPositions: async () => await host("scans.startPositions", { scanid }),
     saved: async () => await host("scans.saved", { scanid }),
     analyse: async (channel, against) => analyseCurve(...await curveOf(channel, against, "Gaussian")),
     async fit(channel, shape, against) {
