@@ -196,16 +196,16 @@ export const COMMANDS: Record<string, Command> = {
   },
   export: {
     usage: "FILE ENTRY",
-    summary: "Write a scan as CSV or SPEC.",
+    summary: "Write a scan as CSV, SPEC or XDI.",
     words: [2, 2],
     flags: {
-      format: { value: "csv|spec", help: "The default follows the output's extension, or else is csv" },
+      format: { value: "csv|spec|xdi", help: "The default follows the output's extension, or else is csv" },
       output: { value: "PATH", help: "A new file (default: standard output)" },
     },
     load: async () => {
       const [{ exportScan }, { choiceOf }] = await Promise.all([import("./files/export.ts"), import("./command.ts")]);
       return ({ words: [file, entry], flags: { format, output } }) =>
-        exportScan(file!, entry!, { format: choiceOf("format", format, ["csv", "spec"]), output });
+        exportScan(file!, entry!, { format: choiceOf("format", format, ["csv", "spec", "xdi"]), output });
     },
   },
   user: {

@@ -1,69 +1,19 @@
-import { defineActor, device, unit, v } from "gimlet";
-import { COUNTING, counting, estimated, pastLimits } from "../_shared/counting.ts";
+import { defineActor, device, refuse, type Scan, unit, v } from "gimlet";
+import { COUNTING, counting, estimated, pastLimits, TRIGGERED } from "../_shared/counting.ts";
 import { formScaleOf, type Scale, scaleOf, unitProblem } from "../_shared/units.ts";
+import { merged, normalised, type Spectrum } from "./_absorption.ts";
+import { edgeOf, type Point, pointsOf, Region, regionProblem } from "./_xafs-plan.ts";
 
-/** k² in Å⁻² for each eV above the edge. */
-const K_SQUARED_PER_EV = 0.262_468;
-const MAX_POINTS = 100_000;
-const K_EDGES = { Ti: 4966, Cr: 5989, Mn: 6539, Fe: 7112, Co: 7709, Ni: 8333, Cu: 8979, Zn: 9659 };
-
-const electronvolts = (title: string) => v.pipe(v.number(), v.finite(), v.title(title), unit("eV"));
-
-const Region = v.strictObject({
-  start: electronvolts("From"),
-  stop: electronvolts("To"),
-  step: v.pipe(v.number(), v.finite(), v.gtValue(0), v.title("Step")),
-  count_time: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(86_400), v.title("Count time"), unit("s"))),
-  in_k: v.optional(v.pipe(v.boolean(), v.title("The step is in k"), v.description("In 1/Å, and not in eV"))),
-});
-
-interface Plan {
-  edge: number;
-  count_time: number;
-  regions: readonly v.InferOutput<typeof Region>[];
-}
-
-/** The list is cut just past the most that is allowed. */
-function pointsOf({ edge, regions, count_time: usual }: Plan): { energy: number; seconds: number }[] {
-  const lists = regions.map(({ start, stop, step, count_time: seconds = usual, in_k }) => {
-    const [from, to] = [start, stop].map((above) => in_k ? Math.sqrt(above * K_SQUARED_PER_EV) : above) as [
-      number,
-      number,
-    ];
-    const length = Math.floor((to - from) / step + 1e-9) + 1;
-    return Array.from({ length: Math.min(length, MAX_POINTS + 1) }, (_, point) => from + point * step)
-      .map((at) => ({ energy: edge + (in_k ? at ** 2 / K_SQUARED_PER_EV : at), seconds }));
-  });
-  // Where two regions meet, a point within half the finer step of the later region's first is left out.
-  return lists.flatMap((points, index) => {
-    const [before, last, first, second] = [points.at(-2), points.at(-1), ...lists[index + 1] ?? []].map((one) =>
-      one?.energy ?? NaN
-    );
-    const finer = Math.min(last! - before! || regions[index]!.step, second! - first! || Infinity);
-    return first! - last! < finer / 2 ? points.slice(0, -1) : points;
-  });
-}
-
-function stepsOf(plan: Plan & { motor: string }, scale: Scale) {
-  const points = pointsOf(plan);
-  const positions = { [plan.motor]: points.map(({ energy }) => scale.toDevice(energy)) };
-  return { positions, countTime: points.map(({ seconds }) => seconds) };
-}
-
-function regionProblem(plan: Plan): string | undefined {
-  const { regions } = plan;
-  if (regions.some(({ start, stop }, index) => stop <= start || start < (regions[index - 1]?.stop ?? -Infinity))) {
-    return "Each region must rise, and start where the one before has stopped, or later.";
-  }
-  if (regions.some(({ start, in_k }) => in_k && start < 0)) return "A region with steps in k must lie above the edge.";
-  if (pointsOf(plan).length > MAX_POINTS) return `That is over ${MAX_POINTS} points. Take larger steps.`;
-}
-
-export default defineActor({
-  title: "XAFS",
-  description: "Step the energy across an absorption edge, in regions with their own steps and count times",
-  schema: v.object({
-    edge: v.optional(electronvolts("Edge"), K_EDGES.Fe),
+const Fields = v.object({
+    element: v.optional(v.pipe(v.string(), v.title("Element"), v.description("Its symbol, such as Cu. Fe by default"))),
+    edge: v.optional(
+      v.pipe(
+        v.union([v.pipe(v.number(), v.finite()), v.string()]),
+        v.title("Edge"),
+        v.description("K, L1 to L3, M1 to M5, or an energy in eV"),
+      ),
+      "K",
+    ),
     regions: v.optional(
       v.pipe(
         v.array(Region),
@@ -82,42 +32,137 @@ export default defineActor({
     motor: v.optional(v.pipe(device("axis"), v.title("Energy"), v.description("In any unit of energy")), "energy"),
     incoming: v.optional(v.pipe(device("counter"), v.title("Before the sample")), "i0"),
     transmitted: v.optional(v.pipe(device("counter"), v.title("Behind the sample")), "it"),
+    fluorescence: v.optional(
+      v.pipe(v.array(device("counter")), v.title("Fluorescence"), v.description("Summed, in place of transmission")),
+      [],
+    ),
+    repeats: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(1000), v.title("Repeats")), 1),
+    fly: v.optional(v.pipe(v.boolean(), v.title("Fly")), false),
+    fly_step: v.optional(
+      v.pipe(v.number(), v.finite(), v.gtValue(0), v.title("Bin"), unit("eV"), v.description("The finest step by default")),
+    ),
+    backnforth: v.optional(
+      v.pipe(v.boolean(), v.title("Both directions"), v.description("Every other fly scan goes down in energy")),
+      true,
+    ),
     ...COUNTING,
-  }),
-  presets: Object.fromEntries(Object.entries(K_EDGES).map(([element, edge]) => [`${element} K`, { edge }])),
+    ...TRIGGERED,
+});
+type Args = v.InferOutput<typeof Fields>;
+
+/** For fields that `validate` has passed. */
+function planOf(args: Args) {
+  const edge = edgeOf(args);
+  if (!("energy" in edge)) refuse(Object.values(edge).join(" "));
+  return { edge, points: pointsOf({ ...args, edge: edge.energy }) };
+}
+
+function stepsOf(motor: string, points: Point[], scale: Scale) {
+  const positions = { [motor]: points.map(({ energy }) => scale.toDevice(energy)) };
+  return { positions, countTime: points.map(({ seconds }) => seconds) };
+}
+
+function lineOf(motor: string, points: Point[], scale: Scale) {
+  const range = { motor, start: scale.toDevice(points[0]!.energy), stop: scale.toDevice(points.at(-1)!.energy) };
+  return { path: { type: "line", motors: [range], points: points.length } as const };
+}
+
+/** The counters of a mode of detection, and the channels that are derived from them. */
+function detectionOf({ incoming, transmitted, fluorescence }: Args) {
+  type Values = Record<string, number>;
+  if (fluorescence.length === 0) {
+    const derived = { mu: (point: Values) => Math.log(point[incoming]! / point[transmitted]!) };
+    return { mode: "Transmission", counters: [transmitted], absorbed: transmitted, signal: "mu", derived };
+  }
+  const counters = [...new Set(fluorescence)];
+  const derived = {
+    fluorescence_sum: (point: Values) => counters.reduce((sum, name) => sum + point[name]!, 0),
+    mu_fluorescence: (point: Values) => point.fluorescence_sum! / point[incoming]!,
+  };
+  return { mode: "Fluorescence Yield", counters, absorbed: "fluorescence_sum", signal: "mu_fluorescence", derived };
+}
+
+export default defineActor({
+  title: "XAFS",
+  description: "Scan the energy across an absorption edge, in steps or in flight, and merge and normalise the repeats",
+  schema: Fields,
+  layout: { groups: { "Absorption edge": ["element", "edge"], "Repeats and flying": ["repeats", "fly", "fly_step", "backnforth"] } },
+  presets: Object.fromEntries(
+    ["Ti", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn"].map((element) => [`${element} K`, { element, edge: "K" }]),
+  ),
   async validate(args, { hardware }) {
+    const edge = edgeOf(args);
+    if (!("energy" in edge)) return edge;
     const motor = await unitProblem(hardware, args.motor, "eV");
-    if (motor) return { motor, regions: regionProblem(args) };
-    const ends = { low: args.edge + args.regions[0]!.start, high: args.edge + args.regions.at(-1)!.stop };
-    return { regions: regionProblem(args) ?? Object.values(await pastLimits(hardware, args.motor, ends, "eV")) };
+    const ends = { low: edge.energy + args.regions[0]!.start, high: edge.energy + args.regions.at(-1)!.stop };
+    const past = motor ? [] : Object.values(await pastLimits(hardware, args.motor, ends, "eV"));
+    return {
+      motor,
+      regions: regionProblem({ ...args, edge: edge.energy }) ?? past,
+      trigger: !args.fly && args.trigger && "A trigger box times a fly scan. Choose Fly, or no box.",
+      fly_step: !args.fly && args.fly_step ? "Only a fly scan has bins. Choose Fly, or leave this out." : undefined,
+      sleep_time: args.fly && args.sleep_time ? "A fly scan does not wait before its counts." : undefined,
+    };
   },
-  calculated: (args) => ({ points: pointsOf(args).length }),
+  calculated(args) {
+    const { edge, points } = planOf(args);
+    return { points: points.length * args.repeats, edge_energy: edge.energy };
+  },
   async timeEstimate(args, context) {
-    return await estimated(
-      context,
-      "pointscan",
-      stepsOf(args, await formScaleOf(context.hardware, args.motor, "eV")),
-      args,
-    );
+    const scale = await formScaleOf(context.hardware, args.motor, "eV");
+    const where = (args.fly ? lineOf : stepsOf)(args.motor, planOf(args).points, scale);
+    const seconds = await estimated(context, args.fly ? "flypath" : "pointscan", where, args);
+    return seconds && seconds * args.repeats;
   },
 
   async run({ args, hardware, scans }) {
-    const { motor, incoming, transmitted } = args;
+    const { motor, incoming, repeats } = args;
+    const { edge, points } = planOf(args);
+    const { mode, counters, absorbed, signal, derived } = detectionOf(args);
     const scale = await scaleOf(hardware, motor, "eV");
-    const detectors = await hardware.detectors([incoming, transmitted, ...args.detectors]);
+    const detectors = await hardware.detectors([incoming, ...counters, ...args.detectors]);
     const options = await counting({ ...args, detectors }, hardware);
-    const scan = await scans.pointscan({
+    const title = options.title ?? `xafs ${typeof args.edge === "number" ? args.edge : `${edge.element} ${edge.name}`}`;
+    const common = {
       ...options,
-      title: options.title ?? `xafs ${args.edge}`,
-      plot: options.plot ?? ["mu"],
-      ...stepsOf(args, scale),
-      derived: detectors.includes("mu") ? {} : { mu: (point) => Math.log(point[incoming] / point[transmitted]) },
+      plot: options.plot ?? [signal],
+      // The site may have a counter of that name.
+      derived: Object.fromEntries(Object.entries(derived).filter(([name]) => !detectors.includes(name))),
       definition: {
         name: "NXxas",
-        channels: { energy: motor, incoming_beam: incoming, absorbed_beam: transmitted, count_time: "count_time" },
+        channels: { energy: motor, incoming_beam: incoming, absorbed_beam: absorbed },
+        fields: { data: { mode }, absorption_edge: { ...edge, "energy@units": "eV" } },
       },
+    };
+
+    const made: Scan[] = [];
+    const spectra: Spectrum[] = [];
+    for (let repeat = 0; repeat < repeats; repeat++) {
+      const named = { ...common, title: repeats > 1 ? `${title} (${repeat + 1} of ${repeats})` : title };
+      const way = args.backnforth && repeat % 2 ? points.toReversed() : points;
+      const scan = args.fly
+        ? await scans.flypath({ ...named, ...lineOf(motor, way, scale) })
+        : await scans.pointscan({ ...named, ...stepsOf(motor, points, scale) });
+      made.push(scan);
+      spectra.push({ energy: (await scan.data(motor)).map(scale.fromDevice), mu: await scan.data(signal) });
+    }
+
+    const last = made.at(-1)!;
+    const energy = points.map((point) => point.energy);
+    const mean = merged(spectra, energy);
+    const { norm, parameters } = normalised({ energy, mu: mean.mu }) ?? {};
+    const { filename } = await last.addResult({
+      name: "xafs",
+      signal: norm ? "norm" : "mu",
+      axes: ["energy"],
+      data: { energy, ...mean, ...norm && { norm } },
+      units: { energy: "eV" },
+      program: "xafs",
+      parameters: { mode, absorption_edge: edge, scans: made.map(({ entry }) => entry), ...parameters },
     });
-    const { edge } = await scan.analyse("mu");
-    return { edge: edge === null ? null : scale.fromDevice(edge) };
+    if (parameters) return { edge: parameters.e0, edge_step: parameters.edge_step, filename };
+    // A range that is too short to normalise may still show where the edge is.
+    const { edge: steepest } = await last.analyse(signal);
+    return { edge: steepest === null ? null : scale.fromDevice(steepest), edge_step: null, filename };
   },
 });

@@ -2,7 +2,7 @@ import { printable } from "../../base/text.ts";
 import type { ElementKind } from "../../model/reader/backend.ts";
 import type { DataFile, Group } from "../../model/reader/group.ts";
 import { numberText, type Point, pointsOf, widthOf } from "./export-table.ts";
-import { type Channel, datasetAt, groupAt, isNumeric, textAt } from "./scan-file.ts";
+import { type Channel, datasetAt, groupAt, isNumeric, numbersOf, textAt } from "./scan-file.ts";
 
 const MOTORS_PER_LINE = 8;
 const COUNTS_PER_LINE = 16;
@@ -53,12 +53,21 @@ async function startPositions(entry: Group): Promise<Map<string, string>> {
   return positions;
 }
 
+/** The three terms that give a channel's energy. Without a calibration, that is the channel's own number. */
+async function calibrationOf(entry: Group, { name }: Channel): Promise<string> {
+  const data = await datasetAt(entry, `instrument/${name}/calibration`);
+  const terms = data?.ndim === 1 && isNumeric(data) ? numbersOf(await data.block({ stop: 3 })) : [];
+  return [0, 1, 0].map((usual, index) => numberText(terms[index] ?? usual)).join(" ");
+}
+
 async function header(root: DataFile, entry: Group, columns: Channel[], spectra: Channel[]): Promise<string[]> {
   const [start, countTime] = [await textAt(entry, "start_time"), await textAt(entry, "scan_parameters/count_time")];
   const [date, epoch] = [specDate(start), Math.floor(Date.parse(start ?? "") / 1000)];
   const positions = await startPositions(entry);
   const number = /(\d+)\.\d+$/.exec(entry.name)?.[1] ?? 1;
   const names = columns.length ? columns.map(({ name }) => specName(name)) : ["point"];
+  const calibrations: string[] = [];
+  for (const spectrum of spectra) calibrations.push(`#@CALIB ${await calibrationOf(entry, spectrum)}`);
   return [
     `#F ${specText(root.filename)}`,
     ...date ? [`#E ${epoch}`, `#D ${date}`] : [],
@@ -72,6 +81,7 @@ async function header(root: DataFile, entry: Group, columns: Channel[], spectra:
       ? [`#C Spectra: ${spectra.map(({ name }) => specName(name)).join("  ")}`, `#@MCA ${COUNTS_PER_LINE}C`]
       : [],
     ...spectra.map((spectrum) => `#@CHANN ${widthOf(spectrum)} 0 ${widthOf(spectrum) - 1} 1`),
+    ...calibrations,
     `#N ${names.length}`,
     `#L ${nameList(names)}`,
   ];

@@ -1,7 +1,9 @@
 // A scan's channels as rows of text, read a slice at a time.
 import { elementCount } from "../../model/dtype.ts";
 import type { Block, ElementKind } from "../../model/reader/backend.ts";
-import { type Channel, pointsIn } from "./scan-file.ts";
+import type { Group } from "../../model/reader/group.ts";
+import { markedPlot } from "./nxdata.ts";
+import { type Channel, pointsIn, textAt, TIMES } from "./scan-file.ts";
 
 const VALUES_PER_SLICE = 250_000;
 
@@ -19,6 +21,19 @@ export function numberText(value: unknown, dtype: ElementKind = "float64"): stri
 /** The values that a channel has at each point. */
 export function widthOf({ data }: Channel): number {
   return elementCount(data.shape.slice(1));
+}
+
+/** Readers of SPEC plot the last column against the first. So the scanned motors lead, and the plotted detector ends. */
+export async function inColumnOrder(channels: Channel[], entry: Group): Promise<Channel[]> {
+  const plot = await markedPlot(entry);
+  // A mesh's fast motor is its plot's last axis. A running scan has no plot yet, but its title names its motors.
+  const scanned = [...plot?.axes.toReversed() ?? [], ...(await textAt(entry, "title"))?.split(" ") ?? []];
+  function rank({ name, positioner }: Channel): number {
+    if (positioner && scanned.includes(name)) return scanned.indexOf(name) - scanned.length;
+    if (TIMES.includes(name)) return 1;
+    return positioner ? 0 : name === plot?.signals[0] ? 3 : 2;
+  }
+  return channels.toSorted((a, b) => rank(a) - rank(b));
 }
 
 /** One point: for each channel its values, or undefined where the channel ended earlier than others. */

@@ -1,4 +1,4 @@
-// `gimlet export FILE ENTRY [--format csv|spec] [--output PATH]`
+// `gimlet export FILE ENTRY [--format csv|spec|xdi] [--output PATH]`
 import { writeAll } from "../../base/bytes.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { isNotFound } from "../../base/files.ts";
@@ -7,26 +7,29 @@ import { printable, quote } from "../../base/text.ts";
 import { openFile } from "../../data/reading/local.ts";
 import { csvOf, fitsCsv } from "./export-csv.ts";
 import { fitsSpec, specOf } from "./export-spec.ts";
-import { widthOf } from "./export-table.ts";
-import { channelsOf, entryOf } from "./scan-file.ts";
+import { inColumnOrder, widthOf } from "./export-table.ts";
+import { xdiOf } from "./export-xdi.ts";
+import { channelsOf, entryOf, isUnfinished } from "./scan-file.ts";
+
+type Format = "csv" | "spec" | "xdi";
 
 export interface ExportOptions {
-  format?: "csv" | "spec";
+  format?: Format;
   /** A file that does not exist yet. Without it, the text goes to standard output. */
   output?: string;
   warn?(message: string): void;
 }
 
-const FORMATS = { csv: { fits: fitsCsv, texts: csvOf }, spec: { fits: fitsSpec, texts: specOf } };
-const EXTENSIONS: Record<string, keyof typeof FORMATS> = { ".csv": "csv", ".spec": "spec", ".dat": "spec" };
+const TABLES = { csv: { fits: fitsCsv, texts: csvOf }, spec: { fits: fitsSpec, texts: specOf } };
+const EXTENSIONS: Record<string, Format> = { ".csv": "csv", ".spec": "spec", ".dat": "spec", ".xdi": "xdi" };
 
-function formatOf({ format, output }: ExportOptions): keyof typeof FORMATS {
+function formatOf({ format, output }: ExportOptions): Format {
   const chosen = format ?? (output === undefined ? "csv" : EXTENSIONS[extname(output).toLowerCase()]);
-  if (chosen !== undefined && Object.hasOwn(FORMATS, chosen)) return chosen;
+  if (chosen !== undefined && Object.values(EXTENSIONS).includes(chosen)) return chosen;
   const cause = format === undefined
     ? `The name ${quote(output!)} tells no format`
     : `There is no format ${quote(format)}`;
-  throw new Failure("invalid", `${cause}. Give --format csv or --format spec.`);
+  throw new Failure("invalid", `${cause}. Give --format csv, spec or xdi.`);
 }
 
 function create(path: string): Deno.FsFile {
@@ -41,7 +44,7 @@ function create(path: string): Deno.FsFile {
   }
 }
 
-async function save(texts: AsyncIterable<string>, output: string | undefined): Promise<void> {
+async function save(texts: AsyncIterable<string> | string[], output: string | undefined): Promise<void> {
   let file: Deno.FsFile | undefined;
   try {
     file = output === undefined ? undefined : create(output);
@@ -64,11 +67,12 @@ async function save(texts: AsyncIterable<string>, output: string | undefined): P
 export async function exportScan(file: string, entry: string, options: ExportOptions): Promise<void> {
   const { warn = (message: string): void => console.error(message) } = options;
   const name = formatOf(options);
-  const format = FORMATS[name];
   using root = await openFile(file);
   const scan = await entryOf(root, entry);
-  const ended = await scan.has("end_time");
-  const all = await channelsOf(scan);
+  if (name === "xdi") return await save([await xdiOf(scan, warn)], options.output);
+  const format = TABLES[name];
+  const unfinished = await isUnfinished(scan);
+  const all = await inColumnOrder(await channelsOf(scan), scan);
   const channels = all.filter((channel) => format.fits(channel) && widthOf(channel) > 0);
   if (channels.length === 0) {
     const cause = `Scan ${entry} has no channel that ${name.toUpperCase()} can hold`;
@@ -77,5 +81,5 @@ export async function exportScan(file: string, entry: string, options: ExportOpt
   await save(format.texts(channels, scan, root), options.output);
   const others = all.filter((channel) => !channels.includes(channel)).map((channel) => channel.name);
   if (others.length) warn(printable(`Left out, since ${name.toUpperCase()} cannot hold them: ${others.join(", ")}.`));
-  if (!ended) warn("The scan has not ended, so more points may follow.");
+  if (unfinished) warn("The scan has not ended, so more points may follow.");
 }

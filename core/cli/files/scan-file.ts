@@ -14,7 +14,7 @@ export interface Channel {
   positioner: boolean;
 }
 
-const TIMES = ["elapsed_time", "epoch"];
+export const TIMES = ["elapsed_time", "epoch"];
 
 export async function datasetAt(group: Group, path: string): Promise<Dataset | undefined> {
   const node = await group.has(path) ? await group.get(path) : undefined;
@@ -92,6 +92,11 @@ export async function channelsOf(entry: Group): Promise<Channel[]> {
   const rank = ({ name, positioner }: Channel): number =>
     name === "epoch" ? 3 : positioner ? 0 : TIMES.includes(name) ? 2 : 1;
   return channels.sort((a, b) => rank(a) - rank(b));
+}
+
+/** Only BLISS's layout, which has `writer`, promises an `end_time` to every scan that has ended. */
+export async function isUnfinished(entry: Group): Promise<boolean> {
+  return await entry.has("writer/status") && !await entry.has("end_time");
 }
 
 export function pointsIn(channels: Channel[]): number {

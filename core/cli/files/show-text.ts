@@ -1,7 +1,7 @@
 // The texts of `gimlet show`. All that comes from a file passes through `printable`.
 import { printable } from "../../base/text.ts";
 import type { DataFile, Group } from "../../model/reader/group.ts";
-import { channelsOf, datasetAt, groupAt, pointsIn, textAt, unitOf } from "./scan-file.ts";
+import { channelsOf, datasetAt, groupAt, isUnfinished, pointsIn, textAt, unitOf } from "./scan-file.ts";
 import { plotOfEntry } from "./show-plot.ts";
 
 const MAX_CELL = 100;
@@ -31,7 +31,8 @@ function clockTime(text = ""): string {
 }
 
 async function endOf(entry: Group): Promise<string> {
-  return await textAt(entry, "end_reason") ?? (await entry.has("end_time") ? "ended" : "not ended");
+  if (await isUnfinished(entry)) return "not ended";
+  return await textAt(entry, "end_reason") ?? (await entry.has("end_time") ? "ended" : "");
 }
 
 async function listRow(root: DataFile, name: string): Promise<string[]> {

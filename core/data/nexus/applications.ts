@@ -4,7 +4,7 @@ import { Failure } from "../../base/errors.ts";
 import { isRecord } from "../../base/json.ts";
 import { recordOf } from "../../base/record.ts";
 import { quote, suggest } from "../../base/text.ts";
-import type { ScanDocument } from "../../model/scan.ts";
+import type { ScanDocument, ScanInfo } from "../../model/scan.ts";
 import { attributes, group, type GroupNode, softLink, type TreeNode } from "../../model/tree.ts";
 import { mergeMetadata } from "./metadata.ts";
 
@@ -15,6 +15,8 @@ interface Application {
   needs: string[];
   /** The classes of its groups, and its attributes and fixed fields, in the notation of scan metadata. */
   frame: Record<string, unknown>;
+  /** The fields that it requires, as far as the scan knows them. A channel or a given field takes their place. */
+  known?(info: ScanInfo): Record<string, unknown>;
 }
 
 const classed = (name: string, content: object = {}): object => ({ "@NX_class": name, ...content });
@@ -57,6 +59,13 @@ const BUILT_IN: Record<string, Application> = {
       sample: classed("NXsample"),
       monitor: classed("NXmonitor", { mode: "timer" }),
       data: classed("NXdata", { "@signal": "absorbed_beam", "@axes": "energy", mode: "Transmission" }),
+    },
+    known({ instrument, nexuswriter, count_time }) {
+      const source = isRecord(instrument) && isRecord(instrument.source) ? instrument.source.name : undefined;
+      return {
+        instrument: { source: { name: source ?? nexuswriter?.instrument_info?.name ?? "unknown" } },
+        monitor: typeof count_time === "number" ? { preset: count_time, "preset@units": "s" } : { preset: NaN },
+      };
     },
   },
 };
@@ -118,9 +127,11 @@ export function applicationGroup(
   const parsed = v.safeParse(ApplicationRequest, info.application);
   if (!parsed.success || !Object.values(parsed.output.channels).some(pathOf)) return {};
   const { name, channels, fields } = parsed.output;
-  const { places = {}, frame = {} } = BUILT_IN[name] ?? {};
+  const { places = {}, frame = {}, known } = BUILT_IN[name] ?? {};
   const tree = group("NXsubentry");
-  for (const [role, channel] of Object.entries(channels)) {
+  // A scan with a time for each point has them as this channel.
+  const timed = Object.hasOwn(places, "count_time") ? { count_time: "count_time" } : undefined;
+  for (const [role, channel] of Object.entries({ ...timed, ...channels })) {
     const found = pathOf(channel);
     const paths = Object.hasOwn(places, role) ? places[role]! : [role];
     for (const path of found ? paths : []) put(tree, path.split("/"), softLink(found!.path));
@@ -131,7 +142,7 @@ export function applicationGroup(
   }
   const sample = { name: info.dataset_metadata_snapshot?.Sample_name ?? "sample" };
   const { title, start_time, end_time } = info;
-  for (const part of [{ definition: name, title, start_time, end_time, sample }, frame, fields]) {
+  for (const part of [{ definition: name, title, start_time, end_time, sample }, frame, known?.(info) ?? {}, fields]) {
     mergeMetadata(tree, part);
   }
   withClasses(tree, frame);

@@ -1,7 +1,7 @@
 import type { DetectorDriver } from "gimlet";
 import { DeviceError } from "gimlet/kit";
 import type { Beamline, View } from "./beamline.ts";
-import { absorption, blurOf, compositionAt, noise, reflection, total } from "./sample.ts";
+import { absorption, blurOf, compositionAt, ironEdge, noise, reflection, total } from "./sample.ts";
 import { BLOCK_POINTS, exposures, type Pulses } from "./pulses.ts";
 import { pause } from "./stage.ts";
 
@@ -20,6 +20,7 @@ export const QUANTITIES = [
   "transmission",
   "incoming",
   "transmitted",
+  "iron_yield",
   "x",
   "y",
   "z",
@@ -76,6 +77,7 @@ export function counter(beamline: Beamline, sees: typeof QUANTITIES[number], dea
     if (sees === "incoming") return 1e9;
     const matter = compositionAt(at.x, at.y, blurOf(at));
     if (sees === "transmitted") return 1e9 * Math.exp(-absorption(matter, at.energy));
+    if (sees === "iron_yield") return 1e5 + 1e7 * matter.iron * ironEdge(at.energy);
     if (sees === "transmission") return 1e6 * Math.exp(-1.2 * total(matter));
     return 2000 + 1e5 * total(matter) + 6e4 * reflection(at);
   }

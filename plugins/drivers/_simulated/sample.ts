@@ -36,14 +36,18 @@ export function reflection({ rotation }: Pose): number {
   return bell(((rotation + 15) % 90 + 90) % 90 - 45, 2);
 }
 
-/** How much the sample absorbs, as ln(before / behind). Iron has its K edge, and fine structure above it. */
-export function absorption(matter: Composition, energy: number): number {
+/** Iron's K edge, from 0 below it to 1 above, with its fine structure. */
+export function ironEdge(energy: number): number {
   const above = energy - IRON_EDGE_EV;
   const wavenumber = Math.sqrt(0.2625 * Math.max(above, 0));
   const fineStructure = 0.1 * Math.sin(5 * wavenumber) * wavenumber * Math.exp(-wavenumber / 3) /
     (1 + 400 / above ** 2);
-  const edge = 0.5 + Math.atan(above / 2) / Math.PI + (above > 0 ? fineStructure : 0);
-  return (0.2 + 0.2 * total(matter) + 1.2 * matter.iron * edge) * (IRON_EDGE_EV / energy) ** 3;
+  return 0.5 + Math.atan(above / 2) / Math.PI + (above > 0 ? fineStructure : 0);
+}
+
+/** How much the sample absorbs, as ln(before / behind). */
+export function absorption(matter: Composition, energy: number): number {
+  return (0.2 + 0.2 * total(matter) + 1.2 * matter.iron * ironEdge(energy)) * (IRON_EDGE_EV / energy) ** 3;
 }
 
 /** A number from the normal distribution, near enough. */

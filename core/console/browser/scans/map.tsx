@@ -10,7 +10,6 @@ import { Button, Problem } from "../parts.tsx";
 import { PickOne } from "../picker.tsx";
 import { type Cell, cellOf, type Layer } from "../plots/map-grid.ts";
 import { Heatmap } from "../plots/heatmap.tsx";
-import { indices } from "../plots/numbers.ts";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { signalsOf } from "./curve.tsx";
