@@ -227,6 +227,8 @@ export default definePolicy({
       imagesPath: `${rootPath}/scan${
         number === undefined ? "{scan_number}" : formatNumber(values.scan_number_format, number)
       }/{img_acq_device}_`,
+      resultsPath: [proposalFolder, session?.name, version === 2 ? "processed" : "PROCESSED_DATA", collection]
+        .concat(`${collection}_${dataset.name}`).filter(Boolean).join("/"),
       masterFiles: {
         dataset_collection: `${dataset.within}/${proposal}_${collection}.h5`,
         proposal: `${rawFolder}/${proposal}_${beamline}.h5`,

@@ -7,7 +7,6 @@ import { unixNow } from "../base/time.ts";
 import type { Site } from "../base/config/site.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
-import type { Shutter } from "../hardware/shutter.ts";
 import { narrowedTo } from "../sandbox/narrow-grants.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { Suspension } from "../scan/suspension.ts";
@@ -160,8 +159,7 @@ export class Runner {
     const { tree, item, caller, owner } = run;
     const cleanedUp = Promise.withResolvers<void>();
     caller?.callees.add(cleanedUp.promise);
-    const needed = (): Shutter[] => [...gate.shutters.values()].filter(({ owners }) => owners.has(owner));
-    const neededByCaller = needed();
+    const neededByCaller = caller ? [...gate.shutters.values()].filter(({ owners }) => owners.has(owner)) : [];
     const outcome = await this.#runActor(run, aborted).catch((error): Outcome => {
       if (!aborted.aborted) item.stack = framesOf(error);
       if (!caller) this.#withdraw(tree);
@@ -174,10 +172,9 @@ export class Runner {
     // A child's moves have been aborted with it, and the item's other motors may be its caller's.
     const failures = caller ? [] : await cleanup.stopMotors(item, outcome.failure !== undefined, owner);
     await endsWithin(WINDING_DOWN_MS, ending);
-    const stillNeeded = needed().filter((shutter) => neededByCaller.includes(shutter));
     failures.push(...await cleanup.runSteps(run));
-    // A caller whose shutter this clean-up has closed must not go on measuring in the dark.
-    if (caller && !aborted.aborted) stillNeeded.forEach(({ owners }) => owners.add(owner));
+    // A caller whose shutter this actor has closed must not go on measuring in the dark.
+    if (!aborted.aborted) neededByCaller.forEach(({ owners }) => owners.add(owner));
     for (const failure of failures) tree.failures.add(failure);
     // Nor may it catch the error, and go on with hardware that is not safe.
     if (caller && failures.length) owner.abort(new Failure("failed", `The clean-up of ${item.name} has failed.`));

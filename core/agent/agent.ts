@@ -38,12 +38,14 @@ import { Policy } from "../data/policy/policy-host.ts";
 import { Saving } from "../data/policy/saving.ts";
 import { JournalKeeper } from "../data/book/journal-keeper.ts";
 import { ScanBook } from "../data/book/scan-book.ts";
+import { Results } from "../data/results/results.ts";
 import { ScanReader } from "../data/book/scan-reader.ts";
 import { alertServices } from "../services/alert-services.ts";
 import { componentServices } from "../services/component-services.ts";
 import { Dispatcher } from "../services/dispatcher.ts";
 import { hardwareServices } from "../services/hardware-services.ts";
 import { procedureServices } from "../services/procedure-services.ts";
+import { resultServices } from "../services/result-services.ts";
 import { runServices } from "../services/run-services.ts";
 import { scanServices } from "../services/scan-services.ts";
 import type { Services } from "../services/service.ts";
@@ -109,6 +111,11 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, keeper });
 
+  const results = new Results({
+    ...{ log, store, book, roots, files: new FileReader() },
+    writer: new LocalWriter(app.saving, journal, log, true),
+  });
+
   const audit = new Audit(store);
   const samples = new Samples(store);
   const collections = new DataCollections(store);
@@ -156,6 +163,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...scanServices(recording, reader, collections, hostFor),
     ...runServices(app, store, cleanup, collections, saving, suspension),
     ...procedureServices(folders, components, runner, questions, log),
+    ...resultServices(book, results),
     ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),
@@ -170,7 +178,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     /** Aborted when it shuts down. */
     ending: new AbortController(),
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, history, suspension, admitFile },
-    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing },
+    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing, results },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
   };

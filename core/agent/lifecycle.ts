@@ -42,6 +42,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   const { lastFile } = saving;
   if (crashed && lastFile && site.dataRoots.some((root) => isWithin(root, lastFile))) writer.repair(lastFile);
   agent.catalogue.start();
+  agent.results.start();
   followBeamline(agent, Boolean(site.app.icat_logbook));
   keepPruning(store, site.app.retention, log, agent.ending.signal);
   hardware.changes.listen(({ now }) => agent.lastSeen.note(now));
@@ -75,7 +76,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   await within(keeper.quiet(), SHUTDOWN_WRITING_SECONDS, late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
   await keeper.relay?.close();
-  await Promise.all([agent.catalogue.close(), agent.icatLogbook.close()]);
+  await Promise.all([agent.catalogue.close(), agent.results.close(), agent.icatLogbook.close()]);
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);
   await store.close();

@@ -4,7 +4,7 @@ import type { ItemView } from "../actors/item.ts";
 import { messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
 import type { Connection } from "./agent-connection.ts";
-import { questionOf, questionText } from "./question.ts";
+import { questionText } from "./question.ts";
 
 const BAR_WIDTH = 30;
 export const REFRESH_SECONDS = 0.1;
@@ -44,7 +44,7 @@ async function converse(item: ItemView, look: () => Promise<ItemView>, follower:
   const over = new AbortController();
   follower.tell(questionText(item));
   async function watch(): Promise<void> {
-    while (!over.signal.aborted && isDeepStrictEqual(questionOf(await look()), questionOf(item)));
+    while (!over.signal.aborted && isDeepStrictEqual((await look()).question, item.question));
   }
   await Promise.all([
     watch().finally(() => over.abort()),
@@ -68,7 +68,7 @@ export async function follow(agent: Connection, submit: () => Promise<string>, f
       await follower.show(item, newPart(item.stdout, printed));
       printed = item.stdout;
       if (isOver(item)) return item;
-      if (questionOf(item)) await converse(item, look, follower);
+      if (item.question) await converse(item, look, follower);
     }
   } finally {
     interrupted.removeEventListener("abort", abort);

@@ -1,22 +1,11 @@
 // An actor's question, as `gimlet run` and the shell show and answer it.
-import type { ItemView } from "../actors/item.ts";
+import type { ItemView, Question } from "../actors/item.ts";
 import type { JsonSchema } from "../base/coerce.ts";
 import { Failure } from "../base/errors.ts";
 import { printable, quote } from "../base/text.ts";
 import { isoTime } from "../base/time.ts";
 import { pairsIn, readTyped, readTypedPairs } from "../base/typing.ts";
 import type { Connection } from "./agent-connection.ts";
-
-export interface Question {
-  text: string;
-  /** Null asks for a yes. */
-  schema: JsonSchema | null;
-  deadline: number | null;
-}
-
-export function questionOf(item: ItemView): Question | null {
-  return (item as { question?: Question | null }).question ?? null;
-}
 
 function hintOf(schema: JsonSchema | null): string {
   if (!schema || schema.type === "boolean") return "yes or no";
@@ -25,7 +14,7 @@ function hintOf(schema: JsonSchema | null): string {
 }
 
 export function questionText(item: ItemView): string {
-  const { text, schema, deadline } = questionOf(item)!;
+  const { text, schema, deadline } = item.question!;
   const until = deadline ? `, until ${isoTime(new Date(deadline * 1000)).slice(11, 19)}` : "";
   return printable(`${item.name} asks: ${text} (${hintOf(schema)}${until})`);
 }
@@ -39,7 +28,7 @@ function readAnswer({ schema }: Question, typed: string): unknown {
 }
 
 export async function answer(agent: Connection, item: ItemView, typed: string): Promise<void> {
-  const value = readAnswer(questionOf(item)!, typed.trim());
+  const value = readAnswer(item.question!, typed.trim());
   await using _baton = await agent.holdBaton();
-  await agent.call("POST", `/queue/${item.uid}/answer`, { value });
+  await agent.call("POST", `/queue/${item.uid}/answer`, { value, id: item.question!.id });
 }

@@ -85,7 +85,8 @@ export function hasResultToShow({ result }: ItemView): boolean {
 }
 
 /** Why an item has not finished. */
-export function endingOf({ name, status, error, stack }: ItemView): string {
+export function endingOf({ name, status, skipped, error, stack }: ItemView): string {
+  if (skipped) return printable(`${name} was skipped: ${error!.replace(/^Skipped\. ?/, "")}`);
   // The message itself has the first frame.
   const frames = stack.length > 1 ? stack.map((frame) => `  at ${frame}`) : [];
   return printable(
@@ -95,8 +96,8 @@ export function endingOf({ name, status, error, stack }: ItemView): string {
 }
 
 /** An actor that skips has done as it meant to. */
-export function wentWell({ status }: ItemView): boolean {
-  return ["finished", "skipped"].includes(status);
+export function wentWell({ status, skipped, started }: ItemView): boolean {
+  return status === "finished" || (skipped && started !== null);
 }
 
 /** An item that has failed does not wait for its disk, so its scans may still be in the journal alone. */

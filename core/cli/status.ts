@@ -10,7 +10,7 @@ import type { ClientView, QueueView } from "../http/answers.ts";
 import { type Connection, toRunning } from "./agent-connection.ts";
 import { type Invocation, say } from "./command.ts";
 import { siteOptions } from "./open-site.ts";
-import { questionOf, questionText } from "./question.ts";
+import { questionText } from "./question.ts";
 
 export type Queue = v.InferOutput<typeof QueueView>;
 export type Client = v.InferOutput<typeof ClientView>;
@@ -48,7 +48,7 @@ export async function statusText(agent: Connection): Promise<string> {
     ["Baton", clients.rows.find(({ operator }) => operator)?.data.fullname ?? "free"],
     ["Suspended", queue.suspended ?? ""],
     ...running.length ? running.map((item) => ["Running", itemState(item)]) : [["Running", "nothing"]],
-    ...running.filter(questionOf).map((item) => ["Question", questionText(item)]),
+    ...running.filter(({ question }) => question).map((item) => ["Question", questionText(item)]),
     ["Queue", queueState(queue)],
     ["Moving", those(({ properties }) => String(properties.state) === "MOVING")],
     ["Open", those(({ properties }) => properties.state === "OPEN")],

@@ -172,6 +172,10 @@ export function dryRunServices(
       ...await ask("hardware.motor", params, caller),
       ...form.blind && { limits: [-Infinity, Infinity] },
     })),
+    "results.read": instead<object>(
+      real["results.read"],
+      (params, caller) => ask("results.read", { ...params, timeout: 0 }, caller),
+    ),
     "saving.makeFolder": instead(
       real["saving.makeFolder"],
       async (params, caller) => (await ask("saving.get", params, caller) as { rootPath: string }).rootPath,

@@ -64,3 +64,23 @@ export const latestCount: typeof countOnce = async (gate, device, seconds, owner
   }
   return await countOnce(gate, device, seconds, owner, signal);
 };
+
+/** The channels that are single numbers, of devices that count together. */
+export async function countNumbers(
+  gate: Gate,
+  devices: Device[],
+  seconds: number,
+  owner: Owner,
+  signal: AbortSignal,
+): Promise<Record<string, number>> {
+  // Whoever asks would take the dark for a reading.
+  if (gate.suspended) throw new Failure("conflict", "The beamline is suspended. Count again when it has been resumed.");
+  using detectors = await Detectors.open(gate, devices, owner);
+  const { counts: [count], failure } = await detectors.count(seconds, 1, signal);
+  if (failure) throw failure;
+  return Object.fromEntries(
+    detectors.channels.flatMap(({ device: { name }, key, spec, text }, index) =>
+      spec.shape.length || text ? [] : [[key === "data" ? name : `${name}_${key}`, Number(count!.values[index]![0])]]
+    ),
+  );
+}

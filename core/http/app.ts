@@ -15,6 +15,8 @@ import { hardwareRoutes } from "./routes/hardware-routes.ts";
 import { historyRoutes } from "./routes/history-routes.ts";
 import { interlockRoutes } from "./routes/interlock-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
+import { processingRoutes } from "./daiquiri/processing-routes.ts";
+import { resultRoutes } from "./routes/result-routes.ts";
 import { procedureRoutes } from "./routes/procedure-routes.ts";
 import { queueRoutes } from "./routes/queue-routes.ts";
 import { recordRoutes } from "./routes/record-routes.ts";
@@ -40,6 +42,7 @@ function coreRoutes(agent: Agent): Route[] {
     peopleRoutes,
     sessionRoutes,
     daiquiriRoutes,
+    processingRoutes,
     recordRoutes,
     logbookRoutes,
     hardwareRoutes,
@@ -51,6 +54,7 @@ function coreRoutes(agent: Agent): Route[] {
     queueRoutes,
     formRoutes,
     scanNoteRoutes,
+    resultRoutes,
     scanRoutes,
     scanDataRoutes,
     spectrumRoutes,

@@ -96,6 +96,9 @@ export function forwardEvents(agent: Agent, broadcast: Broadcast): () => void {
       flush(`scan ${scanid}`);
       send(type, { title, status: scan.status });
     }),
+    agent.results.events.listen(({ scan, scan: { scanid } }) =>
+      thinned(`result ${scanid}`, () => broadcast("/scans", "new_result", { scanid }, (origin) => maySee(origin, scan)))
+    ),
     saving.changes.listen(({ view, holder }) =>
       broadcast("/saving", "change", view, ({ staff, session }) => staff || !holder || holder === session?.proposal)
     ),

@@ -19,12 +19,16 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlencode, urlsplit
 
 import numpy as np
 from numpy.typing import NDArray
 
+if TYPE_CHECKING:
+    import pandas
+
+__version__ = "0.3.0"
 __all__ = ["Gimlet", "GimletError", "Item", "RunFailed", "Scan"]
 
 Array = NDArray[Any]
@@ -35,6 +39,7 @@ _TIMEOUT_SECONDS = 60
 _REFRESH_SECONDS = 0.2
 _QUIET_SECONDS = 1
 _BAR_WIDTH = 30
+_NUMBERS_AT_ONCE = 100_000
 
 
 class GimletError(Exception):
@@ -157,7 +162,7 @@ class Gimlet:
         device = self.request("GET", _device_path(name))
         key = {"motor": "position", "signal": "value", "shutter": "state"}.get(device["type"])
         if key is None:
-            raise GimletError(f'{name} has no value until it counts. Use run("ct", detectors=["{name}"]).')
+            raise GimletError(f'{name} has no value until it counts. Use count(detectors=["{name}"]).')
         if not device["online"]:
             raise GimletError(f"{name} is offline. {device['error']}")
         return device["properties"][key]
@@ -182,12 +187,33 @@ class Gimlet:
             raise
 
     def move(self, targets: Mapping[str, Value] | None = None, /, **more: Value) -> None:
-        """Moves motors and sets signals, as in `move(samx=1, samy=2)`. Several go together, by the actor `move`."""
+        """Moves motors and sets signals, as in `move(samx=1, samy=2)`. Several go together."""
         targets = {**(targets or {}), **more}
         if len(targets) == 1:
             self.set(*targets.popitem())
-        else:
-            self.run("move", targets=targets)
+            return
+        self._take_baton()
+        try:
+            with self._open("PUT", "/hardware", {"targets": targets}, {"wait": True}, timeout=None) as answer:
+                answer.read()
+        except KeyboardInterrupt:
+            for name in targets:
+                self.request("POST", _device_path(name), {"function": "stop"})
+            raise
+
+    def count(self, seconds: float = 0.1, detectors: Iterable[str] | None = None) -> dict[str, float]:
+        """Counts once, and gives the single numbers. It leaves no item and no scan behind, as an optimiser needs."""
+        body: Json = {"seconds": seconds} if detectors is None else {"seconds": seconds, "detectors": list(detectors)}
+        return {name: float(value) for name, value in self._change("POST", "/counts", body)["values"].items()}
+
+    def history(
+        self, name: str, start: float | None = None, end: float | None = None, points: int = 1000
+    ) -> dict[str, Array]:
+        """A device's past `time` and `value`, by default of the last day. Times are in seconds since 1970."""
+        period = {key: value for key, value in {"start": start, "end": end}.items() if value is not None}
+        past = self.request("GET", f"{_device_path(name)}/history", points=points, **period)
+        texts = any(isinstance(value, str) for value in past["value"])
+        return {"time": np.array(past["time"], float), "value": np.array(past["value"], object if texts else float)}
 
     def saving(self) -> Json:
         """Where the next scan will be saved: `proposal`, `sample`, `dataset`, `filename` and more."""
@@ -525,11 +551,7 @@ class Scan(Mapping[str, Array]):
 
         The arrays are equally long. Without `names`, they are the channels with one number at each point.
         """
-        names = names or tuple(
-            name
-            for name, channel in self._channels.items()
-            if not channel["shape"] and not channel["stream"].startswith("scan.monitor:")
-        )
+        names = names or tuple(self._numbers())
         buffers = {name: self._empty(name, 0) for name in names}
         counts = dict.fromkeys(names, 0)
         shown = 0
@@ -547,6 +569,83 @@ class Scan(Mapping[str, Array]):
                 shown = min(counts.values())
                 yield {name: buffer[:shown] for name, buffer in buffers.items()}
         raise GimletError(f"The agent at {self._beamline.url} has stopped before the end of scan {self.scanid}.")
+
+    def table(self) -> pandas.DataFrame:
+        """The channels that have one number or text at each point, as far as all of them have come. It needs pandas."""
+        try:
+            import pandas
+        except ImportError:
+            raise GimletError("A table needs pandas. Install it with: pip install pandas") from None
+        columns = {name: self.read(name) for name in dict.fromkeys([*self._numbers(), *self._texts])}
+        count = min(map(len, columns.values()), default=0)
+        return pandas.DataFrame({name: column[:count] for name, column in columns.items()})
+
+    def add_result(
+        self,
+        name: str,
+        *,
+        data: Mapping[str, Any],
+        signal: str | None = None,
+        axes: str | Iterable[str] = (),
+        append: bool = False,
+        complete: bool | None = None,
+        **about: Any,
+    ) -> Json:
+        """Adds arrays that were worked out from the scan. `about` takes `units`, `program`, `version` and `parameters`.
+
+        It replaces a result of that name, or with `append` adds rows to it. It needs no baton.
+        """
+        arrays = {key: np.asarray(value, float) for key, value in data.items()}
+        axes = [axes] if isinstance(axes, str) else list(axes)
+        signal = signal or (next(iter(arrays)) if len(arrays) == 1 else None)
+        about = {"program": os.path.basename(sys.argv[0]) or "python", **about}
+        head = {"name": name, "axes": axes, **({"signal": signal} if signal else {}), **about}
+        # A large one goes in pieces, each with the next rows of the signal and of what runs along with them.
+        shape = arrays[signal].shape if signal in arrays else ()
+        across = axes[1:] if len(axes) == len(shape) else axes
+        cut = [key for key, array in arrays.items() if shape and array.shape[:1] == shape[:1] and key not in across]
+        step = max(1, _NUMBERS_AT_ONCE // max(1, sum(arrays[key][:1].size for key in cut)))
+        starts = range(0, max(1, shape[0]) if cut else 1, step)
+        for start in starts:
+            piece = {key: array for key, array in arrays.items() if start == 0 or key in cut}
+            piece.update({key: arrays[key][start : start + step] for key in cut})
+            body = {
+                **head,
+                "data": {key: _as_json(array) for key, array in piece.items()},
+                "append": append or start > 0,
+                "complete": start == starts[-1] and (not append if complete is None else complete),
+            }
+            added: Json = self._beamline.request("POST", f"/scans/{self.scanid}/results", body)
+        return added
+
+    def results(self) -> dict[str, Json]:
+        """Each result's `filename`, `path`, `signal`, `axes`, `shapes` and more, by its name."""
+        return {row["name"]: row for row in self._beamline.request("GET", f"/scans/{self.scanid}/results")["rows"]}
+
+    def result(self, name: str, timeout: float = 0) -> dict[str, Array]:
+        """A result's arrays. With a `timeout`, it first waits so long for the result to be complete."""
+        began = time.monotonic()
+        while timeout and not self.results().get(name, {}).get("complete"):
+            if time.monotonic() - began > timeout:
+                raise TimeoutError(f"The result {name} of scan {self.scanid} has not come in {timeout} s.")
+            time.sleep(_REFRESH_SECONDS)
+        pieces: dict[str, list[Array]] = {}
+        done = 0
+        while True:
+            answer = self._beamline.request("GET", f"/scans/{self.scanid}/results/{quote(name, safe='')}", start=done)
+            for key, array in answer["data"].items():
+                if not done or array["shape"] != answer["shapes"][key]:
+                    pieces.setdefault(key, []).append(np.array(array["data"], float).reshape(array["shape"]))
+            done += sum(answer["data"][answer["signal"]]["shape"][:1])
+            if done >= sum(answer["shapes"][answer["signal"]][:1]):
+                return {key: np.concatenate(parts) if len(parts) > 1 else parts[0] for key, parts in pieces.items()}
+
+    def _numbers(self) -> list[str]:
+        return [
+            name
+            for name, channel in self._channels.items()
+            if not channel["shape"] and not channel["stream"].startswith("scan.monitor:")
+        ]
 
     def _read_texts(self, name: str) -> list[str]:
         texts: list[str] = []
@@ -620,6 +719,14 @@ def _suggest(name: str, known: Iterable[str]) -> str:
     names = sorted(set(known))
     close = difflib.get_close_matches(str(name), names, 1)
     return f"Did you mean {close[0]!r}?" if close else f"There are: {', '.join(names)}."
+
+
+def _as_json(array: Array) -> object:
+    """JSON has no NaN or infinity, and the agent reads their names."""
+    if np.isfinite(array).all():
+        return array.tolist()
+    named = np.where(np.isnan(array), "NaN", np.where(array > 0, "Infinity", "-Infinity")).astype(object)
+    return np.where(np.isfinite(array), array.astype(object), named).tolist()
 
 
 def _encode(body: object) -> bytes:

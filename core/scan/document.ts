@@ -121,6 +121,7 @@ export function documentOf(key: string, outline: Outline, place: Place, app: App
       data_policy: policy,
       filename: save ? location.filename : null,
       images_path: save ? location.imagesPath : null,
+      ...save && location.resultsPath && { results_path: location.resultsPath },
       session_name: app.session,
       publisher: "gimlet",
       publisher_version: VERSION,

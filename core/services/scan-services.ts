@@ -15,7 +15,7 @@ import { planOf } from "../scan/scan-plan.ts";
 import { countingSeconds, expectedPoints, Motion } from "../scan/motion.ts";
 import type { RecorderParts, ScanContext } from "../scan/recorder.ts";
 import { CustomRequest, FlyRequest, ScanRequest, SequenceRequest, StepRequest } from "../scan/requests.ts";
-import { type ScanRecord, summaryOf } from "../data/book/scan-book.ts";
+import { type ScanBook, type ScanRecord, summaryOf } from "../data/book/scan-book.ts";
 import type { ScanReader } from "../data/book/scan-reader.ts";
 import { pathScan } from "../scan/path-scan.ts";
 import type { RemoteFunction } from "../base/wire/codec.ts";
@@ -51,6 +51,13 @@ function provenanceOf({ item, tree, caller, code: { file, spec, sources } }: Run
     uid: tree.item.uid,
     ...caller && { called_by: `${caller.item.component}/${caller.item.name}` },
   };
+}
+
+/** An actor may always read the scans that it made. */
+export function readableScan(book: ScanBook, scanid: number, caller: Caller): ScanRecord {
+  if (caller.run?.item.scans.some((own) => own.scanid === scanid)) return book.get(scanid);
+  requireService(caller, "data");
+  return book.get(scanid, caller.origin.visible);
 }
 
 export function scanServices(
@@ -104,12 +111,7 @@ export function scanServices(
     }).finally(() => under.scans--);
   }
 
-  /** An actor may always read the scans that it made. */
-  function readable(scanid: number, caller: Caller): ScanRecord {
-    if (caller.run?.item.scans.some((own) => own.scanid === scanid)) return book.get(scanid);
-    requireService(caller, "data");
-    return book.get(scanid, caller.origin.visible);
-  }
+  const readable = (scanid: number, caller: Caller): ScanRecord => readableScan(book, scanid, caller);
 
   const making = { only: "actor", control: true, awaited: true } as const;
   const gather = v.optional(Callable);

@@ -80,7 +80,7 @@ def devices(beamline):
     assert beamline.get("samx") == 2
     with raises(GimletError, "finite"):
         beamline.move(samx=np.nan)
-    with raises(GimletError, 'run("ct"'):
+    with raises(GimletError, "count(detectors"):
         beamline.get("diode1")
 
 
@@ -88,6 +88,35 @@ def texts(beamline):
     beamline.set("filter", "Al_100um")
     scan = beamline.run("loopscan", npoints=2, count_time=0, detectors=["diode1", "filter"]).scans[0]
     assert list(scan["filter"]) == ["Al_100um"] * 2
+
+
+def results(beamline):
+    scan = beamline.run("loopscan", npoints=3, count_time=0, detectors=["diode1", "filter", "mca1"]).scans[0]
+    table = scan.table()
+    assert {"diode1", "filter"} <= set(table) and "mca1" not in table and list(table["diode1"]) == list(scan["diode1"])
+    # It has as many rows as columns, and goes in pieces both ways.
+    q, pile = np.linspace(0, 1, 1500), np.arange(1500.0**2).reshape(1500, 1500)
+    pile[3, 4], pile[5, 6] = np.nan, -np.inf
+    added = scan.add_result(
+        "pile", signal="pile", axes="q", data={"q": q, "pile": pile, "r2": 0.5}, units={"q": "1/nm"}
+    )
+    assert added["axes"] == [".", "q"] and added["complete"] and list(scan.results()) == ["pile"]
+    np.testing.assert_equal(scan.result("pile", timeout=5), {"q": q, "pile": pile, "r2": 0.5})
+    with raises(TimeoutError):
+        scan.result("absent", timeout=0.01)
+
+
+def optimiser(beamline):
+    def totals():
+        return [beamline.request("GET", path)["total"] for path in ("/scans", "/queue/history")]
+
+    before = totals()
+    rates = []
+    for x in (-3, 0.25):
+        beamline.move(samx=x, samy=0)
+        rates.append(beamline.count(0.01, ["fe_ka", "mu", "mca1"]))
+    assert rates[1]["fe_ka"] > 5 * rates[0]["fe_ka"] and "mca1" not in rates[0] and totals() == before
+    assert set(beamline.count(0)) == {"diode1", "diode2"} and beamline.history("samx")["value"][-1] == 0.25
 
 
 def questions_and_tasks(beamline):

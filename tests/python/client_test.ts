@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { shipped } from "../../core/base/self.ts";
+import { shipped, VERSION } from "../../core/base/self.ts";
 import { installPeers } from "../support/install-peers.ts";
 import { python } from "../support/python.ts";
 import { actor, makeSite, TOKEN, useInProcess } from "../support/site.ts";
@@ -61,6 +61,17 @@ Deno.test("the Python client, as the agent serves it", async (t) => {
   await t.step("moves and sets", () => check("devices"));
   await t.step("a choice is read as text", () => check("texts"));
   await t.step("answers a question, and switches a task", () => check("questions_and_tasks"));
+  await t.step("a scan gives a table, and takes and gives results", () => check("results"));
+  await t.step("an optimiser's moves and counts leave no items and no scans", () => check("optimiser"));
+  await t.step("pip installs the same file", async () => {
+    const target = site.at("installed");
+    const args = ["-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--target", target];
+    const { success, stderr } = await new Deno.Command(interpreter, { args: [...args, shipped("core/python")] })
+      .output();
+    assert.ok(success, new TextDecoder().decode(stderr));
+    assert.equal(site.read("installed/gimlet.py"), site.read("notebook/gimlet.py"));
+    assert.ok(Deno.statSync(`${target}/gimlet_client-${VERSION}.dist-info`).isDirectory);
+  });
   await t.step("a failed run and a bad call raise", () => check("failures"));
   await t.step("a long run shows progress, and Ctrl-C aborts it, or stops a move", () => check("interrupts"));
   await t.step("follows scans live", () => check("following"));

@@ -160,4 +160,12 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX changes_by_device ON changes (device, id, sessionid);
   CREATE INDEX changes_running ON changes (id) WHERE outcome = 'running';
   `,
+  // 8: the results of scans, and the rows that their files still lack.
+  `
+  CREATE TABLE results (id INTEGER PRIMARY KEY, scanid INTEGER NOT NULL, filename TEXT, body TEXT NOT NULL);
+  CREATE INDEX results_by_scan ON results (scanid);
+  CREATE INDEX results_by_file ON results (filename);
+  CREATE TABLE result_parts (result INTEGER NOT NULL, revision INTEGER NOT NULL, body TEXT NOT NULL);
+  CREATE UNIQUE INDEX result_parts_in_order ON result_parts (result, revision);
+  `,
 ];

@@ -1,10 +1,10 @@
 // The saving, the queue, questions and tasks.
 import { Failure } from "../../base/errors.ts";
 import { printable, quote, suggest } from "../../base/text.ts";
-import { duration } from "../../dry-run/dry-run-report.ts";
+import { duration } from "../../base/text.ts";
 import { sleep } from "../../base/async.ts";
 import { readNumber } from "../../base/typing.ts";
-import { answer, questionOf, questionText } from "../question.ts";
+import { answer, questionText } from "../question.ts";
 import { savingText } from "../saving-command.ts";
 import { itemState, type Queue, queueState, runningIn, statusText, stopText } from "../status.ts";
 import { printableTable, type Shell, type Verb } from "./verb.ts";
@@ -29,7 +29,7 @@ async function queue({ agent }: Shell, [action]: string[]): Promise<string> {
     ["Queue", queueState(now) + (now.estimate ? `, about ${duration(now.estimate)} to go` : "")],
     ...now.suspended ? [["Suspended", now.suspended]] : [],
     ...runningIn(now).map((item) => ["Running", itemState(item)]),
-    ...runningIn(now).filter(questionOf).map((item) => ["Question", questionText(item)]),
+    ...runningIn(now).filter(({ question }) => question).map((item) => ["Question", questionText(item)]),
     ...now.stack.slice(0, MAX_LISTED).map((item, index) => [String(index + 1), itemState(item)]),
     ...now.stack.length > MAX_LISTED ? [["…", `${now.stack.length - MAX_LISTED} more`]] : [],
   ];
@@ -37,7 +37,7 @@ async function queue({ agent }: Shell, [action]: string[]): Promise<string> {
 }
 
 async function answerAny({ agent }: Shell, words: string[]): Promise<string> {
-  const asking = runningIn(await agent.call<Queue>("GET", "/queue")).filter(questionOf);
+  const asking = runningIn(await agent.call<Queue>("GET", "/queue")).filter(({ question }) => question);
   if (asking.length === 0) throw new Failure("conflict", "No item of yours is asking a question. See `queue`.");
   if (asking.length > 1) throw new Failure("conflict", "Several items are asking. Answer each in the console.");
   await answer(agent, asking[0]!, words.join(" "));

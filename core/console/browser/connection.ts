@@ -46,6 +46,10 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
   open("/scans")
     .on("new_scan", refreshing(line.scans, line.saving))
     .on("new_data", ({ scanid, points }) => line.scanPoints.value = { ...line.scanPoints.value, [scanid]: points })
+    .on("new_result", ({ scanid }) => {
+      const counts = line.resultChanges.value;
+      line.resultChanges.value = { ...counts, [scanid]: (counts[scanid] ?? 0) + 1 };
+    })
     .on("end_scan", refreshing(line.scans));
   open("/saving").on("change", refreshing(line.saving));
   open("/metadata").on("message", () => (line.samples.refresh(), line.sampleChanges.value++));

@@ -155,13 +155,17 @@ export class ScanBook {
     return this.store.tryFlush();
   }
 
-  /** The sessions whose scans are in a file. A file of frames, or a master file, counts as holding those around it. */
+  /** The sessions whose scans or results are in a file. A file of frames, or a master file, counts as holding those around it. */
   sessionsIn(filename: string): (number | null)[] {
     const sql = "SELECT DISTINCT sessionid FROM scans WHERE body ->> 'filename' BETWEEN ? AND ?";
     const between = (first: string, last: string): (number | null)[] =>
       this.store.all<{ sessionid: number | null }>(sql, first, last).map(({ sessionid }) => sessionid);
     const below = (folder: string): (number | null)[] => between(`${folder}/`, `${folder}0`);
-    return [between(filename, filename), below(dirname(filename)), below(dirname(dirname(filename)))]
+    const ofResults = this.store.all<{ sessionid: number | null }>(
+      "SELECT DISTINCT sessionid FROM results JOIN scans USING (scanid) WHERE filename = ?",
+      filename,
+    ).map(({ sessionid }) => sessionid);
+    return [ofResults, between(filename, filename), below(dirname(filename)), below(dirname(dirname(filename)))]
       .find((sessions) => sessions.length > 0) ?? [];
   }
 

@@ -25,6 +25,7 @@ const Location = v.object({
   rootPath: WholePath,
   filename: v.pipe(WholePath, v.regex(/\.(h5|hdf5|nx|nxs)$/, "It must end in .h5, .hdf5, .nx or .nxs.")),
   imagesPath: WholePath,
+  resultsPath: v.optional(v.pipe(WholePath, v.transform((path) => resolve(path)))),
   writer: v.optional(v.picklist(["nexus", "null", "external"]), "nexus"),
   masterFiles: v.optional(recordOf(v.string(), v.string()), {}),
   proposal: v.optional(v.string()),

@@ -6,6 +6,7 @@ import { dirname } from "../../base/path.ts";
 import { formatBytes } from "../../base/text.ts";
 import type { AppConfig } from "../../base/config/app-config.ts";
 import type { Journal } from "../journal/journal.ts";
+import type { ResultFile } from "../nexus/result-layout.ts";
 import { HelperEnded, HelperProcess } from "../../base/wire/helper-process.ts";
 import { SaveJob } from "./save-job.ts";
 import { shareJob } from "./shared-job.ts";
@@ -94,6 +95,15 @@ export class LocalWriter {
     } catch (error) {
       if (!this.#closing.signal.aborted) this.log.warn("writer", messageOf(error));
     }
+  }
+
+  async writeResult(call: ResultFile): Promise<void> {
+    const ms = 1000 * this.settings.stall_seconds * REPLACE_AFTER_STALLS + START_ALLOWANCE_MS;
+    const error = (): Failure => {
+      queueMicrotask(() => this.#process.stop("It was stalled."));
+      return new Failure("unavailable", `The disk of ${dirname(call.result.filename)} does not answer.`);
+    };
+    await this.#process.call("result", { ...call, locks: this.settings.file_locks }, { deadline: { ms, error } });
   }
 
   async addNotes(call: NotesCall): Promise<void> {

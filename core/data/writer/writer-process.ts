@@ -7,6 +7,8 @@ import type { ScanEvent } from "../../model/scan.ts";
 import { Hdf5Library } from "../hdf5/library.ts";
 import { redoLogPath } from "../hdf5/locks.ts";
 import { type OpenFile, OpenFiles } from "../hdf5/open-files.ts";
+import type { ResultFile } from "../nexus/result-layout.ts";
+import { writeResult } from "./result-file.ts";
 import { addNotes } from "./late-notes.ts";
 import { saveScan } from "./save-scan.ts";
 import { JournalReader } from "../journal/journal-format.ts";
@@ -108,6 +110,7 @@ export async function serveWriter(): Promise<void> {
       files.disks.locks = (params as Partial<SaveCall>).locks ?? files.disks.locks;
       if (method === "reserve") return writer.reserve(params as ReserveCall, signal);
       if (method === "save") return writer.save(params as SaveCall, signal);
+      if (method === "result") return writeResult(files, params as ResultFile);
       if (method === "notes") return addNotes(files, params as NotesCall);
       if (method === "release") return writer.release(params as string);
       if (method === "repair") return writer.repair((params as { path: string }).path);

@@ -46,9 +46,7 @@ export function daiquiriRoutes({ book, reader, samples }: Agent): Route[] {
   return [
     none("/api/metadata/components", "components"),
     refusing("/api/metadata/components", NO_COMPONENTS),
-    none("/api/metadata/datacollections/attachments", "attachments"),
     none("/api/metadata/datacollections/sqis/:id", "quality indicators", {}),
-    none("/api/metadata/autoprocs", "records of processing"),
     none("/api/metadata/xrf/maps", "stored maps"),
     route({
       method: "get",

@@ -14,6 +14,7 @@ import { toPoints } from "../../hardware/detector-channels.ts";
 import { deviceView } from "../../hardware/device-view.ts";
 import type { Device } from "../../hardware/device.ts";
 import { SignalValue } from "../../hardware/driver-answers.ts";
+import { countNumbers } from "../../hardware/single-counts.ts";
 import { stopDevice } from "../../hardware/stopping.ts";
 import { bytesOf } from "../../model/dtype.ts";
 import { maySee } from "../../people/records/scope.ts";
@@ -107,6 +108,33 @@ export function hardwareRoutes(agent: Agent): Route[] {
         );
         await act(call, wait, (options) => moveDevices(gate, targets, { ...options, relative }));
         return allRows(devices.map((device) => deviceView(device)));
+      },
+    }),
+    route({
+      method: "post",
+      path: "/api/counts",
+      summary: "Count once, and give the single numbers. It makes no queue item and no scan, and nothing is recorded",
+      access: "control",
+      quiet: true,
+      urgent: true,
+      body: v.object({
+        seconds: v.pipe(v.number(), v.minValue(0), v.maxValue(60)),
+        detectors: v.optional(v.pipe(v.array(v.string()), v.description("The default group, unless they are named"))),
+      }),
+      output: v.object({ values: recordOf(v.string(), v.number()) }),
+      async handle({ body: { seconds, detectors }, origin: { user, staff, sessionid }, since, request }) {
+        const devices = hardware.detectorNames(detectors).map((name) => hardware.get(name));
+        if (devices.length === 0) {
+          throw new Failure("invalid", "Name the `detectors`, since the site has no default group.");
+        }
+        const person = { label: `a count by ${user}`, user, staff, sessionid, since, brief: true };
+        return {
+          values: await gate.actAs(
+            person,
+            request.signal,
+            (owner, signal) => countNumbers(gate, devices, seconds, owner, signal),
+          ),
+        };
       },
     }),
     route({

@@ -26,6 +26,8 @@ export interface Location {
   filename: string;
   /** The start of the name of a detector's own files. `{img_acq_device}` stands for the detector. */
   imagesPath: string;
+  /** The folder of the scan's results. By default it is `processed`, beside the scan's file. */
+  resultsPath?: string;
   /** "nexus" by default. */
   writer?: "nexus" | "null" | "external";
   /** Files that link to each scan, by level. */

@@ -1,5 +1,6 @@
 // The scans that an actor can make, and what it gets back.
 import type { CurveFacts } from "../../model/curve.ts";
+import type { GivenResult, ResultView } from "../../model/result.ts";
 import type { NumberArray } from "../../model/dtype.ts";
 import type { FeedEvent, ScanSummary } from "../../model/scan-view.ts";
 import type { Awaitable } from "./definition.ts";
@@ -8,6 +9,10 @@ import type { Position } from "../clients/hardware-client.ts";
 import type { Path } from "./paths.ts";
 
 /** A scan that has been made. Its points can be read while it runs, and ever after. */
+type Numbers = number | NumberArray | readonly Numbers[];
+
+export type NewResult = Omit<GivenResult, "data"> & { data: Record<string, Numbers> };
+
 export interface Scan extends ScanSummary {
   /** A channel of single numbers. */
   data(channel: string): Promise<number[]>;
@@ -25,6 +30,14 @@ export interface Scan extends ScanSummary {
   startPositions(): Promise<Record<string, Position>>;
   /** Resolves when its file has all of it and can be opened. That is a moment after the scan has ended. */
   saved(): Promise<void>;
+  /** Adds what has been worked out from it, in a file of its own. It replaces a result of that name, unless it appends. */
+  addResult(result: NewResult): Promise<ResultView>;
+  results(): Promise<ResultView[]>;
+  /** Waits for all of a result, or with `partial` for any of it, for `timeout` seconds or else 600. Its arrays are flat. */
+  result(
+    name: string,
+    options?: { timeout?: number; partial?: boolean },
+  ): Promise<ResultView & { data: Record<string, Float64Array> }>;
   /** The peak, centre, width and edge of a channel, against the scan's first axis or another channel. */
   analyse(channel: string, against?: string): Promise<CurveFacts>;
 }

@@ -5,6 +5,7 @@ import type { NumberArray } from "../../model/dtype.ts";
 import type { ChannelData, ScanSummary } from "../../model/scan-view.ts";
 import type { Counted, Estimate, PointValues, Scan, ScanFeed, Scans } from "../api/scans.ts";
 import { type Host, hostOf, Refusal, subscribe } from "./host.ts";
+import { Skipped } from "./procedure-client.ts";
 import type { Gather } from "./scan-metadata.ts";
 
 /** A dry run's detectors read the same everywhere. With a peak in the middle, an actor that aligns can go on. */
@@ -48,6 +49,17 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
     events: (options?: object) => subscribe<never>(host, "scans.events", { ...options, scanid }),
     startPositions: async () => await host("scans.startPositions", { scanid }),
     saved: async () => await host("scans.saved", { scanid }),
+    addResult: async (result) => await host("results.add", { scanid, result }),
+    results: async () => await host("results.list", { scanid }),
+    async result(name, options) {
+      const found = await host<never>("results.read", { ...options, scanid, name });
+      if (found) return found;
+      if (dryRun) throw new Skipped(`The dry run ends where it waits for the result ${name}.`);
+      throw new Refusal(
+        "unavailable",
+        `The result ${name} of scan ${summary.entry} has not come in ${options?.timeout ?? 600} s.`,
+      );
+    },
     async analyse(channel, against = summary.channels.find(({ axis }) => axis)?.name) {
       const [y, x] = await Promise.all([
         methods.data(channel),

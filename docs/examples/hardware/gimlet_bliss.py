@@ -126,7 +126,10 @@ def gimlet_real_axes(name):
 
 def gimlet_move(targets):
     """Moves axes, by their names in the config, in one group move."""
-    axes = {_bliss.current_session.config.get(name): target for name, target in targets.items()}
+    axes = {
+        _bliss.current_session.config.get(name): target
+        for name, target in targets.items()
+    }
     _Group(*axes).move(axes)
 
 

@@ -13,6 +13,7 @@ import { Details } from "./details.tsx";
 import { ElementsView } from "./elements.tsx";
 import { MapView } from "./map.tsx";
 import { mapAxesOf } from "./mesh-layers.ts";
+import { ResultsView, useResults } from "./results.tsx";
 
 const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
 
@@ -42,6 +43,8 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
   const chosen = useKept(`plot of ${scan.type}`, "");
   const cameras = ownSavers(scan, line.hardware.value?.rows);
   const kinds = kindsOf(scan, status === "RUNNING" && cameras.length > 0);
+  const results = useResults(scanid).value?.rows ?? [];
+  if (results.length) kinds.splice(-1, 0, "Results");
   const kind = kinds.includes(chosen.value) ? chosen.value : kinds[0];
   const framed = has(scan, 2) || Object.values(scan.info.channels ?? {}).some(({ dim }) => dim === 2);
   const subject = { stem: `${datasetOf(scan)}_${entry}`, heading: `${scanName(scan)}: ${title}` };
@@ -94,6 +97,7 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
       )}
       {kind === "Elements" && <ElementsView scan={scan} />}
       {kind === "Live" && <LiveFrame scan={scan} cameras={cameras} />}
+      {kind === "Results" && <ResultsView results={results} />}
       {kind === "Details" && <Details scan={scan} />}
     </Subject.Provider>
   );
