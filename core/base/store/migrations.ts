@@ -165,7 +165,7 @@ export const MIGRATIONS: readonly string[] = [
   CREATE TABLE results (id INTEGER PRIMARY KEY, scanid INTEGER NOT NULL, filename TEXT, body TEXT NOT NULL);
   CREATE INDEX results_by_scan ON results (scanid);
   CREATE INDEX results_by_file ON results (filename);
-  CREATE TABLE result_parts (result INTEGER NOT NULL, revision INTEGER NOT NULL, body TEXT NOT NULL);
+  CREATE TABLE result_parts (result INTEGER NOT NULL, revision INTEGER NOT NULL, body BLOB NOT NULL);
   CREATE UNIQUE INDEX result_parts_in_order ON result_parts (result, revision);
   `,
 ];

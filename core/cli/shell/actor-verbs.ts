@@ -54,8 +54,13 @@ function usageOf(form: JsonSchema, order: string[]): string {
 function resultText(result: unknown): string {
   const cell = (value: unknown): string =>
     typeof value === "number" ? formatNumber(value, 7) : typeof value === "string" ? value : toJson(value);
-  const isFlat = isRecord(result) && Object.values(result).every((value) => typeof value !== "object" || !value);
-  if (isFlat) return printableTable(Object.entries(result).map(([key, value]) => [key, cell(value)]));
+  const entries = Object.entries(isRecord(result) ? result : {});
+  // One group, such as a diffractometer's angles, needs no heading.
+  const rows = entries.filter(([, value]) => isRecord(value)).length === 1
+    ? entries.flatMap((entry) => isRecord(entry[1]) ? Object.entries(entry[1]) : [entry])
+    : entries;
+  const isFlat = rows.length === new Map(rows).size && rows.every(([, value]) => typeof value !== "object" || !value);
+  if (rows.length && isFlat) return printableTable(rows.map(([key, value]) => [key, cell(value)]));
   return printable(typeof result === "object" ? toJson(result, 2) : cell(result), "\n");
 }
 

@@ -1,6 +1,6 @@
 // A result's record, and those of its rows that its file may still lack.
 import type { Store } from "../../base/store/store.ts";
-import { deserialize, serialize } from "../../base/wire/codec.ts";
+import { decode, deserialize, encode, serialize } from "../../base/wire/codec.ts";
 import type { ResultArrays, ResultView } from "../../model/result.ts";
 
 export interface StoredResult extends Omit<ResultView, "in_file" | "error"> {
@@ -47,9 +47,12 @@ export class ResultStore {
   *parts({ id, revision }: StoredResult): Generator<ResultArrays> {
     const sql =
       "SELECT revision, body FROM result_parts WHERE result = ? AND revision > ? AND revision <= ? ORDER BY revision LIMIT 1";
-    for (let row, after = -1; (row = this.store.get<{ revision: number; body: string }>(sql, id, after, revision));) {
+    for (
+      let row, after = -1;
+      (row = this.store.get<{ revision: number; body: Uint8Array }>(sql, id, after, revision));
+    ) {
       after = row.revision;
-      yield deserialize(row.body);
+      yield decode(row.body) as ResultArrays;
     }
   }
 
@@ -64,7 +67,7 @@ export class ResultStore {
     await store.transaction(() => {
       store.run("INSERT OR REPLACE INTO results VALUES (?, ?, ?, ?)", id, scanid, filename, serialize(result));
       store.run("DELETE FROM result_parts WHERE result = ? AND revision <= ?", id, dropUpTo);
-      if (part) store.run("INSERT INTO result_parts VALUES (?, ?, ?)", id, revision, serialize(part));
+      if (part) store.run("INSERT INTO result_parts VALUES (?, ?, ?)", id, revision, encode(part));
     });
   }
 }
