@@ -2,6 +2,7 @@ import * as v from "valibot";
 import type { DeviceConfig, DeviceType } from "../base/config/hardware-config.ts";
 import { quote, suggest } from "../base/text.ts";
 import { Description, type MotorReading, type ShutterState, SignalReading, SignalValue } from "./driver-answers.ts";
+import type { DetectorUse } from "./detector-use.ts";
 import type { Ramp } from "./ramp.ts";
 
 /** Who is using devices: an actor's run, or one manual move. */
@@ -28,23 +29,6 @@ export interface Owner {
   abort(reason: Error): void;
   /** Told when a device may have been left armed, or at another velocity. */
   onUnsafe(problem: string): void;
-}
-
-export interface DetectorUse {
-  /** It is counting, or may at any moment. */
-  busy: boolean;
-  over?: boolean;
-  /** The detectors that write files of their own for it. */
-  savesFramesOf: Set<string>;
-}
-
-/** What each real detector gave for one point, by channel. */
-export type Acquired = Map<Device, Record<string, unknown> | undefined>;
-
-/** A count that someone has just made. Its point is put together only for whoever listens. */
-export interface Heard {
-  point(): Acquired;
-  seconds: number;
 }
 
 export const NOT_YET_CONNECTED = "It has not been connected yet.";
