@@ -100,9 +100,19 @@ Deno.test("text from a file stays text", async () => {
   assert.deepEqual(spec.spectra, [[1, 0, 3], [4, 5, 6], [0, 0, 0]]);
   assert.deepEqual(Object.values(spec.columns)[0], [0.1, 0, "-inf"]);
 
-  await exportScan(path, "3", { output: `${folder.path}/long.csv`, warn: (text) => assert.match(text, /not ended/) });
+  const warnings = [];
+  await exportScan(path, "3", { output: `${folder.path}/long.csv`, warn: (text) => warnings.push(text) });
+  assert.match(warnings.join(), /not ended/);
   const [, ...lines] = Deno.readTextFileSync(`${folder.path}/long.csv`).trimEnd().split("\r\n");
   assert.ok(lines.length === 300_000 && lines.every((line, index) => line === String(index)));
+});
+
+Deno.test("another program's scan without an end_time is not said to be running", async () => {
+  using folder = await made("awkward");
+  const path = `${folder.path}/awkward.h5`;
+  assert.match(await shown(path), /^3\.1 .* not ended\n4\.1 +3$/m);
+  assert.doesNotMatch(await shown(path, "4"), /End|ended/);
+  assert.deepEqual(await exported(path, "4", `${folder.path}/other.csv`), [["x"], ["0"], ["1"], ["2"]]);
 });
 
 Deno.test("show --follow waits for the file, and prints each point once", async () => {

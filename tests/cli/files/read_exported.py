@@ -4,6 +4,7 @@ import csv
 import json
 import sys
 
+import silx.io
 from silx.io.specfile import SpecFile
 
 path = sys.argv[1]
@@ -20,4 +21,8 @@ else:
         "columns": {label: scan.data_column_by_name(label).tolist() for label in scan.labels},
         "spectra": [spectrum.tolist() for spectrum in scan.mca],
     }
+    with silx.io.open(path) as opened:
+        instrument = opened[f"{file.keys()[0]}/instrument"]
+        analysers = [instrument[name] for name in instrument if name.startswith("mca_")]
+        seen["analysers"] = [{"shape": mca["data"].shape, "calibration": mca["calibration"][()].tolist()} for mca in analysers]
     print(json.dumps(seen).replace("-Infinity", '"-inf"'))

@@ -110,6 +110,8 @@ def awkward():
         measurement["words"] = numpy.array(["@SUM(1)", 'say "hi", é', "x;=1"], TEXT)
         measurement["spectrum"] = numpy.array([[1, numpy.nan, 3], [4, 5, 6]])
         file["2.1"] = h5py.ExternalLink("gone.h5", "/2.1")
+        file["3.1/writer/status"] = "RUNNING"
+        file["4.1/measurement/x"] = numpy.arange(3.0)
         file["3.1/measurement/x"] = numpy.arange(300_000.0)
     with h5py.File("master.h5", "w") as file:
         file["awkward_1.1"] = h5py.ExternalLink("awkward.h5", "/1.1")
