@@ -19,9 +19,6 @@ export interface Normalisation {
 /** The slope is taken from at least this far on each side of a point, so that fine steps do not raise its noise. */
 const SLOPE_EV = 0.9;
 
-/** An edge must show within this distance on each side of it. */
-const RISE_EV = 30;
-
 const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
 const mean = (values: number[]): number => sum(values) / values.length;
 const median = (values: number[]): number => values.toSorted((a, b) => a - b)[values.length >> 1] ?? NaN;
@@ -89,6 +86,22 @@ function steepest({ energy, mu }: Spectrum): number {
   return energy[top]! + Math.abs(shift) * (energy[top + Math.sign(shift)]! - energy[top]!);
 }
 
+/** Noise and a bent background have a steepest place too. An edge shows as a jump from a line through its surroundings. */
+function showsStep(spectrum: Spectrum, e0: number, step: number): boolean {
+  // Edges are wider at higher energies.
+  const { energy, mu } = where(spectrum, (at) => Math.abs(at - e0) <= Math.max(30, e0 / 300));
+  function offLine(values: number[]): number[] {
+    const line = polynomial({ energy, mu: values }, 1);
+    return values.map((value, index) => value - line(energy[index]!));
+  }
+  const ideal = offLine(energy.map((at) => Number(at > e0)));
+  const squares = sum(ideal.map((value) => value ** 2));
+  const jump = sum(offLine(mu).map((value, index) => value * ideal[index]!)) / squares;
+  const all = spectrum.mu;
+  const noise = median(all.slice(2).map((value, index) => Math.abs(value - 2 * all[index + 1]! + all[index]!))) / 1.65;
+  return jump > step / 5 && step > jump / 5 && jump * Math.sqrt(squares) > 6 * noise;
+}
+
 /** Takes off a line through the pre-edge, and divides by the edge's step. Undefined without an edge. */
 export function normalised(spectrum: Spectrum): { norm: number[]; parameters: Normalisation } | undefined {
   const { energy, mu } = spectrum;
@@ -106,14 +119,7 @@ export function normalised(spectrum: Spectrum): { norm: number[]; parameters: No
   const raised = { energy, mu: mu.map((value, index) => value - preEdge(energy[index]!)) };
   const step = polynomial(within(raised, norm1, norm2), nnorm)(e0);
 
-  // Noise and a bent background have a steepest place too, but no step there.
-  const low = within(raised, -RISE_EV, 0).mu;
-  const high = within(raised, 0, RISE_EV).mu;
-  const rise = median(high) - median(low);
-  const noise = median(mu.slice(2).map((value, index) => Math.abs(value - 2 * mu[index + 1]! + mu[index]!))) / 1.65;
-  if (!(step > rise / 3 && rise > step / 3 && rise > 8 * noise * Math.sqrt(1 / low.length + 1 / high.length))) {
-    return undefined;
-  }
+  if (!showsStep(spectrum, e0, step)) return undefined;
   const parameters = { e0, edge_step: step, pre1, pre2, norm1, norm2, nnorm };
   return { norm: raised.mu.map((value) => value / step), parameters };
 }

@@ -19,7 +19,7 @@ export const Region = v.strictObject({
   in_k: v.optional(v.pipe(v.boolean(), v.title("The step is in k"), v.description("In 1/Å, and not in eV"))),
 });
 
-interface Plan {
+export interface Plan {
   edge: number;
   count_time: number;
   regions: readonly v.InferOutput<typeof Region>[];

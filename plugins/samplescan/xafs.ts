@@ -2,7 +2,7 @@ import { defineActor, device, refuse, type Scan, unit, v } from "gimlet";
 import { COUNTING, counting, estimated, pastLimits, TRIGGERED } from "../_shared/counting.ts";
 import { formScaleOf, type Scale, scaleOf, unitProblem } from "../_shared/units.ts";
 import { merged, normalised, type Spectrum } from "./_absorption.ts";
-import { edgeOf, type Point, pointsOf, Region, regionProblem } from "./_xafs-plan.ts";
+import { edgeOf, type Plan, type Point, pointsOf, Region, regionProblem } from "./_xafs-plan.ts";
 
 const Fields = v.object({
     element: v.optional(v.pipe(v.string(), v.title("Element"), v.description("Its symbol, such as Cu. Fe by default"))),
@@ -48,10 +48,9 @@ const Fields = v.object({
     ...COUNTING,
     ...TRIGGERED,
 });
-type Args = v.InferOutput<typeof Fields>;
 
 /** For fields that `validate` has passed. */
-function planOf(args: Args) {
+function planOf(args: Omit<Plan, "edge"> & Parameters<typeof edgeOf>[0]) {
   const edge = edgeOf(args);
   if (!("energy" in edge)) refuse(Object.values(edge).join(" "));
   return { edge, points: pointsOf({ ...args, edge: edge.energy }) };
@@ -68,7 +67,7 @@ function lineOf(motor: string, points: Point[], scale: Scale) {
 }
 
 /** The counters of a mode of detection, and the channels that are derived from them. */
-function detectionOf({ incoming, transmitted, fluorescence }: Args) {
+function detectionOf(incoming: string, transmitted: string, fluorescence: readonly string[]) {
   type Values = Record<string, number>;
   if (fluorescence.length === 0) {
     const derived = { mu: (point: Values) => Math.log(point[incoming]! / point[transmitted]!) };
@@ -118,7 +117,7 @@ export default defineActor({
   async run({ args, hardware, scans }) {
     const { motor, incoming, repeats } = args;
     const { edge, points } = planOf(args);
-    const { mode, counters, absorbed, signal, derived } = detectionOf(args);
+    const { mode, counters, absorbed, signal, derived } = detectionOf(incoming, args.transmitted, args.fluorescence);
     const scale = await scaleOf(hardware, motor, "eV");
     const detectors = await hardware.detectors([incoming, ...counters, ...args.detectors]);
     const options = await counting({ ...args, detectors }, hardware);

@@ -207,6 +207,16 @@ browserTest("a night on a large beamline", async (t, open) => {
     const { head, rows } = await numbers(plot);
     const [, top] = /^samx \(mm\),(\w+) \/ i0,c52,samx \(mm\),fit$/.exec(head);
     assert.deepEqual(rows.slice(0, 26).map(([, ratio]) => ratio), data[top].data.map((y, at) => y / data.i0.data[at]));
+    await plot.getByText("Analyse").click();
+    await plot.getByLabel("Logarithm").selectOption("−ln");
+    await sees(plot, `−ln(${top} / i0)`);
+    await page.keyboard.press("Escape");
+    const absorption = await numbers(plot);
+    assert.ok(absorption.head.startsWith(`samx (mm),−ln(${top} / i0),`), absorption.head);
+    assert.ok(rows.slice(0, 26).every(([, ratio], at) => Math.abs(absorption.rows[at][1] + Math.log(ratio)) < 1e-12));
+    await plot.getByText("Analyse").click();
+    await plot.getByLabel("Logarithm").selectOption("none");
+    await page.keyboard.press("Escape");
     await plot.locator(".u-over").click();
     await plot.getByRole("button", { name: /^Move samx to 0\.2\d*$/ }).click();
     await sees(card("samx"), /^0\.2/);

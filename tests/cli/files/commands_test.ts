@@ -24,7 +24,7 @@ Deno.test("show lists BLISS's scans, and plots each kind", async () => {
   assert.match(list[12], /^12\.1 +ascan sx .* 2026-12-20 01:03:29 +8 +USER_ABORT$/);
   const expected = {
     "3": /Peak at sx \(mm\) = 0.75, height 97.94, FWHM 0.422/,
-    "4.1": /Peak at sx \(mm\)/,
+    "4.1": /Edge at sx \(mm\)/,
     "5": /Peak at sx = \S+, sy = 0, height 96.05/,
     "6": /5 × 1024 +uint32[^]*last spectrum/,
     "7": /last frame[^]*column = 13, row = 17, height 16/,

@@ -21,7 +21,8 @@ Deno.test("curves without a peak say so", () => {
   assert.match(plotCurve([1, 2], [3, 3], LABELS), /Flat at 3$/);
   assert.match(plotCurve([1], [3], LABELS), /One point: 3 at x = 1$/);
   assert.equal(plotCurve([1, 2], [NaN, Infinity], LABELS), "y has no values to plot.");
-  assert.match(plotCurve([1, 2], [3, 4], LABELS), /no FWHM/);
+  assert.match(plotCurve([1, 2], [3, 4], LABELS), /No peak and no edge/);
+  assert.match(plotCurve([1, 2, 3, 4], [0, 5, 9, 7], LABELS), /no FWHM/);
 });
 
 Deno.test("a map leaves blank what was not measured", () => {
