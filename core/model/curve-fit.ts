@@ -54,7 +54,7 @@ function startOf(shape: Shape, points: Points, centre: number, narrowest: number
 
 /** Counts scatter more on a peak than beside it. So each is the larger of the usual estimate and the jackknife's. */
 function errorsOf(shape: Shape, parameters: number[], x: Float64Array, residuals: Float64Array): number[] {
-  const shifted = (index: number, by: number): ((x: number) => number) =>
+  const shifted = (index: number, by: number): (x: number) => number =>
     modelOf(shape)(parameters.with(index, parameters[index]! + by));
   const jacobian = new Matrix(parameters.map((_, index) => {
     const above = shifted(index, STEP);

@@ -85,7 +85,10 @@ export function fitLine({ x, y }: Points): Line {
 export const flatLine = (y: number): Line => ({ x: 0, y, slope: 0 });
 
 /** The points that lie furthest below and above a line, and their distances from it. The lower one is negative. */
-export function extremesOf({ x, y }: Points, line: Line): { lowest: number; highest: number; low: number; high: number } {
+export function extremesOf(
+  { x, y }: Points,
+  line: Line,
+): { lowest: number; highest: number; low: number; high: number } {
   let lowest = 0, highest = 0, low = Infinity, high = -Infinity;
   for (let index = 0; index < x.length; index++) {
     const above = y[index]! - lineAt(line, x[index]!);

@@ -97,7 +97,9 @@ function humpOnSlope(points: Points, noise: number): Hump | undefined {
   const line = fitLine(kept);
   const side = median(kept.x) - middle;
   const longer = pointsWhere(kept, (index) => (kept.x[index]! - middle) * side > 0);
-  if (scatter > height / 20 + noise || Math.abs(fitLine(longer).slope - line.slope) * width > height / 5) return undefined;
+  if (scatter > height / 20 + noise || Math.abs(fitLine(longer).slope - line.slope) * width > height / 5) {
+    return undefined;
+  }
   const hump = humpOver(points, line);
   return hump.span && hump;
 }

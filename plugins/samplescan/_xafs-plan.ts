@@ -88,7 +88,9 @@ export interface Edge {
 }
 
 /** The edge that the fields stand for, or what is wrong with them. */
-export function edgeOf(given: { element?: string; edge: number | string }): Edge | { element: string } | { edge: string } {
+export function edgeOf(
+  given: { element?: string; edge: number | string },
+): Edge | { element: string } | { edge: string } {
   const { edge } = given;
   if (!given.element && typeof edge === "number") {
     const near = ["K", "L3"].flatMap((name) => Object.keys(EDGES).map((element) => ({ element, name })))

@@ -5,48 +5,55 @@ import { merged, normalised, type Spectrum } from "./_absorption.ts";
 import { edgeOf, type Plan, type Point, pointsOf, Region, regionProblem } from "./_xafs-plan.ts";
 
 const Fields = v.object({
-    element: v.optional(v.pipe(v.string(), v.title("Element"), v.description("Its symbol, such as Cu. Fe by default"))),
-    edge: v.optional(
-      v.pipe(
-        v.union([v.pipe(v.number(), v.finite()), v.string()]),
-        v.title("Edge"),
-        v.description("K, L1 to L3, M1 to M5, or an energy in eV"),
-      ),
-      "K",
+  element: v.optional(v.pipe(v.string(), v.title("Element"), v.description("Its symbol, such as Cu. Fe by default"))),
+  edge: v.optional(
+    v.pipe(
+      v.union([v.pipe(v.number(), v.finite()), v.string()]),
+      v.title("Edge"),
+      v.description("K, L1 to L3, M1 to M5, or an energy in eV"),
     ),
-    regions: v.optional(
-      v.pipe(
-        v.array(Region),
-        v.minLength(1),
-        v.maxLength(100),
-        v.title("Regions"),
-        v.description("In eV from the edge"),
-      ),
-      [{ start: -100, stop: -20, step: 10 }, { start: -20, stop: 30, step: 1 }, {
-        start: 30,
-        stop: 400,
-        step: 0.2,
-        in_k: true,
-      }],
+    "K",
+  ),
+  regions: v.optional(
+    v.pipe(
+      v.array(Region),
+      v.minLength(1),
+      v.maxLength(100),
+      v.title("Regions"),
+      v.description("In eV from the edge"),
     ),
-    motor: v.optional(v.pipe(device("axis"), v.title("Energy"), v.description("In any unit of energy")), "energy"),
-    incoming: v.optional(v.pipe(device("counter"), v.title("Before the sample")), "i0"),
-    transmitted: v.optional(v.pipe(device("counter"), v.title("Behind the sample")), "it"),
-    fluorescence: v.optional(
-      v.pipe(v.array(device("counter")), v.title("Fluorescence"), v.description("Summed, in place of transmission")),
-      [],
+    [{ start: -100, stop: -20, step: 10 }, { start: -20, stop: 30, step: 1 }, {
+      start: 30,
+      stop: 400,
+      step: 0.2,
+      in_k: true,
+    }],
+  ),
+  motor: v.optional(v.pipe(device("axis"), v.title("Energy"), v.description("In any unit of energy")), "energy"),
+  incoming: v.optional(v.pipe(device("counter"), v.title("Before the sample")), "i0"),
+  transmitted: v.optional(v.pipe(device("counter"), v.title("Behind the sample")), "it"),
+  fluorescence: v.optional(
+    v.pipe(v.array(device("counter")), v.title("Fluorescence"), v.description("Summed, in place of transmission")),
+    [],
+  ),
+  repeats: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(1000), v.title("Repeats")), 1),
+  fly: v.optional(v.pipe(v.boolean(), v.title("Fly")), false),
+  fly_step: v.optional(
+    v.pipe(
+      v.number(),
+      v.finite(),
+      v.gtValue(0),
+      v.title("Bin"),
+      unit("eV"),
+      v.description("The finest step by default"),
     ),
-    repeats: v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(1000), v.title("Repeats")), 1),
-    fly: v.optional(v.pipe(v.boolean(), v.title("Fly")), false),
-    fly_step: v.optional(
-      v.pipe(v.number(), v.finite(), v.gtValue(0), v.title("Bin"), unit("eV"), v.description("The finest step by default")),
-    ),
-    backnforth: v.optional(
-      v.pipe(v.boolean(), v.title("Both directions"), v.description("Every other fly scan goes down in energy")),
-      true,
-    ),
-    ...COUNTING,
-    ...TRIGGERED,
+  ),
+  backnforth: v.optional(
+    v.pipe(v.boolean(), v.title("Both directions"), v.description("Every other fly scan goes down in energy")),
+    true,
+  ),
+  ...COUNTING,
+  ...TRIGGERED,
 });
 
 /** For fields that `validate` has passed. */
@@ -85,7 +92,12 @@ export default defineActor({
   title: "XAFS",
   description: "Scan the energy across an absorption edge, in steps or in flight, and merge and normalise the repeats",
   schema: Fields,
-  layout: { groups: { "Absorption edge": ["element", "edge"], "Repeats and flying": ["repeats", "fly", "fly_step", "backnforth"] } },
+  layout: {
+    groups: {
+      "Absorption edge": ["element", "edge"],
+      "Repeats and flying": ["repeats", "fly", "fly_step", "backnforth"],
+    },
+  },
   presets: Object.fromEntries(
     ["Ti", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn"].map((element) => [`${element} K`, { element, edge: "K" }]),
   ),

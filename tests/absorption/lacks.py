@@ -20,7 +20,9 @@ def lacking(rule, group):
             yield from lacking(part, group[name])
 
 
-definition = ElementTree.fromstring(files("nexusformat").joinpath("definitions/applications/NXxas.nxdl.xml").read_bytes())
+definition = ElementTree.fromstring(
+    files("nexusformat").joinpath("definitions/applications/NXxas.nxdl.xml").read_bytes()
+)
 with h5py.File(sys.argv[1]) as file:
     entry = definition.find("{*}group")
     print(json.dumps([path for name in sys.argv[2:] for path in lacking(entry, file[name])]))

@@ -90,7 +90,12 @@ Deno.test("absorption scans", async (t) => {
   });
 
   await step("fluorescence is the sum of its counters over the incoming beam", async () => {
-    const item = await agent.xafs({ regions: SHORT, fluorescence: ["yield1", "yield2"], detectors: ["mu"], count_time: 0 });
+    const item = await agent.xafs({
+      regions: SHORT,
+      fluorescence: ["yield1", "yield2"],
+      detectors: ["mu"],
+      count_time: 0,
+    });
     const { channels: { yield1, yield2, i0, mu_fluorescence }, ...file } = await h5py.read(item);
     assertClose(mu_fluorescence, i0.map((incoming, index) => (yield1[index] + yield2[index]) / incoming));
     assert.equal(file["xas/data/mode"], "Fluorescence Yield");

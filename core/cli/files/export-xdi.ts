@@ -108,12 +108,18 @@ export async function xdiOf(entry: Group, warn: (message: string) => void): Prom
   const all = Array.from(columns.energy!, (_, index) => Object.values(columns).map((values) => values[index]!));
   const rows = all.filter((row) => row.every(Number.isFinite)).sort((a, b) => a[0]! - b[0]!);
   if (rows.length === 0) throw new Failure("invalid", "No point of it has a finite absorption. Export CSV.");
-  if (rows.length < all.length) warn(`Left out, since XDI holds only finite numbers: ${all.length - rows.length} points.`);
-  if (!fields["Element.symbol"]) warn("The scan names no element, which XDI asks for. Add Element.symbol and Element.edge.");
+  if (rows.length < all.length) {
+    warn(`Left out, since XDI holds only finite numbers: ${all.length - rows.length} points.`);
+  }
+  if (!fields["Element.symbol"]) {
+    warn("The scan names no element, which XDI asks for. Add Element.symbol and Element.edge.");
+  }
   const header = [
     `XDI/1.0 Gimlet/${VERSION}`,
     ...names.map((name, index) => `Column.${index + 1}: ${name}${index ? "" : " eV"}`),
-    ...Object.entries(fields).flatMap(([name, value]) => oneLine(value ?? "") ? `${oneLine(name)}: ${oneLine(value)}` : []),
+    ...Object.entries(fields).flatMap(([name, value]) =>
+      oneLine(value ?? "") ? `${oneLine(name)}: ${oneLine(value)}` : []
+    ),
     "///",
     ...[await textAt(entry, "title"), comment].filter(Boolean).map((text) => oneLine(text).replace(/^[-/ ]+/, "")),
     "---",

@@ -24,5 +24,7 @@ else:
     with silx.io.open(path) as opened:
         instrument = opened[f"{file.keys()[0]}/instrument"]
         analysers = [instrument[name] for name in instrument if name.startswith("mca_")]
-        seen["analysers"] = [{"shape": mca["data"].shape, "calibration": mca["calibration"][()].tolist()} for mca in analysers]
+        seen["analysers"] = [
+            {"shape": mca["data"].shape, "calibration": mca["calibration"][()].tolist()} for mca in analysers
+        ]
     print(json.dumps(seen).replace("-Infinity", '"-inf"'))

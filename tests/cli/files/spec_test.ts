@@ -32,13 +32,22 @@ Deno.test("scans that are exported to SPEC", async (t) => {
       await names("ascan", { ...line, detectors: ["diode1", "omega"] }),
       ["samx", "omega", "elapsed_time", "epoch", "diode1"],
     );
-    const titled = await names("ascan", { ...line, title: "by omega", plot: ["diode1"], detectors: ["omega", "diode1", "diode2"] });
+    const titled = await names("ascan", {
+      ...line,
+      title: "by omega",
+      plot: ["diode1"],
+      detectors: ["omega", "diode1", "diode2"],
+    });
     assert.deepEqual([titled[0], titled.at(-1)], ["samx", "diode1"]);
     const mesh = { motor1: "samy", start1: 0, stop1: 1, intervals1: 1, motor2: "samx", start2: 0, stop2: 1 };
     assert.deepEqual(
       await names("amesh", { ...mesh, intervals2: 1, title: "map", detectors: ["omega", "diode1"] }),
       ["samy", "samx", "omega", "elapsed_time", "epoch", "diode1"],
     );
-    assert.deepEqual(await names("loopscan", { npoints: 2, detectors: ["diode1"] }), ["elapsed_time", "epoch", "diode1"]);
+    assert.deepEqual(await names("loopscan", { npoints: 2, detectors: ["diode1"] }), [
+      "elapsed_time",
+      "epoch",
+      "diode1",
+    ]);
   });
 });
