@@ -126,7 +126,7 @@ export default defineActor({
     return seconds && seconds * args.repeats;
   },
 
-  async run({ args, hardware, scans }) {
+  async run({ args, dryRun, hardware, scans }) {
     const { motor, incoming, repeats } = args;
     const { edge, points } = planOf(args);
     const { mode, counters, absorbed, signal, derived } = detectionOf(incoming, args.transmitted, args.fluorescence);
@@ -172,8 +172,8 @@ export default defineActor({
       parameters: { mode, absorption_edge: edge, scans: made.map(({ entry }) => entry), ...parameters },
     });
     if (parameters) return { edge: parameters.e0, edge_step: parameters.edge_step, filename };
-    // A range that is too short to normalise may still show where the edge is.
-    const { edge: steepest } = await last.analyse(signal);
+    // Too few points to normalise may still show where the edge is, and a dry run's stand-in does.
+    const steepest = dryRun || energy.length < 20 ? (await last.analyse(signal)).edge : null;
     return { edge: steepest === null ? null : scale.fromDevice(steepest), edge_step: null, filename };
   },
 });

@@ -7,7 +7,7 @@ import { SCRIPTS } from "../support/python.ts";
 import { absorptionSite, FLOWN, spectroscopist } from "./support.ts";
 
 async function withLarch(...args) {
-  const python = await installPeers("requirements-larch.txt");
+  const python = Deno.env.get("GIMLET_LARCH_PYTHON") ?? await installPeers("requirements-larch.txt");
   const { success, stdout } = await new Deno.Command(python, { args, ...SCRIPTS, stderr: "inherit" }).output();
   assert.ok(success, `${args[0]} failed`);
   return new TextDecoder().decode(stdout);

@@ -69,7 +69,10 @@ Deno.test("absorption scans", async (t) => {
     for (const repeat of [0, 1, 2]) {
       const { channels, title } = await h5py.read(item, repeat);
       assert.equal(title, `xafs Fe K (${repeat + 1} of 3)`);
-      assertClose(channels.energy, repeat === 1 ? energy.toReversed() : energy, 0.5);
+      // A line may start a little early or late, by what the motor travels in 30 ms.
+      assertClose(channels.energy, repeat === 1 ? energy.toReversed() : energy, 12);
+      const steps = channels.energy.slice(1).map((at, index) => at - channels.energy[index]).sort((a, b) => a - b);
+      assertClose([steps[18], steps[162]], Array(2).fill(repeat === 1 ? -1 : 1), 0.02);
     }
     assertNear(item.result.edge, 7112, 0.5);
     assertNear(item.result.edge_step, 1.2 * Math.exp(-0.5 * (0.25 / 0.35) ** 2), 0.05);

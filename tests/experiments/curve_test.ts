@@ -67,6 +67,16 @@ Deno.test("a line has no feature, nor has a curve that only grows", () => {
   }
 });
 
+Deno.test("a bent background in noise seldom has an edge", () => {
+  const random = seeded(8);
+  const x = steps(91);
+  const edges = Array.from({ length: 400 }, (_, round) => {
+    const bend = 1 + round % 10;
+    return analyseCurve(x, x.map((at) => 100 * at + bend * at ** 2 + normal(random))).edge;
+  }).filter((edge) => edge !== null);
+  assert.ok(edges.length <= 2, `${edges.length} of 400 have an edge`);
+});
+
 Deno.test("a bad point beside a smooth step is no edge", () => {
   const x = steps(41);
   const y = x.map((at, index) => (100 + 900 * SHAPES.edge((at - 0.3) / 0.1)) * (index === 35 ? 0.6 : 1));
