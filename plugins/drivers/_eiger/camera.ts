@@ -71,11 +71,12 @@ export class Camera implements DetectorDriver {
     await this.#note(CHANGING);
   }
 
-  /** The depth of its pixels follows the times, and Gimlet asks for it after this. */
   async prepare({ countTime, points = MAX_COUNTS, fly, trigger }: ScanPlan, signal: AbortSignal): Promise<void> {
     this.#counts = Math.min(points, MAX_COUNTS);
     const times = fly ? { exposure: countTime - this.deadTime, period: countTime } : { exposure: countTime };
     await this.#setUp({ mode: trigger ? "exte" : "ints", ...times }, signal);
+    // The depth of its pixels follows the count time.
+    await within(this.check(), Infinity, "", signal);
   }
 
   async acquire(seconds: number, signal: AbortSignal): Promise<Uint8Array> {

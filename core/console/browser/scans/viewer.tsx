@@ -41,9 +41,10 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
   const { scanid, entry, title, status, filename, error, writer } = scan;
   // The next map of a night is looked at as the last one was.
   const chosen = useKept(`plot of ${scan.type}`, "");
+  const found = useResults(scanid);
   const cameras = ownSavers(scan, line.hardware.value?.rows);
   const kinds = kindsOf(scan, status === "RUNNING" && cameras.length > 0);
-  const results = useResults(scanid).value?.rows ?? [];
+  const results = found.value?.rows ?? [];
   if (results.length) kinds.splice(-1, 0, "Results");
   const kind = kinds.includes(chosen.value) ? chosen.value : kinds[0];
   const framed = has(scan, 2) || Object.values(scan.info.channels ?? {}).some(({ dim }) => dim === 2);
