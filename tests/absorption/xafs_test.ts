@@ -75,8 +75,9 @@ Deno.test("absorption scans", async (t) => {
       assertClose([steps[18], steps[162]], Array(2).fill(repeat === 1 ? -1 : 1), 0.02);
     }
     assertNear(item.result.edge, 7112, 0.5);
-    assertNear(item.result.edge_step, 1.2 * Math.exp(-0.5 * (0.25 / 0.35) ** 2), 0.05);
-    assertClose([norm[10], norm[60], norm[170]], [0, 0.5, 0.93], 0.08);
+    // The sample's step is 0.93, but the tails of its edge reach into both of the fitted ranges.
+    assertNear(item.result.edge_step, 0.87, 0.03);
+    assertClose([norm[10], norm[60], norm[170]], [0, 0.5, 1], 0.08);
     assert.ok(mu_error.every((error, index) => error > 0 && error < mu[index] / 10));
     assert.deepEqual(item.merged.parameters.scans, item.scans.map(({ entry }) => entry));
     assert.equal(item.result.filename, item.merged.filename);
