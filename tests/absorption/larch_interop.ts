@@ -4,7 +4,10 @@ import { assertNear } from "../experiments/support.ts";
 import { assertClose } from "../hardware/support.ts";
 import { installPeers } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
+import { useInProcess } from "../support/site.ts";
 import { absorptionSite, FLOWN, spectroscopist } from "./support.ts";
+
+useInProcess();
 
 async function withLarch(...args) {
   const python = Deno.env.get("GIMLET_LARCH_PYTHON") ?? await installPeers("requirements-larch.txt");
@@ -26,16 +29,19 @@ Deno.test("Larch reads our XDI, and finds the same edge and normalised spectrum"
     { ...FLOWN, repeats: 4 },
     { ...FLOWN, repeats: 2, fluorescence: ["yield1", "yield2"] },
   ];
+  const runs = [];
+  const paths = [];
   for (const args of modes) {
     const { result, merged, scans } = await agent.xafs({ element: "Fe", ...args });
-    const paths = [];
-    for (const [index, { filename, entry }] of [merged, scans.at(-1)].entries()) {
-      paths.push(site.at(`${entry}_${index}.xdi`));
-      const { stdout } = await site.gimlet("export", filename, entry, "--format", "xdi");
-      Deno.writeTextFileSync(paths.at(-1), stdout);
-    }
-    const [all, last] = JSON.parse(await withLarch("absorption/read_xdi.py", ...paths));
-    const suffix = args.fluorescence ? "fluor" : "trans";
+    runs.push({ result, scan: scans.at(-1), suffix: args.fluorescence ? "fluor" : "trans" });
+    paths.push(await agent.xdi(merged, assert.fail), await agent.xdi(scans.at(-1), assert.fail));
+  }
+  const { stdout } = await site.gimlet("export", runs[0].scan.filename, runs[0].scan.entry, "--format", "xdi");
+  assert.equal(stdout, Deno.readTextFileSync(paths[1]));
+
+  const seen = JSON.parse(await withLarch("absorption/read_xdi.py", ...paths));
+  for (const { result, suffix } of runs) {
+    const [all, last] = seen.splice(0, 2);
     assert.deepEqual(last.labels, ["energy", "i0", `i${suffix}`, `mu${suffix}`]);
     for (const { status, element, e0, edge_step } of [all, last]) {
       assert.deepEqual([status, element], [0, { symbol: "Fe", edge: "K" }]);
