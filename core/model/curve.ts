@@ -230,12 +230,12 @@ function edgeOf(points: Points, noise: number): number | null {
       moment += weightAt(to) * (x[to]! + x[to + reach]!) / 2;
     }
     // A curve that only bends is steepest near one end. An edge is flatter on both sides, by more than noise makes it.
-    function flattens(start: number, step: number): boolean {
+    const flattens = (start: number, step: number): boolean => {
       for (let index = start; index >= 0 && index + reach < y.length; index += step) {
         if ((0.5 - weightAt(index)) * rise > 6 * noise) return true;
       }
       return false;
-    }
+    };
     return flattens(from - 1, -1) && flattens(to, 1) ? moment / sum : null;
   }
 }
