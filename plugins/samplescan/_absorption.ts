@@ -106,12 +106,20 @@ function showsStep(spectrum: Spectrum, e0: number, step: number): boolean {
 export function normalised(spectrum: Spectrum): { norm: number[]; parameters: Normalisation } | undefined {
   const { energy, mu } = spectrum;
   const e0 = steepest(spectrum);
-  const within = (of: Spectrum, from: number, to: number): Spectrum =>
-    where(of, (at) => at - e0 >= from && at - e0 <= to);
-  const pre1 = energy[1]! - e0;
+  // The ranges hold just the points that Larch's do: a line through a few is drawn far, so each one of them shows.
+  const nearest = (to: number): number =>
+    energy.reduce((best, at) => Math.abs(at - to) < Math.abs(best - to) ? at : best);
+  const origin = nearest(e0);
+  function within(of: Spectrum, from: number, to: number): Spectrum {
+    const first = energy.findLast((at) => at <= origin + from) ?? energy[0]!;
+    const end = nearest(origin + to);
+    return where(of, (at) => at >= first && at < end);
+  }
+  const rounded = (value: number, unit: number): number => unit * Math.round(value / unit);
+  const pre1 = Math.max(rounded(energy[1]! - origin, energy.indexOf(origin) > 20 ? 5 : 2), energy[0]! - origin);
   const pre2 = pre1 / 2;
-  const norm2 = energy.at(-1)! - e0;
-  const norm1 = Math.min(25, norm2 / 3);
+  const norm2 = Math.min(rounded(energy.at(-1)! - origin, 5), energy.at(-1)! - origin);
+  const norm1 = Math.min(25, rounded(norm2 / 3, 5));
   const nnorm = norm2 - norm1 >= 300 ? 2 : norm2 - norm1 >= 30 ? 1 : 0;
   const before = within(spectrum, pre1, pre2);
   if (before.mu.length < 2) return undefined;
