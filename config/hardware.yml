@@ -49,6 +49,14 @@ controllers:
       fe_ka: { type: counter }
       cu_ka: { type: counter }
       zn_ka: { type: counter }
+  fit:
+    driver: fluorescence
+    inputs: { data: mca1, live_time: mca1_live_time }
+    options: { elements: [Fe, Cu, Zn] }
+    devices:
+      Fe: { type: counter }
+      Cu: { type: counter }
+      Zn: { type: counter }
 
 groups:
   sample: [samx, samy, samz, omega]

@@ -1,6 +1,6 @@
 /**
- * Waiting, retrying and framing for drivers, and pictures, as "gimlet/kit". Times are in seconds. Every name here is
- * kept working in later releases.
+ * Waiting, retrying and framing for drivers, pictures, and the fit of elements, as "gimlet/kit". Times are in seconds.
+ * Every name here is kept working in later releases.
  * @module
  */
 
@@ -8,5 +8,6 @@ export { Notifier, poll, retry, sleep, within } from "./base/async.ts";
 export { concatBytes } from "./base/bytes.ts";
 export { DeviceError, messageOf } from "./base/errors.ts";
 export { encodePng } from "./base/png.ts";
+export { ElementFit } from "./model/fluorescence/element-fit.ts";
 export { sleepExactly } from "./plugin/kit/sleep-exactly.ts";
 export { connectTo, FrameReader, send } from "./plugin/kit/tcp.ts";

@@ -136,7 +136,7 @@ Deno.test("the names that plugins can import are the promised ones", async () =>
   ]);
   const parts = {
     kit:
-      "DeviceError FrameReader Notifier concatBytes connectTo encodePng messageOf poll retry send sleep sleepExactly within",
+      "DeviceError ElementFit FrameReader Notifier concatBytes connectTo encodePng messageOf poll retry send sleep sleepExactly within",
     epics: "ChannelAccessOptions PvAccessOptions channelAccess pvAccess",
     tango: "TangoOptions tango",
     test: "checkDriver testBeamline",

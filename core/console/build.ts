@@ -22,6 +22,11 @@ const SHARED = [
   "base/typing.ts",
   "model/curve.ts",
   "model/dtype.ts",
+  "model/fluorescence/element-fit.ts",
+  "model/fluorescence/emission-lines.ts",
+  "model/fluorescence/line-families.ts",
+  "model/fluorescence/linear-fit.ts",
+  "model/fluorescence/spectrum-shapes.ts",
   "model/spectrum.ts",
   "model/units.ts",
 ];

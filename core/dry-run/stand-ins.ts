@@ -52,7 +52,8 @@ function applyKnownState(device: Device, known: LastKnownState["properties"]): v
   if (device.type === "shutter") device.shutterState = state === "OPEN" ? "OPEN" : "CLOSED";
   const data = { dtype: known.dtype, shape: known.shape, unit: unit ?? undefined };
   const { extras, dead_time: deadTime, can = [...ASSUMED, ...known.settable === false ? [] : ["set"]] } = known;
-  device.description = v.parse(Description, { data, extras, can, deadTime, choices: choices ?? undefined });
+  const metadata = { stand_in: true };
+  device.description = v.parse(Description, { data, extras, can, deadTime, metadata, choices: choices ?? undefined });
   if (device.type === "signal") {
     device.signal = { value: value ?? choices?.[0] ?? position ?? 0 };
     device.description.limits = [known.limits?.[0] ?? -Infinity, known.limits?.[1] ?? Infinity];

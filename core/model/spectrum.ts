@@ -1,14 +1,36 @@
 // The energies of a spectrum's channels, for the agent and the console.
+import type { ChannelSummary } from "./scan-view.ts";
 import type { ScanInfo } from "./scan.ts";
 
 /** Offset, gain and quadratic term, in keV. */
 export type Calibration = [number, number, number];
 
-/** The calibration that the stream's detector had in this scan, if it had a usable one. */
-export function calibrationOf({ devices = {} }: ScanInfo, stream: string): Calibration | undefined {
-  const terms = Object.values(devices).find(({ channels }) => channels?.includes(stream))?.metadata?.calibration;
+export function usableCalibration(terms: unknown): Calibration | undefined {
   const [offset, gain, bend = 0] = Array.isArray(terms) ? terms : [];
   return [offset, gain, bend].every(Number.isFinite) && gain > 0 ? [offset, gain, bend] : undefined;
+}
+
+function metadataOf({ devices = {} }: ScanInfo, stream: string): Record<string, unknown> {
+  return Object.values(devices).find(({ channels }) => channels?.includes(stream))?.metadata ?? {};
+}
+
+/** The calibration that the stream's detector had in this scan, if it had a usable one. */
+export function calibrationOf(info: ScanInfo, stream: string): Calibration | undefined {
+  return usableCalibration(metadataOf(info, stream).calibration);
+}
+
+/** The same for its FWHM at Mn Kα, in keV. */
+export function resolutionOf(info: ScanInfo, stream: string): number | undefined {
+  const { resolution } = metadataOf(info, stream);
+  return typeof resolution === "number" ? resolution : undefined;
+}
+
+/** The channel that has the live time of a spectrum, by Gimlet's name for it or by BLISS's. */
+export function liveTimeOf(channels: ChannelSummary[], spectrum: ChannelSummary): ChannelSummary | undefined {
+  return channels.find(({ name, stream, shape }) =>
+    shape.length === 0 &&
+    (name === `${spectrum.name}_live_time` || stream === spectrum.stream.replace(":spectrum", ":energy_livetime"))
+  );
 }
 
 /** Without a calibration, each channel's own number. */

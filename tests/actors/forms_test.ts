@@ -88,7 +88,7 @@ Deno.test("the forms of actors", async (t) => {
     };
     assert.deepEqual(await choices(), [
       ["samx", "samy", "samz", "omega", "bragg", "top", "bottom", "energy", "vgap", "voffset"],
-      ["diode1", "diode2", "mca1", "cam1", "i0", "it", "mu", "fe_ka", "cu_ka", "zn_ka"],
+      ["diode1", "diode2", "mca1", "cam1", "i0", "it", "mu", "fe_ka", "cu_ka", "zn_ka", "Fe", "Cu", "Zn"],
     ]);
     const granted = site.read("config/samplescan.yml");
     site.write("config/samplescan.yml", 'permissions: { hardware: [omega, "diode*"] }');

@@ -5,17 +5,19 @@ import { installPeers, installRedis } from "../support/install-peers.ts";
 import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
+import fluorescence from "./fluorescence.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import saving from "./saving.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...growth };
+const PARTS = { ...saving, ...control, ...frames, ...stop, ...fly, ...fluorescence, ...growth };
 
 async function peer(script, ...args) {
-  const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
-    await installPeers("requirements.txt", "requirements-control.txt");
+  const isAnalysis = script.startsWith("fluorescence/");
+  const lists = isAnalysis ? ["requirements-analysis.txt"] : ["requirements.txt", "requirements-control.txt"];
+  const python = Deno.env.get("GIMLET_BENCH_PYTHON") ?? await installPeers(...lists);
   const options = { args: [script, ...args], ...SCRIPTS, stderr: "inherit" };
   const { success, stdout } = await new Deno.Command(python, options).output();
   if (!success) throw new Error(`${script} failed.`);

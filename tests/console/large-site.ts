@@ -4,11 +4,11 @@ import { makeSite } from "../support/site.ts";
 
 const devices = (count, line) => Array.from({ length: count }, (_, index) => `      ${line(index + 1)}\n`).join("");
 
-/** With the ten motors and eight counters of a new site, it has 150 and 60. */
+/** With the ten motors and eleven counters of a new site, it has 150 and 60. */
 export async function makeLargeSite(files) {
   const site = await makeSite(files);
   const more = devices(140, (n) => `m${n}: { type: motor, unit: mm, limits: [-10, 10] }`) +
-    devices(52, (n) => `c${n}: { type: counter }`);
+    devices(49, (n) => `c${n}: { type: counter }`);
   site.write("config/hardware.yml", site.read("config/hardware.yml").replace("      diode1:", `${more}$&`));
   return site;
 }

@@ -198,14 +198,14 @@ browserTest("a night on a large beamline", async (t, open) => {
     assert.ok((await plot.locator(".plot").boundingBox()).height > 200);
     await plot.getByText("Analyse").click();
     await pick(plot, "Divide by", "i0");
-    await pick(plot, "Right axis", "c52");
+    await pick(plot, "Right axis", "c49");
     await plot.getByLabel("Fit").selectOption("Gaussian");
     await sees(plot, "Centre of the Gaussian");
     await look(page, "fit");
     await page.keyboard.press("Escape");
     const { data } = await agent.get(`/scans/data/${scanid}`);
     const { head, rows } = await numbers(plot);
-    const [, top] = /^samx \(mm\),(\w+) \/ i0,c52,samx \(mm\),fit$/.exec(head);
+    const [, top] = /^samx \(mm\),(\w+) \/ i0,c49,samx \(mm\),fit$/.exec(head);
     assert.deepEqual(rows.slice(0, 26).map(([, ratio]) => ratio), data[top].data.map((y, at) => y / data.i0.data[at]));
     await plot.locator(".u-over").click();
     await plot.getByRole("button", { name: /^Move samx to 0\.2\d*$/ }).click();

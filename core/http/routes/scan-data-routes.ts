@@ -29,7 +29,7 @@ export const Range = v.object({ channel: v.string(), start: v.optional(Index, 0)
 const Numbers = v.array(v.union([v.number(), v.picklist(["NaN", "Infinity", "-Infinity"])]));
 
 /** One number for each point. A monitor's numbers belong to no point. */
-const isScalar = ({ shape, stream }: ChannelSummary): boolean =>
+export const isScalar = ({ shape, stream }: ChannelSummary): boolean =>
   shape.length === 0 && !stream.startsWith(MONITOR_PREFIX);
 
 function* csvRows(columns: NumberArray[], count: number): Generator<string> {

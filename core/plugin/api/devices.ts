@@ -178,7 +178,7 @@ export interface DetectorDriver extends DeviceDriver {
   data?: ChannelSpec;
   /** Further channels, such as an MCA's dead time. */
   extras?: Record<string, ChannelSpec>;
-  /** Saved in its NXdetector group. An MCA's `calibration` is [offset, gain, quadratic term], in keV. */
+  /** Saved in its NXdetector group. An MCA's `calibration` is [offset, gain, quadratic term], and its `resolution` the FWHM at Mn Kα, in keV. */
   metadata?: Record<string, unknown>;
   trigger?: Trigger;
   /** The seconds by which a count may be late beyond `call_seconds`, where its controller can be busy for that long. */

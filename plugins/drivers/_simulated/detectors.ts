@@ -13,7 +13,12 @@ const SHORTEST_SECONDS = 0.01;
 const BLOCK_NUMBERS = 1 << 22;
 
 const KEV_RANGE = 20.48;
-const LINES = { iron: [[6.4, 1], [7.06, 0.14]], copper: [[8.05, 1], [8.9, 0.14]], zinc: [[8.64, 1]] };
+/** The energy and the strength of Kα and Kβ. */
+const LINES = { iron: [[6.4, 1], [7.06, 0.14]], copper: [[8.04, 1], [8.9, 0.14]], zinc: [[8.63, 1], [9.57, 0.14]] };
+/** Photons a second in a line of strength 1. */
+const LINE_RATE = 2e5;
+/** The MCA is dead for so many seconds after each photon that it counts. */
+const PULSE_SECONDS = 2e-7;
 
 export const QUANTITIES = [
   "fluorescence",
@@ -87,26 +92,34 @@ export function counter(beamline: Beamline, sees: typeof QUANTITIES[number], dea
 
 export function mca(beamline: Beamline, channels: number, deadTime: number): DetectorDriver {
   const step = KEV_RANGE / channels;
+  function peak(at: number, [energy, strength]: number[]): number {
+    // A silicon detector whose peaks are 140 eV wide at 5.9 keV.
+    const sigma = Math.sqrt(0.00095 + 0.00044 * energy!);
+    const height = LINE_RATE * strength! * step / (sigma * Math.sqrt(2 * Math.PI));
+    return height * Math.exp(-0.5 * ((at - energy!) / sigma) ** 2);
+  }
   const spectrumOf = (lines: number[][], floor = 0): Float64Array =>
-    Float64Array.from({ length: channels }, (_, index) =>
-      lines.reduce(
-        (sum, [energy, share]) => sum + 1e6 * share! * step * Math.exp(-0.5 * ((index * step - energy!) / 0.08) ** 2),
-        floor,
-      ));
+    Float64Array.from(
+      { length: channels },
+      (_, index) => lines.reduce((sum, line) => sum + peak(index * step, line), floor),
+    );
   const [fe, cu, zn] = [spectrumOf(LINES.iron), spectrumOf(LINES.copper), spectrumOf(LINES.zinc)];
   const background = spectrumOf([[17, 0.1]], 500 * step);
+  const [feRate, cuRate, znRate, backgroundRate] = [fe, cu, zn, background].map((one) => one.reduce((a, b) => a + b));
   // Fresh random numbers would be most of the work of a fast fly scan.
   const scatter = Float64Array.from({ length: channels + 8192 }, noise);
   function measure(at: View, time: number): Record<string, Value> {
     const { iron, copper, zinc } = compositionAt(at.x, at.y, blurOf(at));
     const [data, from] = [new Uint32Array(channels), Math.floor(Math.random() * 8192)];
-    const exposure = at.flux * time;
+    const arriving = at.flux * (backgroundRate! + iron * feRate! + copper * cuRate! + zinc * znRate!);
+    const liveTime = time / (1 + PULSE_SECONDS * arriving);
+    const exposure = at.flux * liveTime;
     let events = 0;
     for (let index = 0; index < channels; index++) {
       const rate = background[index]! + iron * fe[index]! + copper * cu[index]! + zinc * zn[index]!;
       events += data[index] = counted(exposure * rate, scatter[from + index]);
     }
-    return { data, events, live_time: time / (1 + 2e-7 * events / time) };
+    return { data, events, live_time: liveTime };
   }
   return {
     data: { dtype: "uint32", shape: [channels] },

@@ -24,8 +24,9 @@ export async function readPoints(
   start: number,
   stop: number,
 ): Promise<Numbers> {
-  const [route, terms] = typeof source === "string" ? ["binary", { channel: source }] : ["region", source];
-  const query = new URLSearchParams(Object.entries({ ...terms, start, stop }).map(([key, term]) => [key, `${term}`]));
+  const route = typeof source === "string" ? "binary" : "elements" in source ? "elements" : "region";
+  const terms = Object.entries({ ...typeof source === "string" ? { channel: source } : source, start, stop });
+  const query = new URLSearchParams(terms.flatMap(([key, term]) => term === undefined ? [] : [[key, `${term}`]]));
   return await numbersIn(await api.fetch("GET", `/scans/data/${route}/${scanid}?${query}`));
 }
 

@@ -1,16 +1,17 @@
-// Element maps: regions of a mesh's summed spectrum, and for each the map that the agent computes.
+// Element maps: fitted elements or regions of a mesh's summed spectrum, and for each the map that the agent computes.
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { messageOf } from "../../../base/errors.ts";
 import { readNumber } from "../../../base/typing.ts";
+import type { ElementFit } from "../../../model/fluorescence/element-fit.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { channelsWithin } from "../../../model/spectrum.ts";
 import { useBeamline } from "../beamline.ts";
 import { capitalised, figure, labelOf } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { useLatest } from "../latest.ts";
-import { Button, Check, Problem, submitting } from "../parts.tsx";
+import { Button, Check, Choice, Problem, submitting } from "../parts.tsx";
 import { PickOne } from "../picker.tsx";
 import { PRIMARIES } from "../plots/colours.ts";
 import { type Curve, Curves } from "../plots/curves.tsx";
@@ -19,9 +20,13 @@ import type { Span } from "../plots/numbers.ts";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { readPoints } from "./columns.ts";
+import { FitTools, useFitting } from "./fitting.tsx";
 import { MapFindings, useMarked } from "./map.tsx";
+import type { Wanted } from "./map-sources.ts";
 import { mapAxesOf, pointOf, useLayers } from "./mesh-layers.ts";
 import { useSpectrumAxis, useSum } from "./spectra.ts";
+
+const REGION = "a region";
 
 /** The way to a region without a pointer. */
 function Bounds({ span, unit, onSpan }: { span?: Span | null; unit: string; onSpan(span: Span): void }): VNode {
@@ -58,6 +63,7 @@ function useSpectra(
   channel: ChannelSummary,
   x: Float64Array,
   log: boolean,
+  fit?: ElementFit,
   point?: number,
 ): { curves: Curve[]; error?: string } {
   const line = useBeamline();
@@ -70,7 +76,8 @@ function useSpectra(
   const curves = useMemo(() => [
     { label: `Sum of ${sum?.count ?? 0}`, x, y: sum?.count ? sum.values : [] },
     ...pixel.value ? [{ label: "Picked", x, y: pixel.value, right: !log }] : [],
-  ], [sum, pixel.value, log]);
+    ...fit && sum?.count ? [{ label: "Fit of the sum", x, y: fit.curve(sum.values), dashed: true }] : [],
+  ], [sum, pixel.value, log, fit]);
   return { curves, error: error ?? pixel.error };
 }
 
@@ -85,15 +92,29 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
   const mixed = useKept("regions mixed", false);
   const log = useKept("log sums", true);
   const picked = useSignal<number | undefined>(undefined);
+  const fitting = useFitting(scan, channel, detectors);
+  /** For each colour, the element that it shows in place of a region. */
+  const symbols = useKept<(string | null)[]>("element colours", [null, null, null]);
+  const shown = symbols.value.map((symbol) => symbol && fitting.elements.value.includes(symbol) ? symbol : null);
+  const show = (symbol: string | null): unknown => symbols.value = shown.with(active.value, symbol);
+
+  /** A new element takes the present colour, unless that has an element and another has nothing. */
+  function showAdded(symbol: string): void {
+    const free = shown.findIndex((other, primary) => !other && !spans.value[primary]);
+    if (shown[active.value] && free < 0) return;
+    if (shown[active.value]) active.value = free;
+    show(symbol);
+  }
 
   /** A region is made to end on channels, so that it says exactly what is summed. */
   function setSpan(span: Span): void {
     const channels = channelsWithin(x, Math.min(...span), Math.max(...span));
     if (!channels) throw new Error(`No channel lies there. They go from ${figure(x[0]!)} to ${figure(x.at(-1)!)}.`);
     spans.value = spans.value.with(active.value, channels.map((at) => Number(x[at]!.toFixed(9))) as Span);
+    show(null);
   }
   const regions = spans.value.flatMap((span, primary) =>
-    span && channelsWithin(x, ...span)
+    span && !shown[primary] && channelsWithin(x, ...span)
       ? {
         primary,
         span,
@@ -102,8 +123,13 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
       }
       : []
   );
-  const own = regions.find(({ primary }) => primary === active.value);
-  const wanted = mixed.value && regions.length > 1 ? regions : own ? [own] : [];
+  const region = regions.find(({ primary }) => primary === active.value);
+  const maps = shown.flatMap((symbol, primary): Wanted[] =>
+    symbol && fitting.fit
+      ? [{ primary, ...fitting.mapOf(symbol) }]
+      : regions.filter((region) => region.primary === primary)
+  );
+  const wanted = mixed.value && maps.length > 1 ? maps : maps.filter(({ primary }) => primary === active.value);
   const { layers, error } = useLayers(scan, wanted);
   const layer = layers.find(({ primary }) => primary === active.value) ?? layers[0];
   const cell = useMarked(layer, picked.value);
@@ -112,6 +138,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
     channel,
     x,
     log.value,
+    fitting.fit,
     picked.value === undefined ? undefined : pointOf(scan, layers[0], picked.value),
   );
 
@@ -137,17 +164,30 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
             </Button>
           ))}
         </div>
-        <Bounds key={`${active.value} ${own?.label}`} span={own?.span} unit={unit} onSpan={setSpan} />
-        <Button disabled={!own} onClick={() => spans.value = spans.value.with(active.value, null)}>Clear</Button>
+        {fitting.elements.value.length > 0 && (
+          <Choice
+            label="Map of"
+            value={shown[active.value] ?? REGION}
+            choices={[...fitting.elements.value, REGION]}
+            onChoose={(choice) => show(choice === REGION ? null : choice)}
+          />
+        )}
+        {!shown[active.value] && (
+          <>
+            <Bounds key={`${active.value} ${region?.label}`} span={region?.span} unit={unit} onSpan={setSpan} />
+            <Button disabled={!region} onClick={() => spans.value = spans.value.with(active.value, null)}>Clear</Button>
+          </>
+        )}
         <Check
           label="Colour picture"
           checked={mixed.value}
-          disabled={regions.length < 2}
+          disabled={maps.length < 2}
           onChange={(on) => mixed.value = on}
         />
         <Check label="Log spectrum" checked={log.value} onChange={(on) => log.value = on} />
       </div>
-      <Problem text={error ?? spectra.error} />
+      <FitTools key={channel.name} scan={scan} fitting={fitting} onAdd={showAdded} />
+      <Problem text={fitting.problem ?? error ?? spectra.error} />
       <div class="halves">
         <div role="group" aria-label="Spectrum">
           <Curves
@@ -173,7 +213,8 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
             )
             : (
               <p class="empty">
-                Drag across a peak of the spectrum, and its map appears here. Drag with Shift to zoom.
+                Add an element, or drag across a peak of the spectrum, and its map appears here. Drag with Shift to
+                zoom.
               </p>
             )}
         </div>

@@ -2,8 +2,20 @@
 import type { Layer } from "../plots/map-grid.ts";
 import type { ScanInDetail } from "../wire.ts";
 
-/** A channel's points, or for each point the sum of a region of its spectrum, which the agent computes. */
-export type Source = string | Region;
+/** A channel's points, or what the agent computes from each point's spectrum. */
+export type Source = string | Region | FittedElement;
+
+/** The area of the element `only`, in a fit of all `elements`. */
+export interface FittedElement {
+  channel: string[];
+  elements: string[];
+  only: string;
+  live_time?: string;
+  i0?: string;
+  calibration?: number[];
+  resolution?: number;
+  energy?: number;
+}
 
 export interface Region {
   channel: string;
