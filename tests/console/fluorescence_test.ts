@@ -1,6 +1,6 @@
 // Elements that are chosen by their symbols in the console's element maps.
 import assert from "node:assert/strict";
-import { fluxAt, RATES } from "../fluorescence/alloy.ts";
+import { fluxAt, RATES, SECONDS } from "../fluorescence/alloy.ts";
 import { alloySite, assertWithin } from "../fluorescence/support.ts";
 import { until } from "../support/basics.ts";
 import { useInProcess } from "../support/site.ts";
@@ -63,7 +63,9 @@ browserTest("fitted element maps", async (t, open) => {
     await sees(plot, "amesh");
     await press(plot, "Elements");
     for (const symbol of ["Mn", "Co", "As", "Pb"]) await add(symbol);
-    await enter(plot.getByLabel("Beam (keV)"), "17400 eV");
+    await enter(plot.getByLabel("Beam (keV)"), "high");
+    await sees(plot, /^Beam: /);
+    await enter(plot.getByLabel("Beam (keV)"), "17.4");
     await plot.getByLabel("Map of").selectOption("Co");
     await plot.getByLabel("Sum all detectors").check();
     await plot.getByLabel("I0").selectOption("monitor");
@@ -78,7 +80,7 @@ browserTest("fitted element maps", async (t, open) => {
     await agent.finish("samplescan/amesh", mesh(2, 2, { detectors: ["bare"] }));
     await sees(plot, "bare has no calibration. Type its offset and its gain.");
     await enter(plot.getByLabel("Gain (keV)"), "0,02");
-    const counted = [0, 1, 2, 3, 4, 5].map(fluxAt).map((flux) => RATES.Fe * flux / (1 + flux * 0.3 / 0.7));
+    const counted = [0, 1, 2, 3, 4, 5].map(fluxAt).map((flux) => RATES.Fe * flux * SECONDS / (1 + flux * 0.3 / 0.7));
     assertWithin(0.05, await whole("Fe (counts)", ({ length }) => length === 6), counted);
     await look(page, "typed calibration");
   });

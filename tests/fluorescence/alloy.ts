@@ -3,6 +3,8 @@ import { defineDriver, v } from "gimlet";
 
 const CHANNELS = 1024;
 const BEAM_KEV = 17.4;
+/** Every count is taken to last this long, whatever the scan's count time. Its noise is then below 1% of an area. */
+export const SECONDS = 10;
 
 /** Counts a second, in a beam of flux 1. Mn Kβ lies under Fe Kα, Fe Kβ under Co Kα, and Pb Lα under As Kα. */
 export const RATES = { Mn: 30_000, Fe: 100_000, Co: 15_000, Cu: 40_000, Zn: 20_000, As: 25_000, Pb: 60_000 };
@@ -57,7 +59,6 @@ export function counting(seed) {
   };
 }
 
-/** Every count is taken to last a second, whatever the scan's count time. */
 function detector(measure) {
   let point = 0;
   return {
@@ -96,7 +97,7 @@ export default defineDriver({
         extras: bare ? {} : { live_time: { unit: "s" } },
         metadata: calibrated && !bare ? { calibration: [offset, gain], resolution } : {},
         ...detector((flux) => {
-          const live = 1 / (1 + flux * dead / (1 - dead));
+          const live = SECONDS / (1 + flux * dead / (1 - dead));
           const data = Uint32Array.from(rates, (rate) => count(rate * flux * live));
           return bare ? { data } : { data, live_time: live };
         }),

@@ -24,11 +24,11 @@ Deno.test("an element that is absent reads next to nothing, under a neighbour's 
   assert.ok(Math.abs(cobalt) < 0.01 * iron, `${cobalt} beside ${iron}`);
 });
 
-Deno.test("spectra of a few counts are fitted without bias", () => {
+Deno.test("spectra of less than a count in a channel are fitted without bias", () => {
   const [fit, rates, count] = [fitOf(), ratesOf(), counting(7)];
   const sums = TRUTH.map(() => 0);
-  for (let pixel = 0; pixel < 5000; pixel++) {
-    fit.areas(rates.map((rate) => count(rate / 5000))).forEach((area, index) => sums[index] += area);
+  for (let pixel = 0; pixel < 10_000; pixel++) {
+    fit.areas(rates.map((rate) => count(rate / 1000))).forEach((area, index) => sums[index] += area / 10);
   }
   assertWithin(0.05, sums, TRUTH);
 });

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { shipped } from "../../core/base/self.ts";
 import { addHardware, assertNear, experimenter, playing, scanReader } from "../experiments/support.ts";
 import { example, makeSite, useInProcess } from "../support/site.ts";
-import { fluxAt, RATES } from "./alloy.ts";
+import { fluxAt, RATES, SECONDS } from "./alloy.ts";
 import { alloySite, assertWithin, fittedAreas, fitting } from "./support.ts";
 
 useInProcess();
@@ -11,6 +11,7 @@ useInProcess();
 const ELEMENTS = Object.keys(RATES);
 const ALLOY = { elements: ELEMENTS, energy: 17.4 };
 const LEFT = { data: "left", live_time: "left_live_time" };
+const MANUAL = Deno.readTextFileSync(shipped("docs/fluorescence.md"));
 const EXAMPLE = example("hardware/fluorescence.yml");
 const CONTROLLERS = EXAMPLE.replace("controllers:\n", "") +
   fitting("one", { ...LEFT, i0: "monitor" }, ALLOY) +
@@ -23,7 +24,7 @@ const MAP = {
   count_time: 0.02,
 };
 const perPoint = (count, value) => Array.from({ length: count }, (_, point) => value(fluxAt(point)));
-const liveAt = (flux) => 1 / (1 + flux * 0.3 / 0.7);
+const liveAt = (flux) => SECONDS / (1 + flux * 0.3 / 0.7);
 
 Deno.test("fitted elements", async (t) => {
   await using site = await alloySite(CONTROLLERS);
@@ -46,7 +47,7 @@ Deno.test("fitted elements", async (t) => {
   await t.step(
     "the manual's two detectors are summed in a fly map, each by its calibration and live time",
     async () => {
-      assert.ok(Deno.readTextFileSync(shipped("docs/fluorescence.md")).includes(EXAMPLE));
+      assert.ok(MANUAL.includes(EXAMPLE));
       const outputs = { iron: "Fe", cobalt: "Co", As: "As", Pb: "Pb" };
       const saved = await h5py.read(
         await agent.finish("samplescan/flymesh", { ...MAP, detectors: Object.keys(outputs) }),
@@ -110,6 +111,20 @@ Deno.test("fitted elements", async (t) => {
     const { channels } = await h5py.read(await agent.finish("samplescan/ascan", scan));
     assertWithin(0.05, channels.edge_Fe, perPoint(5, () => 228_000));
   });
+});
+
+Deno.test("the manual's command maps the simulated sample", async () => {
+  await using site = await makeSite();
+  await using h5py = scanReader();
+  const [, command] = /^gimlet (run flymesh .*)$/m.exec(MANUAL);
+  const { code, stdout, stderr } = await site.gimlet(...command.split(" "), "--json");
+  assert.equal(code, 0, stderr);
+  const { channels } = await h5py.read(JSON.parse(stdout));
+  const distances = { Fe: (x, y) => Math.hypot(x - 0.25, y), Cu: (x, y) => Math.abs(Math.hypot(x, y) - 5) };
+  for (const [name, distance] of Object.entries(distances)) {
+    const peak = channels[name].indexOf(Math.max(...channels[name]));
+    assert.ok(distance(channels.samx[peak], channels.samy[peak]) < 0.4, name);
+  }
 });
 
 Deno.test("in a dry run an element reads 1, also of an MCA that no agent has seen", async () => {

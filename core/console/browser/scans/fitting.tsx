@@ -2,7 +2,7 @@
 import type { Signal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { messageOf } from "../../../base/errors.ts";
+import { messageOf, withContext } from "../../../base/errors.ts";
 import { readNumber } from "../../../base/typing.ts";
 import { ElementFit, USUAL_RESOLUTION } from "../../../model/fluorescence/element-fit.ts";
 import { elementNames } from "../../../model/fluorescence/line-families.ts";
@@ -37,7 +37,13 @@ interface Fitting {
 
 function typedNumbers(choices: Choices): Partial<Record<Field, number>> {
   const typed = (Object.keys(FIELDS) as Field[]).filter((field) => choices[field]?.trim());
-  return Object.fromEntries(typed.map((field) => [field, readNumber(choices[field]!, "keV")]));
+  return Object.fromEntries(typed.map((field) => {
+    try {
+      return [field, readNumber(choices[field]!, "keV")];
+    } catch (error) {
+      throw withContext(FIELDS[field], error);
+    }
+  }));
 }
 
 export function useFitting(scan: ScanInDetail, channel: ChannelSummary, detectors: ChannelSummary[]): Fitting {
@@ -130,13 +136,14 @@ export function FitTools({ scan, fitting, onAdd }: FitToolsProps): VNode {
               <input
                 class="short"
                 aria-label={`${label} (keV)`}
-                placeholder={`${defaults[field] ?? ""} keV`}
+                placeholder={String(defaults[field] ?? "")}
                 autocomplete="off"
                 defaultValue={choices.value[field]}
                 onChange={({ currentTarget }) => choose({ [field]: currentTarget.value })}
               />
             </label>
           ))}
+          <span class="faint">keV</span>
         </>
       )}
     </div>
