@@ -1,5 +1,6 @@
 // 100,000 spectra of 1024 channels are flown with six elements fitted live, and then fitted again beside PyMca.
 import assert from "node:assert/strict";
+import { cpuUsage } from "node:process";
 import calculation from "../../plugins/drivers/fluorescence.ts";
 import { v } from "gimlet";
 import { addHardware } from "../experiments/support.ts";
@@ -7,10 +8,11 @@ import { assertWithin, fitting } from "../fluorescence/support.ts";
 import { makeSite } from "../support/site.ts";
 import { medianOf, milliseconds, report } from "./measure.ts";
 
+const WORK = "Six elements in 100,000 spectra";
 const SPECTRA = 100_000;
 const CHANNELS = 1024;
 const FLIGHT_SECONDS = 10;
-const ROUNDS = 5;
+const ROUNDS = 3;
 
 /** Both programs fit every channel, which is more than Gimlet does by default. */
 const SETTINGS = { elements: ["Mn", "Fe", "Co", "Ni", "Cu", "Zn"], range: [0, 20.48] };
@@ -41,6 +43,13 @@ function calculate(spectra, liveTimes) {
   );
 }
 
+function processorSeconds(action) {
+  const before = cpuUsage();
+  action();
+  const { user, system } = cpuUsage(before);
+  return (user + system) / 1e6;
+}
+
 async function fluorescence(peer) {
   await using site = await makeSite();
   addHardware(site, fitting("live", { data: "mca1", live_time: "mca1_live_time" }, SETTINGS));
@@ -48,10 +57,12 @@ async function fluorescence(peer) {
   const detectors = ["mca1", ...SETTINGS.elements.map((name) => `live_${name}`)];
   const line = { motor: "samx", start: -6, stop: 6, count_time: FLIGHT_SECONDS / SPECTRA, detectors };
   await agent.finish("samplescan/flyscan", { ...line, start: -6, stop: -5.9, intervals: 1000 });
+  await agent.post("/hardware/samx?wait=true", { function: "move", value: -6 });
   let scan;
   const flown = await milliseconds(async () => {
     [scan] = (await agent.finish("samplescan/flyscan", { ...line, intervals: SPECTRA })).scans;
   });
+  report(`${WORK}: live, until the fly scan is saved`, "s", flown / 1000, ["the flight", FLIGHT_SECONDS], 1.1);
   const column = (name, Numbers = Float64Array, width = 1) =>
     readAll(agent, `binary/${scan.scanid}?channel=${name}`, Numbers, width);
   const spectra = await column("mca1", Uint32Array, CHANNELS);
@@ -59,7 +70,7 @@ async function fluorescence(peer) {
   const iron = await column("live_Fe");
 
   let calculated, served;
-  const inMemory = await medianOf(ROUNDS, () => milliseconds(() => calculated = calculate(spectra, liveTimes)));
+  const inMemory = await medianOf(ROUNDS, () => processorSeconds(() => calculated = calculate(spectra, liveTimes)));
   const path = `elements/${scan.scanid}?channel=mca1&elements=${SETTINGS.elements}&range=${SETTINGS.range}`;
   const fromDisk = await medianOf(
     ROUNDS,
@@ -70,11 +81,10 @@ async function fluorescence(peer) {
   const settings = JSON.stringify({ ...SETTINGS, resolution: 0.14, rounds: ROUNDS });
   const theirs = await peer("fluorescence/pymca_fit.py", scan.filename, `${scan.entry}/instrument/mca1`, settings);
   assertWithin(0.05, [iron.reduce((a, b) => a + b) / SPECTRA], [theirs.means.Fe], "The mean of iron");
-  const work = "Six elements in 100,000 spectra";
-  report(`${work}: in memory`, "s", inMemory / 1000, ["PyMca's fast fit", theirs.fit_seconds], 1);
-  const withReading = theirs.read_seconds + theirs.fit_seconds;
-  report(`${work}: of a saved scan, through the API`, "s", fromDisk / 1000, ["h5py and PyMca", withReading], 1);
-  report(`${work}: live, until the fly scan is saved`, "s", flown / 1000, ["the flight", FLIGHT_SECONDS], 1.1);
+  const fastFit = ["PyMca's fast fit", theirs.fit_processor_seconds];
+  report(`${WORK}: in memory, in processor time`, "s", inMemory, fastFit, 1);
+  const withReading = ["h5py and PyMca", theirs.read_and_fit_seconds];
+  report(`${WORK}: of a saved scan, through the API`, "s", fromDisk / 1000, withReading, 1);
 }
 
 export default { fluorescence };

@@ -33,11 +33,11 @@ def fit(file, group, settings):
     with h5py.File(file) as opened:
         spectra, live_time = opened[group]["data"][()], opened[group]["live_time"][()]
         offset, gain = opened[group]["calibration"][:2]
-    read = time.perf_counter()
+    read = time.perf_counter() - began
     config = configuration(settings, offset, gain, spectra.shape[1])
     fitter = FastXRFLinearFit.FastXRFLinearFit()
     fitter.setFitConfiguration(config)
-    configured = time.perf_counter()
+    configured, used = time.perf_counter(), time.process_time()
     # Its chunks do not cross the rows of a map, so one long row is quickest.
     result = fitter.fitMultipleSpectra(y=spectra[numpy.newaxis], weight=0, refit=False, save=False)
     fitted = list(zip(result.labels("parameters"), result["parameters"], strict=True))
@@ -45,15 +45,15 @@ def fit(file, group, settings):
         name: sum(values[0] for label, values in fitted if label.split()[0] == name) / live_time
         for name in settings["elements"]
     }
-    return areas, read - began, time.perf_counter() - configured
+    return areas, time.process_time() - used, read + time.perf_counter() - configured
 
 
 file, group, settings = sys.argv[1], sys.argv[2], json.loads(sys.argv[3])
-areas, reads, fits = zip(*(fit(file, group, settings) for _ in range(settings.get("rounds", 1))), strict=True)
+areas, fits, wholes = zip(*(fit(file, group, settings) for _ in range(settings.get("rounds", 1))), strict=True)
 answer = {
     "areas": {name: values[:MOST_POINTS].tolist() for name, values in areas[0].items()},
     "means": {name: float(values.mean()) for name, values in areas[0].items()},
-    "read_seconds": statistics.median(reads),
-    "fit_seconds": statistics.median(fits),
+    "fit_processor_seconds": statistics.median(fits),
+    "read_and_fit_seconds": statistics.median(wholes),
 }
 print(json.dumps(answer))

@@ -31,7 +31,7 @@ export function useInProcess() {
   IN_PROCESS = true;
 }
 
-/** Has one test file's sites do without the calculations and the image viewer, which are five sandboxes of eight. */
+/** Has one test file's sites do without the calculations and the image viewer, which are six sandboxes of nine. */
 export function useLeanSites() {
   IS_LEAN = true;
 }
