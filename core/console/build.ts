@@ -25,6 +25,11 @@ const SHARED = [
   "model/curve-noise.ts",
   "model/curve-points.ts",
   "model/dtype.ts",
+  "model/fluorescence/element-fit.ts",
+  "model/fluorescence/emission-lines.ts",
+  "model/fluorescence/line-families.ts",
+  "model/fluorescence/linear-fit.ts",
+  "model/fluorescence/spectrum-shapes.ts",
   "model/spectrum.ts",
   "model/units.ts",
 ];

@@ -6,6 +6,7 @@ import { SCRIPTS } from "../support/python.ts";
 import { useExecutable } from "../support/site.ts";
 import control from "./control.ts";
 import eiger from "./eiger.ts";
+import fluorescence from "./fluorescence.ts";
 import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
@@ -14,11 +15,12 @@ import saving from "./saving.ts";
 import shell from "./shell.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...growth, ...history, ...shell };
+const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...fluorescence, ...growth, ...history, ...shell };
 
 async function peer(script, ...args) {
-  const python = Deno.env.get("GIMLET_BENCH_PYTHON") ??
-    await installPeers("requirements.txt", "requirements-control.txt");
+  const isAnalysis = script.startsWith("fluorescence/");
+  const lists = isAnalysis ? ["requirements-analysis.txt"] : ["requirements.txt", "requirements-control.txt"];
+  const python = Deno.env.get("GIMLET_BENCH_PYTHON") ?? await installPeers(...lists);
   const options = { args: [script, ...args], ...SCRIPTS, stderr: "inherit" };
   const { success, stdout } = await new Deno.Command(python, options).output();
   if (!success) throw new Error(`${script} failed.`);

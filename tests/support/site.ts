@@ -31,7 +31,7 @@ export function useInProcess() {
   IN_PROCESS = true;
 }
 
-/** Has one test file's sites do without the calculations, the image viewer and set-ups: six sandboxes of nine. */
+/** Has one test file's sites do without the calculations, the image viewer and set-ups: most of their sandboxes. */
 export function useLeanSites() {
   IS_LEAN = true;
 }
