@@ -7,7 +7,7 @@ const LAYERS = [
   ...["base", "base/wire", "base/config", "base/store", "model", "model/reader", "plugin", "sandbox"],
   ...["people/records", "people/access", "hardware"],
   ...["data/journal", "data/nexus", "data/hdf5", "data/writer", "data/reading", "data/policy", "data/book"],
-  ...["data/redis", "data/catalogue", "data/results"],
+  ...["data/redis", "data/catalogue", "data/results", "data/jobs"],
   ...["scan", "actors", "actors/components", "logbook"],
   ...["services", "dry-run", "agent", "submissions", "sheets", "console", "http", "testing", "cli", "packaging"],
 ];

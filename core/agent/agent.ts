@@ -38,6 +38,7 @@ import { Policy } from "../data/policy/policy-host.ts";
 import { Saving } from "../data/policy/saving.ts";
 import { JournalKeeper } from "../data/book/journal-keeper.ts";
 import { ScanBook } from "../data/book/scan-book.ts";
+import { Jobs } from "../data/jobs/jobs.ts";
 import { Results } from "../data/results/results.ts";
 import { ScanReader } from "../data/book/scan-reader.ts";
 import { alertServices } from "../services/alert-services.ts";
@@ -115,6 +116,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...{ log, store, book, roots, files: new FileReader() },
     writer: new LocalWriter(app.saving, journal, log, true),
   });
+  const jobs = new Jobs({ config: app.analysis, siteRoot: site.root, log, store, book, keeper, roots, results });
 
   const audit = new Audit(store);
   const samples = new Samples(store);
@@ -163,11 +165,11 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...scanServices(recording, reader, collections, hostFor),
     ...runServices(app, store, cleanup, collections, saving, suspension),
     ...procedureServices(folders, components, runner, questions, log),
-    ...resultServices(book, results),
+    ...resultServices(book, results, jobs),
     ...savingServices(saving, admitFile, files),
     ...recordServices(samples, collections),
     ...storageServices(store),
-    ...alertServices(queue, suspension, baton, clients),
+    ...alertServices(queue, suspension, baton, clients, jobs),
     ...componentServices(folders, components, launcher, queue),
   };
   dispatcher.add(substitutes.services?.(services, recording) ?? services);
@@ -178,7 +180,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     /** Aborted when it shuts down. */
     ending: new AbortController(),
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, history, suspension, admitFile },
-    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing, results },
+    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing, results, jobs },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
   };

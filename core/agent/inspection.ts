@@ -8,6 +8,7 @@ import { exists } from "../base/files.ts";
 import { resolve } from "../base/path.ts";
 import { quote, suggest } from "../base/text.ts";
 import type { Problem } from "../base/validation.ts";
+import { analysisProblems } from "../data/jobs/analysis-check.ts";
 import { AGENT } from "../people/access/origin.ts";
 import { isMadeOnGrant } from "../sandbox/grants.ts";
 import type { Agent } from "./agent.ts";
@@ -78,6 +79,7 @@ export async function inspectPlugins(agent: Agent, actors: boolean): Promise<Fin
     if (names.length > 1) lines.push(`${names.join(" and ")} both have the base URL ${baseUrl}. Change one.`);
   }
   if (actors) lines.push(...uselessGrants(agent.site), ...await faultyTasks(agent));
+  if (actors) lines.push(...await analysisProblems(agent.site, [...hardware.devices.keys()]));
   for (const name of actors ? folders.names() : []) {
     if (!agent.site.blanks.includes("hardware.yml")) lines.push(...idleGrants(agent, name));
     for (const actor of folders.actorNames(name)) {

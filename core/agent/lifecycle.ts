@@ -35,6 +35,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   const crashed = store.keyValues<boolean>("agent").get("running");
   store.keyValues<boolean>("agent").set("running", true);
   await store.tryFlush();
+  agent.jobs.watchScans();
   const followOthers = redisUrl ? await (await import("./attach-redis.ts")).attachRedis(agent, redisUrl) : undefined;
   await recoverScans(agent);
   followOthers?.();
@@ -43,6 +44,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   if (crashed && lastFile && site.dataRoots.some((root) => isWithin(root, lastFile))) writer.repair(lastFile);
   agent.catalogue.start();
   agent.results.start();
+  await agent.jobs.open();
   followBeamline(agent, Boolean(site.app.icat_logbook));
   keepPruning(store, site.app.retention, log, agent.ending.signal);
   hardware.changes.listen(({ now }) => agent.lastSeen.note(now));
@@ -67,6 +69,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   agent.tasks.close();
   await queue.close();
   agent.suspension.close();
+  const jobsClosed = agent.jobs.close();
   const moving = [...hardware.devices.values()].filter(({ move }) => move);
   agent.gate.close();
   await hardware.close();
@@ -76,6 +79,7 @@ export async function stopAgent(agent: Agent, started: boolean): Promise<void> {
   await within(keeper.quiet(), SHUTDOWN_WRITING_SECONDS, late).catch((error) => log.warn("writer", messageOf(error)));
   if (started && keeper.jobs.size === 0) store.keyValues<boolean>("agent").set("running", undefined);
   await keeper.relay?.close();
+  await jobsClosed;
   await Promise.all([agent.catalogue.close(), agent.results.close(), agent.icatLogbook.close()]);
   baton.close();
   await Promise.all([writer.close(), files.close(), sandboxes.pool.close()]);

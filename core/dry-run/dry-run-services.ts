@@ -9,6 +9,7 @@ import { itemsOf } from "../hardware/detector-channels.ts";
 import type { Described, ScanRequest } from "../scan/requests.ts";
 import { channelOf } from "../data/book/scan-reader.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
+import { workflowNamed } from "../data/jobs/workflows.ts";
 import type { RecorderParts } from "../scan/recorder.ts";
 import { setStage, type Stage } from "../scan/scan-stage.ts";
 import type { Hooks } from "../scan/acquisition.ts";
@@ -172,6 +173,10 @@ export function dryRunServices(
       ...await ask("hardware.motor", params, caller),
       ...form.blind && { limits: [-Infinity, Infinity] },
     })),
+    "jobs.start": instead<{ workflow: string }>(real["jobs.start"], ({ workflow }) => {
+      workflowNamed(parts.app.analysis, workflow);
+      hardware.record.notes.add(`The workflow ${workflow} is not started.`);
+    }),
     "results.read": instead<object>(
       real["results.read"],
       (params, caller) => ask("results.read", { ...params, timeout: 0 }, caller),

@@ -14,6 +14,7 @@ import { formRoutes } from "./routes/form-routes.ts";
 import { hardwareRoutes } from "./routes/hardware-routes.ts";
 import { historyRoutes } from "./routes/history-routes.ts";
 import { interlockRoutes } from "./routes/interlock-routes.ts";
+import { jobRoutes } from "./routes/job-routes.ts";
 import { logbookRoutes } from "./routes/logbook-routes.ts";
 import { processingRoutes } from "./daiquiri/processing-routes.ts";
 import { resultRoutes } from "./routes/result-routes.ts";
@@ -55,6 +56,7 @@ function coreRoutes(agent: Agent): Route[] {
     formRoutes,
     scanNoteRoutes,
     resultRoutes,
+    jobRoutes,
     scanRoutes,
     scanDataRoutes,
     spectrumRoutes,

@@ -99,6 +99,9 @@ export function forwardEvents(agent: Agent, broadcast: Broadcast): () => void {
     agent.results.events.listen(({ scan, scan: { scanid } }) =>
       thinned(`result ${scanid}`, () => broadcast("/scans", "new_result", { scanid }, (origin) => maySee(origin, scan)))
     ),
+    agent.jobs.events.listen(({ scan, scan: { scanid } }) =>
+      thinned(`job ${scanid}`, () => broadcast("/scans", "job", { scanid }, (origin) => maySee(origin, scan)))
+    ),
     saving.changes.listen(({ view, holder }) =>
       broadcast("/saving", "change", view, ({ staff, session }) => staff || !holder || holder === session?.proposal)
     ),

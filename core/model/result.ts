@@ -6,8 +6,8 @@ import { quote, suggest } from "../base/text.ts";
 import { elementCount } from "./dtype.ts";
 
 export const MAX_RESULT_NUMBERS = 8_000_000;
-const MAX_RANK = 3;
-const MAX_ARRAYS = 100;
+export const MAX_RANK = 3;
+export const MAX_ARRAYS = 100;
 
 export const ResultName = v.pipe(
   v.string(),

@@ -3,6 +3,7 @@ import { Failure, messageOf } from "../base/errors.ts";
 import { shipped, SITE_TEMPLATE } from "../base/self.ts";
 import { join, relative, resolve } from "../base/path.ts";
 import { buildConsole, BUILT, needsBuild } from "../console/build.ts";
+import { WORKFLOW_RUNNER } from "../data/jobs/local-executor.ts";
 import { PYTHON_CLIENT } from "../http/python-client.ts";
 import { type Command, commandHelp, complain, type Invocation, parseInvocation, say } from "../cli/command.ts";
 
@@ -23,7 +24,7 @@ export function deno(...args: string[]): Promise<string> {
 /** The folders and files that Gimlet reads as data, with the console in them up to date. */
 export async function prepareData(): Promise<string[]> {
   if (needsBuild()) await buildConsole();
-  return [...SITE_TEMPLATE, CONSOLE, PYTHON_CLIENT];
+  return [...SITE_TEMPLATE, CONSOLE, PYTHON_CLIENT, WORKFLOW_RUNNER];
 }
 
 /** The files below a folder, by their paths within it, in a fixed order. */

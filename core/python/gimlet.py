@@ -622,10 +622,30 @@ class Scan(Mapping[str, Array]):
         """Each result's `filename`, `path`, `signal`, `axes`, `shapes` and more, by its name."""
         return {row["name"]: row for row in self._beamline.request("GET", f"/scans/{self.scanid}/results")["rows"]}
 
+    def start_workflow(self, name: str) -> Json:
+        """Starts one of the site's workflows on the scan, and gives its job. `result(name, timeout)` waits for it."""
+        job: Json = self._beamline.request("POST", f"/scans/{self.scanid}/jobs", {"workflow": name})
+        return job
+
+    def jobs(self) -> dict[str, Json]:
+        """The newest job of each workflow that has been started on the scan, with its `id`, `state` and `error`."""
+        rows = self._beamline.request("GET", f"/scans/{self.scanid}/workflows")["rows"]
+        return {row["name"]: row["job"] for row in rows if row["job"]}
+
+    def _has_result(self, name: str) -> bool:
+        job = self.jobs().get(name)
+        result = self.results().get(name, {})
+        # Someone may have put a result of their own in the place of the job's.
+        if not job or (result and result["filename"] != job["filename"] and result["changed"] > job["created"]):
+            return bool(result.get("complete"))
+        if job["error"]:
+            raise GimletError(f"The job {name} of scan {self.scanid} gave no result. {job['error']}")
+        return bool(job["state"] == "finished")
+
     def result(self, name: str, timeout: float = 0) -> dict[str, Array]:
         """A result's arrays. With a `timeout`, it first waits so long for the result to be complete."""
         began = time.monotonic()
-        while timeout and not self.results().get(name, {}).get("complete"):
+        while timeout and not self._has_result(name):
             if time.monotonic() - began > timeout:
                 raise TimeoutError(f"The result {name} of scan {self.scanid} has not come in {timeout} s.")
             time.sleep(_REFRESH_SECONDS)

@@ -3,6 +3,7 @@ import * as v from "valibot";
 import type { Queue } from "../actors/queue.ts";
 import { Notifier } from "../base/async.ts";
 import { unixNow } from "../base/time.ts";
+import type { Jobs } from "../data/jobs/jobs.ts";
 import type { Baton } from "../people/access/baton.ts";
 import type { Clients } from "../people/access/clients.ts";
 import type { Origin } from "../people/access/origin.ts";
@@ -15,7 +16,13 @@ const MAX_UNREAD = 1000;
 
 type Tell = (type: Alert["type"], message: string) => void;
 
-export function alertServices(queue: Queue, suspension: Suspension, baton: Baton, clients: Clients): Services {
+export function alertServices(
+  queue: Queue,
+  suspension: Suspension,
+  baton: Baton,
+  clients: Clients,
+  jobs: Jobs,
+): Services {
   /** Gives the functions that end the listening. */
   function listen(origin: Origin, tell: Tell): (() => void)[] {
     let { held } = queue;
@@ -34,6 +41,10 @@ export function alertServices(queue: Queue, suspension: Suspension, baton: Baton
         if (type === "overdue") about("overdue", "may be stuck", item.overdue);
         if (queue.held && queue.held !== held) tell("failure", `The queue is held. ${queue.heldFor(origin)}`);
         held = queue.held;
+      }),
+      jobs.events.listen(({ job, scan, isNews }) => {
+        const detail = maySee(origin, scan) ? ` on scan ${scan.entry}: ${job.error}` : ".";
+        if (isNews) tell("failure", `The workflow ${job.workflow} failed${detail}`);
       }),
       suspension.events.listen((message) => tell(suspension.reason ? "suspension" : "resumption", message)),
       baton.events.listen(({ type, sessionid }) => {

@@ -2,6 +2,7 @@ import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
 import { VERSION } from "../base/self.ts";
 import type { ScanBook } from "../data/book/scan-book.ts";
+import type { Jobs } from "../data/jobs/jobs.ts";
 import type { Maker, Results } from "../data/results/results.ts";
 import { Id } from "../model/records.ts";
 import { GivenResult } from "../model/result.ts";
@@ -17,8 +18,15 @@ function makerOf({ run, plugin, origin: { user } }: Caller): Maker {
   return { user, program: `${item.component}/${item.name}`, version, parameters: item.args };
 }
 
-export function resultServices(book: ScanBook, results: Results): Services {
+export function resultServices(book: ScanBook, results: Results, jobs: Jobs): Services {
   return {
+    "jobs.start": service({
+      awaited: true,
+      params: v.object({ scanid: Id, workflow: v.string() }),
+      async handle({ scanid, workflow }, caller) {
+        await jobs.stored.save(jobs.start(readableScan(book, scanid, caller), workflow, caller.origin.user));
+      },
+    }),
     "results.add": service({
       awaited: true,
       params: v.object({ scanid: Id, result: GivenResult }),
@@ -37,7 +45,7 @@ export function resultServices(book: ScanBook, results: Results): Services {
       }),
       async handle({ scanid, name, timeout, partial }, caller) {
         const scan = readableScan(book, scanid, caller);
-        if (!await results.waitFor(scan, name, partial, timeout, caller.signal)) return undefined;
+        if (!await jobs.waitForResult(scan, name, partial, timeout, caller.signal)) return undefined;
         const [result, arrays] = await results.read(scan, name);
         return {
           ...results.viewOf(result),

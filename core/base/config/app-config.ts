@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { recordOf } from "../record.ts";
+import { AnalysisConfig } from "./analysis-config.ts";
 import { CONFINEMENT, list, PlainName, Positive, section } from "./config-fields.ts";
 
 export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
@@ -117,6 +118,7 @@ export const AppConfig = v.strictObject({
     follow: v.nullish(v.array(v.string()), ["*"]),
     set_up: v.optional(v.boolean(), true),
   }),
+  analysis: AnalysisConfig,
   http: section({
     host: v.optional(v.string(), "127.0.0.1"),
     port: v.optional(Port, 8080),

@@ -168,4 +168,18 @@ export const MIGRATIONS: readonly string[] = [
   CREATE TABLE result_parts (result INTEGER NOT NULL, revision INTEGER NOT NULL, body BLOB NOT NULL);
   CREATE UNIQUE INDEX result_parts_in_order ON result_parts (result, revision);
   `,
+  // 9: the jobs that run workflows on scans.
+  `
+  CREATE TABLE jobs (
+    id INTEGER PRIMARY KEY,
+    scanid INTEGER NOT NULL,
+    workflow TEXT NOT NULL,
+    state TEXT NOT NULL,
+    filename TEXT,
+    body TEXT NOT NULL
+  );
+  CREATE INDEX jobs_by_scan ON jobs (scanid, workflow);
+  CREATE INDEX jobs_by_state ON jobs (state);
+  CREATE INDEX jobs_by_file ON jobs (filename);
+  `,
 ];

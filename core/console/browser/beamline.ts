@@ -59,7 +59,7 @@ export class Beamline {
   /** What was pushed. It is kept apart from what was fetched, which may arrive later and be older. */
   readonly deviceUpdates = signal<Record<string, Partial<wire.Device>>>({});
   readonly itemUpdates = signal<Record<string, Partial<wire.Item>>>({});
-  /** By scan, how often its results have changed. */
+  /** By scan, how often its results or jobs have changed. */
   readonly resultChanges = signal<Record<number, number>>({});
   readonly scanPoints = signal<Record<number, number>>({});
 

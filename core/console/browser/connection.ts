@@ -43,13 +43,15 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
     .on("actor_notice", ({ text }) => line.notify(text, true))
     .on("actor_output", ({ uuid, output }) => patch(line.itemUpdates, uuid, { stdout: output }))
     .on("actor_progress", ({ uid, progress, message }) => patch(line.itemUpdates, uid, { progress, message }));
+  function countResultChange({ scanid }: { scanid: number }): void {
+    const counts = line.resultChanges.value;
+    line.resultChanges.value = { ...counts, [scanid]: (counts[scanid] ?? 0) + 1 };
+  }
   open("/scans")
     .on("new_scan", refreshing(line.scans, line.saving))
     .on("new_data", ({ scanid, points }) => line.scanPoints.value = { ...line.scanPoints.value, [scanid]: points })
-    .on("new_result", ({ scanid }) => {
-      const counts = line.resultChanges.value;
-      line.resultChanges.value = { ...counts, [scanid]: (counts[scanid] ?? 0) + 1 };
-    })
+    .on("new_result", countResultChange)
+    .on("job", countResultChange)
     .on("end_scan", refreshing(line.scans));
   open("/saving").on("change", refreshing(line.saving));
   open("/metadata").on("message", () => (line.samples.refresh(), line.sampleChanges.value++));

@@ -162,7 +162,9 @@ export class ScanBook {
       this.store.all<{ sessionid: number | null }>(sql, first, last).map(({ sessionid }) => sessionid);
     const below = (folder: string): (number | null)[] => between(`${folder}/`, `${folder}0`);
     const ofResults = this.store.all<{ sessionid: number | null }>(
-      "SELECT DISTINCT sessionid FROM results JOIN scans USING (scanid) WHERE filename = ?",
+      `SELECT DISTINCT sessionid FROM scans WHERE scanid IN
+        (SELECT scanid FROM results WHERE filename = ? UNION SELECT scanid FROM jobs WHERE filename = ?)`,
+      filename,
       filename,
     ).map(({ sessionid }) => sessionid);
     return [ofResults, between(filename, filename), below(dirname(filename)), below(dirname(dirname(filename)))]

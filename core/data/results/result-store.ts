@@ -29,8 +29,9 @@ export class ResultStore {
     return this.store.all<Row>("SELECT id, body FROM results WHERE id = ?", id).map(resultOf)[0];
   }
 
+  /** A job's file counts before it exists. */
   isTaken(filename: string): boolean {
-    return this.store.count("results WHERE filename = ?", filename) > 0;
+    return ["results", "jobs"].some((table) => this.store.count(`${table} WHERE filename = ?`, filename) > 0);
   }
 
   hasParts(id: number): boolean {

@@ -1,4 +1,5 @@
 // The results of scans. Each change is stored before it is answered, and the result's file follows.
+import { isDeepStrictEqual } from "node:util";
 import { endsWithin, Notifier, sleep, Topic, Turns } from "../../base/async.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
@@ -8,14 +9,22 @@ import type { Store } from "../../base/store/store.ts";
 import { quote, suggest } from "../../base/text.ts";
 import { unixNow } from "../../base/time.ts";
 import { elementCount } from "../../model/dtype.ts";
-import type { GivenResult, ResultArray, ResultArrays, ResultView } from "../../model/result.ts";
+import type { LookResult } from "../../model/reader/backend.ts";
+import {
+  type GivenResult,
+  MAX_RESULT_NUMBERS,
+  type ResultArray,
+  type ResultArrays,
+  type ResultView,
+} from "../../model/result.ts";
 import type { ScanBook, ScanRecord } from "../book/scan-book.ts";
 import { RetriedTask } from "../catalogue/retried-task.ts";
 import { nxdataPath } from "../nexus/result-layout.ts";
 import type { DataRoots } from "../policy/data-roots.ts";
 import type { FileReader } from "../reading/file-reader.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
-import { changeOf, type Form } from "./result-changes.ts";
+import { foreignPlot } from "./foreign-plot.ts";
+import { changeOf } from "./result-changes.ts";
 import { ResultStore, type StoredResult } from "./result-store.ts";
 
 const MAX_RESULTS = 100;
@@ -79,7 +88,7 @@ export class Results {
   }
 
   get(scan: ScanRecord, name: string): StoredResult {
-    const found = this.#find(scan, name);
+    const found = this.find(scan, name);
     if (found) return found;
     const names = this.stored.of(scan.scanid).map((one) => one.name);
     throw new Failure("missing", `Scan ${scan.scanid} has no result ${quote(name)}. ${suggest(name, names)}`.trim());
@@ -110,7 +119,7 @@ export class Results {
   /** Adds a result, replaces it or extends it. Unless more is to come, it waits a while for the file. */
   async add(scan: ScanRecord, given: GivenResult, maker: Maker): Promise<ResultView> {
     const { name, append = false, complete = !append } = given;
-    const known = this.#find(scan, name);
+    const known = this.find(scan, name);
     // A disk that is slow to answer must not hold up the results of other scans.
     const free = scan.filename && (!known || known.linked) ? await this.freeFilename(scan, name) : null;
     const { id } = await this.#change(scan, name, (old, fresh) => {
@@ -134,22 +143,27 @@ export class Results {
     return this.viewOf(this.stored.byId(id)!);
   }
 
-  /** Lists an NXdata that another program writes. Call it again whenever that has grown. */
+  /**
+   * Lists the NXdata at `path`, or its default plot, in a file that another program writes. Call it again whenever that
+   * may have grown. The reader takes no lock, so it never keeps that program from opening the file.
+   */
   async link(
     scan: ScanRecord,
-    linked: Form & Maker & Pick<ResultView, "name" | "filename" | "path" | "complete">,
+    given: Maker & Pick<ResultView, "name" | "path" | "complete"> & { filename: string },
   ): Promise<void> {
+    const { files, roots } = this.parts;
+    const look = async (path: string): Promise<LookResult["node"]> => {
+      const query = { op: "look", file: given.filename, path, names: true, attrs: true };
+      return (await files.request(query, async (file) => void await roots.admit(file)) as LookResult).node;
+    };
+    const linked = { ...given, ...await foreignPlot(look, given.path) };
+    const known = this.find(scan, given.name);
+    if (known && isDeepStrictEqual({ ...known, ...linked }, known)) return;
     const filed = Object.fromEntries(Object.entries(linked.shapes).map(([name, [rows = 1]]) => [name, rows]));
     await this.#change(scan, linked.name, (old, fresh) => [
       { ...fresh, ...linked, filed, linked: true, ...old?.filename === linked.filename && { created: old.created } },
       { dropUpTo: old?.revision },
     ]);
-  }
-
-  /** Resolves to whether the scan has the result in time: all of it, or with `partial` any. */
-  waitFor(scan: ScanRecord, name: string, partial: boolean, seconds: number, signal: AbortSignal): Promise<boolean> {
-    const isThere = (): boolean => [this.#find(scan, name)].some((one) => one && (partial || one.complete));
-    return this.#changed.waitFor(isThere, seconds, signal);
   }
 
   /** The arrays, with rows [start, stop) of the signal and of whatever runs along with them. */
@@ -167,7 +181,7 @@ export class Results {
     }
   }
 
-  #find({ scanid }: ScanRecord, name: string): StoredResult | undefined {
+  find({ scanid }: ScanRecord, name: string): StoredResult | undefined {
     return this.stored.of(scanid).find((result) => result.name === name);
   }
 
@@ -180,7 +194,7 @@ export class Results {
     ) => Parameters<ResultStore["save"]>,
   ): Promise<StoredResult> {
     return this.#turns.take(async () => {
-      const [old, { scanid }, now] = [this.#find(scan, name), scan, unixNow()];
+      const [old, { scanid }, now] = [this.find(scan, name), scan, unixNow()];
       if (!old && this.stored.of(scanid).length >= MAX_RESULTS) {
         throw new Failure("too_large", `A scan may have ${MAX_RESULTS} results. Extend one in place of adding more.`);
       }
@@ -206,6 +220,7 @@ export class Results {
   async #arraysOf(result: StoredResult, start: number, stop: number): Promise<Map<string, ResultArray>> {
     const { shapes, signal, axes, filed, filename, path } = result;
     const slices = new Slices();
+    let numbers = 0;
     const arrays = Object.entries(shapes).map(([name, whole]) => {
       const [rows = 1, ...row] = whole;
       const isCut = whole.length > 0 && rows === shapes[signal]![0] && !axes.slice(1).includes(name);
@@ -213,6 +228,13 @@ export class Results {
         ? [Math.min(start, rows), Math.max(Math.min(start, rows), Math.min(stop, rows))]
         : [0, rows];
       const size = elementCount(row);
+      // Another program's file can be of any size.
+      if ((numbers += (to - from) * size) > MAX_RESULT_NUMBERS) {
+        throw new Failure(
+          "too_large",
+          `${result.name} has over ${MAX_RESULT_NUMBERS} numbers. Read ${filename} itself.`,
+        );
+      }
       const array = { shape: whole.length ? [to - from, ...row] : [], data: new Float64Array((to - from) * size) };
       return { name, from, to, size, array, next: Object.hasOwn(filed, name) ? filed[name]! : 0 };
     });

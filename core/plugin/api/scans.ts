@@ -38,6 +38,8 @@ export interface Scan extends ScanSummary {
     name: string,
     options?: { timeout?: number; partial?: boolean },
   ): Promise<ResultView & { data: Record<string, Float64Array> }>;
+  /** Starts one of app.yml's workflows on it, unless that is under way. `result(name)` waits for it, or throws its error. */
+  startWorkflow(name: string): Promise<void>;
   /** The peak, centre, width and edge of a channel, against the scan's first axis or another channel. */
   analyse(channel: string, against?: string): Promise<CurveFacts>;
 }

@@ -2,7 +2,7 @@ import { type Host, subscribe } from "./host.ts";
 
 /** Something that a person at the beamline should hear of. */
 export interface Alert {
-  /** A failure is an item that has failed, or the queue being held. Later releases may add types. */
+  /** A failure is an item or a job that has failed, or the queue being held. Later releases may add types. */
   type: "failure" | "suspension" | "resumption" | "baton_request" | "question" | "notice" | "overdue";
   message: string;
   /** In Unix seconds. */

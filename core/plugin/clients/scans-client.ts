@@ -51,6 +51,7 @@ function scanOf(host: Host, summary: ScanSummary, dryRun = false): Scan {
     saved: async () => await host("scans.saved", { scanid }),
     addResult: async (result) => await host("results.add", { scanid, result }),
     results: async () => await host("results.list", { scanid }),
+    startWorkflow: async (workflow) => await host("jobs.start", { scanid, workflow }),
     async result(name, options) {
       const found = await host<never>("results.read", { ...options, scanid, name });
       if (found) return found;

@@ -14,6 +14,7 @@ import { ElementsView } from "./elements.tsx";
 import { MapView } from "./map.tsx";
 import { mapAxesOf } from "./mesh-layers.ts";
 import { ResultsView, useResults } from "./results.tsx";
+import { useWorkflows, WorkflowJobs } from "./workflow-jobs.tsx";
 
 const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
 
@@ -44,7 +45,8 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
   const cameras = ownSavers(scan, line.hardware.value?.rows);
   const kinds = kindsOf(scan, status === "RUNNING" && cameras.length > 0);
   const results = useResults(scanid).value?.rows ?? [];
-  if (results.length) kinds.splice(-1, 0, "Results");
+  const workflows = useWorkflows(scanid);
+  if (results.length || workflows.length) kinds.splice(-1, 0, "Results");
   const kind = kinds.includes(chosen.value) ? chosen.value : kinds[0];
   const framed = has(scan, 2) || Object.values(scan.info.channels ?? {}).some(({ dim }) => dim === 2);
   const subject = { stem: `${datasetOf(scan)}_${entry}`, heading: `${scanName(scan)}: ${title}` };
@@ -97,7 +99,12 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
       )}
       {kind === "Elements" && <ElementsView scan={scan} />}
       {kind === "Live" && <LiveFrame scan={scan} cameras={cameras} />}
-      {kind === "Results" && <ResultsView results={results} />}
+      {kind === "Results" && (
+        <>
+          {results.length ? <ResultsView results={results} /> : <p class="empty">There is no result yet.</p>}
+          <WorkflowJobs scanid={scanid} workflows={workflows} />
+        </>
+      )}
       {kind === "Details" && <Details scan={scan} />}
     </Subject.Provider>
   );
