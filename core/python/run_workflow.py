@@ -1,6 +1,7 @@
 """Runs one Ewoks workflow for the agent.
 
-The call is one line of JSON on the input. The log goes to the error stream, and why it failed to the output.
+The argument is its niceness. The call is one line of JSON on the input.
+The log goes to the error stream, and why it failed to the output.
 """
 
 import importlib
@@ -14,11 +15,11 @@ import traceback
 from contextlib import suppress
 
 
-def give_way() -> None:
+def give_way(nice: int) -> None:
     """Scans come first: for the processors, and when memory runs out."""
-    os.nice(19)
+    os.nice(nice)
     # Where the kernel shares the processors out by session, it ignores a process's own niceness.
-    for name, value in (("autogroup", "19"), ("oom_score_adj", "1000")):
+    for name, value in (("autogroup", str(nice)), ("oom_score_adj", "1000")):
         with suppress(OSError), open(f"/proc/self/{name}", "w") as file:
             file.write(value)
 
@@ -32,7 +33,7 @@ def end_with_input() -> None:
 
 
 def main() -> int:
-    give_way()
+    give_way(int(sys.argv[1]))
     call = json.loads(sys.stdin.buffer.readline())
     end_with_input()
     with os.fdopen(os.dup(1), "w") as reason:

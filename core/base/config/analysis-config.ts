@@ -66,7 +66,11 @@ const CeleryConfig = v.strictObject({
 export type CeleryConfig = v.InferOutput<typeof CeleryConfig>;
 
 export const AnalysisConfig = section({
-  local: section({ python: v.optional(Text, "python3"), parallel: count(2) }),
+  local: section({
+    python: v.optional(Text, "python3"),
+    parallel: count(2),
+    nice: v.optional(v.pipe(v.number(), v.integer(), v.minValue(0), v.maxValue(19)), 10),
+  }),
   celery: v.nullish(CeleryConfig),
   backlog: count(100),
   workflows: v.nullish(recordOf(PlainName, WorkflowConfig), {}),

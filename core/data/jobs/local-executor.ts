@@ -1,10 +1,9 @@
 // Runs each workflow in a Python of its own on this machine.
-import { abortable, endsWithin } from "../../base/async.ts";
+import { abortable, endsWithin, sleep } from "../../base/async.ts";
 import type { AnalysisConfig } from "../../base/config/analysis-config.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { resolve } from "../../base/path.ts";
 import { shipped } from "../../base/self.ts";
-import { Slices } from "../../base/slices.ts";
 import type { Execution, Executor, WorkflowCall } from "./executor.ts";
 
 export const WORKFLOW_RUNNER = "core/python/run_workflow.py";
@@ -12,11 +11,13 @@ export const WORKFLOW_RUNNER = "core/python/run_workflow.py";
 /** A process that has left the group may hold the pipes for ever. */
 const LAST_OUTPUT_MS = 2000;
 
+/** A workflow that prints without end then waits for its pipe, and does not keep the agent busy. */
+const READ_PAUSE_SECONDS = 0.01;
+
 async function readText(stream: ReadableStream<Uint8Array<ArrayBuffer>>, take: (text: string) => void): Promise<void> {
-  const slices = new Slices();
   for await (const text of stream.pipeThrough(new TextDecoderStream())) {
     take(text);
-    await slices.pause();
+    await sleep(READ_PAUSE_SECONDS);
   }
 }
 
@@ -24,9 +25,11 @@ export class LocalExecutor implements Executor {
   readonly outlivesAgent = false;
   readonly parallel: number;
   #python: string;
+  #nice: number;
 
-  constructor({ python, parallel }: AnalysisConfig["local"], private readonly siteRoot: string) {
+  constructor({ python, parallel, nice }: AnalysisConfig["local"], private readonly siteRoot: string) {
     this.parallel = parallel;
+    this.#nice = nice;
     this.#python = python.includes("/") ? resolve(siteRoot, python) : python;
   }
 
@@ -40,7 +43,7 @@ export class LocalExecutor implements Executor {
   }
 
   async #execute(call: WorkflowCall | null, signal: AbortSignal, print: Execution["print"]): Promise<void> {
-    const child = this.#spawn(await Deno.readTextFile(shipped(WORKFLOW_RUNNER)));
+    const child = this.#spawn(await Deno.readTextFile(shipped(WORKFLOW_RUNNER)), call ? this.#nice : 0);
     child.ref();
     const input = child.stdin.getWriter();
     let reason = "";
@@ -59,13 +62,13 @@ export class LocalExecutor implements Executor {
     throw new Failure("failed", reason || `${this.#python} ${how}. ${remedy}`);
   }
 
-  #spawn(script: string): Deno.ChildProcess {
+  #spawn(script: string, nice: number): Deno.ChildProcess {
     if (Deno.build.os === "windows") throw new Failure("unavailable", "On Windows, workflows need `executor: celery`.");
     // Gimlet's own variables hold tokens, and a job's log is shown to users.
     const env = Object.fromEntries(Object.entries(Deno.env.toObject()).filter(([name]) => !name.startsWith("GIMLET_")));
     try {
       return new Deno.Command(this.#python, {
-        args: ["-u", "-c", script],
+        args: ["-u", "-c", script, String(nice)],
         cwd: this.siteRoot,
         clearEnv: true,
         env,

@@ -16,7 +16,12 @@ analysis:
           detector: Detector
           detector_config: { pixel1: 0.000075, pixel2: 0.000075, max_shape: [256, 256] }
           geometry: { dist: 0.05, poni1: 0.0096, poni2: 0.0096, rot1: 0, rot2: 0, rot3: 0 }
-          integration_options: { version: 3, nbpt_rad: 100, unit: q_nm^-1, method: ["no", histogram, cython] }
+          integration_options:
+            version: 3
+            application: pyfai-integrate
+            nbpt_rad: 100
+            unit: q_nm^-1
+            method: ["no", histogram, cython]
           flush_period: 1
           retry_period: 0.2
           retry_timeout: 3600

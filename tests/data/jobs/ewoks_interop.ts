@@ -14,19 +14,24 @@ useLeanSites();
 const python = await installPeers("requirements-ewoks.txt");
 const SLOW = 300;
 const COUNT = { npoints: 3, count_time: 0.01, detectors: ["cam1"] };
+const PING = JSON.stringify({
+  ...{ body: '{"method": "ping"}', "content-type": "application/json", "content-encoding": "utf-8", headers: {} },
+  properties: { delivery_tag: "ping", delivery_info: {} },
+});
 
 async function exampleSite(edit = (text) => text) {
   const site = await makeSite({
     "workflows/integrate.json": example("analysis/integrate.json"),
     "plugins/samplescan/strongest.ts": example("analysis/strongest.ts"),
   });
-  addToApp(site, edit(example("analysis/analysis.yml").replace("/opt/ewoks/bin/python", python)));
+  // At the usual niceness, a machine that is busy with other tests would leave pyFAI no time.
+  addToApp(site, edit(example("analysis/analysis.yml").replace("/opt/ewoks/bin/python", `${python}, nice: 0`)));
   return site;
 }
 
 function startWorker(site, name, pool, config = "celeryconfig.py") {
   const child = new Deno.Command(join(dirname(python), "ewoksjob"), {
-    args: ["worker", `--pool=${pool}`, "--concurrency=1", `--hostname=${name}@test`, "--without-mingle"],
+    args: ["worker", `--pool=${pool}`, "--concurrency=1", `--hostname=${name}@test`, "--loglevel=warning"],
     env: { EWOKS_CONFIG_URI: site.at(config), OPENBLAS_NUM_THREADS: "1", C_FORCE_ROOT: "1" },
     cwd: site.path,
     detached: true,
@@ -116,11 +121,7 @@ browserTest("pyFAI integrates a running scan's frames on Celery's workers", asyn
   let agent = await site.serve();
   const counted = async () => (await agent.finish("samplescan/loopscan", COUNT)).scans[0];
   const connected = (count) =>
-    until(
-      async () => String(await redis.link.call("CLIENT", "LIST")).match(/ psub=[1-9]/g)?.length === count,
-      "workers",
-      SLOW,
-    );
+    until(async () => await redis.link.call("PUBLISH", "/3.celery.pidbox", PING) === count, "the workers", SLOW);
   const onWorker = (scan) => jobOf(agent, scan, "patterns", ({ note }) => /runs on/.test(note), SLOW);
 
   await t.step("without a worker a job says so, and cancelling takes it from the queue", async () => {
@@ -161,6 +162,7 @@ browserTest("pyFAI integrates a running scan's frames on Celery's workers", asyn
       const { id } = await onWorker(cut);
       await agent.kill();
       agent = await site.serve();
+    await agent.put("/queue", { state: true });
       await assertEqualsDirectCall(agent, cut);
       assert.equal((await jobOf(agent, cut, "patterns", "finished")).id, id);
     },

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { filledIn } from "../../../core/base/config/analysis-config.ts";
 import { shipped } from "../../../core/base/self.ts";
 import { until } from "../../support/basics.ts";
 import { PYTHON } from "../../support/python.ts";
@@ -69,12 +70,11 @@ Deno.test("jobs on this machine", async (t) => {
   const names = async ({ scanid }) => (await agent.get(`/jobs?scanid=${scanid}`)).rows.map((job) => job.workflow);
 
   await t.step("one gets the scan's values as they are, gives way to scans, and leaves no process", async () => {
-    await agent.post("/saving/sample", { name: "{output}" });
     const scan = await counted(agent);
     await startJob(agent, scan, "fit");
     const job = await jobOf(agent, scan, "fit", "finished");
     const { nice, raw, output, number, at } = factsOf(job);
-    assert.deepEqual([nice, raw, output, number, at], [19, scan.filename, job.filename, 1, ["x=0", 0]]);
+    assert.deepEqual([nice, raw, output, number, at], [1, scan.filename, job.filename, 1, ["x=0", 0]]);
     assert.match(job.filename, /PROCESSED_DATA\/.*_1_fit\.h5$/);
     const { data, axes, units, complete } = await resultOf(agent, scan, "fit");
     assert.deepEqual([Object.keys(data).sort(), data.y.shape, axes, units, complete], [
@@ -97,7 +97,8 @@ Deno.test("jobs on this machine", async (t) => {
       assert.deepEqual([data.y.data, data.ended.data, complete], [[3, 4], [0], false]);
     }
     assert.equal((await jobOf(agent, scan, "live", "running")).deadline, null);
-    assert.equal((await startJob(agent, scan, "fit")).note, "It waits for the scan to end.");
+    await startJob(agent, scan, "fit");
+    await jobOf(agent, scan, "fit", ({ note }) => note === "It waits for the scan to end.");
     await agent.post("/queue/kill");
     await jobOf(agent, scan, "live", ({ deadline }) => deadline);
     hold.dispose();
@@ -192,7 +193,7 @@ Deno.test("jobs on this machine", async (t) => {
 });
 
 Deno.test("jobs wait their turn in a bounded backlog, and outlast a kill and a restart", async () => {
-  const limits = { local: { python: PYTHON, parallel: 1 }, backlog: 1 };
+  const limits = { local: { parallel: 1 }, backlog: 1 };
   await using site = await analysingSite({ fit: { start: "scan_end" } }, limits, { hold: "" });
   let agent = await site.serve({ process: true });
   const first = await counted(agent);
@@ -262,6 +263,11 @@ Deno.test("`gimlet check` finds the mistakes of workflows", async () => {
       /"smx"/,
     ],
   );
+});
+
+Deno.test("text that looks like a placeholder stays as it is in a placeholder's value", () => {
+  const valueOf = (name) => ({ filename: "/data/{output} $&.h5", entry: "1.1" })[name];
+  assert.deepEqual(filledIn({ url: ["{filename}::/{entry}"] }, valueOf), { url: ["/data/{output} $&.h5::/1.1"] });
 });
 
 Deno.test("the manual has the examples that the interop test runs", () => {

@@ -12,7 +12,7 @@ import h5py
 def execute_graph(graph, inputs, outputs):
     given = {one["name"]: one["value"] for one in inputs}
     helper = subprocess.Popen(["sleep", "600"])
-    facts = {"pids": [os.getpid(), helper.pid], "nice": os.nice(0), "token": os.environ.get("GIMLET_TOKEN")}
+    facts = {"pids": [os.getpid(), helper.pid], "nice": os.nice(0) - os.getpriority(os.PRIO_PROCESS, os.getppid()), "token": os.environ.get("GIMLET_TOKEN")}
     print("facts", json.dumps({**facts, **given}))
     if given.get("fails") == "raising":
         raise RuntimeError("The task failed") from ValueError("The mask has another shape")

@@ -30,7 +30,9 @@ export async function analysingSite(workflows, more = {}, files = {}) {
   const full = Object.entries(workflows).map((
     [name, { inputs = FILES, ...rest }],
   ) => [name, { file: "fit.json", inputs: { fit: inputs }, ...rest }]);
-  const analysis = { local: { python: PYTHON }, workflows: Object.fromEntries(full), ...more };
+  // At the usual niceness, the other tests would leave it no time.
+  const local = { python: PYTHON, nice: 1, ...more.local };
+  const analysis = { workflows: Object.fromEntries(full), ...more, local };
   addToApp(site, `analysis: ${JSON.stringify(analysis)}`);
   return site;
 }

@@ -54,7 +54,7 @@ function Plot({ result, row }: { result: Loaded; row?: number }): VNode {
   }
   return (
     <>
-      <div class="tools">
+      <div class="row wrap tools">
         <Check label="Log" checked={log.value} onChange={(value) => log.value = value} />
       </div>
       <Curves name={name} curves={curves} labels={[label(axes.at(-1)!, "index"), label(signal)]} log={log.value} />
@@ -86,7 +86,7 @@ export function ResultsView({ results }: { results: ResultView[] }): VNode {
     .map(([key, { data }]) => [key, withUnit(figure(Number(data[0])), result.units[key])]);
   return (
     <>
-      <div class="tools">
+      <div class="row wrap tools">
         <Choice
           label="Result"
           value={name}
@@ -112,7 +112,7 @@ export function ResultsView({ results }: { results: ResultView[] }): VNode {
             />
           </label>
         )}
-        {!complete && <Badge state="growing" />}
+        {!complete && <Badge state="incomplete" />}
         <span class="faint end" title={version}>{program}</span>
         <Button
           label="Download the result's file"
