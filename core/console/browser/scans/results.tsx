@@ -112,7 +112,7 @@ export function ResultsView({ results }: { results: ResultView[] }): VNode {
             />
           </label>
         )}
-        {!complete && <Badge state="growing" />}
+        {!complete && <Badge state="incomplete" />}
         <span class="faint end" title={version}>{program}</span>
         <Button
           label="Download the result's file"
