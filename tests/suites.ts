@@ -12,6 +12,8 @@ const SLOW = [
   ),
   // They build, install or upgrade Gimlet, or put faults into a copy of it.
   ...["packaging/", "releases/", "simulation/planted_faults"],
+  // They start a real directory or login provider.
+  ...["people/ldap", "people/oidc"],
   // They start a process for each command or plugin, or a browser.
   ...["end-to-end/from_source", "end-to-end/sandbox", "end-to-end/cli", "end-to-end/tutorial", "console/"],
 ];

@@ -3,6 +3,7 @@ import { Baton } from "../people/access/baton.ts";
 import { Clients } from "../people/access/clients.ts";
 import { Logins } from "../people/access/logins.ts";
 import { People } from "../people/access/people.ts";
+import { Providers } from "../people/access/providers.ts";
 import { Cleanup } from "../actors/cleanup.ts";
 import { Forms } from "../actors/forms.ts";
 import { Forecast } from "../actors/forecast.ts";
@@ -48,7 +49,7 @@ import { scanServices } from "../services/scan-services.ts";
 import type { Services } from "../services/service.ts";
 import { recordServices, savingServices, storageServices } from "../services/site-services.ts";
 import { Store } from "../base/store/store.ts";
-import { fileAccess } from "../data/book/file-access.ts";
+import { fileAccess, scanOwners } from "../data/book/file-access.ts";
 import { Journal } from "../data/journal/journal.ts";
 import { ProposalPlaces } from "../data/policy/proposal-places.ts";
 import { IcatLogbook } from "../logbook/icat-logbook.ts";
@@ -101,6 +102,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const files = new FileReader();
   const book = new ScanBook(store);
   const admitFile = fileAccess(roots, book, places, blsessions);
+  const sessionOfScan = scanOwners(book, places, blsessions);
   const keeper = new JournalKeeper(journal, writer, book, log);
   const reader = new ScanReader(book, journal, files);
 
@@ -111,7 +113,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const collections = new DataCollections(store);
   const people = new People(store);
   const clients = new Clients(store, people);
-  const logins = new Logins(people, clients, audit, app.access.login_hours * 3600);
+  const providers = new Providers(site, log);
+  const logins = new Logins(people, providers, clients, audit, app.access.login_hours * 3600);
   const baton = new Baton(app.access, clients, blsessions, audit);
 
   const folders = substitutes.folders ?? new PluginFolders(site, log);
@@ -143,10 +146,10 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   };
   const components = new Components(folders, sandboxes, store.keyValues("components"), hostFor, log);
 
-  const logbook = new Logbook({ store, blsessions, book, items, saving });
+  const logbook = new Logbook({ store, audit, blsessions, book, items, saving });
   const icatLogbook = new IcatLogbook(app, logbook.notes, log);
 
-  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension };
+  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension, sessionOfScan };
   const services = {
     ...hardwareServices(gate, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
@@ -167,7 +170,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ending: new AbortController(),
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
-    ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
+    ...{ audit, blsessions, samples, collections, people, providers, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
   };
 }

@@ -176,7 +176,7 @@ export const COMMANDS: Record<string, Command> = {
     },
   },
   user: {
-    usage: "add NAME | passwd NAME | list | remove NAME",
+    usage: "add NAME | passwd NAME | promote NAME | demote NAME | list | remove NAME",
     summary: "Manage who can log in. A password is asked for, or read from standard input.",
     words: [1, 2],
     flags: {
@@ -195,10 +195,13 @@ export const COMMANDS: Record<string, Command> = {
     load: async () => (await import("./people-commands.ts")).token,
   },
   session: {
-    usage: "add PROPOSAL [USER…] | list | join SESSION USER… | leave SESSION USER…",
+    usage: "add PROPOSAL [USER…] | list | join SESSION USER… | leave SESSION USER… | extend|end|remove SESSION",
     summary: "Manage beamline sessions and their members.",
     words: [1, Infinity],
-    flags: { ...SITE, days: { value: "N", help: "How long a new session lasts from now (default: 7)" } },
+    flags: {
+      ...SITE,
+      days: { value: "N", help: "How long a new session lasts from now (default: 7), or how much longer" },
+    },
     load: async () => (await import("./people-commands.ts")).session,
   },
 };

@@ -1,6 +1,6 @@
 // Users, tokens and beamline sessions. These work on the database itself, whether or not an agent is running.
 import { Clients } from "../people/access/clients.ts";
-import { NewUser, Password, People } from "../people/access/people.ts";
+import { NewUser, OPERATOR, Password, People } from "../people/access/people.ts";
 import { writeAll } from "../base/bytes.ts";
 import { Failure } from "../base/errors.ts";
 import { parseOrRefuse } from "../base/validation.ts";
@@ -62,6 +62,10 @@ const day = (seconds: number): string => isoTime(new Date(seconds * 1000)).slice
 
 export function user(invocation: Invocation): Promise<void> {
   const { staff, fullname, permissions } = invocation.flags;
+  const making = (staff: boolean): Actions[string] => [1, async (store, login) => {
+    await new People(store).update(login!, { staff }, OPERATOR);
+    return `${login} is ${staff ? "" : "not "}staff.`;
+  }];
   return perform("user", invocation, {
     add: [1, async (store, login) => {
       const given = {
@@ -77,20 +81,21 @@ export function user(invocation: Invocation): Promise<void> {
     }],
     passwd: [1, async (store, login) => {
       const people = new People(store);
-      await people.setPassword(
-        people.get(login!).login,
-        parseOrRefuse(Password, await readPassword(), "The password was not changed"),
-      );
+      const known = people.get(login!);
+      const password = parseOrRefuse(Password, await readPassword(), "The password was not changed");
+      await people.update(known.login, { password }, OPERATOR);
       return `${login} has a new password, and is logged out.`;
     }],
     list: [0, (store) => {
       const rows = new People(store).list().map((
         user,
-      ) => [user.login, user.fullname, user.staff ? "staff" : "", user.permissions.join()]);
-      return table([["LOGIN", "NAME", "STAFF", "PERMISSIONS"], ...rows]);
+      ) => [user.login, user.fullname, user.staff ? "staff" : "", user.permissions.join(), user.provider ?? ""]);
+      return table([["LOGIN", "NAME", "STAFF", "PERMISSIONS", "PROVIDER"], ...rows]);
     }],
+    promote: making(true),
+    demote: making(false),
     remove: [1, async (store, login) => {
-      await new People(store).remove(login!);
+      await new People(store).remove(login!, OPERATOR);
       return `${login} is removed, with their logins and tokens.`;
     }],
   });
@@ -139,5 +144,14 @@ export function session(invocation: Invocation): Promise<void> {
     }],
     join: membership("add_members"),
     leave: membership("remove_members"),
+    extend: [1, async (store, name) => {
+      if (days === undefined) throw new Failure("invalid", "Say by how much, with --days.");
+      const sessions = new BlSessions(store);
+      const enddate = Math.max(sessions.get(name!).enddate, unixNow()) + days * 86_400;
+      await sessions.change(name!, { enddate });
+      return `${name} runs until ${day(enddate)}.`;
+    }],
+    end: [1, (store, name) => new BlSessions(store).change(name!, { end_now: true }).then(() => `${name} has ended.`)],
+    remove: [1, (store, name) => new BlSessions(store).remove(name!).then(() => `${name} is removed.`)],
   });
 }

@@ -71,7 +71,8 @@ export async function startServing(
   history.set("served", true);
 
   let greeting = `listening on ${server.url}\n`;
-  if (agent.people.list().length === 0) {
+  // A visitor who has come in through a provider must not leave a new site without a way in for its staff.
+  if (agent.people.list().every(({ provider, staff }) => provider && !staff)) {
     const link = `${server.url}${flags.ui === undefined ? "/" : CONSOLE_PATH}#code=${agent.logins.issueCode()}`;
     greeting += `There are no users yet. This link logs in once, as staff: ${link}\n`;
   }

@@ -30,6 +30,8 @@ export class Sockets {
   #io: Server;
   #namespaces = new Map<string, Namespace>();
   #identities = new Map<Socket, Identity>();
+  /** What each socket of /session was last allowed. */
+  #rights = new WeakMap<Socket, string>();
   #stops: (() => void)[];
 
   constructor(private readonly agent: Agent, server: HttpServer) {
@@ -42,12 +44,11 @@ export class Sockets {
         (error) => (agent.log.error("app", `A socket was refused: ${messageOf(error)}`), next(null, false)),
       );
     });
-    const recheck = setInterval(
-      () => [...this.#identities.keys()].forEach((socket) => this.#identify(socket) ?? socket.disconnect()),
-      RECHECK_MS,
-    );
+    // Time ends sessions, and the command line changes the database without the agent.
+    const recheck = setInterval(() => this.#recheck(false), RECHECK_MS);
     this.#stops = [
       () => clearInterval(recheck),
+      ...[agent.people, agent.blsessions].map(({ changes }) => changes.listen(() => this.#recheck(true))),
       forwardEvents(agent, this.broadcast),
       agent.components.events.listen(({ namespace, event, payload, origin }) =>
         // What a component says for a user belongs to that user's session, and what it says for staff is everyone's.
@@ -77,6 +78,26 @@ export class Sockets {
     this.#io.engine.close();
   }
 
+  /** Closes the sockets whose logins have ended, and tells of new rights. Staff hear of every change that is `known`. */
+  #recheck(known: boolean): void {
+    for (const socket of [...this.#identities.keys()]) {
+      const identity = this.#identify(socket);
+      if (!identity) socket.disconnect();
+      else if (this.#noteRights(socket, identity) || (known && identity.origin.staff && this.#rights.has(socket))) {
+        socket.emit("access", {});
+      }
+    }
+  }
+
+  /** Returns whether they have changed. */
+  #noteRights(socket: Socket, { client: { user }, origin }: Identity): boolean {
+    if (socket.nsp.name !== "/session") return false;
+    const rights = toJson([user, user.staff ? origin.session : this.agent.blsessions.list(user.personid)]);
+    const before = this.#rights.get(socket) ?? rights;
+    this.#rights.set(socket, rights);
+    return rights !== before;
+  }
+
   /** Looks the token up anew. An open socket renews its client's lease on the baton. */
   #identify(socket: Socket): Identity | undefined {
     const identity = identityOf(this.agent, tokenOf(socket));
@@ -90,7 +111,8 @@ export class Sockets {
     this.#namespaces.set(namespace.name, namespace);
     namespace.use((socket, next) => next(this.#identify(socket) ? undefined : new Error(REFUSAL)));
     namespace.on("connection", (socket) => {
-      this.#identify(socket);
+      const identity = this.#identify(socket);
+      if (identity) this.#noteRights(socket, identity);
       socket.on("disconnect", () => this.#identities.delete(socket));
       if (CORE_NAMESPACES.includes(namespace.name)) this.#sendState(socket);
       else this.#listen(socket);

@@ -3,7 +3,6 @@ import { sleep } from "../base/async.ts";
 import type { Log } from "../base/log.ts";
 import { unixNow } from "../base/time.ts";
 import type { ScanBook } from "../data/book/scan-book.ts";
-import type { Audit } from "../people/records/audit.ts";
 import type { BlSessions } from "../people/records/blsessions.ts";
 import type { Suspension } from "../scan/suspension.ts";
 import type { IcatLogbook } from "./icat-logbook.ts";
@@ -14,27 +13,28 @@ interface Parts {
   logbook: Logbook;
   icatLogbook: IcatLogbook;
   suspension: Suspension;
-  audit: Audit;
   blsessions: BlSessions;
   book: ScanBook;
   queue: Queue;
   log: Log;
 }
 
-/** Puts each suspension in the audit log, where logbooks find it, and with `toIcat` passes on whatever happens. */
+/** Puts each suspension where logbooks find it, and with `toIcat` passes on whatever happens. */
 export function followBeamline(parts: Parts, toIcat: boolean): void {
-  const { logbook, icatLogbook, suspension, audit, blsessions, book, queue, log } = parts;
+  const { logbook, icatLogbook, suspension, blsessions, book, queue, log } = parts;
   // A suspension has shutters to close first, and nothing may fail for the sake of a logbook.
   const later = (work: () => void): void =>
     void sleep(0).then(work).catch((error) => log.error("app", `A logbook lacks an entry: ${error}`));
 
-  suspension.events.listen((text) =>
+  suspension.entries.listen(({ party, text }) =>
     later(() => {
-      audit.note("gimlet", "suspension", text);
+      logbook.addSuspension(party, text);
       const running = blsessions.list().filter(({ active }) => active).map(({ proposal }) => proposal);
-      for (const proposal of new Set([logbook.saving, ...running])) {
-        icatLogbook.pass(proposal, suspensionEntry(unixNow(), text));
-      }
+      // ICAT's logbook of a proposal is open to its users, so what has no session goes to none that has one.
+      const proposals = party === "everyone"
+        ? [logbook.saving, ...running]
+        : [logbook.proposalOf({ sessionid: party })].filter((one) => party !== null || !logbook.hasSessions(one));
+      for (const proposal of new Set(proposals)) icatLogbook.pass(proposal, suspensionEntry(unixNow(), text));
     })
   );
   if (!toIcat) return;

@@ -1,4 +1,4 @@
-// Sends a logbook's entries to ICAT+, with the request of pyicat-plus's `send_message`.
+// Sends a logbook's entries to ICAT+, with the requests of pyicat-plus's `send_message` and `send_binary_data`.
 import { hostname } from "node:os";
 import { endsWithin } from "../base/async.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
@@ -8,7 +8,8 @@ import { VERSION } from "../base/self.ts";
 import { isoTime } from "../base/time.ts";
 import { RetriedTask } from "../data/catalogue/retried-task.ts";
 import { type Entry, noteEntry } from "./logbook-entry.ts";
-import type { Notes } from "./notes.ts";
+import { dataUrlOf } from "./note-picture.ts";
+import type { Note, Notes } from "./notes.ts";
 
 /** Entries other than notes wait in memory, and the oldest give way. */
 const MAX_PASSING = 5000;
@@ -23,17 +24,24 @@ interface SendError {
   refused: boolean;
 }
 
-function eventOf({ kind, time, author, text, detail, status }: Entry): object {
+/** The end of a request's path, and its body but for what all have. */
+interface IcatEvent {
+  route: "notification" | "base64";
+  time: number;
+  fields: object;
+}
+
+function eventOf({ kind, time, author, text, detail, status }: Entry): IcatEvent {
   const isBad = kind === "failure" || status === "FAILED";
-  const words = kind === "note" ? `${author}: ${text}` : `${text}${status ? `: ${status.toLowerCase()}` : ""}`;
-  return {
+  const words = kind === "note"
+    ? `${author}: ${text || "a picture"}`
+    : `${text}${status ? `: ${status.toLowerCase()}` : ""}`;
+  const fields = {
     type: kind === "note" ? "annotation" : "notification",
     category: kind === "note" ? "comment" : isBad ? "error" : "info",
     content: [{ format: "plainText", text: detail ? `${words}. ${detail}` : words }],
-    creationDate: isoTime(new Date(time * 1000)),
-    machine: hostname(),
-    software: `gimlet_v${VERSION}`,
   };
+  return { route: "notification", time, fields };
 }
 
 /** Nothing waits for it. A note stays marked in the store until ICAT has taken it. */
@@ -79,8 +87,7 @@ export class IcatLogbook {
     let kept = false;
     // A note that is refused holds up no other.
     for (const noteid of this.notes.waiting()) {
-      const note = this.notes.get(noteid);
-      const failure = await this.#send(note.proposal, noteEntry(note), signal);
+      const failure = await this.#sendNote(this.notes.get(noteid), signal);
       if (!failure) await this.notes.markSent(noteid);
       else if (failure.refused) kept = true;
       else return false;
@@ -89,7 +96,7 @@ export class IcatLogbook {
     for (const passing of this.#passing) {
       const { proposal, entry } = passing;
       if ((refusals.get(proposal) ?? 0) >= MAX_REFUSALS) continue;
-      const failure = await this.#send(proposal, entry, signal);
+      const failure = await this.#send(proposal, eventOf(entry), signal);
       if (failure?.refused === false) return false;
       // A proposal is announced by another way, and ICAT refuses its entries until that has got through.
       if (!failure || this.#known.has(proposal)) this.#passing.delete(passing);
@@ -98,8 +105,19 @@ export class IcatLogbook {
     return !kept && refusals.size === 0;
   }
 
-  async #send(proposal: string, entry: Entry, signal: AbortSignal): Promise<SendError | undefined> {
-    const failure = await this.#post(proposal, entry, signal);
+  async #sendNote(note: Note, signal: AbortSignal): Promise<SendError | undefined> {
+    const { noteid, proposal, time, text_sent } = note;
+    if (!text_sent) {
+      const failure = await this.#send(proposal, eventOf(noteEntry(note)), signal);
+      if (failure || text_sent === null) return failure;
+      await this.notes.markTextSent(noteid);
+    }
+    const fields = { base64: dataUrlOf(this.notes.pictureOf(noteid)!) };
+    return await this.#send(proposal, { route: "base64", time, fields }, signal);
+  }
+
+  async #send(proposal: string, event: IcatEvent, signal: AbortSignal): Promise<SendError | undefined> {
+    const failure = await this.#post(proposal, event, signal);
     signal.throwIfAborted();
     if (failure && failure.reason !== this.errorOf(proposal)) {
       this.log.warn("icat", `ICAT's logbook of ${proposal} is behind. ${failure.reason} Its notes are kept.`);
@@ -110,18 +128,27 @@ export class IcatLogbook {
     return failure;
   }
 
-  async #post(proposal: string, entry: Entry, signal: AbortSignal): Promise<SendError | undefined> {
+  async #post(
+    proposal: string,
+    { route, time, fields }: IcatEvent,
+    signal: AbortSignal,
+  ): Promise<SendError | undefined> {
+    const common = {
+      creationDate: isoTime(new Date(time * 1000)),
+      machine: hostname(),
+      software: `gimlet_v${VERSION}`,
+    };
     const { url, token: configured, timeout_seconds } = this.app.icat_logbook!;
     const token = encodeURIComponent(Deno.env.get("GIMLET_ICAT_TOKEN") || configured || "");
     if (!token) return { reason: "It has no token. Set GIMLET_ICAT_TOKEN, or icat_logbook.token.", refused: false };
     const query = new URLSearchParams({ investigationName: proposal, instrumentName: this.app.beamline.toLowerCase() });
     try {
       const { ok, status, body } = await fetch(
-        `${url.replace(/\/$/, "")}/dataacquisition/${token}/notification?${query}`,
+        `${url.replace(/\/$/, "")}/dataacquisition/${token}/${route}?${query}`,
         {
           method: "POST",
           headers: { "content-type": "application/json", accept: "application/json" },
-          body: JSON.stringify(eventOf(entry)),
+          body: JSON.stringify({ ...fields, ...common }),
           redirect: "manual",
           signal: AbortSignal.any([signal, AbortSignal.timeout(Math.ceil(timeout_seconds * 1000))]),
         },

@@ -17,13 +17,14 @@ export const Entry = v.object({
   scanid: v.nullable(Id),
   status: v.pipe(v.nullable(v.string()), v.description("Of a scan")),
   icat: v.pipe(v.nullable(v.picklist(["waiting", "sent"])), v.description("Of a note that is meant for ICAT")),
+  picture: v.pipe(v.nullable(Id), v.description("The id of a note's picture")),
 });
 export type Entry = v.InferOutput<typeof Entry>;
 
-const BLANK = { author: null, detail: null, scanid: null, status: null, icat: null };
+const BLANK = { author: null, detail: null, scanid: null, status: null, icat: null, picture: null };
 
-export function noteEntry({ time, author, text, icat }: Note): Entry {
-  return { ...BLANK, kind: "note", time, author, text, icat };
+export function noteEntry({ noteid, time, author, text, icat, text_sent }: Note): Entry {
+  return { ...BLANK, kind: "note", time, author, text, icat, picture: text_sent === null ? null : noteid };
 }
 
 export function scanEntry(

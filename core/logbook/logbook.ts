@@ -4,16 +4,18 @@ import { Failure } from "../base/errors.ts";
 import type { Page, Rows } from "../base/listing.ts";
 import type { Listing, Store } from "../base/store/store.ts";
 import { quote, suggest } from "../base/text.ts";
-import { unixNow } from "../base/time.ts";
 import type { ScanBook } from "../data/book/scan-book.ts";
 import type { Saving } from "../data/policy/saving.ts";
-import type { BlSession, BlSessions } from "../people/records/blsessions.ts";
+import type { Audit } from "../people/records/audit.ts";
+import { type BlSession, type BlSessions, presentOf } from "../people/records/blsessions.ts";
 import { maySee, type Scope } from "../people/records/scope.ts";
+import type { Party } from "../scan/suspension.ts";
 import { type Entry, failureEntry, noteEntry, scanEntry, suspensionEntry } from "./logbook-entry.ts";
 import { Notes } from "./notes.ts";
 
 export interface LogbookParts {
   store: Store;
+  audit: Audit;
   blsessions: BlSessions;
   book: ScanBook;
   items: ItemStore;
@@ -49,7 +51,10 @@ const KEYS = `(
   UNION ALL SELECT 'failure', id, body ->> 'ended' FROM items INDEXED BY items_by_status
     WHERE status IN ('failed', 'interrupted')
     AND (${OF_SESSIONS} OR sessionid IS NULL AND ${during("body ->> 'ended'", "?4")})
-  UNION ALL SELECT 'suspension', id, time FROM audit WHERE action = 'suspension' AND ${during("time", "?5")}
+  UNION ALL SELECT 'suspension', id, time FROM audit LEFT JOIN suspension_owners owners USING (id)
+    WHERE action = 'suspension' AND iif(
+      owners.id IS NULL, ${during("time", "?5")}, ${OF_SESSIONS} OR sessionid IS NULL AND ${during("time", "?4")}
+    )
 ) WHERE kind IN (SELECT value FROM json_each(?6))`;
 
 /** As SQLite's `lower`, which knows only ASCII. */
@@ -84,9 +89,27 @@ export class Logbook {
 
   /** The session whose members will see a new note: the writer's selected one, or else the proposal's present one. */
   sessionFor(scope: Scope, proposal: string): number | null {
-    const sessions = this.#sessions(scope, proposal);
-    const present = sessions.find(({ startdate }) => startdate <= unixNow()) ?? sessions.at(-1);
-    return (sessions.find(({ sessionid }) => sessionid === scope.sessionid) ?? present)?.sessionid ?? null;
+    return presentOf(this.#sessions(scope, proposal), scope.sessionid)?.sessionid ?? null;
+  }
+
+  /** The session that someone acts for: the selected one, or else theirs of the proposal that is being saved under. */
+  sessionAtWork(scope: Scope): number | null {
+    const running = (): number | undefined =>
+      scope.visible && this.#sessions(scope).find(({ active }) => active)?.sessionid;
+    return scope.sessionid ?? (this.saving ? this.sessionFor(scope, this.saving) : null) ?? running() ?? null;
+  }
+
+  hasSessions(proposal?: string): boolean {
+    return this.parts.blsessions.list().some((session) => session.proposal === proposal);
+  }
+
+  /** It goes in the audit log. One that has no owner there is everyone's. */
+  addSuspension(party: Party, text: string): void {
+    const { store, audit } = this.parts;
+    store.record(() => {
+      audit.note("gimlet", "suspension", text);
+      if (party !== "everyone") store.run("INSERT INTO suspension_owners VALUES (last_insert_rowid(), ?)", party);
+    });
   }
 
   /** The proposal of a scan or an item. */

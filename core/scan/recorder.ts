@@ -16,6 +16,7 @@ import type { LocalWriter } from "../data/writer/local-writer.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { newKey } from "../data/journal/scan-key.ts";
 import { type RemoteFunction, serialize } from "../base/wire/codec.ts";
+import type { SessionOfScan } from "../data/book/file-access.ts";
 import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import { channelsOf } from "./chain.ts";
 import { documentOf, framesFilesOf, noteOptions, type Outline, type Place, positionsOf } from "./document.ts";
@@ -60,6 +61,7 @@ export interface RecorderParts extends LiveParts {
   writer: LocalWriter;
   files: FileReader;
   suspension: Suspension;
+  sessionOfScan: SessionOfScan;
 }
 
 /** What differs from one kind of scan to the next. */
@@ -161,7 +163,8 @@ async function begin(parts: RecorderParts, context: ScanContext, steps: ScanStep
       await gatherInto(scan, timing, channelsOf(outline.chain).map(({ name }) => name), context);
     }
     context.signal.throwIfAborted();
-    return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.origin.sessionid });
+    const sessionid = parts.sessionOfScan(context.origin, place.location);
+    return await LiveScan.start(parts, scan, { item: context.item, sessionid });
   } catch (error) {
     if (place.location) saving.withdraw(key);
     throw error;

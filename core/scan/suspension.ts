@@ -41,15 +41,21 @@ function objection({ rule, signal, reason }: Condition): string | undefined {
   if (unless !== undefined && value !== unless) return `${is}, and not ${unless}.`;
 }
 
+/** Whose a suspension is: everyone's if a signal has failed, and else the beamline session's of the person. */
+export type Party = "everyone" | number | null;
+
 export class Suspension {
   /** A sentence for each suspension and each resumption. */
   readonly events = new Topic<string>();
+  /** The same for logbooks. Causes may overlap, so each party is told of its own. */
+  readonly entries = new Topic<{ party: Party; text: string }>();
   /** Whenever `reason` has changed. */
   readonly changes = new Topic<void>();
   #changed = new Notifier();
   #conditions: Condition[] = [];
   #started = false;
   #byPerson?: string;
+  #parties = new Set<Party>();
   /** The shutters that it has closed. It is set from a suspension until they are open again. */
   #closed?: Set<Shutter>;
   #told: string | null = null;
@@ -162,8 +168,10 @@ export class Suspension {
     return this.#conditions.some(({ rule }) => rule.close.includes(shutter.name));
   }
 
-  suspend(user: string, why?: string): void {
-    this.#byPerson = `Suspended by ${user}${why ? `: ${why}` : "."}`;
+  suspend(user: string, why?: string, sessionid: number | null = null): void {
+    const text = `Suspended by ${user}${why ? `: ${why}` : "."}`;
+    if (text !== this.#byPerson) this.#enter(sessionid, text);
+    this.#byPerson = text;
     this.#begin(this.#conditions);
   }
 
@@ -243,6 +251,8 @@ export class Suspension {
     this.#closed ??= new Set();
     for (const shutter of failed.flatMap(({ shutters }) => shutters)) this.#closed.add(shutter);
     for (const shutter of this.#closed) shutter.setReason(cause);
+    const failure = failed.find(({ reason }) => reason)?.reason;
+    if (failure && !this.#parties.has("everyone")) this.#enter("everyone", `Suspended: ${failure}`);
     if (isNew) this.#tell(this.#byPerson ?? `Suspended: ${cause}`);
     this.#report();
   }
@@ -256,6 +266,9 @@ export class Suspension {
     if (!this.#cause && this.#closed?.values().every(({ settled }) => settled)) {
       this.#closed = undefined;
       this.#tell("Resumed.");
+      const parties = this.#parties.has("everyone") ? ["everyone" as const] : [...this.#parties];
+      this.#parties.clear();
+      for (const party of parties) this.entries.emit({ party, text: "Resumed." });
     }
     this.#changed.notify();
     const { reason } = this;
@@ -266,6 +279,11 @@ export class Suspension {
       this.gate.hardware.log.error("hardware", reason!);
     }
     this.changes.emit();
+  }
+
+  #enter(party: Party, text: string): void {
+    this.#parties.add(party);
+    this.entries.emit({ party, text });
   }
 
   #tell(message: string): void {

@@ -235,7 +235,8 @@ export function hardwareServices(gate: Gate, suspension: Suspension, book: ScanB
         function startedScan(key: unknown): void {
           if (!run) return;
           const { item, hooks } = run.tree;
-          book.adopt(String(key), { item: item.uid, sessionid: origin.sessionid }, ({ scanid, filename, entry }) => {
+          const adopter = { item: item.uid, sessionid: origin.sessionid, staff: origin.staff };
+          book.adopt(String(key), adopter, ({ scanid, filename, entry }) => {
             run.addScan({ scanid, filename, entry });
             // A scan that is aborted early is heard of only after its item has ended.
             if (item.ended) hooks.save();

@@ -1,6 +1,8 @@
 import * as v from "valibot";
 import { recordOf } from "../record.ts";
 import { CONFINEMENT, list, PlainName, Positive, section } from "./config-fields.ts";
+import { LdapConfig, OidcConfig } from "./login-config.ts";
+import { Secret } from "./secret.ts";
 
 export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
 export type Compression = typeof COMPRESSIONS[number];
@@ -99,6 +101,12 @@ export const AppConfig = v.strictObject({
     brokers: v.pipe(v.array(Broker), v.nonEmpty("Name at least one broker.")),
     queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),
     timeout_seconds: v.optional(Positive, 5),
+    tls: v.optional(v.boolean()),
+    ca: v.optional(v.string()),
+    login: v.nullish(v.strictObject({
+      username: v.pipe(v.string(), v.regex(/^\P{Cc}+$/u, "Write a name on one line.")),
+      password: Secret,
+    })),
   })),
   icat_logbook: v.nullish(v.strictObject({
     url: v.pipe(
@@ -128,6 +136,8 @@ export const AppConfig = v.strictObject({
     login_hours: v.optional(Positive, 12),
     baton_request_seconds: v.optional(Positive, 30),
     baton_idle_seconds: v.optional(Positive, 600),
+    oidc: v.nullish(OidcConfig),
+    ldap: v.nullish(LdapConfig),
   }),
 });
 export type AppConfig = v.InferOutput<typeof AppConfig>;

@@ -160,4 +160,35 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX changes_by_device ON changes (device, id, sessionid);
   CREATE INDEX changes_running ON changes (id) WHERE outcome = 'running';
   `,
+  // 8: users from a facility's provider, the pictures of notes, and whose each suspension by a person is.
+  `
+  ALTER TABLE people ADD COLUMN provider TEXT;
+  ALTER TABLE people ADD COLUMN subject TEXT;
+  CREATE UNIQUE INDEX people_by_subject ON people (provider, subject);
+
+  CREATE TABLE proposal_members (
+    personid INTEGER NOT NULL REFERENCES people ON DELETE CASCADE,
+    proposal TEXT NOT NULL,
+    PRIMARY KEY (personid, proposal)
+  ) WITHOUT ROWID;
+
+  CREATE TABLE note_pictures (
+    noteid INTEGER PRIMARY KEY REFERENCES notes,
+    text_sent INTEGER NOT NULL,
+    type TEXT NOT NULL,
+    bytes BLOB NOT NULL
+  );
+
+  CREATE TABLE suspension_owners (id INTEGER PRIMARY KEY REFERENCES audit ON DELETE CASCADE, sessionid INTEGER);
+  INSERT INTO suspension_owners
+    SELECT id, (
+      SELECT iif(count(DISTINCT proposalid) = 1, max(sessionid), NULL)
+      FROM people JOIN session_members USING (personid) JOIN blsessions USING (sessionid)
+      WHERE time BETWEEN startdate AND enddate
+        AND (began = 'Suspended by ' || login || '.' OR instr(began, 'Suspended by ' || login || ':') = 1)
+    ) FROM (
+      SELECT id, time, iif(detail = 'Resumed.', lag(detail) OVER (ORDER BY id), detail) AS began
+      FROM audit WHERE action = 'suspension'
+    ) WHERE began GLOB 'Suspended by *';
+  `,
 ];

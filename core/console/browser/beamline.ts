@@ -34,6 +34,7 @@ export class Beamline {
   readonly chosenScan = signal<number | undefined>(undefined);
   readonly overlays = signal<number[]>([]);
   readonly laidMap = signal<LaidMap | undefined>(undefined);
+  readonly offeredPicture = signal<Blob | undefined>(undefined);
   readonly selectedMarks = signal<{ id: number; label: string; sample: string }[]>([]);
   readonly scanPage = signal(1);
   readonly historyPage = signal(1);
@@ -42,6 +43,17 @@ export class Beamline {
   readonly user = this.#latest<{ login: string; is_staff: boolean }>(() => "/metadata/users/current");
   readonly clients = this.#latest<wire.Rows<wire.Client>>(() => "/session");
   readonly sessions = this.#latest<wire.Rows<wire.BlSession>>(() => "/metadata/sessions");
+  /** In one piece, so that a change of rights is never seen half-way. */
+  readonly access = new Latest<wire.Access>(async () => {
+    await Promise.all([this.me, this.user, this.sessions].map((part) => part.refresh()));
+    const error = this.me.error ?? this.user.error ?? this.sessions.error;
+    if (error) throw new Error(error);
+    return {
+      staff: this.user.value!.is_staff,
+      selected: this.me.value!.data.blsession,
+      sessions: this.sessions.value!.rows,
+    };
+  });
   readonly samples = this.#latest<wire.Rows<{ sampleid: number; name: string }>>(() => "/metadata/samples");
   readonly hardware = this.#latest<wire.Rows<wire.Device>>(() => "/hardware");
   readonly groups = this.#latest<wire.Rows<{ name: string; objects: string[] }>>(() => "/hardware/groups");

@@ -25,7 +25,10 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
     // Whatever this client does next with the baton, the denial is no longer how things stand.
     if (type === "deny_control") line.notify(DENIED);
     else line.dismiss(DENIED);
-  });
+  })
+    .on("access", () => line.refreshAll())
+    // The agent closes the socket of a login that has ended, and any request then says so.
+    .on("disconnect", (reason) => reason === "io server disconnect" && line.me.refresh());
   open("/hardware")
     .on("change", ({ id, data }) => patch<Device>(line.deviceUpdates, id, { properties: data }))
     .on("online", ({ id, state, error }) => patch<Device>(line.deviceUpdates, id, { online: state, error }))
@@ -94,7 +97,9 @@ export function connect(line: Beamline): () => void {
     // The library does not come back by itself to a namespace that the agent has closed.
     for (const socket of sockets) if (!socket.active) socket.connect();
     if (line.queue.value?.current) line.queue.refresh();
-    for (const part of [line.me, line.clients, line.queue, line.scans, line.hardware]) if (part.error) part.refresh();
+    for (const part of [line.me, line.access, line.clients, line.queue, line.scans, line.hardware]) {
+      if (part.error) part.refresh();
+    }
   }
   let polling: Promise<void> | undefined;
   const timer = setInterval(() => polling ??= poll().finally(() => polling = undefined), POLL_MS);

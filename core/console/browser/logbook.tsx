@@ -1,12 +1,14 @@
 // A proposal's logbook: people's notes among its scans, failures and suspensions.
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
+import { useEffect, useRef } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
 import { PAGE_ROWS, useBeamline } from "./beamline.ts";
 import { clock } from "./format.ts";
 import { useKept } from "./kept.ts";
 import { useLatest } from "./latest.ts";
-import { Badge, Button, Check, Choice, Pager, Problem, submitting } from "./parts.tsx";
+import { fitPicture, NotePicture } from "./note-pictures.tsx";
+import { Badge, Button, Check, Choice, Pager, Problem, submitting, useBusy } from "./parts.tsx";
 import type { Rows } from "./wire.ts";
 
 interface Entry {
@@ -18,12 +20,14 @@ interface Entry {
   scanid: number | null;
   status: string | null;
   icat: "waiting" | "sent" | null;
+  picture: number | null;
 }
 
 const TONES = { note: "busy", scan: "", failure: "bad", suspension: "warn" };
 const DELIVERY = { waiting: "not yet in ICAT", sent: "in ICAT" };
 
-function Line({ entry: { kind, time, author, text, detail, scanid, status, icat } }: { entry: Entry }): VNode {
+function Line({ entry, path }: { entry: Entry; path: string }): VNode {
+  const { kind, time, author, text, detail, scanid, status, icat, picture } = entry;
   const line = useBeamline();
   const small = [detail, author, icat && DELIVERY[icat]].filter(Boolean).join(" · ");
   return (
@@ -37,6 +41,7 @@ function Line({ entry: { kind, time, author, text, detail, scanid, status, icat 
             {status !== "FINISHED" && <Badge state={status!} />}
           </div>
         )}
+        {picture !== null && <NotePicture path={`${path}/pictures/${picture}`} />}
         <small>{small}</small>
       </div>
     </li>
@@ -47,29 +52,61 @@ function Line({ entry: { kind, time, author, text, detail, scanid, status, icat 
 function NewNote({ path, onAdded }: { path: string; onAdded(): void }): VNode {
   const line = useBeamline();
   const draft = useKept(`note ${line.user.value?.login} ${path}`, "");
+  const picture = useKept(`note's picture ${line.user.value?.login}`, "");
   const problem = useSignal<string | undefined>(undefined);
-  const sending = useSignal(false);
+  const files = useRef<HTMLInputElement>(null);
+  const { busy, run } = useBusy();
+  const isEmpty = !draft.value.trim() && !picture.value;
+
   async function add(): Promise<void> {
+    if (isEmpty) return;
     const text = draft.value;
-    if (sending.value || !text.trim()) return;
-    sending.value = true;
-    problem.value = await line.api.post(path, { text: text.trim() }).then(() => undefined, messageOf);
-    sending.value = false;
+    const sent = picture.value;
+    const body = { text: text.trim(), picture: sent || undefined };
+    problem.value = await line.api.post(path, body).then(() => undefined, messageOf);
     if (problem.value) return;
     if (draft.value.startsWith(text)) draft.value = draft.value.slice(text.length);
+    if (picture.value === sent) picture.value = "";
     onAdded();
   }
+
+  async function attach(file?: Blob): Promise<void> {
+    if (!file || (picture.value && !confirm("A note has one picture. Replace the one that is there?"))) return;
+    problem.value = await fitPicture(file).then((url) => void (picture.value = url), messageOf);
+  }
+
+  useEffect(() => {
+    attach(line.offeredPicture.value);
+    line.offeredPicture.value = undefined;
+  }, []);
+
   return (
-    <form class="new-note" onSubmit={submitting(add)}>
+    <form class="new-note" onSubmit={submitting(() => run(add))}>
       <textarea
         aria-label="New note"
-        placeholder="What happened, or what the next shift should know. Ctrl+Enter adds it."
+        placeholder="What happened, or what the next shift should know. You can paste a picture. Ctrl+Enter adds it."
         rows={2}
         value={draft.value}
         onInput={({ currentTarget }) => draft.value = currentTarget.value}
-        onKeyDown={({ key, ctrlKey, metaKey }) => key === "Enter" && (ctrlKey || metaKey) && add()}
+        onKeyDown={({ key, ctrlKey, metaKey }) => key === "Enter" && (ctrlKey || metaKey) && run(add)}
+        // A spreadsheet copies its cells as text and as a picture, and the text is what is meant.
+        onPaste={({ clipboardData }) => clipboardData?.getData("text/plain") || attach(clipboardData?.files[0])}
       />
-      <button type="submit" class="primary" disabled={sending.value || !draft.value.trim()}>Add note</button>
+      <input
+        ref={files}
+        type="file"
+        accept="image/*"
+        hidden
+        onChange={({ currentTarget }) => attach(currentTarget.files?.[0]).then(() => currentTarget.value = "")}
+      />
+      <Button onClick={() => files.current!.click()}>Picture…</Button>
+      <button type="submit" class="primary" disabled={busy || isEmpty}>Add note</button>
+      {picture.value && (
+        <div class="row attached">
+          <img alt="The new note's picture" src={picture.value} />
+          <Button class="quiet" onClick={() => picture.value = ""}>Remove the picture</Button>
+        </div>
+      )}
       <Problem text={problem.value} />
     </form>
   );
@@ -126,10 +163,17 @@ export function LogbookView(): VNode {
       <Problem text={entries.error ?? (behind && `ICAT's logbook is behind, and notes are kept for it. ${behind}`)} />
       <div class="body flush" tabindex={0}>
         <ol class="logbook" aria-label="Entries, newest first">
-          {entries.value?.rows.map((entry, index) => <Line key={entries.value!.total - index} entry={entry} />)}
+          {entries.value?.rows.map((entry, index) => (
+            <Line key={entries.value!.total - index} entry={entry} path={path} />
+          ))}
         </ol>
         {entries.value?.total === 0 && <p class="empty">Nothing has happened yet.</p>}
-        <Pager page={page.value} total={entries.value?.total} onPage={(next) => page.value = next} />
+        <Pager
+          page={page.value}
+          total={entries.value?.total}
+          onPage={(next) =>
+            page.value = next}
+        />
       </div>
     </>
   );

@@ -1,4 +1,5 @@
 // Small parts that every panel uses.
+import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { PAGE_ROWS } from "./beamline.ts";
@@ -124,6 +125,17 @@ export function submitting(
     event.preventDefault();
     handle(new FormData(event.currentTarget), event.currentTarget);
   };
+}
+
+/** `run` does nothing while earlier work is under way, as at a double click. */
+export function useBusy(): { busy: boolean; run(work: () => Promise<unknown>): Promise<void> } {
+  const busy = useSignal(false);
+  async function run(work: () => Promise<unknown>): Promise<void> {
+    if (busy.value) return;
+    busy.value = true;
+    await work().finally(() => busy.value = false);
+  }
+  return { busy: busy.value, run };
 }
 
 /** A list with the item if it lacked it, and without if it had it. */

@@ -6,9 +6,10 @@ import type { ChangeRow } from "../../hardware/changes.ts";
 import type * as answers from "../../http/answers.ts";
 import type { Subsample } from "../../model/records.ts";
 import type { ScanInfo } from "../../model/scan.ts";
+import type { BlSession } from "../../people/records/blsessions.ts";
 
 export type { Rows } from "../../base/listing.ts";
-export type { BlSession } from "../../people/records/blsessions.ts";
+export type { BlSession };
 export type { TaskView as Task } from "../../actors/tasks.ts";
 export type { BatchProgress, BatchReport } from "../../sheets/batch-report.ts";
 
@@ -26,6 +27,13 @@ export type Saving = InferOutput<typeof answers.SavingView>;
 export type Scan = InferOutput<typeof answers.ScanView>;
 export type Verdict = InferOutput<typeof answers.Verdict>;
 export type Writing = InferOutput<typeof answers.WritingView>;
+
+/** What the user may see and do. */
+export interface Access {
+  staff: boolean;
+  selected: string | null;
+  sessions: BlSession[];
+}
 
 /** A point or a region of a sample, in nanometres. */
 export type Mark = Pick<InferOutput<typeof Subsample>, "subsampleid" | "x" | "y" | "x2" | "y2">;

@@ -37,6 +37,8 @@ type ScanEventType = "new_scan" | "new_data" | "end_scan" | "saved";
 /** How far back a scan that was started elsewhere is looked for, and how many are waited for. */
 const ADOPTABLE = 50;
 
+type Adopter = Pick<ScanRecord, "item" | "sessionid"> & { staff: boolean };
+
 const STATUS_BY_REASON: Record<string, ScanStatus> = { SUCCESS: "FINISHED", USER_ABORT: "ABORTED" };
 
 function channelsOf(scan: ScanDocument): ChannelSummary[] {
@@ -69,7 +71,7 @@ export class ScanBook {
 
   #running = new Map<number, ScanRecord>();
   /** The scans of other publishers that an item has started and that have not been seen, by their keys there. */
-  #wanted = new Map<string, { origin: Pick<ScanRecord, "item" | "sessionid">; onFound(scan: ScanRecord): void }>();
+  #wanted = new Map<string, { origin: Adopter; onFound(scan: ScanRecord): void }>();
   #unstored = new Unstored<number, ScanRecord>();
   #unstoredDocuments = new Unstored<number, ScanDocument>();
 
@@ -156,17 +158,18 @@ export class ScanBook {
   }
 
   /** The sessions whose scans are in a file. A file of frames, or a master file, counts as holding those around it. */
-  sessionsIn(filename: string): (number | null)[] {
+  sessionsIn(filename: string, orAround = true): (number | null)[] {
     const sql = "SELECT DISTINCT sessionid FROM scans WHERE body ->> 'filename' BETWEEN ? AND ?";
     const between = (first: string, last: string): (number | null)[] =>
       this.store.all<{ sessionid: number | null }>(sql, first, last).map(({ sessionid }) => sessionid);
+    if (!orAround) return between(filename, filename);
     const below = (folder: string): (number | null)[] => between(`${folder}/`, `${folder}0`);
     return [between(filename, filename), below(dirname(filename)), below(dirname(dirname(filename)))]
       .find((sessions) => sessions.length > 0) ?? [];
   }
 
   /** Gives another publisher's scan to the item that started it, whether or not it has been seen yet. */
-  adopt(source: string, origin: Pick<ScanRecord, "item" | "sessionid">, onFound: (scan: ScanRecord) => void): void {
+  adopt(source: string, origin: Adopter, onFound: (scan: ScanRecord) => void): void {
     const key = source.split(":").at(-1)!;
     if (!this.#wanted.has(key)) this.#wanted.set(key, { origin, onFound });
     if (this.#wanted.size > ADOPTABLE) this.#wanted.delete(this.#wanted.keys().next().value!);
@@ -179,8 +182,11 @@ export class ScanBook {
     const wanted = this.#wanted.get(key);
     if (!wanted) return;
     this.#wanted.delete(key);
-    this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", wanted.origin.sessionid, scan.scanid);
-    this.#update(Object.assign(scan, wanted.origin));
+    const { item, sessionid: selected, staff } = wanted.origin;
+    // Staff's scan stays with the proposal that it is saved under.
+    const sessionid = staff ? scan.sessionid ?? selected : selected;
+    this.store.run("UPDATE scans SET sessionid = ? WHERE scanid = ?", sessionid, scan.scanid);
+    this.#update(Object.assign(scan, { item, sessionid }));
     wanted.onFound(scan);
   }
 

@@ -63,7 +63,7 @@ export class Catalogue {
 
   constructor(private readonly parts: CatalogueParts) {
     const { site, store, log, ledger, saving, book } = parts;
-    this.#outbox = new Outbox(site.app.icat, store, log);
+    this.#outbox = new Outbox(site.app.icat, site.root, store, log);
     saving.settled.listen(({ rootPath, proposal, onClose }) => {
       if (ledger.closeAllBut(rootPath)) this.#task.ask();
       if (proposal && onClose === "register") this.#outbox.announce(site.app.beamline, proposal, rootPath);

@@ -2,6 +2,7 @@ import { messageOf } from "../../base/errors.ts";
 import type { Log } from "../../base/log.ts";
 import { isoTime } from "../../base/time.ts";
 import type { AppConfig } from "../../base/config/app-config.ts";
+import { readNamedFile, readSecret } from "../../base/config/secret.ts";
 import type { KeyValues, Store } from "../../base/store/store.ts";
 import { RetriedTask } from "./retried-task.ts";
 import { datasetMessage, investigationMessage, type Registration } from "./icat-messages.ts";
@@ -38,7 +39,12 @@ export class Outbox {
   #announced: KeyValues<boolean>;
   #error: string | null = null;
 
-  constructor(private readonly settings: AppConfig["icat"], private readonly store: Store, private readonly log: Log) {
+  constructor(
+    private readonly settings: AppConfig["icat"],
+    private readonly root: string,
+    private readonly store: Store,
+    private readonly log: Log,
+  ) {
     this.#messages = store.keyValues("icat_outbox");
     this.#tallies = store.keyValues("icat");
     this.#announced = store.keyValues("icat_proposals");
@@ -105,13 +111,20 @@ export class Outbox {
   /** Tries each broker in turn. Returns what went wrong, or null once one has the message. */
   async #offer({ xml }: Message, signal: AbortSignal): Promise<string | null> {
     if (!this.settings) return "config/app.yml has no icat section any more.";
-    const { brokers, queue, timeout_seconds } = this.settings;
+    const { brokers, queue, timeout_seconds, ca, tls = ca !== undefined, login } = this.settings;
     const errors: string[] = [];
     for (const broker of brokers) {
       try {
         const { deliver } = await import("./stomp.ts");
+        const target = {
+          address: broker,
+          tls: tls ? { ca: ca && await readNamedFile(this.root, "icat.ca", ca) } : undefined,
+          login: login
+            ? { login: login.username, passcode: await readSecret(this.root, "icat.login.password", login.password) }
+            : undefined,
+        };
         signal.throwIfAborted();
-        await deliver(broker, `/queue/${queue}`, xml, timeout_seconds, signal);
+        await deliver(target, `/queue/${queue}`, xml, timeout_seconds, signal);
         return null;
       } catch (error) {
         errors.push(`${broker}: ${messageOf(error).replace(/\.?$/, ".")}`);

@@ -1,6 +1,8 @@
 import * as v from "valibot";
 import type { Client } from "../../people/access/clients.ts";
-import { MAX_PASSWORD_LENGTH, NewUser } from "../../people/access/people.ts";
+import { PROVIDERS } from "../../people/access/accounts.ts";
+import { originOf } from "../../people/access/origin.ts";
+import { MAX_PASSWORD_LENGTH, NewUser, Password } from "../../people/access/people.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING, SEARCH } from "../../base/listing.ts";
@@ -27,6 +29,7 @@ const UserView = v.object({
   fullname: v.string(),
   staff: v.boolean(),
   permissions: v.array(v.string()),
+  provider: v.nullable(v.picklist(PROVIDERS)),
 });
 
 function tokenView({ clientid, user, label, created, expires }: Client): v.InferOutput<typeof TokenView> {
@@ -34,28 +37,59 @@ function tokenView({ clientid, user, label, created, expires }: Client): v.Infer
 }
 
 /** Logging in, and the baton. Daiquiri calls a client's login its "session", and the baton "control". */
-export function loginRoutes({ logins, clients, baton, blsessions }: Agent): Route[] {
+export function loginRoutes({ site, logins, providers, clients, baton, blsessions }: Agent): Route[] {
   const viewOf = (client: Client): v.InferOutput<typeof ClientView> => {
-    const { clientid, user, label, blsession } = client;
+    const { clientid, user, label } = client;
+    // They may have been taken off the session that they had selected.
+    const blsession = originOf(client, blsessions).session?.session ?? null;
     const data = { username: user.login, fullname: user.fullname, client: label, blsession };
     return { sessionid: clientid, ...baton.standing(client), data };
   };
   return [
     route({
+      method: "get",
+      path: "/api/authenticator/providers",
+      summary: "The ways to log in beside a local password",
+      access: "public",
+      output: v.object({
+        oidc: v.nullable(v.object({ label: v.string(), redirect_uri: v.string() })),
+        ldap: v.boolean(),
+      }),
+      handle() {
+        const { oidc } = site.app.access;
+        return {
+          oidc: oidc ? { label: oidc.label, redirect_uri: oidc.redirect_uri } : null,
+          ldap: providers.hasDirectory,
+        };
+      },
+    }),
+    route({
+      method: "post",
+      path: "/api/authenticator/oidc",
+      summary: "Begin a login with OpenID Connect: keep the `ticket`, and send the browser to the `url`",
+      access: "public",
+      quiet: true,
+      output: v.object({ url: v.string(), ticket: v.string() }),
+      handle: ({ address }) => providers.beginOidc(address),
+    }),
+    route({
       method: "post",
       path: "/api/authenticator/login",
-      summary: "Log in with a password, or with the one-time code that the agent printed",
+      summary: "Log in with a password, with OpenID Connect's answer, or with the one-time code that the agent printed",
       access: "public",
       quiet: true,
       body: v.object({
         username: v.optional(v.pipe(v.string(), v.maxLength(255)), ""),
         password: v.optional(v.pipe(v.string(), v.maxLength(MAX_PASSWORD_LENGTH)), ""),
         code: v.optional(v.string()),
+        oidc: v.optional(v.object({ ticket: v.string(), query: v.string() })),
         client: v.optional(Line, "api"),
       }),
       output: v.object({ ...ClientView.entries, token: v.string() }),
-      async handle({ body: { username, password, code, client: label }, address }) {
-        const { client, token } = code === undefined
+      async handle({ body: { username, password, code, oidc, client: label }, address }) {
+        const { client, token } = oidc
+          ? await logins.withOidc(oidc.ticket, oidc.query, address, label)
+          : code === undefined
           ? await logins.withPassword(username, password, address, label)
           : await logins.withCode(code, address, label);
         baton.touch(client);
@@ -195,14 +229,24 @@ export function peopleRoutes({ people, clients, audit }: Agent): Route[] {
       handle: ({ body }) => people.add(body),
     }),
     route({
+      method: "patch",
+      path: "/api/users/:login",
+      summary: "Give or take a local user's staff rights, or set their password, which ends their logins",
+      access: "staff",
+      params: v.object({ login: v.string() }),
+      body: v.strictObject({ password: v.optional(Password), staff: v.optional(v.boolean()) }),
+      output: UserView,
+      handle: ({ params, body, client }) => people.update(params.login, body, client.user),
+    }),
+    route({
       method: "delete",
       path: "/api/users/:login",
       summary: "Remove a user, with their logins and tokens",
       access: "staff",
       params: v.object({ login: v.string() }),
       output: Message,
-      async handle({ params }) {
-        await people.remove(params.login);
+      async handle({ params, client }) {
+        await people.remove(params.login, client.user);
         return { message: "Removed." };
       },
     }),

@@ -5,7 +5,9 @@ import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
 import { Entry, ENTRY_KINDS, noteEntry } from "../../logbook/logbook-entry.ts";
 import { logbookPage } from "../../logbook/logbook-page.ts";
+import { readPicture } from "../../logbook/note-picture.ts";
 import { NoteText } from "../../logbook/notes.ts";
+import { Id } from "../../model/records.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import { maySee } from "../../people/records/scope.ts";
 import { attachment, respond, streamed } from "../responses.ts";
@@ -66,15 +68,36 @@ export function logbookRoutes({ logbook, icatLogbook, saving, site, store }: Age
     route({
       ...one,
       method: "post",
-      summary: "Add a note. It needs no baton",
+      summary: "Add a note, whose `picture` is a PNG or JPEG as a data URL. It needs no baton",
       quiet: true,
-      body: v.strictObject({ text: NoteText }),
+      body: v.pipe(
+        v.strictObject({ text: v.optional(NoteText, ""), picture: v.optional(v.string()) }),
+        v.forward(v.check(({ text, picture }) => picture !== undefined || /\S/.test(text), "Write something."), [
+          "text",
+        ]),
+      ),
       output: Entry,
-      async handle({ origin, client, params, body: { text } }) {
+      async handle({ origin, client, params, body: { text, picture } }) {
         const proposal = await find(origin, params.proposal);
         const sessionid = logbook.sessionFor(origin, proposal);
         const icat = icatLogbook.takes(proposal) ? "waiting" : null;
-        return noteEntry(await logbook.notes.add({ proposal, sessionid, author: client.user.fullname, text, icat }));
+        const note = { proposal, sessionid, author: client.user.fullname, text, icat } as const;
+        return noteEntry(await logbook.notes.add(note, picture === undefined ? undefined : readPicture(picture)));
+      },
+    }),
+    route({
+      ...one,
+      method: "get",
+      path: `${one.path}/pictures/:id`,
+      summary: "The picture of a note",
+      params: v.object({ proposal: v.string(), id: Id }),
+      output: "image/*",
+      async handle({ origin, params }) {
+        const proposal = await find(origin, params.proposal);
+        const note = logbook.notes.find(params.id);
+        const picture = note?.proposal === proposal && maySee(origin, note) && logbook.notes.pictureOf(params.id);
+        if (!picture) throw new Failure("missing", `There is no picture ${params.id} in your logbook of ${proposal}.`);
+        return respond(picture.bytes, picture.type);
       },
     }),
     route({

@@ -182,7 +182,10 @@ export function queueRoutes(agent: Agent): Route[] {
       urgent: true,
       body: v.object({ reason: v.optional(Line) }),
       output: QueueView,
-      handle: ({ body, origin }) => (suspension.suspend(origin.user, body.reason), view(origin)),
+      handle({ body, origin }) {
+        suspension.suspend(origin.user, body.reason, agent.logbook.sessionAtWork(origin));
+        return view(origin);
+      },
     }),
     route({
       ...changing,

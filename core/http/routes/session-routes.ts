@@ -6,13 +6,17 @@ import { toJson } from "../../base/json.ts";
 import { allRows } from "../../base/listing.ts";
 import { Line } from "../../model/records.ts";
 import { BlSession, NewBlSession, Proposal } from "../../people/records/blsessions.ts";
-import { Anything, type Identity, type Route, route, rowsOf } from "../route.ts";
+import { Anything, type Identity, Message, type Route, route, rowsOf } from "../route.ts";
 
 const MAX_CACHE_CHARACTERS = 500_000;
 
 const Named = v.object({ session: v.string() });
 const Cache = v.object({ cache: Anything });
-const WithMembers = v.object({ ...BlSession.entries, members: v.array(v.string()) });
+const WithMembers = v.object({
+  ...BlSession.entries,
+  members: v.array(v.string()),
+  group_members: v.array(v.string()),
+});
 
 /** The person whose sessions a client may see. Staff see all. */
 const personOf = ({ user }: Client): number | undefined => user.staff ? undefined : user.personid;
@@ -20,7 +24,11 @@ const personOf = ({ user }: Client): number | undefined => user.staff ? undefine
 /** The user, their beamline sessions, and the two places in which clients keep their settings. */
 export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Route[] {
   const caches = store.keyValues<Record<string, unknown>>("caches");
-  const withMembers = (session: BlSession): object => ({ ...session, members: blsessions.members(session.sessionid) });
+  const withMembers = (session: BlSession): object => ({
+    ...session,
+    members: blsessions.members(session.sessionid),
+    group_members: blsessions.groupMembers(session.proposal),
+  });
 
   function cacheRoutes<Params>(
     path: string,
@@ -61,7 +69,7 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
         ...{ personid: v.number(), login: v.string(), givenname: v.string(), fullname: v.string() },
         ...{ is_staff: v.boolean(), permissions: v.array(v.string()) },
       }),
-      handle: ({ client: { user: { staff, ...user } } }) => ({
+      handle: ({ client: { user: { staff, provider: _provider, ...user } } }) => ({
         ...user,
         givenname: user.fullname.split(" ")[0],
         is_staff: staff,
@@ -119,16 +127,29 @@ export function sessionRoutes({ blsessions, clients, baton, store }: Agent): Rou
     route({
       method: "patch",
       path: "/api/metadata/sessions/:session",
-      summary: "Change a beamline session's dates or members",
+      summary: "Change a beamline session's dates or members, or end it now",
       access: "staff",
       params: Named,
       body: v.strictObject({
         ...v.pick(NewBlSession, ["startdate", "enddate"]).entries,
+        end_now: v.optional(v.boolean()),
         add_members: v.optional(v.array(Line), []),
         remove_members: v.optional(v.array(Line), []),
       }),
       output: WithMembers,
       handle: async ({ params, body }) => withMembers(await blsessions.change(params.session, body)),
+    }),
+    route({
+      method: "delete",
+      path: "/api/metadata/sessions/:session",
+      summary: "Remove a beamline session to which nothing belongs",
+      access: "staff",
+      params: Named,
+      output: Message,
+      async handle({ params }) {
+        await blsessions.remove(params.session);
+        return { message: "Removed." };
+      },
     }),
     ...cacheRoutes(
       "/api/metadata/sessions/:session/cache",

@@ -5,7 +5,7 @@ import type { AppConfig } from "../../base/config/app-config.ts";
 import type { Audit } from "../records/audit.ts";
 import { BlSessions } from "../records/blsessions.ts";
 import type { Client, Clients } from "./clients.ts";
-import { originOf } from "./origin.ts";
+import { sessionProblem } from "./origin.ts";
 
 export interface BatonEvent {
   type: "take_control" | "yield_control" | "request_control" | "deny_control" | "timeout_control" | "cancel_request";
@@ -30,7 +30,9 @@ export class Baton {
     private readonly clients: Clients,
     private readonly sessions: BlSessions,
     private readonly audit: Audit,
-  ) {}
+  ) {
+    sessions.changes.listen(() => this.#endLapsedLease());
+  }
 
   close(): void {
     clearInterval(this.#check);
@@ -55,6 +57,8 @@ export class Baton {
   require(client: Client): void {
     if (this.#holder === client.clientid && !this.#mayHold(client.clientid)) this.#vacate();
     if (this.#holder === client.clientid) return;
+    const problem = client.blsession && sessionProblem(client, this.sessions);
+    if (problem) throw new Failure("denied", `This needs the baton. ${problem}`);
     const holder = this.#holder && this.clients.byId(this.#holder);
     const state = holder ? `${holder.user.fullname} has it` : "nobody has it";
     throw new Failure("denied", `This needs the baton, and ${state}. Ask for it: POST /api/session/current/control.`);
@@ -63,9 +67,8 @@ export class Baton {
   /** Returns whether the client now has the baton. If not, the holder has been asked, and silence will grant it. */
   request(client: Client): boolean {
     const { clientid, user } = client;
-    if (!this.#mayHold(clientid)) {
-      throw new Failure("denied", "Select a beamline session of yours that is running now, and ask again.");
-    }
+    const problem = sessionProblem(client, this.sessions);
+    if (problem) throw new Failure("denied", problem);
     this.#endLapsedLease();
     if (this.#holder === clientid) return true;
     if (!this.#holder || user.staff) {
@@ -102,7 +105,7 @@ export class Baton {
   /** It is looked up anew, so the baton lapses with the user's place in a running session. */
   #mayHold(clientid: string): boolean {
     const client = this.clients.byId(clientid);
-    return client !== undefined && (client.user.staff || originOf(client, this.sessions).session?.active === true);
+    return client !== undefined && !sessionProblem(client, this.sessions);
   }
 
   #dropRequest(type?: BatonEvent["type"]): void {

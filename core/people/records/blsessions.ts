@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { Topic } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import { quote } from "../../base/text.ts";
 import { unixNow } from "../../base/time.ts";
@@ -41,6 +42,8 @@ const SELECT = "SELECT sessionid, session, proposalid, proposal, visit_number, s
 interface SessionChange {
   startdate?: number;
   enddate?: number;
+  /** Ends it by the agent's clock. */
+  end_now?: boolean;
   add_members?: string[];
   remove_members?: string[];
 }
@@ -49,18 +52,36 @@ const ADD_PROPOSAL = `INSERT INTO proposals (proposal, title) VALUES (?, ?)
   ON CONFLICT DO UPDATE SET title = coalesce(excluded.title, title)`;
 
 const ADD_VISIT = `INSERT INTO blsessions
-  SELECT NULL, proposalid, ?1 || '-' || (count(sessionid) + 1), count(sessionid) + 1, ?2, ?3
-  FROM proposals LEFT JOIN blsessions USING (proposalid) WHERE proposal = ?1`;
+  SELECT NULL, proposalid, ?1 || '-' || number, number, ?2, ?3 FROM (
+    SELECT proposalid, coalesce(max(visit_number), 0) + 1 AS number
+    FROM proposals LEFT JOIN blsessions USING (proposalid) WHERE proposal = ?1
+  )`;
+
+/** Every table whose rows can belong to a session. */
+const RECORD_TABLES = `SELECT tables.name FROM sqlite_schema tables, pragma_table_info(tables.name) columns
+  WHERE tables.type = 'table' AND columns.name = 'sessionid' AND tables.name NOT IN ('blsessions', 'session_members')`;
+
+/** As the saving has it, or a session would not find its own folder. */
+export function proposalName(typed: string): string {
+  return typed.toLowerCase().replace(/[ _-]/g, "");
+}
+
+/** Of one proposal's sessions, newest first: the selected one, or else the present one. */
+export function presentOf(sessions: BlSession[], selected: number | null): BlSession | undefined {
+  return sessions.find(({ sessionid }) => sessionid === selected) ?? sessions.find(({ active }) => active) ??
+    sessions.find(({ startdate }) => startdate <= unixNow()) ?? sessions.at(-1);
+}
 
 /** Proposals, their beamline sessions, and who takes part in them. */
 export class BlSessions {
+  readonly changes = new Topic<void>();
+
   constructor(private readonly store: Store) {}
 
   /** Adds the proposal's next visit, and the proposal if it is new. */
   async add(fields: v.InferOutput<typeof NewBlSession>): Promise<BlSession> {
     const { title = null, startdate = unixNow(), enddate = startdate + DEFAULT_DAYS * 86_400, members } = fields;
-    // As the saving has it, or the session would not find its own folder.
-    const proposal = fields.proposal.toLowerCase().replace(/[ _-]/g, "");
+    const proposal = proposalName(fields.proposal);
     if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
     const [, sessionid] = await this.store.transaction(() => {
       this.store.run(ADD_PROPOSAL, proposal, title);
@@ -68,15 +89,25 @@ export class BlSessions {
       const sql = "INSERT OR IGNORE INTO session_members SELECT max(sessionid), ? FROM blsessions";
       for (const login of members) this.store.run(sql, this.#personid(login));
     });
+    this.changes.emit();
     return this.#select("WHERE sessionid = ?", sessionid!)[0]!;
   }
 
   /** Makes all of the changes, or none. */
   async change(
     session: string,
-    { add_members = [], remove_members = [], ...dates }: SessionChange,
+    { add_members = [], remove_members = [], end_now, ...dates }: SessionChange,
   ): Promise<BlSession> {
-    const { sessionid, startdate, enddate } = { ...this.get(session), ...dates };
+    const { sessionid, proposal, startdate, enddate: planned } = { ...this.get(session), ...dates };
+    const enddate = end_now ? Math.min(planned, unixNow()) : planned;
+    if (end_now && enddate <= startdate) throw new Failure("conflict", `${session} has not begun. Remove it instead.`);
+    const named = this.members(sessionid).map((login) => login.toLowerCase());
+    const byGroup = this.groupMembers(proposal).find((login) =>
+      !named.includes(login.toLowerCase()) && remove_members.some((one) => one.toLowerCase() === login.toLowerCase())
+    );
+    if (byGroup) {
+      throw new Failure("conflict", `${byGroup} is in ${proposal} by a group of the facility. Take them out of that.`);
+    }
     if (enddate <= startdate) throw new Failure("invalid", "A session must end after it starts.");
     const { store } = this;
     await store.transaction(() => {
@@ -88,7 +119,28 @@ export class BlSessions {
       }
       store.run("UPDATE blsessions SET startdate = ?, enddate = ? WHERE sessionid = ?", startdate, enddate, sessionid);
     });
+    this.changes.emit();
     return this.get(session);
+  }
+
+  /** Only while nothing belongs to it: the next session may get its id. */
+  async remove(session: string): Promise<void> {
+    const { store } = this;
+    await store.flush();
+    const { sessionid } = this.get(session);
+    const isUsed = store.all<{ name: string }>(RECORD_TABLES)
+      .some(({ name }) => store.get(`SELECT 1 FROM ${name} WHERE sessionid = ? LIMIT 1`, sessionid));
+    if (isUsed) {
+      throw new Failure("conflict", `${session} has scans or other records, which must stay. End it instead.`);
+    }
+    await store.transaction(() => {
+      store.run("DELETE FROM session_members WHERE sessionid = ?", sessionid);
+      store.run("DELETE FROM blsessions WHERE sessionid = ?", sessionid);
+      store.run("UPDATE clients SET blsession = NULL WHERE blsession = ?", session);
+      store.run("DELETE FROM proposals WHERE proposalid NOT IN (SELECT proposalid FROM blsessions)");
+      store.keyValues("caches").set(`session ${sessionid}`, undefined);
+    });
+    this.changes.emit();
   }
 
   #personid(login: string): number {
@@ -102,11 +154,18 @@ export class BlSessions {
     return this.store.all<{ login: string }>(sql, sessionid).map(({ login }) => login);
   }
 
+  /** Those whom their provider's groups made members of all the proposal's sessions, at their last login. */
+  groupMembers(proposal: string): string[] {
+    const sql = "SELECT login FROM proposal_members JOIN people USING (personid) WHERE proposal = ? ORDER BY login";
+    return this.store.all<{ login: string }>(sql, proposal).map(({ login }) => login);
+  }
+
   /** Newest first. Without a person, all of them. */
   list(personid?: number): BlSession[] {
-    const own = "WHERE sessionid IN (SELECT sessionid FROM session_members WHERE personid = ?)";
+    const own = `WHERE sessionid IN (SELECT sessionid FROM session_members WHERE personid = ?)
+      OR proposal IN (SELECT proposal FROM proposal_members WHERE personid = ?)`;
     const order = "ORDER BY startdate DESC";
-    return personid === undefined ? this.#select(order) : this.#select(`${own} ${order}`, personid);
+    return personid === undefined ? this.#select(order) : this.#select(`${own} ${order}`, personid, personid);
   }
 
   get(session: string, personid?: number): BlSession {
@@ -127,6 +186,6 @@ export class BlSessions {
   #select(clause: string, ...parameters: (string | number)[]): BlSession[] {
     const now = unixNow();
     return this.store.all<BlSession>(`${SELECT} ${clause}`, ...parameters)
-      .map((row) => ({ ...row, active: row.startdate <= now && now <= row.enddate }));
+      .map((row) => ({ ...row, active: row.startdate <= now && now < row.enddate }));
   }
 }

@@ -3,6 +3,7 @@ import { createContext, type RefObject, type VNode } from "preact";
 import { useContext } from "preact/hooks";
 import { csvRow } from "../../../base/csv.ts";
 import { saveAs } from "../api.ts";
+import { ToLogbook } from "../note-pictures.tsx";
 import { Button, Menu } from "../parts.tsx";
 import { colour } from "../theme.ts";
 import { MARGINS } from "./canvas.ts";
@@ -73,13 +74,13 @@ function tableOf(columns: [string, Numbers][]): Blob {
 
 export function Export({ box, name, keys, scale, columns }: ExportProps): VNode {
   const { stem, heading } = useContext(Subject);
-  async function savePicture(): Promise<void> {
-    const lines = [{ label: heading, tone: "text" }, ...keys];
-    saveAs(await pictureOf(box.current!.querySelector("canvas")!, lines, scale), `${stem}_${name}.png`);
+  function picture(): Promise<Blob> {
+    return pictureOf(box.current!.querySelector("canvas")!, [{ label: heading, tone: "text" }, ...keys], scale);
   }
   return (
     <Menu label="Export">
-      <Button onClick={savePicture}>Picture (PNG)</Button>
+      <Button onClick={async () => saveAs(await picture(), `${stem}_${name}.png`)}>Picture (PNG)</Button>
+      <ToLogbook picture={picture} />
       <Button onClick={() => saveAs(tableOf(columns()), `${stem}_${name}.csv`)}>Numbers (CSV)</Button>
     </Menu>
   );
