@@ -1,8 +1,7 @@
 import * as v from "valibot";
 import { recordOf } from "../record.ts";
-import { CONFINEMENT, list, PlainName, Positive, section } from "./config-fields.ts";
+import { CONFINEMENT, list, PlainName, Positive, Secret, section } from "./config-fields.ts";
 import { LdapConfig, OidcConfig } from "./login-config.ts";
-import { Secret } from "./secret.ts";
 
 export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
 export type Compression = typeof COMPRESSIONS[number];

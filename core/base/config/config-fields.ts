@@ -11,6 +11,13 @@ export const PlainName = v.pipe(
 
 export const Positive = v.pipe(v.number(), v.finite(), v.gtValue(0));
 
+/** A password, or where to find it. The message does not quote the value. */
+export const Secret = v.union(
+  [v.string(), v.strictObject({ env: v.string() }), v.strictObject({ file: v.string() })],
+  "Write { env: VARIABLE }, { file: PATH }, or the text itself in quotes.",
+);
+export type Secret = v.InferOutput<typeof Secret>;
+
 type Section<E extends v.ObjectEntries> = v.NullishSchema<
   v.StrictObjectSchema<E, undefined>,
   v.InferInput<v.StrictObjectSchema<E, undefined>>
@@ -25,7 +32,7 @@ export function list<S extends v.GenericSchema>(item: S): v.NullishSchema<v.Arra
   return v.nullish(v.array(item), []);
 }
 
-const Text = v.pipe(v.string(), v.nonEmpty("This must not be empty."));
+export const Text = v.pipe(v.string(), v.nonEmpty("This must not be empty."));
 
 const SERVICE_GRANTS = ["saving", "metadata", "data"] as const;
 export type ServiceGrant = typeof SERVICE_GRANTS[number];

@@ -1,11 +1,9 @@
 // `access.oidc` and `access.ldap` in config/app.yml.
 import * as v from "valibot";
-import { list, Positive, section } from "./config-fields.ts";
-import { Secret } from "./secret.ts";
+import { list, Positive, Secret, section, Text } from "./config-fields.ts";
 
 export const PROPOSAL_MARK = "{proposal}";
 
-const Text = v.pipe(v.string(), v.nonEmpty("This must not be empty."));
 const Attribute = v.pipe(v.string(), v.regex(/^[A-Za-z][A-Za-z0-9-]*$/, "Write the name of one attribute."));
 
 /** What a provider's groups give. */

@@ -1,15 +1,8 @@
 // Passwords and certificates that a config names. They are read at each use, so a renewed one needs no restart.
-import * as v from "valibot";
 import { decodeText } from "../decode-text.ts";
 import { Failure, messageOf } from "../errors.ts";
 import { resolve } from "../path.ts";
-
-/** Its message does not quote the value. */
-export const Secret = v.union(
-  [v.string(), v.strictObject({ env: v.string() }), v.strictObject({ file: v.string() })],
-  "Write { env: VARIABLE }, { file: PATH }, or the text itself in quotes.",
-);
-export type Secret = v.InferOutput<typeof Secret>;
+import type { Secret } from "./config-fields.ts";
 
 /** The text of a file that the config's `key` names, by its path from the site's folder. */
 export async function readNamedFile(root: string, key: string, path: string): Promise<string> {
