@@ -22,6 +22,7 @@ import { Components } from "../actors/components/components.ts";
 import type { Site } from "../base/config/site.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
 import { Gate } from "../hardware/gate.ts";
+import { History } from "../hardware/history/history.ts";
 import { LastSeen } from "../hardware/last-seen.ts";
 import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
 import { Audit } from "../people/records/audit.ts";
@@ -55,6 +56,7 @@ import { ProposalPlaces } from "../data/policy/proposal-places.ts";
 import { IcatLogbook } from "../logbook/icat-logbook.ts";
 import { Logbook } from "../logbook/logbook.ts";
 import type { RecorderParts } from "../scan/recorder.ts";
+import { StandingMetadata } from "../scan/standing-metadata.ts";
 import { Suspension } from "../scan/suspension.ts";
 
 export type Agent = ReturnType<typeof buildAgent>;
@@ -79,6 +81,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     new Hardware({ site, sandboxes, store, log });
   const gate = new Gate(hardware, store);
   const lastSeen = new LastSeen(site.state, log);
+  const history = new History(site, hardware);
   // A blank that stands in for a faulty hardware.yml lacks the signals.
   const rules = app.suspend.filter(({ signal, close }) =>
     [signal, ...close].every((name) => hardware.devices.has(name))
@@ -149,7 +152,21 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const logbook = new Logbook({ store, audit, blsessions, book, items, saving });
   const icatLogbook = new IcatLogbook(app, logbook.notes, log);
 
-  const recording = { app, journal, book, keeper, hardware, gate, saving, writer, files, suspension, sessionOfScan };
+  const standing = new StandingMetadata(store);
+  const recording = {
+    app,
+    journal,
+    book,
+    keeper,
+    hardware,
+    gate,
+    saving,
+    writer,
+    files,
+    suspension,
+    standing,
+    sessionOfScan,
+  };
   const services = {
     ...hardwareServices(gate, suspension, book),
     ...scanServices(recording, reader, collections, hostFor),
@@ -168,8 +185,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     lock: undefined as SiteLock | undefined,
     /** Aborted when it shuts down. */
     ending: new AbortController(),
-    ...{ site, log, store, sandboxes, hardware, gate, lastSeen, suspension, admitFile },
-    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue },
+    ...{ site, log, store, sandboxes, hardware, gate, lastSeen, history, suspension, admitFile },
+    ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing },
     ...{ audit, blsessions, samples, collections, people, providers, clients, logins, baton, logbook, icatLogbook },
     ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
   };

@@ -10,6 +10,7 @@ import { isoTime } from "../base/time.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { Hardware, Snapshot } from "../hardware/hardware.ts";
+import { shiftedPlaces } from "../hardware/positions.ts";
 import type { ScanDocument } from "../model/scan.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { LocalWriter } from "../data/writer/local-writer.ts";
@@ -19,13 +20,23 @@ import { type RemoteFunction, serialize } from "../base/wire/codec.ts";
 import type { SessionOfScan } from "../data/book/file-access.ts";
 import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import { channelsOf } from "./chain.ts";
-import { documentOf, framesFilesOf, noteOptions, type Outline, type Place, positionsOf } from "./document.ts";
+import {
+  documentOf,
+  framesFilesOf,
+  noteCalculations,
+  noteOptions,
+  type Outline,
+  type Place,
+  positionsOf,
+} from "./document.ts";
 import { LiveScan } from "./live-scan.ts";
 import type { Described } from "./requests.ts";
 import type { ScanRecord } from "../data/book/scan-book.ts";
 import { checkApplication } from "../data/nexus/applications.ts";
 import { Names } from "../data/nexus/names.ts";
 import type { Origin } from "../people/access/origin.ts";
+import { merged } from "../plugin/clients/scan-metadata.ts";
+import type { StandingMetadata } from "./standing-metadata.ts";
 import { Suspension } from "./suspension.ts";
 
 const GATHER_MS = 30_000;
@@ -33,6 +44,8 @@ const GATHER_AFTER_ABORT_MS = 500;
 
 /** blissdata's own publishers refuse a larger `info`. */
 const MAX_METADATA_CHARACTERS = 900_000;
+
+const OWN_CATEGORIES = ["positioners", "nexuswriter", "actor", "calculations"];
 
 const Gathered = v.object({
   categories: recordOf(v.pipe(v.string(), v.regex(/^[A-Za-z]\w*$/)), recordOf(v.string(), v.unknown())),
@@ -62,6 +75,7 @@ export interface RecorderParts extends LiveParts {
   files: FileReader;
   suspension: Suspension;
   sessionOfScan: SessionOfScan;
+  standing: StandingMetadata;
 }
 
 /** What differs from one kind of scan to the next. */
@@ -89,6 +103,20 @@ function givingWay(instrument: Record<string, unknown>, channels: string[]): Rec
   );
 }
 
+/** A value that comes later takes the place of an earlier one. */
+function addCategories({ info }: ScanDocument, trees: Record<string, Record<string, unknown>>, names: string[]): void {
+  for (const [name, given] of Object.entries(trees)) {
+    const tree = name === "instrument" ? givingWay(given, names) : given;
+    if (!(name in info)) info.scan_meta_categories!.push((info[name] = tree, name));
+    else if (info.scan_meta_categories!.includes(name) && !OWN_CATEGORIES.includes(name)) {
+      info[name] = merged(info[name] as typeof tree, tree);
+    } else {
+      const message = `The metadata category ${name} is missing, because the scan itself uses that name.`;
+      info.comments!.push({ date: info.start_time!, message });
+    }
+  }
+}
+
 /** Metadata that fails costs a note, and never the scan. */
 async function gatherInto(scan: ScanDocument, timing: string, names: string[], context: ScanContext): Promise<void> {
   const { info } = scan;
@@ -104,10 +132,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
         `It has over ${MAX_METADATA_CHARACTERS} characters. Emit arrays in a custom scan.`,
       );
     }
-    for (const [name, tree] of Object.entries(categories)) {
-      if (name in info) note(`The metadata category ${name} is missing, because the scan itself uses that name.`);
-      else info.scan_meta_categories!.push((info[name] = name === "instrument" ? givingWay(tree, names) : tree, name));
-    }
+    addCategories(scan, categories, names);
     problems.forEach(note);
   } catch (error) {
     note(`The metadata for the scan's ${timing} is missing. ${messageOf(error)}`);
@@ -116,6 +141,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
 
 function notePositions({ info }: ScanDocument, { devices, late }: Snapshot, when: "start" | "end"): void {
   info.positioners = { ...info.positioners, ...positionsOf(devices, when) };
+  if (when === "start") info.motor_places = shiftedPlaces(devices);
   if (late.length === 0) return;
   const message = `positioners_${when} lacks ${
     late.map(({ name }) => name).join(", ")
@@ -156,12 +182,13 @@ async function begin(parts: RecorderParts, context: ScanContext, steps: ScanStep
     }
     notePositions(scan, motors, "start");
     noteOptions(scan, hardware.devices.values());
+    noteCalculations(scan, motors.devices);
     scan.info.dataset_metadata_snapshot = { ...scan.info.dataset_metadata_snapshot, ...context.catalogueFields };
     if (definition) scan.info.application = definition;
     if (context.provenance) scan.info.scan_meta_categories!.push((scan.info.actor = context.provenance, "actor"));
-    for (const timing of context.gather ? ["start", "prepared"] : []) {
-      await gatherInto(scan, timing, channelsOf(outline.chain).map(({ name }) => name), context);
-    }
+    const channels = channelsOf(outline.chain).map(({ name }) => name);
+    addCategories(scan, parts.standing.categories(context.origin.sessionid), channels);
+    for (const timing of context.gather ? ["start", "prepared"] : []) await gatherInto(scan, timing, channels, context);
     context.signal.throwIfAborted();
     const sessionid = parts.sessionOfScan(context.origin, place.location);
     return await LiveScan.start(parts, scan, { item: context.item, sessionid });
