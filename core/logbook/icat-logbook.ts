@@ -27,7 +27,6 @@ interface SendError {
 /** The end of a request's path, and its body but for what all have. */
 interface IcatEvent {
   route: "notification" | "base64";
-  time: number;
   fields: object;
 }
 
@@ -40,8 +39,9 @@ function eventOf({ kind, time, author, text, detail, status }: Entry): IcatEvent
     type: kind === "note" ? "annotation" : "notification",
     category: kind === "note" ? "comment" : isBad ? "error" : "info",
     content: [{ format: "plainText", text: detail ? `${words}. ${detail}` : words }],
+    creationDate: isoTime(new Date(time * 1000)),
   };
-  return { route: "notification", time, fields };
+  return { route: "notification", fields };
 }
 
 /** Nothing waits for it. A note stays marked in the store until ICAT has taken it. */
@@ -106,14 +106,14 @@ export class IcatLogbook {
   }
 
   async #sendNote(note: Note, signal: AbortSignal): Promise<SendError | undefined> {
-    const { noteid, proposal, time, text_sent } = note;
+    const { noteid, proposal, text_sent } = note;
     if (!text_sent) {
       const failure = await this.#send(proposal, eventOf(noteEntry(note)), signal);
       if (failure || text_sent === null) return failure;
       await this.notes.markTextSent(noteid);
     }
     const fields = { base64: dataUrlOf(this.notes.pictureOf(noteid)!) };
-    return await this.#send(proposal, { route: "base64", time, fields }, signal);
+    return await this.#send(proposal, { route: "base64", fields }, signal);
   }
 
   async #send(proposal: string, event: IcatEvent, signal: AbortSignal): Promise<SendError | undefined> {
@@ -130,14 +130,9 @@ export class IcatLogbook {
 
   async #post(
     proposal: string,
-    { route, time, fields }: IcatEvent,
+    { route, fields }: IcatEvent,
     signal: AbortSignal,
   ): Promise<SendError | undefined> {
-    const common = {
-      creationDate: isoTime(new Date(time * 1000)),
-      machine: hostname(),
-      software: `gimlet_v${VERSION}`,
-    };
     const { url, token: configured, timeout_seconds } = this.app.icat_logbook!;
     const token = encodeURIComponent(Deno.env.get("GIMLET_ICAT_TOKEN") || configured || "");
     if (!token) return { reason: "It has no token. Set GIMLET_ICAT_TOKEN, or icat_logbook.token.", refused: false };
@@ -148,7 +143,7 @@ export class IcatLogbook {
         {
           method: "POST",
           headers: { "content-type": "application/json", accept: "application/json" },
-          body: JSON.stringify({ ...fields, ...common }),
+          body: JSON.stringify({ ...fields, machine: hostname(), software: `gimlet_v${VERSION}` }),
           redirect: "manual",
           signal: AbortSignal.any([signal, AbortSignal.timeout(Math.ceil(timeout_seconds * 1000))]),
         },

@@ -46,15 +46,8 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await page.getByText("Operator", { exact: true }).click();
   });
 
-  await t.step("who logs out is not told that the login has ended, though a poll meets its end first", async () => {
+  await t.step("who logs out is not told that the login has ended, though the agent's answer is late", async () => {
     const token = await tokenOf(page);
-    let met = false;
-    page.on("response", (response) => {
-      if (response.status() !== 401 || response.request().headers().authorization !== `Bearer ${token}`) return;
-      // That refusal is right, so it comes off the page's list.
-      page.refused.pop();
-      met = true;
-    });
     const answerLate = async (route) => {
       const response = await route.fetch();
       await page.getByRole("button", { name: "Log in", exact: true }).waitFor();
@@ -62,7 +55,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
     };
     await page.route("**/api/authenticator/login", answerLate, { times: 1 });
     await Promise.all([page.waitForResponse("**/api/authenticator/login"), press(page, "Log out")]);
-    assert.ok(met);
+    assert.equal((await clientOf(agent.url, token).call("GET", "/queue")).status, 401);
     assert.equal(await page.getByText("Your login has ended").count(), 0);
   });
 

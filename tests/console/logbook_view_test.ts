@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { makeSite, useInProcess } from "../support/site.ts";
-import { browserTest, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
+import { browserTest, drawn, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
 
 useInProcess();
 
@@ -43,6 +44,57 @@ browserTest("the console's logbook", async (t, open) => {
     assert.deepEqual(exported.errors, []);
     await press(entries, "A first look");
     await sees(panel(page, "Plot"), "A first look");
+  });
+
+  const pictures = entries.getByRole("img");
+  const widthOf = (image) => image.evaluate((element) => element.decode().then(() => element.naturalWidth));
+
+  await t.step("takes the plot that is on the screen", async () => {
+    await drawn(page);
+    await panel(page, "Plot").getByText("Export", { exact: true }).first().click();
+    await press(page, "Picture to the logbook");
+    await logbook.getByAltText("The new note's picture").waitFor();
+    await logbook.getByLabel("New note").fill("As it looked");
+    await press(logbook, "Add note");
+    assert.ok(await widthOf(pictures) >= 480);
+    assert.equal(await logbook.getByAltText("The new note's picture").count(), 0);
+  });
+
+  await t.step("takes a pasted picture of any size, keeps it through a reload, and exports both", async () => {
+    await page.context().grantPermissions(["clipboard-read", "clipboard-write"]);
+    await page.evaluate(async () => {
+      const canvas = new OffscreenCanvas(5000, 600);
+      const noise = new ImageData(canvas.width, canvas.height);
+      noise.data.forEach((_, at) => noise.data[at] = at % 4 === 3 ? 255 : Math.random() * 256);
+      canvas.getContext("2d").putImageData(noise, 0, 0);
+      await navigator.clipboard.write([new ClipboardItem({ "image/png": await canvas.convertToBlob() })]);
+    });
+    await logbook.getByLabel("New note").press("Control+V");
+    await logbook.getByAltText("The new note's picture").waitFor();
+    await page.reload();
+    await press(page, "Logbook");
+    await logbook.getByAltText("The new note's picture").waitFor();
+    await look(page, "logbook with pictures");
+    await press(logbook, "Add note");
+    await pictures.nth(1).waitFor();
+    assert.ok(await widthOf(pictures.first()) > 2000);
+    const [file] = await Promise.all([page.waitForEvent("download"), press(logbook, "Export")]);
+    const exported = await open("about:blank");
+    await exported.setContent(Deno.readTextFileSync(await file.path()));
+    const widths = await Promise.all((await exported.getByRole("img").all()).map(widthOf));
+    assert.deepEqual([widths, exported.errors], [
+      [await widthOf(pictures.last()), await widthOf(pictures.first())],
+      [],
+    ]);
+  });
+
+  await t.step("says that a file is no picture", async () => {
+    await logbook.locator("[type=file]").setInputFiles({
+      name: "a.png",
+      mimeType: "image/png",
+      buffer: Buffer.from("a"),
+    });
+    await sees(logbook, "This is not a picture");
   });
 
   assert.deepEqual([page.errors, page.refused, page.alerts], [[], [], []]);

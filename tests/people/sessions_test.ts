@@ -93,7 +93,7 @@ Deno.test("between beamline sessions", async (t) => {
 
   await t.step("a removed user's streams end, and carry nothing later", async () => {
     await staff.takeBaton();
-    await staff.post("/metadata/sessions/select", { session: alice.session.session });
+    await staff.post("/saving/proposal", { name: "ma1" });
     const uid = await staff.start("samplescan/timescan", { count_time: 0.01 });
     const scanid = await until(async () => (await alice.get("/scans/status")).scanid);
     const responses = await Promise.all(["", `/${scanid}`].map((id) => alice.raw("GET", `/scans/events${id}`)));

@@ -13,37 +13,51 @@ function sessionChange(now: BlSession, before?: BlSession): string | undefined {
   return `${session} ${what}. You can still read its data and stop things, but not have the baton in it.`;
 }
 
-/** `lost` says that the page may show something that is no longer this user's to see. */
-function compare(before: Access, now: Access): { notices: string[]; lost: boolean } {
+/** Each notice is under the word that it is about: a session's name, or "staff". */
+function compare(before: Access, now: Access): { notices: Map<string, string>; lost: boolean } {
+  const notices = new Map<string, string>();
   if (before.staff !== now.staff) {
-    return { notices: [now.staff ? "You have been made staff." : "You are no longer staff."], lost: before.staff };
+    notices.set("staff", now.staff ? "You have been made staff." : "You are no longer staff.");
+    return { notices, lost: before.staff };
   }
   const find = ({ sessions }: Access, name: string): BlSession | undefined =>
     sessions.find(({ session }) => session === name);
   const gone = before.sessions.map(({ session }) => session).filter((name) => !find(now, name));
   // Staff see every session, and need none.
   if (now.staff) {
-    return {
-      notices: gone.filter((name) => name === before.selected).map((name) => `${name} has been removed.`),
-      lost: false,
-    };
+    for (const name of gone) if (name === before.selected) notices.set(name, `${name} has been removed.`);
+    return { notices, lost: false };
   }
-  const notices = [
-    ...gone.map((name) => `You have been taken off the beamline session ${name}, and no longer see its data.`),
-    ...now.sessions.flatMap((session) => sessionChange(session, find(before, session.session)) ?? []),
-  ];
+  for (const name of gone) {
+    notices.set(name, `You have been taken off the beamline session ${name}, and no longer see its data.`);
+  }
+  for (const session of now.sessions) {
+    const text = sessionChange(session, find(before, session.session));
+    if (text) notices.set(session.session, text);
+  }
   return { notices, lost: gone.length > 0 };
 }
 
-/** Calls `onLoss` with the notices in place of showing them. Returns the function that ends it. */
+/** What has been said of the same thing before, a refusal too, is no longer true. */
+function replaceNotice(line: Beamline, about: string, text: string): void {
+  for (const old of line.notices.value) {
+    if (old.split(/[ .,]/).includes(about) && !line.told.value.includes(old)) line.dismiss(old);
+  }
+  line.notify(text);
+}
+
+/** `onLoss` gets the notices if the page may show what the user may no longer see. Returns the function that ends it. */
 export function followAccess(line: Beamline, onLoss: (notices: string[]) => void): () => void {
   let before: Access | undefined;
   return effect(() => {
     const now = line.access.value;
-    if (!now || now === before) return;
-    const { notices = [], lost = false } = before ? compare(before, now) : {};
+    if (!now) return;
+    const { notices, lost } = compare(before ?? now, now);
     before = now;
     // Outside the effect, which would else follow the notices too.
-    queueMicrotask(() => lost ? onLoss(notices) : notices.forEach((text) => line.notify(text)));
+    queueMicrotask(() => {
+      if (lost) onLoss([...notices.values()]);
+      else notices.forEach((text, about) => replaceNotice(line, about, text));
+    });
   });
 }

@@ -137,7 +137,7 @@ function Person({ user: { login, fullname, staff, provider }, onChange }: { user
   const path = `/users/${encodeURIComponent(login)}`;
   const change = (question: string, method: string, body?: object): unknown =>
     confirm(question) && line.attempt(line.api.call(method, path, body).then(onChange));
-  const rights = staff ? `Take staff rights from ${login}` : `Make ${login} staff`;
+  const rights = staff ? `Take staff rights from ${login}` : `Give staff rights to ${login}`;
   const returning = provider ? " They can log in again while the facility lets them." : "";
   return (
     <tr>
@@ -150,9 +150,9 @@ function Person({ user: { login, fullname, staff, provider }, onChange }: { user
         {provider ? <span class="faint">{PROVIDERS[provider]}</span> : (
           <>
             <Button class="quiet" label={rights} onClick={() => change(`${rights}?`, "PATCH", { staff: !staff })}>
-              {staff ? "Take staff rights" : "Make staff"}
+              {staff ? "Take staff rights" : "Give staff rights"}
             </Button>
-            <Button class="quiet" label={`Reset the password of ${login}`} onClick={() => resetting.value = true}>
+            <Button class="quiet" label={`Reset password of ${login}`} onClick={() => resetting.value = true}>
               Reset password
             </Button>
           </>

@@ -2,11 +2,13 @@
 
 It prints its port, and refuses connections until it is given a mode on standard input: `accept` gives receipts,
 `silent` gives none, `hangup` closes the connection, and `refuse` answers with an error. It confirms each mode, and
-prints each message that it is sent as one line of JSON.
+prints each message that it is sent as one line of JSON. Given a certificate, its key, a name and a password, it demands
+TLS and that login.
 """
 
 import json
 import socket
+import ssl
 import sys
 import threading
 import warnings
@@ -17,6 +19,7 @@ from pyicat_plus._icat_messaging.serializers.investigation import serialize_inve
 from stompest.protocol import StompFrame, StompParser
 
 state = {"mode": None}
+certificate, key, *login = sys.argv[1:] or [None, None]
 
 
 def read(body):
@@ -47,6 +50,10 @@ def report(frame):
 
 def serve(connection):
     parser = StompParser("1.1")
+    if certificate:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(certificate, key)
+        connection = context.wrap_socket(connection, server_side=True)
 
     def answer(command, headers):
         connection.sendall(bytes(StompFrame(command, headers, version="1.1")))
@@ -58,6 +65,10 @@ def serve(connection):
                 frame, mode = parser.get(), state["mode"]
                 if frame.command == "CONNECT":
                     assert "1.1" in frame.headers["accept-version"]
+                    given = [frame.headers.get(name) for name in ("login", "passcode")]
+                    if login and given != login:
+                        answer("ERROR", {"message": f"No such login as {given}"})
+                        return
                     answer("CONNECTED", {"version": "1.1"})
                     continue
                 if frame.command == "SEND":
