@@ -96,4 +96,10 @@ Deno.test("a scan by staff belongs to the proposal that it is saved under", asyn
     await staff.post("/metadata/sessions", { proposal: "ma1" });
     await afterAda();
   });
+  await t.step("nor to a proposal whose name a sample has", async () => {
+    await staff.post("/saving/proposal", { name: "ih9" });
+    await staff.post("/saving/sample", { name: "MA-1" });
+    const { scanid } = await scanBy(staff);
+    assert.equal((await ada.call("GET", `/scans/${scanid}`)).status, 404);
+  });
 });

@@ -104,6 +104,16 @@ Deno.test("logging in with a real slapd", async (t) => {
     site.write("config/ldap-password", ADMIN.password);
   });
 
+  await t.step("a certificate for another host is refused", async () => {
+    for (const url of [slapd.tls, slapd.plain]) {
+      await serve(url.replace("127.0.0.1", "localhost"));
+      assert.equal((await logIn("bob")).status, 503);
+      await until(() =>
+        /access.ldap\) cannot be used.*(altnames|not valid for name|NotValidForName)/.test(agent.process.stderr)
+      );
+    }
+  });
+
   await t.step("ldap:// starts TLS, and sends no password to a server with another certificate", async () => {
     await serve(slapd.plain, { "config/ca.pem": "config/ca.pem", "timeout_seconds: 10": "timeout_seconds: 300" });
     const stranger = await makeCertificate(site.path);

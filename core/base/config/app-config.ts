@@ -1,6 +1,6 @@
 import * as v from "valibot";
 import { recordOf } from "../record.ts";
-import { CONFINEMENT, list, PlainName, Positive, Secret, section } from "./config-fields.ts";
+import { CONFINEMENT, list, PlainName, Positive, Secret, section, Text } from "./config-fields.ts";
 import { LdapConfig, OidcConfig } from "./login-config.ts";
 
 export const COMPRESSIONS = ["gzip", "blosc", "bitshuffle", "none"] as const;
@@ -101,7 +101,7 @@ export const AppConfig = v.strictObject({
     queue: v.optional(v.pipe(v.string(), v.regex(/^[\w.-]+$/, "Use letters, digits, _, - or a dot.")), "icatIngest"),
     timeout_seconds: v.optional(Positive, 5),
     tls: v.optional(v.boolean()),
-    ca: v.optional(v.string()),
+    ca: v.optional(Text),
     login: v.nullish(v.strictObject({
       username: v.pipe(v.string(), v.regex(/^\P{Cc}+$/u, "Write a name on one line.")),
       password: Secret,

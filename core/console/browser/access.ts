@@ -13,11 +13,11 @@ function sessionChange(now: BlSession, before?: BlSession): string | undefined {
   return `${session} ${what}. You can still read its data and stop things, but not have the baton in it.`;
 }
 
-/** Each notice is under the word that it is about: a session's name, or "staff". */
+/** Each notice is under words of the notices that it outdates, such as a session's name. */
 function compare(before: Access, now: Access): { notices: Map<string, string>; lost: boolean } {
   const notices = new Map<string, string>();
   if (before.staff !== now.staff) {
-    notices.set("staff", now.staff ? "You have been made staff." : "You are no longer staff.");
+    notices.set("no longer staff", now.staff ? "You have been made staff." : "You are no longer staff.");
     return { notices, lost: before.staff };
   }
   const find = ({ sessions }: Access, name: string): BlSession | undefined =>
@@ -41,7 +41,7 @@ function compare(before: Access, now: Access): { notices: Map<string, string>; l
 /** What has been said of the same thing before, a refusal too, is no longer true. */
 function replaceNotice(line: Beamline, about: string, text: string): void {
   for (const old of line.notices.value) {
-    if (old.split(/[ .,]/).includes(about) && !line.told.value.includes(old)) line.dismiss(old);
+    if (new RegExp(`\\b${about}\\b`).test(old) && !line.told.value.includes(old)) line.dismiss(old);
   }
   line.notify(text);
 }

@@ -1,8 +1,8 @@
 // For staff: who can log in, and in which beamline sessions they take part.
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
-import { messageOf } from "../../base/errors.ts";
 import { readNumber } from "../../base/typing.ts";
+import type { Refusal } from "./api.ts";
 import { useBeamline } from "./beamline.ts";
 import { Dialog } from "./dialog.tsx";
 import { clock, dayOf } from "./format.ts";
@@ -21,13 +21,18 @@ const PROVIDERS = { oidc: "By OpenID Connect", ldap: "By LDAP" };
 const DAY = 86_400;
 const SESSIONS_AT_FIRST = 30;
 
+/** Without the API's names for the fields. */
+function problemOf(error: Refusal): string {
+  return error.messages ? Object.values(error.messages).flat().join(" ") : error.message;
+}
+
 function Adding(
   { what, add, children }: { what: string; add(fields: FormData): Promise<unknown>; children: ComponentChildren },
 ): VNode {
   const problem = useSignal<string | undefined>(undefined);
   const { busy, run } = useBusy();
   async function submit(fields: FormData, form: HTMLFormElement): Promise<void> {
-    problem.value = await add(fields).then(() => void form.reset(), messageOf);
+    problem.value = await add(fields).then(() => void form.reset(), problemOf);
   }
   return (
     <form
@@ -111,7 +116,7 @@ function NewPassword({ login, path, onClose }: { login: string; path: string; on
   async function submit(fields: FormData): Promise<void> {
     problem.value = await line.api.call("PATCH", path, Object.fromEntries(fields)).then(
       () => void onClose(),
-      messageOf,
+      problemOf,
     );
   }
   return (

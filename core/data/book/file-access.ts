@@ -17,7 +17,8 @@ export type SessionOfScan = (origin: Origin, location?: Location) => number | nu
 export function scanOwners(book: ScanBook, places: ProposalPlaces, sessions: BlSessions): SessionOfScan {
   return ({ staff, sessionid }, location) => {
     if (!staff || !location || location.writer === "null" || !places.any) return sessionid;
-    const named = places.of(location);
+    // The policy's word comes first, since a sample's folder may happen to have the name of a proposal.
+    const named = location.proposal ? places.namedBy([], location.proposal) : places.of(location);
     const [first, second] = book.sessionsIn(location.filename, false);
     const all = sessions.list();
     const fileOwner = all.find((one) => one.active && one.sessionid === first && second === undefined);
