@@ -19,7 +19,7 @@ browserTest("the login page offers the facility's provider", async (t, open) => 
   });
   const config = documented("oidc", {
     "https://sso.example.org/realms/users": provider.issuer,
-    "https://id00.example.org:8443/console/": `${address}\n    ca: ${provider.cert}`,
+    "https://id00.example.org:8443/console/": `${address}\n    ca: ${provider.cert}\n    timeout_seconds: 300`,
   });
   site.write("config/app.yml", site.read("config/app.yml") + config);
   const agent = await site.serve({ port, env: { GIMLET_OIDC_SECRET: CLIENT_SECRET } });

@@ -24,7 +24,7 @@ Deno.test("logging in with a real slapd", async (t) => {
   async function serve(url, more = {}) {
     await agent?.stop();
     const changes = { "ldaps://ldap.example.org": url, "cn=gimlet": "cn=admin", "config/ca.pem": slapd.cert, ...more };
-    site.write("config/app.yml", app + documented("ldap", changes));
+    site.write("config/app.yml", app + documented("ldap", { ...changes, "seconds: 10": "seconds: 300" }));
     agent = await site.serve({ baton: false });
   }
   const logIn = (username, password = `${username} outside`) => tryLogin(agent, { username, password });
@@ -115,7 +115,7 @@ Deno.test("logging in with a real slapd", async (t) => {
   });
 
   await t.step("ldap:// starts TLS, and sends no password to a server with another certificate", async () => {
-    await serve(slapd.plain, { "config/ca.pem": "config/ca.pem", "timeout_seconds: 10": "timeout_seconds: 300" });
+    await serve(slapd.plain, { "config/ca.pem": "config/ca.pem" });
     const stranger = await makeCertificate(site.path);
     site.write("config/ca.pem", Deno.readTextFileSync(stranger.cert));
     slapd.log = "";

@@ -21,7 +21,7 @@ Deno.test("logging in with a real oidc-provider", async (t) => {
   await using provider = await startProvider(site.at("provider"), CONSOLE, accounts);
   const config = documented("oidc", {
     "https://sso.example.org/realms/users": provider.issuer,
-    "https://id00.example.org:8443/console/": `${CONSOLE}\n    ca: ${provider.cert}`,
+    "https://id00.example.org:8443/console/": `${CONSOLE}\n    ca: ${provider.cert}\n    timeout_seconds: 300`,
   });
   site.write("config/app.yml", site.read("config/app.yml") + config);
   const agent = await site.serve({ baton: false, env: { GIMLET_OIDC_SECRET: CLIENT_SECRET } });

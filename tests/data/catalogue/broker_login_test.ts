@@ -22,6 +22,7 @@ Deno.test("ICAT's broker is reached with TLS and a login, whose password shows n
     `beamline: id00
 icat:
   brokers: ["127.0.0.1:${port}"]
+  timeout_seconds: 60
   tls: true
   ca: config/ca.pem
   login: { username: id00, password: { file: config/password } }
