@@ -39,7 +39,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await enter(page.getByRole("form", { name: "New session" }).getByLabel("Proposal"), "hg123");
     for (const login of ["ada", "bob"]) {
       await page.getByLabel("User name").fill(login);
-      await enter(page.getByLabel("Password"), `${login}'s password`);
+      await enter(page.getByLabel("Password", { exact: true }), `${login}'s password`);
       await page.getByLabel("Add a member to hg123-1").selectOption(login);
       await page.getByLabel(`Remove ${login} from hg123-1`).waitFor();
     }
