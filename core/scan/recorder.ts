@@ -17,6 +17,7 @@ import type { LocalWriter } from "../data/writer/local-writer.ts";
 import type { Saving } from "../data/policy/saving.ts";
 import { newKey } from "../data/journal/scan-key.ts";
 import { type RemoteFunction, serialize } from "../base/wire/codec.ts";
+import type { SessionOfScan } from "../data/book/file-access.ts";
 import { checkJournalRoom, type LiveParts } from "../data/book/live-parts.ts";
 import { channelsOf } from "./chain.ts";
 import {
@@ -73,6 +74,7 @@ export interface RecorderParts extends LiveParts {
   writer: LocalWriter;
   files: FileReader;
   suspension: Suspension;
+  sessionOfScan: SessionOfScan;
   standing: StandingMetadata;
 }
 
@@ -188,7 +190,8 @@ async function begin(parts: RecorderParts, context: ScanContext, steps: ScanStep
     addCategories(scan, parts.standing.categories(context.origin.sessionid), channels);
     for (const timing of context.gather ? ["start", "prepared"] : []) await gatherInto(scan, timing, channels, context);
     context.signal.throwIfAborted();
-    return await LiveScan.start(parts, scan, { item: context.item, sessionid: context.origin.sessionid });
+    const sessionid = parts.sessionOfScan(context.origin, place.location);
+    return await LiveScan.start(parts, scan, { item: context.item, sessionid });
   } catch (error) {
     if (place.location) saving.withdraw(key);
     throw error;
