@@ -32,9 +32,14 @@ export class ItemStore {
     this.#unstored.set(item.uid, item, this.store.run(SAVE, ...rowOf(item)));
   }
 
-  async remove(items: Item[]): Promise<void> {
+  /** Deletes some, and stores the ends of others. */
+  async remove(items: Item[], ended: Item[]): Promise<void> {
     const uids = JSON.stringify(items.map(({ uid }) => uid));
-    await this.store.write("DELETE FROM items WHERE uid IN (SELECT value FROM json_each(?))", uids);
+    const rows = await mapInSlices(ended, rowOf);
+    await this.store.transaction(() => {
+      this.store.run("DELETE FROM items WHERE uid IN (SELECT value FROM json_each(?))", uids);
+      for (const row of rows) this.store.run(SAVE, ...row);
+    });
   }
 
   get(uid: string): Item | undefined {

@@ -46,6 +46,18 @@ const Notice = v.object({ text: v.string(), time: v.number() });
 /** What can happen to an item while it runs. */
 export type ItemEvent = "progress" | "output" | "called" | "asked" | "answered" | "notice" | "overdue";
 
+/** Where an item belongs. `asked` is the name that its dataset was asked for by. */
+export interface Place extends Destination {
+  collection: string | null;
+  description: string | null;
+  asked?: string;
+}
+
+/** Takes only that much from a view of the saving. */
+export function placeOf({ proposal, collection, sample, description, dataset, filename }: Place): Place {
+  return { proposal, collection, sample, description, dataset, filename };
+}
+
 /** One job of the queue, from its submission into the history. It is stored as it is here. */
 export interface Item {
   uid: string;
@@ -71,6 +83,8 @@ export interface Item {
   dependsOn?: string[];
   /** The changes of the saving that it was put behind, which must have finished too. */
   behind?: string[];
+  /** Where the saving was when it started. */
+  place?: Place;
   /** A dependency or its own actor has said that it is not to be done. Its status is `aborted`, which every client knows. */
   skipped?: boolean;
   /** In the place of its definition's. */
@@ -142,9 +156,16 @@ const text = v.nullable(v.string());
 export const Destination = v.object({ proposal: text, sample: text, dataset: text, filename: v.string() });
 export type Destination = v.InferOutput<typeof Destination>;
 
+export function destinationOf({ proposal, sample, dataset, filename }: Destination): Destination {
+  return { proposal, sample, dataset, filename };
+}
+
+export const Saves = v.pipe(v.nullable(v.boolean()), v.description("Whether it will save a scan, if that is known"));
+
 /** What is foreseen of a waiting item. */
 export interface Prospect {
   saving?: Destination;
+  saves?: boolean | null;
   warning?: string;
 }
 
@@ -190,6 +211,8 @@ export const ItemView = v.object({
   depends_on: v.array(v.string()),
   skipped: v.boolean(),
   saving: v.pipe(v.nullable(Destination), v.description("Where a waiting item will be saved")),
+  saves: Saves,
+  saved_under: v.pipe(v.nullable(Destination), v.description("Where the saving was when it started")),
   warning: text,
   result: v.unknown(),
   error: v.nullable(v.string()),
@@ -236,6 +259,8 @@ export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
     depends_on: dependenciesOf(item),
     skipped: item.skipped ?? false,
     saving: prospect.saving ?? null,
+    saves: prospect.saves ?? null,
+    saved_under: item.place ? destinationOf(item.place) : null,
     warning: prospect.warning ?? (item.status === "running" && item.overdue || item.warning) ?? null,
     children: item.children?.map(childView) ?? [],
     question: item.question ?? null,
@@ -258,6 +283,8 @@ export function viewFor(item: Item, scope: Scope, prospect?: Prospect): ItemView
     ...nulls,
     ...plan,
     ...tree,
+    saves: null,
+    saved_under: null,
     user: "",
     stdout: "",
     stack: [],

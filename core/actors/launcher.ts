@@ -89,12 +89,12 @@ export class Launcher {
   /** `since` is the asker's. An item that would run at once is refused if Stop has overtaken its request. */
   async add(prepared: Prepared, since: number): Promise<Item> {
     if (isUrgent(prepared.submission)) this.gate.checkStop(since);
-    return await this.queue.add(prepared.submission, (item) => this.#callBack(item, prepared));
+    return await this.queue.add(prepared.submission, (item) => this.callBack(item, prepared));
   }
 
   addAll(all: Prepared[]): Promise<void> {
     const submissions = all.map(({ submission }) => submission);
-    return this.queue.addAll(submissions, (item, index) => this.#callBack(item, all[index]!));
+    return this.queue.addAll(submissions, (item, index) => this.callBack(item, all[index]!));
   }
 
   /** Gives a waiting item the arguments of another submission. Its owner and its turn stay. */
@@ -105,11 +105,12 @@ export class Launcher {
     return this.queue.edit(
       uid,
       dependsOn ? { ...change, dependsOn } : change,
-      (item) => this.#callBack(item, prepared),
+      (item) => this.callBack(item, prepared),
     );
   }
 
-  #callBack(item: Item, { callbacks, release }: Prepared): void {
+  /** Lets the component that launched an item hear how it goes. */
+  callBack(item: Item, { callbacks, release }: Prepared): void {
     if (!callbacks) return;
     this.#listening.get(item)?.();
     const stop = this.queue.events.listen(async ({ type, item: concerned }) => {

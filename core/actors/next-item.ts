@@ -2,6 +2,7 @@
 import { type Device, withInputs } from "../hardware/device.ts";
 import type { Gate } from "../hardware/gate.ts";
 import { dependenciesOf, hasEnded, type Item } from "./item.ts";
+import type { OpenEdits } from "./open-edits.ts";
 
 /** By its own estimate. */
 const SHORT_SECONDS = 60;
@@ -13,8 +14,13 @@ function isFree(item: Item, find: Find): boolean {
 }
 
 /** The item whose turn it is. One in the line that waits for an item beside the queue is not overtaken. */
-export function dueItem(waiting: Item[], find: Find, line: "busy" | "running" | "paused"): Item | undefined {
-  const beside = waiting.find((item) => item.mode === "beside" && isFree(item, find));
+export function dueItem(
+  waiting: Item[],
+  find: Find,
+  line: "busy" | "running" | "paused",
+  edits: OpenEdits,
+): Item | undefined {
+  const beside = waiting.find((item) => item.mode === "beside" && !edits.has(item) && isFree(item, find));
   if (beside || line === "busy") return beside;
   const first = waiting.find((item) =>
     line === "running" ? item.mode !== "beside" : item.mode === "next" && isFree(item, find)

@@ -14,7 +14,8 @@ import { Hold } from "./hold.ts";
 import { hasEnded, isUrgent, type Item, type ItemEvent, itemOf, type Submission } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import { dueItem, overtakingItem } from "./next-item.ts";
-import { WaitingLine } from "./waiting-line.ts";
+import { OpenEdits } from "./open-edits.ts";
+import { type Arrangement, WaitingLine } from "./waiting-line.ts";
 
 export const MAX_WAITING = 10_000;
 const MAX_BESIDE = 32;
@@ -27,6 +28,7 @@ export type QueueEvent =
 export class Queue {
   readonly events = new Topic<QueueEvent>();
   readonly waiting: Item[];
+  readonly edits = new OpenEdits(() => (this.events.emit({ type: "changed" }), this.#advance()));
   /** False while it is paused. */
   running = false;
 
@@ -167,7 +169,7 @@ export class Queue {
     });
   }
 
-  /** An item that was removed is not kept. */
+  /** An item that its owner has removed is not kept. */
   lookUp(uid: string): Item | undefined {
     const isIt = (item: Item): boolean => item.uid === uid;
     return this.active.find(isIt) ?? this.waiting.find(isIt) ?? this.items.get(uid);
@@ -186,6 +188,17 @@ export class Queue {
     });
   }
 
+  /** No item starts while `plan` works the new order out. `onAdded` is called before one can. */
+  rearrange(plan: () => Promise<Arrangement>, onAdded?: () => void): Promise<void> {
+    return this.#change(async () => {
+      const arrangement = await plan();
+      this.#checkRoom("append", arrangement.line.length - this.waiting.length);
+      await this.#line.arrange(arrangement, true);
+      this.events.emit({ type: "changed" });
+      onAdded?.();
+    });
+  }
+
   /** The item keeps its uid and its place. `onEdited` is called before it can start. */
   edit(uid: string, change: Partial<Submission>, onEdited?: (item: Item) => void): Promise<Item> {
     return this.#change(async () => {
@@ -197,16 +210,15 @@ export class Queue {
     });
   }
 
-  /** Takes one waiting item away, or all of them. */
-  remove(uid?: string): Promise<void> {
+  /** Takes away the run of waiting items that `choose` gives. Those that another has queued stay in the history. */
+  remove(by: string, choose: () => Item[]): Promise<void> {
     return this.#change(async () => {
-      const items = uid === undefined ? [...this.waiting] : [this.waitingItem(uid)];
-      await this.items.remove(items);
+      const items = choose();
+      const end = { status: "aborted", error: `It was removed from the queue by ${by}.`, ended: unixNow() } as const;
+      const { own = [], others = [] } = Object.groupBy(items, ({ origin }) => origin.user === by ? "own" : "others");
+      await this.items.remove(own, others.map((item) => ({ ...item, ...end })));
       this.waiting.splice(this.waiting.indexOf(items[0]!), items.length);
-      await mapInSlices(items, (item) => {
-        Object.assign(item, { status: "aborted", error: "It was removed from the queue.", ended: unixNow() });
-        this.events.emit({ type: "removed", item });
-      });
+      await mapInSlices(items, (item) => this.events.emit({ type: "removed", item: Object.assign(item, end) }));
     });
   }
 
@@ -250,6 +262,7 @@ export class Queue {
   /** Aborts what is running, and waits for its clean-up. What is waiting stays stored. */
   async close(): Promise<void> {
     this.#closed = true;
+    this.edits.clear();
     this.abort("the agent's shutdown");
     this.#changed.notify();
     await this.#changed.until(() => this.active.length === 0);
@@ -299,10 +312,10 @@ export class Queue {
     while (this.#execute && !this.#closed && !this.#changing && !this.held) {
       const { current, waiting } = this;
       const line = current ? "busy" : this.running ? "running" : "paused";
-      const due = this.suspension.reason ? undefined : dueItem(waiting, find, line);
+      const due = this.suspension.reason ? undefined : dueItem(waiting, find, line, this.edits);
       const isStalled = current && (current.suspended || current.question) && !this.isOvertaken(current);
       const item = due ?? (isStalled ? overtakingItem(waiting, find, current, this.gate) : undefined);
-      if (!item) return;
+      if (!item || this.edits.has(item)) return;
       if (!due) Object.assign(item, { mode: "beside", overtakes: current!.uid });
       const skipped = obstacleTo(item, find);
       waiting.splice(waiting.indexOf(item), 1);

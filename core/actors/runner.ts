@@ -18,7 +18,7 @@ import { runBuiltIn } from "./built-ins.ts";
 import type { HostFor } from "./caller.ts";
 import type { Cleanup } from "./cleanup.ts";
 import { formCall } from "./forms.ts";
-import { BUILT_IN, type Item } from "./item.ts";
+import { BUILT_IN, type Item, placeOf } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 import type { PluginFolders } from "./plugin-folders.ts";
 import { endOf, type Outcome } from "./outcome.ts";
@@ -65,6 +65,8 @@ export class Runner {
         "It was given functions by its component, and those ended with the last run of Gimlet. Submit it again.",
       );
     }
+    // The actor does not wait for this. A policy that fails is heard of at its first scan.
+    if (!item.task) saving.view(item.origin).then((view) => item.place = placeOf(view), () => {});
     const tree = new RunTree(item, gate.stops, {
       save: () => items.note(item),
       abort: (reason) => queue.abortFor(reason, item.uid),

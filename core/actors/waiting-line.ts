@@ -5,14 +5,30 @@ import { changesAhead, outOfOrder } from "./dependencies.ts";
 import type { Item } from "./item.ts";
 import type { ItemStore } from "./item-store.ts";
 
-/** The ranks that put a run of `count` items at `at`. Only where there is no room between two do others get new ones. */
-function ranksFor(line: Item[], at: number, count: number): Iterable<[Item, number]> {
-  const [before, after] = [line[at - 1]?.order, line[at + count]?.order];
-  const low = before ?? (after ?? 0) - count - 1;
-  const step = ((after ?? low + count + 1) - low) / (count + 1);
-  // Halving runs out of digits in the end.
-  if (step < 1e-6) return line.values().map((item, index) => [item, index]);
-  return line.slice(at, at + count).map((item, index) => [item, low + step * (index + 1)]);
+/** A new order of the waiting items. */
+export interface Arrangement {
+  line: Item[];
+  /** Those that are new, or have moved. */
+  placed: Set<Item>;
+  /** An item whose sample has been chosen anew, so that it does without the changes that it has lost. */
+  chosen?: Item;
+}
+
+/** The ranks of the placed items. Only where there is no room between two do the others get new ones. */
+function ranksFor({ line, placed }: Arrangement): [Item, number][] {
+  const ranks: [Item, number][] = [];
+  for (let at = 0; at < line.length; at++) {
+    let count = 0;
+    while (placed.has(line[at + count]!)) count++;
+    if (count === 0) continue;
+    const [before, after] = [line[at - 1]?.order, line[at + count]?.order];
+    const low = before ?? (after ?? 0) - count - 1;
+    const step = ((after ?? low + count + 1) - low) / (count + 1);
+    // Halving runs out of digits in the end.
+    if (step < 1e-6) return line.map((item, index) => [item, index]);
+    for (let index = 1; index <= count; index++) ranks.push([line[at++]!, low + step * index]);
+  }
+  return ranks;
 }
 
 export class WaitingLine {
@@ -34,22 +50,29 @@ export class WaitingLine {
   }
 
   /** Adds items, or moves them. Whatever comes to stand behind other changes of the saving depends on those instead. */
-  async place(placed: Item[], position: number): Promise<void> {
-    const moving = new Set(placed);
-    const others = this.items.filter((item) => !moving.has(item));
-    const at = Math.min(position, others.length);
-    const line = others.toSpliced(at, 0, ...placed);
+  place(items: Item[], position: number): Promise<void> {
+    const placed = new Set(items);
+    const others = this.items.filter((item) => !placed.has(item));
+    return this.arrange({ line: others.toSpliced(position, 0, ...items), placed }, false);
+  }
+
+  /** With `keepsLost`, an item whose change was removed or has failed is still skipped, wherever it comes to stand. */
+  async arrange(arrangement: Arrangement, keepsLost: boolean): Promise<void> {
+    const { line, chosen } = arrangement;
     const slices = new Slices();
     // It is read once, since it may end between two slices.
     const head = this.#head();
     await this.#checkOrder(line, slices);
     const before = await changesAhead(head.concat(this.items), slices);
     const after = await changesAhead(head.concat(line), slices);
+    const inLine = new Set(keepsLost ? this.items.map(({ uid }) => uid) : []);
     const changes = new Map<Item, Partial<Item>>();
-    await eachInSlices(ranksFor(line, at, placed.length), ([item, order]) => changes.set(item, { order }), slices);
+    await eachInSlices(ranksFor(arrangement), ([item, order]) => changes.set(item, { order }), slices);
     await eachInSlices(line, (item) => {
-      const behind = after.get(item)!;
-      if (String(behind) !== String(before.get(item) ?? [])) changes.set(item, { ...changes.get(item), behind });
+      const ahead = after.get(item)!;
+      if (item !== chosen && String(ahead) === String(before.get(item) ?? [])) return;
+      const gone = keepsLost && item !== chosen ? item.behind?.filter((uid) => !inLine.has(uid)) ?? [] : [];
+      changes.set(item, { ...changes.get(item), behind: [...new Set([...gone, ...ahead])] });
     }, slices);
     await this.#apply(changes, slices);
     this.items.splice(0, Infinity, ...line);

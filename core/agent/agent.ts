@@ -6,6 +6,7 @@ import { People } from "../people/access/people.ts";
 import { Cleanup } from "../actors/cleanup.ts";
 import { Forms } from "../actors/forms.ts";
 import { Forecast } from "../actors/forecast.ts";
+import { Groups } from "../actors/groups.ts";
 import { ItemStore } from "../actors/item-store.ts";
 import { Launcher } from "../actors/launcher.ts";
 import { PluginFolders } from "../actors/plugin-folders.ts";
@@ -129,6 +130,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const queue = new Queue(items, store, gate, suspension, log);
   gate.onUnsafe = (problem) => queue.hold(problem);
   const forecast = new Forecast(queue, saving, app.saving);
+  const groups = new Groups(queue, forecast);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
   const launcher = new Launcher(forms, queue, gate, samples, log);
   const cleanup = new Cleanup(site, store, sandboxes.pool, gate, hostFor, log);
@@ -180,6 +182,6 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...{ site, log, store, sandboxes, hardware, gate, lastSeen, history, suspension, admitFile },
     ...{ journal, roots, writer, policy, saving, files, book, keeper, reader, catalogue, standing, results },
     ...{ audit, blsessions, samples, collections, people, clients, logins, baton, logbook, icatLogbook },
-    ...{ folders, items, queue, forecast, forms, launcher, runner, cleanup, components, questions, tasks },
+    ...{ folders, items, queue, forecast, groups, forms, launcher, runner, cleanup, components, questions, tasks },
   };
 }

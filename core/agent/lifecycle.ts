@@ -10,6 +10,7 @@ import { followBeamline } from "../logbook/follow-beamline.ts";
 import type { Agent } from "./agent.ts";
 import { inspectPlugins, RULE_DROPPED } from "./inspection.ts";
 import { keepPruning } from "./retention.ts";
+import { tellOfRemovedMarks } from "./tell-owners.ts";
 
 /** How long a shutdown waits for a writer that is still at work. What it has not written stays in the journal. */
 const SHUTDOWN_WRITING_SECONDS = 60;
@@ -44,6 +45,7 @@ export async function startAgent(agent: Agent, redisUrl?: string): Promise<void>
   agent.catalogue.start();
   agent.results.start();
   followBeamline(agent, Boolean(site.app.icat_logbook));
+  tellOfRemovedMarks(agent);
   keepPruning(store, site.app.retention, log, agent.ending.signal);
   hardware.changes.listen(({ now }) => agent.lastSeen.note(now));
   agent.history.start();

@@ -2,18 +2,20 @@ import { Failure, messageOf } from "../base/errors.ts";
 import { stopAllDevices } from "../hardware/stopping.ts";
 import type { Origin } from "../people/access/origin.ts";
 import type { Agent } from "./agent.ts";
+import { tellOfStop } from "./tell-owners.ts";
 
 /** What the Stop button does. It gives the answer in words, and throws if a device may still be moving. */
-export async function stopEverything(
-  { gate, queue, tasks, cleanup, log }: Agent,
-  { user, sessionid }: Origin,
-): Promise<string> {
+export async function stopEverything(agent: Agent, origin: Origin): Promise<string> {
+  const { gate, queue, tasks, cleanup, log } = agent;
+  const { user, sessionid } = origin;
   gate.stop(user);
   queue.pause();
   const cleaning = queue.active.filter((item) => cleanup.mayMove(item));
   queue.abort(user);
   tasks.switchOff(user);
-  const { failures, remarks } = await stopAllDevices(gate, { by: user, user, sessionid });
+  const stopping = stopAllDevices(gate, { by: user, user, sessionid });
+  tellOfStop(agent, origin);
+  const { failures, remarks } = await stopping;
   for (const { name } of cleaning) {
     remarks.push(`The clean-up of ${name} may now move devices back. Stop again to end it.`);
   }

@@ -67,6 +67,14 @@ export const QueueView = v.object({
   suspended: v.nullable(v.string()),
   pause_on_fail: v.boolean(),
   estimate: v.pipe(v.number(), v.description("Seconds left, over the items that have an estimate")),
+  unestimated: v.pipe(v.number(), v.description("How many items have no estimate, such as an endless scan")),
+  waiting: v.pipe(v.number(), v.description("How many items wait, on all pages")),
+  offset: v.pipe(v.number(), v.description("The position of the first item of `stack`")),
+  editing: v.pipe(
+    v.array(v.string()),
+    v.description("The uids of the items that do not start, since they are being edited"),
+  ),
+  last_sample: v.pipe(v.nullable(v.string()), v.description("That of the last waiting item that has one")),
   forecast_pending: v.pipe(v.boolean(), v.description("The items' `saving` and `warning` are being worked out anew")),
   current: v.nullable(ItemView),
   beside: v.array(ItemView),
@@ -117,7 +125,7 @@ export const ScanView = v.object({
 });
 
 export const SavingView = v.object({
-  ...{ policy: v.string(), proposal: text, sample: text, collection: text, dataset: text },
+  ...{ policy: v.string(), proposal: text, sample: text, collection: text, dataset: text, description: text },
   ...{ root_path: v.string(), filename: v.string(), data_path: v.string(), images_path: v.string() },
   writer: v.picklist(["nexus", "null", "external"]),
   values: Anything,

@@ -1,15 +1,18 @@
-import { type BuiltIn, builtIn } from "../actors/built-ins.ts";
+import { type BuiltIn, builtIn, depthOfChange } from "../actors/built-ins.ts";
 import type { Asker } from "../actors/components/components.ts";
-import { BUILT_IN, type Item } from "../actors/item.ts";
+import { BUILT_IN, type Item, itemOf } from "../actors/item.ts";
 import { Envelope } from "../actors/launcher.ts";
 import type { Prepared } from "../actors/prepared.ts";
 import type { Agent } from "../agent/agent.ts";
 import { Failure, invalidFields } from "../base/errors.ts";
+import type { Origin } from "../people/access/origin.ts";
+import { maySee } from "../people/records/scope.ts";
 import { prepareSubmission } from "../submissions/submission.ts";
 
 export interface Edit {
   args?: Record<string, unknown>;
   depends_on?: string[];
+  sample?: string;
 }
 
 async function resubmit(agent: Agent, asker: Asker, item: Item, args: Record<string, unknown>): Promise<Prepared> {
@@ -29,24 +32,51 @@ async function resubmit(agent: Agent, asker: Asker, item: Item, args: Record<str
   );
 }
 
-/** New arguments go the way of a submission, so they meet the same guards, hooks and checks. */
-export async function editItem(agent: Agent, asker: Asker, uid: string, { args, depends_on }: Edit): Promise<Item> {
-  const { queue, launcher } = agent;
+/** It runs with the rights of whoever queued it, which an edit must not lend to someone who has fewer. */
+export function editableItem({ queue }: Agent, editor: Origin, uid: string): Item {
   const item = queue.waitingItem(uid);
-  // It runs with the rights of whoever queued it, which an edit must not lend to someone who has fewer.
-  const [own, editor] = [item.origin, asker.origin];
-  if (!editor.staff && (own.staff || own.sessionid !== editor.sessionid)) {
-    throw new Failure(
-      "denied",
-      `That item was queued ${own.staff ? "by staff" : "in another beamline session"}. Queue one of your own.`,
-    );
-  }
-  const dependsOn = launcher.dependencies(depends_on);
-  if (!args) return await queue.edit(uid, dependsOn ? { dependsOn } : {});
-  const prepared = await resubmit(agent, asker, item, args);
+  const own = item.origin;
+  if (editor.staff || (!own.staff && own.sessionid === editor.sessionid)) return item;
+  throw new Failure(
+    "denied",
+    `That item was queued ${own.staff ? "by staff" : "in another beamline session"}. Queue one of your own.`,
+  );
+}
+
+/** New arguments go the way of a submission, so they meet the same guards, hooks and checks. */
+export async function editItem(agent: Agent, asker: Asker, uid: string, edit: Edit): Promise<Item> {
+  const { queue, launcher, groups } = agent;
+  const item = editableItem(agent, asker.origin, uid);
+  const dependsOn = launcher.dependencies(edit.depends_on);
+  const prepared = edit.args && await resubmit(agent, asker, item, edit.args);
   try {
     asker.requireControl();
-    return await launcher.edit(uid, prepared, dependsOn);
+    if (edit.sample !== undefined) await groups.saveUnder(uid, edit.sample, asker.origin);
+    return await (prepared ? launcher.edit(uid, prepared, dependsOn) : queue.edit(uid, dependsOn ? { dependsOn } : {}));
+  } catch (error) {
+    prepared?.release?.();
+    throw error;
+  }
+}
+
+/** Submits an item again, as the asker's own. A copy of one that waits also waits for what that does. */
+export async function repeatItem(agent: Agent, asker: Asker, uid: string, anywhere: boolean): Promise<Item> {
+  const { origin } = asker;
+  const item = agent.queue.find(uid);
+  if (!maySee(origin, item.origin)) throw new Failure("denied", "That item belongs to another beamline session.");
+  if (depthOfChange(item) !== undefined) {
+    throw new Failure(
+      "invalid",
+      "A change of the saving is not repeated. Repeat an item behind it, which brings it along.",
+    );
+  }
+  const prepared = await resubmit(agent, asker, { ...item, origin }, item.given);
+  const dependsOn = item.status === "queued" ? item.dependsOn : undefined;
+  const copy = itemOf({ ...prepared.submission, mode: "append", origin, dependsOn, retries: item.retries });
+  try {
+    asker.requireControl();
+    await agent.groups.repeat(item, copy, anywhere, () => agent.launcher.callBack(copy, prepared));
+    return copy;
   } catch (error) {
     prepared.release?.();
     throw error;

@@ -139,7 +139,7 @@ class Gimlet:
 
     def asking(self) -> list[Item]:
         """The running items that wait for an answer."""
-        queue = self.request("GET", "/queue")
+        queue = self.request("GET", "/queue", limit=0)
         running = [queue["current"], *queue["beside"], *queue["tasks"]]
         return [Item(self, item["uid"]) for item in running if item and item["question"]]
 
@@ -277,6 +277,9 @@ class Gimlet:
                 if answer.status >= 300:
                     raise self._refusal(answer)
                 yield answer
+        except TimeoutError:
+            doubt = "" if method == "GET" else " Check whether this was done before you try again."
+            raise GimletError(f"The agent at {self.url} has not answered in {timeout} s.{doubt}") from None
         except (OSError, http.client.HTTPException, json.JSONDecodeError) as error:
             raise GimletError(f"No agent answers at {self.url}: {error}") from None
         finally:
@@ -347,7 +350,7 @@ class Gimlet:
         body = {key: value for key, value in fields.items() if value is not None}
         if enqueue:
             return self._submit(f"/saving/{what}", {**body, "enqueue": True})
-        if enqueue is None and self.request("GET", "/queue")["all"]:
+        if enqueue is None and self.request("GET", "/queue", limit=1)["all"]:
             raise GimletError(
                 f"The queue has items, which would be saved under the new {what}. "
                 "Give enqueue=True to change it after them, or enqueue=False to change it now."

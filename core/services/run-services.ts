@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { followRecords, sampleWarning } from "../actors/built-ins.ts";
+import { placeOf } from "../actors/item.ts";
 import type { Cleanup } from "../actors/cleanup.ts";
 import { type Item, Retries } from "../actors/item.ts";
 import { Failure } from "../base/errors.ts";
@@ -74,7 +75,10 @@ export function runServices(
         const follows = app.saving.follow_records && metatype !== null && !run!.caller;
         if (item.sample && !follows) item.warning = sampleWarning(item, await saving.view(item.origin));
         if (metatype === null || item.datacollectionid) return;
-        if (follows) await followRecords(saving, item);
+        if (follows) {
+          await followRecords(saving, item);
+          item.place = placeOf(await saving.view(item.origin));
+        }
         const group = {
           sessionid: item.origin.sessionid,
           sampleid: item.sample?.sampleid ?? null,

@@ -127,7 +127,7 @@ Deno.test("any sequence of changes leaves the stored order equal to the one that
     } else if (choice === 1) await queue.move(random.pick(uids(queue)), random.below(queue.waiting.length + 1));
     // Moving to one place again and again halves the gap there until it has no digits left.
     else if (choice === 3) await queue.move(uids(queue).at(-1), 1);
-    else await queue.remove(random.pick(uids(queue)));
+    else await queue.remove("ada", () => [random.pick(queue.waiting)]);
     assert.deepEqual(uids(open()), uids(queue));
   }
   await store.close();

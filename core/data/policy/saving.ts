@@ -3,7 +3,7 @@ import { Topic, Turns } from "../../base/async.ts";
 import { Failure, kindOf } from "../../base/errors.ts";
 import { dirname, extname } from "../../base/path.ts";
 import { isoTime } from "../../base/time.ts";
-import { serialize } from "../../base/wire/codec.ts";
+import { deserialize, serialize } from "../../base/wire/codec.ts";
 import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
@@ -20,6 +20,7 @@ export interface SavingView {
   sample: string | null;
   collection: string | null;
   dataset: string | null;
+  description: string | null;
   root_path: string;
   filename: string;
   data_path: string;
@@ -73,6 +74,8 @@ export class Saving {
   #parked: Kept<PolicyState>;
   #numbers: Kept<number>;
   #facts: Kept<string>;
+  /** What a rehearsal has changed. */
+  #written = new Map<string, unknown>();
 
   constructor(
     private readonly policyName: string,
@@ -113,20 +116,42 @@ export class Saving {
     return this.#change(who, (stored) => this.policy.command(stored, name, args));
   }
 
-  /** A copy to try changes on, which stores and makes nothing. `scan` does to it what someone's scan would. */
-  rehearsal(): { saving: Saving; scan(who: Saver): Promise<SavingView> } {
-    const planned = new Set<string>();
+  /** How it stands, as a text that is the same whenever it stands so. */
+  bookmark(): string {
+    const parked = [...this.#written].filter(([key]) => key.startsWith("parked "));
+    return serialize([
+      [`policy/${this.policyName}`, this.#stored()],
+      ["saving/holder", this.#holder ?? null],
+      ...parked,
+    ]);
+  }
+
+  /**
+   * A copy to try changes on, which starts at a bookmark, finds the `planned` files, and stores and makes nothing.
+   * `scan` does to it what someone's scan would.
+   */
+  rehearsal(bookmark: string, planned: ReadonlySet<string>): { saving: Saving; scan(who: Saver): Promise<SavingView> } {
+    const written = new Map(
+      deserialize<[string, unknown][]>(bookmark).map(([key, value]) => [key, value ?? undefined]),
+    );
     const policy: Saving["policy"] = {
       isClosed: this.policy.isClosed,
       locate: (stored, scan, options) => this.policy.locate(stored, scan, { ...options, planned }),
       command: (stored, name, args) => this.policy.command(stored, name, args, { planned }),
     };
-    const saving = new Saving(this.policyName, policy, this.roots, this.writer, scratchOver(this.store), this.places);
+    const saving = new Saving(
+      this.policyName,
+      policy,
+      this.roots,
+      this.writer,
+      scratchOver(this.store, written),
+      this.places,
+    );
+    saving.#written = written;
     async function scan(who: Saver): Promise<SavingView> {
       const own = await saving.#ownState(who);
       const located = await saving.#settle(own ?? saving.#stored(), { by: own && who });
       saving.#refuseOthers(located.location, who);
-      if (located.location.writer !== "null") planned.add(located.location.filename);
       return await saving.#viewOf(located);
     }
     return { saving, scan };
@@ -285,6 +310,7 @@ export class Saving {
       sample: location.metadata.Sample_name ?? location.collection ?? null,
       collection: location.collection ?? null,
       dataset: location.dataset ?? null,
+      description: location.metadata.Sample_description ?? null,
       root_path: rootPath,
       filename,
       data_path: filename.slice(0, -extname(filename).length),

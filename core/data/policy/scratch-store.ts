@@ -10,14 +10,15 @@ export interface Keeper {
   transaction(changes: () => unknown): Promise<unknown>;
 }
 
-export function scratchOver(real: Keeper): Keeper {
+/** `written` has each value under its scope and key. */
+export function scratchOver(real: Keeper, written: Map<string, unknown>): Keeper {
   return {
     transaction: (changes) => Promise.try(changes),
     keyValues<Value>(scope: string): Kept<Value> {
-      const [stored, written] = [real.keyValues<Value>(scope), new Map<string, Value | undefined>()];
+      const stored = real.keyValues<Value>(scope);
       return {
-        get: (key) => written.has(key) ? written.get(key) : stored.get(key),
-        set: (key, value) => void written.set(key, value),
+        get: (key) => written.has(`${scope}/${key}`) ? written.get(`${scope}/${key}`) as Value : stored.get(key),
+        set: (key, value) => void written.set(`${scope}/${key}`, value),
       };
     },
   };

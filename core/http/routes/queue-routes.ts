@@ -2,75 +2,32 @@ import { Line } from "../../model/records.ts";
 import * as v from "valibot";
 import type { Origin } from "../../people/access/origin.ts";
 import { BUILT_INS, type BuiltIn, builtIn } from "../../actors/built-ins.ts";
-import { DependsOn, hasEnded, type Item, ItemView, type Prospect, viewFor } from "../../actors/item.ts";
+import { endOfGroup } from "../../actors/groups.ts";
+import { EDIT_SECONDS } from "../../actors/open-edits.ts";
+import { DependsOn, hasEnded, type Item, ItemView, viewFor } from "../../actors/item.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
-import { isLarge } from "../../base/json-pieces.ts";
 import { PAGING } from "../../base/listing.ts";
-import { eachInSlices, mapInSlices } from "../../base/slices.ts";
+import { mapInSlices } from "../../base/slices.ts";
 import { maySee } from "../../people/records/scope.ts";
 import { QueueView } from "../answers.ts";
-import { editItem } from "../edit-item.ts";
+import { editableItem, editItem, repeatItem } from "../edit-item.ts";
 import { askerOf } from "../plugin-routes.ts";
+import { listed, queueViewer, Window } from "../queue-view.ts";
 import { Anything, Message, type Route, route, rowsOf, Wait } from "../route.ts";
 
 const ByUid = v.object({ uid: v.string() });
 
-/** A list shows the end of each item's output, and leaves its result to the item's own route. */
-const LISTED_OUTPUT_CHARACTERS = 20_000;
-const LISTED_RESULT_CHARACTERS = 2000;
-
-function isListed(result: unknown): boolean {
-  if (result === null) return true;
-  if (isLarge(result)) return false;
-  const text = JSON.stringify(result, (_key, value) => typeof value === "bigint" ? 0 : value) ?? "";
-  return text.length <= LISTED_RESULT_CHARACTERS;
-}
-
-function listed(item: Item, origin: Origin, prospect?: Prospect): ItemView {
-  const view = viewFor(item, origin, prospect);
-  const small = isListed(view.result);
-  // Daiquiri's client looks for the sample among the arguments.
-  const args = view.sample !== null ? { sampleid: view.sampleid, sample: view.sample, ...view.args } : view.args;
-  return { ...view, args, stdout: view.stdout.slice(-LISTED_OUTPUT_CHARACTERS), result: small ? view.result : null };
-}
+const flag = (description: string) => v.optional(v.pipe(v.boolean(), v.description(description)), false);
 
 /** Daiquiri's client knows two ways to end, and would show any other as "Queued". */
 function finishedOrFailed(item: Item, origin: Origin): ItemView {
   return { ...listed(item, origin), status: item.status === "finished" ? "finished" : "failed" };
 }
 
-function secondsLeft({ estimate, progress }: Item, elapsed: number): number {
-  // Once a tenth is done, the pace so far says more than the estimate.
-  return Math.max(0, progress !== null && progress >= 0.1 ? elapsed / progress - elapsed : (estimate ?? 0) - elapsed);
-}
-
 export function queueRoutes(agent: Agent): Route[] {
-  const { queue, items, suspension, forecast, launcher } = agent;
-  // An item's `started` is by the wall clock, which may be set while the item runs.
-  const began = new WeakMap(queue.active.map((item) => [item, performance.now()]));
-  queue.events.listen(({ type, item }) => type === "started" && item && began.set(item, performance.now()));
-  const elapsed = (item: Item): number => began.has(item) ? (performance.now() - began.get(item)!) / 1000 : 0;
-
-  /** The waiting items' rows are made in slices. The order and the state are then taken in one step, so they agree. */
-  async function view(origin: Origin): Promise<v.InferOutput<typeof QueueView>> {
-    const wasPending = forecast.pending;
-    const rowOf = (item: Item): ItemView => listed(item, origin, forecast.of(item));
-    const rows = new Map<Item, ItemView>();
-    await eachInSlices([...queue.waiting], (item) => rows.set(item, rowOf(item)));
-    const { running, current, line: inLine, active } = queue;
-    const held = queue.heldFor(origin);
-    const all = inLine.map((item) => item === current ? rowOf(item) : rows.get(item) ?? rowOf(item));
-    return {
-      ...{ running, held, ready: !current && !held, pause_on_fail: queue.pauseOnFail, all },
-      ...{ current: current ? all[0]! : null, stack: all.slice(current ? 1 : 0) },
-      suspended: suspension.reason,
-      forecast_pending: wasPending || forecast.pending,
-      beside: active.filter((item) => item !== current && !item.task).map((item) => listed(item, origin)),
-      tasks: active.filter(({ task }) => task).map((item) => listed(item, origin)),
-      estimate: inLine.reduce((sum, item) => sum + secondsLeft(item, elapsed(item)), 0),
-    };
-  }
+  const { queue, items, suspension, forecast, launcher, groups } = agent;
+  const view = queueViewer(agent);
 
   /** Everyone at the beamline sees what is in the queue. What has ended belongs to its beamline session. */
   function visible(uid: string, origin: Origin): Item {
@@ -92,18 +49,18 @@ export function queueRoutes(agent: Agent): Route[] {
     return { message: queue.abort(origin.user, uid).length ? "Aborting." : "Nothing is running." };
   }
 
-  const changing = { access: "control", output: QueueView } as const;
+  const changing = { access: "control", query: Window, output: QueueView } as const;
   return [
     route({
       method: "get",
       path: "/api/queue",
       summary: "The queue. With any `status`, `all` is the history instead, each item as finished or failed",
       access: "user",
-      query: v.object({ status: v.optional(v.string()), ...PAGING }),
+      query: v.object({ status: v.optional(v.string()), ...PAGING, ...Window.entries }),
       output: QueueView,
       async handle({ query, origin }) {
         await forecast.update();
-        const present = await view(origin);
+        const present = await view(origin, query);
         if (!query.status) return present;
         const { rows } = await items.history(origin, query);
         return { ...present, all: await mapInSlices(rows, (item) => finishedOrFailed(item, origin)) };
@@ -115,7 +72,7 @@ export function queueRoutes(agent: Agent): Route[] {
       path: "/api/queue",
       summary: "Start or pause the queue",
       body: v.object({ state: v.boolean() }),
-      handle: ({ body, origin }) => (queue.setRunning(body.state), view(origin)),
+      handle: ({ body, origin, query }) => (queue.setRunning(body.state), view(origin, query)),
     }),
     route({
       ...changing,
@@ -123,14 +80,15 @@ export function queueRoutes(agent: Agent): Route[] {
       path: "/api/queue",
       summary: "Change a setting of the queue",
       body: v.object({ setting: v.picklist(["pause_on_fail"]), value: v.boolean() }),
-      handle: ({ body, origin }) => (queue.pauseOnFail = body.value, view(origin)),
+      handle: ({ body, origin, query }) => (queue.pauseOnFail = body.value, view(origin, query)),
     }),
     route({
       ...changing,
       method: "delete",
       path: "/api/queue",
       summary: "Remove every waiting item",
-      handle: ({ origin }) => queue.remove().then(() => view(origin)),
+      handle: ({ origin, query }) =>
+        queue.remove(origin.user, () => [...queue.waiting]).then(() => view(origin, query)),
     }),
     route({
       method: "get",
@@ -149,11 +107,15 @@ export function queueRoutes(agent: Agent): Route[] {
       method: "post",
       path: "/api/queue/move",
       summary: "Move a waiting item. Position 0 is the next to run",
-      body: v.object({ uid: v.string(), position: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
-      async handle({ body, origin }) {
-        await queue.move(body.uid, body.position);
+      body: v.object({
+        uid: v.string(),
+        position: v.pipe(v.number(), v.integer(), v.minValue(0)),
+        keep_samples: flag("Every item keeps its sample, and a change of the saving moves with its items"),
+      }),
+      async handle({ body: { uid, position, keep_samples }, origin, query }) {
+        await (keep_samples ? groups.move(uid, position, origin) : queue.move(uid, position));
         await forecast.update();
-        return view(origin);
+        return view(origin, query);
       },
     }),
     route({
@@ -181,8 +143,9 @@ export function queueRoutes(agent: Agent): Route[] {
       access: "user",
       urgent: true,
       body: v.object({ reason: v.optional(Line) }),
+      query: Window,
       output: QueueView,
-      handle: ({ body, origin }) => (suspension.suspend(origin.user, body.reason), view(origin)),
+      handle: ({ body, origin, query }) => (suspension.suspend(origin.user, body.reason), view(origin, query)),
     }),
     route({
       ...changing,
@@ -191,10 +154,10 @@ export function queueRoutes(agent: Agent): Route[] {
       summary:
         "End a person's suspension, or the wait after a signal's return. Staff can `force` it past a failed signal",
       body: v.object({ force: v.optional(v.boolean(), false) }),
-      handle({ body: { force }, origin }) {
+      handle({ body: { force }, origin, query }) {
         if (force && !origin.staff) throw new Failure("denied", "Only staff may resume while a signal has failed.");
         suspension.resume(force);
-        return view(origin);
+        return view(origin, query);
       },
     }),
     route({
@@ -227,10 +190,10 @@ export function queueRoutes(agent: Agent): Route[] {
     route({
       method: "patch",
       path: "/api/queue/:uid",
-      summary: "Give a waiting item other arguments, all of them, or other items to depend on",
+      summary: "Give a waiting item other arguments, all of them, other items to depend on, or another sample",
       access: "control",
       params: ByUid,
-      body: v.strictObject({ args: v.optional(Anything), depends_on: v.optional(DependsOn) }),
+      body: v.strictObject({ args: v.optional(Anything), depends_on: v.optional(DependsOn), sample: v.optional(Line) }),
       output: ItemView,
       async handle(call) {
         const item = await editItem(agent, askerOf(agent, call), call.params.uid, call.body);
@@ -239,16 +202,53 @@ export function queueRoutes(agent: Agent): Route[] {
       },
     }),
     route({
+      method: "put",
+      path: "/api/queue/:uid/editing",
+      summary: `Keep a waiting item from starting for the next ${EDIT_SECONDS} s, while it is edited, or let it go`,
+      access: "user",
+      quiet: true,
+      params: ByUid,
+      body: v.object({ editing: v.boolean() }),
+      output: Message,
+      handle({ params: { uid }, body: { editing }, origin, client }) {
+        // Whoever has lost the baton can still let go.
+        if (editing) agent.baton.require(client);
+        queue.edits.set(editableItem(agent, origin, uid), editing);
+        return { message: editing ? "It waits for the edit." : "It may start." };
+      },
+    }),
+    route({
+      method: "post",
+      path: "/api/queue/:uid/again",
+      summary: "Queue an item again under its own sample: behind itself if it waits, and else at the end",
+      access: "control",
+      params: ByUid,
+      body: v.object({ anywhere: flag("Save it under whichever sample is in force there") }),
+      output: ByUid,
+      async handle(call) {
+        const { uid } = await repeatItem(agent, askerOf(agent, call), call.params.uid, call.body.anywhere);
+        return { uid };
+      },
+    }),
+    route({
       ...changing,
       method: "delete",
       path: "/api/queue/:uid",
       summary: "Remove a waiting item, or abort a running one",
       params: ByUid,
+      query: v.object({
+        ...Window.entries,
+        group: flag("With a change of the saving, also remove the items that it heads"),
+      }),
       urgent: true,
-      async handle({ params: { uid }, origin }) {
+      async handle({ params: { uid }, origin, query }) {
+        function chosen(): Item[] {
+          const start = queue.waiting.indexOf(queue.waitingItem(uid));
+          return queue.waiting.slice(start, query.group ? endOfGroup(queue.waiting, start) : start + 1);
+        }
         if (queue.find(uid).status === "running") abort(origin, uid);
-        else await queue.remove(uid);
-        return view(origin);
+        else await queue.remove(origin.user, chosen);
+        return view(origin, query);
       },
     }),
   ];

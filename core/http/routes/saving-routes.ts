@@ -85,7 +85,7 @@ export function savingRoutes(agent: Agent, writing: () => Promise<WritingView>):
       access: "control",
       body: v.strictObject({ ...BUILT_INS[what].entries, ...Turn.entries }),
       output: v.object({ ...SavingView.entries, uid: v.optional(v.pipe(v.string(), v.description("Of its item"))) }),
-      async handle({ body, origin, client }) {
+      async handle({ body, origin, client, request }) {
         const { enqueue, depends_on, ...args } = body as v.InferOutput<typeof Turn>;
         if (!enqueue && depends_on) {
           throw new Failure("invalid", 'Add "enqueue": true to a change that has depends_on.');
@@ -94,6 +94,8 @@ export function savingRoutes(agent: Agent, writing: () => Promise<WritingView>):
         const change = builtIn(what, args, origin, launcher.dependencies(depends_on));
         const [view] = await Promise.all([saving.view(origin), forecast.check(change)]);
         baton.require(client);
+        // Whoever has given up waiting must not find the change queued after all.
+        request.signal.throwIfAborted();
         return { ...view, uid: (await queue.add(change)).uid };
       },
     });

@@ -22,6 +22,9 @@ const SUBSAMPLE_COLUMNS = "subsampleid, sampleid, type, x, y, x2, y2, subsamples
 export class Samples {
   readonly changes = new Topic<{ type: "samples" | "subsamples"; sessionid: number | null }>();
 
+  /** A point or a region is gone. */
+  readonly removals = new Topic<{ mark: Subsample; sample: Sample; user: string }>();
+
   constructor(private readonly store: Store) {}
 
   list(scope: Scope, query: Query & Page): Rows<Sample> {
@@ -103,10 +106,13 @@ export class Samples {
     return this.getSubsample(scope, id);
   }
 
-  async removeSubsample(scope: Scope, subsampleid: number): Promise<void> {
-    const { sessionid } = this.get(scope, this.getSubsample(scope, subsampleid).sampleid);
+  async removeSubsample(scope: Scope & { user: string }, subsampleid: number): Promise<void> {
+    const { user } = scope;
+    const mark = this.getSubsample(scope, subsampleid);
+    const sample = this.get(scope, mark.sampleid);
     await this.store.write("DELETE FROM subsamples WHERE subsampleid = ?", subsampleid);
-    this.changes.emit({ type: "subsamples", sessionid });
+    this.changes.emit({ type: "subsamples", sessionid: sample.sessionid });
+    this.removals.emit({ mark, sample, user });
   }
 
   #samples(conditions: Condition[], query: Query & Page): Rows<Sample> {
