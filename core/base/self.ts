@@ -101,7 +101,7 @@ export function takesRuntimeFlags(): boolean {
 }
 
 /** The parts that run in processes of their own. */
-export type ChildRole = "sandbox" | "writer" | "reader";
+export type ChildRole = "sandbox" | "writer" | "reader" | "workbook";
 
 export interface SpawnOptions {
   permissionFlags?: string[];

@@ -94,9 +94,15 @@ export function readTarget(target: unknown, type: string, unit?: string): unknow
   return fits(value) ? value : target;
 }
 
-/** `a=1 b=two`, with a space, a comma or a semicolon before each further key. */
-export function pairsIn(text: string): [string, string][] {
-  return text.trim().split(/(?:\s*[,;]\s*|\s+)(?=[A-Za-z][\w.]*\s*=)/).map((pair) => {
+/** A value in quotes, which is passed over, or else the gap before a further key. */
+const QUOTED_OR_GAP = /=\s*(?:"[^"]*"|'[^']*')(?=$|[\s,;])|((?:\s*[,;]\s*|\s+)(?=[A-Za-z][\w.]*\s*=))/g;
+
+/** `a=1 b=two`, with a space, a comma or a semicolon before each further key. A value in quotes is one. */
+export function pairsIn(typed: string): [string, string][] {
+  const text = typed.trim();
+  const gaps = [...text.matchAll(QUOTED_OR_GAP)].filter(([, gap]) => gap !== undefined);
+  const starts = [0, ...gaps.map((gap) => gap.index + gap[0].length)];
+  return starts.map((start, index) => text.slice(start, gaps[index]?.index)).map((pair) => {
     const [, key, value] = /^([^\s=]+)\s*=\s*(.*)$/s.exec(pair) ?? [];
     if (key === undefined) throw refusal(`${quote(pair)} has no name. Type pairs such as samx=1.5 samy=2.`);
     return [key, value!];

@@ -17,11 +17,13 @@ async function read(path: string): Promise<Uint8Array> {
 }
 
 function describe({ items, notes, estimate }: BatchReport): string {
-  const rows = items.map(({ row, name, args, estimate, saving }) => {
+  const rows = items.map(({ row, name, args, estimate, saving, saves }) => {
     const pairs = Object.entries(args).map(([key, value]) =>
       `${key}=${typeof value === "string" ? value : toJson(value)}`
     );
-    const place = saving
+    const place = saves === false
+      ? "Not saved"
+      : saving
       ? [saving.proposal, saving.sample, saving.dataset].filter(Boolean).join("/") || saving.filename
       : "";
     return [String(row), duration(estimate), place, [name, ...pairs].join(" ")].map((cell) => printable(cell));
@@ -43,17 +45,22 @@ function showProgress(agent: Connection): Disposable {
 }
 
 export async function batch(invocation: Invocation): Promise<void> {
-  const { words: [path], flags: { json, encoding, "dry-run": dryRun, "data-root": dataRoot } } = invocation;
+  const { words: [path], flags: { json, encoding, sheet: name, "dry-run": dryRun, "data-root": dataRoot } } =
+    invocation;
   const sheet = await read(path!);
   await using agent = await connect(await openSite(siteOptions(invocation)), dataRoot !== undefined);
   if (!dryRun) await agent.takeBaton();
-  const query = new URLSearchParams({ dry_run: String(Boolean(dryRun)), ...encoding && { encoding } });
+  const query = new URLSearchParams({
+    dry_run: String(Boolean(dryRun)),
+    ...encoding && { encoding },
+    ...name && { sheet: name },
+  });
   if (invocation.flags["skip-dry-run"]) query.set("skip_dry_run", "true");
   using _progress = showProgress(agent);
   const report = await agent.call<BatchReport>("POST", `/queue/batch?${query}`, sheet);
   if (json) return say(toJson(report, 2));
   say(describe(report));
   if (dryRun) return say("Nothing was queued.");
-  const { running } = await agent.call<{ running: boolean }>("GET", "/queue");
+  const { running } = await agent.call<{ running: boolean }>("GET", "/queue?limit=0");
   say(running ? "They are queued." : "They are queued, and run when the queue is started, as in the console.");
 }

@@ -131,6 +131,7 @@ export const COMMANDS: Record<string, Command> = {
       "dry-run": { help: "Check it and report, and queue nothing" },
       "skip-dry-run": { help: "Check the rows' arguments alone, and run none on stand-ins" },
       encoding: { value: "NAME", help: "Of a file that is not Unicode, such as windows-1252" },
+      sheet: { value: "NAME", help: "Of a workbook that has several" },
       ...JSON_FLAG,
     },
     load: async () => (await import("./batch-command.ts")).batch,

@@ -48,12 +48,15 @@ export class StandInLog {
 
   /** The scan that is being checked or made point by point. It is listed as one step, and not as its moves and counts. */
   scan: { title: string; quiet: boolean } | undefined;
+  /** Whether a scan would go on until it is aborted. */
+  isEndless = false;
   #reported = new Set<string>();
 
   /** Forgets the steps and violations so far, for the next item of a sheet. */
   restart(): void {
     this.steps.length = this.violations.length = 0;
     this.totals.steps = this.totals.violations = 0;
+    this.isEndless = false;
     this.#reported.clear();
   }
 

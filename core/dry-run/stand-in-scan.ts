@@ -43,6 +43,7 @@ export class StandInScan {
   static async of(hardware: StandIns, stage: Stage): Promise<StandInScan> {
     const { motion, motion: { plan, plan: { request, title } }, places } = stage;
     const endless = request.type === "timescan" && request.duration === undefined;
+    hardware.record.isEndless ||= endless;
     if (endless) hardware.record.notes.add(`"${title}" goes on until it is aborted. One point of it is counted.`);
     const motors = motion.movers.all.filter((device) => places.at(-1)?.has(device)).map((motor): Sweep => {
       hardware.noteVelocity(motor);

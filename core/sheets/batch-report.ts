@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { Destination } from "../actors/item.ts";
+import { Destination, Saves } from "../actors/item.ts";
 import { recordOf } from "../base/record.ts";
 
 export const BatchReport = v.object({
@@ -13,6 +13,7 @@ export const BatchReport = v.object({
     args: recordOf(v.string(), v.unknown()),
     estimate: v.number(),
     saving: v.nullable(Destination),
+    saves: Saves,
   })),
   notes: v.pipe(v.array(v.string()), v.description("The forms' warnings, and where the dry run falls short")),
 });

@@ -10,12 +10,13 @@ import { prepareSubmission } from "../submissions/submission.ts";
 import type { BatchProgress, BatchReport } from "./batch-report.ts";
 import { type Entry, planOf } from "./plan.ts";
 import { Rehearsal } from "./rehearsal.ts";
-import { Problems, readSheet } from "./sheet.ts";
+import { Problems, readSheet, rowsInWords } from "./sheet.ts";
 
 interface Checked {
   entry: Entry;
   submission: Submission;
   saving?: Destination;
+  saves?: boolean | null;
 }
 
 /** The checks of a submission, against the real devices. No component's code runs for them. */
@@ -75,7 +76,7 @@ export async function runBatch(
   const problems = new Problems();
   const entries = await planOf(agent, origin, readSheet(text, problems), problems);
   const checked: Checked[] = [];
-  const notes: string[] = [];
+  const { notes } = problems;
   const leftOut: number[] = [];
   {
     await using rehearsal = new Rehearsal(agent, origin);
@@ -95,23 +96,25 @@ export async function runBatch(
     notes.push(...rehearsal.notes);
   }
   if (leftOut.length) {
-    const which = leftOut.length > 10
-      ? `${leftOut.length} rows`
-      : `row${leftOut.length > 1 ? "s" : ""} ${leftOut.join(", ")}`;
-    notes.push(`There was no dry run of ${which}, of which only the arguments are checked.`);
+    notes.push(`There was no dry run of ${rowsInWords(leftOut)}, of which only the arguments are checked.`);
   }
   const foreseen = await agent.forecast.ofFurther(checked.map(({ submission }) => submission));
-  for (const [index, { saving, refusal }] of foreseen.entries()) {
+  for (const [index, { saving, saves, refusal }] of foreseen.entries()) {
     const { row, component, name } = checked[index]!.entry;
-    checked[index]!.saving = saving;
+    Object.assign(checked[index]!, { saving, saves });
     if (refusal) problems.addRefusal(row, component === BUILT_IN ? name : undefined, refusal);
   }
+
+  const unsaved = checked.filter(({ submission }) => submission.args.save === false).map(({ entry }) => entry.row);
+  if (unsaved.length) notes.push(`Not saved: ${rowsInWords(unsaved)}. To save a row, write yes in a column save.`);
 
   const estimate = checked.reduce((sum, { submission }) => sum + (submission.estimate ?? 0), 0);
   if (problems.count) throw problems.failure(estimate ? `The rows that passed would take ${duration(estimate)}.` : "");
   if (!dryRun) await enqueue(agent, asker, checked, signal);
-  const items = checked.map(({ entry: { row, uid, component, name, values }, submission, saving = null }) => (
-    { row, uid: dryRun ? null : uid, component, name, args: values, estimate: submission.estimate ?? 0, saving }
+  const items = checked.map((
+    { entry: { row, uid, component, name, values }, submission, saving = null, saves = null },
+  ) => (
+    { row, uid: dryRun ? null : uid, component, name, args: values, estimate: submission.estimate ?? 0, saving, saves }
   ));
   return { queued: !dryRun, estimate, items, notes };
 }

@@ -3,8 +3,10 @@ import { decodeText, UndecodableText } from "../base/decode-text.ts";
 import { Failure, invalidFields } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 
-/** How files begin that are not text: a zip archive, as .xlsx and .ods are, and an old .xls. */
-const WORKBOOKS = ["504b0304", "d0cf11e0"];
+export const MAX_SHEET_BYTES = 1_000_000;
+
+/** How an old .xls begins, and a workbook that has a password. */
+const COMPOUND_FILE = "d0cf11e0";
 
 const refusal = (field: string, problem: string): Failure =>
   invalidFields("The sheet cannot be read", { [field]: [problem] });
@@ -31,8 +33,8 @@ function decode(bytes: Uint8Array, encoding: string | undefined): string {
 
 /** A code page cannot be told from another, so it must be named. */
 export function textOf(bytes: Uint8Array, encoding?: string): string {
-  if (WORKBOOKS.includes(bytes.subarray(0, 4).toHex())) {
-    throw refusal("schema", "It is a workbook or an archive. Save it as CSV, or copy its cells and paste them.");
+  if (bytes.subarray(0, 4).toHex() === COMPOUND_FILE) {
+    throw refusal("schema", "It is an old .xls, or has a password. Save it as .xlsx, .ods or CSV, without one.");
   }
   // Old programs end a file with Ctrl-Z, and files that were joined have a mark in the middle.
   // deno-lint-ignore no-control-regex
@@ -48,6 +50,8 @@ export interface Cells {
   row: number;
   cells: string[];
   unclosed?: boolean;
+  /** The further lines of quoted cells, with the index of each one's cell. */
+  spanned: [column: number, line: string][];
 }
 
 /** The end of the quoted part that opens at `start`, in which two quotes stand for one. */
@@ -62,7 +66,7 @@ function closingQuote(text: string, start: number): number {
  * around a quoted cell and text after its closing quote, which sheets that are typed by hand have.
  */
 export function* rowsIn(text: string, separator: string): Generator<Cells> {
-  let current: Cells = { row: 1, cells: [] };
+  let current: Cells = { row: 1, cells: [], spanned: [] };
   for (let at = 0; at <= text.length; at++) {
     while (text[at] === " ") at++;
     let quoted = "";
@@ -70,6 +74,7 @@ export function* rowsIn(text: string, separator: string): Generator<Cells> {
     if (end !== undefined && end < 0) current.unclosed = true;
     else if (end !== undefined) {
       quoted = text.slice(at + 1, end).replaceAll('""', '"');
+      for (const line of quoted.split("\n").slice(1)) current.spanned.push([current.cells.length, line]);
       at = end + 1;
     }
     const start = at;
@@ -77,6 +82,6 @@ export function* rowsIn(text: string, separator: string): Generator<Cells> {
     current.cells.push((quoted + text.slice(start, at)).trim());
     if (text[at] === separator) continue;
     yield current;
-    current = { row: current.row + 1, cells: [] };
+    current = { row: current.row + 1, cells: [], spanned: [] };
   }
 }

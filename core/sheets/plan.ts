@@ -91,8 +91,14 @@ function argumentsOf(
     columns.set(fieldFor(key), `arguments (${key})`);
     return [fieldFor(key), text.replace(/^"(.*)"$|^'(.*)'$/s, "$1$2")];
   });
-  for (const [heading] of row.values) columns.set(fieldFor(heading), heading);
-  const pairs = [...row.values.map(([heading, text]): [string, string] => [fieldFor(heading), text]), ...listed];
+  const comments = (row.comments ?? []).flatMap(([heading, text]): Row["values"] => {
+    if (!fields.includes(fieldFor(heading))) return [];
+    // A sentence is one comment, whatever commas it has.
+    return [[heading, schema.properties![fieldFor(heading)]!.type === "array" ? JSON.stringify([text]) : text]];
+  });
+  const cells = [...row.values, ...comments];
+  for (const [heading] of cells) columns.set(fieldFor(heading), heading);
+  const pairs = [...cells.map(([heading, text]): [string, string] => [fieldFor(heading), text]), ...listed];
   // An actor that mounts a sample has an argument of the same name as the sheet's column.
   if (row.sample && schema.required?.includes("sample") && !columns.has("sample")) pairs.push(["sample", row.sample]);
 

@@ -51,7 +51,7 @@ export class Rehearsal implements AsyncDisposable {
     return [...this.#notes, ...this.#dry.standIns.record.notes];
   }
 
-  /** Gives the seconds that the item would take, or throws why it would fail. It gives nothing when the time is up. */
+  /** Gives the seconds that the item would take, or throws why it would fail. It gives nothing if it cannot tell. */
   async run({ row, component, name, values }: Entry, signal: AbortSignal): Promise<number | undefined> {
     const { agent, standIns: { clock, record } } = this.#dry;
     const origin = this.#origin;
@@ -90,7 +90,7 @@ export class Rehearsal implements AsyncDisposable {
     const { run_seconds } = agent.folders.get(component).spec.limits;
     if (seconds > run_seconds) problems.push(`It would be ended after ${run_seconds} s (limits.run_seconds).`);
     if (problems.length) throw new Failure("invalid", problems.join(" "));
-    return seconds;
+    return record.isEndless ? undefined : seconds;
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -20,14 +20,20 @@ const OWN = {
 type OwnColumn = keyof typeof OWN;
 
 /** The cells of one row that are not empty. `values` has the arguments, by their headings. */
-export interface Row extends Partial<Record<OwnColumn, string>> {
+export interface Row extends Partial<Record<Exclude<OwnColumn, "comment">, string>> {
   row: number;
   values: [heading: string, text: string][];
+  /** The cells of columns such as `notes`, which count only for an actor with a field of that name. */
+  comments?: [heading: string, text: string][];
 }
 
 /** `Count time` is `count_time`. */
 export function keyOf(heading: string): string {
   return heading.normalize("NFKC").toLowerCase().replace(/[\s-]+/g, "_");
+}
+
+export function rowsInWords(rows: number[]): string {
+  return rows.length > 10 ? `${rows.length} rows` : `row${rows.length > 1 ? "s" : ""} ${rows.join(", ")}`;
 }
 
 /** An unknown column is not passed over unless it is marked, since it may be a mistyped argument. */
@@ -38,6 +44,8 @@ function ownColumn(heading: string): OwnColumn | undefined {
 
 /** All that is wrong with a sheet, by row and column. */
 export class Problems {
+  /** What a person should know, and is no reason to refuse the sheet. */
+  readonly notes: string[] = [];
   #found: { row: number; place: string; text: string }[] = [];
 
   get count(): number {
@@ -106,10 +114,19 @@ function rowOf({ row, cells, unclosed }: Cells, headings: string[], commas: bool
   const read: Row = { row, values: [] };
   for (const [index, cell] of cells.entries()) {
     const own = cell && ownColumn(headings[index]!);
-    if (own) read[own] = cell;
+    if (own === "comment") (read.comments ??= []).push([headings[index]!, cell]);
+    else if (own) read[own] = cell;
     else if (cell) read.values.push([headings[index]!, cell]);
   }
   return read;
+}
+
+/** Two lone quotes, such as ditto marks, make one cell of the rows between them. */
+function swallowsRows({ spanned }: Cells, separator: string, actorAt: number): boolean {
+  return spanned.some(([column, line]) => {
+    const cells = line.split(separator);
+    return cells.length > Math.max(1, column) && /^\s*[a-z][\w/]*\s*$/i.test(cells[actorAt] ?? "");
+  });
 }
 
 /** Whatever stands above the header is passed over, as are empty rows, comments and the header where it is repeated. */
@@ -121,13 +138,27 @@ export function readSheet(text: string, problems: Problems): Row[] {
   if (twice >= 0) problems.add(header.row, headings[twice], "There are two such columns. Remove one.");
 
   const actorAt = keys.indexOf("actor");
-  const isComment = ({ cells }: Cells): boolean => cells[0]!.startsWith("#") && (actorAt === 0 || !cells[actorAt]);
-  const filled = rowsIn(text, separator).drop(header.row)
-    .filter((row) => row.cells.some(Boolean) && !isComment(row) && String(row.cells) !== String(headings))
-    .take(MAX_ROWS + 1).toArray();
+  const passedOver: number[] = [];
+  function counts(found: Cells): boolean {
+    const { row, cells } = found;
+    if (swallowsRows(found, separator, actorAt)) {
+      problems.add(
+        row,
+        undefined,
+        'A " opens a cell that takes in the rows below it. Remove the ", or close it in this row.',
+      );
+      return false;
+    }
+    // A column for comments may number the rows as #1, #2.
+    const isComment = cells[0]!.startsWith("#") && (keys[0] !== "comment" || !cells[actorAt]);
+    if (isComment && actorAt > 0 && cells[actorAt] && String(cells) !== String(headings)) passedOver.push(row);
+    return cells.some(Boolean) && !isComment && String(cells) !== String(headings);
+  }
+  const filled = rowsIn(text, separator).drop(header.row).filter(counts).take(MAX_ROWS + 1).toArray();
+  if (passedOver.length) problems.notes.push(`Passed over, for the # at the start: ${rowsInWords(passedOver)}.`);
   if (filled.length > MAX_ROWS) throw new Failure("too_large", `A sheet may have ${MAX_ROWS} rows at most. Split it.`);
   const rows = filled.flatMap((cells) => rowOf(cells, headings, separator === ",", problems) ?? [])
-    .filter(({ row: _row, comment: _comment, values, ...own }) => values.length || Object.keys(own).length);
+    .filter(({ row: _row, comments: _comments, values, ...own }) => values.length || Object.keys(own).length);
   if (rows.length || problems.count) return rows;
   throw new Failure("invalid", "The sheet has no row below its header. Add one for each item.");
 }

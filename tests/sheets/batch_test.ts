@@ -29,12 +29,15 @@ Deno.test("a sheet is read as spreadsheets save it, or refused with the cause", 
     '"Sample" , "Actor",count_time,Notes,\n"µ film", ct ,"1","two\nlines, ""quoted""",\nB,ct,2',
   ];
   for (const bytes of [...forms.map(utf8), utf16(clean)]) {
-    assert.deepEqual(read(bytes).map(({ comment: _comment, ...row }) => row), expected);
+    assert.deepEqual(read(bytes).map(({ comments: _comments, ...row }) => row), expected);
   }
   assert.deepEqual(read(latin, "windows-1252"), expected);
   assert.throws(() => read(latin), /Line 2 .*name its encoding/);
   assert.throws(() => read(utf16("actor\nct").subarray(2)), /byte-order mark/);
-  assert.throws(() => read(utf8("PK\x03\x04")), /workbook/);
+  assert.throws(() => read(Uint8Array.fromHex("d0cf11e0")), /old .xls/);
+  for (const lone of ['A,ct,"\nB,ct,x\nC,ct,"', 'A,ct,"as before\nB,ct,5" wafer', '#,,"\nB,ct,"']) {
+    assert.throws(() => read(utf8(`sample,actor,notes\n${lone}`)), /Row 2: A " opens a cell that takes in the rows/);
+  }
   assert.throws(() => read(utf8("A,ct,1")), /no header with a column "actor"/);
   assert.throws(() => read(utf8("actor,count_time,notes\nct,0,5,")), /Row 2: It has more cells/);
   assert.throws(() => read(utf8('actor,sample\nct,"A\nct,B')), /Row 2: A cell opens/);
@@ -91,6 +94,31 @@ Deno.test("a sheet is queued whole, or not at all", async (t) => {
     assert.match(body.error, /9 problems, and nothing was queued. The rows that passed would take \d/);
     assert.deepEqual(await stack(), []);
     assert.equal((await agent.get("/hardware/samx")).properties.position, 0);
+  });
+
+  await t.step("no cell is lost, and what is passed over or not saved is said", async () => {
+    const sheet = [
+      "sample,actor,arguments,comments,notes",
+      `A,loopscan,npoints=1 title="Fe at T=300 K" count_time=0.1,"thin, and cracked",ours`,
+      "#foil,move,samx=5",
+      "B,ct",
+      ",wait,time=1,no such field",
+    ];
+    const { items, notes } = await agent.post("/queue/batch?dry_run=true", sheet.join("\n"));
+    assert.deepEqual(items.map(({ name, saves }) => `${name} ${saves}`), [
+      "sample null",
+      "loopscan true",
+      "sample null",
+      "ct false",
+      "sleep null",
+    ]);
+    assert.deepEqual(items[1].args, {
+      npoints: 1,
+      title: "Fe at T=300 K",
+      count_time: 0.1,
+      comments: ["thin, and cracked"],
+    });
+    assert.match(notes.join("\n"), /Passed over, for the # at the start: row 3.\n.*Not saved: row 4/s);
   });
 
   await t.step("without the baton it can be checked, and not queued", async () => {
