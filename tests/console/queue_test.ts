@@ -65,7 +65,7 @@ browserTest("a night is queued in the console", async (t, open) => {
     await press(dialog, "Queue 5 items");
     await dialog.waitFor({ state: "detached" });
     await waiting("µA 1 B mount 2");
-    await sees(rows.nth(4), "→ B / 0001");
+    assert.match(await rows.nth(4).locator(".place").getAttribute("title"), /B_0001.h5$/);
   });
 
   await t.step("a change of sample asks whether it is for now", async () => {
@@ -88,13 +88,13 @@ browserTest("a night is queued in the console", async (t, open) => {
     // Both rows are in sight first, since a scroll under the pressed pointer would pick up another.
     await rows.nth(6).evaluate((row) => row.scrollIntoView({ block: "end" }));
     await rows.nth(5).locator(".name").dragTo(rows.nth(6));
-    await waiting("µA 1 B mount 2 C 3");
-    await sees(rows.nth(6), "→ C / 0001");
-    await press(rows.nth(1), "Send to the top");
-    await waiting("1 µA B mount 2 C 3");
-    await sees(rows.nth(0), "→ sample / 0001");
-    await press(rows.nth(4), "Edit");
-    await dialog.getByLabel("Depends on").selectOption({ label: "4. mount" });
+    await waiting("µA 1 B mount 2 C B 3 C");
+    await press(rows.nth(5), "Remove");
+    await waiting("µA 1 B mount 2 B 3 C");
+    await press(rows.nth(6), "Send to the top");
+    await waiting("B 3 µA 1 B mount 2 C");
+    await press(rows.nth(6), "Edit");
+    await dialog.getByLabel("Depends on").selectOption({ label: "6. mount" });
     await look(page, "edit");
     await press(dialog, "Save changes");
     await dialog.waitFor({ state: "detached" });

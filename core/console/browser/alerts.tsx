@@ -3,6 +3,7 @@ import { type Signal, useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { type Beamline, useBeamline } from "./beamline.ts";
+import { plainError } from "./format.ts";
 import { useKept } from "./kept.ts";
 import { Button, Check } from "./parts.tsx";
 import { runningItems } from "./question.tsx";
@@ -51,7 +52,7 @@ function alertsOf(line: Beamline, failure: Item | undefined): Alert[] {
       word: "Notice",
       text,
     })),
-    failure && { key: failure.uid, word: "Failed", text: `${failure.name}: ${failure.error}` },
+    failure && { key: failure.uid, word: "Failed", text: `${failure.name}: ${plainError(failure.error!)}` },
   ].filter((alert) => !!alert) as Alert[];
 }
 
@@ -96,7 +97,7 @@ export function Suspended(): VNode | null {
   const line = useBeamline();
   const reason = line.queue.value?.suspended;
   if (!reason) return null;
-  const resume = (force: boolean): Promise<void> => line.attempt(line.api.post("/queue/resume", { force }));
+  const resume = (force: boolean): Promise<void> => line.attempt(line.api.post("/queue/resume?limit=0", { force }));
   const byPerson = reason.startsWith("Suspended by ");
   const force = (): unknown => confirm(`${reason} Let the scans go on all the same?`) && resume(true);
   return (

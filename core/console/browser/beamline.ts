@@ -10,6 +10,8 @@ import type { LaidMap } from "./scans/map-sources.ts";
 import type * as wire from "./wire.ts";
 
 export const PAGE_ROWS = 50;
+/** Each waiting item has six buttons, and thousands of those would slow the whole page. */
+export const QUEUE_ROWS = 100;
 const MAX_NOTICES = 4;
 const TIMEOUT_MS = 6000;
 
@@ -37,6 +39,9 @@ export class Beamline {
   readonly selectedMarks = signal<{ id: number; label: string; sample: string }[]>([]);
   readonly scanPage = signal(1);
   readonly historyPage = signal(1);
+  readonly queueOffset = signal(0);
+  /** Names in the saving bar that are typed, and not yet set. */
+  readonly typedNames = signal<Partial<Record<wire.SavingPart, string>>>({});
 
   readonly me = this.#latest<wire.Client>(() => "/session/current");
   readonly user = this.#latest<{ login: string; is_staff: boolean }>(() => "/metadata/users/current");
@@ -48,7 +53,7 @@ export class Beamline {
   readonly actors = this.#latest<wire.Rows<wire.Actor>>(() => "/actors");
   readonly exported = this.#latest<Record<string, wire.Values | undefined>>(() => "/config");
   readonly saving = this.#latest<wire.Saving>(() => "/saving");
-  readonly queue = this.#latest<wire.Queue>(() => "/queue");
+  readonly queue = this.#latest<wire.Queue>(() => `/queue?offset=${this.queueOffset}&limit=${QUEUE_ROWS}`);
   readonly tasks = this.#latest<wire.Rows<wire.Task>>(() => "/queue/tasks");
   readonly history = this.#latest<wire.Rows<wire.Item>>(() =>
     `/queue/history?page=${this.historyPage}&per_page=${PAGE_ROWS}`

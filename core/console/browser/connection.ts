@@ -2,6 +2,7 @@
 import type { Signal } from "@preact/signals";
 import { Manager, type Socket } from "socket.io-client";
 import type { Beamline } from "./beamline.ts";
+import { plainError } from "./format.ts";
 import type { Latest } from "./latest.ts";
 import type { Device, LogRecord } from "./wire.ts";
 
@@ -61,7 +62,9 @@ function listen(line: Beamline, open: (namespace: string) => Socket): void {
     })
     .on("log_record", (record: LogRecord) => {
       line.log.value = [...line.log.value, record].slice(-LOG_LINES);
-      if (record.level === "ERROR") line.notify(record.message);
+      if (record.level === "ERROR") {
+        line.notify(record.type === "actor" ? plainError(record.message) : record.message);
+      }
     });
 }
 

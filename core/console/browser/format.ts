@@ -63,3 +63,9 @@ export function datasetOf({ filename }: { filename: string | null }): string {
 export function scanName(scan: { filename: string | null; entry: string }): string {
   return `${datasetOf(scan)}, scan ${parseInt(scan.entry)}`;
 }
+
+/** An error without what is meant for programmers: its places in a plugin's code, and routes and options to use. */
+export function plainError(error: string): string {
+  return error.replace(/(?:built-in )?(?:plugins|policies)\/[^\s:]+(?::\d+)*: /g, "")
+    .replace(/: (?:GET|POST|PUT|PATCH|DELETE) \/api\/[\w/]+|, or give `gimlet \w+` --[\w-]+/g, "");
+}

@@ -126,6 +126,13 @@ export function submitting(
   };
 }
 
+/** For `onClickCapture`. The second click of a double click would add a second item, or hit the row that has moved up. */
+export function singleClicks(event: MouseEvent): void {
+  if (event.detail < 2 || !(event.target as Element).closest("button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
 /** A list with the item if it lacked it, and without if it had it. */
 export function toggled<T>(list: readonly T[], item: T): T[] {
   return list.includes(item) ? list.filter((other) => other !== item) : [...list, item];

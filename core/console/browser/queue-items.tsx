@@ -2,17 +2,18 @@ import type { VNode } from "preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 import { isRecord } from "../../base/json.ts";
 import { type Beamline, useBeamline } from "./beamline.ts";
-import { brief, clock, duration } from "./format.ts";
+import { brief, clock, duration, plainError } from "./format.ts";
 import { Badge, Button, Problem } from "./parts.tsx";
+import { useQueueActions } from "./queue-actions.ts";
 import type { Actor, Destination, Item, Values } from "./wire.ts";
 
-const BUILT_INS: Record<string, { title: string; url: string }> = {
-  sleep: { title: "Wait", url: "/queue/sleep" },
-  pause: { title: "Pause", url: "/queue/pause" },
-  proposal: { title: "Proposal", url: "/saving/proposal" },
-  sample: { title: "Sample", url: "/saving/sample" },
-  collection: { title: "Collection", url: "/saving/collection" },
-  dataset: { title: "New dataset", url: "/saving/dataset" },
+const BUILT_INS: Record<string, string> = {
+  sleep: "Wait",
+  pause: "Pause",
+  proposal: "Proposal",
+  sample: "Sample",
+  collection: "Collection",
+  dataset: "New dataset",
 };
 
 type Named = Pick<Item, "component" | "name" | "args"> & Partial<Pick<Item, "sample">>;
@@ -21,13 +22,13 @@ export function actorOf(line: Beamline, { component, name }: Named): Actor | und
   return line.actors.value?.rows.find((actor) => actor.component === component && actor.actor === name);
 }
 
-/** Where such an item is submitted. */
-export function urlOf(line: Beamline, item: Named): string | undefined {
-  return (item.component === "queue" ? BUILT_INS[item.name] : actorOf(line, item))?.url ?? undefined;
-}
-
 export function isChange(item: Named): boolean {
   return item.component === "queue" && item.name !== "sleep" && item.name !== "pause";
+}
+
+/** A change of the saving brings its items along, and an actor without a route is launched only by its component. */
+export function canRepeat(line: Beamline, item: Item): boolean {
+  return item.user !== "" && (item.component === "queue" ? !isChange(item) : !!actorOf(line, item)?.url);
 }
 
 /** A policy that has neither samples nor datasets is known by its file. */
@@ -35,43 +36,41 @@ export function placeOf({ sample, dataset, filename }: Destination): string {
   return [sample, dataset].filter(Boolean).join(" / ") || filename.split("/").slice(-2).join("/");
 }
 
-/** Appends an item like this one. A list adds the sample to the arguments, so it is asked for as it was submitted. */
-export async function submitAgain(line: Beamline, { uid }: Item, more: Values = {}): Promise<string> {
-  const item = await line.api.get<Item>(`/queue/${uid}`);
-  const { args, sampleid, objects, component } = item;
-  const selection = component === "queue" ? {} : { sampleid, objects };
-  return (await line.api.post<Item>(urlOf(line, item)!, { ...args, ...selection, ...more, enqueue: true })).uid;
-}
-
-/** It may start at once, so the question cannot wait for its row. */
-async function runAgain(line: Beamline, item: Item): Promise<void> {
-  const saved = (line.queue.value?.stack.findLast(({ saving }) => saving)?.saving ?? line.saving.value)?.sample;
-  const question = `It is on the sample ${item.sample}, and the saving is at ${saved} by then. Run it all the same?`;
-  if (!item.sample || !saved || saved === item.sample || confirm(question)) await submitAgain(line, item);
-}
-
 function argumentsOf({ args, sample }: Named): Values {
   const { sampleid: _id, sample: _name, ...own } = args;
   return sample ? own : args;
 }
 
-/** An item's title, and its values. A row has room for the values alone, as in a scan's title. */
+/** An item's title, and its arguments by their names. What is empty, switched off or the usual is left out. */
 export function wordsFor(line: Beamline, item: Named): [title: string, values: string] {
-  const builtIn = item.component === "queue" ? BUILT_INS[item.name] : undefined;
-  const values = Object.entries(argumentsOf(item)).map(([key, value]) =>
-    typeof value === "boolean" ? value && key : builtIn && key === "time" ? duration(Number(value)) : brief(value ?? "")
-  );
-  const text = [...values, item.sample && `on ${item.sample}`].filter(Boolean).join(" ");
-  return [(builtIn ?? actorOf(line, item))?.title ?? item.name, text];
+  const { args, name, sample } = item;
+  if (item.component === "queue") {
+    const text = name === "sleep" ? duration(Number(args.time)) : Object.values(args).filter(Boolean).join(", ");
+    return [BUILT_INS[name] ?? name, text];
+  }
+  const values = Object.entries(argumentsOf(item)).map(([key, value]) => {
+    const words = key.replaceAll("_", " ");
+    if (typeof value === "boolean") return value && key !== "save" && words;
+    const text = brief(value ?? "");
+    return text && (isRecord(value) ? text : `${words} ${text}`);
+  });
+  return [actorOf(line, item)?.title ?? name, [...values, sample && `on ${sample}`].filter(Boolean).join(", ")];
 }
 
 export function Name({ item }: { item: Item }): VNode {
   const [title, text] = wordsFor(useBeamline(), item);
+  // An item of another proposal has no user, and no arguments to be seen.
+  const isOthers = item.user === "";
   return (
-    <span class="name" title={`${item.component}/${item.name} ${brief(item.args)}${item.user && `, by ${item.user}`}`}>
-      <b>{title}</b> <span class="faint">{text}</span>
+    <span class="name" title={`${title} ${brief(item.args)}${item.user && `, by ${item.user}`}`}>
+      <b>{title}</b> {isOthers ? <i class="faint">of another proposal</i> : <span class="faint values">{text}</span>}
     </span>
   );
+}
+
+/** Samples' names often differ only at their end, so this is never cut. */
+function SavedUnder({ item: { saved_under: place } }: { item: Item }): VNode | null {
+  return place?.sample ? <span class="sample" title={place.filename}>{place.sample}</span> : null;
 }
 
 /** Follows the end, unless the reader has scrolled up. */
@@ -104,7 +103,7 @@ function Children({ item }: { item: Item }): VNode | null {
               )}
               <Badge state={child.skipped ? "skipped" : child.status} />
             </div>
-            {child.error && <p class="faint">{child.error}</p>}
+            {child.error && <p class="faint">{plainError(child.error)}</p>}
           </li>
         );
       })}
@@ -122,7 +121,7 @@ export function RunningItem({ item: fetched }: { item: Item }): VNode {
         {!line.queue.value?.suspended && (
           <Button
             title="Make the scan wait, with its shutters closed, until it is resumed"
-            onClick={() => line.attempt(line.api.post("/queue/suspend"))}
+            onClick={() => line.attempt(line.api.post("/queue/suspend?limit=0"))}
           >
             Suspend
           </Button>
@@ -132,6 +131,7 @@ export function RunningItem({ item: fetched }: { item: Item }): VNode {
         </Button>
       </div>
       <div class="row">
+        <SavedUnder item={item} />
         {item.progress === null
           ? <progress key="unknown" aria-label="Progress" />
           : <progress aria-label="Progress" value={item.progress} />}
@@ -149,23 +149,28 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
   const line = useBeamline();
   const { started, ended, scans, result, status, error } = item;
   const actor = actorOf(line, item);
-  const url = urlOf(line, item);
+  const actions = useQueueActions();
+  const reason = error && plainError(error);
   function edit({ schema }: Actor): void {
     line.offered.value = { form: schema, values: item.args };
     line.form.value = schema;
   }
   return (
-    <li class="item">
+    <li class={`item ${isChange(item) ? "change" : ""}`}>
       <details open={open}>
-        <summary class="row">
+        <summary class="row wrap">
           <Name item={item} />
+          <SavedUnder item={item} />
           <Badge state={item.skipped ? "skipped" : status} />
           {ended && <span class="faint">{clock(ended)}</span>}
         </summary>
         <div class="stack">
-          {status === "aborted" ? <p class="faint">{error}</p> : <Problem text={error} />}
-          {item.stack.length > 0 && (
-            <pre class="output" tabindex={0} aria-label="Stack">{item.stack.map((frame) => `at ${frame}\n`)}</pre>
+          {status === "aborted" ? <p class="faint">{reason}</p> : <Problem text={reason} />}
+          {(item.stack.length > 0 || reason !== error) && (
+            <details>
+              <summary class="row faint">Where in the code</summary>
+              <pre class="output" tabindex={0} aria-label="Stack">{[error, ...item.stack].join("\nat ")}</pre>
+            </details>
           )}
           {item.warning && <p class="warning">{item.warning}</p>}
           <p class="faint">{brief(argumentsOf(item))}</p>
@@ -173,10 +178,10 @@ export function EndedItem({ item, open }: { item: Item; open?: boolean }): VNode
           <Children item={item} />
           <Output text={item.stdout} />
           <div class="row wrap">
-            {url && (
+            {canRepeat(line, item) && (
               <Button
-                {...line.needsBaton("Add it to the queue again")}
-                onClick={() => line.attempt(runAgain(line, item))}
+                {...line.needsBaton("Add it to the queue again, under its own sample")}
+                onClick={() => actions.repeat(item)}
               >
                 Run again
               </Button>

@@ -5,7 +5,7 @@ import { useEffect } from "preact/hooks";
 import { Refusal } from "./api.ts";
 import { useBeamline } from "./beamline.ts";
 import { Dialog } from "./dialog.tsx";
-import { brief, duration } from "./format.ts";
+import { duration, plainError } from "./format.ts";
 import { Button, Check, Choice, Problem } from "./parts.tsx";
 import { placeOf, wordsFor } from "./queue-items.tsx";
 import type { BatchProgress, BatchReport } from "./wire.ts";
@@ -15,7 +15,7 @@ const UNICODE = "Unicode";
 const ENCODINGS = [UNICODE, "windows-1252", "windows-1250", "windows-1251", "macintosh", "shift_jis", "gbk", "euc-kr"];
 
 /** Undefined while the dialog is closed, and without `content` until there is something to check. */
-type Sheet = Signal<{ name?: string; content?: Blob; encoding?: string } | undefined>;
+type Sheet = Signal<{ name?: string; content?: Blob; encoding?: string; tab?: string; tabs?: string[] } | undefined>;
 
 const pasted = (text: string): Sheet["value"] => ({ name: "the pasted cells", content: new Blob([text]) });
 
@@ -60,10 +60,11 @@ function Preview({ report: { items, notes, estimate } }: { report: BatchReport }
               <tr key={index}>
                 <td>{item.row}</td>
                 <td>
-                  <b>{wordsFor(line, item)[0]}</b>{" "}
-                  {item.component === "queue" ? wordsFor(line, item)[1] : brief(item.args)}
+                  <b>{wordsFor(line, item)[0]}</b> {wordsFor(line, item)[1]}
                 </td>
-                <td title={item.saving?.filename}>{item.saving && placeOf(item.saving)}</td>
+                {item.saves === false
+                  ? <td>Not saved</td>
+                  : <td title={item.saving?.filename}>{item.saves && item.saving && placeOf(item.saving)}</td>}
                 <td>{item.estimate > 0 && duration(item.estimate)}</td>
               </tr>
             ))}
@@ -76,8 +77,9 @@ function Preview({ report: { items, notes, estimate } }: { report: BatchReport }
   );
 }
 
-function Problems({ refusal: { message } }: { refusal: Refusal }): VNode {
-  const [first, ...rest] = message.split("\n");
+function Problems({ refusal }: { refusal: Refusal }): VNode {
+  const message = refusal.messages?.encoding?.[0] ?? refusal.message;
+  const [first, ...rest] = plainError(message).split("\n");
   return (
     <>
       <Problem text={first} />
@@ -139,14 +141,15 @@ function Progress(): VNode {
 
 export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
   const line = useBeamline();
-  const { name, content, encoding = UNICODE } = sheet.value!;
+  const { name, content, encoding = UNICODE, tab } = sheet.value!;
   const answer = useSignal<BatchReport | Refusal | undefined>(undefined);
   const [queueing, skips] = [useSignal(false), useSignal(false)];
   const close = (): void => void (sheet.value = undefined);
   async function send(dryRun: boolean, signal?: AbortSignal): Promise<BatchReport | Refusal> {
-    const path = `/queue/batch?dry_run=${dryRun}&skip_dry_run=${skips}${
-      encoding === UNICODE ? "" : `&encoding=${encoding}`
-    }`;
+    const query = new URLSearchParams({ dry_run: String(dryRun), skip_dry_run: String(skips.value) });
+    if (encoding !== UNICODE) query.set("encoding", encoding);
+    if (tab) query.set("sheet", tab);
+    const path = `/queue/batch?${query}`;
     return await line.api.call<BatchReport>("POST", path, content, signal).catch((refusal: Refusal) => refusal);
   }
   useEffect(() => {
@@ -154,7 +157,7 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
     answer.value = undefined;
     if (content) send(true, over.signal).then((given) => over.signal.aborted || (answer.value = given));
     return () => over.abort();
-  }, [content, encoding, skips.value]);
+  }, [content, encoding, tab, skips.value]);
   async function enqueue(): Promise<void> {
     queueing.value = true;
     const given = await send(false);
@@ -166,6 +169,7 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
 
   const refusal = answer.value instanceof Refusal ? answer.value : undefined;
   const report = answer.value instanceof Refusal ? undefined : answer.value;
+  const tabs = refusal?.messages?.sheet ?? sheet.value!.tabs;
   const count = report?.items.length === 1 ? "1 item" : `${report?.items.length} items`;
   return (
     <Dialog title={`Queue ${name ?? "a sheet"}`} onClose={close}>
@@ -185,6 +189,14 @@ export function SheetDialog({ sheet }: { sheet: Sheet }): VNode {
             value={encoding}
             choices={ENCODINGS}
             onChoose={(encoding) => sheet.value = { name, content, encoding }}
+          />
+        )}
+        {tabs && (
+          <Choice
+            label="Sheet"
+            value={tab ?? ""}
+            choices={tab ? tabs : ["", ...tabs]}
+            onChoose={(tab) => sheet.value = { name, content, tab, tabs }}
           />
         )}
         {content && <Check label="Without a dry run" checked={skips.value} onChange={(value) => skips.value = value} />}

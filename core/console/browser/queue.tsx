@@ -1,23 +1,28 @@
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
+import { useMemo } from "preact/hooks";
 import { readNumber } from "../../base/typing.ts";
 import { useBeamline } from "./beamline.ts";
 import { duration } from "./format.ts";
 import { useKept } from "./kept.ts";
-import { Badge, Button, Check, Menu, Pager, Problem, Segments, submitting } from "./parts.tsx";
+import { Badge, Button, Check, Menu, Pager, Problem, Segments, singleClicks, submitting } from "./parts.tsx";
+import { QueueActions, QueueActionsContext, useQueueActions } from "./queue-actions.ts";
+import { EditDialog } from "./queue-edit.tsx";
 import { EndedItem, RunningItem } from "./queue-items.tsx";
 import { SheetDialog, useSheet } from "./queue-sheet.tsx";
 import { WaitingItems } from "./queue-waiting.tsx";
 import { TaskList } from "./task-list.tsx";
-import type { Queue } from "./wire.ts";
+import type { Item, Queue } from "./wire.ts";
 
 function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
   const line = useBeamline();
   const { api } = line;
+  const actions = useQueueActions();
   const needs = line.needsBaton();
   const tall = useKept("tall queue", false);
   const clear = (): unknown =>
-    confirm(`Remove all ${queue.stack.length} waiting items?`) && line.attempt(api.call("DELETE", "/queue"));
+    confirm(`Remove all ${queue.waiting} waiting items, whoever has queued them?`) &&
+    actions.change("DELETE", "/queue");
   async function addWait(fields: FormData): Promise<void> {
     await api.post("/queue/sleep", { time: readNumber(String(fields.get("time")), "s") });
   }
@@ -31,17 +36,17 @@ function More({ queue, onSheet }: { queue: Queue; onSheet(): void }): VNode {
         label="Pause after a failure"
         checked={queue.pause_on_fail}
         disabled={needs.disabled}
-        onChange={(value) => line.attempt(api.call("PATCH", "/queue", { setting: "pause_on_fail", value }))}
+        onChange={(value) => actions.change("PATCH", "/queue", { setting: "pause_on_fail", value })}
       />
       <form
         class="row"
-        onSubmit={submitting((fields) => line.attempt(addWait(fields)))}
+        onSubmit={submitting((fields) => actions.attempt(() => addWait(fields)))}
       >
         <button type="submit" {...needs}>Add a wait</button>
         <input name="time" class="short" defaultValue="60" aria-label="Seconds to wait" required /> s
       </form>
-      <Button {...needs} onClick={() => line.attempt(api.post("/queue/pause"))}>Add a pause</Button>
-      <Button class="danger" disabled={needs.disabled || !queue.stack.length} onClick={clear}>
+      <Button {...needs} onClick={() => actions.attempt(() => api.post("/queue/pause"))}>Add a pause</Button>
+      <Button class="danger" disabled={needs.disabled || !queue.waiting} onClick={clear}>
         Remove all waiting
       </Button>
     </Menu>
@@ -63,17 +68,16 @@ function History(): VNode {
   );
 }
 
-function Coming({ queue: { current, beside, stack } }: { queue: Queue }): VNode {
+function Coming({ queue, onEdit }: { queue: Queue; onEdit(item: Item): void }): VNode {
+  const { current, beside, waiting } = queue;
   const { history, historyPage } = useBeamline();
   const running = [...current ? [current] : [], ...beside];
   const last = !current && historyPage.value === 1 && history.value?.rows[0];
   return (
     <>
       <ol aria-label="Running">{running.map((item) => <RunningItem key={item.uid} item={item} />)}</ol>
-      <WaitingItems stack={stack} />
-      {!running.length && !stack.length && (
-        <p class="empty">Nothing is waiting. Drop a sheet here, or paste its cells.</p>
-      )}
+      <WaitingItems queue={queue} onEdit={onEdit} />
+      {!running.length && !waiting && <p class="empty">Nothing is waiting. Drop a sheet here, or paste its cells.</p>}
       {last && (
         <>
           <h2>Last to end</h2>
@@ -86,40 +90,59 @@ function Coming({ queue: { current, beside, stack } }: { queue: Queue }): VNode 
   );
 }
 
+function summaryOf({ waiting, estimate, unestimated, suspended }: Queue): string {
+  const time = estimate > 0 &&
+    `${unestimated ? "at least" : "about"} ${duration(estimate)} left in all${suspended ? " once resumed" : ""}`;
+  return [`${waiting} waiting`, time, unestimated && `${unestimated} of unknown length`].filter(Boolean).join(", ");
+}
+
 export function QueuePanel(): VNode | null {
   const line = useBeamline();
   const tab = useSignal("Queue");
   const sheet = useSheet();
+  const actions = useMemo(() => new QueueActions(line), [line]);
+  const edited = useSignal<Item | undefined>(undefined);
   const queue = line.queue.value;
   if (!queue) return null;
-  const { running, held, suspended, current, estimate, stack } = queue;
+  const { running, held, suspended, current, waiting, stack } = queue;
   const tabs = ["Queue", "History", ...line.tasks.value?.total ? ["Tasks"] : []];
   function show(name: string): void {
     [tab.value, line.historyPage.value] = [name, 1];
     line.history.refresh();
   }
   return (
-    <>
-      <div class="bar">
+    <QueueActionsContext.Provider value={actions}>
+      <div class="bar" onClickCapture={singleClicks}>
         <Segments label="Queue or history" value={tab.value} choices={tabs} onChoose={show} />
         <Badge state={held ? "held" : suspended ? "suspended" : !running ? "paused" : current ? "running" : "idle"} />
         <Button
           class={running ? "" : "primary"}
           {...line.needsBaton(running ? "Let the running item end, and start no other" : "Run the waiting items")}
-          onClick={() => line.attempt(line.api.call("PUT", "/queue", { state: !running }))}
+          onClick={() => actions.change("PUT", "/queue", { state: !running })}
         >
           {running ? "Pause" : "Start"}
         </Button>
         <More queue={queue} onSheet={() => sheet.value = {}} />
       </div>
-      <div class="body">
+      <Problem text={actions.problem} />
+      <div class="body" onClickCapture={singleClicks}>
         <Problem text={held && `${held} Check the hardware, then start the queue.`} />
-        {tab.value === "Queue" ? <Coming queue={queue} /> : tab.value === "Tasks" ? <TaskList /> : <History />}
+        {tab.value === "Queue"
+          ? <Coming queue={queue} onEdit={(item) => edited.value = item} />
+          : tab.value === "Tasks"
+          ? <TaskList />
+          : <History />}
       </div>
       {sheet.value && <SheetDialog sheet={sheet} />}
-      {(current || stack.length > 0) && (
-        <p class="foot faint">{stack.length} waiting{estimate > 0 && `, about ${duration(estimate)} left in all`}</p>
+      {edited.value && (
+        <EditDialog
+          key={edited.value.uid}
+          item={edited.value}
+          stack={stack}
+          onClose={() => edited.value = undefined}
+        />
       )}
-    </>
+      {(current || waiting > 0) && <p class="foot faint">{summaryOf(queue)}</p>}
+    </QueueActionsContext.Provider>
   );
 }

@@ -3,34 +3,46 @@ import type { ComponentChildren, VNode } from "preact";
 import { messageOf } from "../../base/errors.ts";
 import { useBeamline } from "./beamline.ts";
 import { Dialog } from "./dialog.tsx";
-import { capitalised, size } from "./format.ts";
-import { Badge, Button, Problem, submitting } from "./parts.tsx";
+import { capitalised, plainError, size } from "./format.ts";
+import { Badge, Button, Problem, singleClicks, submitting } from "./parts.tsx";
+import type { SavingPart } from "./wire.ts";
 
 const LITTLE_SPACE = 5e9;
 
-type Part = "proposal" | "sample" | "dataset";
+/** In the order in which they are set, since each starts those after it anew. */
+const PARTS = ["proposal", "sample", "dataset"] as const;
 
-function Name({ part, onEnter }: { part: Part; onEnter(part: Part, name: string): Promise<boolean> }): VNode {
+/** A dataset without a name gets the next number. */
+type Names = Partial<Record<SavingPart, string | undefined>>;
+
+function without(names: Names, part: SavingPart): Names {
+  const { [part]: _dropped, ...others } = names;
+  return others;
+}
+
+function Name({ part }: { part: SavingPart }): VNode {
   const line = useBeamline();
-  const typed = useSignal<string | undefined>(undefined);
-  async function enter(): Promise<void> {
-    if (typed.value !== undefined && await onEnter(part, typed.value)) typed.value = undefined;
+  const { typedNames, saving } = line;
+  const typed = typedNames.value[part];
+  const inForce = saving.value?.[part] ?? "";
+  function type(name: string): void {
+    const others = without(typedNames.value, part);
+    // The same sample under a new proposal has to be set again.
+    const isUnchanged = name === inForce && PARTS.slice(0, PARTS.indexOf(part)).every((above) => !(above in others));
+    typedNames.value = isUnchanged ? others : { ...others, [part]: name };
   }
   return (
-    <form onSubmit={submitting(enter)}>
-      <label class="inline">
-        {capitalised(part)}
-        <input
-          class={`${part} ${typed.value === undefined ? "" : "edited"}`}
-          value={typed.value ?? line.saving.value?.[part] ?? ""}
-          list={part === "sample" ? "samples" : undefined}
-          {...line.needsBaton("Type a name, and press Enter")}
-          onInput={(event) => typed.value = event.currentTarget.value}
-          onKeyDown={({ key }) => key === "Escape" && (typed.value = undefined)}
-        />
-      </label>
-      {typed.value !== undefined && <button type="submit" class="primary" {...line.needsBaton()}>Set</button>}
-    </form>
+    <label class="inline">
+      {capitalised(part)}
+      <input
+        class={`${part} ${typed === undefined ? "" : "edited"}`}
+        value={typed ?? inForce}
+        list={part === "sample" ? "samples" : undefined}
+        {...line.needsBaton("Type a name, and press Enter")}
+        onInput={(event) => type(event.currentTarget.value)}
+        onKeyDown={({ key }) => key === "Escape" && (typedNames.value = without(typedNames.value, part))}
+      />
+    </label>
   );
 }
 
@@ -48,23 +60,25 @@ function Writer(): VNode | null {
 }
 
 interface WhenProps {
-  part: Part;
-  name?: string;
-  onChoose(part: Part, name: string | undefined, enqueue: boolean): unknown;
+  names: Names;
+  onChoose(names: Names, enqueue: boolean): unknown;
   onClose(): void;
 }
 
 /** Items are waiting, and a change that is made now takes them with it. */
-function When({ part, name, onChoose, onClose }: WhenProps): VNode {
+function When({ names, onChoose, onClose }: WhenProps): VNode {
   const line = useBeamline();
-  const count = line.queue.value?.stack.length ?? 0;
+  const count = line.queue.value?.waiting ?? 0;
+  const changes = PARTS.filter((part) => part in names).map((part) =>
+    names[part] ? `change the ${part} to ${names[part]}` : `start a new ${part}`
+  ).join(", and ");
   const them = count === 1 ? "the waiting item" : `the ${count} waiting items`;
   return (
-    <Dialog title={name ? `Change the ${part} to ${name}` : `Start a new ${part}`} onClose={onClose}>
+    <Dialog title={changes[0]!.toUpperCase() + changes.slice(1)} onClose={onClose}>
       <p>Is this for now, or for after {them}? A change now also applies to what is already waiting.</p>
       <div class="row">
-        <Button class="primary" onClick={() => onChoose(part, name, true)}>After {them}</Button>
-        <Button onClick={() => onChoose(part, name, false)}>Now</Button>
+        <Button class="primary" onClick={() => onChoose(names, true)}>After {them}</Button>
+        <Button onClick={() => onChoose(names, false)}>Now</Button>
         <Button class="end" onClick={onClose}>Cancel</Button>
       </div>
     </Dialog>
@@ -74,32 +88,42 @@ function When({ part, name, onChoose, onClose }: WhenProps): VNode {
 /** Where the next scan goes. */
 export function SavingBar({ children }: { children: ComponentChildren }): VNode {
   const line = useBeamline();
-  const { saving, writing } = line;
-  const problem = useSignal<string | undefined>(undefined);
+  const { saving, writing, typedNames } = line;
+  // A refusal is true only of what was typed, and of how the saving stood.
+  const problem = useSignal<{ of: string; text: string } | undefined>(undefined);
+  const stateOf = (): string => JSON.stringify([typedNames.value, saving.value?.filename, line.hasBaton.value]);
   // Selecting a session does not move the saving, and nobody should find their data under the last visitor's name.
   const own = line.sessions.value?.rows.find(({ session }) => session === line.me.value?.data.blsession)?.proposal;
   const due = saving.value?.proposal && saving.value.proposal !== own ? own : undefined;
-  const asking = useSignal<{ part: Part; name?: string } | undefined>(undefined);
-  async function send(part: Part, name: string | undefined, enqueue: boolean): Promise<boolean> {
+  const asking = useSignal<Names | undefined>(undefined);
+  const isTyped = Object.keys(typedNames.value).length > 0;
+  async function send(names: Names, enqueue: boolean): Promise<void> {
     asking.value = undefined;
-    problem.value = await line.api.post(`/saving/${part}`, { name, enqueue }).then(() => undefined, messageOf);
-    await saving.refresh();
-    return !problem.value;
+    problem.value = undefined;
+    for (const part of PARTS.filter((part) => part in names)) {
+      const refusal = await line.api.post(`/saving/${part}`, { name: names[part], enqueue }).then(() => "", messageOf);
+      await saving.refresh();
+      if (refusal) return void (problem.value = { of: stateOf(), text: plainError(refusal) });
+      if (typedNames.value[part] === names[part]) typedNames.value = without(typedNames.value, part);
+    }
   }
-  async function start(part: Part, name?: string): Promise<boolean> {
+  async function start(names: Names): Promise<void> {
     await line.queue.refresh();
-    if (!line.queue.value?.stack.length) return await send(part, name, false);
-    asking.value = { part, name };
-    return true;
+    if (line.queue.value?.waiting) asking.value = names;
+    else await send(names, false);
   }
   const troubles = [...writing.value?.troubles ?? [], ...writing.value?.scans.map(({ error }) => error) ?? []];
   return (
-    <section class="saving" aria-label="Saving">
+    <section class="saving" aria-label="Saving" onClickCapture={singleClicks}>
       {children}
-      <Name part="proposal" onEnter={start} />
-      <Name part="sample" onEnter={start} />
-      <Name part="dataset" onEnter={start} />
-      <Button {...line.needsBaton("Start the next dataset")} onClick={() => start("dataset")}>New dataset</Button>
+      <form onSubmit={submitting(() => isTyped && start(typedNames.value))}>
+        {PARTS.map((part) => <Name key={part} part={part} />)}
+        {isTyped && <button type="submit" class="primary" {...line.needsBaton()}>Set</button>}
+        {isTyped && <Button onClick={() => typedNames.value = {}}>Undo</Button>}
+      </form>
+      <Button {...line.needsBaton("Start the next dataset")} onClick={() => start({ dataset: undefined })}>
+        New dataset
+      </Button>
       <datalist id="samples">
         {line.samples.value?.rows.map(({ sampleid, name }) => <option key={sampleid} value={name} />)}
       </datalist>
@@ -111,16 +135,24 @@ export function SavingBar({ children }: { children: ComponentChildren }): VNode 
           </code>
         )}
       <Writer />
-      {asking.value && <When {...asking.value} onChoose={send} onClose={() => asking.value = undefined} />}
+      {asking.value && <When names={asking.value} onChoose={send} onClose={() => asking.value = undefined} />}
+      {isTyped && saving.value && (
+        <p class="warning due" role="status">
+          Not set yet. Scans still go to{" "}
+          {PARTS.flatMap((part) => saving.value![part] ?? []).join(" / ") || saving.value.filename}.
+        </p>
+      )}
       {due && line.hasBaton.value && (
         <p class="row warning due">
           This is not the proposal of your session.
-          <Button onClick={() => start("proposal", due)}>Save under {due}</Button>
+          <Button onClick={() => start({ proposal: due })}>Save under {due}</Button>
         </p>
       )}
-      {[problem.value, line.connection.value === "up" ? saving.error : "", ...troubles].map((text, index) => (
-        <Problem key={index} text={text} />
-      ))}
+      {[
+        problem.value?.of === stateOf() ? problem.value.text : undefined,
+        line.connection.value === "up" ? saving.error : "",
+        ...troubles,
+      ].map((text, index) => <Problem key={index} text={text} />)}
     </section>
   );
 }

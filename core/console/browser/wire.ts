@@ -13,6 +13,7 @@ export type { TaskView as Task } from "../../actors/tasks.ts";
 export type { BatchProgress, BatchReport } from "../../sheets/batch-report.ts";
 
 export type Values = Record<string, unknown>;
+export type SavingPart = "proposal" | "sample" | "dataset";
 
 export type Actor = InferOutput<typeof answers.ActorRow>;
 export type Change = InferOutput<typeof ChangeRow>;

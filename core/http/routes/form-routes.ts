@@ -108,10 +108,19 @@ export function formRoutes(agent: Agent): Route[] {
       summary: "Save a form's values as a preset",
       access: "user",
       params: Named,
-      body: v.object({ preset: v.pipe(Line, v.trim(), v.nonEmpty("Give the preset a name.")), data: Anything }),
+      body: v.object({
+        preset: v.pipe(Line, v.trim(), v.nonEmpty("Give the preset a name.")),
+        data: Anything,
+        replace: v.optional(v.pipe(v.boolean(), v.description("False refuses a name that is in use")), true),
+      }),
       output: Message,
       async handle({ params, body, origin }) {
-        await forms.savePreset(await fileOf(params.name), origin, body.preset, launcher.select(body.data, origin).args);
+        const file = await fileOf(params.name);
+        if (!body.replace && Object.hasOwn((await forms.describe(file, origin)).presets, body.preset)) {
+          const taken = `There is a preset named ${body.preset} already.`;
+          throw new Failure("conflict", `${taken} Choose another name, or replace it.`, { preset: [taken] });
+        }
+        await forms.savePreset(file, origin, body.preset, launcher.select(body.data, origin).args);
         return { message: "The preset is saved." };
       },
     }),

@@ -2,11 +2,14 @@ import type { VNode } from "preact";
 import { useId } from "preact/hooks";
 import type { JsonSchema } from "../../../base/coerce.ts";
 import { isRecord } from "../../../base/json.ts";
-import { brief, capitalised } from "../format.ts";
+import type { Refusal } from "../api.ts";
+import { brief, capitalised, plainError } from "../format.ts";
 import { Button, Problem } from "../parts.tsx";
 import { FEW, PickMany, Search } from "../picker.tsx";
 import type { Verdict } from "../wire.ts";
 import { draftOf, kindOf, rowsOf } from "./form-values.ts";
+
+export const CORRECT_FIRST = "Correct the marked fields first.";
 
 const PLACEHOLDERS: Record<string, string> = { list: "Separated by commas", json: "JSON", pairs: "name=value" };
 
@@ -24,6 +27,15 @@ export function titleOf(path: string, { title }: JsonSchema = {}): string {
   return title && title !== name ? String(title) : capitalised(name);
 }
 
+/** A refusal as a form shows it. What it says of the form's fields stands at those. */
+export function refusalInWords({ message, messages }: Refusal, { properties = {} }: JsonSchema): string {
+  if (!messages) return plainError(message);
+  const isAtField = (key: string): boolean => Object.hasOwn(properties, key.split(".")[0]!);
+  const others = Object.entries(messages).filter(([key]) => !isAtField(key))
+    .map(([key, texts]) => `${key === "schema" ? "" : `${titleOf(key)}: `}${plainError(texts.join(" "))}`);
+  return [...others, ...Object.keys(messages).some(isAtField) ? [CORRECT_FIRST] : []].join(" ");
+}
+
 /** Whether a message about `key` is shown at the field `path` or inside it. */
 export function concerns(path: string, key: string): boolean {
   return key === path || key.startsWith(`${path}.`);
@@ -38,7 +50,7 @@ function Notes(
   if (!errors.length && !warnings.length) return null;
   return (
     <div id={id} class="notes">
-      <Problem text={errors.length ? `${title}: ${errors.join(" ")}` : undefined} />
+      <Problem text={errors.length ? `${title}: ${plainError(errors.join(" "))}` : undefined} />
       {warnings.length > 0 && <p class="warning" role="status">{title}: {warnings.join(" ")}</p>}
     </div>
   );

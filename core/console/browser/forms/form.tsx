@@ -1,15 +1,15 @@
-import { useSignal } from "@preact/signals";
+import { useComputed, useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { JsonSchema } from "../../../base/coerce.ts";
 import { messageOf } from "../../../base/errors.ts";
 import { Refusal } from "../api.ts";
 import { useBeamline } from "../beamline.ts";
-import { brief, duration, withUnit } from "../format.ts";
+import { brief, duration, plainError, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Facts, Problem, submitting } from "../parts.tsx";
+import { Button, Facts, Problem, singleClicks, submitting } from "../parts.tsx";
 import type { Actor, FormView, Values, Verdict } from "../wire.ts";
-import { concerns, Field, titleOf } from "./field.tsx";
+import { concerns, CORRECT_FIRST, Field, refusalInWords, titleOf } from "./field.tsx";
 import { Presets } from "./presets.tsx";
 import { completed, draftOf, readDraft } from "./form-values.ts";
 
@@ -17,7 +17,7 @@ const PAUSE_MS = 200;
 const NO_VERDICT: Verdict = { errors: {}, warnings: {}, calculated: {}, time_estimate: null };
 
 /** The agent's verdict on the newest values. A reply about older ones is dropped, however late it comes. */
-function useVerdict(form: string, data: Values, view: FormView): Verdict {
+function useVerdict(form: string, data: Values, view: FormView, circumstances: string): Verdict {
   const { api } = useBeamline();
   const verdict = useSignal(NO_VERDICT);
   useEffect(() => {
@@ -28,8 +28,20 @@ function useVerdict(form: string, data: Values, view: FormView): Verdict {
       if (newest) verdict.value = reply;
     }, PAUSE_MS);
     return () => (newest = false, clearTimeout(timer));
-  }, [JSON.stringify(data), view]);
+  }, [JSON.stringify(data), view, circumstances]);
   return verdict.value;
+}
+
+/** What a verdict or a refusal depends on, besides the values. A motor's place counts once it is at rest. */
+function useCircumstances(): string {
+  const line = useBeamline();
+  return useComputed(() => {
+    const motors = line.devices.value.map((
+      { online, properties: { limits, narrowed_limits, position, state } },
+    ) => [online, limits, narrowed_limits, /moving/i.test(String(state)) ? null : position?.toPrecision(3)]);
+    const { held, suspended } = line.queue.value ?? {};
+    return JSON.stringify([line.epoch.value, line.hasBaton.value, held, suspended, line.typedNames.value, motors]);
+  }).value;
 }
 
 /** The schema without the two fields that say how to submit it, which this form fills in itself. */
@@ -50,9 +62,16 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const marks = line.selectedMarks.value.filter(({ sample }) => onMarks && sample === line.sample.value);
   const data = marks.length ? { ...values, subsampleid: marks.map(({ id }) => id) } : values;
 
-  const checked = useVerdict(name, data, view);
-  const outcome = useSignal<{ of: string; done?: string; refusal?: Refusal } | undefined>(undefined);
-  const { done, refusal } = outcome.value?.of === JSON.stringify(data) ? outcome.value : {};
+  const circumstances = useCircumstances();
+  const checked = useVerdict(name, data, view, circumstances);
+  const of = JSON.stringify(data);
+  const refused = useSignal<{ of: string; refusal: Refusal } | undefined>(undefined);
+  const refusal = refused.value?.of === of + circumstances ? refused.value.refusal : undefined;
+  const sent = useSignal<{ of: string; enqueue: boolean } | undefined>(undefined);
+  const { running, waiting, last_sample: lastSample } = line.queue.value ?? {};
+  const added = `Added to the queue${running || !waiting ? "" : ", which is paused"}.`;
+  const done = sent.value?.of !== of ? undefined : sent.value.enqueue ? added : "Sent to run next.";
+  const isReadable = Object.keys(problems).length === 0;
   const verdict = { ...checked, errors: { ...checked.errors, ...refusal?.messages, ...problems } };
   const sending = useRef(false);
 
@@ -69,20 +88,19 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
 
   async function submit(enqueue: boolean): Promise<void> {
     if (sending.current) return;
-    const of = JSON.stringify(data);
+    const refuse = (refusal: Refusal): void => void (refused.value = { of: of + circumstances, refusal });
+    sent.value = refused.value = undefined;
     // Without the field that cannot be read, its default would run.
-    if (Object.keys(problems).length) {
-      outcome.value = { of, refusal: new Refusal(400, "Correct the marked fields first.") };
-      return;
-    }
-    [sending.current, outcome.value] = [true, undefined];
+    if (!isReadable) return refuse(new Refusal(400, CORRECT_FIRST));
+    const [part, typed] = Object.entries(line.typedNames.value)[0] ?? [];
+    if (part) return refuse(new Refusal(400, `The ${part} "${typed}" is typed, and not set. Press Set or Undo first.`));
+    sending.current = true;
     try {
       await line.api.post(view.url!, { ...data, enqueue });
-      const paused = line.queue.value?.running ? "" : ", which is paused";
-      outcome.value = { of, done: enqueue ? `Added to the queue${paused}.` : "Sent to run next." };
+      sent.value = { of, enqueue };
       line.followNewest();
     } catch (error) {
-      outcome.value = { of, refusal: error instanceof Refusal ? error : new Refusal(0, messageOf(error)) };
+      refuse(error instanceof Refusal ? error : new Refusal(0, messageOf(error)));
     }
     sending.current = false;
   }
@@ -102,10 +120,11 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const elsewhere = <T,>(notes: Record<string, T>): [string, T][] =>
     Object.entries(notes).filter(([key]) => !drawn.some((path) => concerns(path, key)));
   const about = (key: string, text: string): string =>
-    key === "schema" ? text : `${titleOf(key, fields[key])}: ${text}`;
+    plainError(key === "schema" ? text : `${titleOf(key, fields[key])}: ${text}`);
   const facts = Object.entries(verdict.calculated).filter(([key]) => !fields[key]?.readOnly)
     .map(([key, value]) => [titleOf(key, fields[key]), withUnit(brief(value), fields[key]?.unit as string)]);
   if (verdict.time_estimate !== null) facts.push(["Time", `about ${duration(verdict.time_estimate)}`]);
+  if (lastSample && lastSample !== line.saving.value?.sample) facts.push(["Queued under", lastSample]);
   if (marks.length) facts.unshift(["On", marks.map(({ label }) => label).join(", ")]);
 
   return (
@@ -115,7 +134,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
         <Presets
           form={name}
           presets={view.presets}
-          values={values}
+          values={isReadable ? values : undefined}
           onChoose={load}
           onReset={() => fill({})}
           onChange={reload}
@@ -133,11 +152,15 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
           )}
         </div>
       </div>
-      <div class="foot stack">
-        {elsewhere(checked.errors).map(([key, texts]) => <Problem key={key} text={about(key, texts.join(" "))} />)}
+      <div class="foot stack" onClickCapture={singleClicks}>
+        {!refusal?.messages &&
+          elsewhere(checked.errors).map(([key, texts]) => <Problem key={key} text={about(key, texts.join(" "))} />)}
         {elsewhere(verdict.warnings).map(([key, text]) => <p key={key} class="warning">{about(key, text)}</p>)}
         <Facts facts={facts} />
-        <Problem text={refusal?.message} />
+        <Problem
+          text={refusal &&
+            refusalInWords(refusal, { properties: Object.fromEntries(drawn.map((key) => [key, fields[key]!])) })}
+        />
         <div class="row">
           <button type="submit" class="primary" {...line.needsBaton()}>Add to queue</button>
           <Button {...line.needsBaton("Run it next, even while the queue is paused")} onClick={() => submit(false)}>

@@ -24,7 +24,7 @@ export function useCamera(motors: string[]): Pick<Latest<Picture>, "value" | "er
   const line = useBeamline();
   const queue = line.queue.value;
   const stages = line.devices.value.filter(({ id }) => motors.includes(id)).map(({ properties }) => properties);
-  const still = !!queue && !queue.current && !(queue.running && queue.stack.length) &&
+  const still = !!queue && !queue.current && !(queue.running && queue.waiting) &&
     !stages.some(({ state }) => state?.includes("MOVING"));
   const camera = useMemo(() =>
     new Latest(async () => {

@@ -48,7 +48,9 @@ function MarkRow({ mark, onToggle }: { mark: ShownMark; onToggle(): void }): VNo
       <Button
         class="quiet"
         label={`Remove ${label}`}
-        onClick={() => line.attempt(line.api.call("DELETE", `/imageviewer/objects/${subsampleid}`))}
+        onClick={() =>
+          (line.hasBaton.value || confirm(`Someone else may be using ${label}. Remove it for everyone?`)) &&
+          line.attempt(line.api.call("DELETE", `/imageviewer/objects/${subsampleid}`))}
       >
         ×
       </Button>
