@@ -28,8 +28,9 @@ saving_metadata:
 # icat_logbook:
 #   url: https://icatplus.example.org
 
-# Days after which records are removed: of changes to devices, of the audit log, and items' large results.
-retention: { changes_days: 365, audit_days: 730, results_days: 90 }
+# Days after which records are removed: of changes to devices, of the audit log, items' large results, ended items,
+# and the positions that are listed with a scan.
+retention: { changes_days: 365, audit_days: 730, results_days: 90, items_days: 730, snapshots_days: 730 }
 
 # The past values of motors, signals and shutters. The oldest go when either limit is reached.
 # history: { days: 31, max_mb: 2000 }

@@ -123,7 +123,13 @@ export const AppConfig = v.strictObject({
     tls: v.nullish(v.strictObject({ cert: v.string(), key: v.string() })),
   }),
   /** Without a key, those records are kept for ever. */
-  retention: section({ changes_days: Days, audit_days: Days, results_days: Days }),
+  retention: section({
+    changes_days: Days,
+    audit_days: Days,
+    results_days: Days,
+    items_days: Days,
+    snapshots_days: Days,
+  }),
   /** With 0 days, none is recorded. */
   history: section({
     days: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(36_500)), 31),

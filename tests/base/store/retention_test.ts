@@ -55,3 +55,37 @@ Deno.test("an old item loses a large result or output, and nothing else", async 
   assert.deepEqual(kept, items.with(1, { ...items[1], result: removed }).with(2, { ...items[2], stdout: removed }));
   await store.close();
 });
+
+Deno.test("old items go, but for failures and those that are needed, and old scans lose their snapshots", async () => {
+  using folder = tempFolder();
+  const store = new Store(folder.path);
+  const items = [
+    ["old", "finished", { ended: daysAgo(100) }],
+    ["failure", "failed", { ended: daysAgo(100) }],
+    ["needed", "finished", { ended: daysAgo(100) }],
+    ["waiting", "queued", { ended: null, behind: ["needed"] }],
+    ["young", "finished", { ended: daysAgo(1) }],
+    ["newest", "finished", { ended: daysAgo(1) }],
+  ];
+  for (const [uid, status, item] of items) {
+    await store.write("INSERT INTO items VALUES (NULL, ?, ?, NULL, ?)", uid, status, serialize(item));
+  }
+  const info = { title: "ct", positioners: { samx: 1 }, instrument: { ring: 200 } };
+  for (const [id, [days, filename]] of [[100, "a.h5"], [100, null], [1, "a.h5"], [1, "a.h5"]].entries()) {
+    await store.write(
+      "INSERT INTO scans VALUES (?, ?, NULL, ?)",
+      id,
+      String(id),
+      serialize({ filename, start_timestamp: daysAgo(days) }),
+    );
+    await store.write("INSERT INTO scan_documents VALUES (?, ?)", id, serialize({ info }));
+  }
+  await prune(store, { results_days: 10, items_days: 90, snapshots_days: 90 });
+  assert.deepEqual(
+    store.all("SELECT uid FROM items ORDER BY id").map(({ uid }) => uid),
+    items.slice(1).map(([uid]) => uid),
+  );
+  const kept = store.all("SELECT body FROM scan_documents ORDER BY scanid").map(({ body }) => deserialize(body).info);
+  assert.deepEqual(kept, [{ title: "ct" }, info, info, info]);
+  await store.close();
+});
