@@ -115,7 +115,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await fillForm(page, "AscanSchema", { stop: 99 });
     await sees(run, "Stop: 99 is past the limits of samx");
     await press(run, "Add to queue");
-    await sees(run, "The arguments of ascan are not valid");
+    await sees(run, "Correct the marked fields first.");
     assert.equal(await run.getByLabel("Stop").inputValue(), "99");
   });
 

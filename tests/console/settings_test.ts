@@ -64,6 +64,7 @@ browserTest("changing a running site, and a failure's stack, in the console", as
       "plugins/samplescan/failing.ts:8, in first",
       "plugins/samplescan/failing.ts:4, in run",
     ]);
+    await page.getByText("Where in the code").click();
     await sees(page, "in first");
     await look(page, "stack");
   });

@@ -1,4 +1,4 @@
-import { useComputed, useSignal } from "@preact/signals";
+import { type ReadonlySignal, useComputed, useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import type { JsonSchema } from "../../../base/coerce.ts";
@@ -32,16 +32,24 @@ function useVerdict(form: string, data: Values, view: FormView, circumstances: s
   return verdict.value;
 }
 
-/** What a verdict or a refusal depends on, besides the values. A motor's place counts once it is at rest. */
-function useCircumstances(): string {
+/** What a verdict or a refusal depends on, besides the values. Positions count only as motors start and come to rest. */
+function useCircumstances(): ReadonlySignal<string> {
   const line = useBeamline();
   return useComputed(() => {
-    const motors = line.devices.value.map((
-      { online, properties: { limits, narrowed_limits, position, state } },
-    ) => [online, limits, narrowed_limits, /moving/i.test(String(state)) ? null : position?.toPrecision(3)]);
-    const { held, suspended } = line.queue.value ?? {};
-    return JSON.stringify([line.epoch.value, line.hasBaton.value, held, suspended, line.typedNames.value, motors]);
-  }).value;
+    const devices = line.devices.value;
+    const { held, suspended, current } = line.queue.value ?? {};
+    const isBusy = !!current || devices.some(({ properties }) => /moving/i.test(String(properties.state)));
+    const limits = devices.map(({ online, properties }) => [online, properties.limits, properties.narrowed_limits]);
+    return JSON.stringify([
+      line.epoch.value,
+      line.hasBaton.value,
+      held,
+      suspended,
+      line.typedNames.value,
+      isBusy,
+      limits,
+    ]);
+  });
 }
 
 /** The schema without the two fields that say how to submit it, which this form fills in itself. */
@@ -63,10 +71,10 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
   const data = marks.length ? { ...values, subsampleid: marks.map(({ id }) => id) } : values;
 
   const circumstances = useCircumstances();
-  const checked = useVerdict(name, data, view, circumstances);
+  const checked = useVerdict(name, data, view, circumstances.value);
   const of = JSON.stringify(data);
   const refused = useSignal<{ of: string; refusal: Refusal } | undefined>(undefined);
-  const refusal = refused.value?.of === of + circumstances ? refused.value.refusal : undefined;
+  const refusal = refused.value?.of === of + circumstances.value ? refused.value.refusal : undefined;
   const sent = useSignal<{ of: string; enqueue: boolean } | undefined>(undefined);
   const { running, waiting, last_sample: lastSample } = line.queue.value ?? {};
   const added = `Added to the queue${running || !waiting ? "" : ", which is paused"}.`;
@@ -88,7 +96,7 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
 
   async function submit(enqueue: boolean): Promise<void> {
     if (sending.current) return;
-    const refuse = (refusal: Refusal): void => void (refused.value = { of: of + circumstances, refusal });
+    const refuse = (refusal: Refusal): void => void (refused.value = { of: of + circumstances.value, refusal });
     sent.value = refused.value = undefined;
     // Without the field that cannot be read, its default would run.
     if (!isReadable) return refuse(new Refusal(400, CORRECT_FIRST));
@@ -100,6 +108,8 @@ export function Form({ actor, view, reload }: { actor: Actor; view: FormView; re
       sent.value = { of, enqueue };
       line.followNewest();
     } catch (error) {
+      // What has led to the refusal must not count as a change after it.
+      await Promise.all([line.queue.refresh(), line.clients.refresh()]);
       refuse(error instanceof Refusal ? error : new Refusal(0, messageOf(error)));
     }
     sending.current = false;
