@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { recordOf } from "../base/record.ts";
 import type { Origin } from "../people/access/origin.ts";
 import { unixNow } from "../base/time.ts";
-import { Id } from "../model/records.ts";
+import { Id, StageNumbering } from "../model/records.ts";
 import { maySee, type Scope } from "../people/records/scope.ts";
 
 const ITEM_STATUSES = ["queued", "running", "finished", "failed", "aborted", "interrupted"] as const;
@@ -19,6 +19,7 @@ export const SelectedObject = v.looseObject({
   y: Coordinate,
   x2: v.nullish(Coordinate),
   y2: v.nullish(Coordinate),
+  stage_numbering: v.optional(StageNumbering),
 });
 export type SelectedObject = v.InferOutput<typeof SelectedObject>;
 
@@ -236,7 +237,8 @@ export function viewOf(item: Item, prospect: Prospect = {}): ItemView {
     depends_on: dependenciesOf(item),
     skipped: item.skipped ?? false,
     saving: prospect.saving ?? null,
-    warning: prospect.warning ?? (item.status === "running" && item.overdue || item.warning) ?? null,
+    warning: [prospect.warning, item.status === "running" && item.overdue || item.warning].filter(Boolean).join(" ") ||
+      null,
     children: item.children?.map(childView) ?? [],
     question: item.question ?? null,
     notice: item.notice ?? null,

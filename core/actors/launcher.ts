@@ -5,6 +5,7 @@ import { parseOrRefuse } from "../base/validation.ts";
 import { quote } from "../base/text.ts";
 import type { Log } from "../base/log.ts";
 import type { Gate } from "../hardware/gate.ts";
+import type { SampleStage } from "../hardware/sample-stage.ts";
 import { Id } from "../model/records.ts";
 import type { Samples } from "../people/records/samples.ts";
 import type { Checked, Forms } from "./forms.ts";
@@ -46,6 +47,7 @@ export class Launcher {
     private readonly queue: Queue,
     private readonly gate: Gate,
     private readonly samples: Samples,
+    private readonly stage: SampleStage,
     private readonly log: Log,
   ) {}
 
@@ -58,7 +60,7 @@ export class Launcher {
     const id = sampleid ?? stored[0]?.sampleid;
     const sample = id === undefined ? null : { sampleid: id, name: this.samples.get(origin, id).name };
     const args = Object.fromEntries(Object.entries(values).filter(([key]) => !Object.hasOwn(Envelope.entries, key)));
-    return { enqueue, dependsOn, sample, args, objects: stored.length ? stored : objects ?? [] };
+    return { enqueue, dependsOn, sample, args, objects: this.stage.current(stored.length ? stored : objects ?? []) };
   }
 
   /** A mistyped uid is refused now, and does not skip its item in the night. */

@@ -190,10 +190,22 @@ export class Queue {
   edit(uid: string, change: Partial<Submission>, onEdited?: (item: Item) => void): Promise<Item> {
     return this.#change(async () => {
       const item = this.waitingItem(uid);
-      await this.#line.change(item, change);
+      await this.#line.change(item, { ...change, warning: undefined });
       this.events.emit({ type: "changed" });
       onEdited?.(item);
       return item;
+    });
+  }
+
+  /** Adds a warning to the waiting items that it concerns. An edit takes it away. */
+  warn(text: string, concerns: (item: Item) => boolean): Promise<void> {
+    return this.#change(async () => {
+      const due = await mapInSlices(this.waiting, (item) => concerns(item) && !item.warning?.includes(text));
+      const items = this.waiting.filter((_item, index) => due[index]);
+      if (items.length === 0) return;
+      for (const item of items) item.warning = item.warning ? `${item.warning} ${text}` : text;
+      this.events.emit({ type: "changed" });
+      await this.items.save(items);
     });
   }
 

@@ -13,6 +13,7 @@ import { Questions } from "../actors/questions.ts";
 import { Queue } from "../actors/queue.ts";
 import { Runner } from "../actors/runner.ts";
 import { Tasks } from "../actors/tasks.ts";
+import { followZeroings } from "../actors/zeroing.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { Catalogue } from "../data/catalogue/catalogue.ts";
@@ -24,6 +25,7 @@ import { Gate } from "../hardware/gate.ts";
 import { History } from "../hardware/history/history.ts";
 import { LastSeen } from "../hardware/last-seen.ts";
 import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
+import { SampleStage } from "../hardware/sample-stage.ts";
 import { Audit } from "../people/records/audit.ts";
 import { BlSessions } from "../people/records/blsessions.ts";
 import { DataCollections } from "../people/records/data-collections.ts";
@@ -110,7 +112,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const catalogue = new Catalogue({ site, log, store, ledger, roots, saving, writer, journal, book, keeper });
 
   const audit = new Audit(store);
-  const samples = new Samples(store);
+  const stage = new SampleStage(store, hardware);
+  const samples = new Samples(store, stage);
   const collections = new DataCollections(store);
   const people = new People(store);
   const clients = new Clients(store, people);
@@ -121,9 +124,10 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const items = new ItemStore(store);
   const queue = new Queue(items, store, gate, suspension, log);
   gate.onUnsafe = (problem) => queue.hold(problem);
+  followZeroings(hardware, stage, queue);
   const forecast = new Forecast(queue, saving, app.saving);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
-  const launcher = new Launcher(forms, queue, gate, samples, log);
+  const launcher = new Launcher(forms, queue, gate, samples, stage, log);
   const cleanup = new Cleanup(site, store, sandboxes.pool, gate, hostFor, log);
   const runner = new Runner({
     site,
@@ -157,7 +161,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...runServices(app, store, cleanup, collections, saving, suspension),
     ...procedureServices(folders, components, runner, questions, log),
     ...savingServices(saving, admitFile, files),
-    ...recordServices(samples, collections),
+    ...recordServices(samples, stage, collections),
     ...storageServices(store),
     ...alertServices(queue, suspension, baton, clients),
     ...componentServices(folders, components, launcher, queue),

@@ -1,11 +1,13 @@
 // Single moves, openings and commands, outside any scan.
 import { VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure } from "../base/errors.ts";
+import { between, isUnchanged } from "../model/renumbering.ts";
 import { type Change, commandText } from "./changes.ts";
 import { Device, type Owner, readBy, withInputs } from "./device.ts";
 import { SignalValue } from "./driver-answers.ts";
 import type { Gate, Passage } from "./gate.ts";
 import { Movers } from "./movers.ts";
+import { calibrationOf } from "./positions.ts";
 import { Velocities } from "./velocities.ts";
 
 /** What may take as long as an actor does. */
@@ -94,7 +96,7 @@ export async function recalibrate(gate: Gate, motor: Device, change: Recalibrati
   if (motor.motorState === "MOVING" && (motor.owner ?? action.owner) === action.owner) {
     throw new Failure("conflict", `${motor.name} is moving. Wait until it stands still.`);
   }
-  const before = motor.value as number;
+  const read = motor.value as number;
   const { position, sign = motor.calibration.sign, offset = motor.calibration.offset } = change;
   const raw = motor.raw!.position;
   const zeroing = { device: motor, kind: "zero", to: position ?? sign * raw + offset } as const;
@@ -111,10 +113,12 @@ export async function recalibrate(gate: Gate, motor: Device, change: Recalibrati
       if (position !== undefined) calibration.offset = position - sign * raw;
       await memory.keep(motor, { calibration, arrival: undefined });
     }
+    const before = calibrationOf(motor);
     Object.assign(motor, { calibration, arrival: undefined, commanded: undefined });
+    if (!isUnchanged(between(before, calibrationOf(motor)))) gate.hardware.zeroed.emit({ motor, before });
   });
   await memory.flush();
-  log.info("hardware", `${motor.name} now reads ${motor.value} where it read ${before}, for ${action.owner.label}.`);
+  log.info("hardware", `${motor.name} now reads ${motor.value} where it read ${read}, for ${action.owner.label}.`);
 }
 
 /** With `waits`, an opening waits for the end of a suspension. Without, it is refused during one. */

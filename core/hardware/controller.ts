@@ -22,6 +22,7 @@ export interface ControllerParts {
   log: Log;
   /** Called whenever what is known of a device may have changed. */
   changed(device: Device): void;
+  lastPosition(motor: Device): number | undefined;
 }
 
 /** A controller's part of hardware.yml. */
@@ -63,7 +64,8 @@ export class Controller {
   /** Holds the driver at its present version, or if it is `urgent` at whichever is loaded. Release it after the work. */
   async link(urgent = false): Promise<Link> {
     const loaded = urgent ? this.#resident.leaseAsLoaded() : undefined;
-    return new DriverLink(loaded ?? await this.#lease(), this.setup.config.limits.call_seconds, this.parts.changed);
+    const { changed, lastPosition } = this.parts;
+    return new DriverLink(loaded ?? await this.#lease(), this.setup.config.limits.call_seconds, changed, lastPosition);
   }
 
   /** The next link loads the driver anew, with the `setup` as it is then. */

@@ -47,6 +47,7 @@ export class DriverLink implements Link {
     private readonly lease: Lease<Loaded>,
     readonly timeout: number,
     private readonly changed: (device: Device) => void,
+    private readonly lastPosition: (motor: Device) => number | undefined,
   ) {}
 
   [Symbol.dispose](): void {
@@ -65,6 +66,7 @@ export class DriverLink implements Link {
       settings,
       push,
       velocity: device.owner ? undefined : device.usualVelocity,
+      lastPosition: this.lastPosition(device),
     };
     const connection: Promise<void> = this.lease.sandbox.call("driver.connect", params).then(
       (answer) => {

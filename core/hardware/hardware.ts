@@ -17,11 +17,13 @@ import { Store } from "../base/store/store.ts";
 import { serialize } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller, type ControllerParts, type ControllerSetup } from "./controller.ts";
+import type { Renumbering } from "../model/renumbering.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
 import { type Device, type Heard, withInputs } from "./device.ts";
 import { devicesOf } from "./device-setup.ts";
 import { SignalValue } from "./driver-answers.ts";
 import { type Link, NotLoaded } from "./driver-link.ts";
+import { lastPositions } from "./last-seen.ts";
 import { calculationsAmong, Links } from "./links.ts";
 import { MotorMemory } from "./motor-memory.ts";
 import { awaitValue, pollDevices } from "./polling.ts";
@@ -46,6 +48,8 @@ export interface Snapshot {
 /** The site's devices: which there are, and how they are. The gate is the way to change them. */
 export class Hardware {
   readonly changes = new Topic<{ now: DeviceView; before: DeviceView }>();
+  /** A motor has got another offset or sign. `before` is the calibration that it had. */
+  readonly zeroed = new Topic<{ motor: Device; before: Renumbering }>();
   readonly counts = new Topic<Heard>();
   readonly devices = new Map<string, Device>();
 
@@ -77,7 +81,8 @@ export class Hardware {
     this.memory = new MotorMemory(store);
     this.edits = new UnappliedEdits(site);
     this.#options = new SetOptions(store);
-    this.#parts = { siteRoot: site.root, sandboxes, log, changed: (device) => this.publish(device) };
+    const lastPosition = lastPositions(site.state);
+    this.#parts = { siteRoot: site.root, sandboxes, log, lastPosition, changed: (device) => this.publish(device) };
     this.configure(site.hardware, site.hardwareFile);
   }
 

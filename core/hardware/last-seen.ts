@@ -1,4 +1,4 @@
-// What was last seen of each device, kept in state/devices.json for the dry runs that have no agent to ask.
+// What was last seen of each device, kept in state/devices.json for dry runs without an agent, and simulated motors.
 import * as v from "valibot";
 import { startTimer, Turns } from "../base/async.ts";
 import { messageOf } from "../base/errors.ts";
@@ -8,6 +8,7 @@ import { join } from "../base/path.ts";
 import { recordOf } from "../base/record.ts";
 import { isoTime } from "../base/time.ts";
 import { DEVICE_TYPES } from "../base/config/hardware-config.ts";
+import type { Device } from "./device.ts";
 import type { DeviceView } from "./device-view.ts";
 import { Description, SignalValue } from "./driver-answers.ts";
 
@@ -59,6 +60,16 @@ export function readLastSeen(state: string): LastKnownState[] {
   } catch {
     return [];
   }
+}
+
+/** Gives the driver's position at which a motor was last seen, in this run of the agent or in an earlier one. */
+export function lastPositions(state: string): (motor: Device) => number | undefined {
+  const earlier = new Map(readLastSeen(state).map(({ id, properties }) => [id, properties]));
+  return ({ name, raw }) => {
+    const { position, offset = 0, sign = 1, controller_sign = 1 } = earlier.get(name) ?? {};
+    return raw?.position ??
+      (typeof position === "number" ? (position - offset) * sign * controller_sign + 0 : undefined);
+  };
 }
 
 export class LastSeen {

@@ -26,6 +26,18 @@ export const Sample = v.object({
 });
 export type Sample = v.InferOutput<typeof Sample>;
 
+/** The motors that move the sample across the camera's picture, and up it. */
+export const StageMotors = v.object({ x: v.string(), y: v.string() });
+export type StageMotors = v.InferOutput<typeof StageMotors>;
+
+const AxisNumbering = v.object({ sign: v.picklist([1, -1]), zero: Real });
+
+/** Along each axis, a stored length `n` is now `sign * n + zero`, in nanometres. */
+export const StageNumbering = v.object({ x: AxisNumbering, y: AxisNumbering });
+export type StageNumbering = v.InferOutput<typeof StageNumbering>;
+
+export type Corners = Pick<SubsampleFields, "x" | "y" | "x2" | "y2">;
+
 /** A point or a region of a sample. Lengths are in nanometres. */
 export const SubsampleFields = v.strictObject({
   sampleid: Id,

@@ -91,6 +91,8 @@ export interface ScanInfo {
   };
   /** At the start, for each real motor whose position was not its place in the terms of hardware.yml: that place. */
   motor_places?: Record<string, number>;
+  /** The real motors whose positions ran against their places. */
+  reversed_motors?: string[];
   scan_meta_categories?: string[];
   nexuswriter?: {
     instrument_info?: Record<string, unknown>;

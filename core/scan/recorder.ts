@@ -10,7 +10,7 @@ import { isoTime } from "../base/time.ts";
 import type { Owner } from "../hardware/device.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { Hardware, Snapshot } from "../hardware/hardware.ts";
-import { shiftedPlaces } from "../hardware/positions.ts";
+import { notedPlaces } from "../hardware/positions.ts";
 import type { ScanDocument } from "../model/scan.ts";
 import { parseAnswer } from "../sandbox/plugin-answers.ts";
 import type { LocalWriter } from "../data/writer/local-writer.ts";
@@ -131,7 +131,7 @@ async function gatherInto(scan: ScanDocument, timing: string, names: string[], c
 
 function notePositions({ info }: ScanDocument, { devices, late }: Snapshot, when: "start" | "end"): void {
   info.positioners = { ...info.positioners, ...positionsOf(devices, when) };
-  if (when === "start") info.motor_places = shiftedPlaces(devices);
+  if (when === "start") Object.assign(info, notedPlaces(devices));
   if (late.length === 0) return;
   const message = `positioners_${when} lacks ${
     late.map(({ name }) => name).join(", ")

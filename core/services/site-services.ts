@@ -3,7 +3,8 @@ import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
 import { Failure } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
-import { Id, SampleFields, SubsampleFields } from "../model/records.ts";
+import type { SampleStage } from "../hardware/sample-stage.ts";
+import { Id, SampleFields, StageMotors, SubsampleFields } from "../model/records.ts";
 import type { SavingState } from "../plugin/clients/saving-client.ts";
 import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Samples } from "../people/records/samples.ts";
@@ -62,7 +63,7 @@ export function savingServices(saving: Saving, admitFile: AdmitFile, files: File
   };
 }
 
-export function recordServices(samples: Samples, collections: DataCollections): Services {
+export function recordServices(samples: Samples, stage: SampleStage, collections: DataCollections): Services {
   const grant = "metadata";
   const filter = v.object({ sampleid: v.optional(Id), subsampleid: v.optional(Id) });
   const [sample, subsample] = [v.object({ sampleid: Id }), v.object({ subsampleid: Id })];
@@ -86,6 +87,15 @@ export function recordServices(samples: Samples, collections: DataCollections): 
       grant,
       params: SampleFields,
       handle: (fields, { origin }) => samples.add(origin, fields),
+    }),
+    "metadata.stage": service({
+      grant,
+      params: StageMotors,
+      devices: ({ x, y }) => [x, y],
+      handle(motors) {
+        stage.name(motors);
+        return stage.numbering;
+      },
     }),
     "metadata.subsamples": service({
       grant,

@@ -22,8 +22,12 @@ export default defineDriver({
       readback_interval: Seconds,
       trajectories: v.optional(v.boolean(), true),
     }),
-    connect({ velocity, position, axis, lag, readback_interval, trajectories }, { name, shared: { stages } }) {
-      if (!stages.has(name)) stages.set(name, { stage: new Stage(position, velocity, lag, readback_interval), axis });
+    connect(
+      { velocity, position, axis, lag, readback_interval, trajectories },
+      { name, shared: { stages }, lastPosition },
+    ) {
+      const start = lastPosition ?? position;
+      if (!stages.has(name)) stages.set(name, { stage: new Stage(start, velocity, lag, readback_interval), axis });
       const { stage } = stages.get(name)!;
       if (!trajectories) return stage;
       stage.follow = async ({ times, positions }) => {

@@ -3,6 +3,9 @@ import { type ComponentContext, defineComponent, MessageReply, paginated, refuse
 import { Motors, NM_PER_MM, Placement, type Shared, stageScales } from "./_geometry.ts";
 import { toPng } from "./_png.ts";
 
+const Axis = v.picklist(["x", "y"]);
+type Axis = v.InferOutput<typeof Axis>;
+
 const Config = v.strictObject({
   camera: v.string(),
   motors: Motors,
@@ -11,13 +14,18 @@ const Config = v.strictObject({
   /** The count that mosaic tiles show as white. All tiles share it, so that they match. */
   white: v.optional(v.pipe(v.number(), v.gtValue(0)), 1100),
   tiles: v.string(),
+  /** The axes along which the camera's picture runs against its motor. */
+  mirror: v.optional(v.array(Axis), []),
 });
 type Context = ComponentContext<v.InferOutput<typeof Config>>;
 
 const Id = v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(Number.MAX_SAFE_INTEGER));
+const Mirror = v.optional(v.pipe(v.array(Axis), v.description("The axes whose positions fall across the picture")));
 /** `taken` is in Unix seconds. It tells a tile from the one that an earlier mosaic had at its index. */
-const Tile = v.object({ ...Placement.entries, index: v.number(), taken: v.number() });
+const Tile = v.object({ ...Placement.entries, index: v.number(), taken: v.number(), mirror: Mirror });
 type Tile = v.InferOutput<typeof Tile>;
+/** Its place is in numbers that no zeroing changes. `file` is the number of its picture, if that is not its index. */
+type StoredTile = Tile & { file?: number };
 const Real = v.pipe(v.number(), v.finite());
 const Shape = v.object({
   type: v.picklist(["poi", "roi"]),
@@ -28,16 +36,64 @@ const Shape = v.object({
 });
 const StoredShape = v.object({ ...Shape.entries, subsampleid: Id, sampleid: Id, type: v.string() });
 
+type Stage = Awaited<ReturnType<Context["metadata"]["stage"]>>;
+
 interface Snapshot {
   png: Uint8Array;
   placement: Placement;
+  stage: Stage;
 }
 
 async function share<Key extends keyof Shared>({ storage }: Context, key: Key, value: Shared[Key]): Promise<void> {
   if (JSON.stringify(await storage.get(key)) !== JSON.stringify(value)) await storage.set(key, value);
 }
 
-const shareMotors = (context: Context): Promise<void> => share(context, "motors", context.config.motors);
+/** Tells the agent and the forms which motors the stage has, and gives what zeroing has done to their numbers. */
+async function nameStage(context: Context): Promise<Stage> {
+  await share(context, "motors", context.config.motors);
+  return await context.metadata.stage(context.config.motors);
+}
+
+const toStored = (mm: number, { sign, zero }: Stage["x"]): number => sign * (mm - zero / NM_PER_MM);
+const fromStored = (mm: number, { sign, zero }: Stage["x"]): number => sign * mm + zero / NM_PER_MM;
+
+/** The axes along which positions fall across a picture, or up it. */
+function mirrorOf({ config }: Context, stage: Stage): { mirror?: Axis[] } {
+  const mirror = Axis.options.filter((axis) => config.mirror.includes(axis) !== stage[axis].sign < 0);
+  return mirror.length ? { mirror } : {};
+}
+
+async function tilesOf({ metadata, storage }: Context, sampleid: number): Promise<StoredTile[]> {
+  return await metadata.sample(sampleid) && await storage.get<StoredTile[]>(`tiles ${sampleid}`) || [];
+}
+
+const fileOf = ({ file, index }: StoredTile): number => file ?? index;
+const pathOf = ({ config }: Context, sampleid: number, tile: StoredTile): string =>
+  `${config.tiles}/${sampleid}/${fileOf(tile)}.png`;
+const unlessAbsent = (error: unknown): Promise<undefined> | undefined =>
+  error instanceof Deno.errors.NotFound ? undefined : Promise.reject(error);
+
+/** Adds a tile to those of the sample. Only the last tile of a mosaic, which has its `total`, ends the earlier ones. */
+async function saveTile(context: Context, sampleid: number, total?: number): Promise<void> {
+  const { config, storage, emit } = context;
+  const { png, placement, stage } = await snap(context, config.white);
+  const earlier = await tilesOf(context, sampleid);
+  const tile: StoredTile = {
+    ...placement,
+    x: toStored(placement.x, stage.x),
+    y: toStored(placement.y, stage.y),
+    index: earlier.length,
+    file: Math.max(-1, ...earlier.map(fileOf)) + 1,
+    taken: Date.now() / 1000,
+  };
+  await Deno.mkdir(`${config.tiles}/${sampleid}`, { recursive: true });
+  await Deno.writeFile(pathOf(context, sampleid, tile), png);
+  const tiles = [...earlier, tile];
+  const replaced = tiles.splice(0, total ? tiles.length - total : 0);
+  await storage.set(`tiles ${sampleid}`, tiles.map((one, index) => ({ ...one, index, file: fileOf(one) })));
+  await emit("message", { type: "tiles" });
+  for (const old of replaced) await Deno.remove(pathOf(context, sampleid, old)).catch(unlessAbsent);
+}
 
 let lastSnapshot: Promise<unknown> = Promise.resolve();
 
@@ -50,6 +106,7 @@ function snap(context: Context, white?: number): Promise<Snapshot> {
 
 async function snapNow(context: Context, white?: number): Promise<Snapshot> {
   const { config, hardware } = context;
+  const stage = await nameStage(context);
   const scales = await stageScales(hardware, config.motors);
   const [x, y] = await Promise.all([
     hardware.motor(config.motors.x).position().then(scales.x.fromDevice),
@@ -58,8 +115,7 @@ async function snapNow(context: Context, white?: number): Promise<Snapshot> {
   const { data, shape } = await hardware.detector(config.camera).acquire(config.exposure);
   const placement = { x, y, width: shape[1]! * config.pixel_size, height: shape[0]! * config.pixel_size };
   await share(context, "field", { width: placement.width, height: placement.height, exposure: config.exposure });
-  await shareMotors(context);
-  return { png: await toPng(data, shape, white), placement };
+  return { png: await toPng(data, shape, white), placement, stage };
 }
 
 export default defineComponent({
@@ -74,10 +130,10 @@ export default defineComponent({
     }),
     route.get("/view", {
       summary: "The same picture in base64, with its place on the sample in millimetres",
-      output: { 200: v.object({ ...Placement.entries, png: v.string() }) },
+      output: { 200: v.object({ ...Placement.entries, png: v.string(), mirror: Mirror }) },
       async handle(context) {
-        const { png, placement } = await snap(context);
-        return { ...placement, png: png.toBase64() };
+        const { png, placement, stage } = await snap(context);
+        return { ...placement, ...mirrorOf(context, stage), png: png.toBase64() };
       },
     }),
 
@@ -85,8 +141,9 @@ export default defineComponent({
       summary: "A sample's points and regions, in nanometres",
       input: v.object({ sampleid: Id }),
       output: { 200: paginated(StoredShape) },
-      async handle({ input, metadata }) {
-        const rows = await metadata.subsamples(input);
+      async handle(context) {
+        await nameStage(context);
+        const rows = await context.metadata.subsamples(context.input);
         return { total: rows.length, rows };
       },
     }),
@@ -96,8 +153,8 @@ export default defineComponent({
       output: { 200: StoredShape },
       async handle(context) {
         const { input, metadata, emit } = context;
+        await nameStage(context);
         const object = await metadata.addSubsample(input);
-        await shareMotors(context);
         await emit("message", { type: "objects" });
         return object;
       },
@@ -128,21 +185,27 @@ export default defineComponent({
     }),
 
     route.get("/tiles", {
-      summary: "The tiles of a sample's last mosaic",
+      summary: "The tiles of a sample's last whole mosaic, and those of unfinished ones after it",
       input: v.object({ sampleid: Id }),
       output: { 200: paginated(Tile) },
-      async handle({ input: { sampleid }, metadata, storage }) {
-        const rows = await metadata.sample(sampleid) && await storage.get<Tile[]>(`tiles ${sampleid}`) || [];
+      async handle(context) {
+        const stage = await nameStage(context);
+        const rows = (await tilesOf(context, context.input.sampleid)).map(({ file: _file, x, y, ...tile }) => ({
+          ...tile,
+          ...mirrorOf(context, stage),
+          x: fromStored(x, stage.x),
+          y: fromStored(y, stage.y),
+        }));
         return { total: rows.length, rows };
       },
     }),
     route.get("/tiles/:sampleid/:index", {
       summary: "One tile, as a PNG picture",
       params: v.object({ sampleid: Id, index: v.pipe(v.number(), v.integer(), v.minValue(0)) }),
-      async handle({ params: { sampleid, index }, metadata, config }) {
-        const png = await metadata.sample(sampleid) &&
-          await Deno.readFile(`${config.tiles}/${sampleid}/${index}.png`)
-            .catch((error) => error instanceof Deno.errors.NotFound ? undefined : Promise.reject(error));
+      async handle(context) {
+        const { sampleid, index } = context.params;
+        const tile = (await tilesOf(context, sampleid))[index];
+        const png = tile && await Deno.readFile(pathOf(context, sampleid, tile)).catch(unlessAbsent);
         return png ? reply(200, png, "image/png") : reply(404, { error: "There is no such tile." });
       },
     }),
@@ -150,26 +213,17 @@ export default defineComponent({
     route.actor("/roiscan", "roiscan", {
       summary: "Map the selected regions",
       async preprocess(context) {
-        await shareMotors(context);
+        await nameStage(context);
         return { extras: { motors: context.config.motors } };
       },
     }),
     route.actor("/mosaic", "mosaic", {
       summary: "Photograph the selected region tile by tile",
       async preprocess(context) {
-        const { config, sampleid = refuse("Name the sample with `sampleid`."), storage, emit } = context;
-        await shareMotors(context);
-        const tiles: Tile[] = [];
-        // The actor only moves. This function runs here, with the component's grants, whenever the actor calls it.
-        async function save(): Promise<Placement> {
-          const { png, placement } = await snap(context, config.white);
-          await Deno.mkdir(`${config.tiles}/${sampleid}`, { recursive: true });
-          await Deno.writeFile(`${config.tiles}/${sampleid}/${tiles.length}.png`, png);
-          tiles.push({ ...placement, index: tiles.length, taken: Date.now() / 1000 });
-          await storage.set(`tiles ${sampleid}`, tiles);
-          await emit("message", { type: "tiles" });
-          return placement;
-        }
+        const { config, sampleid = refuse("Select a region of a sample, or give the sample's id.") } = context;
+        await nameStage(context);
+        // The actor only moves. These functions run here, with the component's grants, whenever the actor calls them.
+        const save = (total?: number): Promise<void> => saveTile(context, sampleid, total);
         const field = async (): Promise<Placement> => (await snap(context)).placement;
         return { extras: { motors: config.motors, save, field } };
       },

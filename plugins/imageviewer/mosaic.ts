@@ -16,7 +16,9 @@ const MAX_TILES = 400;
 
 type Place = Pick<Placement, "x" | "y">;
 
-const Camera = v.custom<() => Promise<Placement>>((value) => typeof value === "function");
+const isFunction = (value: unknown): boolean => typeof value === "function";
+const Save = v.custom<(total?: number) => Promise<void>>(isFunction);
+const Field = v.custom<() => Promise<Placement>>(isFunction);
 
 /** The middles of the tiles that cover a region, back and forth. Undefined if they are too many. */
 function placesOf({ x, y }: Region, field: { width: number; height: number }, overlap: number): Place[] | undefined {
@@ -34,12 +36,13 @@ const spansOf = (places: Place[] = []): Region[] => places.map(({ x, y }) => ({ 
 
 export default defineActor({
   title: "Mosaic",
-  description: "Photograph a region that is larger than the camera's field",
+  description:
+    "Photograph a region that is larger than the camera's field. Once whole, it replaces the sample's last mosaic",
   metatype: null,
   schema: v.object({
     overlap: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(50), v.title("Overlap"), unit("%")), 5),
   }),
-  extras: v.object({ motors: Motors, save: Camera, field: Camera }),
+  extras: v.object({ motors: Motors, save: Save, field: Field }),
   async validate({ overlap }, { objects, hardware, storage }) {
     const [region, ...others] = regionsOf(objects);
     if (!region || others.length) return NO_REGION;
@@ -71,7 +74,7 @@ export default defineActor({
     const scales = await stageScales(hardware, motors);
     for (const [index, { x, y }] of places.entries()) {
       await hardware.move({ [motors.x]: scales.x.toDevice(x), [motors.y]: scales.y.toDevice(y) });
-      await save();
+      await save(index === places.length - 1 ? places.length : undefined);
       progress((index + 1) / places.length);
     }
     return { tiles: places.length };

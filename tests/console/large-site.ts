@@ -20,7 +20,7 @@ export function repeatLastScan(site, copies) {
   const columns = {
     scans: "key || '-' || n, sessionid, json_set(body, '$.key', key || '-' || n)",
     scan_documents: "body",
-    scan_labels: "sample, dataset, type, title, started",
+    scan_labels: "sample, dataset, type, title, started, proposal, actor, comments",
   };
   for (const [table, rest] of Object.entries(columns)) {
     database.exec(`WITH RECURSIVE copies(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < ${copies})

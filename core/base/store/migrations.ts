@@ -160,4 +160,14 @@ export const MIGRATIONS: readonly string[] = [
   CREATE INDEX changes_by_device ON changes (device, id, sessionid);
   CREATE INDEX changes_running ON changes (id) WHERE outcome = 'running';
   `,
+  // 8: more to find a scan by.
+  `
+  ALTER TABLE scan_labels ADD COLUMN proposal TEXT;
+  ALTER TABLE scan_labels ADD COLUMN actor TEXT;
+  ALTER TABLE scan_labels ADD COLUMN comments TEXT;
+  UPDATE scan_labels SET proposal = d.body ->> '$.id.proposal', actor = d.body ->> '$.info.actor.name',
+    comments = (SELECT substr(group_concat(atom, ' '), 1, 10000) FROM json_tree(d.body, '$.info.comments')
+      WHERE key = 'message')
+    FROM scan_documents d WHERE d.scanid = scan_labels.scanid AND json_valid(d.body);
+  `,
 ];

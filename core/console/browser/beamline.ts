@@ -3,10 +3,10 @@ import { computed, signal } from "@preact/signals";
 import { createContext } from "preact";
 import { useContext } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
+import { Address } from "./address.ts";
 import type { Api } from "./api.ts";
 import { kept } from "./kept.ts";
 import { Latest } from "./latest.ts";
-import type { LaidMap } from "./scans/map-sources.ts";
 import type * as wire from "./wire.ts";
 
 export const PAGE_ROWS = 50;
@@ -26,14 +26,14 @@ export class Beamline {
   readonly told = signal<string[]>([]);
   readonly log = signal<wire.LogRecord[]>([]);
 
-  readonly view = kept<View>("view", "scans");
+  readonly address = new Address();
+  readonly view = this.address.keep<View>("view", "scans");
   /** The name of the form that is open, and values that someone wants put into it. */
   readonly form = kept("form", "AscanSchema");
   readonly offered = signal<{ form: string; values: wire.Values } | undefined>(undefined);
   /** Without a choice, the plot follows the newest scan. */
-  readonly chosenScan = signal<number | undefined>(undefined);
-  readonly overlays = signal<number[]>([]);
-  readonly laidMap = signal<LaidMap | undefined>(undefined);
+  readonly chosenScan = this.address.scan;
+  readonly overlays = this.address.keep<number[]>("overlays", []);
   readonly selectedMarks = signal<{ id: number; label: string; sample: string }[]>([]);
   readonly scanPage = signal(1);
   readonly historyPage = signal(1);
@@ -63,6 +63,10 @@ export class Beamline {
 
   readonly devices = computed(() =>
     this.hardware.value?.rows.map((device) => ({ ...device, ...this.deviceUpdates.value[device.id] })) ?? []
+  );
+  /** It changes whenever a motor is zeroed or reversed. */
+  readonly calibrations = computed(() =>
+    this.devices.value.map(({ properties: { offset, sign, limit_shift } }) => [offset, sign, limit_shift]).join()
   );
   readonly shownScan = computed(() => this.chosenScan.value ?? this.scans.value?.rows[0]?.scanid);
   readonly sample = computed(() => this.saving.value?.sample ?? "sample");
@@ -112,13 +116,6 @@ export class Beamline {
   /** Shows the reason if the work fails. */
   async attempt(work: Promise<unknown>): Promise<void> {
     await work.catch((error) => this.notify(messageOf(error)));
-  }
-
-  /** One motor after the other. The agent answers each when it has accepted the move. */
-  async move(positions: Record<string, number>): Promise<void> {
-    for (const [motor, value] of Object.entries(positions)) {
-      await this.api.post(`/hardware/${encodeURIComponent(motor)}`, { function: "move", value });
-    }
   }
 }
 

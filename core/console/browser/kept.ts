@@ -1,5 +1,6 @@
 import { type Signal, signal } from "@preact/signals";
-import { useMemo } from "preact/hooks";
+import { createContext } from "preact";
+import { useContext, useMemo } from "preact/hooks";
 
 const PREFIX = "gimlet.1.";
 
@@ -17,6 +18,10 @@ export function kept<T>(key: string, initial: T): Signal<T> {
   return value;
 }
 
+/** Where `useKept` keeps its values. For the plot and the sample image that is the page's address. */
+export const Keeper = createContext<{ keep: typeof kept }>({ keep: kept });
+
 export function useKept<T>(key: string, initial: T): Signal<T> {
-  return useMemo(() => kept(key, initial), [key]);
+  const { keep } = useContext(Keeper);
+  return useMemo(() => keep(key, initial), [key]);
 }

@@ -19,6 +19,7 @@ function LoggedIn({ token, title, onEnd }: { token: string; title: string; onEnd
   const refused = (): void => onEnd(leaving.current ? undefined : "Your login has ended. Log in again.");
   const line = useMemo(() => new Beamline(new Api(token, refused)), []);
   useEffect(() => connect(line), []);
+  useEffect(() => line.address.follow(line.shownScan), []);
   async function logOut(): Promise<void> {
     leaving.current = true;
     await line.attempt(line.api.call("DELETE", "/authenticator/login").then(() => onEnd()));

@@ -1,14 +1,16 @@
 import type { ComponentChildren, VNode } from "preact";
-import { useEffect, useErrorBoundary } from "preact/hooks";
+import { useEffect, useErrorBoundary, useMemo } from "preact/hooks";
 import { messageOf } from "../../base/errors.ts";
 import { NotifyMe, Suspended, useAlerts } from "./alerts.tsx";
 import { Baton, BatonRequest, SessionChoice } from "./baton.tsx";
 import { useBeamline, type View } from "./beamline.ts";
 import { Devices } from "./devices/panel.tsx";
 import { RunPanel } from "./forms/run-panel.tsx";
+import { clock } from "./format.ts";
+import { Keeper } from "./kept.ts";
 import { LogView } from "./log.tsx";
 import { LogbookView } from "./logbook.tsx";
-import { Button, Choice, Menu, Problem } from "./parts.tsx";
+import { Badge, Button, Choice, Menu, Problem } from "./parts.tsx";
 import { People } from "./people.tsx";
 import { Questions } from "./question.tsx";
 import { QueuePanel } from "./queue.tsx";
@@ -19,9 +21,20 @@ import { ScanTable } from "./scans/table.tsx";
 import { ScanViewer } from "./scans/viewer.tsx";
 import { THEMES, useTheme } from "./theme.ts";
 
+/** What is chosen in this view is kept in the page's address. */
+function addressed(Inner: () => VNode): () => VNode {
+  return function Addressed(): VNode {
+    return (
+      <Keeper.Provider value={useBeamline().address}>
+        <Inner />
+      </Keeper.Provider>
+    );
+  };
+}
+
 const VIEWS: Record<View, [string, () => VNode]> = {
-  scans: ["Plot", ScanViewer],
-  sample: ["Sample image", SampleView],
+  scans: ["Plot", addressed(ScanViewer)],
+  sample: ["Sample image", addressed(SampleView)],
   logbook: ["Logbook", LogbookView],
   log: ["Log", LogView],
   people: ["People", People],
@@ -30,6 +43,7 @@ const VIEWS: Record<View, [string, () => VNode]> = {
 
 /** A fault in one panel must not take the Stop buttons of the others with it. */
 function Panel({ name, label, children }: { name: string; label: string; children: ComponentChildren }): VNode {
+  const { address } = useBeamline();
   const [error, retry] = useErrorBoundary((error) => console.error(error));
   return (
     <section class={`panel ${name}`} aria-label={label}>
@@ -37,6 +51,7 @@ function Panel({ name, label, children }: { name: string; label: string; childre
         <div class="stack body">
           <Problem text={`This panel cannot be drawn: ${messageOf(error)}`} />
           <Button onClick={retry}>Try again</Button>
+          {name === "view" && <Button onClick={() => (address.reset(), retry())}>Reset the view</Button>}
         </div>
       )}
     </section>
@@ -60,6 +75,29 @@ function StopEverything(): VNode {
   return <Button class="stop-all" title={title} onClick={stop}>Stop everything</Button>;
 }
 
+/** For a screen on which the queue's panel is out of sight. */
+function QueueState(): VNode | null {
+  const queue = useBeamline().queue.value;
+  if (!queue) return null;
+  const { running, held, suspended, current, stack } = queue;
+  return (
+    <Button
+      class="quiet queue-state"
+      title="Go to the queue"
+      onClick={() => document.querySelector(".queue")?.scrollIntoView({ block: "end" })}
+    >
+      Queue{" "}
+      <Badge state={held ? "held" : suspended ? "suspended" : current ? "running" : running ? "idle" : "paused"} />
+      <span class="hint">{[current?.name, `${stack.length} to come`].filter(Boolean).join(", ")}</span>
+    </Button>
+  );
+}
+
+/** A notice can be hours old, and no longer true. */
+function Since(): VNode {
+  return <time class="faint">{useMemo(() => clock(Date.now() / 1000), [])}</time>;
+}
+
 function Notices(): VNode {
   const line = useBeamline();
   return (
@@ -67,6 +105,7 @@ function Notices(): VNode {
       {line.notices.value.map((text) => (
         <div key={text} class="notice" role="alert">
           <span>{text}</span>
+          <Since />
           <Button
             class="quiet"
             label="Dismiss"
@@ -102,7 +141,7 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
         <header>
           <h1>
             <img src="/console/icon.svg" alt="" />
-            {title}
+            <span class="hint">{title}</span>
           </h1>
           <nav aria-label="Views">
             {views.map((name) => (
@@ -122,6 +161,7 @@ export function Shell({ title, onLogOut }: { title: string; onLogOut(): void }):
             <NotifyMe wanted={notifying} />
             <Button onClick={onLogOut}>Log out</Button>
           </Menu>
+          <QueueState />
           <StopEverything />
         </header>
         {line.connection.value === "lost" && (

@@ -5,6 +5,7 @@ import type { JsonSchema } from "../../base/coerce.ts";
 import type { ChangeRow } from "../../hardware/changes.ts";
 import type * as answers from "../../http/answers.ts";
 import type { Subsample } from "../../model/records.ts";
+import type { Renumbering } from "../../model/renumbering.ts";
 import type { ScanInfo } from "../../model/scan.ts";
 
 export type { Rows } from "../../base/listing.ts";
@@ -33,6 +34,8 @@ export type Mark = Pick<InferOutput<typeof Subsample>, "subsampleid" | "x" | "y"
 
 export interface ScanInDetail extends Scan {
   info: ScanInfo;
+  /** Its motors that were zeroed since: the way to their present numbers, or why there is none. */
+  renumbered: Record<string, Renumbering | string>;
 }
 
 export interface Device extends InferOutput<typeof answers.DeviceView> {
@@ -45,6 +48,9 @@ export interface Device extends InferOutput<typeof answers.DeviceView> {
     position?: number | null;
     state?: string | string[];
     unit?: string | null;
+    offset?: number;
+    sign?: number;
+    limit_shift?: number;
     limits?: (number | null)[];
     narrowed_limits?: (number | null)[];
     velocity?: number | null;

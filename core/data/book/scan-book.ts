@@ -135,6 +135,7 @@ export class ScanBook {
     [record.end_timestamp, record.error] = [secondsOf(scan.info.end_time), error];
     const stored = this.store.record(() => {
       this.#update(record);
+      storeLabels(this.store, record, scan);
       this.#storeDocument(record, scan);
     });
     this.#unstoredDocuments.set(record.scanid, scan, stored);
@@ -227,12 +228,13 @@ export class ScanBook {
     return labelsOf(this.store, scanid);
   }
 
-  /** The kinds of scan that there are to search for. */
+  /** The kinds of scan that there are to search for: their types, and their actors. */
   types(visible: Visible): string[] {
     const conditions = [visibleIn({ visible, sessionid: null })];
     const { from, parameters } = listing("", "scan_labels JOIN scans USING (scanid)", conditions, ["type"]);
-    const sql = `SELECT DISTINCT type FROM ${from} ORDER BY type LIMIT 1000`;
-    return this.store.all<{ type: string }>(sql, ...parameters).map(({ type }) => type);
+    const sql = `SELECT DISTINCT type, actor FROM ${from} LIMIT 1000`;
+    const rows = this.store.all<{ type: string; actor: string | null }>(sql, ...parameters);
+    return [...new Set(rows.flatMap(({ type, actor }) => [type, actor ?? type]))].sort();
   }
 
   idsIn(filename: string): number[] {

@@ -1,4 +1,6 @@
 import * as v from "valibot";
+import { recordOf } from "../../base/record.ts";
+import { renumberedSince } from "../../hardware/positions.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { allRows, PAGING } from "../../base/listing.ts";
@@ -23,13 +25,18 @@ const KEEP_ALIVE_MS = 15_000;
 const searched = (what: string) => v.optional(v.pipe(v.string(), v.maxLength(200), v.description(what)));
 const moment = (what: string) => v.optional(v.pipe(v.number(), v.finite(), v.description(`${what}, in Unix seconds`)));
 const SEARCH = {
-  s: searched("Words, each of which is in the sample, the dataset or the title"),
+  s: searched("Words, each of which is in the proposal, sample, dataset, title, actor or comments"),
   sample: searched("A part of the sample's name"),
   title: searched("A part of the title"),
-  type: searched("Its kind, such as ascan"),
+  type: searched("Its type, such as ascan, or its actor, such as xafs"),
   after: moment("It started then or later"),
   before: moment("It started earlier"),
 };
+
+const Renumbered = v.pipe(
+  recordOf(v.string(), v.union([v.object({ sign: v.picklist([1, -1]), zero: v.number() }), v.string()])),
+  v.description("Its motors that were zeroed since. Its position n is now sign × n + zero; a text says why none is"),
+);
 
 export function progressOf({ npoints, points }: ScanRecord): number {
   return npoints ? Math.min(100, 100 * points / npoints) : 0;
@@ -64,7 +71,7 @@ async function* lines<T>(batches: AsyncGenerator<T[]>, shape: (item: T) => unkno
   }
 }
 
-export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
+export function scanRoutes({ book, keeper, reader, hardware }: Agent): Route[] {
   function viewOf(scan: ScanRecord): v.InferOutput<typeof ScanView> {
     const { key, number, counts, sessionid: _private, channels, writer, ...plain } = scan;
     return {
@@ -151,11 +158,13 @@ export function scanRoutes({ book, keeper, reader }: Agent): Route[] {
       summary: "One scan, with blissdata's `info`",
       access: "user",
       params: ScanId,
-      output: v.object({ ...ScanView.entries, info: Anything }),
-      handle: ({ origin, params }) => ({
-        ...viewOf(book.get(params.id, origin.visible)),
-        info: book.document(params.id).info,
-      }),
+      output: v.object({ ...ScanView.entries, info: Anything, renumbered: Renumbered }),
+      handle({ origin, params }) {
+        const scan = viewOf(book.get(params.id, origin.visible));
+        const { info } = book.document(params.id);
+        const names = scan.channels.map(({ name }) => name);
+        return { ...scan, info, renumbered: renumberedSince(info, names, hardware.devices) };
+      },
     }),
   ];
 }

@@ -2,7 +2,7 @@ import type * as v from "valibot";
 import { Topic } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
 import type { Page, Rows } from "../../base/listing.ts";
-import type { Sample, SampleFields, Subsample, SubsampleFields } from "../../model/records.ts";
+import type { Corners, Sample, SampleFields, Subsample, SubsampleFields } from "../../model/records.ts";
 import type { Store } from "../../base/store/store.ts";
 import {
   type Condition,
@@ -18,11 +18,17 @@ import {
 
 const SUBSAMPLE_COLUMNS = "subsampleid, sampleid, type, x, y, x2, y2, subsamples.comments";
 
+/** Converts between the stage's present positions and the numbers that are stored. */
+interface Stage {
+  toStored<T extends Corners>(shape: T): T;
+  fromStored<T extends Corners>(shape: T): T;
+}
+
 /** Samples, and the points and regions on them. */
 export class Samples {
   readonly changes = new Topic<{ type: "samples" | "subsamples"; sessionid: number | null }>();
 
-  constructor(private readonly store: Store) {}
+  constructor(private readonly store: Store, private readonly stage: Stage) {}
 
   list(scope: Scope, query: Query & Page): Rows<Sample> {
     return this.#samples([...listedIn(scope), containing("name", query.s)], query);
@@ -91,10 +97,8 @@ export class Samples {
     return found(this.findSubsample(scope, subsampleid), "subsample", subsampleid);
   }
 
-  async addSubsample(
-    scope: Scope,
-    { sampleid, type, x, y, x2 = null, y2 = null, comments = null }: SubsampleFields,
-  ): Promise<Subsample> {
+  async addSubsample(scope: Scope, fields: SubsampleFields): Promise<Subsample> {
+    const { sampleid, type, x, y, x2 = null, y2 = null, comments = null } = this.stage.toStored(fields);
     const { sessionid } = this.get(scope, sampleid);
     if (type !== "poi" && (x2 === null || y2 === null)) throw new Failure("invalid", `A ${type} needs x2 and y2.`);
     const sql = "INSERT INTO subsamples VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)";
@@ -115,6 +119,8 @@ export class Samples {
 
   #subsamples(conditions: Condition[], query: Query & Page): Rows<Subsample> {
     const table = "subsamples JOIN samples USING (sampleid)";
-    return this.store.page(listing(SUBSAMPLE_COLUMNS, table, conditions, ["subsampleid", "type"], query), query);
+    const wanted = listing(SUBSAMPLE_COLUMNS, table, conditions, ["subsampleid", "type"], query);
+    const { total, rows } = this.store.page<Subsample>(wanted, query);
+    return { total, rows: rows.map((row) => this.stage.fromStored(row)) };
   }
 }

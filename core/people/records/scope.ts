@@ -36,7 +36,12 @@ export function listedIn(scope: Scope): Condition[] {
 }
 
 export function containing(column: string, text: string | undefined): Condition {
-  return [`instr(lower(${column}), lower(?)) > 0`, text || undefined];
+  // SQLite's `lower` knows only ASCII, so any other letter is looked for in both of its cases.
+  const pattern = text?.replace(/[*?[A-Z]|\P{ASCII}/gu, (one) => {
+    const cases = [one, one.toLowerCase(), one.toUpperCase()].filter((other) => other.length === one.length);
+    return /[A-Z]/.test(one) ? one.toLowerCase() : `[${[...new Set(cases)].join("")}]`;
+  });
+  return [`lower(${column}) GLOB ?`, pattern ? `*${pattern}*` : undefined];
 }
 
 /** `orders` lists the columns that may be ordered by; the first is the default. No user's text enters the SQL. */

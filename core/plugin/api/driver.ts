@@ -14,6 +14,8 @@ interface DeviceContext<Options, Shared> {
   options: Options;
   /** What `setup` returned. */
   shared: Shared;
+  /** Where a motor was last seen, also before a restart. It is for a simulation, since it can be out of date. */
+  lastPosition?: number;
 }
 
 interface DeviceKind<Settings, Options, Shared, Driver> {

@@ -1,4 +1,12 @@
-import type { DataCollection, DataCollectionFields, Sample, Subsample, SubsampleFields } from "../../model/records.ts";
+import type {
+  DataCollection,
+  DataCollectionFields,
+  Sample,
+  StageMotors,
+  StageNumbering,
+  Subsample,
+  SubsampleFields,
+} from "../../model/records.ts";
 import type { Host } from "./host.ts";
 
 export type { DataCollectionFields };
@@ -21,6 +29,11 @@ export interface Metadata {
   samples(): Promise<Sample[]>;
   sample(sampleid: number): Promise<Sample | undefined>;
   addSample(fields: { name: string; comments?: string }): Promise<Sample>;
+  /**
+   * Names the motors whose positions the subsamples are, so that those keep their places through a zeroing. It gives the
+   * way from lengths that no zeroing changes to the present ones.
+   */
+  stage(motors: StageMotors): Promise<StageNumbering>;
   subsamples(filter?: { sampleid?: number }): Promise<Subsample[]>;
   subsample(subsampleid: number): Promise<Subsample | undefined>;
   addSubsample(fields: SubsampleFields): Promise<Subsample>;
@@ -33,6 +46,7 @@ export function metadataOf(host: Host): Metadata {
     samples: async () => await host("metadata.samples"),
     sample: async (sampleid) => await host("metadata.sample", { sampleid }),
     addSample: async (fields) => await host("metadata.addSample", fields),
+    stage: async (motors) => await host("metadata.stage", motors),
     subsamples: async (filter) => await host("metadata.subsamples", filter),
     subsample: async (subsampleid) => await host("metadata.subsample", { subsampleid }),
     addSubsample: async (fields) => await host("metadata.addSubsample", fields),

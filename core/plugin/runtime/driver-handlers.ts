@@ -25,6 +25,7 @@ interface ConnectCall {
   push?: RemoteFunction;
   /** A motor's usual one, if that has been set. */
   velocity?: number;
+  lastPosition?: number;
 }
 
 const DETECTOR = { acquire: "required" };
@@ -115,7 +116,8 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     return checked.problems;
   }
 
-  async function connect({ name, type, settings: given, push, velocity }: ConnectCall, signal: AbortSignal) {
+  async function connect(call: ConnectCall, signal: AbortSignal) {
+    const { name, type, settings: given, push, velocity, lastPosition } = call;
     const old = connected.get(name);
     connected.delete(name);
     await Promise.try(() => old?.close?.())
@@ -123,7 +125,12 @@ export function driverHandlers(loader: Loader): Record<string, (call: never, sig
     shared ??= Promise.try(() => driver.setup?.(options));
     shared.catch(() => shared = undefined);
     const settings = checkSettings(driver[type]!.settings, given).value;
-    const made = await driver[type]!.connect(settings, { name, options, shared: await shared }) as AnyDevice;
+    const made = await driver[type]!.connect(settings, {
+      name,
+      options,
+      lastPosition,
+      shared: await shared,
+    }) as AnyDevice;
     try {
       checkFunctions(`The ${type} from the driver's \`connect\``, made, METHODS[type]);
       // The agent answers a push with nothing, and is gone if that fails.

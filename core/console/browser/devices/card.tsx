@@ -1,10 +1,10 @@
 // What the cards of all devices share.
 import { useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
-import { messageOf } from "../../../base/errors.ts";
 import { readNumber } from "../../../base/typing.ts";
 import { useBeamline } from "../beamline.ts";
 import { Badge, Button, Problem } from "../parts.tsx";
+import { useRefusal } from "../refusal.tsx";
 import type { Device } from "../wire.ts";
 
 export interface CardProps {
@@ -21,16 +21,17 @@ export function stateOf({ online, locked, properties: { state } }: Device): stri
 }
 
 export interface Commands {
-  problem?: string;
+  refusal: VNode | null;
   /** Resolves to whether it was accepted. A value that was typed is given as the function that reads it. */
   send(action: string, value?: () => unknown): Promise<boolean>;
   number(typed: string): number;
 }
 
 /** A refusal shows on the device's own card. */
-export function useCommands({ id, properties: { unit } }: Device): Commands {
+export function useCommands(device: Device): Commands {
+  const { id, properties: { unit } } = device;
   const { api } = useBeamline();
-  const problem = useSignal<string | undefined>(undefined);
+  const { shown, attempt } = useRefusal([device]);
   const path = `/hardware/${encodeURIComponent(id)}`;
   async function request(action: string, read?: () => unknown): Promise<void> {
     const value = read?.();
@@ -39,8 +40,8 @@ export function useCommands({ id, properties: { unit } }: Device): Commands {
       : api.post(path, { function: action, value }));
   }
   return {
-    problem: problem.value,
-    send: async (action, read) => !(problem.value = await request(action, read).then(() => undefined, messageOf)),
+    refusal: shown,
+    send: (action, read) => attempt(request(action, read)),
     number: (typed) => readNumber(typed, unit),
   };
 }
@@ -109,7 +110,7 @@ export function Card({ device, pinned, slim, onPin, commands, reading, children 
         {!whole && state === "MOVING" && device.type !== "shutter" && <Stop device={device} commands={commands} />}
       </div>
       {whole && children}
-      <Problem text={error ?? commands.problem} />
+      {error ? <Problem text={error} /> : commands.refusal}
     </div>
   );
 }

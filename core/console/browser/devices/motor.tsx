@@ -27,6 +27,7 @@ export function MotorCard(props: CardProps): VNode {
     const typed = prompt(`${name} stays where it is. From now on, call that position`, "0");
     if (typed) commands.send("set_position", () => commands.number(typed));
   }
+  const unlimited = inputs.length ? "its inputs' limit" : "no limit";
   const known = typeof position === "number";
   const reading = (
     <span class="position">
@@ -36,13 +37,13 @@ export function MotorCard(props: CardProps): VNode {
   return (
     <Card {...props} commands={commands} reading={reading}>
       <div class="limits" title="Limits">
-        <span>{typeof low === "number" ? figure(low) : "−∞"}</span>
+        <span>{typeof low === "number" ? figure(low) : unlimited}</span>
         <div>
           {known && typeof low === "number" && typeof high === "number" && (
             <i style={{ left: `${Math.min(100, Math.max(0, 100 * (position - low) / (high - low)))}%` }} />
           )}
         </div>
-        <span>{typeof high === "number" ? figure(high) : "∞"}</span>
+        <span>{typeof high === "number" ? figure(high) : unlimited}</span>
       </div>
       <div class="row controls">
         <Target

@@ -54,7 +54,11 @@ function SettingsDialog({ device, onClose }: { device: Device; onClose(): void }
 
   return (
     <Dialog title={`Settings of ${device.name}`} onClose={onClose}>
-      <form class="stack" onSubmit={submitting((fields) => attempt(save(fields)))}>
+      <form
+        class="stack"
+        onInput={() => problem.value = undefined}
+        onSubmit={submitting((fields) => attempt(save(fields)))}
+      >
         {hasLimits(device) && (
           <>
             <label>

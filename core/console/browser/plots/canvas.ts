@@ -60,6 +60,21 @@ export function usePlot(
   useLayoutEffect(() => plot.current?.setData(data), [data]);
 }
 
+/** A double click zooms out. Its first click cannot be told from a single one, so the pick that it made is taken back. */
+export function pickOnClick(plot: uPlot, pick: (event: MouseEvent) => (() => void) | undefined): void {
+  let undo: (() => void) | undefined;
+  plot.over.addEventListener("click", (event) => {
+    if (event.detail < 2) undo = pick(event);
+  });
+  // It is heard on the page, since a pick can move the plot from under the pointer.
+  const onDouble = ({ detail }: MouseEvent): void => {
+    if (detail === 2) undo?.();
+    undo = undefined;
+  };
+  addEventListener("mousedown", onDouble, true);
+  (plot.hooks.destroy ??= []).push(() => removeEventListener("mousedown", onDouble, true));
+}
+
 /** A hook that is made once reads the newest values through this. */
 export function useNewest<T>(value: T): { current: T } {
   const newest = useRef(value);

@@ -6,7 +6,7 @@ import { isOrdered } from "../../../model/curve.ts";
 import { figure } from "../format.ts";
 import { Button } from "../parts.tsx";
 import { colour } from "../theme.ts";
-import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
+import { axesOf, MARGINS, pickOnClick, useNewest, usePlot, useSize } from "./canvas.ts";
 import { Export } from "./export.tsx";
 import { drawMarks, type Marks } from "./marks.ts";
 import { extentOf, type Numbers, type Span, thinned } from "./numbers.ts";
@@ -31,7 +31,9 @@ interface CurvesProps extends Marks {
   log: boolean;
   /** The stretch of x that is shown even while there are no points in it. */
   planned?: Span;
-  onPick?(x: number): void;
+  /** Set while the curves are not all there. */
+  pending?: string;
+  onPick?(x: number | undefined): void;
   /** With this, a drag chooses a stretch of x, and only a drag with Shift zooms. */
   onSpan?(span: Span): void;
 }
@@ -67,7 +69,7 @@ function widened([low, high]: Span): Span {
   return [low - margin, high + margin];
 }
 
-export function Curves({ name, curves, labels, log, planned, onPick, onSpan, ...marks }: CurvesProps): VNode {
+export function Curves({ name, curves, labels, log, planned, pending, onPick, onSpan, ...marks }: CurvesProps): VNode {
   const box = useRef<HTMLDivElement>(null);
   const size = useSize(box);
   const zoom = useSignal<Span | undefined>(undefined);
@@ -113,13 +115,15 @@ export function Curves({ name, curves, labels, log, planned, onPick, onSpan, ...
     ],
     hooks: {
       init: [(plot) =>
-        plot.over.addEventListener("click", ({ clientX }) => {
+        pickOnClick(plot, ({ clientX }) => {
+          const { picked } = newest.current.marks;
           const at = plot.posToVal(clientX - plot.over.getBoundingClientRect().left, "x");
           // No more digits than a pixel stands for.
           const [low, high] = newest.current.span;
           newest.current.onPick?.(
             Number(at.toFixed(Math.min(20, Math.max(0, 3 - Math.floor(Math.log10(high - low)))))),
           );
+          return () => newest.current.onPick?.(picked);
         })],
       draw: [(plot) => drawMarks(plot, newest.current.marks)],
       setSelect: [(plot) => {
@@ -161,7 +165,13 @@ export function Curves({ name, curves, labels, log, planned, onPick, onSpan, ...
           : !onSpan && curves.length < 3 && (
             <span class="inline">{onPick ? "Click to pick, drag to zoom" : "Drag to zoom"}</span>
           )}
-        <Export box={box} name={name} keys={keys} columns={() => columnsOf(curves, labels[0])} />
+        <Export
+          box={box}
+          name={name}
+          keys={keys}
+          pending={pending ?? (curves.some(({ y }) => y.length) ? undefined : "No points yet")}
+          columns={() => columnsOf(curves, labels[0])}
+        />
       </div>
       <div
         class="plot"

@@ -31,6 +31,8 @@ interface ExportProps {
   name: string;
   keys: Key[];
   scale?: ColourScale;
+  /** Why there is nothing to export, if so. */
+  pending?: string;
   columns(): [string, Numbers][];
 }
 
@@ -71,7 +73,7 @@ function tableOf(columns: [string, Numbers][]): Blob {
   return new Blob([csvRow(columns.map(([name]) => name)) + rows.join("")], { type: "text/csv" });
 }
 
-export function Export({ box, name, keys, scale, columns }: ExportProps): VNode {
+export function Export({ box, name, keys, scale, pending, columns }: ExportProps): VNode {
   const { stem, heading } = useContext(Subject);
   async function savePicture(): Promise<void> {
     const lines = [{ label: heading, tone: "text" }, ...keys];
@@ -79,8 +81,11 @@ export function Export({ box, name, keys, scale, columns }: ExportProps): VNode 
   }
   return (
     <Menu label="Export">
-      <Button onClick={savePicture}>Picture (PNG)</Button>
-      <Button onClick={() => saveAs(tableOf(columns()), `${stem}_${name}.csv`)}>Numbers (CSV)</Button>
+      {pending && <p class="faint">{pending}</p>}
+      <Button disabled={!!pending} onClick={savePicture}>Picture (PNG)</Button>
+      <Button disabled={!!pending} onClick={() => saveAs(tableOf(columns()), `${stem}_${name}.csv`)}>
+        Numbers (CSV)
+      </Button>
     </Menu>
   );
 }

@@ -7,7 +7,7 @@ import { readNumber } from "../../../base/typing.ts";
 import { figure } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
-import { axesOf, MARGINS, useNewest, usePlot, useSize } from "./canvas.ts";
+import { axesOf, MARGINS, pickOnClick, useNewest, usePlot, useSize } from "./canvas.ts";
 import { coloursOf, painted, PRIMARIES, type ScaleName, SCALES } from "./colours.ts";
 import { type ColourScale, Export } from "./export.tsx";
 import { type Cell, cellOf, columnsOf, edgesOf, type Grid, type Layer } from "./map-grid.ts";
@@ -24,7 +24,8 @@ interface HeatmapProps {
   /** Its settings are then in a menu. */
   narrow?: boolean;
   marked?: Cell;
-  onPick?(index: number): void;
+  /** Gives the function that takes the pick back. */
+  onPick?(index: number): () => void;
   /** More controls, in front of those of the colours. */
   children?: ComponentChildren;
 }
@@ -130,9 +131,9 @@ export function Heatmap({ layers, labels, frame, narrow, marked, onPick, childre
     series: [{}, { paths: () => null, points: { show: false } }],
     hooks: {
       init: [(plot) =>
-        plot.over.addEventListener("click", () => {
+        pickOnClick(plot, () => {
           const index = indexAt(plot, newest.current.grid);
-          if (index !== undefined) newest.current.onPick?.(index);
+          return index === undefined ? undefined : newest.current.onPick?.(index);
         })],
       draw: [(plot) => draw(plot, newest.current.picture, newest.current.grid, newest.current.marked)],
       setCursor: [(plot) => void (pointed.value = indexAt(plot, newest.current.grid))],
@@ -191,6 +192,7 @@ export function Heatmap({ layers, labels, frame, narrow, marked, onPick, childre
           name={frame ? "frame" : "map"}
           keys={keys}
           scale={bar}
+          pending={layers[0]!.pending}
           columns={() => columnsOf(layers, labels)}
         />
       </div>

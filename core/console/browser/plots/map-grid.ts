@@ -8,7 +8,7 @@ export interface Grid {
   rows: number;
   x: Span;
   y: Span;
-  /** Set where the cells are only a picture of points at any places. `points` has each cell's, or -1. */
+  /** Set where the cells are only a picture of points at their measured places. `points` has each cell's, or -1. */
   scattered?: { x: Numbers; y: Numbers; measured: Numbers; points: Int32Array };
 }
 
@@ -17,6 +17,8 @@ export interface Layer {
   label: string;
   grid: Grid;
   primary?: number;
+  /** Set while its values are not all there. */
+  pending?: string;
 }
 
 export interface Cell {

@@ -1,16 +1,43 @@
 // A scan's map, laid over the sample image.
+import type { Signal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { convertUnit } from "../../../model/units.ts";
 import { type Beamline, useBeamline } from "../beamline.ts";
-import { scanName } from "../format.ts";
+import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button } from "../parts.tsx";
+import { useLatest } from "../latest.ts";
+import { Button, Problem } from "../parts.tsx";
 import { painted, type ScaleName } from "../plots/colours.ts";
 import { edgesOf } from "../plots/map-grid.ts";
+import { signalsOf } from "../scans/curve.tsx";
 import { mapAxesOf, useLayers } from "../scans/mesh-layers.ts";
-import type { LaidMap } from "../scans/map-sources.ts";
+import type { Wanted } from "../scans/map-sources.ts";
+import { lostPlaces, presentPosition } from "../scans/move.tsx";
+import type { Rows, Scan, ScanInDetail } from "../wire.ts";
 import type { Point } from "./stage.tsx";
+
+const MAX_REGIONS = 50;
+
+/** What someone has laid over the image, or with no `scanid` has taken away. It holds until a scan after `newest`. */
+interface Choice {
+  scanid?: number;
+  wanted?: Wanted[];
+  newest?: number;
+}
+
+interface LaidMap {
+  scan: ScanInDetail;
+  wanted: Wanted[];
+}
+
+const useChoice = (): Signal<Choice> => useKept<Choice>("laid", {});
+const useOpacity = (): Signal<number> => useKept("opacity", 0.7);
+
+async function choose(line: Beamline, choice: Signal<Choice>, map: Choice): Promise<void> {
+  const { rows } = await line.api.get<Rows<Scan>>("/scans?per_page=1");
+  choice.value = { ...map, newest: rows[0]?.scanid };
+}
 
 /** The motors that move the sample across the picture, and up it. */
 export function stageMotors({ exported }: Beamline): [string, string] {
@@ -33,28 +60,63 @@ export function placeOf(line: Beamline, positions: Point): Point {
   return { x: millimetres(motorX, positions.x), y: millimetres(motorY, positions.y) };
 }
 
-/** Only a mesh of the stage's own two motors has a place on the image. */
-export function LayOver({ scan, wanted }: Omit<LaidMap, "opacity">): VNode | null {
+/** The map that was chosen, unless a region of this sample has been scanned since: then the maps of those regions. */
+export function useLaidMaps(): { maps: LaidMap[]; error?: string } {
   const line = useBeamline();
-  if (!mapAxesOf(scan)!.every(({ name }) => stageMotors(line).includes(name))) return null;
-  function lay(): void {
-    line.laidMap.value = { scan, wanted, opacity: 0.7 };
-    line.view.value = "sample";
+  const { scanid, wanted, newest = 0 } = useChoice().value;
+  const signal = useKept("map", "").value;
+  const sample = line.sample.value;
+  function withSignal(scan: ScanInDetail): LaidMap[] {
+    const signals = signalsOf(scan);
+    const channel = signals.find(({ name }) => name === signal) ?? signals[0];
+    return channel ? [{ scan, wanted: [{ label: labelOf(channel), source: channel.name }] }] : [];
   }
-  return <Button title="Lay this map over the sample image" onClick={lay}>On the sample</Button>;
+  async function load(): Promise<LaidMap[]> {
+    const detail = (id: number): Promise<ScanInDetail> => line.api.get(`/scans/${id}`);
+    const query = new URLSearchParams({ type: "roiscan", sample, per_page: String(MAX_REGIONS) });
+    const { rows } = await line.api.get<Rows<Scan>>(`/scans?${query}`);
+    const later = rows.filter((scan) => scan.sample === sample && scan.scanid > newest);
+    if (later.length === 0) return scanid && wanted?.length ? [{ scan: await detail(scanid), wanted }] : [];
+    const ofLastItem = later.filter(({ item }) => item === later[0]!.item);
+    return (await Promise.all(ofLastItem.map(({ scanid }) => detail(scanid)))).flatMap(withSignal);
+  }
+  const causes = [JSON.stringify([scanid, wanted, newest, signal]), line.scans.value, line.calibrations.value];
+  const { value = [], error } = useLatest(load, sample, [...causes, line.epoch.value]);
+  return { maps: value.filter(({ scan }) => isOfStage(line, scan)), error };
 }
 
-export function LaidImage({ map: { scan, wanted, opacity }, pixel }: { map: LaidMap; pixel(at: Point): Point }): VNode {
+function isOfStage(line: Beamline, scan: ScanInDetail): boolean {
+  return mapAxesOf(scan)?.every(({ name }) => stageMotors(line).includes(name)) ?? false;
+}
+
+/** Only a mesh of the stage's own two motors has a place on the image. */
+export function LayOver({ scan, wanted }: LaidMap): VNode | null {
   const line = useBeamline();
+  const choice = useChoice();
+  if (!isOfStage(line, scan)) return null;
+  async function lay(): Promise<void> {
+    await choose(line, choice, { scanid: scan.scanid, wanted });
+    line.view.value = "sample";
+  }
+  return <Button title="Lay this map over the sample image" onClick={() => line.attempt(lay())}>On the sample</Button>;
+}
+
+export function LaidImage({ map: { scan, wanted }, pixel }: { map: LaidMap; pixel(at: Point): Point }): VNode | null {
+  const line = useBeamline();
+  const opacity = useOpacity().value;
   const { layers } = useLayers(scan, wanted);
   const scale = useKept<ScaleName>("colours", "viridis").value;
   const log = useKept("log maps", false).value;
   const href = useMemo(() => painted(layers, scale, log).picture.toDataURL(), [layers]);
+  const [motorX, motorY] = stageMotors(line);
+  if (lostPlaces(scan, [motorX, motorY])) return null;
   const { grid } = layers[0]!;
   const [fast, slow] = [edgesOf(grid.x, grid.columns), edgesOf(grid.y, grid.rows)];
-  const turned = mapAxesOf(scan)![0].name !== stageMotors(line)[0];
+  const turned = mapAxesOf(scan)![0].name !== motorX;
+  const pixelOf = (x: number, y: number): Point =>
+    pixel(placeOf(line, { x: presentPosition(scan, motorX, x), y: presentPosition(scan, motorY, y) }));
   const corner = (along: 0 | 1, down: 0 | 1): Point =>
-    pixel(placeOf(line, turned ? { x: slow[down], y: fast[along] } : { x: fast[along], y: slow[down] }));
+    turned ? pixelOf(slow[down], fast[along]) : pixelOf(fast[along], slow[down]);
   const [first, endOfRow, endOfColumn] = [corner(0, 0), corner(1, 0), corner(0, 1)];
   const sides = [endOfRow, endOfColumn].flatMap(({ x, y }) => [x - first.x, y - first.y]);
   return (
@@ -70,24 +132,32 @@ export function LaidImage({ map: { scan, wanted, opacity }, pixel }: { map: Laid
   );
 }
 
-export function LaidControls({ map }: { map: LaidMap }): VNode {
-  const { laidMap, sample } = useBeamline();
-  const { scan, wanted, opacity } = map;
+export function LaidControls({ maps }: { maps: LaidMap[] }): VNode {
+  const line = useBeamline();
+  const choice = useChoice();
+  const opacity = useOpacity();
+  const { scan, wanted } = maps[0]!;
   return (
     <>
       <div class="row">
-        <p class="grow">{wanted.map(({ label }) => label).join(", ")} of {scanName(scan)}</p>
-        <Button class="quiet" label="Take the map away" onClick={() => laidMap.value = undefined}>×</Button>
+        <p class="grow">
+          {wanted.map(({ label }) => label).join(", ")} of {scanName(scan)}
+          {maps.length > 1 && `, and ${maps.length - 1} more`}
+        </p>
+        <Button class="quiet" label="Take the map away" onClick={() => line.attempt(choose(line, choice, {}))}>
+          ×
+        </Button>
       </div>
       <input
         type="range"
         aria-label="Opacity of the map"
         max={1}
         step={0.05}
-        value={opacity}
-        onInput={({ currentTarget }) => laidMap.value = { ...map, opacity: currentTarget.valueAsNumber }}
+        value={opacity.value}
+        onInput={({ currentTarget }) => opacity.value = currentTarget.valueAsNumber}
       />
-      {scan.sample && scan.sample !== sample.value && (
+      <Problem text={lostPlaces(scan, stageMotors(line))} />
+      {scan.sample && scan.sample !== line.sample.value && (
         <p class="warning">This map is of another sample, {scan.sample}.</p>
       )}
     </>

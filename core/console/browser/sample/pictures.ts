@@ -2,12 +2,13 @@ import { useSignal } from "@preact/signals";
 import { useEffect, useMemo } from "preact/hooks";
 import { io } from "socket.io-client";
 import type { Api } from "../api.ts";
-import { useBeamline } from "../beamline.ts";
+import { type Beamline, useBeamline } from "../beamline.ts";
 import { Latest, useLatest } from "../latest.ts";
 import type { Rows } from "../wire.ts";
-import type { Picture, Placement } from "./stage.tsx";
+import { stageMotors } from "./laid-map.tsx";
+import type { Picture } from "./stage.tsx";
 
-interface Tile extends Placement {
+interface Tile extends Omit<Picture, "href"> {
   index: number;
   taken: number;
 }
@@ -19,6 +20,11 @@ async function dataUrlOf(api: Api, path: string): Promise<string> {
   return reader.result as string;
 }
 
+function calibrationsOf(line: Beamline): string {
+  return line.devices.value.filter(({ id }) => stageMotors(line).includes(id))
+    .map(({ properties: { offset, sign, limit_shift } }) => [offset, sign, limit_shift]).join();
+}
+
 /** What the camera sees. Taking a picture uses the camera, so none is taken unasked while the queue has work. */
 export function useCamera(motors: string[]): Pick<Latest<Picture>, "value" | "error" | "refresh"> {
   const line = useBeamline();
@@ -28,17 +34,32 @@ export function useCamera(motors: string[]): Pick<Latest<Picture>, "value" | "er
     !stages.some(({ state }) => state?.includes("MOVING"));
   const camera = useMemo(() =>
     new Latest(async () => {
-      const { png, ...placement } = await line.api.get<Placement & { png: string }>("/imageviewer/view");
-      return { ...placement, href: `data:image/png;base64,${png}` };
+      const calibrations = calibrationsOf(line);
+      const { png, ...placement } = await line.api.get<Omit<Picture, "href"> & { png: string }>("/imageviewer/view");
+      return { ...placement, calibrations, href: `data:image/png;base64,${png}` };
     }), []);
+  const calibrations = calibrationsOf(line);
   const place = stages.map(({ position, display_digits }) => position?.toFixed(display_digits)).join();
-  useEffect(() => void (still && camera.refresh()), [still, place, line.epoch.value]);
-  return camera;
+  // A picture that has failed is taken again when a device that it needs has recovered.
+  const needed = [...motors, line.exported.value?.imageviewer?.camera];
+  const health = line.devices.value.filter(({ id }) => needed.includes(id)).map(({ online, error }) => [online, error])
+    .join();
+  useEffect(() => void (still && camera.refresh()), [
+    still,
+    place,
+    health,
+    line.epoch.value,
+    line.pluginChanges.value,
+    calibrations,
+  ]);
+  // A picture from before a zeroing would lie in the wrong place.
+  const value = camera.value?.calibrations === calibrations ? camera.value : undefined;
+  return { value, error: camera.error, refresh: camera.refresh };
 }
 
 /** The tiles of a sample's last mosaic, as they come. */
-export function useTiles(sampleid: number | undefined): Picture[] {
-  const { api, epoch } = useBeamline();
+export function useTiles(sampleid: number | undefined): { tiles: Picture[]; error?: string } {
+  const { api, epoch, calibrations } = useBeamline();
   const messages = useSignal(0);
   useEffect(() => {
     const socket = io("/imageviewer", { auth: { token: api.token } }).on("message", () => messages.value++);
@@ -55,6 +76,6 @@ export function useTiles(sampleid: number | undefined): Picture[] {
     }
     return pictures;
   }
-  const tiles = useLatest(load, sampleid, [messages.value, epoch.value]);
-  return tiles.value ?? [];
+  const tiles = useLatest(load, sampleid, [messages.value, epoch.value, calibrations.value]);
+  return { tiles: tiles.value ?? [], error: tiles.error };
 }

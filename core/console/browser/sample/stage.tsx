@@ -1,4 +1,4 @@
-// The sample's plane in millimetres, with y upwards: its pictures, its marks and the beam.
+// The sample's plane in millimetres, as the camera sees it: its pictures, its marks and the beam.
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useRef } from "preact/hooks";
@@ -26,6 +26,8 @@ export interface Placement extends Point {
 
 export interface Picture extends Placement {
   href: string;
+  /** The axes whose positions fall across the picture, or up it. */
+  mirror?: ("x" | "y")[];
 }
 
 export interface ShownMark extends Mark {
@@ -37,7 +39,7 @@ interface StageProps {
   field: Placement;
   pictures: Picture[];
   /** Draws over the pictures, given the pixel of each place. */
-  overlay(pixel: (at: Point) => Point): VNode | undefined;
+  overlay(pixel: (at: Point) => Point): VNode[];
   marks: ShownMark[];
   beam?: Point;
   tool: Tool;
@@ -51,13 +53,16 @@ export function Stage({ field, pictures, overlay, marks, beam, tool, onClick, on
   const [width, height] = useSize(box);
   const drag = useSignal<{ from: Point; to: Point } | undefined>(undefined);
   const scale = Math.min(width / field.width, height / field.height) || 1;
+  const [scaleX, scaleY] = (["x", "y"] as const).map((axis) =>
+    pictures[0]?.mirror?.includes(axis) ? -scale : scale
+  ) as [number, number];
   const pixel = ({ x, y }: Point): Point => ({
-    x: width / 2 + (x - field.x) * scale,
-    y: height / 2 - (y - field.y) * scale,
+    x: width / 2 + (x - field.x) * scaleX,
+    y: height / 2 - (y - field.y) * scaleY,
   });
   function placeOf({ clientX, clientY }: PointerEvent): Point {
     const { left, top } = box.current!.getBoundingClientRect();
-    return { x: field.x + (clientX - left - width / 2) / scale, y: field.y - (clientY - top - height / 2) / scale };
+    return { x: field.x + (clientX - left - width / 2) / scaleX, y: field.y - (clientY - top - height / 2) / scaleY };
   }
   function boxOf(from: Point, to: Point): Placement {
     const [a, b] = [pixel(from), pixel(to)];

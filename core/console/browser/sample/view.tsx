@@ -5,11 +5,13 @@ import { messageOf } from "../../../base/errors.ts";
 import { readNumber } from "../../../base/typing.ts";
 import { useBeamline } from "../beamline.ts";
 import { figure } from "../format.ts";
+import { useKept } from "../kept.ts";
 import { useLatest } from "../latest.ts";
-import { Button, Problem, Segments, submitting } from "../parts.tsx";
+import { Button, Check, Problem, Segments, submitting } from "../parts.tsx";
 import { extentOf } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import type { Mark, Rows } from "../wire.ts";
-import { LaidControls, LaidImage, placeOf, stageMotors } from "./laid-map.tsx";
+import { LaidControls, LaidImage, placeOf, stageMotors, useLaidMaps } from "./laid-map.tsx";
 import { useCamera, useTiles } from "./pictures.ts";
 import { NM_PER_MM, type Placement, type Point, type ShownMark, Stage, type Tool, TOOLS } from "./stage.tsx";
 
@@ -73,6 +75,7 @@ function Corners({ onRegion }: { onRegion(from: Point, to: Point): void }): VNod
       <summary>Type a region</summary>
       <form
         class="fields of-2"
+        onInput={() => problem.value = undefined}
         onSubmit={submitting(add)}
       >
         {["x from", "x to", "y from", "y to"].map((name) => (
@@ -92,16 +95,20 @@ export function SampleView(): VNode {
   const line = useBeamline();
   const { api, selectedMarks } = line;
   const [motorX, motorY] = stageMotors(line);
-  const laid = line.laidMap.value;
+  const laid = useLaidMaps();
   const name = line.sample.value;
   const sampleid = line.samples.value?.rows.findLast((sample) => sample.name === name)?.sampleid;
   const [tool, field] = [useSignal<Tool>("Region"), useSignal<Placement | undefined>(undefined)];
   const camera = useCamera([motorX, motorY]);
-  const pictures = [...useTiles(sampleid), ...camera.value ? [camera.value] : []];
+  const mosaic = useTiles(sampleid);
+  // After a mosaic the camera looks at its last tile, and would hide that under a picture of another brightness.
+  const cameraOnTop = useKept("camera on top", false);
+  const live = camera.value ? [camera.value] : [];
+  const pictures = cameraOnTop.value ? [...mosaic.tiles, ...live] : [...live, ...mosaic.tiles];
   const stored = useLatest(
     async () => sampleid ? (await api.get<Rows<Mark>>(`/imageviewer/objects?sampleid=${sampleid}`)).rows : [],
     sampleid,
-    [line.sampleChanges.value, line.epoch.value],
+    [line.sampleChanges.value, line.epoch.value, line.calibrations.value],
   );
   const labelOf = ({ subsampleid, x2 }: Mark): string => `${typeof x2 === "number" ? "R" : "P"}${subsampleid}`;
   const marks = (stored.value ?? []).map((mark) => ({
@@ -141,6 +148,8 @@ export function SampleView(): VNode {
   }
   const onRegion = (from: Point, to: Point): Promise<void> => line.attempt(add(from, to));
 
+  // Its middle is in the numbers of before.
+  useEffect(() => void (field.value = undefined), [line.calibrations.value]);
   const shown = field.value ?? around(pictures);
   const zoom = (by: number): void =>
     void (field.value = { ...shown, width: shown.width / by, height: shown.height / by });
@@ -159,12 +168,14 @@ export function SampleView(): VNode {
         <Button onClick={() => field.value = undefined}>Fit</Button>
         <Button onClick={camera.refresh}>New picture</Button>
       </div>
-      <Problem text={camera.error ?? stored.error} />
+      <LoadProblem
+        text={camera.error ? `There is no new picture. ${camera.error}` : stored.error ?? mosaic.error ?? laid.error}
+      />
       <div class="sample">
         <Stage
           field={shown}
           pictures={pictures}
-          overlay={(pixel) => laid && <LaidImage map={laid} pixel={pixel} />}
+          overlay={(pixel) => laid.maps.map((map) => <LaidImage key={map.scan.scanid} map={map} pixel={pixel} />)}
           marks={marks}
           beam={beam && Number.isFinite(beam.x + beam.y) ? beam : undefined}
           tool={tool.value}
@@ -173,7 +184,14 @@ export function SampleView(): VNode {
           onField={(moved) => field.value = moved}
         />
         <div class="body stack">
-          {laid && <LaidControls map={laid} />}
+          {laid.maps.length > 0 && <LaidControls maps={laid.maps} />}
+          {mosaic.tiles.length > 0 && (
+            <Check
+              label="Camera over the mosaic"
+              checked={cameraOnTop.value}
+              onChange={(on) => cameraOnTop.value = on}
+            />
+          )}
           <h3>Marks on {name}</h3>
           <ul aria-label="Marks">
             {marks.map((mark) => (

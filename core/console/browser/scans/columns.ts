@@ -5,6 +5,7 @@ import type { Api } from "../api.ts";
 import { useBeamline } from "../beamline.ts";
 import { useLatest } from "../latest.ts";
 import type { Numbers } from "../plots/numbers.ts";
+import { LOADING } from "../plots/pending.tsx";
 import type { Scan } from "../wire.ts";
 import type { Source } from "./map-sources.ts";
 
@@ -69,6 +70,8 @@ export interface Columns {
   /** It is a new function whenever there are new points. */
   get(scan: Scan, source: Source): Numbers;
   error?: string;
+  /** What to say in the place of any finding, while the points are not all there. */
+  pending?: string;
 }
 
 const keyOf = ({ scanid }: Scan, source: Source): string => JSON.stringify([scanid, source]);
@@ -82,11 +85,13 @@ export function useColumns(wanted: [Scan, Source][]): Columns {
       [scan, source],
     ) => [keyOf(scan, source), { scan, source, count: Math.min(MAX_POINTS, line.pointsOf(scan)) }]),
   );
-  async function load(): Promise<Map<string, Numbers>> {
+  async function load(): Promise<Map<string, { values: Numbers; isWhole: boolean }>> {
     for (const key of columns.keys()) if (!points.has(key)) columns.delete(key);
     const reads = [...points].map(async ([key, { scan, source, count }]) => {
       if (!columns.has(key)) columns.set(key, new Column(scan.scanid, source));
-      return [key, await columns.get(key)!.towards(line.api, count)] as const;
+      const column = columns.get(key)!;
+      const values = await column.towards(line.api, count);
+      return [key, { values, isWhole: scan.status !== "RUNNING" && !column.behind }] as const;
     });
     // No read may still be under way when the next one of its column starts.
     await Promise.allSettled(reads);
@@ -95,6 +100,12 @@ export function useColumns(wanted: [Scan, Source][]): Columns {
   const state = [...points].map(([key, { scan, count }]) => [key, count, scan.status]).join();
   const { value, error, refresh } = useLatest(load, undefined, [state, line.epoch.value]);
   useEffect(() => void ([...columns.values()].some(({ behind }) => behind) && refresh()), [value]);
-  const get = useMemo(() => (scan: Scan, source: Source): Numbers => value?.get(keyOf(scan, source)) ?? NONE, [value]);
-  return { get, error };
+  const get = useMemo(() => (scan: Scan, source: Source): Numbers => value?.get(keyOf(scan, source))?.values ?? NONE, [
+    value,
+  ]);
+  const isLoaded = [...points].every(([key, { scan }]) =>
+    scan.status === "RUNNING" ? value?.has(key) : value?.get(key)?.isWhole
+  );
+  const isEmpty = ![...value?.values() ?? []].some(({ values }) => values.length);
+  return { get, error, pending: error ? "Not loaded" : !isLoaded ? LOADING : isEmpty ? "No points" : undefined };
 }

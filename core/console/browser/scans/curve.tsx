@@ -6,14 +6,17 @@ import { MONITOR_PREFIX } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
+import { Button, Check, Choice, Menu } from "../parts.tsx";
 import { PickMany, PickOne } from "../picker.tsx";
 import { type Curve, Curves } from "../plots/curves.tsx";
 import { divided, type Fit, fitCurve, type Shape, slopeOf } from "../plots/fit.ts";
 import { extentOf, indices } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
-import { CurveFindings, ofFit, ofPeak, ofPick } from "./findings.tsx";
+import { CurveMoves, inNumbersOf } from "./curve-moves.tsx";
+import { CurveFindings, type Findings, ofFit, ofPeak, ofPick } from "./findings.tsx";
+import { lostPlaces } from "./move.tsx";
 
 /** The edge and the centre of mass take a copy of the points, at each redraw. */
 const MAX_ANALYSED_POINTS = 100_000;
@@ -42,18 +45,18 @@ function curveOfFit(fit: Fit, { x: measured }: Curve): Curve {
   return { label: "fit", x, y: x.map(fit.at), dashed: true };
 }
 
-export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
+export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: ScanInDetail[] }): VNode {
   const scalars = scan.channels.filter(isScalar);
   const named = (name?: string): ChannelSummary | undefined => scalars.find((channel) => channel.name === name);
   const signals = signalsOf(scan).map(({ name }) => name);
-  const chosenX = useSignal("");
+  const chosenX = useKept(`x@${scan.scanid}`, "");
   const picked = useSignal<number | undefined>(undefined);
   const chosenYs = useKept<string[]>("curves", []);
   const log = useKept("log curves", false);
   const chosenMonitor = useKept("monitor", NONE);
   const chosenRight = useKept("right axis", NONE);
   const derivative = useKept("derivative", false);
-  const shape = useKept<Shape | "none">("fit", "none");
+  const shape = useKept<Shape | "none">(`fit@${scan.scanid}`, "none");
 
   const axis = scalars.find((channel) => channel.axis && !isClock(channel)) ?? named("elapsed_time");
   const x = chosenX.value ? named(chosenX.value) : axis;
@@ -77,14 +80,23 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
   const lacking = overlays.filter((overlay) => !lines.some(({ of }) => of === overlay));
   const nameOf = (of: Scan): string =>
     overlays.every(({ filename }) => filename === scan.filename) ? `scan ${parseInt(of.entry)}` : scanName(of);
-  const { get, error } = useColumns(lines.flatMap(({ of, y }) => needed(y).map((name): [Scan, string] => [of, name])));
+  const { get, error, pending } = useColumns(
+    lines.flatMap(({ of, y }) => needed(y).map((name): [Scan, string] => [of, name])),
+  );
+  const renumberings = JSON.stringify([scan, ...overlays].map(({ renumbered }) => x && renumbered[x.name]));
   const measured = useMemo(() =>
     lines.map(({ of, y: name, right }): Curve => {
       const label = (right ? name : formula(name)) + (overlays.length ? ` of ${nameOf(of)}` : "");
-      const along = x ? get(of, x.name) : indices(get(of, name).length);
+      const along = x ? inNumbersOf(scan, of, x.name, get(of, x.name)) : indices(get(of, name).length);
       const y = monitor && !right ? divided(get(of, name), get(of, monitor)) : get(of, name);
       return { label, right, x: along, y: derivative.value && !right ? slopeOf(along, y) : y };
-    }), [get, x?.name, overlays.length, lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join()]);
+    }), [
+    get,
+    renumberings,
+    x?.name,
+    overlays.length,
+    lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join(),
+  ]);
 
   const { curves, peak, findings } = useMemo(() => {
     const first = measured[0]!;
@@ -97,6 +109,11 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
     const findings = ofFit(fit, shape.value, formula(ys[0]!), x?.unit);
     return { curves: fit ? [...measured, curveOfFit(fit, first)] : measured, findings };
   }, [measured, shape.value]);
+  const unready: Findings | undefined = pending ? { facts: [[formula(ys[0]!), pending]], places: [] } : undefined;
+  const said = unready ?? (picked.value === undefined ? findings : ofPick(picked.value, x?.unit));
+  const shifted = overlays.filter((of) =>
+    x && JSON.stringify(of.renumbered[x.name]) !== JSON.stringify(scan.renumbered[x.name])
+  );
   const { start, stop } = scan.info.channels?.[x?.stream ?? ""] ?? {};
   const all = scalars.map(({ name }) => name);
   const yLabel = ys.map((name) => formula(name) === name ? labelOf(named(name)!) : formula(name)).join(", ");
@@ -137,7 +154,15 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
         </Menu>
       </div>
       {lacking.length > 0 && <p class="warning tools">These channels are not in {lacking.map(nameOf).join(", ")}.</p>}
-      <Problem text={error} />
+      {shifted.length > 0 && (
+        <p class="warning tools">
+          {x!.name} had other numbers in {shifted.map(nameOf).join(", ")}.{" "}
+          {[scan, ...shifted].some((of) => lostPlaces(of, [x!.name]))
+            ? "They cannot be converted."
+            : "They are converted to this scan's."}
+        </p>
+      )}
+      <LoadProblem text={error} />
       <Curves
         key={x?.name}
         name="curves"
@@ -145,12 +170,14 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
         labels={[x ? labelOf(x) : POINT, yLabel, right && labelOf(right)]}
         log={log.value}
         planned={start === undefined || stop === undefined ? undefined : [start, stop]}
-        peak={peak}
+        pending={pending}
+        peak={pending ? undefined : peak}
         picked={picked.value}
         onPick={(at) => picked.value = at}
       />
-      <CurveFindings findings={picked.value === undefined ? findings : ofPick(picked.value, x?.unit)} axis={x?.name}>
+      <CurveFindings findings={said}>
         {picked.value !== undefined && <Button onClick={() => picked.value = undefined}>Drop the pick</Button>}
+        {x && <CurveMoves scan={scan} axis={x.name} places={said.places} />}
       </CurveFindings>
     </>
   );

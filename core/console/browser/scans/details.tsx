@@ -1,10 +1,10 @@
 // All that is known of a scan besides its points.
 import { useSignal } from "@preact/signals";
 import type { VNode } from "preact";
+import { useBeamline } from "../beamline.ts";
 import { brief, duration, withUnit } from "../format.ts";
 import { matches } from "../picker.tsx";
 import type { ScanInDetail } from "../wire.ts";
-import { addressOf } from "./address.ts";
 
 const timeOf = (when: number | string): string => new Date(when).toLocaleString();
 const exactly = (value: unknown): string =>
@@ -65,6 +65,7 @@ export function Details({ scan }: { scan: ScanInDetail }): VNode {
     Took: end_timestamp && duration(end_timestamp - start_timestamp),
     Points: `${points}${typeof count_time === "number" ? `, of ${count_time} s` : ""}`,
   }).flatMap(([name, text]) => text ? [[name, text]] : []);
+  const link = useBeamline().address.linkTo(scanid);
   const notes = info.comments?.map(({ date, message }) => [timeOf(date), message]) ?? [];
   const filtered = (rows: string[][]): string[][] => rows.filter((row) => matches(row.join(" "), filter.value));
   return (
@@ -77,7 +78,7 @@ export function Details({ scan }: { scan: ScanInDetail }): VNode {
           value={filter.value}
           onInput={(event) => filter.value = event.currentTarget.value}
         />
-        <a class="end" href={addressOf(scanid)}>{addressOf(scanid)}</a>
+        <a class="end hint" href={link}>{link}</a>
       </div>
       <div class="body details" tabindex={0} role="group" aria-label="Details">
         <Table title="Scan" rows={filtered(about)} />

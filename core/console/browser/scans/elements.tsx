@@ -16,10 +16,11 @@ import { PRIMARIES } from "../plots/colours.ts";
 import { type Curve, Curves } from "../plots/curves.tsx";
 import { Heatmap } from "../plots/heatmap.tsx";
 import type { Span } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { readPoints } from "./columns.ts";
-import { MapFindings, useMarked } from "./map.tsx";
+import { MapFindings, picking, useMarked } from "./map.tsx";
 import { mapAxesOf, pointOf, useLayers } from "./mesh-layers.ts";
 import { useSpectrumAxis, useSum } from "./spectra.ts";
 
@@ -35,7 +36,7 @@ function Bounds({ span, unit, onSpan }: { span?: Span | null; unit: string; onSp
     }
   }
   return (
-    <form class="row wrap" onSubmit={submitting(set)}>
+    <form class="row wrap" onInput={() => problem.value = undefined} onSubmit={submitting(set)}>
       {["From", "To"].map((name, end) => (
         <input
           key={name}
@@ -112,7 +113,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
     channel,
     x,
     log.value,
-    picked.value === undefined ? undefined : pointOf(scan, layers[0], picked.value),
+    picked.value === undefined ? undefined : pointOf(layers[0], picked.value),
   );
 
   return (
@@ -147,7 +148,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
         />
         <Check label="Log spectrum" checked={log.value} onChange={(on) => log.value = on} />
       </div>
-      <Problem text={error ?? spectra.error} />
+      <LoadProblem text={error ?? spectra.error} />
       <div class="halves">
         <div role="group" aria-label="Spectrum">
           <Curves
@@ -167,7 +168,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
                 layers={layers}
                 labels={[labelOf(fast), labelOf(slow)]}
                 marked={cell}
-                onPick={(index) => picked.value = index}
+                onPick={picking(picked)}
                 narrow
               />
             )
@@ -184,6 +185,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
             scan={scan}
             of={layer.label}
             cell={cell}
+            pending={layer.pending}
             onUnpick={picked.value === undefined ? undefined : () => picked.value = undefined}
           >
             <LayOver scan={scan} wanted={wanted} />

@@ -1,15 +1,17 @@
-// What is said below a curve: its peak, a fit or a picked place, with buttons that move its motor there.
+// What is said below a curve: its peak, a fit or a picked place.
 import type { ComponentChildren, VNode } from "preact";
 import type { CurveFacts, Peak } from "../../../model/curve.ts";
-import { useBeamline } from "../beamline.ts";
 import { figure, withUnit } from "../format.ts";
-import { Button, Facts } from "../parts.tsx";
+import { Facts } from "../parts.tsx";
 import type { Fit, Shape } from "../plots/fit.ts";
 
 export interface Findings {
   facts: [title: string, text: string][];
   places: [name: string, at: number][];
 }
+
+/** A fit that accounts for less of the curve than this is no guide for a move. */
+const LEAST_R_SQUARED = 0.8;
 
 type Unit = string | null | undefined;
 
@@ -43,9 +45,9 @@ export function ofFit(fit: Fit | undefined, shape: Shape, of: string, unit: Unit
       [`Centre of the ${shape}`, length(fit.centre, unit)],
       ["FWHM", withUnit(figure(fit.fwhm, 4), unit)],
       ["Height", figure(fit.height, 5)],
-      ["R²", fit.rSquared.toFixed(4)],
+      ["R²", `${fit.rSquared.toFixed(4)}${fit.rSquared < LEAST_R_SQUARED ? ", too poor to move to" : ""}`],
     ],
-    places: [["the fit", fit.centre]],
+    places: fit.rSquared < LEAST_R_SQUARED ? [] : [["the fit", fit.centre]],
   };
 }
 
@@ -53,26 +55,12 @@ export function ofPick(at: number, unit: Unit): Findings {
   return { facts: [["Picked", length(at, unit)]], places: [[figure(at), at]] };
 }
 
-export function CurveFindings(
-  { findings: { facts, places }, axis, children }: { findings: Findings; axis?: string; children?: ComponentChildren },
-): VNode {
-  const line = useBeamline();
-  const device = line.hardware.value?.rows.find(({ id }) => id === axis);
-  const move = (value: number): Promise<unknown> =>
-    device!.type === "motor"
-      ? line.move({ [axis!]: value })
-      : line.api.call("PUT", `/hardware/${encodeURIComponent(axis!)}`, { property: "value", value });
+export function CurveFindings({ findings, children }: { findings: Findings; children?: ComponentChildren }): VNode {
   return (
     <div class="foot row wrap findings">
-      <Facts facts={facts} />
+      <Facts facts={findings.facts} />
       <span class="end" />
       {children}
-      {(device?.type === "motor" || device?.properties.settable) &&
-        places.map(([name, at]) => (
-          <Button key={name} {...line.needsBaton()} onClick={() => line.attempt(move(at))}>
-            Move {axis} to {name}
-          </Button>
-        ))}
     </div>
   );
 }

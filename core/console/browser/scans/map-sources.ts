@@ -1,6 +1,5 @@
 // What a curve or a map is made from.
 import type { Layer } from "../plots/map-grid.ts";
-import type { ScanInDetail } from "../wire.ts";
 
 /** A channel's points, or for each point the sum of a region of its spectrum, which the agent computes. */
 export type Source = string | Region;
@@ -14,10 +13,3 @@ export interface Region {
 
 /** A layer that has yet to be fetched. */
 export type Wanted = Omit<Layer, "grid"> & { source: Source };
-
-/** A map that lies over the sample image. */
-export interface LaidMap {
-  scan: ScanInDetail;
-  wanted: Wanted[];
-  opacity: number;
-}

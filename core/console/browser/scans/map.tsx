@@ -1,34 +1,45 @@
-import { useSignal } from "@preact/signals";
+import { type Signal, useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { peakOf } from "../../../model/curve.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
-import { useBeamline } from "../beamline.ts";
 import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Problem } from "../parts.tsx";
+import { Button } from "../parts.tsx";
 import { PickOne } from "../picker.tsx";
 import { type Cell, cellOf, type Layer } from "../plots/map-grid.ts";
 import { Heatmap } from "../plots/heatmap.tsx";
 import { indices } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { signalsOf } from "./curve.tsx";
 import { mapAxesOf, useLayers } from "./mesh-layers.ts";
+import { MoveButtons } from "./move.tsx";
 
 /** The cell that is marked: the picked one, or else the highest, unless the map is flat or is noise. */
 export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {
   const highest = useMemo(() => {
-    const values = layer?.grid.values ?? [];
+    const { measured: values = [], points } = !layer?.pending && layer?.grid.scattered || {};
     if (!peakOf(indices(values.length), values)) return undefined;
     let best = -1;
     for (let index = 0; index < values.length; index++) {
       if (values[index]! > (values[best] ?? -Infinity)) best = index;
     }
-    return best;
+    const cell = points!.indexOf(best);
+    return cell < 0 ? undefined : cell;
   }, [layer]);
   const index = picked ?? highest;
-  return layer && index !== undefined ? cellOf(layer.grid, index) : undefined;
+  return layer && !layer.pending && index !== undefined ? cellOf(layer.grid, index) : undefined;
+}
+
+/** For a map's `onPick`. */
+export function picking(picked: Signal<number | undefined>): (index: number) => () => void {
+  return (index) => {
+    const before = picked.value;
+    picked.value = index;
+    return () => picked.value = before;
+  };
 }
 
 interface FindingsProps {
@@ -36,13 +47,13 @@ interface FindingsProps {
   of: string;
   unit?: string | null;
   cell?: Cell;
+  pending?: string;
   /** Given while the cell is a picked one. */
   onUnpick?(): void;
   children: ComponentChildren;
 }
 
-export function MapFindings({ scan, of, unit, cell, onUnpick, children }: FindingsProps): VNode {
-  const line = useBeamline();
+export function MapFindings({ scan, of, unit, cell, pending, onUnpick, children }: FindingsProps): VNode {
   const [fast, slow] = mapAxesOf(scan)!;
   const place = ({ name, unit }: ChannelSummary, at: number): string =>
     `${name} ${withUnit(figure(Number(at.toFixed(10))), unit)}`;
@@ -56,7 +67,7 @@ export function MapFindings({ scan, of, unit, cell, onUnpick, children }: Findin
               ? `${Number.isNaN(cell.value) ? "No value" : withUnit(figure(cell.value, 5), unit)} at ${
                 place(fast, cell.x)
               }, ${place(slow, cell.y)}`
-              : "No peak"}
+              : pending ?? "No peak"}
           </dd>
         </div>
       </dl>
@@ -64,12 +75,7 @@ export function MapFindings({ scan, of, unit, cell, onUnpick, children }: Findin
       {onUnpick && <Button onClick={onUnpick}>Back to the peak</Button>}
       {children}
       {cell && (
-        <Button
-          {...line.needsBaton(`Move ${fast.name} and ${slow.name} there`)}
-          onClick={() => line.attempt(line.move({ [fast.name]: cell.x, [slow.name]: cell.y }))}
-        >
-          Move there
-        </Button>
+        <MoveButtons scan={scan} moves={[{ label: "Move there", to: { [fast.name]: cell.x, [slow.name]: cell.y } }]} />
       )}
     </div>
   );
@@ -86,12 +92,12 @@ export function MapView({ scan }: { scan: ScanInDetail }): VNode {
   const cell = useMarked(layers[0], picked.value);
   return (
     <>
-      <Problem text={error} />
+      <LoadProblem text={error} />
       <Heatmap
         layers={layers}
         labels={[labelOf(fast), labelOf(slow)]}
         marked={cell}
-        onPick={(index) => picked.value = index}
+        onPick={picking(picked)}
       >
         <PickOne
           label="Signal"
@@ -105,6 +111,7 @@ export function MapView({ scan }: { scan: ScanInDetail }): VNode {
         of={signal.name}
         unit={signal.unit}
         cell={cell}
+        pending={layers[0]!.pending}
         onUnpick={picked.value === undefined ? undefined : () => picked.value = undefined}
       >
         <LayOver scan={scan} wanted={wanted} />

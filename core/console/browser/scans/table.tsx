@@ -3,7 +3,6 @@ import { useBeamline } from "../beamline.ts";
 import { clock, datasetOf } from "../format.ts";
 import { Badge, Button, Pager, Problem, toggled } from "../parts.tsx";
 import type { Scan } from "../wire.ts";
-import { useScanAddress } from "./address.ts";
 import { useScanSearch } from "./search.tsx";
 
 /** Apart, so that new points redraw this cell and not the table. */
@@ -12,10 +11,15 @@ function Points({ scan }: { scan: Scan }): VNode {
   return <td class="number">{points}{scan.npoints > points && <span class="faint">/{scan.npoints}</span>}</td>;
 }
 
+/** The file, and the sample unless the file's name says it. */
+function headingOf({ filename, sample }: Scan): string {
+  const file = filename?.split(/[\\/]/).at(-1) ?? "Not saved";
+  return sample && !file.includes(sample) ? `${sample}: ${file}` : file;
+}
+
 export function ScanTable(): VNode {
   const line = useBeamline();
   const { scans, scanPage, overlays, shownScan } = line;
-  useScanAddress();
   const { fields, found } = useScanSearch();
   const list = found ? found.list : scans.value;
   const rows = list?.rows ?? [];
@@ -31,17 +35,20 @@ export function ScanTable(): VNode {
         {overlays.value.length > 0 && <Button onClick={() => overlays.value = []}>Clear overlays</Button>}
       </div>
       <div class="body flush">
-        <Problem text={found?.error} />
+        <Problem text={found ? found.error : line.connection.value === "up" ? scans.error : undefined} />
         <table class="scan-table">
           <tbody>
             {rows.flatMap((scan, index) => {
               const { scanid, entry, title, status, filename, start_timestamp } = scan;
               // Numbers start again in each file, so each run of rows is headed by its file.
-              const heading = filename !== rows[index - 1]?.filename && (
-                <tr key={`file ${scanid}`}>
-                  <th colSpan={6} title={filename ?? undefined}>{filename?.split(/[\\/]/).at(-1) ?? "Not saved"}</th>
-                </tr>
-              );
+              const heading =
+                headingOf(scan) !== (index && headingOf(rows[index - 1]!)) || filename !== rows[index - 1]!.filename
+                  ? (
+                    <tr key={`file ${scanid}`}>
+                      <th colSpan={5} title={filename ?? undefined}>{headingOf(scan)}</th>
+                    </tr>
+                  )
+                  : null;
               return [
                 heading,
                 <tr key={scanid} aria-current={scanid === shownScan.value}>
@@ -57,11 +64,9 @@ export function ScanTable(): VNode {
                   <td class="number">{parseInt(entry)}</td>
                   <td class="title">
                     <Button class="link" title={title} onClick={() => line.showScan(scanid)}>{title}</Button>
+                    {status !== "FINISHED" && <Badge state={status} />}
                   </td>
                   <Points scan={scan} />
-                  <td>
-                    <Badge state={status} />
-                  </td>
                   <td class="faint">{clock(start_timestamp)}</td>
                 </tr>,
               ];

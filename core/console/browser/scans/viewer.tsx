@@ -1,10 +1,12 @@
 import type { VNode } from "preact";
+import { messageOf } from "../../../base/errors.ts";
 import { useBeamline } from "../beamline.ts";
 import { datasetOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
 import { useLatest } from "../latest.ts";
 import { Badge, Button, Problem, Segments } from "../parts.tsx";
 import { Subject } from "../plots/export.tsx";
+import { Pending } from "../plots/pending.tsx";
 import type { Device, Scan, ScanInDetail } from "../wire.ts";
 import { ArrayView, LiveFrame } from "./arrays.tsx";
 import { MAX_POINTS } from "./columns.ts";
@@ -13,6 +15,7 @@ import { Details } from "./details.tsx";
 import { ElementsView } from "./elements.tsx";
 import { MapView } from "./map.tsx";
 import { mapAxesOf } from "./mesh-layers.ts";
+import { Renumbered } from "./move.tsx";
 
 const has = ({ channels }: Scan, rank: number): boolean => channels.some(({ shape }) => shape.length === rank);
 
@@ -30,12 +33,13 @@ function kindsOf(scan: ScanInDetail, live: boolean): string[] {
   const scalars = offered({ Map: mesh && has(scan, 0), Curve: has(scan, 0) });
   // Two motors that move along one line show more as a curve.
   if (scan.info.start && !scan.info.data_dim) scalars.reverse();
-  // One point makes no curve, and nor does a clock.
-  const dull = scan.npoints === 1 || signalsOf(scan).some(({ stream }) => stream.startsWith("timer:"));
+  // One point makes no curve, and nor does a clock, or the kinds of a tomography's frames.
+  const dull = scan.npoints === 1 || Object(scan.info.application).name === "NXtomo" ||
+    signalsOf(scan).some(({ stream }) => stream.startsWith("timer:"));
   return [...dull ? [...arrays, ...scalars] : [...scalars, ...arrays], "Details"];
 }
 
-function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
+function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: ScanInDetail[] }): VNode {
   const line = useBeamline();
   const { scanid, entry, title, status, filename, error, writer } = scan;
   // The next map of a night is looked at as the last one was.
@@ -83,6 +87,7 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VN
       {line.pointsOf(scan) > MAX_POINTS && (
         <p class="warning tools">Only the first {MAX_POINTS / 1e6} million points are drawn.</p>
       )}
+      {kind !== "Details" && <Renumbered scan={scan} />}
       {kind === "Curve" && <CurveView scan={scan} overlays={overlays} />}
       {kind === "Map" && <MapView scan={scan} />}
       {(kind === "Spectrum" || kind === "Frame") && (
@@ -103,14 +108,33 @@ export function ScanViewer(): VNode {
   const line = useBeamline();
   const shown = line.shownScan.value;
   const ids = shown === undefined ? [] : [shown, ...line.overlays.value.filter((id) => id !== shown)];
-  const load = (): Promise<ScanInDetail[]> => Promise.all(ids.map((id) => line.api.get<ScanInDetail>(`/scans/${id}`)));
-  const { value: [scan, ...overlays] = [], error } = useLatest(load, undefined, [ids.join(), line.scans.value]);
-  if (scan && !(error && scan.scanid !== shown)) return <Shown key={scan.scanid} scan={scan} overlays={overlays} />;
-  const none = line.scans.value?.total === 0;
+  async function load(): Promise<{ scans: ScanInDetail[]; problem?: string }> {
+    const [own, ...others] = await Promise.allSettled(ids.map((id) => line.api.get<ScanInDetail>(`/scans/${id}`)));
+    if (own?.status === "rejected") throw own.reason;
+    // A link can overlay a scan that this user may not see.
+    const failed = others.find((other) => other.status === "rejected");
+    const scans = [own, ...others].flatMap((one) => one?.status === "fulfilled" ? one.value : []);
+    return { scans, problem: failed && `An overlay is missing. ${messageOf(failed.reason)}` };
+  }
+  const causes = [ids.join(), line.scans.value, line.calibrations.value, line.epoch.value];
+  const { value: { scans: [scan, ...overlays] = [], problem } = {}, error } = useLatest(load, undefined, causes);
+  if (scan && !(error && scan.scanid !== shown)) {
+    return (
+      <>
+        <Shown key={scan.scanid} scan={scan} overlays={overlays} />
+        <Problem text={problem} />
+      </>
+    );
+  }
+  const hint = "There are no scans yet. Take the baton, choose a preset in the Run panel, and run it.";
   return (
-    <p class="empty">
-      {error ??
-        (none ? "There are no scans yet. Take the baton, choose a preset in the Run panel, and run it." : "Loading…")}
-    </p>
+    <>
+      <Pending error={error} text={line.scans.value?.total === 0 ? hint : undefined} />
+      {error && line.chosenScan.value !== undefined && (
+        <p class="empty">
+          <Button onClick={() => line.followNewest()}>Show the newest scan</Button>
+        </p>
+      )}
+    </>
   );
 }
