@@ -5,7 +5,7 @@ exposure: 0.01 # s
 tiles: state/imageviewer
 
 permissions:
-  hardware: [samx, samy, cam1, "diode*", mca1, "*_ka", shutter]
+  hardware: [samx, samy, cam1, "diode*", mca1, fe_ka, cu_ka, zn_ka, shutter]
   read: [state/imageviewer]
   write: [state/imageviewer]
   services: [metadata]

@@ -67,19 +67,15 @@ browserTest("a night on a large beamline", async (t, open) => {
     );
     return { head, rows: rows.map((row) => row.split(",").map(Number)) };
   }
-  async function assertIsNumPys({ filename, entry, type }) {
+  async function assertIsNumPys({ filename, entry }) {
     const [low, high] = await Promise.all(["From", "To"].map((end) => plot.getByLabel(`${end} (keV)`).inputValue()));
     assert.ok(low > 5.9 && low < 6.3 && high > 6.5 && high < 6.9, `${low} to ${high} keV is iron's line`);
     const expected = await pythonJson("console/element_map.py", filename, entry, low, high);
-    // A flying motor is never quite in the middle of its cell, so there the order along each line has to do.
-    const byPlace = (rows) =>
-      rows.map(([x, y, n]) => [Math.round(x * 1e3) + 0, Math.round(y * 1e3) + 0, n])
-        .sort((a, b) => a[1] - b[1] || a[0] - b[0]).map((row) => row.slice(type === "flymesh" ? 1 : 0));
     const shown = await until(async () => {
       const { rows } = await numbers(map);
-      return !rows.flat().includes(NaN) && rows;
+      return rows.length === expected.rows.length && rows;
     }, "the whole map");
-    assert.deepEqual(byPlace(shown), byPlace(expected.rows));
+    assert.deepEqual(shown, expected.rows);
     assert.ok(new Set(expected.rows.map(([, , counts]) => counts)).size > 5, "the map has features");
     await sees(spectrum, `Sum of ${expected.rows.length}`);
     assert.deepEqual((await numbers(spectrum)).rows.map(([, counts]) => counts), expected.sum);
@@ -154,7 +150,7 @@ browserTest("a night on a large beamline", async (t, open) => {
     await scans.getByLabel("Search the scans").fill("PYRI");
     await until(async () => await scans.getByRole("checkbox").count() === 1);
     await press(scans, old.title);
-    await until(() => page.url().endsWith(`#scan=${old.scanid}`));
+    await until(() => page.url().includes(`#scan=${old.scanid}&`));
     await plot.locator(`h3[title^="${old.filename}"]`).waitFor();
     const { rows } = await assertIsNumPys(old);
     // The first cell of the second line, which is that line's last point.
@@ -181,6 +177,8 @@ browserTest("a night on a large beamline", async (t, open) => {
     await look(page, "sample");
 
     await page.reload();
+    await sees(page, "This map is of another sample, pyrite.");
+    await press(page, "Plot");
     await press(plot, "Details");
     await sees(plot, HOSTILE);
     await sees(plot.getByRole("row", { name: "m137" }), "0 mm");

@@ -20,6 +20,7 @@ export async function operate(site, open) {
   await press(page, "Take the baton");
   await sees(page, "You have the baton");
   const holder = clientOf(agent.url, await tokenOf(page));
+  await holder.put("/queue", { state: false });
   return {
     ...{ agent, page, holder, visit, plot: panel(page, "Plot") },
     /** Runs a scan, and waits until the page plots it. */

@@ -15,7 +15,7 @@ const LAGGING = actor(`
     for (let samy = 0; samy < 4; samy++) {
       for (let step = 0; step < 9; step++) {
         const samx = samy % 2 ? 8 - step + 0.7 : step - 0.7;
-        await scan.emit({ samx, samy, ridge: (100 + samy) * Math.exp(-((samx - 2) ** 2)) });
+        await scan.emit({ samx, samy, ridge: (100 + samy) * Math.exp(-((samx - 2) ** 2) / 8) });
       }
     }
   });`);

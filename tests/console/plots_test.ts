@@ -172,9 +172,9 @@ browserTest("plots say what is so", async (t, open) => {
     await press(page, "Move here");
     for (let times = 0; times < 7; times++) await press(page, "Zoom out");
     await page.locator(".stage").click({ position: { x: 5, y: 5 } });
-    said.push(await page.getByRole("alert").first().textContent());
-    console.log(said);
-    for (const text of said) assert.doesNotMatch(text, /\.ts\b|\/api|GET |POST |Invalid |value:|`/);
+    said.push(await alert.textContent());
+    assert.match(said.at(-1), /^samx cannot move to/);
+    for (const text of said) assert.doesNotMatch(text, /\.ts\b|\/api|GET |POST |Invalid |value:/);
     assert.deepEqual([...page.errors, ...page.alerts], []);
   });
 

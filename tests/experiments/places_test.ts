@@ -49,6 +49,7 @@ Deno.test("places outlast a zeroing", async (t) => {
   });
 
   await t.step("a waiting item's region keeps its place, and so does that of one that is run again", async () => {
+    await agent.put("/queue", { state: false });
     const uid = await agent.start("samplescan/objects", { subsampleid: (await marks())[0].subsampleid, enqueue: true });
     const { objects } = await agent.get(`/queue/${uid}`);
     await set("samx", "offset", 0);

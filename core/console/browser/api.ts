@@ -1,4 +1,5 @@
 import type { FieldMessages } from "../../base/errors.ts";
+import { withoutBuiltInSource } from "./format.ts";
 
 /** The agent's reason for not doing something. Status 0 means that it did not answer. */
 export class Refusal extends Error {
@@ -28,7 +29,7 @@ export class Api {
     const { error = `The agent answered ${response.status}.`, messages, pending } = await response.json().catch(
       () => ({}),
     );
-    throw new Refusal(response.status, error, messages, pending);
+    throw new Refusal(response.status, withoutBuiltInSource(String(error)), messages, pending);
   }
 
   async call<T>(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<T> {

@@ -63,3 +63,8 @@ export function datasetOf({ filename }: { filename: string | null }): string {
 export function scanName(scan: { filename: string | null; entry: string }): string {
   return `${datasetOf(scan)}, scan ${parseInt(scan.entry)}`;
 }
+
+/** A line of a built-in plugin says nothing to a user. One of the site's own is left for its author. */
+export function withoutBuiltInSource(message: string): string {
+  return message.replace(/built-in plugins\/\S+:\d+: /g, "");
+}

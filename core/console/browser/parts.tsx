@@ -2,6 +2,7 @@
 import type { ComponentChildren, VNode } from "preact";
 import { useEffect, useRef } from "preact/hooks";
 import { PAGE_ROWS } from "./beamline.ts";
+import { withoutBuiltInSource } from "./format.ts";
 
 const TONES: Record<string, string[]> = {
   good: ["ready", "finished", "idle"],
@@ -17,7 +18,7 @@ export function Badge({ state }: { state: string }): VNode {
 }
 
 export function Problem({ text }: { text?: string | null }): VNode | null {
-  return text ? <p class="problem" role="alert">{text}</p> : null;
+  return text ? <p class="problem" role="alert">{withoutBuiltInSource(text)}</p> : null;
 }
 
 interface ButtonProps {

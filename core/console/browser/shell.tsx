@@ -6,7 +6,7 @@ import { Baton, BatonRequest, SessionChoice } from "./baton.tsx";
 import { useBeamline, type View } from "./beamline.ts";
 import { Devices } from "./devices/panel.tsx";
 import { RunPanel } from "./forms/run-panel.tsx";
-import { clock } from "./format.ts";
+import { clock, withoutBuiltInSource } from "./format.ts";
 import { Keeper } from "./kept.ts";
 import { LogView } from "./log.tsx";
 import { LogbookView } from "./logbook.tsx";
@@ -77,7 +77,8 @@ function StopEverything(): VNode {
 
 /** For a screen on which the queue's panel is out of sight. */
 function QueueState(): VNode | null {
-  const queue = useBeamline().queue.value;
+  const line = useBeamline();
+  const queue = line.queue.value;
   if (!queue) return null;
   const { running, held, suspended, current, stack } = queue;
   return (
@@ -87,7 +88,19 @@ function QueueState(): VNode | null {
       onClick={() => document.querySelector(".queue")?.scrollIntoView({ block: "end" })}
     >
       Queue{" "}
-      <Badge state={held ? "held" : suspended ? "suspended" : current ? "running" : running ? "idle" : "paused"} />
+      <Badge
+        state={line.connection.value === "lost"
+          ? "offline"
+          : held
+          ? "held"
+          : suspended
+          ? "suspended"
+          : current
+          ? "running"
+          : running
+          ? "idle"
+          : "paused"}
+      />
       <span class="hint">{[current?.name, `${stack.length} to come`].filter(Boolean).join(", ")}</span>
     </Button>
   );
@@ -104,7 +117,7 @@ function Notices(): VNode {
     <div class="notices">
       {line.notices.value.map((text) => (
         <div key={text} class="notice" role="alert">
-          <span>{text}</span>
+          <span>{withoutBuiltInSource(text)}</span>
           <Since />
           <Button
             class="quiet"

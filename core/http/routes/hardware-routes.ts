@@ -25,7 +25,7 @@ const ById = v.object({ id: v.string() });
 
 const Given = v.union([v.pipe(v.number(), v.finite()), v.string(), v.boolean()]);
 
-const Velocity = v.pipe(v.number(), v.finite(), v.gtValue(0));
+const Velocity = v.pipe(v.number(), v.finite(), v.gtValue(0, "It must be more than 0."));
 const Limit = v.nullable(v.pipe(v.number(), v.finite()));
 const Limits = v.strictTuple([Limit, Limit], "Give two numbers, as in [-5, 5].");
 

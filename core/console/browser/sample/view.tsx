@@ -10,6 +10,7 @@ import { useLatest } from "../latest.ts";
 import { Button, Check, Problem, Segments, submitting } from "../parts.tsx";
 import { extentOf } from "../plots/numbers.ts";
 import { LoadProblem } from "../plots/pending.tsx";
+import { useRefusal } from "../refusal.tsx";
 import type { Mark, Rows } from "../wire.ts";
 import { LaidControls, LaidImage, placeOf, stageMotors, useLaidMaps } from "./laid-map.tsx";
 import { useCamera, useTiles } from "./pictures.ts";
@@ -28,7 +29,7 @@ function around(pictures: Placement[]): Placement {
   return { x: (left + right) / 2, y: (bottom + top) / 2, width: right - left, height: top - bottom };
 }
 
-function MarkRow({ mark, onToggle }: { mark: ShownMark; onToggle(): void }): VNode {
+function MarkRow({ mark, onToggle, onGo }: { mark: ShownMark; onToggle(): void; onGo(to: Point): void }): VNode {
   const line = useBeamline();
   const { subsampleid, label, selected, x, y, x2, y2 } = mark;
   const mm = (nm: number): string => figure(nm / NM_PER_MM, 3);
@@ -43,7 +44,7 @@ function MarkRow({ mark, onToggle }: { mark: ShownMark; onToggle(): void }): VNo
       <Button
         class="quiet"
         {...line.needsBaton(`Bring ${label} into the beam`)}
-        onClick={() => line.attempt(line.api.post("/imageviewer/move", middle))}
+        onClick={() => onGo(middle)}
       >
         Go
       </Button>
@@ -142,9 +143,11 @@ export function SampleView(): VNode {
     const scan = actors.find(({ actor }) => actor === "roiscan");
     if (to && scan && !actors.some(({ schema }) => schema === line.form.value)) line.form.value = scan.schema;
   }
+  const refusal = useRefusal(line.devices.value.filter(({ id }) => id === motorX || id === motorY));
+  const go = (to: Point): Promise<boolean> => refusal.attempt(api.post("/imageviewer/move", to));
   function onClick(at: Point): void {
     if (tool.value === "Point") line.attempt(add(at));
-    if (tool.value === "Move here") line.attempt(api.post("/imageviewer/move", nanometres(at)));
+    if (tool.value === "Move here") go(nanometres(at));
   }
   const onRegion = (from: Point, to: Point): Promise<void> => line.attempt(add(from, to));
 
@@ -171,6 +174,7 @@ export function SampleView(): VNode {
       <LoadProblem
         text={camera.error ? `There is no new picture. ${camera.error}` : stored.error ?? mosaic.error ?? laid.error}
       />
+      {refusal.shown}
       <div class="sample">
         <Stage
           field={shown}
@@ -198,6 +202,7 @@ export function SampleView(): VNode {
               <MarkRow
                 key={mark.subsampleid}
                 mark={mark}
+                onGo={go}
                 onToggle={() => select(marks.filter((other) => other.selected !== (other === mark)))}
               />
             ))}

@@ -33,7 +33,10 @@ const isClock = ({ stream }: ChannelSummary): boolean => stream.startsWith("time
 
 /** What a scan has measured, with what it asks to have plotted first, and never the clock unless there is nothing else. */
 export function signalsOf({ channels, info }: ScanInDetail): ChannelSummary[] {
-  const rank = ({ stream }: ChannelSummary): number => Number(!info.display_extra?.plotselect?.includes(stream));
+  const isStatistic = (name: string): boolean =>
+    channels.some((array) => array.shape.length > 0 && name.startsWith(`${array.name}_`));
+  const rank = ({ stream, name }: ChannelSummary): number =>
+    info.display_extra?.plotselect?.includes(stream) ? 0 : isStatistic(name) ? 2 : 1;
   const scalars = channels.filter(isScalar);
   const measured = scalars.filter((channel) => !channel.axis && !isClock(channel));
   return measured.length ? measured.sort((a, b) => rank(a) - rank(b)) : scalars;

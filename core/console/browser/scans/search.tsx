@@ -43,7 +43,7 @@ export function useScanSearch(): ScanSearch {
         class="grow"
         type="search"
         aria-label="Search the scans"
-        placeholder="Sample, title, comment…"
+        placeholder="Search"
         maxlength={200}
         value={words}
         onInput={(event) => change({ words: event.currentTarget.value })}
