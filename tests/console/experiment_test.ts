@@ -35,7 +35,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
 
   await t.step("the printed link logs in as staff, who adds two users and their session", async () => {
     await press(page, "People");
-    assert.equal(new URL(page.url()).hash, "");
+    await until(() => new URL(page.url()).hash === "#view=people", "an address without the code");
     await enter(page.getByRole("form", { name: "New session" }).getByLabel("Proposal"), "hg123");
     for (const login of ["ada", "bob"]) {
       await page.getByLabel("User name").fill(login);

@@ -7,6 +7,9 @@ import { type Beamline, useBeamline } from "./beamline.ts";
 import { clock } from "./format.ts";
 import type { Device } from "./wire.ts";
 
+/** A refused try may itself hold the device for a moment, which is no change. */
+const SETTLE_MS = 2000;
+
 export interface ShownRefusal {
   shown: VNode | null;
   /** Resolves to whether the work has succeeded. */
@@ -16,15 +19,22 @@ export interface ShownRefusal {
 /** What a refusal to change these devices mostly depends on. */
 function situationOf(line: Beamline, devices: Device[]): string {
   const states = devices.map(({ online, locked, properties: { state, limits } }) => [online, locked, state, limits]);
-  return JSON.stringify([states, line.hasBaton.value, line.connection.value]);
+  return JSON.stringify([states, line.hasBaton.value]);
 }
 
 /** It goes at the next attempt, and when the devices change. Other causes cannot be seen from here, so it has its time. */
 export function useRefusal(devices: Device[]): ShownRefusal {
-  const last = useSignal<{ text: string; time: number } | undefined>(undefined);
-  useEffect(() => void (last.value = undefined), [situationOf(useBeamline(), devices)]);
+  const line = useBeamline();
+  const last = useSignal<{ text: string; time: number; situation: string } | undefined>(undefined);
+  const situation = situationOf(line, devices);
+  const isOutdated = last.value !== undefined && last.value.situation !== situation;
+  useEffect(() => {
+    const timer = isOutdated ? setTimeout(() => last.value = undefined, SETTLE_MS) : undefined;
+    return () => clearTimeout(timer);
+  }, [isOutdated, last.value]);
   async function attempt(work: Promise<unknown>): Promise<boolean> {
-    last.value = await work.then(() => undefined, (error) => ({ text: messageOf(error), time: Date.now() / 1000 }));
+    const refusalOf = (error: unknown) => ({ text: messageOf(error), time: Date.now() / 1000, situation });
+    last.value = await work.then(() => undefined, refusalOf);
     return !last.value;
   }
   if (!last.value) return { shown: null, attempt };

@@ -3,6 +3,7 @@ import type { Signal } from "@preact/signals";
 import type { VNode } from "preact";
 import { useMemo } from "preact/hooks";
 import { convertUnit } from "../../../model/units.ts";
+import type { Refusal } from "../api.ts";
 import { type Beamline, useBeamline } from "../beamline.ts";
 import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -72,11 +73,17 @@ export function useLaidMaps(): { maps: LaidMap[]; error?: string } {
     return channel ? [{ scan, wanted: [{ label: labelOf(channel), source: channel.name }] }] : [];
   }
   async function load(): Promise<LaidMap[]> {
-    const detail = (id: number): Promise<ScanInDetail> => line.api.get(`/scans/${id}`);
+    const detail = (id: number): Promise<ScanInDetail> => line.api.get(`/scans/${Number(id)}`);
     const query = new URLSearchParams({ type: "roiscan", sample, per_page: String(MAX_REGIONS) });
     const { rows } = await line.api.get<Rows<Scan>>(`/scans?${query}`);
     const later = rows.filter((scan) => scan.sample === sample && scan.scanid > newest);
-    if (later.length === 0) return scanid && wanted?.length ? [{ scan: await detail(scanid), wanted }] : [];
+    if (later.length === 0) {
+      // A link can name a scan that this user may not see.
+      const unlessHidden = (error: Refusal): undefined | Promise<never> =>
+        error.status === 404 ? undefined : Promise.reject(error);
+      const scan = scanid && await detail(scanid).catch(unlessHidden);
+      return scan && wanted?.length ? [{ scan, wanted }] : [];
+    }
     const ofLastItem = later.filter(({ item }) => item === later[0]!.item);
     return (await Promise.all(ofLastItem.map(({ scanid }) => detail(scanid)))).flatMap(withSignal);
   }

@@ -107,7 +107,8 @@ function Shown({ scan, overlays }: { scan: ScanInDetail; overlays: ScanInDetail[
 export function ScanViewer(): VNode {
   const line = useBeamline();
   const shown = line.shownScan.value;
-  const ids = shown === undefined ? [] : [shown, ...line.overlays.value.filter((id) => id !== shown)];
+  const overlaid = line.overlays.value.filter((id) => Number.isInteger(id) && id !== shown);
+  const ids = shown === undefined ? [] : [shown, ...overlaid];
   async function load(): Promise<{ scans: ScanInDetail[]; problem?: string }> {
     const [own, ...others] = await Promise.allSettled(ids.map((id) => line.api.get<ScanInDetail>(`/scans/${id}`)));
     if (own?.status === "rejected") throw own.reason;
