@@ -15,6 +15,7 @@ import { Questions } from "../actors/questions.ts";
 import { Queue } from "../actors/queue.ts";
 import { Runner } from "../actors/runner.ts";
 import { Tasks } from "../actors/tasks.ts";
+import { followZeroings } from "../actors/zeroing.ts";
 import type { Log } from "../base/log.ts";
 import { join } from "../base/path.ts";
 import { Catalogue } from "../data/catalogue/catalogue.ts";
@@ -26,6 +27,7 @@ import { Gate } from "../hardware/gate.ts";
 import { History } from "../hardware/history/history.ts";
 import { LastSeen } from "../hardware/last-seen.ts";
 import { Hardware, type HardwareParts } from "../hardware/hardware.ts";
+import { SampleStage } from "../hardware/sample-stage.ts";
 import { Audit } from "../people/records/audit.ts";
 import { BlSessions } from "../people/records/blsessions.ts";
 import { DataCollections } from "../people/records/data-collections.ts";
@@ -122,7 +124,8 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const jobs = new Jobs({ config: app.analysis, siteRoot: site.root, log, store, book, keeper, roots, results });
 
   const audit = new Audit(store);
-  const samples = new Samples(store);
+  const stage = new SampleStage(store, hardware);
+  const samples = new Samples(store, stage);
   const collections = new DataCollections(store);
   const people = new People(store);
   const clients = new Clients(store, people);
@@ -134,10 +137,11 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
   const items = new ItemStore(store);
   const queue = new Queue(items, store, gate, suspension, log);
   gate.onUnsafe = (problem) => queue.hold(problem);
+  followZeroings(hardware, stage, queue);
   const forecast = new Forecast(queue, saving, app.saving);
   const groups = new Groups(queue, forecast);
   const forms = new Forms(sandboxes, hardware, store, hostFor, log);
-  const launcher = new Launcher(forms, queue, gate, samples, log);
+  const launcher = new Launcher(forms, queue, gate, samples, stage, log);
   const cleanup = new Cleanup(site, store, sandboxes.pool, gate, hostFor, log);
   const runner = new Runner({
     site,
@@ -185,7 +189,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
     ...procedureServices(folders, components, runner, questions, log),
     ...resultServices(book, results, jobs),
     ...savingServices(saving, admitFile, files),
-    ...recordServices(samples, collections),
+    ...recordServices(samples, stage, collections),
     ...storageServices(store),
     ...alertServices(queue, suspension, baton, clients, jobs),
     ...componentServices(folders, components, launcher, queue),

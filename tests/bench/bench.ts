@@ -15,7 +15,18 @@ import saving from "./saving.ts";
 import shell from "./shell.ts";
 import stop from "./stop.ts";
 
-const PARTS = { ...saving, ...control, ...frames, ...eiger, ...stop, ...fly, ...fluorescence, ...growth, ...history, ...shell };
+const PARTS = {
+  ...saving,
+  ...control,
+  ...frames,
+  ...eiger,
+  ...stop,
+  ...fly,
+  ...fluorescence,
+  ...growth,
+  ...history,
+  ...shell,
+};
 
 async function peer(script, ...args) {
   const isAnalysis = script.startsWith("fluorescence/");

@@ -64,6 +64,11 @@ export function scanName(scan: { filename: string | null; entry: string }): stri
   return `${datasetOf(scan)}, scan ${parseInt(scan.entry)}`;
 }
 
+/** A line of a built-in plugin says nothing to a user. One of the site's own is left for its author. */
+export function withoutBuiltInSource(message: string): string {
+  return message.replace(/built-in plugins\/\S+:\d+: /g, "");
+}
+
 /** An error without what is meant for programmers: its places in a plugin's code, and routes and options to use. */
 export function plainError(error: string): string {
   return error.replace(/(?:built-in )?(?:plugins|policies)\/[^\s:]+(?::\d+)*: /g, "")

@@ -43,6 +43,7 @@ function LoggedIn({ token, title, onRefused, onLogOut }: LoggedInProps): VNode {
   const [restart, setRestart] = useState({ count: 0, notices: [] as string[] });
   const line = useMemo(() => new Beamline(new Api(token, onRefused)), [restart]);
   useEffect(() => connect(line), [line]);
+  useEffect(() => line.address.follow(line.shownScan), [line]);
   useEffect(() => {
     for (const text of restart.notices) line.notify(text);
     return followAccess(line, (notices) => {

@@ -162,7 +162,7 @@ browserTest("pyFAI integrates a running scan's frames on Celery's workers", asyn
       const { id } = await onWorker(cut);
       await agent.kill();
       agent = await site.serve();
-    await agent.put("/queue", { state: true });
+      await agent.put("/queue", { state: true });
       await assertEqualsDirectCall(agent, cut);
       assert.equal((await jobOf(agent, cut, "patterns", "finished")).id, id);
     },

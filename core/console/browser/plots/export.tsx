@@ -32,6 +32,8 @@ interface ExportProps {
   name: string;
   keys: Key[];
   scale?: ColourScale;
+  /** Why there is nothing to export, if so. */
+  pending?: string;
   columns(): [string, Numbers][];
 }
 
@@ -72,16 +74,21 @@ function tableOf(columns: [string, Numbers][]): Blob {
   return new Blob([csvRow(columns.map(([name]) => name)) + rows.join("")], { type: "text/csv" });
 }
 
-export function Export({ box, name, keys, scale, columns }: ExportProps): VNode {
+export function Export({ box, name, keys, scale, pending, columns }: ExportProps): VNode {
   const { stem, heading } = useContext(Subject);
   function picture(): Promise<Blob> {
     return pictureOf(box.current!.querySelector("canvas")!, [{ label: heading, tone: "text" }, ...keys], scale);
   }
   return (
     <Menu label="Export">
-      <Button onClick={async () => saveAs(await picture(), `${stem}_${name}.png`)}>Picture (PNG)</Button>
-      <ToLogbook picture={picture} />
-      <Button onClick={() => saveAs(tableOf(columns()), `${stem}_${name}.csv`)}>Numbers (CSV)</Button>
+      {pending && <p class="faint">{pending}</p>}
+      <Button disabled={!!pending} onClick={async () => saveAs(await picture(), `${stem}_${name}.png`)}>
+        Picture (PNG)
+      </Button>
+      {!pending && <ToLogbook picture={picture} />}
+      <Button disabled={!!pending} onClick={() => saveAs(tableOf(columns()), `${stem}_${name}.csv`)}>
+        Numbers (CSV)
+      </Button>
     </Menu>
   );
 }

@@ -8,14 +8,17 @@ import { MONITOR_PREFIX } from "../../../model/scan.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { labelOf, scanName } from "../format.ts";
 import { useKept } from "../kept.ts";
-import { Button, Check, Choice, Menu, Problem } from "../parts.tsx";
+import { Button, Check, Choice, Menu } from "../parts.tsx";
 import { PickMany, PickOne } from "../picker.tsx";
 import { type Curve, Curves } from "../plots/curves.tsx";
 import { divided, type Logarithm, LOGARITHMS, slopeOf } from "../plots/fit.ts";
 import { extentOf, indices } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import type { Scan, ScanInDetail } from "../wire.ts";
 import { useColumns } from "./columns.ts";
-import { CurveFindings, ofFit, ofPeak, ofPick } from "./findings.tsx";
+import { CurveMoves, inNumbersOf } from "./curve-moves.tsx";
+import { CurveFindings, type Findings, ofFit, ofPeak, ofPick } from "./findings.tsx";
+import { lostPlaces } from "./move.tsx";
 
 /** The edge and the centre of mass take a copy of the points, at each redraw. */
 const MAX_ANALYSED_POINTS = 100_000;
@@ -32,7 +35,10 @@ const isClock = ({ stream }: ChannelSummary): boolean => stream.startsWith("time
 
 /** What a scan has measured, with what it asks to have plotted first, and never the clock unless there is nothing else. */
 export function signalsOf({ channels, info }: ScanInDetail): ChannelSummary[] {
-  const rank = ({ stream }: ChannelSummary): number => Number(!info.display_extra?.plotselect?.includes(stream));
+  const isStatistic = (name: string): boolean =>
+    channels.some((array) => array.shape.length > 0 && name.startsWith(`${array.name}_`));
+  const rank = ({ stream, name }: ChannelSummary): number =>
+    info.display_extra?.plotselect?.includes(stream) ? 0 : isStatistic(name) ? 2 : 1;
   const scalars = channels.filter(isScalar);
   const measured = scalars.filter((channel) => !channel.axis && !isClock(channel));
   return measured.length ? measured.sort((a, b) => rank(a) - rank(b)) : scalars;
@@ -44,11 +50,11 @@ function curveOfFit(fit: Fit, { x: measured }: Curve): Curve {
   return { label: "fit", x, y: x.map((at) => fitAt(fit, at)), dashed: true };
 }
 
-export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Scan[] }): VNode {
+export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: ScanInDetail[] }): VNode {
   const scalars = scan.channels.filter(isScalar);
   const named = (name?: string): ChannelSummary | undefined => scalars.find((channel) => channel.name === name);
   const signals = signalsOf(scan).map(({ name }) => name);
-  const chosenX = useSignal("");
+  const chosenX = useKept(`x@${scan.scanid}`, "");
   const picked = useSignal<number | undefined>(undefined);
   const chosenYs = useKept<string[]>("curves", []);
   const log = useKept("log curves", false);
@@ -56,7 +62,7 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
   const logarithm = useKept<Logarithm>("logarithm", "none");
   const chosenRight = useKept("right axis", NONE);
   const derivative = useKept("derivative", false);
-  const shape = useKept<Shape | "none">("fit", "none");
+  const shape = useKept<Shape | "none">(`fit@${scan.scanid}`, "none");
 
   const axis = scalars.find((channel) => channel.axis && !isClock(channel)) ?? named("elapsed_time");
   const x = chosenX.value ? named(chosenX.value) : axis;
@@ -80,14 +86,23 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
   const lacking = overlays.filter((overlay) => !lines.some(({ of }) => of === overlay));
   const nameOf = (of: Scan): string =>
     overlays.every(({ filename }) => filename === scan.filename) ? `scan ${parseInt(of.entry)}` : scanName(of);
-  const { get, error } = useColumns(lines.flatMap(({ of, y }) => needed(y).map((name): [Scan, string] => [of, name])));
+  const { get, error, pending } = useColumns(
+    lines.flatMap(({ of, y }) => needed(y).map((name): [Scan, string] => [of, name])),
+  );
+  const renumberings = JSON.stringify([scan, ...overlays].map(({ renumbered }) => x && renumbered[x.name]));
   const measured = useMemo(() =>
     lines.map(({ of, y: name, right }): Curve => {
       const label = (right ? name : formula(name)) + (overlays.length ? ` of ${nameOf(of)}` : "");
-      const along = x ? get(of, x.name) : indices(get(of, name).length);
+      const along = x ? inNumbersOf(scan, of, x.name, get(of, x.name)) : indices(get(of, name).length);
       const y = monitor && !right ? divided(get(of, name), get(of, monitor), logarithm.value) : get(of, name);
       return { label, right, x: along, y: derivative.value && !right ? slopeOf(along, y) : y };
-    }), [get, x?.name, overlays.length, lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join()]);
+    }), [
+    get,
+    renumberings,
+    x?.name,
+    overlays.length,
+    lines.map(({ of, y, right }) => [of.scanid, formula(y), right]).join(),
+  ]);
 
   const { curves, peak, findings } = useMemo(() => {
     const first = measured[0]!;
@@ -100,6 +115,11 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
     const findings = ofFit(fit, shape.value, formula(ys[0]!), x?.unit);
     return { curves: fit ? [...measured, curveOfFit(fit, first)] : measured, findings };
   }, [measured, shape.value]);
+  const unready: Findings | undefined = pending ? { facts: [[formula(ys[0]!), pending]], places: [] } : undefined;
+  const said = unready ?? (picked.value === undefined ? findings : ofPick(picked.value, x?.unit));
+  const shifted = overlays.filter((of) =>
+    x && JSON.stringify(of.renumbered[x.name]) !== JSON.stringify(scan.renumbered[x.name])
+  );
   const { start, stop } = scan.info.channels?.[x?.stream ?? ""] ?? {};
   const all = scalars.map(({ name }) => name);
   const yLabel = ys.map((name) => formula(name) === name ? labelOf(named(name)!) : formula(name)).join(", ");
@@ -148,7 +168,15 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
         </Menu>
       </div>
       {lacking.length > 0 && <p class="warning tools">These channels are not in {lacking.map(nameOf).join(", ")}.</p>}
-      <Problem text={error} />
+      {shifted.length > 0 && (
+        <p class="warning tools">
+          {x!.name} had other numbers in {shifted.map(nameOf).join(", ")}.{" "}
+          {[scan, ...shifted].some((of) => lostPlaces(of, [x!.name]))
+            ? "They cannot be converted."
+            : "They are converted to this scan's."}
+        </p>
+      )}
+      <LoadProblem text={error} />
       <Curves
         key={x?.name}
         name="curves"
@@ -156,12 +184,14 @@ export function CurveView({ scan, overlays }: { scan: ScanInDetail; overlays: Sc
         labels={[x ? labelOf(x) : POINT, yLabel, right && labelOf(right)]}
         log={log.value}
         planned={start === undefined || stop === undefined ? undefined : [start, stop]}
-        peak={peak}
+        pending={pending}
+        peak={pending ? undefined : peak}
         picked={picked.value}
         onPick={(at) => picked.value = at}
       />
-      <CurveFindings findings={picked.value === undefined ? findings : ofPick(picked.value, x?.unit)} axis={x?.name}>
+      <CurveFindings findings={said}>
         {picked.value !== undefined && <Button onClick={() => picked.value = undefined}>Drop the pick</Button>}
+        {x && <CurveMoves scan={scan} axis={x.name} places={said.places} />}
       </CurveFindings>
     </>
   );

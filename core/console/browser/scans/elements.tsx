@@ -17,11 +17,12 @@ import { PRIMARIES } from "../plots/colours.ts";
 import { type Curve, Curves } from "../plots/curves.tsx";
 import { Heatmap } from "../plots/heatmap.tsx";
 import type { Span } from "../plots/numbers.ts";
+import { LoadProblem } from "../plots/pending.tsx";
 import { LayOver } from "../sample/laid-map.tsx";
 import type { ScanInDetail } from "../wire.ts";
 import { readPoints } from "./columns.ts";
 import { FitTools, useFitting } from "./fitting.tsx";
-import { MapFindings, useMarked } from "./map.tsx";
+import { MapFindings, picking, useMarked } from "./map.tsx";
 import type { Wanted } from "./map-sources.ts";
 import { mapAxesOf, pointOf, useLayers } from "./mesh-layers.ts";
 import { useSpectrumAxis, useSum } from "./spectra.ts";
@@ -40,7 +41,7 @@ function Bounds({ span, unit, onSpan }: { span?: Span | null; unit: string; onSp
     }
   }
   return (
-    <form class="row wrap" onSubmit={submitting(set)}>
+    <form class="row wrap" onInput={() => problem.value = undefined} onSubmit={submitting(set)}>
       {["From", "To"].map((name, end) => (
         <input
           key={name}
@@ -139,7 +140,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
     x,
     log.value,
     fitting.fit,
-    picked.value === undefined ? undefined : pointOf(scan, layers[0], picked.value),
+    picked.value === undefined ? undefined : pointOf(layers[0], picked.value),
   );
 
   return (
@@ -187,7 +188,8 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
         <Check label="Log spectrum" checked={log.value} onChange={(on) => log.value = on} />
       </div>
       <FitTools key={channel.name} scan={scan} fitting={fitting} onAdd={showAdded} />
-      <Problem text={fitting.problem ?? error ?? spectra.error} />
+      <Problem text={fitting.problem} />
+      <LoadProblem text={error ?? spectra.error} />
       <div class="halves">
         <div role="group" aria-label="Spectrum">
           <Curves
@@ -207,7 +209,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
                 layers={layers}
                 labels={[labelOf(fast), labelOf(slow)]}
                 marked={cell}
-                onPick={(index) => picked.value = index}
+                onPick={picking(picked)}
                 narrow
               />
             )
@@ -225,6 +227,7 @@ export function ElementsView({ scan }: { scan: ScanInDetail }): VNode {
             scan={scan}
             of={layer.label}
             cell={cell}
+            pending={layer.pending}
             onUnpick={picked.value === undefined ? undefined : () => picked.value = undefined}
           >
             <LayOver scan={scan} wanted={wanted} />
