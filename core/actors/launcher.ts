@@ -60,7 +60,8 @@ export class Launcher {
     const id = sampleid ?? stored[0]?.sampleid;
     const sample = id === undefined ? null : { sampleid: id, name: this.samples.get(origin, id).name };
     const args = Object.fromEntries(Object.entries(values).filter(([key]) => !Object.hasOwn(Envelope.entries, key)));
-    return { enqueue, dependsOn, sample, args, objects: this.stage.current(stored.length ? stored : objects ?? []) };
+    const selected: Item["objects"] = stored.length ? stored : objects ?? [];
+    return { enqueue, dependsOn, sample, args, objects: this.stage.current(selected) };
   }
 
   /** A mistyped uid is refused now, and does not skip its item in the night. */

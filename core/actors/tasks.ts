@@ -1,5 +1,4 @@
 // Actors that run in the background for as long as they are switched on.
-import * as v from "valibot";
 import { Notifier, sleep } from "../base/async.ts";
 import type { AppConfig } from "../base/config/app-config.ts";
 import { Failure } from "../base/errors.ts";
@@ -10,20 +9,10 @@ import { AGENT } from "../people/access/origin.ts";
 import type { Suspension } from "../scan/suspension.ts";
 import type { Item } from "./item.ts";
 import type { Queue } from "./queue.ts";
+import type { TaskView } from "./task-view.ts";
 
 /** The wait before a restart doubles up to this. A task that has lasted so long starts over at a second. */
 const LONGEST_WAIT_SECONDS = 300;
-
-export const TaskView = v.object({
-  name: v.string(),
-  actor: v.string(),
-  running: v.pipe(v.boolean(), v.description("Whether it is switched on")),
-  state: v.picklist(["running", "paused", "waiting", "stopped", "finished"]),
-  error: v.pipe(v.nullable(v.string()), v.description("Why its last run has ended")),
-  restarts: v.number(),
-  uid: v.pipe(v.nullable(v.string()), v.description("The queue item of its present or last run")),
-});
-export type TaskView = v.InferOutput<typeof TaskView>;
 
 interface Task {
   name: string;

@@ -15,7 +15,7 @@ import {
   sliceOf,
   toPoints,
 } from "./detector-channels.ts";
-import type { Acquired } from "./detector-use.ts";
+import type { Acquired } from "./acquired.ts";
 import type { Detectors } from "./detectors.ts";
 import type { Device } from "./device.ts";
 import type { DeviceCall } from "./driver-link.ts";

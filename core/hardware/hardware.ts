@@ -19,7 +19,7 @@ import type { Sandboxes } from "../sandbox/resident.ts";
 import { Controller, type ControllerParts, type ControllerSetup } from "./controller.ts";
 import type { Renumbering } from "../model/renumbering.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
-import type { Heard } from "./detector-use.ts";
+import type { Heard } from "./acquired.ts";
 import { type Device, withInputs } from "./device.ts";
 import { devicesOf } from "./device-setup.ts";
 import { SignalValue } from "./driver-answers.ts";

@@ -5,7 +5,7 @@ import { Failure } from "../base/errors.ts";
 import type { NumberArray } from "../model/dtype.ts";
 import { decodedColumn } from "./detector-channels.ts";
 import { type Count, Detectors } from "./detectors.ts";
-import type { Heard } from "./detector-use.ts";
+import type { Heard } from "./acquired.ts";
 import { type Device, type Owner, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
 

@@ -11,7 +11,7 @@ import type { BlSession } from "../../people/records/blsessions.ts";
 
 export type { Rows } from "../../base/listing.ts";
 export type { BlSession };
-export type { TaskView as Task } from "../../actors/tasks.ts";
+export type { TaskView as Task } from "../../actors/task-view.ts";
 export type { BatchProgress, BatchReport } from "../../sheets/batch-report.ts";
 
 export type Values = Record<string, unknown>;

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { TaskView } from "../../actors/tasks.ts";
+import { TaskView } from "../../actors/task-view.ts";
 import type { Agent } from "../../agent/agent.ts";
 import { Failure } from "../../base/errors.ts";
 import { maySee } from "../../people/records/scope.ts";

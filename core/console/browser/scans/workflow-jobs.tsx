@@ -15,7 +15,8 @@ export interface Workflow {
 export function useWorkflows(scanid: number): Workflow[] {
   const { api, resultChanges, epoch } = useBeamline();
   const load = (): Promise<Rows<Workflow>> => api.get(`/scans/${scanid}/workflows`);
-  return useLatest(load, scanid, [resultChanges.value[scanid], epoch.value]).value?.rows ?? [];
+  const { value } = useLatest(load, scanid, [resultChanges.value[scanid], epoch.value]);
+  return value?.rows ?? [];
 }
 
 function JobLog({ job }: { job: JobView }): VNode {
