@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
-import { dirname, join } from "../core/base/path.ts";
+import { filesBelow } from "../core/base/files.ts";
+import { dirname, join, relative } from "../core/base/path.ts";
 import { shipped } from "../core/base/self.ts";
 
-const PAGES = ["docs", "docs/drivers"].flatMap((folder) =>
-  [...Deno.readDirSync(shipped(folder))].filter(({ name }) => name.endsWith(".md")).map(({ name }) =>
-    join(folder, name)
-  )
+const PAGES = filesBelow(shipped("docs")).filter((file) => file.endsWith(".md")).map((file) =>
+  relative(shipped(), file)
 );
 
 function proseOf(page) {

@@ -73,7 +73,7 @@ export default defineComponent({ setup({ alerts }) { const all = alerts.watch();
 };
 
 Deno.test("the page of procedures shows each example whole, and they are short", () => {
-  const page = Deno.readTextFileSync(shipped("docs/procedures.md"));
+  const page = Deno.readTextFileSync(shipped("docs/plugins/procedures.md"));
   for (const names of [["changer", "slot"], ["feedback"]]) {
     const texts = names.map((name) => example(`procedures/${name}.ts`));
     assert.ok(texts.every((text) => page.includes(text)), String(names));

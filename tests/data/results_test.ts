@@ -28,7 +28,7 @@ Deno.test("results", async (t) => {
     until(async () => (await agent.get(path(scan))).rows.find((row) => row.name === name && row.in_file), "the file");
 
   await t.step("the example's result is a file's default plot, with its maker and a link to its scan", async () => {
-    assert.ok(Deno.readTextFileSync(shipped("docs/results.md")).includes(example("reading/transmission.ts")));
+    assert.ok(Deno.readTextFileSync(shipped("docs/plugins/results.md")).includes(example("reading/transmission.ts")));
     const { scans: [scan] } = await agent.finish("samplescan/transmission");
     const { rows: [result] } = await agent.get(path(scan));
     assert.match(result.filename, /id00\/PROCESSED_DATA\/sample\/sample_0001\/sample_0001_1_transmission\.h5$/);

@@ -1,4 +1,4 @@
-// The examples of docs/experiments.md and the shipped actors, with the simulated sample as their judge.
+// The examples of docs/plugins/experiments.md and the shipped actors, with the simulated sample as their judge.
 import assert from "node:assert/strict";
 import { shipped } from "../../core/base/self.ts";
 import { until } from "../support/basics.ts";
@@ -34,11 +34,11 @@ const FLICKER = `  rig:
 `;
 
 Deno.test("the page of experiments shows each example whole, and none has 40 lines", () => {
-  const page = Deno.readTextFileSync(shipped("docs/experiments.md"));
+  const page = Deno.readTextFileSync(shipped("docs/plugins/experiments.md"));
   for (const file of FILES) {
     const text = example(`experiments/${file}`);
     assert.ok(text.trimEnd().split("\n").length < 40, file);
-    assert.ok(page.includes(text), `docs/experiments.md shows ${file} as it is`);
+    assert.ok(page.includes(text), `docs/plugins/experiments.md shows ${file} as it is`);
   }
 });
 

@@ -11,7 +11,7 @@ useInProcess();
 const ELEMENTS = Object.keys(RATES);
 const ALLOY = { elements: ELEMENTS, energy: 17.4 };
 const LEFT = { data: "left", live_time: "left_live_time" };
-const MANUAL = Deno.readTextFileSync(shipped("docs/fluorescence.md"));
+const MANUAL = Deno.readTextFileSync(shipped("docs/using/fluorescence.md"));
 const EXAMPLE = example("hardware/fluorescence.yml");
 const CONTROLLERS = EXAMPLE.replace("controllers:\n", "") +
   fitting("one", { ...LEFT, i0: "monitor" }, ALLOY) +

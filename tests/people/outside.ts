@@ -6,7 +6,7 @@ import { clientOf } from "../support/site.ts";
 
 /** The manual's example that has this key, with some of its text replaced. */
 export function documented(key, replacements) {
-  const blocks = Deno.readTextFileSync(shipped("docs/deploy.md")).split("```");
+  const blocks = Deno.readTextFileSync(shipped("docs/deploying/deploy.md")).split("```");
   let text = blocks.find((block) => block.startsWith("yaml") && block.includes(`${key}:`)).slice("yaml".length);
   for (const [from, to] of Object.entries(replacements)) {
     assert.ok(text.includes(from), from);

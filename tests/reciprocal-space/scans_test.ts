@@ -59,7 +59,7 @@ function assertConsistent({ channels: { h, k, l, delta, chi, phi }, ...file }, t
 
 Deno.test("the manual's crystal is oriented from two reflections, and scanned along l", async (t) => {
   const script = example("reciprocal-space/orient.sh");
-  const page = Deno.readTextFileSync(shipped("docs/reciprocal-space.md"));
+  const page = Deno.readTextFileSync(shipped("docs/using/reciprocal-space.md"));
   assert.ok(page.includes(script) && page.includes(CRYSTAL) && (script + CRYSTAL).split("\n").length < 40);
   await using h5py = scanReader();
   await using site = await siteWith(CRYSTAL);

@@ -271,7 +271,7 @@ Deno.test("text that looks like a placeholder stays as it is in a placeholder's 
 });
 
 Deno.test("the manual has the examples that the interop test runs", () => {
-  const manual = Deno.readTextFileSync(shipped("docs/analysis.md"));
+  const manual = Deno.readTextFileSync(shipped("docs/deploying/analysis.md"));
   for (const { name } of Deno.readDirSync(shipped("docs/examples/analysis"))) {
     assert.ok(manual.includes(example(`analysis/${name}`)), name);
   }
