@@ -1,11 +1,13 @@
+import * as v from "valibot";
 import { sleep } from "../base/async.ts";
 import { Failure } from "../base/errors.ts";
 import { exists } from "../base/files.ts";
 import type { Log } from "../base/log.ts";
 import { quote, suggest } from "../base/text.ts";
+import { Confinement } from "../base/config/config-fields.ts";
 import { type ControllerConfig, splitKeys } from "../base/config/hardware-config.ts";
 import type { YamlFile } from "../base/config/yaml-file.ts";
-import { CodeFolder } from "../sandbox/code-folder.ts";
+import { CodeFolder, placeOf } from "../sandbox/code-folder.ts";
 import type { PluginSpec } from "../sandbox/grants.ts";
 import { outputTo, parseAnswer, Problems } from "../sandbox/plugin-answers.ts";
 import { type Lease, Resident, type Sandboxes } from "../sandbox/resident.ts";
@@ -20,6 +22,8 @@ export interface ControllerParts {
   siteRoot: string;
   sandboxes: Sandboxes;
   log: Log;
+  /** The one sandbox of the built-in calculations that have no grants or limits of their own. */
+  sharedSandbox: Resident<Loaded>;
   /** Called whenever what is known of a device may have changed. */
   changed(device: Device): void;
   lastPosition(motor: Device): number | undefined;
@@ -34,21 +38,26 @@ export interface ControllerSetup {
   options?: Record<string, unknown>;
 }
 
-/** One controller of hardware.yml: a driver in a sandbox of its own, with its devices. */
+export function sandboxFor(name: string, isCalculation: boolean, sandboxes: Sandboxes, log: Log): Resident<Loaded> {
+  return new Resident<Loaded>(sandboxes, {
+    // Two versions of a driver would fight over the one connection that many instruments allow.
+    exclusive: !isCalculation,
+    essential: true,
+    idleMs: () => isCalculation ? CALCULATION_IDLE_MS : Infinity,
+    onOutput: outputTo(log, "hardware", name),
+  });
+}
+
+/** One controller of hardware.yml: a driver in a sandbox, with its devices. */
 export class Controller {
   #resident: Resident<Loaded>;
   #drivers: CodeFolder;
-  #restarts = 0;
+  /** Changes at each restart. */
+  #instance = crypto.randomUUID();
+  #isShared = false;
 
   constructor(readonly name: string, public setup: ControllerSetup, private readonly parts: ControllerParts) {
-    const isCalculation = setup.config.inputs !== undefined;
-    this.#resident = new Resident<Loaded>(parts.sandboxes, {
-      // Two versions of a driver would fight over the one connection that many instruments allow.
-      exclusive: !isCalculation,
-      essential: true,
-      idleMs: () => isCalculation ? CALCULATION_IDLE_MS : Infinity,
-      onOutput: outputTo(parts.log, "hardware", name),
-    });
+    this.#resident = sandboxFor(name, setup.config.inputs !== undefined, parts.sandboxes, parts.log);
     this.#drivers = new CodeFolder(parts.siteRoot, "plugins/drivers");
   }
 
@@ -58,24 +67,28 @@ export class Controller {
       [this.#drivers.fileOf(this.setup.config.driver)],
       this.#spec,
     );
-    return version && `${version} ${this.#restarts}`;
+    return version && `${version} ${this.#instance}`;
   }
 
   /** Holds the driver at its present version, or if it is `urgent` at whichever is loaded. Release it after the work. */
   async link(urgent = false): Promise<Link> {
-    const loaded = urgent ? this.#resident.leaseAsLoaded() : undefined;
+    const loaded = urgent && !this.setup.config.inputs ? this.#resident.leaseAsLoaded() : undefined;
     const { changed, lastPosition } = this.parts;
-    return new DriverLink(loaded ?? await this.#lease(), this.setup.config.limits.call_seconds, changed, lastPosition);
+    const [lease, instance] = loaded ? [loaded, this.#instance] : await this.#lease();
+    return new DriverLink(lease, instance, this.setup.config.limits.call_seconds, changed, lastPosition);
   }
 
   /** The next link loads the driver anew, with the `setup` as it is then. */
   restart(): void {
-    this.#restarts++;
+    this.#instance = crypto.randomUUID();
+    // The shared sandbox would else keep every old instance.
+    if (this.#isShared) this.retire();
   }
 
   /** Ends its sandbox once nothing uses that. */
   retire(): void {
     this.#resident.retire();
+    if (this.#isShared) this.parts.sharedSandbox.retire();
   }
 
   get #spec(): PluginSpec {
@@ -84,19 +97,29 @@ export class Controller {
     return { permissions, limits, siteRoot: this.parts.siteRoot, codeFolders: this.#drivers.readable, configLabel };
   }
 
+  /** A site's own calculation could hang the others, or keep state in its modules, so it has a sandbox to itself. */
+  #canShare(file: string): boolean {
+    const { inputs, permissions, limits } = this.setup.config;
+    return inputs !== undefined && placeOf(this.parts.siteRoot, file).builtIn &&
+      JSON.stringify({ permissions, limits }) === JSON.stringify(v.parse(Confinement, {}));
+  }
+
   /** Older code will do while that is in use. An older config will not, since it may name another device. */
-  async #lease(): Promise<Lease<Loaded>> {
+  async #lease(): Promise<[Lease<Loaded>, string]> {
     const deadline = performance.now() + this.setup.config.limits.call_seconds * 1000;
     while (true) {
-      const { setup } = this;
-      const restarts = this.#restarts;
+      const [setup, instance] = [this.setup, this.#instance];
       const file = this.#drivers.fileOf(setup.config.driver);
-      const wanted = { spec: this.#spec, files: [file], variant: `${file} ${restarts}` };
-      const lease = await this.#resident.lease(wanted, async (sandbox) => {
-        await this.#load(sandbox, file, setup);
-        return { connections: new Map(), restarts };
-      });
-      if (lease.state.restarts === this.#restarts) return lease;
+      const load = (sandbox: Sandbox): Promise<void> => this.#load(sandbox, file, setup, instance);
+      this.#isShared = this.#canShare(file);
+      const lease = this.#isShared ? await this.#leaseShared(file, instance, load) : await this.#resident.lease(
+        { spec: this.#spec, files: [file], variant: `${file} ${instance}` },
+        async (sandbox) => {
+          await load(sandbox);
+          return { connections: new Map(), instances: new Map([[instance, Promise.resolve()]]) };
+        },
+      );
+      if (lease.state.instances.has(this.#instance) && instance === this.#instance) return [lease, instance];
       lease.release();
       if (performance.now() > deadline) {
         throw new Failure("conflict", `The controller ${this.name} is to be restarted, and is still in use.`);
@@ -105,7 +128,32 @@ export class Controller {
     }
   }
 
-  async #load(sandbox: Sandbox, path: string, { config, file, options }: ControllerSetup): Promise<void> {
+  async #leaseShared(
+    file: string,
+    instance: string,
+    load: (sandbox: Sandbox) => Promise<void>,
+  ): Promise<Lease<Loaded>> {
+    const spec = { ...this.#spec, configLabel: `${this.setup.file.label}, under the calculation's controller` };
+    const empty = (): Promise<Loaded> => Promise.resolve({ connections: new Map(), instances: new Map() });
+    const lease = await this.parts.sharedSandbox.lease({ spec, files: [file] }, empty);
+    const { instances } = lease.state;
+    try {
+      if (!instances.has(instance)) instances.set(instance, load(lease.sandbox));
+      await instances.get(instance);
+      return lease;
+    } catch (error) {
+      instances.delete(instance);
+      lease.release();
+      throw error;
+    }
+  }
+
+  async #load(
+    sandbox: Sandbox,
+    path: string,
+    { config, file, options }: ControllerSetup,
+    instance: string,
+  ): Promise<void> {
     const under = ["controllers", this.name];
     if (!exists(path)) {
       const message = `There is no driver ${quote(config.driver)}. ${
@@ -116,6 +164,7 @@ export class Controller {
     const devices = Object.entries(config.devices).map(([name, device]) => [name, splitKeys(device)]);
     const answer = await sandbox.call(config.inputs ? "calculation.load" : "driver.load", {
       file: path,
+      instance,
       inputs: config.inputs,
       options: config.options,
       changedOptions: options,

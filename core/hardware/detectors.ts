@@ -1,6 +1,7 @@
 import { abortable, failuresOf, together } from "../base/async.ts";
 import { COUNTED_TYPES, VALUE_TYPES } from "../base/config/hardware-config.ts";
 import { Failure, messageOf, withContext } from "../base/errors.ts";
+import { Exposures } from "../base/exposures.ts";
 import { decodeFrame } from "../model/compressed-frames.ts";
 import { viewAs } from "../model/dtype.ts";
 import type { ScanPlan } from "../plugin/api/devices.ts";
@@ -23,6 +24,12 @@ export interface Count {
   began: number;
   /** In the order of `channels`. */
   values: Column[];
+}
+
+/** The counts from before a failure are given too. */
+export interface Counted {
+  counts: Count[];
+  failure?: Failure;
 }
 
 const stillCounting = (name: string): Failure =>
@@ -184,26 +191,36 @@ export class Detectors implements Disposable {
     }
   }
 
-  /** Counts once, or up to `most` times if one driver can do that quickly. Counts from before a failure are given too. */
-  async count(seconds: number, most: number, aborted: AbortSignal): Promise<{ counts: Count[]; failure?: Failure }> {
+  /**
+   * Counts once, or up to `most` times if one driver can do that quickly.
+   * `onReadout` is called if there comes a moment from which a move can no longer change the count.
+   */
+  async count(seconds: number, most: number, aborted: AbortSignal, onReadout?: () => void): Promise<Counted> {
     const borrowed = this.counted.find(({ counting }) => counting !== this.use);
     if (borrowed) throw stillCounting(borrowed.name);
     const { busy } = this.use;
     this.use.busy = true;
-    return await this.#count(seconds, most, aborted).finally(() => this.use.busy = busy);
+    return await this.#count(seconds, most, aborted, onReadout).finally(() => this.use.busy = busy);
   }
 
-  async #count(seconds: number, most: number, aborted: AbortSignal): Promise<{ counts: Count[]; failure?: Failure }> {
+  async #count(seconds: number, most: number, aborted: AbortSignal, onReadout?: () => void): Promise<Counted> {
     const began = performance.now();
     const controllers = [...Map.groupBy(this.counted, ({ controller }) => controller).values()];
     const repeat = controllers.length === 1 && this.sampled.length === 0 ? most : 1;
-    const [answers] = await Promise.all([
+    const exposures = new Exposures([...controllers, this.sampled], onReadout);
+    const [answers, sampled] = await Promise.all([
       together(aborted, controllers, async (devices, signal) => {
-        const answer = await this.links.of(devices[0]!).acquire(devices, seconds, repeat, signal);
+        const exposed = onReadout && (() => exposures.exposed(devices));
+        const answer = await this.links.of(devices[0]!).acquire(devices, seconds, repeat, signal, exposed);
         if (answer.failure && !answer.points.length) throw new Failure("unavailable", answer.failure.message);
+        exposures.answered(devices);
         return { devices, ...answer };
       }),
-      abortable(this.sample(), aborted),
+      abortable(this.sample(), aborted).then(() => {
+        const row = this.#sampledRow();
+        exposures.answered(this.sampled);
+        return row;
+      }),
     ]);
     if (!this.#inScan) await abortable(this.#followFormats(), aborted);
     const whole = Math.min(repeat, ...answers.map(({ points }) => points.length));
@@ -215,7 +232,7 @@ export class Detectors implements Disposable {
         ),
     );
     if (whole) this.announce({ point: () => acquired.at(-1)!, seconds });
-    const counts = (await this.complete(acquired))
+    const counts = (await this.complete(acquired, this.channels, sampled))
       .map((values, index) => ({ began: began + (answers[0]?.points[index]?.at ?? 0), values }));
     const failure = answers.find(({ failure }) => failure)?.failure;
     return { counts, failure: failure && new Failure("unavailable", failure.message) };
@@ -236,11 +253,20 @@ export class Detectors implements Disposable {
     if (faulty) throw new Failure("unavailable", `${faulty.name}: ${faulty.fault}`);
   }
 
-  /** The values of the channels for each point, with the motors and signals as they were last read. */
-  async complete(points: readonly Acquired[], channels = this.channels): Promise<Count["values"][]> {
+  /** The motors and signals as they were last read. */
+  #sampledRow(): Row {
+    return new Map(this.sampled.map((device) => [device, device.value]));
+  }
+
+  /** The values of the channels for each point. */
+  async complete(
+    points: readonly Acquired[],
+    channels = this.channels,
+    sampled = this.#sampledRow(),
+  ): Promise<Count["values"][]> {
     const calculations = calculationsAmong(withInputs(this.devices).filter(({ type }) => type === "counter"));
     const rows = points.map((acquired): Row => {
-      const row: Row = new Map(this.sampled.map((device) => [device, device.value]));
+      const row: Row = new Map(sampled);
       if (calculations.length) acquired.forEach((channels, device) => row.set(device, channels));
       return row;
     });

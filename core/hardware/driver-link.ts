@@ -27,8 +27,14 @@ export interface Link extends Disposable {
   pushes(device: Device): boolean;
   /** Asks a device how it is. One that does not answer is offline until it has been connected again. */
   refresh(device: Device): Promise<void>;
-  /** Counts with all of the detectors, up to `repeat` times. */
-  acquire(devices: Device[], seconds: number, repeat: number, signal: AbortSignal): Promise<Counts>;
+  /** Counts with all of the detectors, up to `repeat` times. `onReadout` is called if their exposure ends early. */
+  acquire(
+    devices: Device[],
+    seconds: number,
+    repeat: number,
+    signal: AbortSignal,
+    onReadout?: () => void,
+  ): Promise<Counts>;
   /** After a hang or an error nobody knows what state the connection is in, so the next use makes a new one. */
   reconnectLater(device: Device): void;
 }
@@ -37,14 +43,15 @@ export interface Link extends Disposable {
 export interface Loaded {
   /** The devices that it has connected, or is connecting. */
   connections: Map<string, Promise<void>>;
-  /** How often its controller had been restarted when it was loaded. */
-  restarts: number;
+  /** The controllers that it has loaded, or is loading, by their `instance`. Only calculations can be several. */
+  instances: Map<string, Promise<void>>;
 }
 
 /** The link to a driver that is loaded. */
 export class DriverLink implements Link {
   constructor(
     private readonly lease: Lease<Loaded>,
+    private readonly instance: string,
     readonly timeout: number,
     private readonly changed: (device: Device) => void,
     private readonly lastPosition: (motor: Device) => number | undefined,
@@ -80,7 +87,7 @@ export class DriverLink implements Link {
   async call(device: Device, method: string, params: object = {}, options?: DeviceCall): Promise<unknown> {
     if (!options?.asItIs) await this.connect(device);
     try {
-      return await this.lease.sandbox.call(method, { name: device.name, ...params }, options);
+      return await this.lease.sandbox.call(method, { name: device.name, instance: this.instance, ...params }, options);
     } catch (error) {
       if (options?.signal?.aborted) throw options.signal.reason;
       throw new Failure(kindOf(error) === "invalid" ? "invalid" : "unavailable", `${device.name}: ${messageOf(error)}`);
@@ -110,13 +117,19 @@ export class DriverLink implements Link {
     }
   }
 
-  async acquire(devices: Device[], seconds: number, repeat: number, signal: AbortSignal): Promise<Counts> {
+  async acquire(
+    devices: Device[],
+    seconds: number,
+    repeat: number,
+    signal: AbortSignal,
+    onProgress?: () => void,
+  ): Promise<Counts> {
     const names = devices.map(({ name }) => name);
     try {
       // The driver's side gives up first, since only it can tell which detector hangs.
-      const params = { names, seconds, repeat, timeout: this.timeout };
+      const params = { names, seconds, repeat, timeout: this.timeout, overlaps: onProgress !== undefined };
       const extraSeconds = seconds + 2 + Math.max(...devices.map(({ description }) => description.patience ?? 0));
-      const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds });
+      const answer = await this.lease.sandbox.call("driver.acquire", params, { signal, extraSeconds, onProgress });
       const counts = parseAnswer(Counts, answer, "The count is not valid");
       const failed = devices.find(({ name }) => name === counts.failure?.device);
       if (failed) this.reconnectLater(failed);

@@ -16,7 +16,7 @@ import { linesOf, type YamlFile } from "../base/config/yaml-file.ts";
 import { Store } from "../base/store/store.ts";
 import { serialize } from "../base/wire/codec.ts";
 import type { Sandboxes } from "../sandbox/resident.ts";
-import { Controller, type ControllerParts, type ControllerSetup } from "./controller.ts";
+import { Controller, type ControllerParts, type ControllerSetup, sandboxFor } from "./controller.ts";
 import type { Renumbering } from "../model/renumbering.ts";
 import { type DeviceView, deviceView } from "./device-view.ts";
 import type { Heard } from "./acquired.ts";
@@ -83,7 +83,9 @@ export class Hardware {
     this.edits = new UnappliedEdits(site);
     this.#options = new SetOptions(store);
     const lastPosition = lastPositions(site.state);
-    this.#parts = { siteRoot: site.root, sandboxes, log, lastPosition, changed: (device) => this.publish(device) };
+    const sharedSandbox = sandboxFor("calculations", true, sandboxes, log);
+    const changed = (device: Device): void => this.publish(device);
+    this.#parts = { siteRoot: site.root, sandboxes, log, sharedSandbox, lastPosition, changed };
     this.configure(site.hardware, site.hardwareFile);
   }
 

@@ -19,6 +19,7 @@ export interface SandboxCall {
   extraSeconds?: number;
   /** Ends the sandbox if the call is late. Set it where no other call would be cut short by that. */
   fatal?: boolean;
+  onProgress?(): void;
 }
 
 /** One Worker, from the moment that it is given to a plugin. Everything that it sends is checked before use. */
@@ -73,7 +74,7 @@ export class Sandbox {
 
   async call(method: string, params: unknown, options: SandboxCall = {}): Promise<unknown> {
     const { limits, configLabel } = this.grants.spec;
-    const { limit = "call_seconds", extraSeconds = 0, signal, fatal } = options;
+    const { limit = "call_seconds", extraSeconds = 0, signal, fatal, onProgress } = options;
     const seconds = limits[limit] + extraSeconds;
     const error = (): Failure => {
       const late = `No answer within ${Number(seconds.toFixed(1))} s (limits.${limit} in ${configLabel}).`;
@@ -82,7 +83,7 @@ export class Sandbox {
     const deadline = { ms: seconds * 1000, error };
     try {
       await this.#ready;
-      return await this.#peer.call(method, params, { signal, deadline });
+      return await this.#peer.call(method, params, { signal, deadline, onProgress });
     } catch (error) {
       if (!(error instanceof Failure)) throw error;
       const message = explainRefusal(error.message, this.grants);

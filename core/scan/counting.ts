@@ -4,7 +4,7 @@ import { wallClock } from "../base/time.ts";
 import type { Points } from "../data/journal/publisher.ts";
 import { Names } from "../data/nexus/names.ts";
 import type { Column, DetectorChannel } from "../hardware/detector-channels.ts";
-import { type Count, Detectors } from "../hardware/detectors.ts";
+import { type Count, type Counted, Detectors } from "../hardware/detectors.ts";
 import { Device, type Owner } from "../hardware/device.ts";
 import type { ScanPlan } from "../plugin/api/devices.ts";
 import { type ChainChannel, type ChainDevice, channelsOf } from "./chain.ts";
@@ -62,12 +62,19 @@ export class Counting implements Disposable {
   }
 
   /** Counts. It gives nothing if the scan was suspended since `mark`, and the point must then be measured again. */
-  async count(seconds: number, most: number, mark: number, signal: AbortSignal) {
+  async count(
+    seconds: number,
+    most: number,
+    mark: number,
+    signal: AbortSignal,
+    onReadout?: () => void,
+  ): Promise<Counted> {
     const { suspension, hardware } = this.parts;
     if (!suspension.isClearSince(mark)) return { counts: [] };
     // Without a detector nothing else takes the count time, or gives other work a turn.
     const timer = this.detectors.counted.length === 0 ? hardware.wait(seconds, signal) : undefined;
-    const [counted] = await Promise.all([this.detectors.count(seconds, most, signal), timer]).catch(async (error) => {
+    const counting = this.detectors.count(seconds, most, signal, onReadout);
+    const [counted] = await Promise.all([counting, timer]).catch(async (error) => {
       // A signal that is lost both fails the count and suspends the scan. Own frames could then no longer be counted.
       if (signal.aborted || this.#frames.size || await suspension.confirm(mark, this.owner)) throw error;
       return [{ counts: [], failure: undefined }];

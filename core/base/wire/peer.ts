@@ -19,6 +19,7 @@ const Message = v.variant("t", [
   v.object({ t: v.literal("call"), id: v.number(), method: v.string(), params: anything }),
   v.object({ t: v.literal("done"), id: v.number(), value: anything }),
   v.object({ t: v.literal("fail"), id: v.number(), fault: Fault }),
+  v.object({ t: v.literal("progress"), id: v.number() }),
   v.object({ t: v.literal("cancel"), id: v.number() }),
   v.object({ t: v.literal("note"), method: v.string(), params: anything }),
   v.object({ t: v.literal("apply"), id: v.number(), target: v.number(), args: v.array(v.unknown()) }),
@@ -31,7 +32,7 @@ const MAX_CALLS_IN_FLIGHT = 2000;
 export interface PeerOptions {
   send(frame: Uint8Array<ArrayBuffer>): void;
   /** Answers the other side's call. The signal aborts when that side cancels, or is gone. */
-  onCall(method: string, params: unknown, signal: AbortSignal): unknown;
+  onCall(method: string, params: unknown, signal: AbortSignal, progress: () => void): unknown;
   onNote?(method: string, params: unknown): void;
   /** Rewords an error before it is sent. */
   explain?(error: unknown): unknown;
@@ -41,13 +42,15 @@ export interface CallOptions {
   /** Aborting tells the other side, and rejects the call at once. */
   signal?: AbortSignal;
   deadline?: { ms: number; error(): Error };
+  /** Is called when the other side calls `progress`, before its answer. */
+  onProgress?(): void;
 }
 
 /** One end of a two-way connection. Every call settles: by its answer, its signal, its deadline or `close`. */
 export class Peer {
   #nextId = 1;
   #closed?: Error;
-  #asked = new Map<number, { resolve(value: unknown): void; reject(error: unknown): void }>();
+  #asked = new Map<number, { resolve(value: unknown): void; reject(error: unknown): void; onProgress?(): void }>();
   #answering = new Map<number, AbortController>();
   #deadlines = new Deadlines();
   #exported = new Map<number, RemoteFunction>();
@@ -83,8 +86,13 @@ export class Peer {
     if (this.#closed) return;
     const message = v.parse(Message, decode(frame, this.#functions));
     switch (message.t) {
-      case "call":
-        return void this.#answer(message.id, (signal) => this.options.onCall(message.method, message.params, signal));
+      case "call": {
+        const { id, method, params } = message;
+        const progress = (): void => this.#post({ t: "progress", id });
+        return void this.#answer(id, (signal) => this.options.onCall(method, params, signal, progress));
+      }
+      case "progress":
+        return this.#asked.get(message.id)?.onProgress?.();
       case "apply":
         return void this.#answer(message.id, () => this.#exported.get(message.target)!(...message.args));
       case "done":
@@ -117,7 +125,7 @@ export class Peer {
     this.options.send(frame);
   }
 
-  async #ask(build: (id: number) => Message, { signal, deadline }: CallOptions): Promise<unknown> {
+  async #ask(build: (id: number) => Message, { signal, deadline, onProgress }: CallOptions): Promise<unknown> {
     if (this.#closed) throw this.#closed;
     signal?.throwIfAborted();
     const id = this.#nextId++;
@@ -130,7 +138,7 @@ export class Peer {
     const onAbort = (): void => giveUp(signal!.reason);
     const cancelTimer = deadline && this.#deadlines.start(deadline.ms, () => giveUp(deadline.error()));
     signal?.addEventListener("abort", onAbort);
-    this.#asked.set(id, answer);
+    this.#asked.set(id, { ...answer, onProgress });
     try {
       return await answer.promise;
     } finally {

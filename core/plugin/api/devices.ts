@@ -191,8 +191,11 @@ export interface DetectorDriver extends DeviceDriver {
   check?(): Awaitable<void>;
   /** Called before a scan. A detector that saves its own frames returns where, and gives no `data` from `acquire`. */
   prepare?(scan: ScanPlan, signal: AbortSignal): Awaitable<OwnFiles | void>;
-  /** Counts for `seconds`. With `extras`, return them by name, and the main value as `data`. */
-  acquire(seconds: number, signal: AbortSignal): Awaitable<Value | Record<string, Value> | void>;
+  /**
+   * Counts for `seconds`. With `extras`, return them by name, and the main value as `data`.
+   * Call `exposed` once the motors may move again, and a step scan makes its next move during the readout.
+   */
+  acquire(seconds: number, signal: AbortSignal, exposed?: () => void): Awaitable<Value | Record<string, Value> | void>;
   /** Resolves when the detector is ready for one line of a fly scan. Disarm it when `signal` aborts. */
   arm?(line: FlightLine, signal: AbortSignal): Awaitable<Flight>;
   /** Called after a scan, however it ended, once `prepare` has. Own files must be whole when it resolves. */

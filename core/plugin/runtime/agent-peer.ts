@@ -19,7 +19,7 @@ export function agentPeer(
   const handlers = allHandlers(loader, aborting.signal);
   const peer: Peer = new Peer({
     send,
-    onCall: (method, params, signal) => handlers[method]!(params as never, signal),
+    onCall: (method, params, signal, progress) => handlers[method]!(params as never, signal, progress),
     onNote(method, reason) {
       // A Worker that computes without a pause cannot answer, and the agent then ends it. It has no timer of its own for
       // this, since the runtime's timers take a third as long to load as a whole Worker.

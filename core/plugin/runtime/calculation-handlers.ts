@@ -17,6 +17,11 @@ interface LoadCall {
   devices: Record<string, { settings: { output?: string } }>;
 }
 
+interface ForwardCall {
+  rows: Values[];
+  about: About;
+}
+
 interface InverseCall {
   rows: Values[];
   inputs: Values;
@@ -29,7 +34,22 @@ interface InverseCall {
 /** The solutions of an inverse need have no end. */
 const MAX_SOLUTIONS = 1000;
 
+/** One Worker can hold several calculations, and each call says which `instance` it is for. */
 export function calculationHandlers(loader: Loader): Record<string, (call: never) => unknown> {
+  const instances = new Map<string, ReturnType<typeof calculationInstance>>();
+  type For<Call> = Call & { instance: string };
+  return {
+    "calculation.load"(call: For<LoadCall>) {
+      const made = calculationInstance(loader);
+      instances.set(call.instance, made);
+      return made.load(call);
+    },
+    "calculation.forward": (call: For<ForwardCall>) => instances.get(call.instance)!.forward(call),
+    "calculation.inverse": (call: For<InverseCall>) => instances.get(call.instance)!.inverse(call),
+  };
+}
+
+function calculationInstance(loader: Loader) {
   let calculation: CalculationDefinition<unknown, Values, Values>;
   let options: unknown;
   let settable: { options: Values; setOptions: string[] };
@@ -75,8 +95,8 @@ export function calculationHandlers(loader: Loader): Record<string, (call: never
   }
 
   return {
-    "calculation.load": load,
-    "calculation.forward"({ rows, about }: { rows: Values[]; about: About }) {
+    load,
+    forward({ rows, about }: ForwardCall) {
       const specs = new Map(Object.entries(calculation.outputs?.({ options, about }) ?? {}));
       const can = calculation.inverse ? ["set"] : [];
       const values = rows.map((inputs) => calculation.forward(inputs, { options, about }));
@@ -87,7 +107,7 @@ export function calculationHandlers(loader: Loader): Record<string, (call: never
       });
       return { values, described: Object.fromEntries(described) };
     },
-    "calculation.inverse"({ rows, inputs, starts, take, about }: InverseCall) {
+    inverse({ rows, inputs, starts, take, about }: InverseCall) {
       if (!calculation.inverse) throw new Failure("invalid", "It can only be read: its calculation has no `inverse`.");
       // Outputs that no device stands for keep their value too.
       const present = calculation.forward(inputs, { options, about });

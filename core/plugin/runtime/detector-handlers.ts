@@ -1,6 +1,7 @@
 // Counts and the lines of fly scans, inside a driver's Worker.
 import { sleep, within } from "../../base/async.ts";
 import { Failure, withContext } from "../../base/errors.ts";
+import { Exposures } from "../../base/exposures.ts";
 import { isRecord } from "../../base/json.ts";
 import { wallClock } from "../../base/time.ts";
 import { bytesOf } from "../../model/dtype.ts";
@@ -14,6 +15,16 @@ interface AcquireCall {
   repeat: number;
   /** How long one detector may take beyond the count time. */
   timeout: number;
+  /** Whether the agent wants to hear when only the readout is left. */
+  overlaps: boolean;
+}
+
+/** What the detectors of one count share. */
+interface Shared {
+  signal: AbortSignal;
+  /** The triggers that are counting already. */
+  started: Map<Trigger, Promise<void>>;
+  exposures: Exposures<string>;
 }
 
 interface Armed {
@@ -34,28 +45,28 @@ const byChannel = (value: unknown): Record<string, unknown> => isRecord(value) ?
 export function detectorHandlers(
   device: (name: string) => DetectorDriver,
   loader: Loader,
-): Record<string, (call: never, signal: AbortSignal) => unknown> {
+): Record<string, (call: never, signal: AbortSignal, progress: () => void) => unknown> {
   const preparing = new Map<string, { detector: DetectorDriver; done: Promise<unknown> }>();
   const armed = new Map<string, Armed>();
 
-  /** One count of one detector. `started` has the shared triggers that are counting already. */
-  async function count(name: string, call: AcquireCall, signal: AbortSignal, started: Map<Trigger, Promise<void>>) {
+  /** One count of one detector. */
+  async function count(name: string, call: AcquireCall, { signal, started, exposures }: Shared) {
     const detector = device(name);
     const { trigger } = detector;
     if (trigger && !started.has(trigger)) {
       const names = call.names.filter((other) => device(other).trigger === trigger);
       started.set(trigger, Promise.try(() => trigger.count(call.seconds, signal, names)));
     }
-    const read = (): unknown => detector.acquire(call.seconds, signal);
+    const read = (): unknown => detector.acquire(call.seconds, signal, () => exposures.exposed(name));
     const answer = trigger ? started.get(trigger)!.then(read) : read();
     const timeout = call.timeout + (detector.patience ?? 0);
     const late = `No answer within ${timeout} s of the count time.`;
-    return byChannel(
-      answer instanceof Promise ? await within(answer, call.seconds + timeout, late) : answer,
-    );
+    const value = answer instanceof Promise ? await within(answer, call.seconds + timeout, late) : answer;
+    exposures.answered(name);
+    return byChannel(value);
   }
 
-  async function acquire(call: AcquireCall, aborted: AbortSignal): Promise<unknown> {
+  async function acquire(call: AcquireCall, aborted: AbortSignal, progress: () => void): Promise<unknown> {
     // When one detector fails or hangs, all are told to stop counting.
     const givenUp = new AbortController();
     const { signal } = givenUp;
@@ -70,10 +81,11 @@ export function detectorHandlers(
         const last = points.at(-1);
         if (last) last.values = last.values.map(detached);
         const at = performance.now() - start;
-        const started = new Map<Trigger, Promise<void>>();
+        const exposures = new Exposures(call.names, call.overlaps ? progress : undefined);
+        const shared: Shared = { signal, started: new Map(), exposures };
         const values = await Promise.all(
           call.names.map((name) =>
-            count(name, call, signal, started).catch((error) => (failed ||= name, Promise.reject(error)))
+            count(name, call, shared).catch((error) => (failed ||= name, Promise.reject(error)))
           ),
         );
         points.push({ at, values });

@@ -87,7 +87,9 @@ function describe(type: DeviceType, device: AnyDevice): object {
   };
 }
 
-export function driverHandlers(loader: Loader): Record<string, (call: never, signal: AbortSignal) => unknown> {
+export function driverHandlers(
+  loader: Loader,
+): Record<string, (call: never, signal: AbortSignal, progress: () => void) => unknown> {
   let driver: DriverDefinition;
   let options: unknown;
   let shared: Promise<unknown> | undefined;

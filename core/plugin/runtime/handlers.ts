@@ -16,7 +16,7 @@ interface BeginCall {
 export function allHandlers(
   loader: Loader,
   aborted: AbortSignal,
-): Record<string, (call: never, signal: AbortSignal) => unknown> {
+): Record<string, (call: never, signal: AbortSignal, progress: () => void) => unknown> {
   return {
     ...actorHandlers(loader, aborted),
     ...componentHandlers(loader),

@@ -79,7 +79,7 @@ export class Camera implements DetectorDriver {
     await within(this.check(), Infinity, "", signal);
   }
 
-  async acquire(seconds: number, signal: AbortSignal): Promise<Uint8Array> {
+  async acquire(seconds: number, signal: AbortSignal, exposed?: () => void): Promise<Uint8Array> {
     const giveUp = (): void => this.#end(signal.reason);
     signal.addEventListener("abort", giveUp);
     try {
@@ -87,6 +87,7 @@ export class Camera implements DetectorDriver {
       series ??= await this.#arm({ mode: "ints", exposure: seconds }, this.#counts ?? 1, 1, signal);
       await series.trigger(seconds);
       signal.throwIfAborted();
+      exposed?.();
       const [frame, ...more] = await series.take(this.simplon.options.timeout);
       if (more.length) throw new DeviceError("It took several frames for one count. Is another program using it?");
       if (series.taken === series.expected.frames) this.#end(new DeviceError("The series is over."), "disarm");

@@ -49,7 +49,15 @@ function counting(
   return {
     deadTime,
     // It answers at once when there is nothing to wait for.
-    acquire: (seconds, signal) => pause(seconds, signal)?.then(() => now(seconds)) ?? now(seconds),
+    acquire(seconds, signal, exposed) {
+      function readOut(): Promise<Record<string, Value>> | Record<string, Value> {
+        const values = now(seconds);
+        const reading = pause(deadTime, signal);
+        if (reading) exposed?.();
+        return reading?.then(() => values) ?? values;
+      }
+      return pause(seconds, signal)?.then(readOut) ?? readOut();
+    },
     arm({ points, countTime, liveTime = countTime, trigger }, signal) {
       const own = Promise.withResolvers<Pulses>();
       const pulses = trigger === "external" ? beamline.pulses : own.promise;

@@ -107,8 +107,8 @@ export class Lima implements DetectorDriver {
     return scan.files?.where;
   }
 
-  async acquire(seconds: number, signal: AbortSignal): Promise<Numbers | void> {
-    if (this.#scan) return await this.#count(seconds, signal);
+  async acquire(seconds: number, signal: AbortSignal, exposed?: () => void): Promise<Numbers | void> {
+    if (this.#scan) return await this.#count(seconds, signal, exposed);
     await this.#takeOver();
     try {
       const pixels = await this.#count(seconds, signal);
@@ -120,13 +120,16 @@ export class Lima implements DetectorDriver {
     }
   }
 
-  async #count(seconds: number, signal: AbortSignal): Promise<Numbers | void> {
+  async #count(seconds: number, signal: AbortSignal, exposed?: () => void): Promise<Numbers | void> {
     const acquisition = await this.#acquisitionFor(seconds, signal);
     const files = this.#scan?.files;
     const number = acquisition.taken;
     try {
       await acquisition.start(signal);
-      await acquisition.until((now) => now.idle && (files ? now.acquired : now.ready) > number, signal);
+      await acquisition.until((now) => {
+        if (now.acquired > number) exposed?.();
+        return now.idle && (files ? now.acquired : now.ready) > number;
+      }, signal);
     } catch (error) {
       await acquisition.interrupt();
       throw error;

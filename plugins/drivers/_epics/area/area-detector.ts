@@ -148,14 +148,15 @@ export async function connectAreaDetector(
       const name = await file.begin(imagesPath, settings.paths ?? {}, flushEvery, signal);
       return { file: name, dataPath: settings.data_path ?? "/entry/data/data", immediate: true };
     },
-    acquire: (seconds, signal) =>
+    acquire: (seconds, signal, exposed) =>
       counts.join<NumberArray | void>(starter, seconds, signal, async () => {
         if (file?.saving) {
           const before = await file.before();
-          return () => file.reach(before + 1, signal);
+          return () => (exposed?.(), file.reach(before + 1, signal));
         }
         const arrival = await plugin.expect(signal);
         return async () => {
+          exposed?.();
           await arrival(1);
           const sample = await image.read();
           // This count is lost, and the next has the right shape.
