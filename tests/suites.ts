@@ -10,6 +10,8 @@ const SLOW = [
   ...["epics/contract", "epics/devices", "epics/caproto", "pva/contract", "pva/devices"].map((name) =>
     `drivers/${name}`
   ),
+  // Their peers take a minute to install, or to work out their answers.
+  ...["reciprocal-space/geometry"],
   // They build, install or upgrade Gimlet, or put faults into a copy of it.
   ...["packaging/", "releases/", "simulation/planted_faults"],
   // They start a real directory or login provider.

@@ -46,7 +46,7 @@ def main() -> int:
             # Without a call, `gimlet check` only asks whether Ewoks is there.
             if call:
                 importlib.import_module("ewoks").execute_graph(call["graph"], inputs=call["inputs"], outputs=[])
-        except Exception as error:
+        except Exception as error:  # noqa: BLE001 - a task may raise anything
             traceback.print_exc()
             cause: BaseException = error
             while cause.__cause__:

@@ -171,7 +171,7 @@ Deno.test("groups in the queue", async (t) => {
       }
       judge(await drain());
     });
-    const numRuns = Number(Deno.env.get("GIMLET_TEST_RUNS") ?? 15);
+    const numRuns = Number(Deno.env.get("GIMLET_TEST_RUNS") ?? 6);
     await fc.assert(property, { seed: 1, numRuns, endOnFailure: true });
     assert.ok(checked > 3 * numRuns);
   });

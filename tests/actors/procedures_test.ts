@@ -237,7 +237,7 @@ Deno.test("procedures", async (t) => {
   });
 
   await t.step("a row or a sheet can go without its dry run, and the check tells how far it is", async () => {
-    const one = await sheet("actor,Dry run\npatient,no\nct,", "dry_run=true");
+    const one = await sheet("actor,Dry run,save\npatient,no,\nct,,yes", "dry_run=true");
     assert.deepEqual([one.body.items[0].estimate, one.body.notes.at(-1)], [
       7,
       "There was no dry run of row 2, of which only the arguments are checked.",

@@ -11,13 +11,17 @@ import fly from "./fly.ts";
 import frames from "./frames.ts";
 import growth from "./growth.ts";
 import history from "./history.ts";
+import memory from "./memory.ts";
 import saving from "./saving.ts";
 import shell from "./shell.ts";
 import stop from "./stop.ts";
+import waiting from "./waiting.ts";
 
 const PARTS = {
   ...saving,
   ...control,
+  ...waiting,
+  ...memory,
   ...frames,
   ...eiger,
   ...stop,

@@ -5,7 +5,7 @@ import { ascanDeadTime } from "./ascan.ts";
 import { median, medianOf, memoryOf, milliseconds, pause, peakMemoryDuring, report } from "./measure.ts";
 
 const POINTS = 1000;
-const ITEMS = 10;
+const ITEMS = 200;
 
 /** An agent lets go of its helpers when it has had no work for a while. */
 const REST_MS = 25_000;
@@ -72,9 +72,9 @@ async function interlocked() {
 async function ascan(peer) {
   const theirs = await peer("bench/control_baseline.py", "scans");
   const quick = await ascanDeadTime(TWO_CONTROLLERS, POINTS, 0);
-  report("A point of ascan, saved", "ms", quick, ["Bluesky", theirs.ascan_ms], 1 / 5);
+  report("A point of ascan, saved", "ms", quick, ["Bluesky", theirs.ascan_ms], 1 / 10);
   const counting = await ascanDeadTime(TWO_CONTROLLERS, 200, 0.01);
-  report("The same beyond a count of 10 ms", "ms", counting, ["Bluesky", theirs.ascan_counting_ms], 1 / 3);
+  report("The same beyond a count of 10 ms", "ms", counting, ["Bluesky", theirs.ascan_counting_ms], 1 / 5);
 
   await using site = await makeSite();
   const agent = await site.serve();
@@ -124,14 +124,22 @@ async function control(peer) {
   const beside = (figure) => ["queue server", theirs[figure]];
   await using site = await makeSite({ "plugins/bench/edited.ts": actor("return -1;") });
   await startUp(site);
-  report("From start to ready", "ms", await medianOf(5, () => startUp(site)), beside("ready_ms"), 1 / 3);
+  report("From start to ready", "ms", await medianOf(5, () => startUp(site)), beside("ready_ms"), 1 / 6);
 
   const agent = await site.serve();
   await pause(REST_MS);
-  report("Idle memory, all processes", "MiB", memoryOf(agent.process.pid), beside("idle_pss_mb"), 1);
+  report(
+    "Idle memory, all processes",
+    "MiB",
+    memoryOf(agent.process.pid),
+    beside("idle_pss_mb"),
+    100 / theirs.idle_pss_mb,
+  );
 
   await agent.put("/queue", { state: true });
-  report("A queue item, back to back", "ms", await medianOf(5, () => backToBack(agent)), beside("queue_item_ms"), 0.1);
+  const single = await medianOf(21, () => milliseconds(() => agent.finish("samplescan/loopscan", loop(1))));
+  report("A queue item, one request at a time", "ms", single, beside("queue_item_ms"), 1 / 10);
+  report("One of 200 that are already queued", "ms", await backToBack(agent), beside("queue_item_ms"), 1 / 20);
   const edit = await medianOf(9, (edition) => editToResult(site, agent, edition));
   report("From an edit to its result", "ms", edit, beside("reload_ms"), 1 / 20);
 }
@@ -154,7 +162,7 @@ async function landlock() {
 export default {
   ascan,
   epics: (peer) => networked(peer, "epics", "Bluesky with ophyd", 1 / 3),
-  tango: (peer) => networked(peer, "tango", "a bare pytango loop", 2),
+  tango: (peer) => networked(peer, "tango", "a bare pytango loop", 1.5),
   control,
   rest: afterRest,
   folders,

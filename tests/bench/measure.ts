@@ -1,5 +1,5 @@
 // Clocks, memory and the lines that the benchmark prints.
-import { childrenOf } from "../support/site.ts";
+import { childrenOf, readProc } from "../support/site.ts";
 
 /** The most that a cost may grow by, and still be called flat. */
 export const FLAT = 1.2;
@@ -35,6 +35,13 @@ export function memoryOf(pid) {
   }
 }
 
+/** The processor time that a process and all below it have used, with that of the children that have ended. */
+export function processorSecondsOf(pid) {
+  const ticks = readProc(`${pid}/stat`)?.split(") ")[1].split(" ").slice(11, 15) ?? [];
+  const own = ticks.reduce((sum, count) => sum + count / 100, 0);
+  return ticks.length ? childrenOf(pid).reduce((sum, child) => sum + processorSecondsOf(child), own) : 0;
+}
+
 /** The median memory in the second quarter of `action` and in its last. The first is left for heaps to find their size. */
 export async function memoryDuring(pid, action) {
   const samples = [];
@@ -44,9 +51,9 @@ export async function memoryDuring(pid, action) {
   return [median(samples.slice(quarter, 2 * quarter)), median(samples.slice(-quarter))];
 }
 
-export async function peakMemoryDuring(pid, action) {
+export async function peakMemoryDuring(pid, action, everyMs = 20) {
   let peak = 0;
-  const timer = setInterval(() => peak = Math.max(peak, memoryOf(pid)), 20);
+  const timer = setInterval(() => peak = Math.max(peak, memoryOf(pid)), everyMs);
   await action().finally(() => clearInterval(timer));
   return Math.max(peak, memoryOf(pid));
 }

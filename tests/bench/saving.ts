@@ -7,7 +7,7 @@ const MOST_MEMORY_MB = 300;
 
 /** For each work, the compressions that are raced, with the most time and size that they may take. */
 const TARGETS = {
-  scalars: { gzip: [1 / 4, 1.25] },
+  scalars: { gzip: [1 / 8, 1.25] },
   spectra: { blosc: [1 / 3, 1], gzip: [1 / 5, 1] },
   frames: { blosc: [1 / 3, 1], gzip: [1 / 5, 1] },
   short: { gzip: [1 / 4] },

@@ -93,6 +93,7 @@ Deno.test("set-ups", async (t) => {
     database.close();
     agent = await site.serve();
     await put("samy", "offset", 20);
+    await move({ samy: 15 });
     assert.match(await refusal("restore", { scanid }), /Nothing has moved\. arm: It has been zeroed/);
     assert.equal((await moved({ scanid, devices: ["samy"] })).samy.to, 19);
     assert.deepEqual(await differing("aligned").then((rows) => rows.find(([name]) => name === "samy")), [

@@ -54,7 +54,8 @@ export function counting(seed) {
       return Math.round(mean + Math.sqrt(-2 * mean * Math.log(random())) * Math.cos(2 * Math.PI * random()));
     }
     let count = 0;
-    for (let time = -Math.log(random()); time < mean; time -= Math.log(random())) count++;
+    const gap = () => -Math.log(random());
+    for (let time = gap(); time < mean; time += gap()) count++;
     return count;
   };
 }

@@ -9,6 +9,8 @@ import { socketClient } from "../support/sockets.ts";
 /** What the guards must be, written down apart from the routes. Any other route needs a login, and no more. */
 const PUBLIC = [
   "POST /authenticator/login",
+  "GET /authenticator/providers",
+  "POST /authenticator/oidc",
   "GET /components/config",
   "GET /health",
   "GET /metrics",

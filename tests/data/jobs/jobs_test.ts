@@ -31,7 +31,7 @@ export default defineComponent({
 });`;
 
 const FROM_PYTHON = `import gimlet, sys
-scan = gimlet.Gimlet().scan(int(sys.argv[1]))
+scan = gimlet.Gimlet(sys.argv[1]).scan(int(sys.argv[2]))
 scan.start_workflow("fit")
 print(scan.result("fit", 60)["y"][0], scan.jobs()["fit"]["state"])
 scan.start_workflow("raises")
@@ -166,8 +166,11 @@ Deno.test("jobs on this machine", async (t) => {
 
   await t.step("Python starts one, and gets its result or its error", async () => {
     const { scanid } = await counted(agent);
-    const env = { PYTHONPATH: shipped("core/python"), GIMLET_URL: agent.url, GIMLET_TOKEN: TOKEN };
-    const { stdout, stderr } = await new Deno.Command(PYTHON, { args: ["-Bc", FROM_PYTHON, `${scanid}`], env })
+    const env = { PYTHONPATH: shipped("core/python"), GIMLET_TOKEN: TOKEN };
+    const { stdout, stderr } = await new Deno.Command(PYTHON, {
+      args: ["-Bc", FROM_PYTHON, agent.url, `${scanid}`],
+      env,
+    })
       .output();
     assert.match(new TextDecoder().decode(stderr), /GimletError: The job raises .* The mask has another shape/);
     assert.equal(new TextDecoder().decode(stdout), "[3. 4.] finished\n");

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 import time
 
 import h5py
@@ -11,8 +12,12 @@ import h5py
 
 def execute_graph(graph, inputs, outputs):
     given = {one["name"]: one["value"] for one in inputs}
-    helper = subprocess.Popen(["sleep", "600"])
-    facts = {"pids": [os.getpid(), helper.pid], "nice": os.nice(0) - os.getpriority(os.PRIO_PROCESS, os.getppid()), "token": os.environ.get("GIMLET_TOKEN")}
+    helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    facts = {
+        "pids": [os.getpid(), helper.pid],
+        "nice": os.nice(0) - os.getpriority(os.PRIO_PROCESS, os.getppid()),
+        "token": os.environ.get("GIMLET_TOKEN"),
+    }
     print("facts", json.dumps({**facts, **given}))
     if given.get("fails") == "raising":
         raise RuntimeError("The task failed") from ValueError("The mask has another shape")
