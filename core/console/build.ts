@@ -2,7 +2,7 @@
 import { createHash } from "node:crypto";
 import { gzipSync } from "node:zlib";
 import { Failure, messageOf } from "../base/errors.ts";
-import { exists, replaceFile, unlessAbsent } from "../base/files.ts";
+import { exists, filesBelow, replaceFile, unlessAbsent } from "../base/files.ts";
 import { shipped } from "../base/self.ts";
 import { join } from "../base/path.ts";
 
@@ -35,16 +35,10 @@ const SHARED = [
 ];
 const STAMP = "sources.sha256";
 
-function filesIn(folder: string): string[] {
-  return [...Deno.readDirSync(folder)].flatMap(({ name, isDirectory }) =>
-    name.startsWith(".") ? [] : isDirectory ? filesIn(join(folder, name)) : [join(folder, name)]
-  );
-}
-
 /** By content, since a copy or a checkout gives files any times. */
 function stampOfSources(): string {
   const hash = createHash("sha256");
-  for (const path of [...filesIn(SOURCES).sort(), ...SHARED.map((file) => shipped("core", file))]) {
+  for (const path of [...filesBelow(SOURCES), ...SHARED.map((file) => shipped("core", file))]) {
     hash.update(Deno.readFileSync(path));
   }
   return hash.digest("hex");

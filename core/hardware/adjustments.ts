@@ -6,6 +6,7 @@ import type { Action } from "./actions.ts";
 import { type Device, nearlyEqual, withInputs } from "./device.ts";
 import type { Gate } from "./gate.ts";
 import { checkUnread } from "./in-use.ts";
+import { calculationsAmong } from "./links.ts";
 import { Movers } from "./movers.ts";
 import { keepVelocity } from "./velocities.ts";
 
@@ -18,7 +19,7 @@ export async function narrowLimits(gate: Gate, device: Device, given: [number | 
   const limits: [number, number] = [given[0] ?? low, given[1] ?? high];
   const isInside = (limit: number): boolean =>
     (limit >= low && limit <= high) || nearlyEqual(limit, low) || nearlyEqual(limit, high);
-  await gate.pass([{ device, kind: "limits", from: text(device.limits), to: text(limits) }], action, async () => {
+  function check(): void {
     if (!limits.every(isInside)) {
       const remedy = "To widen them, edit that file and run `gimlet reload`.";
       throw new Failure("invalid", `In hardware.yml the limits of ${device.name} are ${text([low, high])}. ${remedy}`);
@@ -28,21 +29,27 @@ export async function narrowLimits(gate: Gate, device: Device, given: [number | 
     if (target < limits[0] || target > limits[1]) {
       throw new Failure("conflict", `${device.name} is on its way to ${device.shown(target)}. Stop it first.`);
     }
-    // An end that is the file's follows the file from now on.
-    const ends: [number, number] = [
-      nearlyEqual(limits[0], low) ? -Infinity : limits[0],
-      nearlyEqual(limits[1], high) ? Infinity : limits[1],
-    ];
-    const narrowed = ends.some(Number.isFinite) ? device.spanToConfig(ends) : undefined;
-    await gate.hardware.memory.keep(device, { narrowed });
-    device.narrowed = narrowed;
-  });
+  }
+  await gate.pass(
+    [{ device, kind: "limits", from: text(device.limits), to: text(limits) }],
+    { ...action, check },
+    async () => {
+      // An end that is the file's follows the file from now on.
+      const ends: [number, number] = [
+        nearlyEqual(limits[0], low) ? -Infinity : limits[0],
+        nearlyEqual(limits[1], high) ? Infinity : limits[1],
+      ];
+      const narrowed = ends.some(Number.isFinite) ? device.spanToConfig(ends) : undefined;
+      await gate.hardware.memory.keep(device, { narrowed });
+      device.narrowed = narrowed;
+    },
+  );
 }
 
 /** Reads a controller that has been given other options, and what is calculated from it. */
 async function recalculateAll(gate: Gate, device: Device): Promise<void> {
   const dependants = [...gate.hardware.devices.values()].filter((one) => withInputs([one]).includes(device));
-  await Promise.allSettled(dependants.map((one) => gate.hardware.recalculate(one)));
+  await Promise.allSettled(calculationsAmong(dependants).map((one) => gate.hardware.recalculate(one)));
 }
 
 /** Changes some of the settable options of the calculation behind `device`. Null gives one the file's value again. */

@@ -19,6 +19,8 @@ export interface Passage {
   devices?: readonly Device[];
   /** It is one of a scan's many moves. */
   inScan?: boolean;
+  /** A further check, after those of the gate. What it throws is recorded as a refusal. */
+  check?(): void;
   /** Called once everything has been checked. */
   onAccepted?(): void;
 }
@@ -154,6 +156,7 @@ export class Gate {
     try {
       try {
         await this.#admit(changes, passage, move, marked, ways);
+        passage.check?.();
       } catch (error) {
         this.changes.refuse(recorded, owner, error);
         throw error;

@@ -1,7 +1,8 @@
 // What the ways of building Gimlet share.
 import { Failure, messageOf } from "../base/errors.ts";
+import { filesBelow } from "../base/files.ts";
 import { shipped, SITE_TEMPLATE } from "../base/self.ts";
-import { join, relative, resolve } from "../base/path.ts";
+import { relative, resolve } from "../base/path.ts";
 import { buildConsole, BUILT, needsBuild } from "../console/build.ts";
 import { WORKFLOW_RUNNER } from "../data/jobs/local-executor.ts";
 import { PYTHON_CLIENT } from "../http/python-client.ts";
@@ -29,10 +30,7 @@ export async function prepareData(): Promise<string[]> {
 
 /** The files below a folder, by their paths within it, in a fixed order. */
 export function filesIn(folder: string): string[] {
-  return [...Deno.readDirSync(folder)]
-    .flatMap(({ name, isDirectory }) =>
-      isDirectory ? filesIn(join(folder, name)).map((path) => `${name}/${path}`) : [name]
-    ).sort();
+  return filesBelow(folder).map((path) => relative(folder, path)).sort();
 }
 
 /** A path as the user meant it: `deno task` runs in the checkout, wherever it was called. */

@@ -9,7 +9,7 @@ const STEP_MS = 50;
 const POINTS = 41;
 const ROWS = 1000;
 
-/** A person takes the baton, and then fills in a form. */
+/** The console has each form checked while it is filled in. */
 const FILLING_IN_MS = 2000;
 
 /** The scan has 40 steps over 2 mm. */
@@ -31,11 +31,12 @@ async function first() {
     await using site = await makeSite();
     const agent = await site.serve();
     const scan = () => milliseconds(() => agent.finish("samplescan/loopscan", loop(1)));
+    await agent.post("/schema/validate/LoopscanSchema", { data: loop(1) });
     await pause(FILLING_IN_MS);
     firsts.push(await scan());
     laters.push(await medianOf(5, () => pause(500).then(scan)));
   }
-  report("An agent's very first scan", "ms", median(firsts), ["a later one", median(laters)], 3);
+  report("An agent's very first scan, from the console", "ms", median(firsts), ["a later one", median(laters)], 3);
 }
 
 /** The shell's `times` gives the processor time of all that it has waited for. */

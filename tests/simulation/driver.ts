@@ -118,9 +118,11 @@ export function driverOf(world, referee) {
     extras: Object.fromEntries(TRUTHS.map((key) => [key, {}])),
     deadTime: DEAD_SECONDS,
     check: () => ask(name, () => {}),
-    async acquire(seconds, signal) {
+    async acquire(seconds, signal, exposed) {
       const start = await order(name, now);
       await until(start + 1000 * seconds, signal);
+      exposed();
+      await sleep(DEAD_SECONDS, signal);
       return truthOf(start, start + 1000 * seconds);
     },
     arm({ points, countTime, liveTime, trigger }, signal) {

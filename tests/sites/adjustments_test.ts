@@ -42,6 +42,8 @@ Deno.test("settings that last", async (t) => {
   await t.step("only the file can widen them", async () => {
     assert.match(await refusal(put("samy", "limits", [-51, 0])), /limits of samy are -50 mm to 50 mm.*gimlet reload/);
     assert.match(await refusal(put("samy", "limits", [1, 0])), /lower limit first/);
+    const { rows } = await agent.get("/hardware/samy/changes");
+    assert.deepEqual(rows.map(({ outcome }) => outcome), ["refused", "refused"]);
     assert.match(await refusal(put("samy", "limits", 3)), /two numbers/);
     assert.deepEqual((await put("samy", "limits", [null, 1])).body.properties.limits, [-50, 1]);
     assert.deepEqual((await put("samy", "limits", null)).body.properties.limits, [-50, 50]);

@@ -60,6 +60,11 @@ export class LocalWriter {
     return this.#process.pid;
   }
 
+  /** Starts the process ahead of a scan. If that fails, the scan meets the same error and reports it. */
+  warmUp(): void {
+    if (this.pid === undefined) this.#process.call("memory").catch(() => {});
+  }
+
   /** Checks the disk, takes the file, and returns the highest scan number in it. */
   async reserve(key: string, path: string, dataRoot: string, signal: AbortSignal): Promise<number> {
     const { stall_seconds: seconds, min_free_mb } = this.settings;

@@ -91,6 +91,8 @@ export function formRoutes(agent: Agent): Route[] {
       body: v.object({ data: v.optional(Anything, {}) }),
       output: Verdict,
       async handle({ params, body, origin }) {
+        // Whoever fills in a form is about to scan.
+        agent.writer.warmUp();
         const { args, objects } = launcher.select(body.data, origin);
         const { errors, warnings, calculated, estimate } = await forms.check(
           await fileOf(params.name),

@@ -2,40 +2,19 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { exists } from "../../../../core/base/files.ts";
-import { basename, join } from "../../../../core/base/path.ts";
+import { join } from "../../../../core/base/path.ts";
 import { shipped } from "../../../../core/base/self.ts";
 import { freePort } from "../../../hardware/support.ts";
 import { inCache, installConda, run } from "../../../support/install-peers.ts";
+import { pinnedSources } from "../../../support/pinned-sources.ts";
 import { asClient, isolated } from "../support.ts";
 
 const here = (name) => shipped("tests/drivers/epics/real", name);
 const PREFIX = inCache("epics");
 
-/** The modules at their pinned commits, unless GIMLET_TEST_IOC_SOURCES names a folder that has each of them. */
-async function sources() {
-  const given = Deno.env.get("GIMLET_TEST_IOC_SOURCES");
-  if (given) return given;
-  const folder = inCache("ioc-sources");
-  for (
-    const [repository, commit] of Deno.readTextFileSync(here("sources.txt")).trim().split("\n").map((line) =>
-      line.split(" ")
-    )
-  ) {
-    const git = (...args) =>
-      run("git", "-C", join(folder, basename(repository)), "-c", "advice.detachedHead=false", ...args);
-    const done = join(folder, basename(repository), `.git/${commit}`);
-    if (exists(done)) continue;
-    Deno.mkdirSync(join(folder, basename(repository)), { recursive: true });
-    const fetched = await git("init", "-q") &&
-      await git("fetch", "-q", "--depth=1", `https://github.com/${repository}`, commit);
-    if (!fetched || !await git("checkout", "-q", commit)) return undefined;
-    Deno.writeTextFileSync(done, "");
-  }
-  return folder;
-}
-
 async function build() {
-  const from = await sources();
+  const from = Deno.env.get("GIMLET_TEST_IOC_SOURCES") ??
+    await pinnedSources(here("sources.txt"), inCache("ioc-sources"));
   if (!from) return undefined;
   const packages = ["epics-base=7.0.9", "hdf5=1.14", "libxml2-devel"];
   if (!exists(join(PREFIX, "epics"))) assert.ok(await installConda(PREFIX, ...packages));
