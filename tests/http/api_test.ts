@@ -18,11 +18,19 @@ const PUBLIC = [
   "GET /openapi.json",
   "GET /docs",
 ];
+/** A signature in the query serves in a token's place. */
+const SIGNED = /^GET \/metadata\/(autoprocs|datacollections)\/attachments\/\{id\}$/;
 const STAFF =
-  /^(PUT|DELETE) \/config\/interlocks|^POST \/config\/reload|^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|PATCH \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
+  /^(PUT|DELETE) \/config\/interlocks|^POST \/config\/reload|^(\w+ \/(users|audit)|GET \/(logging|saving\/catalogue)$|POST \/metadata\/sessions$|(PATCH|DELETE) \/metadata\/sessions\/\{session\}$|DELETE \/logbook|GET \/logbook\/review)/;
 const BATON = new RegExp(
-  "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|setups|tour|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
+  "^(?!GET|POST /queue/(kill|suspend))\\w+ /(queue|saving|samplescan|setups|tour|counts|scans/metadata|hardware|session/current/control/respond|imageviewer/(move|mosaic|roiscan))|^POST /logbook",
 );
+/** These routes need the baton for some bodies only. */
+const BODIES = {
+  "POST /hardware/{id}": { function: "move", value: 1 },
+  "PUT /queue/tasks/{name}": { running: true },
+  "PUT /queue/{uid}/editing": { editing: true },
+};
 
 Deno.test("the API", async (t) => {
   await using site = await makeSite(EXAMPLE_COMPONENTS);
@@ -43,11 +51,7 @@ Deno.test("the API", async (t) => {
     ) {
       const name = `${method} ${path.replace("/api", "")}`;
       const ask = async (token) => {
-        const body = name === "POST /hardware/{id}"
-          ? '{"function": "move", "value": 1}'
-          : method === "GET"
-          ? undefined
-          : "{}";
+        const body = method === "GET" ? undefined : JSON.stringify(BODIES[name] ?? {});
         const headers = token ? { authorization: `Bearer ${token}` } : {};
         const response = await fetch(agent.url + path.replace(/\{\w+\}/g, "1"), { method, headers, body });
         const text = response.ok ? await response.body?.cancel() ?? "" : await response.text();
@@ -59,7 +63,7 @@ Deno.test("the API", async (t) => {
       };
       assert.equal(await ask(), PUBLIC.includes(name) ? "let in" : "login", name);
       assert.equal(await ask("not-a-token"), PUBLIC.includes(name) ? "let in" : "login", name);
-      assert.equal(security.length, PUBLIC.includes(name) ? 0 : 1, name);
+      assert.equal(security.length, PUBLIC.includes(name) || SIGNED.test(name) ? 0 : 1, name);
       assert.equal(await ask(visitor.token), STAFF.test(name) ? "staff" : BATON.test(name) ? "baton" : "let in", name);
     }
     await agent.post("/queue/resume");
@@ -85,7 +89,7 @@ Deno.test("the API", async (t) => {
     assert.ok((await socket.connect((await agent.login("watcher")).token, [...namespaces, "/mover"])).transport);
     assert.match((await socket.call("/mover", "move", 1)).error, /This needs the baton/);
     assert.deepEqual([(await socket.heard("/hardware", "online")).length, await socket.heard("/app", "log_record")], [
-      25,
+      27,
       [],
     ]);
   });
