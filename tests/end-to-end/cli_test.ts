@@ -40,7 +40,7 @@ Deno.test("help, the version, and calls that are wrong", async () => {
     [["check"], 2, /is not a site.*gimlet init DIR/],
     [["init", "a site"], 0, /is a site with a simulated beamline[^]*config\/app\.yml/],
     [["init", "a site"], 2, /already/],
-    [["check", "--site", "a site"], 0, /No problem found in 27 devices/],
+    [["check", "--site", "a site"], 0, /No problem found in 28 devices/],
   ];
   for (const [args, code, expected] of cases) {
     const ended = await gimlet(args, { cwd: folder.path });

@@ -89,7 +89,7 @@ Deno.test("the API", async (t) => {
     assert.ok((await socket.connect((await agent.login("watcher")).token, [...namespaces, "/mover"])).transport);
     assert.match((await socket.call("/mover", "move", 1)).error, /This needs the baton/);
     assert.deepEqual([(await socket.heard("/hardware", "online")).length, await socket.heard("/app", "log_record")], [
-      27,
+      28,
       [],
     ]);
   });
