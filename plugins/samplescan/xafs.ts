@@ -133,7 +133,7 @@ export default defineActor({
     const scale = await scaleOf(hardware, motor, "eV");
     const detectors = await hardware.detectors([incoming, ...counters, ...args.detectors]);
     const options = await counting({ ...args, detectors }, hardware);
-    const title = options.title ?? `xafs ${typeof args.edge === "number" ? args.edge : `${edge.element} ${edge.name}`}`;
+    const title = options.title ?? `xafs ${args.element ? `${edge.element} ${edge.name}` : edge.energy}`;
     const common = {
       ...options,
       plot: options.plot ?? [signal],

@@ -39,6 +39,7 @@ Deno.test("absorption scans", async (t) => {
       const file = await h5py.read(await agent.xafs({ ...args, regions, count_time: 0 }));
       assert.deepEqual(["element", "name", "energy"].map((name) => file[`xas/absorption_edge/${name}`]), expected);
       assertNear(file.channels.energy[0], expected[2], 1e-6);
+      assert.equal(file.title, `xafs ${args.element ? `${expected[0]} ${expected[1]}` : expected[2]}`);
     }
     const typed = await site.gimlet("run", "xafs", "edge=8979", "--dry-run");
     assert.match(typed.stdout, /xafs 8979/);
@@ -68,7 +69,7 @@ Deno.test("absorption scans", async (t) => {
     assert.deepEqual(energy, Array.from({ length: 181 }, (_, index) => 7052 + index));
     for (const repeat of [0, 1, 2]) {
       const { channels, title } = await h5py.read(item, repeat);
-      assert.equal(title, `xafs Fe K (${repeat + 1} of 3)`);
+      assert.equal(title, `xafs 7112 (${repeat + 1} of 3)`);
       // A line may start a little early or late, by what the motor travels in 30 ms.
       assertClose(channels.energy, repeat === 1 ? energy.toReversed() : energy, 12);
       const steps = channels.energy.slice(1).map((at, index) => at - channels.energy[index]).sort((a, b) => a - b);

@@ -65,6 +65,9 @@ for (const [release, upgraded] of RELEASES.flatMap((release) => [[release, false
       const { presets } = answers.staff["/schema/AscanSchema"];
       assert.ok(Object.keys(presets).length > 0);
       answers.staff["/schema/AscanSchema"] = { presets };
+      // Today's simulated motors start where they were last seen, and those of the release started from 0.
+      const { devices } = JSON.parse(place.read("state/devices.json"));
+      answers.staff["/tour/state"].samx = devices.find(({ id }) => id === "samx").properties.position;
     }
 
     await t.step("a dry run starts from where the devices were last seen", async () => {
