@@ -40,20 +40,20 @@ browserTest("fitted element maps", async (t, open) => {
       const uid = await agent.start("samplescan/flymesh", mesh(60, 13, { detectors: ["mca1", "Fe"] }));
       await until(async () => (await agent.get("/scans/status")).progress > 0, "the first point");
       await agent.put("/hardware/ring", { property: "value", value: 0 });
-      await press(plot, "Elements");
-      for (const symbol of ["Fe", "Cu", "Zn"]) await add(symbol);
-      await plot.getByLabel("Colour picture").check();
-      await sees(plot, "Fit of the sum");
-      const early = await until(async () => {
-        const values = (await numbers())["Fe (counts/s)"];
-        return values?.some(Number.isFinite) && values;
-      }, "the first pixels");
-      assert.ok(early.some(Number.isNaN));
-      await agent.put("/hardware/ring", { property: "value", value: 200 });
+      try {
+        await press(plot, "Elements");
+        for (const symbol of ["Fe", "Cu", "Zn"]) await add(symbol);
+        await plot.getByLabel("Colour picture").check();
+        await sees(plot, "Fit of the sum");
+        const fitted = async () => (await numbers())["Fe (counts/s)"]?.filter(Number.isFinite).length;
+        assert.ok(await until(fitted, "the first pixels") < 60 * 13);
+      } finally {
+        await agent.put("/hardware/ring", { property: "value", value: 200 });
+      }
       const { scans: [{ scanid }] } = await agent.ended(uid);
       const { data } = await agent.get(`/scans/data/points/${scanid}?channel=Fe`);
       const sorted = (values) => values.toSorted((a, b) => a - b);
-      assertWithin(1e-6, sorted(await whole("Fe (counts/s)")), sorted(data));
+      assertWithin(1e-6, sorted(await whole("Fe (counts/s)", ({ length }) => length === data.length)), sorted(data));
       await look(page, "fitted elements");
     },
   );

@@ -115,7 +115,7 @@ browserTest("plots say what is so", async (t, open) => {
     await plot.locator(".u-over").dblclick();
     await sees(plot, "Peak of y");
     await analyse(() => plot.getByLabel("Fit").selectOption("Gaussian"));
-    await sees(plot, "too poor to move to");
+    await sees(plot, "No Gaussian fits");
     assert.equal(await moves.count(), 0);
   });
 

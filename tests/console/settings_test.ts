@@ -48,6 +48,7 @@ browserTest("changing a running site, and a failure's stack, in the console", as
   });
 
   await t.step("a region is changed", async () => {
+    await devices.getByLabel("Filter the devices").fill("fe_ka");
     await press(card("fe_ka"), "Settings of fe_ka");
     const options = dialog.getByLabel("Options");
     await options.fill((await options.inputValue()).replace("6.2", "6.1"));

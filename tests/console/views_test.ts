@@ -23,7 +23,7 @@ const MILLION = actor(`
   await scans.custom({ title: "million", channels, npoints: 1e6 }, async (scan) => {
     for (let first = 0; first < 1e6; first += 50_000) {
       const x = Float64Array.from({ length: 50_000 }, (_, index) => first + index);
-      await scan.emitBlock({ x, signal: x.map((at) => at === 777_777 ? 9 : Math.sin(at / 1e4)) });
+      await scan.emitBlock({ x, signal: x.map((at) => Math.max(9 - 3 * Math.abs(at - 777_777), Math.sin(at / 1e4))) });
       await sleep(0.1);
     }
   });`);
@@ -157,7 +157,7 @@ browserTest("the console's views", async (t, open) => {
     await sees(run, /^109$/);
   });
 
-  await t.step("a million points are fetched once as they come, and one spike among them is found", async () => {
+  await t.step("a million points are fetched once as they come, and one narrow peak among them is found", async () => {
     const ranges = [];
     page.on("request", (request) => {
       const query = new URL(request.url()).searchParams;
