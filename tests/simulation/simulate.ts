@@ -7,6 +7,9 @@ if (!Number.isInteger(count) || !Number.isInteger(first)) {
 }
 // Making stack traces would take a fifth of the time.
 if (count > 1) Error.stackTraceLimit = 0;
+// The shipped actors run in this process, and some of them print.
+const print = console.log;
+console.log = () => {};
 
 const summary = ({ seeds, events, scans, points, refusals, flown, flownAgain }) =>
   `${seeds} seeds passed: ${events} events, ${scans} successful scans of ${points} points, ` +
@@ -15,9 +18,9 @@ const summary = ({ seeds, events, scans, points, refusals, flown, flownAgain }) 
 const { totals, failure } = await simulate(
   first,
   count,
-  (totals) => totals.seeds % 5000 || console.log(summary(totals)),
+  (totals) => totals.seeds % 5000 || print(summary(totals)),
 );
 if (failure) {
-  console.log(`${failure.trace.join("\n")}\n\n${failure.text}\n\nAgain: deno task simulate 1 ${failure.seed}`);
-} else if (totals.seeds % 5000) console.log(summary(totals));
+  print(`${failure.trace.join("\n")}\n\n${failure.text}\n\nAgain: deno task simulate 1 ${failure.seed}`);
+} else if (totals.seeds % 5000) print(summary(totals));
 Deno.exit(failure ? 1 : 0);

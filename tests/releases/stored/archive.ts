@@ -6,13 +6,13 @@ import { dirname } from "node:path";
 export const sha256 = (bytes) => createHash("sha256").update(bytes).digest("hex");
 
 /** Over a megabyte of declarations, which `gimlet types` replaces after an upgrade. */
-const LEFT_OUT = ".gimlet";
+const LEFT_OUT = ".gimlet/types";
 
 const keptAs = (path) => `site/${path.replace(/\.gitignore$/, ".gitignore.kept")}`;
 
 /** Every path below a folder, with each folder before its content. */
 export function pathsIn(folder, below = "") {
-  return [...Deno.readDirSync(`${folder}/${below}`)].filter(({ name }) => name !== LEFT_OUT)
+  return [...Deno.readDirSync(`${folder}/${below}`)].filter(({ name }) => below + name !== LEFT_OUT)
     .flatMap(({ name, isDirectory }) => [below + name, ...isDirectory ? pathsIn(folder, `${below}${name}/`) : []])
     .sort();
 }

@@ -8,6 +8,7 @@ import json
 import sys
 
 import h5py
+import hdf5plugin  # noqa: F401
 import numpy as np
 
 

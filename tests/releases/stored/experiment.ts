@@ -3,10 +3,13 @@ import { dirname } from "node:path";
 import { until } from "../../support/basics.ts";
 import { clientOf } from "../../support/site.ts";
 import { pathsIn } from "./archive.ts";
+import { ANALYSIS } from "./plugins.ts";
 
 const FOR_EVER = ["--days", "36500"];
 const PASSWORDS = { contact: "the contact's password", visitor: "pässword of a visitor", stranger: "another password" };
 const LINE = { motor: "samx", start: -0.2, stop: 0.2, intervals: 4, count_time: 0.01 };
+const PICTURE =
+  "data:image/png;base64,iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGNoAAAAggCBd81ytgAAAABJRU5ErkJggg==";
 
 async function addPeople(place) {
   await place.gimlet(["user", "add", "contact", "--staff", "--fullname", "Local Contact"], PASSWORDS.contact);
@@ -25,6 +28,8 @@ async function keepRecords(visitor) {
   await visitor.patch("/metadata/sessions/hg123-1/cache", { cache: { zoom: 2 } });
   await visitor.post("/logbook", { text: "The beam is back" });
   await visitor.post("/metadata/logbooks/hg123", { text: "Realigned, with 5 µm to spare" });
+  await visitor.post("/metadata/logbooks/hg123", { text: "The sample", picture: PICTURE });
+  await visitor.patch("/scans/metadata", { values: { "sample/temperature": 80 } });
   const { rows } = await visitor.get("/actors");
   const formOf = (name) => rows.find(({ actor }) => actor === name).schema;
   // Gimlet keeps the first, and the actor itself the second.
@@ -42,6 +47,20 @@ async function fillAndCloseDataset(visitor, { subsampleid }) {
   await visitor.post("/saving/dataset");
   await until(() => pathsIn(dirname(filename)).includes("gimlet-manifest.json"), "the manifest");
   return filename;
+}
+
+/** Results, a job, a late comment, a set-up and a tree of runs. Gives the paths at which they are found again. */
+async function analyseAndAlign(visitor) {
+  const { scans: [{ scanid }] } = await visitor.finish("examples/transmission");
+  const scan = `/scans/${scanid}`;
+  await visitor.post(`${scan}/results`, { name: "growing", signal: "y", data: { y: [1, 2] }, append: true });
+  await visitor.post(`${scan}/comments`, { text: "Thinner than it looked" });
+  const job = await visitor.post(`${scan}/jobs`, { workflow: "patterns" });
+  await until(async () => (await visitor.get(`/jobs/${job.id}`)).state === "failed", "the job to fail");
+  await visitor.finish("setups/save", { name: "aligned", devices: ["samy", "filter"] });
+  await visitor.finish("examples/changer", { slots: [0] });
+  const results = ["", "/transmission", "/growing"].map((name) => `${scan}/results${name}`);
+  return [...results, `/jobs/${job.id}`, "/setups", "/setups/aligned", "/scans/metadata", "/hardware/omega/changes"];
 }
 
 /** Gives what a later release needs to know to find it all again. The queue is left paused, with items waiting. */
@@ -67,10 +86,14 @@ export async function runExperiment(place) {
   await visitor.finish("examples/sequence");
   await visitor.finish("samplescan/loopscan", { npoints: 3, detectors: ["cam2"], sampleid: records.sampleid });
   await visitor.finish("samplescan/flyscan", { ...LINE, detectors: ["i0", "it", "mu"] });
+  const began = Date.now() / 1000;
+  const paths = await analyseAndAlign(visitor);
   await visitor.post("/hardware/omega?wait=true", { function: "set_position", value: 30 });
   await visitor.post("/tour/now", { stops: 2, sampleid: records.sampleid });
   await visitor.patch("/queue", { setting: "pause_on_fail", value: !(await visitor.get("/queue")).pause_on_fail });
   await visitor.post("/hardware/own_motor?wait=true", { function: "move", value: 9 });
+
+  paths.push(`/hardware/samx/history?start=${began}&end=${Date.now() / 1000}`);
 
   await visitor.put("/queue", { state: false });
   await visitor.post("/examples/average", { points: 2, count_time: 0.01, counters: ["own_counter"], enqueue: true });
@@ -82,7 +105,8 @@ export async function runExperiment(place) {
   const { filename: openFile } = await visitor.get("/saving");
   // A stop empties SQLite's write-ahead log, which would be most of the site's size.
   await agent.stop();
-  return { passwords: PASSWORDS, tokens, forms: records.forms, closedFile, openFile };
+  place.write("config/app.yml", place.read("config/app.yml").replace(ANALYSIS, ""));
+  return { passwords: PASSWORDS, tokens, forms: records.forms, paths, closedFile, openFile };
 }
 
 /** Calls of the site's plugins, each as its method, path and body, and a part of what it answers. */
@@ -95,6 +119,10 @@ export function pluginCalls({ closedFile }) {
     run("examples/line", { motor: "samy", length: 0.1 }, { args: { points: 2 } }),
     run("examples/ratio", { points: 2 }),
     run("examples/metadata", {}),
+    run("examples/enough", {}),
+    run("examples/transmission", {}),
+    run("examples/changer", { slots: [0] }, { result: { empty: [] } }),
+    run("setups/restore", { name: "aligned" }),
     run("examples/sequence", {}),
     run("examples/highest", peak, { result: { unit: "mm" } }),
     run("samplescan/move", { targets: { height: 0.2, cryo: 290 } }),

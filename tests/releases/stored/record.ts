@@ -12,7 +12,7 @@ import { entriesOf, repairWithoutJournal } from "./redo.ts";
 const RECORDS = ["proposals", "sessions", "samples", "subsamples", "datacollections", "datacollectiongroups"]
   .map((name) => `/metadata/${name}`);
 
-function pathsByToken({ forms, shown }) {
+function pathsByToken({ forms, paths, shown }) {
   const own = ["/session/current", "/metadata/users/current", "/metadata/users/cache", "/tokens"];
   return {
     staff: [
@@ -32,7 +32,7 @@ function pathsByToken({ forms, shown }) {
       ...forms.map((form) => `/schema/${form}`),
       ...shown.map(({ scanid }) => `/scans/${scanid}`),
     ],
-    visitor: [...own, ...RECORDS, "/scans?per_page=1", "/queue/history?per_page=1"],
+    visitor: [...own, ...RECORDS, ...paths, "/scans?per_page=1", "/queue/history?per_page=1"],
     stranger: [...own, ...RECORDS, "/scans", "/queue/history"],
   };
 }

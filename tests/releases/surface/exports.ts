@@ -6,7 +6,7 @@ import { comparing, tableBreaks } from "./breaks.ts";
 /** The exported types of what a program makes. Every other is of something that it gets. */
 const TAKEN = [
   ...["DetectorDriver", "MotorDriver", "MotorReading", "ShutterDriver", "SignalDriver", "SignalValue"],
-  ...["OpenOptions", "Selector"],
+  ...["OpenOptions", "Selector", "TriggerDriver", "ChannelSpec", "Flight", "Path", "ScriptedDevice"],
 ];
 
 const beside = (name) => fileURLToPath(new URL(name, import.meta.url));

@@ -18,6 +18,7 @@ const EVENTS = [
   ...["/scans new_scan", "/scans new_data", "/scans end_scan", "/session message connected", "/saving change"],
   ...["sample", "subsample", "datacollection", "note"].map((type) => `/metadata message ${type}`),
   ...["/app log_record", "/app reloader plugins", "/imageviewer message objects"],
+  ...["/queue actor_called", "/queue actor_notice", "/scans new_result"],
 ];
 
 const ANSWERS = [
@@ -25,6 +26,7 @@ const ANSWERS = [
   ...["/health", "/components/config", "/config", "/layout", "/actors", "/saving", "/saving/writer", "/session"],
   ...["/scans/status", "/scans/1", "/scans/data/1", "/scans/data/points/1?channel=diode1", "/logging"],
   ...["/scans/types", "/metadata/logbooks", "/metadata/logbooks/hg123"],
+  ...["/hardware/box", "/hardware/samx/changes", "/scans/1/results", "/scans/1/results/line", "/config/interlocks"],
 ];
 
 /** Null says nothing of a field's type, and the first item of a list stands for all. */
@@ -104,7 +106,10 @@ async function answersOf(agent) {
 
 const BUSY = actor(`console.log("Scanning");
 context.progress(0.5, "Half way");
-await scans.ascan({ motor: "samx", start: 0, stop: 0.1, intervals: 2, countTime: 0.05, detectors: ["diode1"] });`);
+const scan = await scans.ascan({ motor: "samx", start: 0, stop: 0.1, intervals: 2, countTime: 0.05, detectors: ["diode1"] });
+await scan.addResult({ name: "line", signal: "y", data: { y: [1, 2] } });
+await context.actors.run("ct", { count_time: 0 });
+context.notify("Done");`);
 
 export async function describe() {
   await using site = await makeSite({ "plugins/samplescan/busy.ts": BUSY });

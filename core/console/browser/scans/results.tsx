@@ -113,7 +113,7 @@ export function ResultsView({ results }: { results: ResultView[] }): VNode {
           </label>
         )}
         {!complete && <Badge state="incomplete" />}
-        <span class="faint end" title={version}>{program}</span>
+        <span class="faint end" title={version}>Program: {program}</span>
         <Button
           label="Download the result's file"
           disabled={!result.filename}
