@@ -14,7 +14,11 @@ export const ResultName = v.pipe(
   v.regex(/^[A-Za-z0-9][\w-]{0,63}$/, "Use a letter or a digit, and then up to 63 letters, digits, _ or -."),
 );
 
-const Text = v.pipe(v.string(), v.maxLength(200), v.regex(/^\P{Cc}*$/u, "It must be one line of text."));
+const Text = v.pipe(
+  v.string(),
+  v.maxLength(200),
+  v.check((text) => !/\p{Cc}/u.test(text), "It must be one line of text."),
+);
 
 /** As a client sends it. An `append` to a result that exists needs only `name` and `data`. */
 export const GivenResult = v.strictObject({

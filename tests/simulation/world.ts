@@ -38,12 +38,10 @@ class Axis {
   }
 
   jump(position) {
-    this.#legs = [...this.#legs.filter(({ start }) => start <= now()), {
-      from: position,
-      to: position,
-      start: now(),
-      end: now(),
-    }];
+    // The leg that is under way ends here, or a box would fire at places that the motor never gets to.
+    const past = this.#legs.filter(({ start }) => start <= now())
+      .map((leg) => leg.end > now() ? { ...leg, to: this.at(), end: now() } : leg);
+    this.#legs = [...past, { from: position, to: position, start: now(), end: now() }];
   }
 
   stop() {
