@@ -1,0 +1,1 @@
+permissions: { hardware: ["*"], services: [data] }

@@ -1,0 +1,2 @@
+heading: Logbook of id00
+secret: not for clients

@@ -1,0 +1,3 @@
+permissions:
+  hardware: ["*"] # the devices that a set-up may hold
+  services: [data] # to read where a scan began
