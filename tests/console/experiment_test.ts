@@ -206,6 +206,9 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await press(panel(other, "Queue"), "Start");
     await sees(scans.getByRole("row", { name: "timescan" }).first(), "running");
     await fillForm(page, "AscanSchema");
+    // If the address changes during a reload, the browser gives the old one, without the state that says to follow.
+    const { scanid } = await agent.get("/scans/status");
+    await until(() => new RegExp(`#scan=${scanid}(&|$)`).test(page.url()), "the scan in the address");
     await page.reload();
     await sees(page, "bob has the baton");
     await sees(plot, "running");

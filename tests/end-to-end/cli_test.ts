@@ -35,7 +35,6 @@ Deno.test("help, the version, and calls that are wrong", async () => {
     [["serv"], 2, /Did you mean "serve"/],
     [["serve", "--prot", "1"], 2, /Did you mean "--port"/],
     [["run", "ascan", "--motor", "samx"], 2, /no option "--motor".*key=value, with no dashes/],
-    [["saving", "next_shift"], 2, /no action "next_shift".*POST \/api\/saving\/commands/],
     [["init"], 2, /gimlet init DIR/],
     [["check"], 2, /is not a site.*gimlet init DIR/],
     [["init", "a site"], 0, /is a site with a simulated beamline[^]*config\/app\.yml/],
@@ -48,6 +47,9 @@ Deno.test("help, the version, and calls that are wrong", async () => {
     assert.match(code ? ended.stderr : ended.stdout, expected);
   }
   assert.ok(!exists(`${folder.path}/a site/state`), "a check changes nothing");
+  const own = await gimlet(["saving", "next_shift", "--site", "a site"], { cwd: folder.path });
+  assert.equal(own.code, 2);
+  assert.match(own.stderr, /no action "next_shift".*POST \/api\/saving\/commands/);
 });
 
 Deno.test("gimlet run", async (t) => {
