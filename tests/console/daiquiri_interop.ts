@@ -185,7 +185,7 @@ browserTest("an experiment in Daiquiri's unmodified client", async (t, open) => 
     await sees(card("shutter"), "Close");
     const read = async (name) => (await ada.get(`/hardware/${name}`)).properties;
     await until(async () => (await read("cryo")).value === 290 && (await read("top")).position === 0.5);
-    assert.equal((await read("filter")).value, "Al_100um");
+    await until(async () => (await read("filter")).value === "Al_100um", "the filter");
   });
 
   await t.step("plots spectra and frames, and a scan that has neither", async () => {

@@ -69,14 +69,10 @@ export class Track {
     const holds: number[] = [];
     let [last, seen, waited] = [Number(motor.value), motor.raw, false];
     this.#lastAsked = seen!.at! - seen!.within!;
-    for (; !this.#atRest; this.#grown.notify()) {
-      const ended = await endsWithin(READ_EVERY_MS, travel);
-      signal.throwIfAborted();
-      await link.refresh(motor);
-      this.#atRest = ended;
-      if (motor.raw === seen) continue;
-      const { at, within, time } = (seen = motor.raw!) as { at: number; within: number; time?: number };
-      const [position, before, newest] = [Number(motor.value), this.#lastAsked, this.#newest];
+    const take = (raw: typeof seen, position: number): void => {
+      if (raw === seen) return;
+      const { at, within, time } = (seen = raw!) as { at: number; within: number; time?: number };
+      const [before, newest] = [this.#lastAsked, this.#newest];
       const asked = this.#lastAsked = at - within;
       if (!nearlyEqual(position, last)) {
         if (waited) holds.push(asked - newest!.asked);
@@ -88,6 +84,15 @@ export class Track {
           this.#add({ ...newest, asked, answered: at + within, repeated: true });
         }
       }
+    };
+    // The move's own last reading says when the motor arrived. One that is taken later would make it seem late.
+    const arrival = travel.finally(() => take(motor.raw, Number(motor.value)));
+    for (; !this.#atRest; this.#grown.notify()) {
+      const ended = await endsWithin(READ_EVERY_MS, arrival);
+      signal.throwIfAborted();
+      await link.refresh(motor);
+      this.#atRest = ended;
+      take(motor.raw, Number(motor.value));
     }
     // A later line is given the lead that this readback needs. At a low velocity a position holds for longer.
     const typical = holds.sort((a, b) => a - b)[holds.length >> 1];
