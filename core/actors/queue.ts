@@ -5,6 +5,7 @@ import { mapInSlices } from "../base/slices.ts";
 import { quote } from "../base/text.ts";
 import { unixNow } from "../base/time.ts";
 import type { KeyValues, Store } from "../base/store/store.ts";
+import type { JournalKeeper } from "../data/book/journal-keeper.ts";
 import type { Gate } from "../hardware/gate.ts";
 import type { Scope } from "../people/records/scope.ts";
 import { Suspension } from "../scan/suspension.ts";
@@ -49,6 +50,7 @@ export class Queue {
     store: Store,
     private readonly gate: Gate,
     private readonly suspension: Suspension,
+    private readonly keeper: JournalKeeper,
     private readonly log: Log,
   ) {
     this.#settings = store.keyValues("queue");
@@ -255,10 +257,12 @@ export class Queue {
     this.events.emit({ type: "changed" });
   }
 
-  /** Resolves with the item once it has ended or been removed. */
+  /** Resolves with the item once it has been removed, or has ended and its files are written. */
   async ended(uid: string, signal?: AbortSignal): Promise<Item> {
     const item = this.find(uid);
     await this.#changed.until(() => hasEnded(item) || (this.#closed && item.status === "queued"), signal);
+    // Any other has waited for its files before it ended.
+    if (item.status === "interrupted") await this.keeper.quiet(signal, uid);
     return item;
   }
 

@@ -135,7 +135,7 @@ export function buildAgent(site: Site, log: Log, serving: boolean, substitutes: 
 
   const folders = substitutes.folders ?? new PluginFolders(site, log);
   const items = new ItemStore(store);
-  const queue = new Queue(items, store, gate, suspension, log);
+  const queue = new Queue(items, store, gate, suspension, keeper, log);
   gate.onUnsafe = (problem) => queue.hold(problem);
   followZeroings(hardware, stage, queue);
   const forecast = new Forecast(queue, saving, app.saving);

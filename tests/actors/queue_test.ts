@@ -117,7 +117,7 @@ Deno.test("any sequence of changes leaves the stored order equal to the one that
   using folder = tempFolder();
   const store = new Store(folder.path);
   const neverSuspended = { changes: new Topic(), reason: null };
-  const open = () => new Queue(new ItemStore(store), store, {}, neverSuspended, new Log());
+  const open = () => new Queue(new ItemStore(store), store, {}, neverSuspended, {}, new Log());
   const [queue, random] = [open(), seeded(11)];
   const uids = ({ waiting }) => waiting.map(({ uid }) => uid);
   for (let step = 0; step < 400; step++) {

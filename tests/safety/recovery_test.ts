@@ -75,6 +75,15 @@ Deno.test("recovery", async (t) => {
     assert.equal(await next(), "7.1");
   });
 
+  await t.step("whoever waits for an interrupted item finds its points in the file", async () => {
+    const { entry, points } = await crash();
+    agent = await site.serve();
+    const [{ uid }] = (await agent.get("/queue/history")).rows;
+    assert.equal((await agent.ended(uid)).status, "interrupted");
+    assert.deepEqual((await agent.get("/saving/writer")).scans, []);
+    assert.ok((await dump(filename, entry))["measurement/diode1"].length >= points);
+  });
+
   await t.step("a writer that dies before its scan has begun leaves nothing beside the file", async () => {
     const stalling = 'scanMetadata.sample.set("slow", () => (console.log("taken"), sleep(60)));';
     const scanning = "await scans.loopscan({ npoints: 1, countTime: 0, detectors: [] });";

@@ -66,9 +66,11 @@ export class JournalKeeper {
     return job;
   }
 
-  /** Resolves when no scan is being written: each is saved, or else waits for something outside. */
-  async quiet(signal?: AbortSignal): Promise<void> {
-    for (const { job } of [...this.jobs.values()]) await job.changed.until(() => job.state !== "writing", signal);
+  /** Resolves when no scan, or none of one item's, is being written: each is saved, or waits for something outside. */
+  async quiet(signal?: AbortSignal, item?: string): Promise<void> {
+    for (const { job, scan } of [...this.jobs.values()]) {
+      if (!item || scan.item === item) await job.changed.until(() => job.state !== "writing", signal);
+    }
     // What is left to do for a saved scan is a few steps that wait only for the store.
     await sleep(0);
     await this.book.flush();
