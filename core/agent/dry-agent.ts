@@ -3,7 +3,7 @@ import { type PluginFolder, PluginFolders } from "../actors/plugin-folders.ts";
 import type { Log } from "../base/log.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
-import { Store } from "../base/store/store.ts";
+import { databaseInMemory, Store } from "../base/store/store.ts";
 import type { LastKnownState } from "../hardware/last-seen.ts";
 import { StandIns } from "../dry-run/stand-ins.ts";
 import { dryRunServices } from "../dry-run/dry-run-services.ts";
@@ -45,7 +45,8 @@ export function startDryAgent(
   const form = { blind: false };
   let standIns!: StandIns;
   const agent = buildAgent(site, log, false, {
-    store: new Store(state),
+    // The check of a sheet runs on the real agent's thread, where a commit must not wait for a disk.
+    store: new Store(state, { inMemory: { database: databaseInMemory() } }),
     hardware: (parts) => standIns = new StandIns(parts, known),
     folders: new HarmlessFolders(site),
     services: (services, parts) => dryRunServices(services, parts, standIns, form),

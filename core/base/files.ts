@@ -123,15 +123,23 @@ export async function replaceFileAsync(path: string, content: string | Uint8Arra
   await syncFolderAsync(dirname(path));
 }
 
-/** Resolves the symbolic links of a path whose last parts need not exist yet. */
-export async function realPathOf(path: string): Promise<string> {
-  const real = await whenPresent(Deno.realPath(path));
-  if (real !== undefined || dirname(path) === path) return real ?? path;
-  const parent = await realPathOf(dirname(path));
-  // A file that is created through a link to nothing appears where the link points.
-  const target = await Deno.readLink(path).catch(() => undefined);
-  if (target === undefined) return join(parent, basename(path));
-  return await realPathOf(isAbsolute(target) ? target : `${parent}/${target}`);
+/**
+ * Gives a function that resolves the symbolic links of a path whose last parts need not exist yet. It looks at each
+ * folder once, so it is for paths that are wanted at one moment.
+ */
+export function realPaths(): (path: string) => Promise<string> {
+  const known = new Map<string, Promise<{ real: string; exists: boolean }>>();
+  const lookUp = (path: string) => known.getOrInsertComputed(path, follow);
+  async function follow(path: string): Promise<{ real: string; exists: boolean }> {
+    const real = await whenPresent(Deno.realPath(path));
+    if (real !== undefined || dirname(path) === path) return { real: real ?? path, exists: true };
+    const parent = await lookUp(dirname(path));
+    // A file that is created through a link to nothing appears where the link points.
+    const target = parent.exists ? await Deno.readLink(path).catch(() => undefined) : undefined;
+    if (target === undefined) return { real: join(parent.real, basename(path)), exists: false };
+    return await lookUp(isAbsolute(target) ? target : `${parent.real}/${target}`);
+  }
+  return async (path) => (await lookUp(path)).real;
 }
 
 /** Bytes that we may still write on the disk that holds, or would hold, `path`. */

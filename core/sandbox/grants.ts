@@ -1,6 +1,6 @@
 // Turns what the operator granted into the runtime's permissions, and into the kernel's rules.
 import { Failure } from "../base/errors.ts";
-import { exists, realPathOf, unlessAbsent } from "../base/files.ts";
+import { exists, realPaths, unlessAbsent } from "../base/files.ts";
 import { shipped, type SpawnOptions, takesRuntimeFlags } from "../base/self.ts";
 import { dirname, extname, isWithin, join, resolve } from "../base/path.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
@@ -55,6 +55,7 @@ export function isMadeOnGrant(siteRoot: string, path: string): boolean {
 
 export async function resolveGrants(spec: PluginSpec, kernel: Kernel, mounts?: MountWatch): Promise<ResolvedGrants> {
   const { permissions, siteRoot, configLabel } = spec;
+  const realPathOf = realPaths();
   // A granted folder may itself be reached through a link; the operator named it, so both of its names are good.
   const names = async (paths: string[]): Promise<string[]> => {
     const absolute = paths.map((path) => resolve(siteRoot, path));

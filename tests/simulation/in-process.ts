@@ -1,10 +1,8 @@
 // Stand-ins for what needs a process or a disk: sandboxes that call the plugins' real runtime, a store and a journal.
-import { DatabaseSync } from "node:sqlite";
 import { abortable, sleep } from "../../core/base/async.ts";
 import { Failure, kindOf, messageOf } from "../../core/base/errors.ts";
 import { Committer } from "../../core/base/store/committer.ts";
-import { MIGRATIONS } from "../../core/base/store/migrations.ts";
-import { Store } from "../../core/base/store/store.ts";
+import { databaseInMemory, Store } from "../../core/base/store/store.ts";
 import { hardwareOf } from "../../core/plugin/clients/hardware-client.ts";
 import { hostOf } from "../../core/plugin/clients/host.ts";
 import { allHandlers } from "../../core/plugin/runtime/handlers.ts";
@@ -88,12 +86,11 @@ export function sandboxesOf(plugins, referee) {
 
 /** A real database in memory, whose commits take time, and may stall or fail. It outlives its agents. */
 export class Disk {
-  database = new DatabaseSync(":memory:");
+  database = databaseInMemory();
   #committer = new Committer(this.database);
   #tables;
 
   constructor() {
-    for (const step of MIGRATIONS) this.database.exec(step);
     this.#tables = this.database.prepare("SELECT name FROM sqlite_master WHERE type = 'table' AND name != 'sizes'")
       .all();
   }

@@ -47,8 +47,8 @@ export interface StoreOptions {
   threaded?: boolean;
   /** Hears of records that cannot be stored. */
   onError?(message: string): void;
-  /** For a simulation: a database that is open already, and its way to commit. */
-  inMemory?: { database: DatabaseSync; commit: Commit };
+  /** For a dry run or a simulation: one from `databaseInMemory`, and another way to commit to it. */
+  inMemory?: { database: DatabaseSync; commit?: Commit };
 }
 
 /**
@@ -192,6 +192,12 @@ function openDatabase(path: string, migrations: readonly string[]): DatabaseSync
       : "Restore it from a backup.";
     throw new Failure("broken", `Cannot open ${path}: ${messageOf(error)}. ${remedy}`);
   }
+}
+
+export function databaseInMemory(): DatabaseSync {
+  const database = new DatabaseSync(":memory:");
+  migrate(database, ":memory:", MIGRATIONS);
+  return database;
 }
 
 /** Closing the database rolls a failed migration back. */

@@ -1,6 +1,6 @@
 import { within } from "../../base/async.ts";
 import { Failure } from "../../base/errors.ts";
-import { realPathOf, whenPresent } from "../../base/files.ts";
+import { realPaths, whenPresent } from "../../base/files.ts";
 import { isAbsolute, isWithin, join, relative, resolve } from "../../base/path.ts";
 import { quote } from "../../base/text.ts";
 
@@ -13,7 +13,16 @@ export class DataRoots {
   ) {}
 
   /** Returns the root that holds `path`. Links are followed, so that none can lead out. */
-  async admit(path: string): Promise<string> {
+  admit(path: string): Promise<string> {
+    return this.#admit(path, realPaths());
+  }
+
+  admitAll(paths: string[]): Promise<string[]> {
+    const realPathOf = realPaths();
+    return Promise.all(paths.map((path) => this.#admit(path, realPathOf)));
+  }
+
+  async #admit(path: string, realPathOf: (path: string) => Promise<string>): Promise<string> {
     const named = isAbsolute(path) && !path.includes("\0") ? resolve(path) : undefined;
     const real = named && await this.#withTimeout(path, realPathOf(named));
     for (const root of this.roots) {
@@ -26,7 +35,8 @@ export class DataRoots {
 
   /** The same path by the name of its root, where it was given by way of a link. */
   async plainName(path: string): Promise<string> {
-    const root = await this.admit(path);
+    const realPathOf = realPaths();
+    const root = await this.#admit(path, realPathOf);
     const [realRoot, real] = await this.#withTimeout(path, Promise.all([realPathOf(root), realPathOf(resolve(path))]));
     return join(root, relative(realRoot, real));
   }

@@ -125,9 +125,13 @@ export class Policy {
     const answer = await this.#call("policy.locate", stored, { scan, describe }, { at, planned });
     const located = parseAnswer(Located, answer, `The location from ${this.#label} is not valid`);
     const { location } = located;
-    const [dataRoot] = await Promise.all(
-      [location.filename, location.rootPath, dirname(`${location.imagesPath}_`), ...Object.values(location.masterFiles)]
-        .map((path) => this.roots.admit(path)),
+    const [dataRoot] = await this.roots.admitAll(
+      [
+        location.filename,
+        location.rootPath,
+        dirname(`${location.imagesPath}_`),
+        ...Object.values(location.masterFiles),
+      ],
     );
     // The paths that are used must be the ones that were checked, which had `..` resolved by name.
     [location.filename, location.rootPath] = [resolve(location.filename), resolve(location.rootPath)];
