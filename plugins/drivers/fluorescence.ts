@@ -88,25 +88,27 @@ function detectorsOf(context: Context, scatter?: number): Detector[] {
   // The points of one block share their `about`.
   if (last?.about === about && last.scatter === scatter) return last.detectors;
   const described = JSON.stringify(about);
+  // The stand-ins of a dry run have no calibration and no peaks.
+  const spectra = Object.values(about).some(({ metadata }) => metadata.stand_in) ? [] : spectraOf(context);
   const detectors = last?.described === described && last.scatter === scatter
     ? last.detectors
-    : spectraOf(context).map((data) => detectorOf(data, context, scatter));
+    : spectra.map((data) => detectorOf(data, context, scatter));
   options.last = { about, described, scatter, detectors };
   return detectors;
 }
 
 function areasOf(inputs: Record<string, number | Float64Array>, context: Context): number[] {
-  const { about, options: { elements } } = context;
+  const { about } = context;
   const number = (role: string): number => Number(inputs[role] ?? 1);
   const kev = about.energy && convertUnit(number("energy"), about.energy.unit, "keV");
-  const sums = elements.map(() => 0);
+  let sums: number[] | undefined;
   for (
     const { data, liveTime, realTime, fit } of detectorsOf(context, kev && Math.round(kev / ENERGY_STEP) * ENERGY_STEP)
   ) {
     const areas = fit.areas(inputs[data] as Float64Array, number(liveTime) / number(realTime) * number("i0"));
-    areas.forEach((area, index) => sums[index]! += area);
+    sums = sums?.map((sum, index) => sum + areas[index]!) ?? areas;
   }
-  return sums;
+  return sums ?? [];
 }
 
 export default defineCalculation({
@@ -118,9 +120,11 @@ export default defineCalculation({
     return Object.fromEntries(context.options.elements.map((name) => [name, { unit: unitOf(context) }]));
   },
   forward(inputs: Record<string, number | Float64Array>, context) {
-    // The stand-ins of a dry run have no calibration and no peaks. There an element reads 1, as every detector does.
-    const isDry = Object.values(context.about).some(({ metadata }) => metadata.stand_in);
-    const areas = isDry ? [] : areasOf(inputs, context);
-    return Object.fromEntries(context.options.elements.map((name, index) => [name, areas[index] ?? 1]));
+    const areas = areasOf(inputs, context);
+    // This runs for each spectrum, and `Object.fromEntries` would take as long as the fit.
+    const outputs: Record<string, number> = {};
+    // Without a fit an element reads 1, as every detector does in a dry run.
+    context.options.elements.forEach((name, index) => outputs[name] = areas[index] ?? 1);
+    return outputs;
   },
 });

@@ -29,18 +29,21 @@ async function readAll(agent, path, Numbers, width) {
   return all;
 }
 
-/** What the calculation's sandbox does between receiving a scan's points and answering. */
+/** What the calculation's sandbox does between receiving a scan's points and answering. Like PyMca, it gives an array. */
 function calculate(spectra, liveTimes) {
   const about = {
     data: { shape: [CHANNELS], metadata: { calibration: [0, 0.02, 0] } },
     live_time: { shape: [], metadata: {} },
   };
   const context = { options: v.parse(calculation.options, SETTINGS), about };
-  return Array.from(
-    liveTimes,
-    (live_time, point) =>
-      calculation.forward({ data: spectra.subarray(point * CHANNELS, (point + 1) * CHANNELS), live_time }, context),
-  );
+  const areas = new Float64Array(6 * SPECTRA);
+  for (let point = 0; point < SPECTRA; point++) {
+    const inputs = { data: spectra.subarray(point * CHANNELS, (point + 1) * CHANNELS), live_time: liveTimes[point] };
+    const outputs = calculation.forward(inputs, context);
+    let at = 6 * point;
+    for (const name in outputs) areas[at++] = outputs[name];
+  }
+  return areas;
 }
 
 function processorSeconds(action) {
@@ -76,7 +79,7 @@ async function fluorescence(peer) {
     ROUNDS,
     () => milliseconds(async () => served = await readAll(agent, path, Float64Array, 6)),
   );
-  assert.ok(iron.every((area, point) => area === calculated[point].Fe && area === served[6 * point + 1]));
+  assert.ok(iron.every((area, point) => area === calculated[6 * point + 1] && area === served[6 * point + 1]));
 
   const settings = JSON.stringify({ ...SETTINGS, resolution: 0.14, rounds: ROUNDS });
   const theirs = await peer("fluorescence/pymca_fit.py", scan.filename, `${scan.entry}/instrument/mca1`, settings);

@@ -5,6 +5,7 @@ import { channelsWithin, energiesOf, usableCalibration } from "../spectrum.ts";
 import { familiesOf, levelsOf, type Line, strongest } from "./line-families.ts";
 import { addScaled, dot, type Term, termsOf } from "./linear-fit.ts";
 import { backgroundAt, peaksAt, scatterAt, widthAt } from "./spectrum-shapes.ts";
+import { WeightedSums } from "./weighted-sums.ts";
 
 /** That of a usual silicon drift detector. */
 export const USUAL_RESOLUTION = 0.14;
@@ -82,8 +83,8 @@ export class ElementFit {
   readonly #terms: Term[];
   /** For each element, the weight of each fitted channel in its area. */
   readonly #weights: Float64Array[];
-  /** The fitted channels of the spectrum at hand. One type of array keeps the sums fast. */
-  readonly #counts: Float64Array;
+  /** Made at the first use, since the console only draws curves, and its page may not compile WebAssembly. */
+  #sums?: WeightedSums;
 
   /** Refuses a name that is no element's. */
   static check(elements: readonly string[]): void {
@@ -109,7 +110,6 @@ export class ElementFit {
     const peaks = families.map((levels) => levels.map((lines) => peaksAt(energies, lines, resolution)));
     const scattered = scatter ? scatterAt(energies, scatter, resolution) : [];
     this.#first = first;
-    this.#counts = new Float64Array(energies.length);
     this.#terms = termsOf([...backgroundAt(energies), ...scattered, ...peaks.flat()]);
     this.#weights = peaks.map((shapes, index) => {
       const weights = new Float64Array(energies.length);
@@ -126,26 +126,28 @@ export class ElementFit {
 
   /** The counts in all lines of each element, divided by `per`, such as the live time. They are NaN where that is 0. */
   areas(spectrum: NumberArray | readonly number[], per = 1): number[] {
-    const counts = this.#take(spectrum);
-    return this.#weights.map((weights) => per === 0 ? NaN : dot(weights, counts) / per);
+    this.#sums ??= new WeightedSums(this.#weights);
+    this.#sums.values.set(this.#fitted(spectrum));
+    const areas = this.#sums.sums();
+    for (let index = 0; index < areas.length; index++) areas[index]! /= per || NaN;
+    return areas;
   }
 
   /** The fitted spectrum. It is NaN outside the range of the fit. */
   curve(spectrum: NumberArray | readonly number[]): Float64Array {
-    const counts = this.#take(spectrum);
+    const counts = Float64Array.from(this.#fitted(spectrum));
     const curve = new Float64Array(this.channels).fill(NaN);
     const fitted = curve.subarray(this.#first, this.#first + counts.length).fill(0);
     for (const { shape, weights } of this.#terms) addScaled(fitted, dot(weights, counts), shape);
     return curve;
   }
 
-  #take(spectrum: NumberArray | readonly number[]): Float64Array {
+  #fitted(spectrum: NumberArray | readonly number[]): ArrayLike<number> {
     if (spectrum.length !== this.channels) {
       refuse(`A spectrum has ${spectrum.length} channels, and the fit was prepared for ${this.channels}.`);
     }
-    const end = this.#first + this.#counts.length;
+    const end = this.#first + this.#weights[0]!.length;
     const part = ArrayBuffer.isView(spectrum) ? spectrum.subarray(this.#first, end) : spectrum.slice(this.#first, end);
-    this.#counts.set(typeof part[0] === "bigint" ? Array.from(part as BigInt64Array, Number) : part as Float64Array);
-    return this.#counts;
+    return typeof part[0] === "bigint" ? Array.from(part as BigInt64Array, Number) : part as Float64Array;
   }
 }
