@@ -23,6 +23,7 @@ export class Detector implements DetectorDriver {
   metadata: Record<string, unknown>;
   trigger: DetectorDriver["trigger"];
   arm?: DetectorDriver["arm"];
+  recover?: DetectorDriver["recover"];
   deadTime?: number;
   #data: Channel;
   #attribute: string;

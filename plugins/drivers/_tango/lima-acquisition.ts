@@ -1,7 +1,8 @@
 // One acquisition of LimaCCDs: so many frames, with one exposure time and one kind of trigger.
-import { DeviceError } from "gimlet/kit";
+import { DeviceError, messageOf, retry } from "gimlet/kit";
 import { decodeFrame, type Frame } from "./data-array.ts";
 import type { Device } from "./device.ts";
+import { isRefusal } from "./giop.ts";
 import { type Orders, pacer, secondsSince } from "./orders.ts";
 
 /** Lima takes its buffers when it prepares, which can be most of its host's memory. */
@@ -62,7 +63,12 @@ export class Acquisition {
     await device.write("acq_trigger_mode", plan.trigger, { signal });
     await device.write("acq_nb_frames", plan.frames, { signal });
     await device.write("acq_expo_time", plan.exposure, { signal });
-    await orders.start((options) => device.run("prepareAcq", undefined, options), signal, PREPARE_SECONDS);
+    const prepare = (): Promise<void> =>
+      orders.start((options) => device.run("prepareAcq", undefined, options), signal, PREPARE_SECONDS);
+    // On a busy host Lima may still be reporting the last acquisition. It then refuses before it has changed anything.
+    await retry(prepare, PREPARE_SECONDS, signal, (error) => {
+      if (!isRefusal(error) || !messageOf(error).includes("ImageStatusCallback still active")) throw error;
+    });
     return new Acquisition(device, orders, plan);
   }
 

@@ -168,6 +168,15 @@ export class Lima implements DetectorDriver {
     }
   }
 
+  async recover(): Promise<void> {
+    const { device } = this;
+    await this.#orders.stop();
+    if (!await poll(async () => (await progressOf(device)).status !== "Running", device.timeout)) {
+      throw new DeviceError(`${device.name} is still Running. Look at its server's log.`);
+    }
+    await stopSaving(device);
+  }
+
   /** A camera that is given up in mid-scan would stay armed, and then pass for one that another client is using. */
   async close(): Promise<void> {
     await this.#acquisition?.interrupt();

@@ -1,5 +1,5 @@
 // Starting a device's count, and waiting for it.
-import { DeviceError } from "gimlet/kit";
+import { DeviceError, messageOf, poll } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import type { State } from "./elements.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
@@ -7,6 +7,12 @@ import { Orders, pacer, secondsSince } from "./orders.ts";
 const COUNTING: State[] = ["MOVING", "RUNNING"];
 const BROKEN: State[] = ["FAULT", "UNKNOWN"];
 const TIME_SLACK = 0.01;
+const STOP_AGAIN_SECONDS = 0.25;
+
+/** The stop that is under way. All starters of one device share it, so that none starts what it would end. */
+export interface Stopping {
+  done?: Promise<unknown>;
+}
 
 /** Throws if the device is at fault. */
 export async function isCounting(device: Device): Promise<boolean> {
@@ -38,19 +44,46 @@ export async function setCountTime(device: Device, attribute: string, seconds: n
 
 export class Starter {
   #orders: Orders;
+  #canStop: boolean;
 
-  constructor(readonly device: Device, private readonly command: string, stop?: string) {
+  constructor(
+    readonly device: Device,
+    private readonly stopping: Stopping,
+    private readonly command: string,
+    stop?: string,
+  ) {
     device.command(command);
     const stopper = stop ? device.command(stop).name : ["Abort", "Stop"].find((name) => device.can(name));
+    this.#canStop = stopper !== undefined;
     this.#orders = new Orders(device, async (options) => stopper && await device.run(stopper, undefined, options));
   }
 
-  start(signal: AbortSignal): Promise<void> {
-    return this.#orders.start((options) => this.device.run(this.command, undefined, options), signal);
+  async start(signal: AbortSignal): Promise<void> {
+    await this.stopping.done;
+    signal.throwIfAborted();
+    await this.#orders.start((options) => this.device.run(this.command, undefined, options), signal);
   }
 
+  stop(): Promise<void> {
+    const stopped = this.#stopUntilIdle();
+    this.stopping.done = Promise.allSettled([this.stopping.done, stopped]).then(() => {});
+    return stopped;
+  }
+
+  /** For work that has failed or been aborted, whose own error is the one to tell. */
   abandon(): Promise<void> {
-    return this.#orders.abandon();
+    return this.stop().catch((error) => console.error(`${this.device.name} could not be stopped: ${messageOf(error)}`));
+  }
+
+  /** Sardana starts a group's channels a moment after its Start has answered, and loses a stop that comes between. */
+  async #stopUntilIdle(): Promise<void> {
+    if (!this.#canStop) return;
+    const counts = async (): Promise<boolean> => COUNTING.includes(await this.device.state({ urgent: true }));
+    for (const began = performance.now(); secondsSince(began) < this.device.timeout;) {
+      await this.#orders.stop();
+      if (await poll(async () => !await counts(), STOP_AGAIN_SECONDS)) return;
+    }
+    throw new DeviceError(`${this.device.name} goes on counting. Look at its server's log.`);
   }
 
   /** Starts the device, and waits until it is done. */

@@ -8,16 +8,17 @@ import { Device } from "./device.ts";
 import { type Flyer, Lines } from "./lines.ts";
 import { checkGroup, isSardanaChannel, prepareGroup, valueBuffer } from "./sardana.ts";
 import type { DetectorSettings } from "./settings.ts";
-import { setCountTime, Starter, waitUntilIdle } from "./starter.ts";
+import { isCounting, setCountTime, Starter, type Stopping, waitUntilIdle } from "./starter.ts";
 
 type Trigger = NonNullable<DetectorDriver["trigger"]>;
-type Timing = Pick<DetectorDriver, "trigger" | "arm" | "deadTime">;
+type Timing = Pick<DetectorDriver, "trigger" | "arm" | "deadTime" | "recover">;
 type Count = (seconds: number, signal: AbortSignal, names: readonly string[]) => Promise<void>;
 
 interface Member {
   device: Device;
   timeAttribute?: string;
   buffer?: DetectorSettings["buffer"];
+  starter?: Starter;
   count: Count;
 }
 
@@ -28,6 +29,7 @@ export class Triggers {
   #shared = new Map<string, { trigger: Trigger; lines: Lines }>();
   /** By the detector's name in hardware.yml. */
   #members = new Map<string, Member>();
+  #stopping = new Map<string, Stopping>();
 
   constructor(private readonly client: Client) {}
 
@@ -37,8 +39,8 @@ export class Triggers {
     if (group) return await this.#joinGroup(name, device, await Device.open(this.client, group), settings);
     if (start_command || timeAttribute) {
       if (timeAttribute) device.attribute(timeAttribute);
-      const starter = start_command ? new Starter(device, start_command, stop_command) : undefined;
-      const member = { device, timeAttribute, buffer, count: this.#ofDevice(device, starter) };
+      const starter = start_command ? this.#starterOf(device, start_command, stop_command) : undefined;
+      const member = { device, timeAttribute, buffer, starter, count: this.#ofDevice(device, starter) };
       const filling = buffer && attributeBuffer(device, buffer, rank, settings.index);
       const flyer: Flyer | undefined = filling && {
         starter: starter!,
@@ -54,9 +56,14 @@ export class Triggers {
       return this.#share(`${keyOf(device)} ${start_command?.toLowerCase()}`, name, member, flyer);
     }
     if (!isSardanaChannel(device) || (settings.attribute ?? "value").toLowerCase() !== "value") return {};
-    const count = this.#ofDevice(device, new Starter(device, "Start", stop_command));
+    const starter = this.#starterOf(device, "Start", stop_command);
+    const member = { device, timeAttribute: "IntegrationTime", starter, count: this.#ofDevice(device, starter) };
     // Sardana names a channel expchan/CONTROLLER/AXIS.
-    return this.#share(keyOf(device).replace(/[^/]*$/, ""), name, { device, timeAttribute: "IntegrationTime", count });
+    return this.#share(keyOf(device).replace(/[^/]*$/, ""), name, member);
+  }
+
+  #starterOf(device: Device, start: string, stop?: string): Starter {
+    return new Starter(device, this.#stopping.getOrInsert(keyOf(device), {}), start, stop);
   }
 
   #share(key: string, name: string, member: Member, flyer?: Flyer): Timing {
@@ -64,7 +71,14 @@ export class Triggers {
     const count: Count = (seconds, signal, names) => this.#members.get(names[0]!)!.count(seconds, signal, names);
     if (!this.#shared.has(key)) this.#shared.set(key, { trigger: { count }, lines: new Lines() });
     const { trigger, lines } = this.#shared.get(key)!;
-    return { trigger, deadTime: flyer?.deadTime, arm: flyer && ((line, signal) => lines.arm(flyer, line, signal)) };
+    const { starter } = member;
+    return {
+      trigger,
+      deadTime: flyer?.deadTime,
+      arm: flyer && ((line, signal) => lines.arm(flyer, line, signal)),
+      // A device may refuse a stop while it is idle.
+      recover: starter && (async () => await isCounting(starter.device) ? await starter.stop() : undefined),
+    };
   }
 
   #ofDevice(device: Device, starter?: Starter): Count {
@@ -91,7 +105,7 @@ export class Triggers {
     if (!group.has("Configuration", "NbStarts")) {
       throw new DeviceError(`${group.name} is no measurement group of Sardana's.`);
     }
-    const starter = new Starter(group, "Start");
+    const starter = this.#starterOf(group, "Start");
     const count: Count = async (seconds, signal, names) => {
       await checkGroup(group, names.map((name) => [name, this.#members.get(name)!.device]));
       await waitUntilIdle(group, signal);
@@ -100,9 +114,9 @@ export class Triggers {
     };
     const flies = group.has("SynchDescription", "LatencyTime") && device.has("ValueBuffer") &&
       (settings.attribute ?? "value").toLowerCase() === "value" && settings.index === undefined;
-    if (!flies) return this.#share(keyOf(group), name, { device, count });
+    if (!flies) return this.#share(keyOf(group), name, { device, starter, count });
     const latency = async (): Promise<number> => Number(await group.get("LatencyTime"));
-    return this.#share(keyOf(group), name, { device, count }, {
+    return this.#share(keyOf(group), name, { device, starter, count }, {
       starter,
       deadTime: Math.max(settings.dead_time ?? 0, await latency()),
       channels: settings.channels,

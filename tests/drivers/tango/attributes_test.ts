@@ -129,6 +129,22 @@ Deno.test("Tango's attributes and commands", async (t) => {
     await assert.rejects(count(2000), /Gate was given 2000000, and has 1000000/);
   });
 
+  await t.step("a stop that is lost is sent again, and does not end the next count", async () => {
+    await server.python("card.deaf_until = card.stops + 2");
+    const abort = new AbortController();
+    const aborted = assert.rejects(count(600, abort.signal), { name: "AbortError" });
+    await until(() => server.python("card.starts == 4"));
+    abort.abort();
+    await Promise.all([aborted, it.trigger.count(0.6, never, ["it"])]);
+    assert.equal(await server.python("card.stops - card.deaf_until"), 1);
+  });
+
+  await t.step("a count that a killed agent has left is stopped at the next start", async () => {
+    await server.python("card.milliseconds = 6e5; card.Start()");
+    await i0.recover();
+    assert.equal(await server.python("card.ends"), 0);
+  });
+
   await t.step("only the commands that are listed can be called, within their time", async () => {
     const device = await connect("commands", "id00/cryo/1", { commands: ["anneal"], command_timeout: 0.5 });
     const call = (args, signal = never) => device.commands.anneal(args, { signal });

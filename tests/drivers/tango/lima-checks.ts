@@ -241,6 +241,17 @@ export async function checkLima(t, server, device) {
     await until(() => server.python("[client.acq_status, client.saving_mode] == ['Ready', 'MANUAL']"));
   });
 
+  await step("is freed at the next start when the agent has died in mid-scan", async (imagesPath) => {
+    const killed = await connect();
+    await killed.prepare({ points: 5, countTime: 0.002, imagesPath }, never);
+    await killed.acquire(0.002, never);
+    using restarted = makeController({ timeout: 60 });
+    const camera = await connect({}, restarted);
+    await camera.recover();
+    assert.deepEqual(await server.python("[client.acq_status, client.saving_mode]"), ["Ready", "MANUAL"]);
+    assert.equal((await camera.acquire(0.002, never)).length, 24);
+  });
+
   await step("says when its host lacks the folder, and takes another path for it", async (imagesPath) => {
     const plan = { points: 1, countTime: 0.002, imagesPath: imagesPath.replace(rig.folder, `${rig.folder}/ours`) };
     using hasty = makeController({ timeout: 1 });

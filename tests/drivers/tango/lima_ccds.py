@@ -114,7 +114,7 @@ class LimaCCDs(Device):
         # From this exposure on the pixels have 32 bits, as those of an EIGER that sums.
         self.deep_from = math.inf
         self.files, self.straggling = None, False
-        self.given_number = None
+        self.given_number, self.late_callbacks = None, 0
         self.acq, self.error, self.prepared, self.exposing = "Ready", "No error", False, False
         self.frames, self.saved, self.missed = [], 0, False
         self.stopped, self.pulses = threading.Event(), threading.Semaphore(0)
@@ -215,6 +215,9 @@ class LimaCCDs(Device):
 
     @command
     def prepareAcq(self):
+        if self.late_callbacks:
+            self.late_callbacks -= 1
+            raise RuntimeError("ImageStatusCallback still active after 2 sec")
         if self.acq == "Running":
             raise RuntimeError("Acquisition not finished")
         if self.by_camera and self.settings["saving_format"] != "HDF5":

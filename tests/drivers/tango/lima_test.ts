@@ -56,6 +56,13 @@ Deno.test("a Lima camera", async (t) => {
     await camera.finish();
   });
 
+  await step("prepares again when a busy Lima is still reporting its last frames", async () => {
+    const camera = await connect();
+    await server.python("camera.late_callbacks = 2");
+    assert.equal((await camera.acquire(0.002, never)).length, 24);
+    assert.equal(await server.python("camera.late_callbacks"), 0);
+  });
+
   await step("has the type that the camera chooses for the exposure, and clips no later frame", async (imagesPath) => {
     await server.python("camera.deep_from = 0.01");
     const camera = await connect();

@@ -145,6 +145,15 @@ Deno.test("Sardana's conventions", async (t) => {
     await assert.rejects(flyTogether([timer], lineOf(50, 0.02, 0)), /missed point \d+ .* longer dead_time/);
   });
 
+  await t.step("a group is stopped however soon after its start, although Sardana loses some such stops", async () => {
+    const timer = await channel("counter", "ct01", "mg1");
+    for (let ms = 0; ms < 100; ms++) {
+      const signal = AbortSignal.timeout(ms % 25);
+      await assert.rejects(timer.trigger.count(600, signal, ["ct01"]), { name: "TimeoutError" });
+      assert.equal(await pool.python(`proxy("mg1").state().name`), "ON");
+    }
+  });
+
   await t.step("a channel without a group counts alone, and never beside another of its controller", async () => {
     const [first, third] = [await channel("counter", "ct01"), await channel("counter", "ct03")];
     await first.trigger.count(0.1, never, ["ct01"]);

@@ -39,7 +39,7 @@ class Card(Device):
     """A counting card with two inputs, which count 1000 and 3000 a second."""
 
     def init_device(self):
-        self.milliseconds = self.counted = self.ends = self.starts = self.stops = 0
+        self.milliseconds = self.counted = self.ends = self.starts = self.stops = self.deaf_until = 0
 
     def dev_state(self):
         self.seen_counting = time.monotonic() < self.ends
@@ -66,7 +66,8 @@ class Card(Device):
     @command
     def Abort(self):
         self.stops += 1
-        self.ends = 0
+        if self.stops > self.deaf_until:
+            self.ends = 0
 
 
 class Scaler(Device):
