@@ -1,5 +1,5 @@
 // How a command reaches the site's agent: the one that is running, or else one of its own for as long as it needs it.
-import { sleep } from "../base/async.ts";
+import { endsWithin, sleep } from "../base/async.ts";
 import { Failure, type FailureKind } from "../base/errors.ts";
 import { fromJson, toJson } from "../base/json.ts";
 import { Log, type LogRecord, printLog } from "../base/log.ts";
@@ -12,6 +12,7 @@ import { redisUrlOf } from "./open-site.ts";
 
 const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
 const LOCK_POLL_SECONDS = 0.1;
+const ANSWER_MS = 5000;
 
 type Send = (path: string, init: RequestInit) => Response | Promise<Response>;
 
@@ -64,10 +65,10 @@ export class Connection implements AsyncDisposable {
 
 export function toRunning(
   site: Site,
-  { url, token, pid }: Required<AgentAddress>,
+  { stop_url, url = stop_url, token, pid }: AgentAddress,
   closing = new AsyncDisposableStack(),
 ): Connection {
-  const { tls } = site.app.http;
+  const tls = stop_url ? undefined : site.app.http.tls;
   // The certificate names the machine and not its loopback address, so it is pinned, and the name is not checked.
   const send: Send = (path, init) =>
     tls ? pinnedFetch(url + path, init, Deno.readTextFileSync(resolve(site.root, tls.cert))) : fetch(url + path, init);
@@ -76,7 +77,7 @@ export function toRunning(
   };
   return new Connection(
     (path, init) => Promise.resolve(send(path, init)).catch(gone),
-    token,
+    token!,
     closing,
   );
 }
@@ -130,6 +131,12 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   started = true;
   agent.clients.acceptAsOperator(token);
   const app = buildApp(agent);
+  const loopback = { hostname: "127.0.0.1", port: 0, onListen() {} };
+  const server = Deno.serve(loopback, (request) => app.fetch(request, { address: loopback.hostname }));
+  // The Stop that has ended the command still gets its answer.
+  closing.defer(async () => void await endsWithin(ANSWER_MS, server.shutdown()));
+  const unannounced = lock.announce({ stop_url: `http://${loopback.hostname}:${server.addr.port}`, token });
+  if (unannounced) log.error("app", unannounced);
   return new Connection((path, init) => app.request(path, init, { address: "local" }), token, closing.move());
 }
 
@@ -145,7 +152,7 @@ export async function connect(site: Site, namesDataRoot = false, start = toOwn):
         `The site's running agent saves below ${address.data_root}. Leave out --data-root, or stop it.`,
       );
     }
-    if (address?.url) return toRunning(site, address as Required<AgentAddress>);
+    if (address?.url) return toRunning(site, address);
     if (waits >= 20 && !address) throw SiteLock.refusal(site.state);
     if (waits === 20) complain(`Waiting for process ${address?.pid}, which is using this site.`);
     await sleep(LOCK_POLL_SECONDS);

@@ -12,7 +12,7 @@ import { printable } from "../base/text.ts";
 import type { Site } from "../base/config/site.ts";
 import { LastKnownState, readLastSeen } from "../hardware/last-seen.ts";
 import { buildApp } from "../http/app.ts";
-import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
+import { SiteLock } from "../base/store/site-lock.ts";
 import { say } from "./command.ts";
 import { Connection, toRunning } from "./agent-connection.ts";
 import { describeDryRun, type DryRunReport } from "../dry-run/dry-run-report.ts";
@@ -29,7 +29,7 @@ async function askAgent(site: Site): Promise<LastKnownState[]> {
   try {
     const address = SiteLock.holder(site.state);
     if (!address?.url) return [];
-    const asking = toRunning(site, address as Required<AgentAddress>).call("GET", "/hardware");
+    const asking = toRunning(site, address).call("GET", "/hardware");
     return v.parse(Rows, await within(asking, AGENT_ANSWER_SECONDS, "")).rows.filter(({ online }) => online);
   } catch {
     // An agent that was killed leaves its address behind. The report says what was used in its place.

@@ -3,7 +3,7 @@ import type * as v from "valibot";
 import type { ItemView } from "../actors/item.ts";
 import { inspectSite } from "../base/config/site.ts";
 import { Failure } from "../base/errors.ts";
-import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
+import { SiteLock } from "../base/store/site-lock.ts";
 import { printable, table } from "../base/text.ts";
 import type { DeviceView } from "../hardware/device-view.ts";
 import type { ClientView, QueueView } from "../http/answers.ts";
@@ -69,12 +69,12 @@ function runningAgent(invocation: Invocation): Connection {
   lock?.release();
   if (lock) throw new Failure("unavailable", "No agent is running on this site. `gimlet serve` starts one.");
   const address = SiteLock.holder(site.state);
-  if (address?.url) return toRunning(site, address as Required<AgentAddress>);
+  if (address?.token) return toRunning(site, address);
   if (!address) throw SiteLock.refusal(site.state);
   throw new Failure(
     "unavailable",
-    `Process ${address.pid} has this site and no server, as a lone \`gimlet run\` does. ` +
-      `To stop it, press Ctrl-C there, or run \`kill -INT ${address.pid}\`.`,
+    `Process ${address.pid} has this site, and does not listen yet. Try again. ` +
+      `To end it, press Ctrl-C there, or run \`kill -INT ${address.pid}\`.`,
   );
 }
 

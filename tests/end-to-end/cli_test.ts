@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { exists } from "../../core/base/files.ts";
 import { shipped } from "../../core/base/self.ts";
+import { SiteLock } from "../../core/base/store/site-lock.ts";
 import { PYTHON_CLIENT } from "../../core/http/python-client.ts";
 import { tempFolder, until } from "../support/basics.ts";
 import { dump } from "../support/hdf5.ts";
@@ -88,6 +89,17 @@ Deno.test("gimlet run", async (t) => {
       assert.match(ended.stderr, expected);
       assert.equal(ended.stdout, code === 1 ? "so far\n" : "");
     }
+  });
+
+  await t.step("is seen by `gimlet status` and ended by `gimlet stop`, and the next run works", async () => {
+    await using running = start(["run", "timescan", "count_time=0.01"], { cwd: site.path });
+    await until(() => SiteLock.holder(site.at("state"))?.token, "its agent to listen");
+    await until(async () => /Running +timescan/.test((await site.gimlet("status")).stdout), "the scan to be shown");
+    const stopped = await site.gimlet("stop");
+    assert.equal(stopped.code, 0, stopped.stderr);
+    const { code, stderr } = await running.ended;
+    assert.deepEqual([code, /timescan was aborted/.test(stderr)], [1, true]);
+    assert.equal((await site.gimlet("run", "ct", "count_time=0")).code, 0);
   });
 
   await t.step("lists an actor's arguments", async () => {

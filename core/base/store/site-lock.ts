@@ -7,6 +7,8 @@ export interface AgentAddress {
   version: 1;
   pid: number;
   url?: string;
+  /** In place of `url`, for an agent that ends with one command. Others may look and stop, and must start nothing. */
+  stop_url?: string;
   token?: string;
   data_root?: string;
 }

@@ -2,7 +2,7 @@
 import type { Site } from "../../base/config/site.ts";
 import { Failure, messageOf } from "../../base/errors.ts";
 import { Log } from "../../base/log.ts";
-import { type AgentAddress, SiteLock } from "../../base/store/site-lock.ts";
+import { SiteLock } from "../../base/store/site-lock.ts";
 import { printable } from "../../base/text.ts";
 import { connect, Connection, needsTelling, toRunning } from "../agent-connection.ts";
 import type { Invocation } from "../command.ts";
@@ -22,7 +22,7 @@ async function startOwn(site: Site, lock: SiteLock, terminal: Terminal): Promise
   const address = SiteLock.holder(site.state);
   if (!address?.url) throw new Failure("unavailable", `${site.state} cannot be written. Make room on its disk.`);
   if (terminal.interactive) terminal.print(`No agent was running. This shell has its own, ${greeting.trimEnd()}`);
-  return toRunning(site, address as Required<AgentAddress>, closing.move());
+  return toRunning(site, address, closing.move());
 }
 
 function toAddress(url: string): Connection {
