@@ -1,5 +1,5 @@
 import { defineActor, refuse, unit, v } from "gimlet";
-import { stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { estimated } from "../_shared/counting.ts";
 import { formScaleOf } from "../_shared/units.ts";
 import {
   Motors,
@@ -53,15 +53,18 @@ export default defineActor({
       spansOf(field && placesOf(region, field, overlap)),
     );
   },
-  async timeEstimate({ overlap }, { objects, hardware, storage }) {
+  async timeEstimate({ overlap }, context) {
+    const { objects, hardware, storage } = context;
     const [region] = regionsOf(objects);
     const [motors, field] = [await storage.get<Motors>("motors"), await storage.get<Shared["field"]>("field")];
     const places = region && field && placesOf(region, field, overlap);
     if (!places || !motors) return null;
     const scales = await stageScales(hardware, motors, formScaleOf);
-    return places.length * stepSeconds(field.exposure) +
-      await travelSeconds(hardware, motors.x, places.map(({ x }) => scales.x.toDevice(x))) +
-      await travelSeconds(hardware, motors.y, places.map(({ y }) => scales.y.toDevice(y)));
+    const positions = {
+      [motors.x]: places.map(({ x }) => scales.x.toDevice(x)),
+      [motors.y]: places.map(({ y }) => scales.y.toDevice(y)),
+    };
+    return await estimated(context, "pointscan", { positions }, { count_time: field.exposure });
   },
 
   async run({ args, objects, extras: { motors, save, field }, hardware, progress }) {

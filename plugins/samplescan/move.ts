@@ -1,5 +1,4 @@
 import { defineActor, device, v } from "gimlet";
-import { travelSeconds } from "../_shared/counting.ts";
 
 export default defineActor({
   title: "Move",
@@ -13,11 +12,10 @@ export default defineActor({
       v.description("Such as samx=1.5 filter=open"),
     ),
   }),
-  async timeEstimate({ targets }, { hardware }) {
-    const travels = Object.entries(targets).map(([name, to]) =>
-      typeof to === "number" ? travelSeconds(hardware, name, [to]) : 0
-    );
-    return Math.max(...await Promise.all(travels));
+  async timeEstimate({ targets }, { estimate }) {
+    const positions = Object.entries(targets).flatMap(([name, to]) => typeof to === "number" ? [[name, [to]]] : []);
+    if (positions.length === 0) return 0;
+    return (await estimate("pointscan", { positions: Object.fromEntries(positions), countTime: 0 })).seconds;
   },
   async run({ args: { targets }, hardware }) {
     const named = (await hardware.list()).filter(({ name }) => Object.hasOwn(targets, name));

@@ -1,5 +1,5 @@
 import { defineActor, device, unit, v } from "gimlet";
-import { COUNTING, pastLimits, stepSeconds, travelSeconds } from "../_shared/counting.ts";
+import { COUNTING, estimated, pastLimits, stepSeconds } from "../_shared/counting.ts";
 import { formScaleOf, scaleOf, unitProblem } from "../_shared/units.ts";
 import { count, position } from "./_fields.ts";
 
@@ -39,11 +39,12 @@ export default defineActor({
       ...await pastLimits(hardware, out_motor, { out_by: inBeam + out_by }),
     };
   },
-  async timeEstimate(args, { hardware }) {
-    const degrees = await formScaleOf(hardware, args.motor, "deg");
-    return (args.projections + args.darks + args.flats) * stepSeconds(args.count_time) +
-      await travelSeconds(hardware, args.motor, [degrees.toDevice(args.start)], degrees.toDevice(args.range)) +
-      await travelSeconds(hardware, args.out_motor, [], args.flats && 2 * args.out_by);
+  async timeEstimate({ motor, start, range, projections, darks, flats, out_motor, out_by, count_time }, context) {
+    const { toDevice } = await formScaleOf(context.hardware, motor, "deg");
+    const turn = { motor, start: toDevice(start), stop: toDevice(start + range * (1 - 1 / projections)) };
+    const outAndBack = { motor: out_motor, start: flats && out_by, stop: 0, intervals: 1, countTime: 0 };
+    return (darks + flats) * stepSeconds(count_time) + (await context.estimate("dscan", outAndBack)).seconds +
+      (await estimated(context, "ascan", { ...turn, intervals: projections - 1 }, { count_time }))!;
   },
 
   before: ({ args, hardware }) => hardware.motor(args.out_motor).setPoint(),

@@ -143,3 +143,6 @@ export async function download(page, within, name) {
   const [file] = await Promise.all([page.waitForEvent("download"), press(within, name)]);
   return { name: file.suggestedFilename(), bytes: Deno.readFileSync(await file.path()) };
 }
+
+export const addressHas = (page, scanid) =>
+  until(() => new RegExp(`#scan=${scanid}(&|$)`).test(page.url()), "the scan in the address");

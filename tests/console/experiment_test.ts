@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, clientOf, makeSite, useInProcess } from "../support/site.ts";
 import {
+  addressHas,
   browserTest,
   coloured,
   drawn,
@@ -208,7 +209,7 @@ browserTest("a whole experiment in the console", async (t, open) => {
     await fillForm(page, "AscanSchema");
     // If the address changes during a reload, the browser gives the old one, without the state that says to follow.
     const { scanid } = await agent.get("/scans/status");
-    await until(() => new RegExp(`#scan=${scanid}(&|$)`).test(page.url()), "the scan in the address");
+    await addressHas(page, scanid);
     await page.reload();
     await sees(page, "bob has the baton");
     await sees(plot, "running");

@@ -92,8 +92,8 @@ Deno.test("the imageviewer", async (t) => {
     // Both motors set off together, and the way to each region is counted from where they are now.
     const [first, second] = [2 + 2 * 20 + 5, 29 + 3 * 10 + 2 * 5];
     await assertEstimate("RoiscanSchema", [[0, 0, 20, 5], [30, 10, 40, 20]], steps, 12 * 0.31 + (first + second) / 25);
-    // Four tiles of 2 s, at ±6.4 mm.
-    const travel = (7.4 + 2 * 12.8) + (4.4 + 12.8);
+    // Four tiles of 2 s, at ±6.4 mm. On the way to the first, x has further to go than y.
+    const travel = 7.4 + 3 * 12.8;
     await assertEstimate("MosaicSchema", [[-10, -10, 10, 10]], { overlap: 0 }, 4 * 2.01 + travel / 25);
   });
 

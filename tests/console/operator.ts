@@ -1,7 +1,7 @@
 // A page on a laptop that has the baton, with a client that acts in its name.
 import { until } from "../support/basics.ts";
 import { clientOf } from "../support/site.ts";
-import { download, logIn, panel, press, sees, tokenOf } from "./browser.ts";
+import { addressHas, download, logIn, panel, press, sees, tokenOf } from "./browser.ts";
 
 export const LAPTOP = { viewport: { width: 1366, height: 768 } };
 
@@ -26,7 +26,7 @@ export async function operate(site, open) {
     /** Runs a scan, and waits until the page plots it. */
     async scan(actor, args) {
       const { scans: [{ scanid }] } = await holder.finish(`samplescan/${actor}`, { ...args, enqueue: false });
-      await until(() => new RegExp(`#scan=${scanid}(&|$)`).test(page.url()), "the scan in the address");
+      await addressHas(page, scanid);
       const scan = await agent.get(`/scans/${scanid}`);
       await panel(page, "Plot").locator(`h3[title="${scan.filename}, entry ${scan.entry}"]`).waitFor();
       await sees(panel(page, "Plot"), "finished");

@@ -14,16 +14,20 @@ const MESH = {
 };
 const NAMES = ["LaB6_capillary_sealed_001", "LaB6_capillary_sealed_002"];
 
-/** Three peaks, of which one Gaussian accounts for little. */
-const THREE_PEAKS = actor(`
+/** Three peaks of these heights, which one Gaussian does not account for. */
+const threePeaks = (heights) =>
+  actor(`
   const samx = Array.from({ length: 121 }, (_, index) => index / 10);
-  const y = samx.map((x) => [2, 6, 10].reduce((sum, at) => sum + (100 + at) * Math.exp(-4 * (x - at) ** 2), 0));
+  const y = samx.map((x) => [${heights}].reduce((sum, top, at) => sum + top * Math.exp(-4 * (x - 2 - 4 * at) ** 2), 0));
   await scans.custom({ channels: { samx: { axis: true }, y: {} } }, (scan) => scan.emitBlock({ samx, y }));`);
 
 const inAddress = (page, text) => until(() => decodeURIComponent(page.url()).includes(text), `${text} in the address`);
 
 browserTest("plots say what is so", async (t, open) => {
-  await using site = await makeSite({ "plugins/samplescan/three.ts": THREE_PEAKS });
+  await using site = await makeSite({
+    "plugins/samplescan/three.ts": threePeaks([102, 106, 110]),
+    "plugins/samplescan/flanked.ts": threePeaks([38, 100, 38]),
+  });
   const { agent, page, holder, plot, scan, visit } = await operate(site, open);
   const scans = panel(page, "Scans");
   const moves = plot.getByRole("button", { name: /^Move / });
@@ -116,6 +120,10 @@ browserTest("plots say what is so", async (t, open) => {
     await sees(plot, "Peak of y");
     await analyse(() => plot.getByLabel("Fit").selectOption("Gaussian"));
     await sees(plot, "No Gaussian fits");
+    assert.equal(await moves.count(), 0);
+    await scan("flanked", {});
+    await analyse(() => plot.getByLabel("Fit").selectOption("Gaussian"));
+    await sees(plot, "too poor to move to");
     assert.equal(await moves.count(), 0);
   });
 

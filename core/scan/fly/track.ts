@@ -69,9 +69,10 @@ export class Track {
     const holds: number[] = [];
     let [last, seen, waited] = [Number(motor.value), motor.raw, false];
     this.#lastAsked = seen!.at! - seen!.within!;
-    const take = (raw: typeof seen, position: number): void => {
-      if (raw === seen) return;
-      const { at, within, time } = (seen = raw!) as { at: number; within: number; time?: number };
+    const take = (): void => {
+      if (motor.raw === seen) return;
+      const position = Number(motor.value);
+      const { at, within, time } = (seen = motor.raw!) as { at: number; within: number; time?: number };
       const [before, newest] = [this.#lastAsked, this.#newest];
       const asked = this.#lastAsked = at - within;
       if (!nearlyEqual(position, last)) {
@@ -86,13 +87,13 @@ export class Track {
       }
     };
     // The move's own last reading says when the motor arrived. One that is taken later would make it seem late.
-    const arrival = travel.finally(() => take(motor.raw, Number(motor.value)));
+    const arrival = travel.finally(take);
     for (; !this.#atRest; this.#grown.notify()) {
       const ended = await endsWithin(READ_EVERY_MS, arrival);
       signal.throwIfAborted();
       await link.refresh(motor);
       this.#atRest = ended;
-      take(motor.raw, Number(motor.value));
+      take();
     }
     // A later line is given the lead that this readback needs. At a low velocity a position holds for longer.
     const typical = holds.sort((a, b) => a - b)[holds.length >> 1];
