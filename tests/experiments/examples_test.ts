@@ -77,7 +77,7 @@ Deno.test("everyday experiments", async (t) => {
         start: -1.2,
         stop: 1.4,
         intervals: 13,
-        count_time: 0,
+        count_time: 0.04,
         to,
       });
       assertNear(result.position, 0.25, to === "peak" ? 0.16 : 0.05);
