@@ -6,7 +6,7 @@ import type { Site } from "../base/config/site.ts";
 import { databaseInMemory, Store } from "../base/store/store.ts";
 import type { LastKnownState } from "../hardware/last-seen.ts";
 import { StandIns } from "../dry-run/stand-ins.ts";
-import { dryRunServices } from "../dry-run/dry-run-services.ts";
+import { dryRunServices, storageOver } from "../dry-run/dry-run-services.ts";
 import { type Agent, buildAgent } from "./agent.ts";
 
 export interface DryAgent {
@@ -27,11 +27,15 @@ class HarmlessFolders extends PluginFolders {
   }
 }
 
-/** `state` is an empty folder. The queue runs, and no component, catalogue or polling is started. */
+/**
+ * `state` is an empty folder, and `stored` is the site's database, which is only read. The queue runs, and no component,
+ * catalogue or polling is started.
+ */
 export function startDryAgent(
   real: Site,
   state: string,
   known: ReadonlyMap<string, LastKnownState>,
+  stored: Store | undefined,
   log: Log,
 ): DryAgent {
   const controllers = Object.entries(real.hardware.controllers).map(([name, config]) => [name, harmless(config)]);
@@ -46,10 +50,11 @@ export function startDryAgent(
   let standIns!: StandIns;
   const agent = buildAgent(site, log, false, {
     // The check of a sheet runs on the real agent's thread, where a commit must not wait for a disk.
-    store: new Store(state, { inMemory: { database: databaseInMemory() } }),
+    store: new Store(state, { opened: { database: databaseInMemory() } }),
     hardware: (parts) => standIns = new StandIns(parts, known),
     folders: new HarmlessFolders(site),
-    services: (services, parts) => dryRunServices(services, parts, standIns, form),
+    services: (services, parts) =>
+      dryRunServices({ ...services, ...stored && storageOver(stored, services) }, parts, standIns, form),
   });
   agent.queue.open((item, signal) => agent.runner.execute(item, signal));
   return { agent, standIns, form };

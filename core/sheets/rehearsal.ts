@@ -40,7 +40,7 @@ export class Rehearsal implements AsyncDisposable {
   constructor(real: Agent, origin: Origin) {
     const state = Deno.makeTempDirSync({ prefix: "gimlet-dry-run-" });
     this.#closing.defer(() => Deno.remove(state, { recursive: true }));
-    this.#dry = startDryAgent(real.site, state, knownDevices(real), new Log());
+    this.#dry = startDryAgent(real.site, state, knownDevices(real), real.store, new Log());
     this.#closing.defer(() => stopAgent(this.#dry.agent, false));
     // The stand-in agent has no records, so it knows no beamline session.
     this.#origin = { ...origin, sessionid: null, visible: undefined };

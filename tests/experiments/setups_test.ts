@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { DatabaseSync } from "node:sqlite";
 import { until } from "../support/basics.ts";
-import { makeSite, useInProcess } from "../support/site.ts";
+import { actor, makeSite, useInProcess } from "../support/site.ts";
 
 useInProcess();
 
@@ -161,15 +161,29 @@ Deno.test("set-ups", async (t) => {
     assert.match(await refusal("restore", { scanid }, bob), /no scan/);
     await bob.finish("setups/save", { name: "mine", devices: ["samx"] });
     await bob.delete("/setups/mine");
+    await bob.delete("/session/current/control");
     assert.deepEqual([await names(ada), await names(bob)], [["mine", ...shared], shared]);
   });
 
-  await t.step("a dry run saves none, and says what it leaves out", async () => {
+  await t.step("a dry run saves none, restores those that are stored, and says what it leaves out", async () => {
+    await agent.takeBaton();
+    await agent.finish("samplescan/move", { targets: { samx: 2 } });
+    await agent.finish("setups/save", { name: "two", devices: ["samx"] });
+    await agent.finish("samplescan/move", { targets: { samx: -2 } });
+    // This would pass from where the motor is now.
+    site.write("plugins/samplescan/further.ts", actor('await hardware.motor("samx").moveBy(49);'));
+    const check = (...rows) =>
+      agent.call("POST", "/queue/batch?dry_run=true", ["actor,name,replace", ...rows].join("\n"));
+    const back = ["setups/restore,two,", "further,,"];
+    assert.match((await check(...back)).body.error, /samx cannot move to 51/);
+    assert.equal((await check("setups/save,two,yes", ...back)).status, 200);
     await agent.stop();
+    const stored = await site.gimlet("run", "--dry-run", "setups/restore", "name=two");
+    assert.match(stored.stdout, /samx: -2 → 2/, stored.stderr);
     const saving = await site.gimlet("run", "--dry-run", "setups/save", "name=dry", "devices=energy");
     assert.match(saving.stdout, /Saved "dry": bragg/, saving.stderr);
-    const restoring = await site.gimlet("run", "--dry-run", "setups/restore", "name=far");
-    assert.match(restoring.stdout, /A dry run does not know the set-up "far"/, restoring.stderr);
+    const restoring = await site.gimlet("run", "--dry-run", "setups/restore", "name=dry");
+    assert.match(restoring.stdout, /A dry run does not know the set-up "dry"/, restoring.stderr);
     agent = await site.serve();
     assert.equal((await agent.call("GET", "/setups/dry")).status, 404);
   });

@@ -108,7 +108,7 @@ export class Disk {
       if (this.fault.refusing) return transactions.map(() => ({ error: "the disk is full", mayPass: true }));
       return this.#committer.commit(transactions);
     };
-    return new Store("state", { inMemory: { database: this.database, commit } });
+    return new Store("state", { opened: { database: this.database, commit } });
   }
 }
 

@@ -21,15 +21,19 @@ export interface Listing {
   parameters: Parameter[];
 }
 
+export function databaseToRead(stateFolder: string): DatabaseSync {
+  const path = join(stateFolder, "gimlet.db");
+  // Opening a database at rest would else leave two more files beside it.
+  const atRest = !exists(`${path}-wal`);
+  return new DatabaseSync(`${pathToFileURL(path).href}${atRest ? "?immutable=1" : ""}`, { readOnly: true });
+}
+
 /** What is wrong with a site's database, if it has one. Nothing is changed. */
 export function storeProblems(stateFolder: string): string[] {
-  const path = join(stateFolder, "gimlet.db");
-  if (!exists(path)) return [];
+  if (!exists(join(stateFolder, "gimlet.db"))) return [];
   let database: DatabaseSync | undefined;
   try {
-    // Opening a database at rest would else leave two more files beside it.
-    const atRest = !exists(`${path}-wal`);
-    database = new DatabaseSync(`${pathToFileURL(path).href}${atRest ? "?immutable=1" : ""}`, { readOnly: true });
+    database = databaseToRead(stateFolder);
     const { quick_check: verdict } = database.prepare("PRAGMA quick_check(1)").get()!;
     if (verdict !== "ok") throw new Error(String(verdict).split("\n").at(-1));
     const { user_version: version } = database.prepare("PRAGMA user_version").get()!;
@@ -47,8 +51,8 @@ export interface StoreOptions {
   threaded?: boolean;
   /** Hears of records that cannot be stored. */
   onError?(message: string): void;
-  /** For a dry run or a simulation: one from `databaseInMemory`, and another way to commit to it. */
-  inMemory?: { database: DatabaseSync; commit?: Commit };
+  /** For a dry run or a simulation: a database that is open already, and another way to commit to it. */
+  opened?: { database: DatabaseSync; commit?: Commit };
 }
 
 /**
@@ -67,14 +71,14 @@ export class Store {
   #open?: { statements: Statement[]; written: Promise<number[]> };
 
   constructor(stateFolder: string, options: StoreOptions = {}) {
-    const { migrations = MIGRATIONS, threaded, onError = () => {}, inMemory } = options;
+    const { migrations = MIGRATIONS, threaded, onError = () => {}, opened } = options;
     this.path = join(stateFolder, "gimlet.db");
-    this.#database = inMemory?.database ?? openDatabase(this.path, migrations);
+    this.#database = opened?.database ?? openDatabase(this.path, migrations);
     this.#thread = threaded ? new CommitThread(this.path) : undefined;
     this.#onError = onError;
     const committer = new Committer(this.#database);
     const commit: Commit = (all) => this.#thread?.commit(all) ?? Promise.resolve(committer.commit(all));
-    this.#writes = new WriteQueue(this.path, inMemory?.commit ?? commit, onError);
+    this.#writes = new WriteQueue(this.path, opened?.commit ?? commit, onError);
   }
 
   /** Why records are waiting for the disk, if they are. */
