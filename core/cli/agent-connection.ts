@@ -4,6 +4,7 @@ import { Failure, type FailureKind } from "../base/errors.ts";
 import { fromJson, toJson } from "../base/json.ts";
 import { Log, type LogRecord, printLog } from "../base/log.ts";
 import { resolve } from "../base/path.ts";
+import { unixNow } from "../base/time.ts";
 import type { Site } from "../base/config/site.ts";
 import { type AgentAddress, SiteLock } from "../base/store/site-lock.ts";
 import { complain } from "./command.ts";
@@ -21,6 +22,8 @@ export class Connection implements AsyncDisposable {
     private readonly send: Send,
     private readonly token: string,
     private readonly closing: AsyncDisposableStack,
+    /** Its agent is this command's own, which has no console and serves no shell. */
+    readonly isLone = false,
   ) {}
 
   /** Calls a route below /api, and throws its error. A body of bytes is sent as it is. */
@@ -112,6 +115,15 @@ export function needsTelling({ level, type }: LogRecord): boolean {
   return type !== "actor" && ["WARNING", "ERROR"].includes(level);
 }
 
+/** A command that has waited for the site must not set things going when Stop has ended the one before it. */
+async function refuseIfStopped(site: Site, waitingSince: number): Promise<void> {
+  const store = (await import("../base/store/store.ts")).storeToRead(site.state);
+  const stoppedAt = Number(store?.keyValues("gate").get("stopped_at"));
+  await store?.close();
+  if (!(stoppedAt > waitingSince)) return;
+  throw new Failure("aborted", "Stop was pressed while this command was waiting, so it has done nothing.");
+}
+
 async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   await using closing = new AsyncDisposableStack();
   closing.defer(() => lock.release());
@@ -137,15 +149,24 @@ async function toOwn(site: Site, lock: SiteLock): Promise<Connection> {
   closing.defer(async () => void await endsWithin(ANSWER_MS, server.shutdown()));
   const unannounced = lock.announce({ stop_url: `http://${loopback.hostname}:${server.addr.port}`, token });
   if (unannounced) log.error("app", unannounced);
-  return new Connection((path, init) => app.request(path, init, { address: "local" }), token, closing.move());
+  return new Connection((path, init) => app.request(path, init, { address: "local" }), token, closing.move(), true);
 }
 
 /** `namesDataRoot` says that the command has asked for a data root, which a running agent cannot change to. */
-export async function connect(site: Site, namesDataRoot = false, start = toOwn): Promise<Connection> {
+export async function connect(
+  site: Site,
+  namesDataRoot = false,
+  start = toOwn,
+  signal?: AbortSignal,
+): Promise<Connection> {
+  const began = unixNow();
   for (let waits = 0;; waits++) {
     const lock = SiteLock.tryTake(site.state);
-    if (lock) return await start(site, lock);
     const address = SiteLock.holder(site.state);
+    if (waits && (lock || address?.url)) {
+      await refuseIfStopped(site, began).catch((error) => (lock?.release(), Promise.reject(error)));
+    }
+    if (lock) return await start(site, lock);
     if (address?.url && namesDataRoot && address.data_root !== site.dataRoots[0]) {
       throw new Failure(
         "invalid",
@@ -154,7 +175,9 @@ export async function connect(site: Site, namesDataRoot = false, start = toOwn):
     }
     if (address?.url) return toRunning(site, address);
     if (waits >= 20 && !address) throw SiteLock.refusal(site.state);
-    if (waits === 20) complain(`Waiting for process ${address?.pid}, which is using this site.`);
-    await sleep(LOCK_POLL_SECONDS);
+    if (waits === 20) {
+      complain(`Waiting for process ${address?.pid}, which is using this site. \`gimlet stop\` stops it.`);
+    }
+    await sleep(LOCK_POLL_SECONDS, signal);
   }
 }

@@ -13,7 +13,7 @@ import type { Site } from "../base/config/site.ts";
 import { LastKnownState, readLastSeen } from "../hardware/last-seen.ts";
 import { buildApp } from "../http/app.ts";
 import { SiteLock } from "../base/store/site-lock.ts";
-import { databaseToRead, Store } from "../base/store/store.ts";
+import { storeToRead } from "../base/store/store.ts";
 import { say } from "./command.ts";
 import { Connection, toRunning } from "./agent-connection.ts";
 import { describeDryRun, type DryRunReport } from "../dry-run/dry-run-report.ts";
@@ -81,22 +81,13 @@ function reportOf(site: Site, { standIns }: DryAgent, known: Map<string, Known>,
   } as DryRunReport;
 }
 
-/** A new site has no database, and another user of the machine may not read it. */
-function storeToRead({ state }: Site): Store | undefined {
-  try {
-    return new Store(state, { opened: { database: databaseToRead(state) } });
-  } catch {
-    return undefined;
-  }
-}
-
 /** Runs an actor against stand-ins, prints what it would do, and gives the exit status. */
 export async function dryRun(site: Site, run: RunActor, json: boolean): Promise<number> {
   const known = await findKnown(site);
   await using closing = new AsyncDisposableStack();
   const state = Deno.makeTempDirSync({ prefix: "gimlet-dry-run-" });
   closing.defer(() => Deno.removeSync(state, { recursive: true }));
-  const stored = closing.adopt(storeToRead(site), (store) => store?.close());
+  const stored = closing.adopt(storeToRead(site.state), (store) => store?.close());
   const dry = startDryAgent(site, state, known, stored, new Log());
   closing.defer(() => stopAgent(dry.agent, false));
   const report = reportOf(site, dry, known, await rehearse(dry, run));

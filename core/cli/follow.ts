@@ -25,7 +25,7 @@ export function isOver({ status }: ItemView): boolean {
 
 export function barOf({ progress, message, status, suspended }: ItemView): string {
   if (suspended) return `Waiting: ${printable(suspended)}`;
-  if (status === "queued") return "Waiting for the item that is running, or for a suspension to end.";
+  if (status === "queued") return "Waiting for the item that is running, for a suspension to end, or for Start.";
   const filled = Math.round((progress ?? 0) * BAR_WIDTH);
   const bar = `${"█".repeat(filled)}${"░".repeat(BAR_WIDTH - filled)} ${
     String(Math.floor((progress ?? 0) * 100)).padStart(3)
@@ -52,13 +52,26 @@ async function converse(item: ItemView, look: () => Promise<ItemView>, follower:
   ]);
 }
 
+async function abortOrRemove(agent: Connection, uid: string): Promise<void> {
+  const aborted = (): Promise<boolean> => agent.call("POST", "/queue/kill", { uid }).then(() => true, () => false);
+  if (await aborted()) return;
+  try {
+    // The baton may have been that of another command, which has ended since.
+    await using _baton = await agent.holdBaton();
+    await agent.call("DELETE", `/queue/${uid}`);
+  } catch (error) {
+    // It may have started meanwhile.
+    if (!await aborted()) throw error;
+  }
+}
+
 export async function follow(agent: Connection, submit: () => Promise<string>, follower: Follower): Promise<ItemView> {
   const { interrupted } = follower;
   interrupted.throwIfAborted();
   const uid = await submit();
-  const abort = (): void =>
-    void agent.call("POST", "/queue/kill", { uid }).catch(() => agent.call("DELETE", `/queue/${uid}`))
-      .catch((error) => follower.tell(printable(`It was not aborted. ${messageOf(error)}`)));
+  const aborts: Promise<void>[] = [];
+  const refused = (error: unknown): void => follower.tell(printable(`It was not aborted. ${messageOf(error)}`));
+  const abort = (): void => void aborts.push(abortOrRemove(agent, uid).catch(refused));
   const look = (): Promise<ItemView> => agent.call("GET", `/queue/${uid}?wait=true&timeout=${REFRESH_SECONDS}`);
   if (interrupted.aborted) abort();
   interrupted.addEventListener("abort", abort);
@@ -72,5 +85,7 @@ export async function follow(agent: Connection, submit: () => Promise<string>, f
     }
   } finally {
     interrupted.removeEventListener("abort", abort);
+    // Each gives back the baton that it has taken.
+    await Promise.all(aborts);
   }
 }

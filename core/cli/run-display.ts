@@ -59,7 +59,11 @@ export function runDisplay(agent: Connection, display: Display): Follower & Asyn
     },
     async reply(item, over) {
       if (Deno.stdin.isTerminal()) return await replyAtTerminal(agent, item, over, stderr);
-      stderr.print("Answer it in the console, or with `answer` in `gimlet shell`.\n");
+      stderr.print(
+        agent.isLone
+          ? "Nobody can answer it. Run this in a terminal, or start `gimlet serve` first.\n"
+          : "Answer it in the console, or with `answer` in `gimlet shell`.\n",
+      );
       return false;
     },
     async [Symbol.asyncDispose]() {

@@ -2,6 +2,7 @@
 import { abortable, Notifier, sleep, Topic } from "../base/async.ts";
 import { Failure, messageOf } from "../base/errors.ts";
 import type { KeyValues, Store } from "../base/store/store.ts";
+import { unixNow } from "../base/time.ts";
 import { type Change, ChangeLog } from "./changes.ts";
 import { type Device, type Owner, type Way, withInputs } from "./device.ts";
 import { driveShutter, stopAtRest } from "./driving.ts";
@@ -97,6 +98,8 @@ export class Gate {
   stop(user: string): void {
     this.stops++;
     if (this.#stoppedBy !== user) this.#kept.set("stopped_by", this.#stoppedBy = user);
+    // For a command that is waiting for this site.
+    this.#kept.set("stopped_at", String(unixNow()));
     this.abortActions(new Failure("aborted", `Stopped by ${user}.`));
     for (const shutter of this.shutters.values()) shutter.setStopped(true);
   }

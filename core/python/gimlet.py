@@ -248,9 +248,12 @@ class Gimlet:
         raise GimletError(f"The agent at {self.url} has stopped.")
 
     def request(self, method: str, path: str, body: object = None, /, **query: object) -> Any:
-        """Calls any route below /api, and returns its JSON."""
+        """Calls any route below /api, and returns its JSON. An answer of another type is returned as bytes."""
         with self._open(method, path, body, query) as answer:
-            return json.loads(answer.read() or "null")
+            content = answer.read()
+            if content and answer.headers.get_content_type() != "application/json":
+                return content
+            return json.loads(content or "null")
 
     @contextmanager
     def _open(
@@ -475,7 +478,7 @@ class Item:
     def _read(self, seconds: float) -> Json:
         if not self._has_ended():
             try:
-                self._last = self._beamline.request("GET", f"/queue/{self.uid}", wait=seconds > 0, timeout=seconds)
+                self._last = self._beamline.request("GET", f"/queue/{self.uid}", wait=True, timeout=seconds)
             except GimletError as error:
                 if error.status != 404:
                     raise

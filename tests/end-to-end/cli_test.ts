@@ -91,14 +91,24 @@ Deno.test("gimlet run", async (t) => {
     }
   });
 
-  await t.step("is seen by `gimlet status` and ended by `gimlet stop`, and the next run works", async () => {
+  await t.step("is ended by `gimlet stop`, as are those that wait for it, and the next run works", async () => {
     await using running = start(["run", "timescan", "count_time=0.01"], { cwd: site.path });
     await until(() => SiteLock.holder(site.at("state"))?.token, "its agent to listen");
     await until(async () => /Running +timescan/.test((await site.gimlet("status")).stdout), "the scan to be shown");
+    await using next = start(["run", "move", "samx=1"], { cwd: site.path });
+    await using script = start(["shell"], { cwd: site.path, input: "mv samx 1\n" });
+    await using dropped = start(["shell"], { cwd: site.path, input: "mv samx 1\n" });
+    await until(() => [next, script, dropped].every(({ stderr }) => /Waiting for process/.test(stderr)));
+    assert.equal((await dropped.kill("SIGINT")).code, 1);
     const stopped = await site.gimlet("stop");
     assert.equal(stopped.code, 0, stopped.stderr);
     const { code, stderr } = await running.ended;
     assert.deepEqual([code, /timescan was aborted/.test(stderr)], [1, true]);
+    for (const { ended } of [next, script]) {
+      const { code, stdout, stderr } = await ended;
+      assert.deepEqual([code, stdout], [1, ""]);
+      assert.match(stderr, /Stop was pressed while this command was waiting/);
+    }
     assert.equal((await site.gimlet("run", "ct", "count_time=0")).code, 0);
   });
 
@@ -128,6 +138,16 @@ Deno.test("gimlet run", async (t) => {
     const { code, stderr } = await running.kill("SIGINT");
     assert.deepEqual([code, (await agent.get("/scans")).rows[0].status], [1, "ABORTED"]);
     assert.match(stderr, /was aborted/);
+  });
+
+  await t.step("is taken out of the queue by Ctrl-C, also when the command that had the baton has ended", async () => {
+    await using first = start(["run", "timescan", "count_time=0.01"], { cwd: site.path });
+    await until(async () => (await agent.get("/scans/status")).scanid);
+    await using second = start(["run", "move", "samx=1"], { cwd: site.path });
+    await until(async () => (await agent.get("/queue")).stack.length);
+    await first.kill("SIGINT");
+    assert.notEqual((await second.kill("SIGINT")).code, 0);
+    assert.deepEqual((await agent.get("/queue")).stack, []);
   });
 
   await t.step("does not take the baton from a person", async () => {

@@ -116,6 +116,9 @@ def optimiser(beamline):
         beamline.move(samx=x, samy=0)
         rates.append(beamline.count(0.01, ["fe_ka", "mu", "mca1"]))
     assert rates[1]["fe_ka"] > 5 * rates[0]["fe_ka"] and "mca1" not in rates[0] and totals() == before
+    scan = beamline.run("loopscan", npoints=1, count_time=0, detectors=["mca1"]).scans[0]
+    areas = beamline.request("GET", f"/scans/data/elements/{scan.scanid}", channel="mca1", elements="Fe,Cu")
+    assert np.frombuffer(areas).shape == (2,)
     assert set(beamline.count(0)) == {"diode1", "diode2"} and beamline.history("samx")["value"][-1] == 0.25
 
 

@@ -79,7 +79,8 @@ Deno.test("recovery", async (t) => {
     const { entry, points } = await crash();
     agent = await site.serve();
     const [{ uid }] = (await agent.get("/queue/history")).rows;
-    assert.equal((await agent.ended(uid)).status, "interrupted");
+    // The Python client and the commands wait in short turns.
+    await until(async () => (await agent.get(`/queue/${uid}?wait=true&timeout=0.01`)).status === "interrupted");
     assert.deepEqual((await agent.get("/saving/writer")).scans, []);
     assert.ok((await dump(filename, entry))["measurement/diode1"].length >= points);
   });

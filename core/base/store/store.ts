@@ -21,11 +21,20 @@ export interface Listing {
   parameters: Parameter[];
 }
 
-export function databaseToRead(stateFolder: string): DatabaseSync {
+function databaseToRead(stateFolder: string): DatabaseSync {
   const path = join(stateFolder, "gimlet.db");
   // Opening a database at rest would else leave two more files beside it.
   const atRest = !exists(`${path}-wal`);
   return new DatabaseSync(`${pathToFileURL(path).href}${atRest ? "?immutable=1" : ""}`, { readOnly: true });
+}
+
+/** Undefined for a new site, and for a user of the machine who may not read its database. */
+export function storeToRead(stateFolder: string): Store | undefined {
+  try {
+    return new Store(stateFolder, { opened: { database: databaseToRead(stateFolder) } });
+  } catch {
+    return undefined;
+  }
 }
 
 /** What is wrong with a site's database, if it has one. Nothing is changed. */

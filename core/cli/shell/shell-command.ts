@@ -27,7 +27,7 @@ export async function shell(invocation: Invocation): Promise<number> {
   // A terminal sends Ctrl-C as a key, so a signal comes from elsewhere, and ends the shell.
   onInterrupt(() => (interrupt(), terminal.end(), status = 1));
 
-  await using reached = await reachAgent(invocation, terminal);
+  await using reached = await reachAgent(invocation, terminal, running.signal);
   await using closing = new AsyncDisposableStack();
   let agent: Connection = reached;
   const memory: Shell["memory"] = {};

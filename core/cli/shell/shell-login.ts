@@ -34,14 +34,14 @@ function toAddress(url: string): Connection {
   return new Connection((path, init) => fetch(base.origin + path, init).catch(gone), "", new AsyncDisposableStack());
 }
 
-export async function reachAgent(invocation: Invocation, terminal: Terminal): Promise<Connection> {
+export async function reachAgent(invocation: Invocation, terminal: Terminal, signal: AbortSignal): Promise<Connection> {
   const { url, user, session, "data-root": dataRoot } = invocation.flags;
   if (user === undefined && (url ?? session) !== undefined) {
     throw new Failure("invalid", `--${url === undefined ? "session" : "url"} needs a login. Add --user NAME.`);
   }
   if (url !== undefined) return toAddress(url);
   const site = await openSite(siteOptions(invocation));
-  return await connect(site, dataRoot !== undefined, (site, lock) => startOwn(site, lock, terminal));
+  return await connect(site, dataRoot !== undefined, (site, lock) => startOwn(site, lock, terminal), signal);
 }
 
 /** The one that is named, or else that of the user's console, or a visitor's only one that is running. */

@@ -185,9 +185,13 @@ export function queueRoutes(agent: Agent): Route[] {
         const item = visible(params.uid, origin);
         const limit = timeout === undefined ? [] : [AbortSignal.timeout(Math.ceil(timeout * 1000))];
         // At the time-out the item is given as it stands.
-        if (wait) await Promise.allSettled([queue.ended(item.uid, AbortSignal.any([request.signal, ...limit]))]);
+        const [ending] = await Promise.allSettled(
+          wait ? [queue.ended(item.uid, AbortSignal.any([request.signal, ...limit]))] : [],
+        );
         if (item.status === "queued") await forecast.update();
-        return viewFor(item, originNow(), forecast.of(item));
+        // A client that waits in short turns would take it for ended, and open a file that is still being repaired.
+        const isRepairing = item.status === "interrupted" && ending?.status === "rejected";
+        return viewFor(isRepairing ? { ...item, status: "running" } : item, originNow(), forecast.of(item));
       },
     }),
     route({
