@@ -107,22 +107,6 @@ export async function estimated(
   return seconds + (flies ? 0 : points * stepSeconds(0));
 }
 
-/**
- * Rough seconds that a motor needs to go from where it is through `stops`, and `further` still. It is 0 for a signal,
- * and for a motor whose velocity is not known.
- */
-export async function travelSeconds(
-  hardware: Hardware,
-  name: string,
-  stops: readonly number[],
-  further = 0,
-): Promise<number> {
-  const motor = hardware.motor(name);
-  const [position = 0, velocity] = await Promise.all([motor.position(), motor.velocity()]).catch(() => []);
-  const distance = stops.reduce((sum, stop, index) => sum + Math.abs(stop - (stops[index - 1] ?? position)), 0);
-  return velocity ? (distance + Math.abs(further)) / velocity : 0;
-}
-
 /** Errors, by field, for those of `positions` that lie past the motor's limits. They are in `unit`, or else its own. */
 export async function pastLimits(
   hardware: Hardware,
