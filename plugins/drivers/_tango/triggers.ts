@@ -63,7 +63,9 @@ export class Triggers {
   }
 
   #starterOf(device: Device, start: string, stop?: string): Starter {
-    return new Starter(device, this.#stopping.getOrInsert(keyOf(device), {}), start, stop);
+    const stopping = this.#stopping.get(keyOf(device)) ?? {};
+    this.#stopping.set(keyOf(device), stopping);
+    return new Starter(device, stopping, start, stop);
   }
 
   #share(key: string, name: string, member: Member, flyer?: Flyer): Timing {
