@@ -6,8 +6,6 @@ import { addressHas, download, logIn, panel, press, sees, tokenOf } from "./brow
 export const LAPTOP = { viewport: { width: 1366, height: 768 } };
 
 export async function operate(site, open) {
-  // In this process, a relative path would not start at the site.
-  site.write("config/imageviewer.yml", site.read("config/imageviewer.yml").replace("tiles: ", `tiles: ${site.path}/`));
   const agent = await site.serve({ baton: false });
   const { password } = await agent.login("ada", { staff: true });
   /** As another visitor, whose browser remembers nothing. */

@@ -8,8 +8,6 @@ useInProcess();
 
 Deno.test("places outlast a zeroing", async (t) => {
   await using site = await makeSite({ "plugins/samplescan/objects.ts": actor("return context.objects;") });
-  // In this process, a relative path would not start at the site.
-  site.write("config/imageviewer.yml", site.read("config/imageviewer.yml").replace("tiles: ", `tiles: ${site.path}/`));
   let agent = await site.serve();
   const zero = (motor, value) => agent.post(`/hardware/${motor}`, { function: "set_position", value });
   const set = (motor, property, value) => agent.put(`/hardware/${motor}`, { property, value });

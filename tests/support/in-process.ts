@@ -1,4 +1,5 @@
 // The real agent and its server in the test's own process, with its plugins in that process too.
+import { unlessAbsent } from "../../core/base/files.ts";
 import { Log } from "../../core/base/log.ts";
 import { parseInvocation } from "../../core/cli/command.ts";
 import { COMMANDS } from "../../core/cli/commands.ts";
@@ -9,6 +10,10 @@ import { InProcessPool } from "../../core/testing/in-process-pool.ts";
 
 /** Gives what `start` gives for `gimlet serve`, as far as there is no need of a process for it. */
 export async function serveInProcess(path, args, token) {
+  // In this process, a relative path would start at the checkout, and not at the site.
+  const config = `${path}/config/imageviewer.yml`;
+  const text = unlessAbsent(() => Deno.readTextFileSync(config));
+  if (text) Deno.writeTextFileSync(config, text.replace(/^tiles: (?=state)/m, `tiles: ${path}/`));
   const invocation = parseInvocation("serve", COMMANDS.serve, ["--site", path, ...args]);
   const log = new Log();
   const process = { stdout: "", stderr: "", code: undefined };
