@@ -13,6 +13,8 @@ import { redisUrlOf } from "./open-site.ts";
 
 const KINDS: Record<number, FailureKind> = { 400: "invalid", 404: "missing", 413: "invalid", 422: "broken" };
 const LOCK_POLL_SECONDS = 0.1;
+const SILENT_POLLS = 20;
+const UNNAMED_POLLS = 50;
 const ANSWER_MS = 5000;
 
 type Send = (path: string, init: RequestInit) => Response | Promise<Response>;
@@ -160,7 +162,7 @@ export async function connect(
   signal?: AbortSignal,
 ): Promise<Connection> {
   const began = unixNow();
-  for (let waits = 0;; waits++) {
+  for (let waits = 0, unnamed = 0, told = false;; waits++) {
     const lock = SiteLock.tryTake(site.state);
     const address = SiteLock.holder(site.state);
     if (waits && (lock || address?.url)) {
@@ -174,9 +176,12 @@ export async function connect(
       );
     }
     if (address?.url) return toRunning(site, address);
-    if (waits >= 20 && !address) throw SiteLock.refusal(site.state);
-    if (waits === 20) {
-      complain(`Waiting for process ${address?.pid}, which is using this site. \`gimlet stop\` stops it.`);
+    // The holder has no address for a moment, whenever the lock changes hands.
+    unnamed = address ? 0 : unnamed + 1;
+    if (unnamed > UNNAMED_POLLS) throw SiteLock.refusal(site.state);
+    if (address && waits >= SILENT_POLLS && !told) {
+      complain(`Waiting for process ${address.pid}, which is using this site. \`gimlet stop\` stops it.`);
+      told = true;
     }
     await sleep(LOCK_POLL_SECONDS, signal);
   }

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { sleep } from "../../core/base/async.ts";
 import { exists } from "../../core/base/files.ts";
 import { shipped } from "../../core/base/self.ts";
 import { SiteLock } from "../../core/base/store/site-lock.ts";
@@ -110,6 +111,17 @@ Deno.test("gimlet run", async (t) => {
       assert.match(stderr, /Stop was pressed while this command was waiting/);
     }
     assert.equal((await site.gimlet("run", "ct", "count_time=0")).code, 0);
+  });
+
+  await t.step("goes on waiting while the site's lock changes hands", async () => {
+    const lock = SiteLock.take(site.at("state"));
+    await using waiting = start(["run", "ct", "count_time=0"], { cwd: site.path });
+    await until(() => /Waiting for process/.test(waiting.stderr));
+    Deno.removeSync(site.at("state/agent.json"));
+    // It gives no sign of its polls, which are 0.1 s apart.
+    await sleep(0.5);
+    lock.release();
+    assert.equal((await waiting.ended).code, 0, waiting.stderr);
   });
 
   await t.step("lists an actor's arguments", async () => {
