@@ -42,7 +42,16 @@ export async function launch() {
         const status = message.text().startsWith("Failed to load resource: the server responded");
         if (message.type() === "error" && !status) page.errors.push(message.text());
       });
+      // A request that is on its way when the page logs out is rightly refused.
+      const loggedOut = new Set();
+      const loginOf = (request) => request.headers().authorization;
+      page.on("request", (request) => {
+        if (request.method() === "DELETE" && request.url().endsWith("/authenticator/login")) {
+          loggedOut.add(loginOf(request));
+        }
+      });
       page.on("response", (response) => {
+        if (response.status() === 401 && loggedOut.has(loginOf(response.request()))) return;
         const what = `${response.status()} ${response.request().method()} ${new URL(response.url()).pathname}`;
         if (response.status() >= 400) page.refused.push(what);
       });

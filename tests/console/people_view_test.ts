@@ -1,13 +1,15 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { clientOf, makeSite, useInProcess } from "../support/site.ts";
+import { freePort } from "../support/ports.ts";
 import { browserTest, enter, logIn, look, panel, press, sees, tokenOf } from "./browser.ts";
 
 useInProcess();
 
 browserTest("staff manage people, whose pages follow", async (t, open) => {
   await using site = await makeSite();
-  let agent = await site.serve({ baton: false });
+  const port = freePort();
+  let agent = await site.serve({ baton: false, port });
   const keeper = await agent.login("keeper", { staff: true });
   const ada = await agent.login("ada", { proposal: "hg123", fullname: "Ada Lovelace-King of Ockham" });
   await ada.takeBaton();
@@ -115,7 +117,7 @@ browserTest("staff manage people, whose pages follow", async (t, open) => {
     await press(page, "Log out");
     await sees(page, "You are logged out here");
     assert.ok(!(await page.evaluate(() => JSON.stringify(localStorage))).includes(token));
-    agent = await site.serve({ port: new URL(agent.url).port });
+    agent = await site.serve({ port });
     await until(async () => (await clientOf(agent.url, token).call("GET", "/queue")).status === 401);
     await page.getByText("You are logged out here").waitFor({ state: "detached" });
   });

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { documented } from "../people/outside.ts";
 import { CLIENT_SECRET, startProvider } from "../people/provider.ts";
-import { freePort } from "../people/slapd.ts";
 import { makeSite, useLeanSites } from "../support/site.ts";
+import { freePort } from "../support/ports.ts";
 import { browserTest, logIn, look, press, sees } from "./browser.ts";
 
 useLeanSites();

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, example, makeSite, useInProcess } from "../support/site.ts";
+import { freePort } from "../support/ports.ts";
 import {
   browserTest,
   download,
@@ -53,7 +54,8 @@ browserTest("the console's views", async (t, open) => {
   });
   const own = "  own: { driver: own, devices: { pilot: { type: camera } } }\n";
   site.write("config/hardware.yml", site.read("config/hardware.yml").replace("  simulator:", `${own}$&`));
-  let agent = await site.serve({ baton: false });
+  const port = freePort();
+  let agent = await site.serve({ baton: false, port });
   const ada = await agent.login("ada", { staff: true });
   const page = await open(agent.url);
   const [run, plot, queue] = ["Run", "Plot", "Queue"].map((name) => panel(page, name));
@@ -293,7 +295,7 @@ browserTest("the console's views", async (t, open) => {
     await agent.stop();
     await sees(page, "The connection to the agent is lost");
     await site.gimlet("saving", "sample", "meanwhile");
-    agent = await site.serve({ port: new URL(agent.url).port });
+    agent = await site.serve({ port });
     await sees(page, "Operator has the baton");
     await sees(page, "meanwhile_0001.h5");
     assert.equal(await page.getByText("The connection to the agent is lost").count(), 0);

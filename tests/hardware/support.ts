@@ -3,12 +3,6 @@ import { until } from "../support/basics.ts";
 import { pythonJson } from "../support/python.ts";
 import { actor, example } from "../support/site.ts";
 
-/** A port of 127.0.0.1 on which nothing listens. */
-export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
-}
-
 /** The controller of a documented example, on a port of the test's, to go under `controllers:`. */
 export function controllerOf(name, port) {
   return example(`hardware/${name}.yml`).replace("controllers:\n", "").replace(/\b(5064|5025|8100)\b/g, port);

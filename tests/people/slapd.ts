@@ -5,6 +5,7 @@ import { join } from "../../core/base/path.ts";
 import { until } from "../support/basics.ts";
 import { inCache, run } from "../support/install-peers.ts";
 import { makeCertificate } from "../support/tls.ts";
+import { freePort } from "../support/ports.ts";
 
 export const BASE = "dc=example,dc=org";
 export const ADMIN = { dn: `cn=admin,${BASE}`, password: "the-directory's-secret" };
@@ -22,11 +23,6 @@ async function unpacked() {
   const folder = inCache("slapd");
   if (exists(join(folder, "complete")) || await run("sh", "-c", UNPACK, "sh", folder)) return folder;
   throw new Error("slapd could not be fetched. These tests need Debian's apt-get.");
-}
-
-export function freePort() {
-  using listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
-  return listener.addr.port;
 }
 
 /** It takes a bind with an empty password, as many do, and shows groups only to its admin. */

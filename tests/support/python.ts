@@ -44,7 +44,10 @@ export function startPython(script, ...args) {
     async line() {
       while (!text.includes("\n")) {
         const { value, done } = await output.read();
-        if (done) throw new Error(`${script} ended early. ${text}`);
+        if (done) {
+          const { signal, code } = await child.status;
+          throw new Error(`${script} ended early, with ${signal ?? code}. ${text}`);
+        }
         text += value;
       }
       const line = text.slice(0, text.indexOf("\n"));

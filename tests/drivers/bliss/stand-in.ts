@@ -1,6 +1,6 @@
 // A stand-in for the REST service of BLISS 2.4. `deno task interop` holds it and the real one to the same checks.
-import { freePort } from "../../hardware/support.ts";
 import { makeSession, Raised } from "./stand-in-session.ts";
+import { freePort } from "../../support/ports.ts";
 
 const METHODS = { motor: ["move", "stop"], shutter: ["open", "close"], multiposition: ["stop"] };
 

@@ -1,11 +1,12 @@
 // The driver with the stand-in, through an agent and by itself.
 import assert from "node:assert/strict";
 import driver from "../../../plugins/drivers/eiger.ts";
-import { freePort, savedScan } from "../../hardware/support.ts";
+import { savedScan } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
 import { useInProcess, useLeanSites } from "../../support/site.ts";
 import { loadDriver, NEVER } from "../direct.ts";
 import { loopbackServer } from "../loopback.ts";
+import { freePort } from "../../support/ports.ts";
 import { checkEiger, LINE, savedFrames } from "./checks.ts";
 import { makeEiger } from "./stand-in.ts";
 

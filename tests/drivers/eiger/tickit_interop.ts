@@ -1,8 +1,8 @@
 // The driver with Diamond's simulator, which repeats one frame of a real EIGER2 16M.
 import assert from "node:assert/strict";
-import { freePort } from "../../hardware/support.ts";
 import { tempFolder, until } from "../../support/basics.ts";
 import { installPeers } from "../../support/install-peers.ts";
+import { freePort } from "../../support/ports.ts";
 import { checkEiger } from "./checks.ts";
 
 const python = await installPeers("requirements-eiger.txt");

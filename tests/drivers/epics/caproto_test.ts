@@ -1,8 +1,9 @@
 // Channel Access against a second server, caproto, with the keys of the first release.
 import assert from "node:assert/strict";
-import { assertClose, freePort, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
+import { assertClose, hardwareYml, savedScan, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { startPython } from "../../support/python.ts";
 import { makeSite, useLeanSites } from "../../support/site.ts";
+import { freePort } from "../../support/ports.ts";
 
 useLeanSites();
 

@@ -1,6 +1,6 @@
 """A caproto IOC on loopback. It prints its port, and then takes `PV VALUE` lines, each of which it sets and echoes.
 
-python ioc.py [PORT]
+python ioc.py PORT
 
 BL:m1 is caproto's own simulated motor, which answers a put at once and starts a moment later. BL:m2 answers a put only
 when it has stopped, as the real record does; it ends a little off its target, and has a limit switch.
@@ -94,12 +94,6 @@ class Beamline(PVGroup):
         self.travel("Closed")
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
 async def serve(port):
     ioc = Beamline(prefix="BL:")
     context = Context(ioc.pvdb, ["127.0.0.1"])
@@ -125,7 +119,7 @@ if __name__ == "__main__":
     logging.getLogger("caproto").setLevel(logging.CRITICAL)
     with socket.socket(type=socket.SOCK_DGRAM) as beacons:
         beacons.bind(("127.0.0.1", 0))
-        chosen = int(sys.argv[1]) if len(sys.argv) > 1 else free_port()
+        chosen = int(sys.argv[1])
         os.environ.update(
             EPICS_CA_AUTO_ADDR_LIST="NO",
             EPICS_CA_ADDR_LIST="127.0.0.1",

@@ -3,10 +3,10 @@ import assert from "node:assert/strict";
 import { v } from "gimlet";
 import epics from "../../../plugins/drivers/epics.ts";
 import pva from "../../../plugins/drivers/pva.ts";
-import { freePort } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
 import { startPython } from "../../support/python.ts";
 import { example } from "../../support/site.ts";
+import { freePort } from "../../support/ports.ts";
 
 export const DRIVERS = { epics, pva };
 export const NEVER = new AbortController().signal;

@@ -2,10 +2,11 @@
 import assert from "node:assert/strict";
 import { send } from "gimlet/kit";
 import driver from "../../../plugins/drivers/panda.ts";
-import { assertClose, freePort } from "../../hardware/support.ts";
+import { assertClose } from "../../hardware/support.ts";
 import { until } from "../../support/basics.ts";
 import { loadDriver, NEVER } from "../direct.ts";
 import { loopbackServer } from "../loopback.ts";
+import { freePort } from "../../support/ports.ts";
 import { makePanda } from "./stand-in.ts";
 
 const LINE = { points: 6, countTime: 0.002, liveTime: 0.001, deadTime: 0.001 };

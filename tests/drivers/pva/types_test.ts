@@ -7,10 +7,10 @@ import { Connection } from "../../../plugins/drivers/_pva/connection.ts";
 import { COMMAND, MessageReader } from "../../../plugins/drivers/_pva/messages.ts";
 import { Types } from "../../../plugins/drivers/_pva/types.ts";
 import { readChanges } from "../../../plugins/drivers/_pva/values.ts";
-import { freePort } from "../../hardware/support.ts";
 import { seeded, until } from "../../support/basics.ts";
 import { proxyTo } from "../epics/proxy.ts";
 import { altered, controller, inPieces, isolated, isolatedTest, NEVER } from "../epics/support.ts";
+import { freePort } from "../../support/ports.ts";
 
 const STRUCTURES = Array.from({ length: 60 }, (_, index) => `random:${index}`);
 const DTYPES = { b: "int8", B: "uint8", h: "int16", H: "uint16", i: "int32", I: "uint32", l: "int64", L: "uint64" };

@@ -1,7 +1,7 @@
 // The instrument of docs/examples/hardware/scpi.yml, served on loopback. It takes one connection at a time.
 import { Buffer } from "node:buffer";
 import { setTimeout as sleep } from "node:timers/promises";
-import { freePort } from "../../hardware/support.ts";
+import { freePort } from "../../support/ports.ts";
 
 const VELOCITY = 4;
 const START_DELAY_MS = 60;

@@ -1,12 +1,13 @@
 // The driver with a real frappy node.
 import assert from "node:assert/strict";
 import secop from "../../../plugins/drivers/secop.ts";
-import { freePort, hardwareYml, SCRIPT, withDevices } from "../../hardware/support.ts";
+import { hardwareYml, SCRIPT, withDevices } from "../../hardware/support.ts";
 import { tempFolder, until } from "../../support/basics.ts";
 import { example, makeSite, useLeanSites } from "../../support/site.ts";
 import { checkContract } from "../contract.ts";
 import { loadDriver, NEVER } from "../direct.ts";
 import { isolated, isolatedTest } from "../epics/support.ts";
+import { freePort } from "../../support/ports.ts";
 
 useLeanSites();
 

@@ -4,20 +4,25 @@ import os
 import sys
 import threading
 
-from loopback import announce_when_up, keep_on_loopback
+from loopback import answer_the_test, answers, keep_on_loopback
 
 port = sys.argv[1]
 keep_on_loopback(port)
 os.environ["PYTANGO_DATABASE_NAME"] = ":memory:"
 
-from databaseds.database import main
+from databaseds import database
 
 
-def watch():
-    announce_when_up(f"tango://127.0.0.1:{port}/sys/database/2")
-    sys.stdin.read()
-    os._exit(0)
+def run_and_announce(*args, post_init_callback, **more):
+    """It must not ping itself to find out: a client that starts beside a server can crash it, or take its endpoint."""
+
+    def announce():
+        post_init_callback()
+        threading.Thread(target=answer_the_test, args=[{}], daemon=True).start()
+        print("up", file=answers)
+
+    run(*args, post_init_callback=announce, **more)
 
 
-threading.Thread(target=watch, daemon=True).start()
-main(["--host", "127.0.0.1", "--port", port, "2"])
+run, database.run = database.run, run_and_announce
+database.main(["--host", "127.0.0.1", "--port", port, "2"])

@@ -3,7 +3,6 @@
 import json
 import os
 import sys
-import time
 import traceback
 
 answers = os.fdopen(os.dup(1), "w", buffering=1)
@@ -14,17 +13,6 @@ def keep_on_loopback(database_port):
     os.environ["TANGO_HOST"] = f"127.0.0.1:{database_port}"
     # This also keeps the sockets for events there.
     os.environ["ORBendPoint"] = "giop:tcp:127.0.0.1:"
-
-
-def announce_when_up(address):
-    import tango
-
-    while True:
-        try:
-            tango.DeviceProxy(address).ping()
-            return print("up", file=answers)
-        except tango.DevFailed:
-            time.sleep(0.1)
 
 
 def answer_the_test(names):

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { v } from "gimlet";
 import tango from "../../../plugins/drivers/tango.ts";
-import { freePort } from "../../hardware/support.ts";
 import { startPython } from "../../support/python.ts";
 import { example } from "../../support/site.ts";
+import { freePort } from "../../support/ports.ts";
 
 /** A script beside this file, which can be killed and started again. `python` runs a line in it, and gives its value. */
 export function makeProcess(script, ...args) {

@@ -8,8 +8,8 @@ import { Reader, Writer } from "../../../plugins/drivers/_tango/cdr.ts";
 import { decodeFrame } from "../../../plugins/drivers/_tango/data-array.ts";
 import { Device } from "../../../plugins/drivers/_tango/device.ts";
 import { openReply, parseReference, receiveReply } from "../../../plugins/drivers/_tango/giop.ts";
-import { freePort } from "../../hardware/support.ts";
 import { seeded, until } from "../../support/basics.ts";
+import { freePort } from "../../support/ports.ts";
 import { makeRelay, textOf } from "./relay.ts";
 import { makeController, makeProcess, never, startBeamline, startDatabase } from "./rig.ts";
 

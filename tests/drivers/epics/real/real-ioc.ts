@@ -4,10 +4,10 @@ import { createHash } from "node:crypto";
 import { exists } from "../../../../core/base/files.ts";
 import { join } from "../../../../core/base/path.ts";
 import { shipped } from "../../../../core/base/self.ts";
-import { freePort } from "../../../hardware/support.ts";
 import { inCache, installConda, run } from "../../../support/install-peers.ts";
 import { pinnedSources } from "../../../support/pinned-sources.ts";
 import { asClient, isolated } from "../support.ts";
+import { freePort } from "../../../support/ports.ts";
 
 const here = (name) => shipped("tests/drivers/epics/real", name);
 const PREFIX = inCache("epics");

@@ -14,7 +14,7 @@ sys.path.insert(0, os.path.dirname(os.path.dirname(os.path.abspath(__file__))))
 import h5py
 import numpy as np
 import tango
-from loopback import announce_when_up, answer_the_test, keep_on_loopback
+from loopback import answer_the_test, answers, keep_on_loopback
 
 keep_on_loopback(sys.argv[1])
 sys.argv = ["LimaCCDs", "test"]
@@ -75,8 +75,10 @@ def register():
 
 
 def serve_the_test():
-    announce_when_up(NAME)
-    answer_the_test({"camera": camera, "client": tango.DeviceProxy(NAME), "h5py": h5py})
+    client = tango.DeviceProxy(NAME)
+    client.ping()
+    print("up", file=answers)
+    answer_the_test({"camera": camera, "client": client, "h5py": h5py})
 
 
 camera = SimulatorDevice._SimuCamera = Camera()
