@@ -3,10 +3,12 @@ import { type PluginFolder, PluginFolders } from "../actors/plugin-folders.ts";
 import type { Log } from "../base/log.ts";
 import type { Confinement } from "../base/config/config-fields.ts";
 import type { Site } from "../base/config/site.ts";
+import { scratchOver } from "../base/store/scratch-store.ts";
 import { databaseInMemory, Store } from "../base/store/store.ts";
 import type { LastKnownState } from "../hardware/last-seen.ts";
 import { StandIns } from "../dry-run/stand-ins.ts";
-import { dryRunServices, storageOver } from "../dry-run/dry-run-services.ts";
+import { dryRunServices } from "../dry-run/dry-run-services.ts";
+import { storageServices } from "../services/site-services.ts";
 import { type Agent, buildAgent } from "./agent.ts";
 
 export interface DryAgent {
@@ -54,7 +56,7 @@ export function startDryAgent(
     hardware: (parts) => standIns = new StandIns(parts, known),
     folders: new HarmlessFolders(site),
     services: (services, parts) =>
-      dryRunServices({ ...services, ...stored && storageOver(stored, services) }, parts, standIns, form),
+      dryRunServices({ ...services, ...stored && storageServices(scratchOver(stored)) }, parts, standIns, form),
   });
   agent.queue.open((item, signal) => agent.runner.execute(item, signal));
   return { agent, standIns, form };

@@ -1,7 +1,6 @@
 // What a dry run does in place of the services that would take time, or write to the data folder.
 import * as v from "valibot";
 import type { Caller } from "../actors/caller.ts";
-import type { Store } from "../base/store/store.ts";
 import type { StandIns } from "./stand-ins.ts";
 import type { FeedEvent, ScanSummary } from "../model/scan-view.ts";
 import { channelsOf } from "../scan/chain.ts";
@@ -17,7 +16,6 @@ import type { Hooks } from "../scan/acquisition.ts";
 import { StandInScan } from "./stand-in-scan.ts";
 import { Callable } from "../services/scan-services.ts";
 import { cursor, type Service, service, type Services } from "../services/service.ts";
-import { storageServices } from "../services/site-services.ts";
 
 interface Made {
   scan: StandInScan;
@@ -133,30 +131,6 @@ function scanServices(real: Services, parts: RecorderParts, hardware: StandIns):
     "scans.events": reading<{ from: string; channels?: string[] }>(
       "scans.events",
       (made, { from, channels }, caller) => cursor(caller, () => eventsOf(made, channels, from === "start")),
-    ),
-  };
-}
-
-/** Plugins read what the site has stored, until they set a key. That goes to the dry run's `own` storage. */
-export function storageOver(site: Store, own: Services): Services {
-  const stored = storageServices(site);
-  const changed = new Set<string>();
-  const source = (key: string, { plugin }: Caller): Services => changed.has(`${plugin}/${key}`) ? own : stored;
-  return {
-    "storage.get": instead<{ key: string }>(
-      own["storage.get"],
-      (params, caller) => source(params.key, caller)["storage.get"]!.handle(params, caller),
-    ),
-    "storage.set": instead<{ key: string }>(own["storage.set"], async (params, caller) => {
-      await own["storage.set"]!.handle(params, caller);
-      changed.add(`${caller.plugin}/${params.key}`);
-    }),
-    "storage.keys": instead(
-      own["storage.keys"],
-      (params, caller) =>
-        [stored, own].flatMap((one) =>
-          (one["storage.keys"]!.handle(params, caller) as string[]).filter((key) => source(key, caller) === one)
-        ).sort(),
     ),
   };
 }

@@ -4,6 +4,7 @@ import { Failure } from "../base/errors.ts";
 import { recordOf } from "../base/record.ts";
 import { quote, suggest } from "../base/text.ts";
 import { elementCount } from "./dtype.ts";
+import { Line } from "./records.ts";
 
 export const MAX_RESULT_NUMBERS = 8_000_000;
 export const MAX_RANK = 3;
@@ -12,12 +13,6 @@ export const MAX_ARRAYS = 100;
 export const ResultName = v.pipe(
   v.string(),
   v.regex(/^[A-Za-z0-9][\w-]{0,63}$/, "Use a letter or a digit, and then up to 63 letters, digits, _ or -."),
-);
-
-const Text = v.pipe(
-  v.string(),
-  v.maxLength(200),
-  v.check((text) => !/\p{Cc}/u.test(text), "It must be one line of text."),
 );
 
 /** As a client sends it. An `append` to a result that exists needs only `name` and `data`. */
@@ -31,9 +26,9 @@ export const GivenResult = v.strictObject({
       v.description('An array for each dimension of the signal, or "." for none'),
     ),
   ),
-  units: v.optional(recordOf(v.string(), Text)),
-  program: v.optional(Text),
-  version: v.optional(Text),
+  units: v.optional(recordOf(v.string(), Line)),
+  program: v.optional(Line),
+  version: v.optional(Line),
   parameters: v.optional(recordOf(v.string(), v.unknown())),
   append: v.optional(v.pipe(v.boolean(), v.description("Adds rows. Without it, a result of that name is replaced"))),
   complete: v.optional(v.pipe(v.boolean(), v.description("That no more rows will come. The default is not `append`"))),

@@ -10,7 +10,7 @@ import type { DataCollections } from "../people/records/data-collections.ts";
 import type { Samples } from "../people/records/samples.ts";
 import type { FileReader } from "../data/reading/file-reader.ts";
 import type { Saving, SavingView } from "../data/policy/saving.ts";
-import type { Store } from "../base/store/store.ts";
+import type { Keeper } from "../base/store/scratch-store.ts";
 import { serialize } from "../base/wire/codec.ts";
 import type { AdmitFile } from "../data/book/file-access.ts";
 import { service, type Services } from "./service.ts";
@@ -125,7 +125,7 @@ export function recordServices(samples: Samples, stage: SampleStage, collections
   };
 }
 
-export function storageServices(store: Store): Services {
+export function storageServices(store: Keeper): Services {
   const storageOf = ({ plugin }: Caller) => store.keyValues(`plugin ${plugin}`);
   return {
     "storage.get": service({

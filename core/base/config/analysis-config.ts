@@ -3,7 +3,7 @@ import * as v from "valibot";
 import { isRecord } from "../json.ts";
 import { recordOf } from "../record.ts";
 import { suggest } from "../text.ts";
-import { list, PlainName, Positive, section } from "./config-fields.ts";
+import { list, PlainName, Positive, section, Text } from "./config-fields.ts";
 
 const PLACEHOLDER = /\{([A-Za-z][\w.:-]*)\}/g;
 const PLACEHOLDERS = ["filename", "number", "entry", "output", "positions.MOTOR"];
@@ -35,7 +35,6 @@ const Input = v.pipe(
   }),
 );
 
-const Text = v.pipe(v.string(), v.nonEmpty("This must not be empty."));
 const count = (usual: number) => v.optional(v.pipe(v.number(), v.integer(), v.minValue(1), v.maxValue(1000)), usual);
 
 const WorkflowConfig = v.strictObject({

@@ -12,17 +12,13 @@ export class DataRoots {
     private readonly remedy: string,
   ) {}
 
-  /** Returns the root that holds `path`. Links are followed, so that none can lead out. */
-  admit(path: string): Promise<string> {
-    return this.#admit(path, realPaths());
-  }
-
   admitAll(paths: string[]): Promise<string[]> {
     const realPathOf = realPaths();
-    return Promise.all(paths.map((path) => this.#admit(path, realPathOf)));
+    return Promise.all(paths.map((path) => this.admit(path, realPathOf)));
   }
 
-  async #admit(path: string, realPathOf: (path: string) => Promise<string>): Promise<string> {
+  /** Returns the root that holds `path`. Links are followed, so that none can lead out. */
+  async admit(path: string, realPathOf = realPaths()): Promise<string> {
     const named = isAbsolute(path) && !path.includes("\0") ? resolve(path) : undefined;
     const real = named && await this.#withTimeout(path, realPathOf(named));
     for (const root of this.roots) {
@@ -36,7 +32,7 @@ export class DataRoots {
   /** The same path by the name of its root, where it was given by way of a link. */
   async plainName(path: string): Promise<string> {
     const realPathOf = realPaths();
-    const root = await this.#admit(path, realPathOf);
+    const root = await this.admit(path, realPathOf);
     const [realRoot, real] = await this.#withTimeout(path, Promise.all([realPathOf(root), realPathOf(resolve(path))]));
     return join(root, relative(realRoot, real));
   }

@@ -8,7 +8,7 @@ import type { Origin } from "../../people/access/origin.ts";
 import type { DataRoots } from "./data-roots.ts";
 import type { LocalWriter } from "../writer/local-writer.ts";
 import type { Located, LocateOptions, Location, Policy, PolicyState } from "./policy-host.ts";
-import { type Keeper, type Kept, scratchOver } from "./scratch-store.ts";
+import { type Keeper, type Kept, scratchOver } from "../../base/store/scratch-store.ts";
 import { ProposalPlaces } from "./proposal-places.ts";
 
 const MAX_STATE_CHARACTERS = 100_000;

@@ -3,7 +3,7 @@ import type { DetectorDriver } from "gimlet";
 import { DeviceError } from "gimlet/kit";
 import type { Numbers } from "./cdr.ts";
 import { pacer, secondsSince } from "./orders.ts";
-import { isCounting, type Starter, waitUntilIdle } from "./starter.ts";
+import { isCounting, type Starter } from "./starter.ts";
 
 type Arm = Required<DetectorDriver>["arm"];
 type Flight = Awaited<ReturnType<Arm>>;
@@ -41,13 +41,8 @@ class SharedLine {
   #startedAt = NaN;
   #stopped?: Promise<void>;
 
-  constructor(private readonly flyer: Flyer, private readonly line: Line, signal: AbortSignal, before?: SharedLine) {
-    this.ready = (async () => {
-      // The stop of an earlier line must not end this one.
-      if (before) await before.#stopped;
-      await waitUntilIdle(flyer.starter.device, signal);
-      await flyer.setUp(line);
-    })();
+  constructor(private readonly flyer: Flyer, private readonly line: Line, signal: AbortSignal) {
+    this.ready = flyer.starter.ready(signal).then(() => flyer.setUp(line));
   }
 
   async join(flyer: Flyer, signal: AbortSignal): Promise<Flight> {
@@ -117,7 +112,7 @@ export class Lines {
   #last?: SharedLine;
 
   async arm(flyer: Flyer, line: Line, signal: AbortSignal): Promise<Flight> {
-    const shared = this.#last = this.#last?.open ? this.#last : new SharedLine(flyer, line, signal, this.#last);
+    const shared = this.#last = this.#last?.open ? this.#last : new SharedLine(flyer, line, signal);
     try {
       return await shared.join(flyer, signal);
     } catch (error) {

@@ -66,14 +66,14 @@ export class Orders {
 
   /** For work that has failed or been aborted, whose own error is the one to tell. */
   async abandon(): Promise<void> {
-    await this.stop().catch((error) => this.#report(error));
+    await this.stop().catch((error) => this.report(error));
   }
 
   async #settle(order: Order): Promise<void> {
     if (!order.recalled) return;
     await this.#stopNow().catch((error) => {
       order.failure = error;
-      this.#report(error);
+      this.report(error);
     });
   }
 
@@ -88,7 +88,7 @@ export class Orders {
     }
   }
 
-  #report(error: unknown): void {
+  report(error: unknown): void {
     console.error(`${this.device.name} could not be stopped: ${messageOf(error)}`);
   }
 }

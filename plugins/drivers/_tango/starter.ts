@@ -1,5 +1,5 @@
 // Starting a device's count, and waiting for it.
-import { DeviceError, messageOf, poll } from "gimlet/kit";
+import { DeviceError, poll } from "gimlet/kit";
 import type { Device } from "./device.ts";
 import type { State } from "./elements.ts";
 import { Orders, pacer, secondsSince } from "./orders.ts";
@@ -22,7 +22,7 @@ export async function isCounting(device: Device): Promise<boolean> {
 }
 
 /** Tells whether it was counting. */
-export async function waitUntilIdle(device: Device, signal: AbortSignal): Promise<boolean> {
+async function waitUntilIdle(device: Device, signal: AbortSignal): Promise<boolean> {
   const pause = pacer(signal);
   for (let counted = false;; counted = true) {
     if (!await isCounting(device)) return counted;
@@ -58,6 +58,12 @@ export class Starter {
     this.#orders = new Orders(device, async (options) => stopper && await device.run(stopper, undefined, options));
   }
 
+  /** Waits until the device can be set up: it is idle, and no stop is still to come that would undo the set-up. */
+  async ready(signal: AbortSignal): Promise<void> {
+    await this.stopping.done;
+    await waitUntilIdle(this.device, signal);
+  }
+
   async start(signal: AbortSignal): Promise<void> {
     await this.stopping.done;
     signal.throwIfAborted();
@@ -72,7 +78,7 @@ export class Starter {
 
   /** For work that has failed or been aborted, whose own error is the one to tell. */
   abandon(): Promise<void> {
-    return this.stop().catch((error) => console.error(`${this.device.name} could not be stopped: ${messageOf(error)}`));
+    return this.stop().catch((error) => this.#orders.report(error));
   }
 
   /** Sardana starts a group's channels a moment after its Start has answered, and loses a stop that comes between. */

@@ -8,7 +8,7 @@ import { Device } from "./device.ts";
 import { type Flyer, Lines } from "./lines.ts";
 import { checkGroup, isSardanaChannel, prepareGroup, valueBuffer } from "./sardana.ts";
 import type { DetectorSettings } from "./settings.ts";
-import { isCounting, setCountTime, Starter, type Stopping, waitUntilIdle } from "./starter.ts";
+import { isCounting, setCountTime, Starter, type Stopping } from "./starter.ts";
 
 type Trigger = NonNullable<DetectorDriver["trigger"]>;
 type Timing = Pick<DetectorDriver, "trigger" | "arm" | "deadTime" | "recover">;
@@ -92,7 +92,7 @@ export class Triggers {
           `${names.join(" and ")} have one Sardana controller. Give each the key group, a measurement group.`,
         );
       }
-      if (starter) await waitUntilIdle(device, signal);
+      await starter?.ready(signal);
       // A line leaves the device set for many points, also for those of its detectors that did not fly.
       const { buffer } = this.#members.values().find((one) => one.buffer && keyOf(one.device) === keyOf(device)) ?? {};
       if (buffer) await setUpBuffer(device, buffer, 1, "internal");
@@ -110,7 +110,7 @@ export class Triggers {
     const starter = this.#starterOf(group, "Start");
     const count: Count = async (seconds, signal, names) => {
       await checkGroup(group, names.map((name) => [name, this.#members.get(name)!.device]));
-      await waitUntilIdle(group, signal);
+      await starter.ready(signal);
       await prepareGroup(group, seconds);
       await starter.count(seconds, signal);
     };

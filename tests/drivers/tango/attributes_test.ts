@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { sleep } from "gimlet/kit";
 import { until } from "../../support/basics.ts";
+import { makeRelay, textOf } from "./relay.ts";
 import { makeController, never, startBeamline } from "./rig.ts";
 
 Deno.test("Tango's attributes and commands", async (t) => {
@@ -137,6 +139,30 @@ Deno.test("Tango's attributes and commands", async (t) => {
     abort.abort();
     await Promise.all([aborted, it.trigger.count(0.6, never, ["it"])]);
     assert.equal(await server.python("card.stops - card.deaf_until"), 1);
+  });
+
+  await t.step("the next count is not set up while a stop is under way", async () => {
+    using relay = makeRelay(server.port);
+    const keys = { attribute: "Counts", index: 0, start_command: "Start", count_time_attribute: "Gate" };
+    const far = await controller.connect("counter", { device: server.at("id00/card/1", relay.port), ...keys }, "far");
+    const abort = new AbortController();
+    const aborted = assert.rejects(far.trigger.count(600, abort.signal, ["far"]), { name: "AbortError" });
+    await until(() => server.python("card.ends > 0 and card.counted == 6e5"));
+    const arrived = Promise.withResolvers();
+    let gateAtTheStop;
+    relay.request = async (message) => {
+      if (!textOf(message).includes("Abort")) return message;
+      arrived.resolve();
+      // The count ends by itself, and the next has ample time to see that.
+      await server.python("card.ends = 0");
+      await sleep(0.3);
+      gateAtTheStop = await server.python("card.milliseconds");
+      return message;
+    };
+    abort.abort();
+    await arrived.promise;
+    await Promise.all([aborted, far.trigger.count(0.05, never, ["far"])]);
+    assert.equal(gateAtTheStop, 6e5);
   });
 
   await t.step("a count that a killed agent has left is stopped at the next start", async () => {
