@@ -96,6 +96,24 @@ browserTest("staff manage people, whose pages follow", async (t, open) => {
     assert.equal(await page.getByRole("button", { name: "People" }).count(), 0);
   });
 
+  await t.step("a change is told that comes while the page starts afresh after another", async () => {
+    await agent.patch("/users/ada", { staff: true });
+    await sees(page, "You have been made staff");
+    const held = Promise.withResolvers();
+    await page.route("**/api/metadata/users/current", async (route) => {
+      if (await page.getByText("You are no longer staff").count()) await held.promise;
+      await route.continue();
+    });
+    await agent.patch("/users/ada", { staff: false });
+    await sees(page, "You are no longer staff");
+    await agent.patch("/users/ada", { staff: true });
+    held.resolve();
+    await sees(page, "You have been made staff");
+    await page.unrouteAll({ behavior: "wait" });
+    await agent.patch("/users/ada", { staff: false });
+    await sees(page, "No scans yet");
+  });
+
   await t.step("a password is reset", async () => {
     await press(staff, "Reset password of ada");
     await enter(staff.getByLabel("New password"), "short");

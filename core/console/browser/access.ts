@@ -46,9 +46,15 @@ function replaceNotice(line: Beamline, about: string, text: string): void {
   line.notify(text);
 }
 
-/** `onLoss` gets the notices if the page may show what the user may no longer see. Returns the function that ends it. */
-export function followAccess(line: Beamline, onLoss: (notices: string[]) => void): () => void {
-  let before: Access | undefined;
+/**
+ * `onLoss` is called if the page may show what the user may no longer see. The page that then starts passes its `access`
+ * on as `before`, so that a change during that start is told too. Returns the function that ends it.
+ */
+export function followAccess(
+  line: Beamline,
+  before: Access | undefined,
+  onLoss: (notices: string[], access: Access) => void,
+): () => void {
   return effect(() => {
     const now = line.access.value;
     if (!now) return;
@@ -56,7 +62,7 @@ export function followAccess(line: Beamline, onLoss: (notices: string[]) => void
     before = now;
     // Outside the effect, which would else follow the notices too.
     queueMicrotask(() => {
-      if (lost) onLoss([...notices.values()]);
+      if (lost) onLoss([...notices.values()], now);
       else notices.forEach((text, about) => replaceNotice(line, about, text));
     });
   });

@@ -12,6 +12,7 @@ import { Login } from "./login.tsx";
 import { leaveForProvider, takeProvidersAnswer } from "./oidc-login.ts";
 import { Shell } from "./shell.tsx";
 import { ThemeContext, themeOfPage } from "./theme.ts";
+import type { Access } from "./wire.ts";
 import "uplot/dist/uPlot.min.css";
 import "./styles/all.css";
 
@@ -38,17 +39,23 @@ interface LoggedInProps {
   onLogOut(): void;
 }
 
+interface Restart {
+  count: number;
+  notices: string[];
+  access?: Access;
+}
+
 function LoggedIn({ token, title, onRefused, onLogOut }: LoggedInProps): VNode {
   // After a loss of rights the page starts afresh, so that nothing of the lost session stays on it.
-  const [restart, setRestart] = useState({ count: 0, notices: [] as string[] });
+  const [restart, setRestart] = useState<Restart>({ count: 0, notices: [] });
   const line = useMemo(() => new Beamline(new Api(token, onRefused)), [restart]);
   useEffect(() => connect(line), [line]);
   useEffect(() => line.address.follow(line.shownScan), [line]);
   useEffect(() => {
     for (const text of restart.notices) line.notify(text);
-    return followAccess(line, (notices) => {
+    return followAccess(line, restart.access, (notices, access) => {
       history.replaceState(null, "", location.pathname);
-      setRestart({ count: restart.count + 1, notices });
+      setRestart({ count: restart.count + 1, notices, access });
     });
   }, [line]);
   return (
