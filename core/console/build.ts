@@ -24,6 +24,7 @@ const SHARED = [
   "model/curve-fit.ts",
   "model/curve-noise.ts",
   "model/curve-points.ts",
+  "model/map-peak.ts",
   "model/dtype.ts",
   "model/fluorescence/element-fit.ts",
   "model/fluorescence/emission-lines.ts",

@@ -132,6 +132,13 @@ function explainedByShape({ x, y }: Points, line: Line): number {
   return most;
 }
 
+/** Whether a shape takes more off a sum of squares than chance would, by an F-test that allows for many tries. */
+export function isExplained(points: Points, squares: number, explained: number): boolean {
+  const count = points.y.length;
+  const left = Math.max(squares - explained, count * leastNoiseOf(points, 1) ** 2);
+  return left / squares < (4e-4 / count) ** (2 / (count - 3));
+}
+
 /**
  * Whether a curve departs from `line` by more than its noise does. Each of the three tests lets noise pass about once
  * in 1000 curves of 11 points. Their constants come from simulated noise.
@@ -151,8 +158,6 @@ export function departsFrom(points: Points, line: Line): boolean {
   // Or neighbours are much more alike than chance would make them, by Durbin and Watson's ratio.
   const { squares, steps } = departureOf(points, line);
   if (steps / squares < Math.max(Math.min(0.9, 0.3 + count / 45), 2 - 11 / Math.sqrt(count))) return true;
-  // Or one shape accounts for nearly all of it, by an F-test that allows for the many shapes that were tried.
-  if (count > FEW_POINTS) return false;
-  const left = Math.max(squares - explainedByShape(points, line), count * leastNoiseOf(points, 1) ** 2);
-  return left / squares < (4e-4 / count) ** (2 / (count - 3));
+  // Or one shape accounts for nearly all of it.
+  return count <= FEW_POINTS && isExplained(points, squares, explainedByShape(points, line));
 }

@@ -139,6 +139,7 @@ browserTest("the queue never misleads", async (t, open) => {
     await enter(dialog.locator("[name=npoints]"), "4");
     await waiting();
     await press(queue, "Pause");
+    await sees(queue, "paused");
     const { scans, args } = (await agent.get("/queue/history")).rows.find(({ name }) => name === "loopscan");
     assert.deepEqual([args.npoints, scans[0].filename.split("/").at(-3)], [4, C]);
   });

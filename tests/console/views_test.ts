@@ -247,6 +247,8 @@ browserTest("the console's views", async (t, open) => {
     await press(run, "Run now");
     await until(async () => (await lastItem()).name === "roiscan");
     await press(page, "Plot");
+    await sees(plot, "amesh samx");
+    await sees(plot, "finished");
     await sees(plot, /samx (2|2\.0\d*|1\.9\d*) mm, samy (2|2\.0\d*|1\.9\d*) mm/);
     await look(page, "map");
   });
@@ -260,7 +262,8 @@ browserTest("the console's views", async (t, open) => {
     await enter(page.getByLabel("y to (mm)"), "1");
     await sees(run, "R2");
     await press(await fillForm(page, "MosaicSchema"), "Run now");
-    await until(async () => await page.locator(".stage image").count() === 3, "two tiles and the camera's picture");
+    const pictures = page.locator(".stage image:not(.laid)");
+    await until(async () => await pictures.count() === 3, "two tiles and the camera's picture");
   });
 
   await t.step("the API's reference lists the routes of plugins", async () => {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { analyseCurve } from "../../core/model/curve.ts";
 import { fitAt, fitCurve } from "../../core/model/curve-fit.ts";
 import { SHAPES } from "../../core/model/curve-points.ts";
+import { peakOfMap } from "../../core/model/map-peak.ts";
 import { seeded } from "../support/basics.ts";
 import { assertNear } from "./support.ts";
 
@@ -56,6 +57,41 @@ Deno.test("a clear peak is found in 11 points, though it bends most of them", ()
     const y = x.map((at) => SHAPES.Gaussian((at - middle) / sigma) + 0.01 * normal(random));
     assertNear(analyseCurve(x, y).centre, middle, 0.03);
   }
+});
+
+/** The places of a mesh, line by line. */
+const mesh = (columns, rows) => [
+  steps(rows).flatMap(() => steps(columns)),
+  steps(rows).flatMap((y) => steps(columns).fill(y)),
+];
+
+Deno.test("a clear peak is found in a small map, whether it is round or long", () => {
+  const random = seeded(31);
+  for (const [x, y] of [mesh(4, 4), mesh(5, 5), mesh(5, 11), mesh(7, 7), mesh(30, 30)]) {
+    for (const [wide, high] of [[0.5, 0.5], [0.3, 0.8], [0.8, 0.3]]) {
+      for (let round = 0; round < 20; round++) {
+        const [a, b] = [0.6 * random.next() - 0.3, 0.6 * random.next() - 0.3];
+        const values = x.map((_, at) =>
+          Math.exp(-0.5 * ((x[at] - a) / wide) ** 2 - 0.5 * ((y[at] - b) / high) ** 2) + 0.03 * normal(random)
+        );
+        assert.equal(peakOfMap(x, y, values), values.indexOf(Math.max(...values)), `${x.length}, ${wide} by ${high}`);
+      }
+    }
+  }
+});
+
+Deno.test("a map of noise seldom has a peak, and a flat or an empty one never", () => {
+  const random = seeded(32);
+  for (const [name, noise] of Object.entries(NOISES)) {
+    for (const [x, y] of [mesh(3, 3), mesh(5, 5), mesh(9, 9)]) {
+      const found = Array.from({ length: 300 }, () => peakOfMap(x, y, x.map(() => noise(random))));
+      const count = found.filter((top) => top !== undefined).length;
+      assert.ok(count <= 6, `${count} of 300 maps of ${x.length} points, ${name}`);
+    }
+  }
+  const [x, y] = mesh(5, 5);
+  for (const value of [0, 0.1, NaN]) assert.equal(peakOfMap(x, y, x.map(() => value)), undefined);
+  assert.equal(peakOfMap([], [], []), undefined);
 });
 
 Deno.test("a line has no feature, nor has a curve that only grows", () => {

@@ -79,7 +79,9 @@ export function Devices(): VNode {
   const pins = useKept<string[]>("pins", []);
   const unfolded = useKept<Record<string, boolean>>("unfolded", {});
   const searching = filter.value.trim() !== "";
-  const sections = sectionsOf(line.devices.value, line.groups.value?.rows ?? [], pins.value)
+  // A card that changes its section is made anew, and would lose what is typed in it and its open dialog.
+  const devices = line.groups.value || line.groups.error ? line.devices.value : [];
+  const sections = sectionsOf(devices, line.groups.value?.rows ?? [], pins.value)
     .map(([name, members], index) => ({
       key: `${index} ${name}`,
       name,

@@ -62,7 +62,9 @@ export function useTiles(sampleid: number | undefined): { tiles: Picture[]; erro
   const { api, epoch, calibrations } = useBeamline();
   const messages = useSignal(0);
   useEffect(() => {
-    const socket = io("/imageviewer", { auth: { token: api.token } }).on("message", () => messages.value++);
+    const count = (): number => messages.value++;
+    // A tile may have come before the socket was connected.
+    const socket = io("/imageviewer", { auth: { token: api.token } }).on("connect", count).on("message", count);
     return () => void socket.disconnect();
   }, []);
   const fetched = useMemo(() => new Map<string, string>(), [sampleid]);

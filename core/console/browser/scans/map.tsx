@@ -1,7 +1,7 @@
 import { type Signal, useSignal } from "@preact/signals";
 import type { ComponentChildren, VNode } from "preact";
 import { useMemo } from "preact/hooks";
-import { isFlat } from "../../../model/curve.ts";
+import { peakOfMap } from "../../../model/map-peak.ts";
 import type { ChannelSummary } from "../../../model/scan-view.ts";
 import { figure, labelOf, withUnit } from "../format.ts";
 import { useKept } from "../kept.ts";
@@ -19,13 +19,10 @@ import { MoveButtons } from "./move.tsx";
 /** The cell that is marked: the picked one, or else the highest, unless the map is flat or is noise. */
 export function useMarked(layer: Layer | undefined, picked: number | undefined): Cell | undefined {
   const highest = useMemo(() => {
-    const { measured: values = [], points } = !layer?.pending && layer?.grid.scattered || {};
-    if (isFlat(values)) return undefined;
-    let best = -1;
-    for (let index = 0; index < values.length; index++) {
-      if (values[index]! > (values[best] ?? -Infinity)) best = index;
-    }
-    const cell = points!.indexOf(best);
+    if (!layer?.grid.scattered || layer.pending) return undefined;
+    const { x, y, measured, points } = layer.grid.scattered;
+    const top = peakOfMap(x, y, measured);
+    const cell = top === undefined ? -1 : points.indexOf(top);
     return cell < 0 ? undefined : cell;
   }, [layer]);
   const index = picked ?? highest;
