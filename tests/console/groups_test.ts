@@ -187,6 +187,7 @@ browserTest("the queue never misleads", async (t, open) => {
     await press(rows.nth(1), "Edit");
     await dialog.getByLabel("Depends on").selectOption({ index: 1 });
     await press(dialog, "Save changes");
+    await dialog.waitFor({ state: "detached" });
     await press(rows.nth(1), "Move up");
     await sees(queue, "which it depends on");
     await drain();

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { until } from "../support/basics.ts";
 import { makeSite, useInProcess } from "../support/site.ts";
 import { browserTest, drawn, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
 
@@ -20,7 +21,7 @@ browserTest("the console's logbook", async (t, open) => {
     await page.reload();
     await press(logbook, "Add note");
     await sees(entries, HOSTILE);
-    assert.equal(await logbook.getByLabel("New note").inputValue(), "");
+    await until(async () => await logbook.getByLabel("New note").inputValue() === "", "an empty field");
   });
 
   await t.step("shows what happens as it happens", async () => {
