@@ -41,6 +41,7 @@ browserTest("fitted element maps", async (t, open) => {
       await until(async () => (await agent.get("/scans/status")).progress > 0, "the first point");
       await agent.put("/hardware/ring", { property: "value", value: 0 });
       try {
+        await sees(panel(page, "Queue"), /^suspended$/);
         await press(plot, "Elements");
         for (const symbol of ["Fe", "Cu", "Zn"]) await add(symbol);
         await plot.getByLabel("Colour picture").check();
@@ -51,6 +52,8 @@ browserTest("fitted element maps", async (t, open) => {
         await agent.put("/hardware/ring", { property: "value", value: 200 });
       }
       const { scans: [{ scanid }] } = await agent.ended(uid);
+      // The suspension's banner moves the buttons as it goes.
+      await sees(panel(page, "Queue"), /^idle$/);
       const { data } = await agent.get(`/scans/data/points/${scanid}?channel=Fe`);
       const sorted = (values) => values.toSorted((a, b) => a - b);
       assertWithin(1e-6, sorted(await whole("Fe (counts/s)", ({ length }) => length === data.length)), sorted(data));

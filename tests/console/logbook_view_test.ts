@@ -18,6 +18,7 @@ browserTest("the console's logbook", async (t, open) => {
 
   await t.step("takes a note without the baton, and keeps its draft through a reload", async () => {
     await logbook.getByLabel("New note").fill(HOSTILE);
+    await until(() => page.url().includes("view=logbook"), "the view in the address");
     await page.reload();
     await press(logbook, "Add note");
     await sees(entries, HOSTILE);
@@ -72,6 +73,7 @@ browserTest("the console's logbook", async (t, open) => {
     });
     await logbook.getByLabel("New note").press("Control+V");
     await logbook.getByAltText("The new note's picture").waitFor();
+    await until(() => page.url().includes("view=logbook"), "the view in the address");
     await page.reload();
     await press(page, "Logbook");
     await logbook.getByAltText("The new note's picture").waitFor();

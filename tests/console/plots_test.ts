@@ -55,20 +55,24 @@ browserTest("plots say what is so", async (t, open) => {
       await plot.getByLabel("Fit").selectOption("Gaussian");
     });
     await inAddress(page, "Gaussian");
-    const rows = await exportedRows(page, plot);
-    assert.equal(rows[0].length, 8);
+    const allColumns = (visitor) =>
+      until(async () => {
+        const rows = await exportedRows(visitor, panel(visitor, "Plot"));
+        return rows[0].length === 8 && rows;
+      }, "the eight columns of the curves, the overlay and the fit");
+    const rows = await allColumns(page);
     await look(page, "curves");
     const link = page.url();
     await page.reload();
     await sees(plot, "Centre of the Gaussian");
-    assert.deepEqual(await exportedRows(page, plot), rows);
+    assert.deepEqual(await allColumns(page), rows);
 
     await scan("ascan", PEAK);
     await sees(plot, "Peak of diode1 / diode2");
     assert.equal(await plot.getByText("Centre of the Gaussian").count(), 0, "the fit was for the other scan");
     const other = await visit(link);
     await sees(other, "Centre of the Gaussian");
-    assert.deepEqual(await exportedRows(other, panel(other, "Plot")), rows);
+    assert.deepEqual(await allColumns(other), rows);
     await other.close();
   });
 
