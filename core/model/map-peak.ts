@@ -1,7 +1,7 @@
 // Tells a map's peak from its noise.
 import { isFlat } from "./curve.ts";
 import { isExplained } from "./curve-noise.ts";
-import type { Numbers } from "./curve-points.ts";
+import { type Numbers, SHAPES } from "./curve-points.ts";
 
 /** Fewer points have no test for noise. More have lines that are long enough to show a peak as a curve does. */
 const FITTED_POINTS = { least: 9, most: 500 };
@@ -13,7 +13,7 @@ const SHIFTS = [-0.16, -0.08, 0, 0.08, 0.16];
 function profilesAlong(places: number[], top: number): number[][] {
   const side = Math.max(...places) - Math.min(...places) || 1;
   return WIDTHS.flatMap((width) =>
-    SHIFTS.map((shift) => places.map((place) => Math.exp(-0.5 * (((place - top) / side - shift) / width) ** 2)))
+    SHIFTS.map((shift) => places.map((place) => SHAPES.Gaussian(((place - top) / side - shift) / width)))
   );
 }
 

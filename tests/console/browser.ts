@@ -153,5 +153,8 @@ export async function download(page, within, name) {
   return { name: file.suggestedFilename(), bytes: Deno.readFileSync(await file.path()) };
 }
 
+export const inAddress = (page, text) =>
+  until(() => decodeURIComponent(page.url()).includes(text), `${text} in the address`);
+
 export const addressHas = (page, scanid) =>
   until(() => new RegExp(`#scan=${scanid}(&|$)`).test(page.url()), "the scan in the address");

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { until } from "../support/basics.ts";
 import { makeSite, useInProcess } from "../support/site.ts";
-import { browserTest, drawn, HOSTILE, logIn, look, panel, press, sees } from "./browser.ts";
+import { browserTest, drawn, HOSTILE, inAddress, logIn, look, panel, press, sees } from "./browser.ts";
 
 useInProcess();
 
@@ -18,7 +18,7 @@ browserTest("the console's logbook", async (t, open) => {
 
   await t.step("takes a note without the baton, and keeps its draft through a reload", async () => {
     await logbook.getByLabel("New note").fill(HOSTILE);
-    await until(() => page.url().includes("view=logbook"), "the view in the address");
+    await inAddress(page, "view=logbook");
     await page.reload();
     await press(logbook, "Add note");
     await sees(entries, HOSTILE);
@@ -73,7 +73,7 @@ browserTest("the console's logbook", async (t, open) => {
     });
     await logbook.getByLabel("New note").press("Control+V");
     await logbook.getByAltText("The new note's picture").waitFor();
-    await until(() => page.url().includes("view=logbook"), "the view in the address");
+    await inAddress(page, "view=logbook");
     await page.reload();
     await press(page, "Logbook");
     await logbook.getByAltText("The new note's picture").waitFor();

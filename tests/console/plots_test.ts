@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { until } from "../support/basics.ts";
 import { actor, makeSite, useInProcess } from "../support/site.ts";
-import { browserTest, drawn, enter, look, panel, press, sees } from "./browser.ts";
+import { browserTest, drawn, enter, inAddress, look, panel, press, sees } from "./browser.ts";
 import { exportedRows, operate } from "./operator.ts";
 
 useInProcess();
@@ -20,8 +20,6 @@ const threePeaks = (heights) =>
   const samx = Array.from({ length: 121 }, (_, index) => index / 10);
   const y = samx.map((x) => [${heights}].reduce((sum, top, at) => sum + top * Math.exp(-4 * (x - 2 - 4 * at) ** 2), 0));
   await scans.custom({ channels: { samx: { axis: true }, y: {} } }, (scan) => scan.emitBlock({ samx, y }));`);
-
-const inAddress = (page, text) => until(() => decodeURIComponent(page.url()).includes(text), `${text} in the address`);
 
 browserTest("plots say what is so", async (t, open) => {
   await using site = await makeSite({
